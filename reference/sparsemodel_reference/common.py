@@ -1,0 +1,35 @@
+"""What all the families share."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+import sparsemodel as sm
+
+Array = NDArray[Any]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+EPS = float(np.finfo(float).eps)
+
+EVERYTHING = ("weights", "nonneg", "l2", "per-entry", "complex", "matrix-free")
+WITH_A_MATRIX = tuple(feature for feature in EVERYTHING if feature != "matrix-free")
+
+SLICE = 2e8
+"""Multiplications that a kernel does before it comes back, so that limits and Ctrl-C act: about 0.1 s."""
+
+
+def kernel(function: Function) -> Function:
+    """Compiled on first use and cached. Sums may be reordered, but infinities keep their meaning."""
+    return numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})(function)
+
+
+def inner(u: Array, v: Array) -> float:
+    return float(np.vdot(u, v).real)
+
+
+def require(holds: bool, option: str, value: object, wanted: str) -> None:
+    if not holds:
+        raise sm.InputError(f"The option {option} must be {wanted}, not {value!r}.")

@@ -1,0 +1,3 @@
+from sparsemodel.cli import main
+
+main()

@@ -1,0 +1,124 @@
+"""Products of cones, in Clarabel's order and layout, and how far a vector is from them."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sparsemodel.arrays import Array
+
+
+@dataclass(frozen=True)
+class Cones:
+    zero: int = 0
+    nonneg: int = 0
+    soc: tuple[int, ...] = ()
+    psd: tuple[int, ...] = ()  # orders; each holds its upper triangle by columns, off-diagonals times √2
+    exp: int = 0
+    power: tuple[tuple[float, ...], ...] = ()  # exponents α of Π uᵢ^αᵢ ≥ |z|
+
+    @property
+    def linear(self) -> int:
+        return self.zero + self.nonneg
+
+    @property
+    def kinds(self) -> frozenset[str]:
+        """The kinds that are not polyhedral."""
+        present = {
+            "second-order": self.soc,
+            "semidefinite": self.psd,
+            "exponential": self.exp,
+            "power": self.power,
+            "generalised power": any(len(alpha) > 2 for alpha in self.power),
+        }
+        return frozenset(kind for kind, cones in present.items() if cones)
+
+    @cached_property
+    def blocks(self) -> Array:
+        """For each row, the number of its cone. Each linear row is a cone of its own."""
+        sizes = [*self.soc, *(n * (n + 1) // 2 for n in self.psd), *[3] * self.exp, *(len(a) + 1 for a in self.power)]
+        all_sizes = np.concatenate([np.ones(self.linear, int), np.array(sizes, int)])
+        return np.repeat(np.arange(all_sizes.size), all_sizes)
+
+    def block_max(self, values: Array) -> Array:
+        """Each non-negative value replaced by the largest in its cone."""
+        if self.linear == values.size:
+            return values
+        return np.maximum.reduceat(values, np.flatnonzero(np.diff(self.blocks, prepend=-1)))[self.blocks]
+
+    def rows(self, kind: str) -> slice:
+        start = self.linear + sum(self.soc)
+        exp_start = start + sum(n * (n + 1) // 2 for n in self.psd)
+        return {
+            "soc": slice(self.linear, start),
+            "psd": slice(start, exp_start),
+            "exp": slice(exp_start, exp_start + 3 * self.exp),
+            "power": slice(exp_start + 3 * self.exp, None),
+        }[kind]
+
+    def psd_rows(self) -> Iterator[tuple[int, slice]]:
+        start = self.rows("psd").start
+        for n in self.psd:
+            yield n, slice(start, start + n * (n + 1) // 2)
+            start += n * (n + 1) // 2
+
+    def repair(self, v: Array, dual: bool = False) -> Array:
+        """A small change that puts v into the cones, or into their duals. It is zero where v is inside."""
+        change = np.zeros_like(v)
+        if not dual:
+            change[: self.zero] = -v[: self.zero]
+        change[self.zero : self.linear] = np.maximum(-v[self.zero : self.linear], 0)
+        if self.soc:
+            heads = np.cumsum([0, *self.soc[:-1]])
+            squares = v[self.rows("soc")] ** 2
+            squares[heads] = 0
+            lengths = np.sqrt(np.add.reduceat(squares, heads))
+            change[self.linear + heads] = np.maximum(lengths - v[self.linear + heads], 0)
+        for n, rows in self.psd_rows():
+            i, j = np.tril_indices(n)
+            M = np.zeros((n, n))
+            M[i, j] = v[rows] / np.where(i == j, 1, math.sqrt(2))
+            change[rows] = max(-np.linalg.eigvalsh(M)[0], 0) * (i == j)
+        if self.exp:
+            change[self.rows("exp")] = repair_exp(v[self.rows("exp")].reshape(-1, 3), dual).ravel()
+        if self.power:
+            sizes = np.array([len(alpha) + 1 for alpha in self.power])
+            starts = self.rows("power").start + np.cumsum(sizes) - sizes
+            for size in np.unique(sizes):
+                alike = starts[sizes == size, None] + np.arange(size)
+                alpha = np.array([alpha for alpha in self.power if len(alpha) + 1 == size])
+                change[alike] = repair_power(v[alike], alpha, dual)
+        return change
+
+
+def repair_exp(points: Array, dual: bool = False) -> Array:
+    """For rows (x, y, z) and the cone y exp(x/y) ≤ z."""
+
+    def inside(p: Array) -> Array:
+        x, y, z = (-p[:, 1], -p[:, 0], math.e * p[:, 2]) if dual else p.T
+        return ((y > 0) & (z > 0) & (x <= y * (np.log(z) - np.log(y)))) | ((y == 0) & (x <= 0) & (z >= 0))
+
+    return _push_inside(points, np.array([-1.0, 1.0, 1.0]), inside)
+
+
+def repair_power(points: Array, alpha: Array, dual: bool = False) -> Array:
+    """For rows (u, z) and the cone Π uᵢ^αᵢ ≥ |z|."""
+
+    def inside(p: Array) -> Array:
+        u = p[:, :-1] / alpha if dual else p[:, :-1]
+        return (u >= 0).all(axis=1) & (np.prod(u**alpha, axis=1) >= np.abs(p[:, -1]))
+
+    return _push_inside(points, np.append(np.ones(points.shape[1] - 1), 0.0), inside)
+
+
+def _push_inside(points: Array, inward: Array, inside: Callable[[Array], Array]) -> Array:
+    """The shortest step along an interior direction that takes each row into its cone, by bisection."""
+    with np.errstate(all="ignore"):
+        low, high = np.zeros(len(points)), np.where(inside(points), 0.0, 4 * np.abs(points).max(axis=1))
+        for _ in range(60 if high.any() else 0):
+            middle = (low + high) / 2
+            enough = inside(points + middle[:, None] * inward)
+            low, high = np.where(enough, low, middle), np.where(enough, middle, high)
+    return high[:, None] * inward

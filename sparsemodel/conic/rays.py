@@ -1,0 +1,91 @@
+"""Rays that prove a cone program infeasible or unbounded. They must hold to rounding error, whatever `tol` is.
+
+A solver's ray holds only to its own tolerance, so it is first refined: its dust is removed, and the equations that
+it nearly meets are solved. Every equation is then judged against its own terms alone.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from sparsemodel.arrays import Array, largest, largest_ratio
+from sparsemodel.conic.program import ConeProgram
+
+ROUNDING = 1e-13
+MARGIN = 1e-11
+DUST_LEVELS = (0.0, 1e-12, 1e-9, 1e-7, 1e-5, 1e-3)
+
+
+def infeasibility_ray(original: ConeProgram, hint: Array) -> Array | None:
+    """A y in K* with Aᵀy = 0 and bᵀy < 0, near the hint, or None if none is found."""
+    balanced = original.balanced
+    p = balanced.program
+    At = sp.csr_array(p.A.T)
+    for y in _without_dust(hint / balanced.rows, p.cones.block_max):
+        for _ in range(8):
+            y = y + p.cones.repair(y, dual=True)
+            if _negative(p.b, y) and largest_ratio(np.abs(At @ y), abs(At) @ np.abs(y)) <= ROUNDING:
+                return y * balanced.rows / -(p.b @ y)
+            if p.b @ y >= 0:
+                break
+            y = _onto_null_space(At, y)
+    return None
+
+
+def unbounded_ray(original: ConeProgram, hint: Array) -> Array | None:
+    """A d with Pd = 0, -Ad in K and cᵀd < 0, near the hint, or None if none is found."""
+    balanced = original.balanced
+    p = balanced.program
+    A, P = sp.csr_array(p.A), sp.csr_array(p.P)
+    for d in _without_dust(hint / balanced.columns, lambda sizes: sizes):
+        tight = np.zeros(p.b.size, bool)
+        for _ in range(8):
+            terms = p.cones.block_max(abs(A) @ np.abs(d))
+            violation = np.abs(p.cones.repair(-(A @ d)))
+            flat = largest_ratio(np.abs(P @ d), abs(P) @ np.abs(d))
+            if _negative(p.c, d) and max(flat, largest_ratio(violation, terms)) <= ROUNDING:
+                return d * balanced.columns / -(original.c @ (d * balanced.columns))
+            if p.c @ d >= 0:
+                break
+            tight |= p.cones.block_max(violation) > 0
+            tight[: p.cones.zero] = True
+            d = _onto_null_space(sp.vstack([A[tight], P], format="csr"), d)
+    return None
+
+
+def _negative(u: Array, v: Array) -> bool:
+    return bool(u @ v < -MARGIN * (np.abs(u) @ np.abs(v)))
+
+
+def _without_dust(v: Array, pool: Any) -> Iterator[Array]:
+    if not np.isfinite(v).all() or not v.any():
+        return
+    v = v / largest(v)
+    sizes, seen = pool(np.abs(v)), set()
+    for level in DUST_LEVELS:
+        kept = sizes > level
+        if (count := int(kept.sum())) not in seen:
+            seen.add(count)
+            yield np.where(kept, v, 0.0)
+
+
+def _onto_null_space(M: Any, v: Array) -> Array:
+    """v with Mv = 0, by the least relative change to its entries: zeros stay, and signs tend to."""
+    from scipy.sparse.linalg import splu
+
+    used = np.flatnonzero(v)
+    B = M[:, used] @ sp.diags_array(np.abs(v[used]))
+    terms = abs(B) @ np.ones(used.size)
+    B = sp.diags_array(1 / terms[terms > 0]) @ B[terms > 0]
+    k, m = used.size, B.shape[0]
+    if m == 0:
+        return v
+    factor = splu(sp.block_array([[sp.eye_array(k), B.T], [B, -1e-14 * sp.eye_array(m)]], format="csc"))
+    signs = np.sign(v[used])
+    for _ in range(4):
+        signs = signs - factor.solve(np.concatenate([np.zeros(k), B @ signs]))[:k]
+    refined = np.zeros_like(v)
+    refined[used] = np.where(np.abs(signs) > 1e-9, signs, 0.0) * np.abs(v[used])
+    return refined

@@ -1,0 +1,208 @@
+"""Everything that we use of CVXPY beyond its public API. A new CVXPY release can break this file and no other.
+
+Importing it imports CVXPY, which is slow: other modules import it on first use.
+"""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from types import SimpleNamespace
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+from cvxpy.atoms.affine.affine_atom import AffAtom
+from cvxpy.atoms.affine.binary_operators import DivExpression
+from cvxpy.atoms.affine.concatenate import Concatenate
+from cvxpy.atoms.affine.hstack import Hstack
+from cvxpy.atoms.affine.index import index, special_index
+from cvxpy.atoms.affine.promote import Promote
+from cvxpy.atoms.affine.unary_operators import NegExpression
+from cvxpy.atoms.affine.vstack import Vstack
+from cvxpy.atoms.affine.wraps import Wrap
+from cvxpy.constraints import Equality, Inequality
+from cvxpy.lin_ops import lin_utils
+from cvxpy.problems.problem import SolverStats
+from cvxpy.reductions.solution import Solution
+
+from sparsemodel.arrays import Array
+from sparsemodel.errors import SparseModelError
+
+
+class SolveFailed(SparseModelError, cp.SolverError):
+    """`problem.solve(method="sparsemodel")` found no usable point, which CVXPY reports by raising."""
+
+
+class OperatorAtom(AffAtom):
+    """`operator @ argument`, which builds a matrix only if CVXPY itself compiles it."""
+
+    def __init__(self, argument: Any, operator: Any) -> None:
+        self.operator = operator
+        super().__init__(argument)
+
+    def get_data(self) -> list[Any]:
+        return [self.operator]
+
+    def name(self) -> str:
+        return f"{self.operator!r} @ {self.args[0].name()}"
+
+    def shape_from_args(self) -> tuple[int, ...]:
+        return (self.operator.shape[0], *self.args[0].shape[1:])
+
+    def numeric(self, values: list[Any]) -> Array:
+        return self.operator @ values[0]
+
+    def sign_from_args(self) -> tuple[bool, bool]:
+        return False, False
+
+    def is_incr(self, idx: int) -> bool:
+        return False
+
+    def is_decr(self, idx: int) -> bool:
+        return False
+
+    def is_complex(self) -> bool:
+        return self.operator.dtype.kind == "c" or self.args[0].is_complex()
+
+    def is_imag(self) -> bool:
+        return False
+
+    def graph_implementation(self, arg_objs: list[Any], shape: tuple[int, ...], data: Any = None) -> tuple[Any, list]:
+        matrix = self.operator.tomatrix()
+        constant = lin_utils.create_const(matrix, matrix.shape, sparse=sp.issparse(matrix))
+        return lin_utils.mul_expr(constant, arg_objs[0], shape), []
+
+
+# Whether an atom is a class is not API. The first match counts: `multiply` is a subclass of `MulExpression`.
+_KINDS: list[tuple[Any, str]] = [
+    (cp.Variable, "variable"),
+    (cp.AddExpression, "add"),
+    (NegExpression, "negate"),
+    (cp.multiply, "multiply"),
+    (cp.MulExpression, "matmul"),
+    (DivExpression, "divide"),
+    (OperatorAtom, "operator"),
+    (cp.Sum, "sum"),
+    (cp.broadcast_to, "broadcast"),
+    ((Promote, index, special_index, cp.reshape, cp.transpose, Hstack, Vstack, Concatenate, Wrap), "rearrange"),
+    (cp.conj, "conj"),
+    (cp.abs, "abs"),
+    (cp.norm1, "norm1"),
+    (cp.norm_inf, "norm_inf"),
+    (cp.Pnorm, "pnorm"),
+    (cp.Power, "power"),
+    (cp.quad_over_lin, "quad_over_lin"),
+    (cp.QuadForm, "quad_form"),
+    (cp.max, "max"),
+    ((Equality, cp.Zero), "=="),
+    ((Inequality, cp.NonPos), "<="),
+    (cp.NonNeg, ">="),
+    (cp.ExpCone, "exp_cone"),
+    (cp.PowCone3D, "power_cone"),
+]
+_kind_of_class: dict[type, str] = {}
+
+
+def kind(node: Any) -> str:
+    """Our own word for a node or constraint; "other" for one that we do not read."""
+    cls = type(node)
+    if cls not in _kind_of_class:
+        _kind_of_class[cls] = next((word for classes, word in _KINDS if issubclass(cls, classes)), "other")
+    return _kind_of_class[cls]
+
+
+def nodes_of(problem: Any) -> Iterator[Any]:
+    """The objective, each constraint and each expression in them, once."""
+    pending, seen = [problem.objective, *problem.constraints], set()
+    while pending:
+        node = pending.pop()
+        if id(node) not in seen:
+            seen.add(id(node))
+            pending.extend(node.args)
+            yield node
+
+
+def operators_in(problem: Any) -> list[Any]:
+    return [node.operator for node in nodes_of(problem) if isinstance(node, OperatorAtom)]
+
+
+def with_matrices(node: Any) -> Any:
+    """The tree with a matrix in place of each operator, which CVXPY cannot compile when data are complex."""
+    arguments = [with_matrices(argument) for argument in node.args]
+    if isinstance(node, OperatorAtom):
+        return cp.Constant(node.operator.tomatrix()) @ arguments[0]
+    changed = any(new is not old for new, old in zip(arguments, node.args, strict=True))
+    return node.copy(arguments) if changed else node
+
+
+def _compilable(problem: Any) -> Any:
+    """A copy, so that the user's problem caches nothing. The copies of constraints keep their ids."""
+    return cp.Problem(with_matrices(problem.objective), [with_matrices(c) for c in problem.constraints])
+
+
+def solve_with_integers(problem: Any, options: dict[str, Any]) -> tuple[dict[Any, Any] | None, str]:
+    """HiGHS's point, if it has one, and its status. The problem and its variables are left as they are."""
+    copy = _compilable(problem)
+    data, chain, inverse = copy.get_problem_data(cp.HIGHS, ignore_dpp=True, solver_opts={})
+    raw = chain.solve_via_data(copy, data, solver_opts=options)
+    if not raw["solution"].value_valid:
+        return None, raw["model_status"]
+    values = chain.invert(raw, inverse).primal_vars
+    return {v: values[v.id] for v in problem.variables()} if values else None, raw["model_status"]
+
+
+class Compilation:
+    """A problem in CVXPY's standard form: min x'Px/2 + c'x + offset subject to b - Ax in a product of cones."""
+
+    def __init__(self, problem: Any, quadratic: bool) -> None:
+        self._originals, self._variables = problem.constraints, problem.variables()
+        self.data, self._chain, self._inverse = _compilable(problem).get_problem_data(
+            cp.CLARABEL, ignore_dpp=True, solver_opts={"use_quad_obj": quadratic}
+        )
+        self.offset = float(self._inverse[-1]["offset"])
+
+    def invert(self, x: Array, y: Array) -> tuple[dict[Any, Any], dict[Any, Any]]:
+        """The user's variables and duals at a point of the standard form."""
+        raw = SimpleNamespace(status="Solved", x=x, z=y, obj_val=0.0, solve_time=0.0, iterations=0)
+        solution = self._chain.invert(raw, self._inverse)
+        values = {v: solution.primal_vars.get(v.id, np.zeros(v.shape)) for v in self._variables}
+        return values, {c: solution.dual_vars[c.id] for c in self._originals if c.id in solution.dual_vars}
+
+
+def _store(variable: Any, value: Any) -> None:
+    variable.save_value(sp.diags_array(np.diag(value)) if variable.attributes["diag"] else value)
+
+
+@contextmanager
+def assigned(variables: list[Any], values: Mapping[Any, Array]) -> Iterator[None]:
+    """Give variables values, unchecked, for the length of the block, and then put back what they held."""
+    before = [variable._value for variable in variables]
+    try:
+        for variable, value in values.items():
+            variable.save_value(value)
+        yield
+    finally:
+        for variable, value in zip(variables, before, strict=True):
+            variable._value = value
+
+
+def write_back(
+    problem: Any, status: str, values: Mapping[Any, Array] | None, duals: Mapping[Any, Any], stats: dict[str, Any]
+) -> None:
+    """Leave a problem as a solve by CVXPY would, with nothing left over from an earlier one."""
+    for variable in problem.variables():
+        if values is None:
+            variable.save_value(None)
+        else:
+            _store(variable, values[variable])
+    for constraint in problem.constraints:
+        for dual_variable in constraint.dual_variables:
+            dual_variable.save_value(None)
+        if constraint in duals:
+            constraint.save_dual_value(duals[constraint])
+    worst = np.inf if isinstance(problem.objective, cp.Minimize) else -np.inf
+    value = {"infeasible": worst, "unbounded": -worst}.get(status) if values is None else problem.objective.value
+    primal = {variable.id: array for variable, array in (values or {}).items()}
+    problem._solution = Solution(status, value, primal, {c.id: y for c, y in duals.items()}, {})
+    problem._status, problem._value = status, value
+    problem._solver_stats = SolverStats(**stats)

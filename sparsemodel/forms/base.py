@@ -1,0 +1,123 @@
+"""What every problem class provides, and the small records that pass between forms and solvers."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from sparsemodel import checks
+from sparsemodel.arrays import Array
+from sparsemodel.errors import InputError
+from sparsemodel.forms.certificate import Certificate, judge_ray
+
+FEATURES = {
+    "weights": "weights on the l1 norm",
+    "nonneg": "sign constraints",
+    "l2": "a ridge term",
+    "per-entry": "l2 or nonneg given entry by entry",
+    "complex": "complex data",
+    "matrix-free": "operators without a matrix",
+}
+"""What a solver can declare in `handles`."""
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    """What a solver returns or yields when a bare array is not enough. Nothing in it is taken on trust."""
+
+    x: Any
+    dual: Any = None
+    ray: Any = None  # a claim that the problem is infeasible or, with a feasible x, unbounded
+    check: bool = False  # asks for a certificate now
+    stopped: str | None = None  # ends the run at a limit of the solver's own
+    steps: int = 1  # iterations since the last iterate, for kernels that take many at once
+
+
+@dataclass(frozen=True, eq=False)
+class Statement:
+    """A form written in CVXPY, to read or to extend."""
+
+    problem: Any
+    x: Any
+    dual_from: Callable[[Mapping[Any, Any]], Any] = lambda duals: None  # {Constraint: array} to the form's dual
+
+    def __repr__(self) -> str:
+        return str(self.problem)
+
+
+@dataclass(frozen=True, eq=False)
+class Match:
+    """A form that was recognised in a CVXPY problem, whose point is that problem's flat point."""
+
+    form: Form
+    value: Callable[[float], float]  # from the form's objective to the user's, taken as one to minimise
+    duals: Callable[[Array, Any], dict[Any, Any]] = lambda x, dual: {}
+    dual_from: Callable[[Mapping[Any, Any]], Any] = lambda duals: None
+
+
+class Form(ABC):
+    """A problem class: immutable, validated data. It is both the named problem and what a solver receives."""
+
+    @abstractmethod
+    def zeros(self) -> Array:
+        """A new point of zeros, of the right shape and type."""
+
+    @abstractmethod
+    def objective(self, x: Array) -> float: ...
+
+    @abstractmethod
+    def to_cvxpy(self) -> Statement: ...
+
+    @abstractmethod
+    def certificate(self, x: Array, dual: Any, tol: float, careful: bool) -> Certificate:
+        """Judge x, with `dual` as a hint. Unless `careful`, spend about as much as one iteration does."""
+
+    def ray_certificate(self, x: Array | None, ray: Any, tol: float) -> Certificate:
+        """Judge a claim that the problem is infeasible or unbounded."""
+        return judge_ray(tol, "infeasible or unbounded", None)
+
+    def cleaned(self, x: Array, dual: Any, tol: float) -> Iterate | None:
+        """x snapped to its support or active set, and solved there."""
+        return None
+
+    @property
+    def features(self) -> frozenset[str]:
+        """What the problem has beyond the plain real one, in the words of `FEATURES`."""
+        return frozenset()
+
+    def cones(self) -> frozenset[str]:
+        """The cones beyond linear constraints and a quadratic objective that a backend needs for `to_cvxpy()`."""
+        return frozenset()
+
+    def dense_shape(self) -> tuple[int, int] | None:
+        """The shape of the matrix that a backend would have to build, if the form lacks one."""
+        return None
+
+    def ranking(self) -> list[tuple[str, str]]:
+        """The solvers that `auto` tries before the backends, best first, each with the reason."""
+        return []
+
+    def is_well_conditioned(self, x: Array) -> bool:
+        """Whether a correct method cannot look at rest away from the optimum, which is x. False when in doubt."""
+        return False
+
+    def describe(self) -> str:
+        return type(self).__name__
+
+    def __repr__(self) -> str:
+        return f"<{self.describe()}>"
+
+    def accept(self, name: str, x: Any) -> Array:
+        """A copy of x as a point of this form. Its entries may still be NaN."""
+        like, point = self.zeros(), checks.numeric(name, x)
+        if point.shape != like.shape and point.squeeze().shape != like.squeeze().shape:
+            raise InputError(f"{name} has shape {point.shape}, but a point of this problem has shape {like.shape}.")
+        if point.dtype.kind == "c" and like.dtype.kind != "c":
+            raise InputError(f"{name} is complex, but the problem is real. Pass its real part.")
+        like[...] = point.reshape(like.shape)
+        return like
+
+    def _assign(self, **fields: Any) -> None:
+        vars(self).update(fields)

@@ -1,0 +1,203 @@
+"""Any problem that CVXPY accepts, certified on its conic form.
+
+The proof has two halves. A primal and dual point of the cone program, with small backward errors, fixes the optimal
+value. The user's point is then held against that value, and against the constraints, on the user's own expressions.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sparsemodel.arrays import EPS, Array, largest
+from sparsemodel.conic import rays
+from sparsemodel.conic.backends import BACKENDS, Answer
+from sparsemodel.conic.residuals import Residuals, residuals
+from sparsemodel.errors import InputError
+from sparsemodel.forms.base import Form, Iterate, Statement
+from sparsemodel.forms.certificate import Certificate, judge, judge_ray
+from sparsemodel.symbolic.layout import Layout
+
+if TYPE_CHECKING:
+    from sparsemodel.symbolic.evaluation import Evaluator
+    from sparsemodel.symbolic.standard_form import StandardForm
+
+SEARCH_SECONDS = 60.0
+
+
+@dataclass(frozen=True, eq=False)
+class Witness:
+    """A backend's answer to the cone program, auxiliary variables and all: a `Conic` problem's dual point or ray."""
+
+    standard: StandardForm
+    answer: Answer
+
+    @cached_property
+    def _inverted(self) -> tuple[Array, dict[Any, Any]]:
+        return self.standard.invert(np.nan_to_num(self.answer.x), np.nan_to_num(self.answer.y))
+
+    @property
+    def duals(self) -> dict[Any, Any]:
+        return self._inverted[1]
+
+    @property
+    def direction(self) -> Array:
+        """For an unbounded problem, the ray in the user's variables."""
+        assert self.answer.ray is not None
+        return self.standard.invert(self.answer.x + self.answer.ray)[0] - self._inverted[0]
+
+    def iterate(self) -> Iterate:
+        claim, steps = self.answer.claim, self.answer.iterations
+        x = self._inverted[0] if claim != "infeasible" and np.isfinite(self.answer.x).all() else None
+        if claim in ("infeasible", "unbounded"):
+            return Iterate(x, ray=self, check=True, steps=steps)
+        return Iterate(x, self, check=True, steps=steps)
+
+    def residuals(self, tol: float) -> Residuals:
+        return residuals(self.standard.program, self.answer.x, self.answer.y, tol)
+
+    def variants(self) -> Iterator[Witness]:
+        """This answer without its dust. Where x or y should vanish as a whole, all of it is dust."""
+        balanced = self.standard.program.balanced
+        x, y = balanced.forward(self.answer.x, self.answer.y)
+        dustless_x, dustless_y = (np.where(np.abs(v) > 1e-9 * largest(v), v, 0.0) for v in (x, y))
+        for pair in ((dustless_x, y), (dustless_x, dustless_y), (0 * x, y), (x, 0 * y), (0 * x, 0 * y)):
+            new_x, new_y = balanced.back(*pair)
+            yield Witness(self.standard, replace(self.answer, x=new_x, y=new_y))
+
+    def best(self, tol: float) -> tuple[Witness, Residuals]:
+        """Itself if it proves its own value, else the first variant that does, else itself."""
+        own = self.residuals(tol)
+        if not _sound(own, tol):
+            for variant in self.variants():
+                if _sound(errors := variant.residuals(tol), tol):
+                    return variant, errors
+        return self, own
+
+
+def _sound(errors: Residuals, tol: float) -> bool:
+    return max(errors.primal, errors.dual) <= tol and errors.gap <= tol * errors.scale
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Conic(Form):
+    """A CVXPY problem taken as it is, for the backends alone. Its points and duals are those of a CVXPY problem."""
+
+    problem: Any
+
+    def __post_init__(self) -> None:
+        import cvxpy as cp
+
+        if not isinstance(self.problem, cp.Problem):
+            raise InputError(f"Conic takes a cvxpy.Problem, not a {type(self.problem).__name__}.")
+
+    @cached_property
+    def layout(self) -> Layout:
+        return Layout(self.problem.variables())
+
+    @cached_property
+    def evaluator(self) -> Evaluator:
+        from sparsemodel.symbolic.evaluation import Evaluator
+
+        return Evaluator(self.problem, self.layout)
+
+    def standard_form(self, quadratic: bool = True) -> StandardForm:
+        from sparsemodel.symbolic.standard_form import StandardForm
+
+        made = vars(self).setdefault("_standard_forms", {})
+        if quadratic not in made:
+            made[quadratic] = StandardForm(self.evaluator, quadratic)
+        return made[quadratic]
+
+    def zeros(self) -> Array:
+        return np.zeros(self.layout.size, self.layout.dtype)
+
+    def objective(self, x: Array) -> float:
+        """The objective as one to minimise, without its constant terms."""
+        return self.evaluator.cost_at(x)
+
+    def to_cvxpy(self) -> Statement:
+        variables = self.layout.variables
+        return Statement(self.problem, variables[0] if len(variables) == 1 else variables)
+
+    @property
+    def has_integers(self) -> bool:
+        return bool(self.problem.is_mixed_integer())
+
+    def cones(self) -> frozenset[str]:
+        if self.has_integers:
+            return frozenset({"integer"} if self.problem.is_lp() else {"integer", "integer with nonlinear terms"})
+        return self.standard_form().program.cones.kinds
+
+    def dense_shape(self) -> tuple[int, int] | None:
+        from sparsemodel.cvxpy_internals import operators_in
+
+        shapes = [A.shape for A in operators_in(self.problem) if A.matrix is None]
+        return max(shapes, key=math.prod, default=None)
+
+    def describe(self) -> str:
+        constraints = len(self.problem.constraints)
+        return f"Conic, {self.layout.size} unknowns, {constraints} constraint{'s' * (constraints != 1)}"
+
+    def cleaned(self, x: Array, dual: Any, tol: float) -> Iterate | None:
+        if not isinstance(dual, Witness):
+            return None
+        best = dual.best(tol)[0]
+        return (next(dual.variants()) if best is dual else best).iterate()
+
+    def certificate(self, x: Array, dual: Any, tol: float, careful: bool) -> Certificate:
+        if isinstance(dual, Witness):
+            return self._against(x, dual, tol)
+        best = None
+        if careful and not self.has_integers:
+            # The user's duals say nothing of the auxiliary variables, so a witness is sought, and then checked.
+            standard = self.standard_form()
+            for answer in BACKENDS["clarabel"].attempts(standard.program, tol / 10, time_limit=SEARCH_SECONDS):
+                if answer.claim in ("solved", "stalled") and np.isfinite(answer.x).all():
+                    found = self._against(x, Witness(standard, answer), tol)
+                    best = found if best is None or found.passed or found.gap < best.gap else best
+                    if found.passed:
+                        break
+        if best is not None:
+            return best
+        doubt = "optimality is never proven with integer variables" if self.has_integers else "no dual point was found"
+        cost, infeasibility = self.objective(x), self.evaluator.infeasibility(x)
+        return judge(tol, cost, math.inf, abs(cost), infeasibility=infeasibility, doubt=doubt)
+
+    def _against(self, x: Array, witness: Witness, tol: float) -> Certificate:
+        witness, errors = witness.best(tol)
+        standard, cost = witness.standard, self.objective(x)
+        rounding = 2 * EPS * abs(standard.offset)
+        distance = abs(cost - standard.offset - errors.objective) + self.evaluator.worth_of_violations(x, witness.duals)
+        worst = max(errors.primal, errors.dual)
+        side = "primal" if errors.primal > errors.dual else "dual"
+        return judge(
+            tol,
+            cost,
+            errors.gap + distance + rounding,
+            errors.scale,
+            infeasibility=self.evaluator.infeasibility(x, lambda: standard.user_sizes(errors.sizes)),
+            rounding=errors.rounding + rounding,
+            dual=witness,
+            doubt=None
+            if worst <= tol
+            else f"the {side} residual of the conic form, {worst:.1e}, exceeds tol = {tol:g}",
+        )
+
+    def ray_certificate(self, x: Array | None, ray: Any, tol: float) -> Certificate:
+        if not isinstance(ray, Witness):
+            return super().ray_certificate(x, ray, tol)
+        program, answer = ray.standard.program, ray.answer
+        if answer.ray is None:
+            y = rays.infeasibility_ray(program, answer.y)
+            return judge_ray(tol, "infeasible", None if y is None else replace(ray, answer=replace(answer, y=y)))
+        feasible = Witness(ray.standard, replace(answer, y=0 * answer.y))
+        start = next((w for w in (feasible, *feasible.variants()) if w.residuals(tol).primal <= min(tol, 1e-9)), None)
+        d = rays.unbounded_ray(program, answer.ray)
+        checked = None if start is None or d is None else replace(start, answer=replace(start.answer, ray=d))
+        return judge_ray(tol, "unbounded", checked)

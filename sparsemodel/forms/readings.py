@@ -1,0 +1,172 @@
+"""A user's problem as a form, with the translation of points and duals between the two."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sparsemodel import checks
+from sparsemodel.arrays import Array
+from sparsemodel.errors import InputError
+from sparsemodel.forms.base import Form, Match
+from sparsemodel.forms.certificate import Certificate
+from sparsemodel.forms.conic import Conic, Witness
+from sparsemodel.forms.lasso import Lasso
+from sparsemodel.forms.least_squares import LeastSquares
+from sparsemodel.symbolic.errors import Unrecognised
+
+NAMED_FORMS: list[Any] = [Lasso, LeastSquares]
+"""The forms that are looked for in a CVXPY problem, in order."""
+
+
+class Reading:
+    """A problem that was given as a form: there is nothing to translate."""
+
+    sense = 1.0  # -1 if the user maximises
+
+    def __init__(self, form: Form) -> None:
+        self.form = form
+
+    def accept(self, name: str, x: Any) -> Array:
+        """The form's point for a user's."""
+        point = self.point(name, x)
+        checks.require_finite(name, point)
+        return point
+
+    def point(self, name: str, x: Any) -> Array:
+        return self.form.accept(name, x)
+
+    def accept_dual(self, dual: Any) -> Any:
+        return dual
+
+    def present(self, x: Array) -> Any:
+        return x
+
+    def present_dual(self, x: Array | None, dual: Any) -> Any:
+        return dual
+
+    def present_ray(self, certificate: Certificate) -> Any:
+        return certificate.dual
+
+    def objective(self, x: Array, certificate: Certificate) -> float:
+        """The objective as the user wrote it."""
+        return certificate.objective
+
+    def value(self, objective: float) -> float:
+        """What recognition says that the user's objective, as one to minimise, is at this value of the form's."""
+        return objective
+
+    @cached_property
+    def _statement(self) -> tuple[Conic, Callable[[Mapping[Any, Any]], Any]]:
+        statement = self.form.to_cvxpy()
+        return Conic(statement.problem), statement.dual_from
+
+    @property
+    def statement(self) -> Conic:
+        """The user's own words, untouched by recognition. It has the same flat point as the form."""
+        return self._statement[0]
+
+    def dual_from(self, witness: Witness) -> Any:
+        """The form's dual point or ray, from a backend's answer to `statement`."""
+        return self._statement[1](witness.duals)
+
+
+class CvxpyReading(Reading):
+    """A CVXPY problem, read as the form of a match, or as it is."""
+
+    def __init__(self, conic: Conic, match: Match | None) -> None:
+        super().__init__(conic if match is None else match.form)
+        self.conic, self.match = conic, match
+        self.sense = 1.0 if conic.problem.objective.NAME == "minimize" else -1.0
+
+    def point(self, name: str, x: Any) -> Array:
+        return self.conic.layout.accept(name, x)
+
+    def accept_dual(self, dual: Any) -> Any:
+        if dual is None:
+            return None
+        if not isinstance(dual, Mapping):
+            raise InputError(f"dual is a {type(dual).__name__}. For a CVXPY problem pass {{Constraint: array}}.")
+        complete = all(dual.get(constraint) is not None for constraint in self.conic.problem.constraints)
+        return self.match.dual_from(dual) if self.match is not None and complete else None
+
+    def present(self, x: Array) -> Any:
+        return self.conic.layout.present(x)
+
+    def present_dual(self, x: Array | None, dual: Any) -> dict[Any, Any]:
+        if isinstance(dual, Witness):
+            return dual.duals
+        if self.match is None or dual is None:
+            return {}
+        return self.match.duals(self.form.zeros() if x is None else x, dual)
+
+    def present_ray(self, certificate: Certificate) -> Any:
+        ray = certificate.dual
+        return self.present(ray.direction) if certificate.proves == "unbounded" else self.present_dual(None, ray)
+
+    def objective(self, x: Array, certificate: Certificate) -> float:
+        return self.conic.evaluator.objective_at(x)
+
+    def value(self, objective: float) -> float:
+        return objective if self.match is None else self.match.value(objective)
+
+    @property
+    def statement(self) -> Conic:
+        return self.conic
+
+    def dual_from(self, witness: Witness) -> Any:
+        return witness if self.match is None else self.match.dual_from(witness.duals)
+
+
+class Readings:
+    """The ways to read a problem, most specific first. `misses` says why each named form was not one of them."""
+
+    def __init__(self, problem: Any) -> None:
+        self.problem = problem
+        self.misses: dict[str, str] = {}
+        self.conic: Conic | None = None
+        if isinstance(problem, Form) and not isinstance(problem, Conic):
+            self._all = [Reading(problem)]
+            return
+        source = problem.problem if isinstance(problem, Conic) else problem
+        if "cvxpy" not in sys.modules or not isinstance(source, sys.modules["cvxpy"].Problem):
+            raise InputError(
+                f"The problem must be a cvxpy.Problem or a form such as sparsemodel.Lasso(A, b, lam), "
+                f"not a {type(problem).__name__}."
+            )
+        from sparsemodel.symbolic.validity import validate
+
+        validate(source)
+        self.conic = Conic(source)  # always a new one: Parameters may have changed
+        match = None if isinstance(problem, Conic) else self._match(self.conic)
+        self._all = [CvxpyReading(self.conic, m) for m in ((match, None) if match else (None,))]
+
+    def _match(self, conic: Conic) -> Match | None:
+        from sparsemodel.symbolic.reader import read
+
+        with np.errstate(all="ignore"):  # bad numbers are reported by the form that gets them
+            try:
+                model = read(conic.problem, conic.layout)
+            except Unrecognised as miss:
+                self.misses["any named form"] = str(miss)
+                return None
+            for form in NAMED_FORMS:
+                try:
+                    match = form.match(model)
+                except Unrecognised as miss:
+                    self.misses[form.__name__] = str(miss)
+                else:
+                    checks.require_finite("The constant term of the objective", np.asarray(match.value(0.0)))
+                    return match
+        return None
+
+    def __iter__(self) -> Iterator[Reading]:
+        return iter(self._all)
+
+    @property
+    def first(self) -> Reading:
+        return self._all[0]

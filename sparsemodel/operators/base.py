@@ -1,0 +1,280 @@
+"""`Operator`, and the operators that arithmetic makes of others."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import sys
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any, overload
+
+import numpy as np
+import scipy.sparse as sp
+
+from sparsemodel import checks
+from sparsemodel.arrays import Array, norm, read_only
+from sparsemodel.errors import InputError
+from sparsemodel.operators.spectral import norm_bound
+
+
+class Operator(ABC):
+    """A linear map: `A @ x`, `A.H @ y`, and sums, products and multiples of maps.
+
+    A subclass calls `super().__init__(shape, dtype)` and defines `matvec` and `rmatvec`.
+    """
+
+    max_entries = 100_000_000
+    """The most entries that a dense matrix built from an operator may have. Assign to it to change the limit."""
+
+    matrix: Any = None
+    """The read-only NumPy array or SciPy CSC array behind the operator, or None if it has no matrix."""
+
+    frame_bound: float | None = None
+    """The c for which A Aᴴ = c I, if the operator is known to be a tight frame."""
+
+    # Makes NumPy leave `array @ operator` and `number * operator` to us.
+    __array_ufunc__ = None
+
+    def __init__(self, shape: tuple[int, int], dtype: Any = float) -> None:
+        self.shape = (int(shape[0]), int(shape[1]))
+        self.dtype = np.dtype(complex if np.dtype(dtype).kind == "c" else float)
+
+    @abstractmethod
+    def matvec(self, x: Array) -> Array:
+        """A x, for one vector."""
+
+    @abstractmethod
+    def rmatvec(self, y: Array) -> Array:
+        """Aᴴ y, for one vector."""
+
+    def matmat(self, X: Array) -> Array:
+        """A X, for the columns of a 2-D array."""
+        product = np.empty((self.shape[0], X.shape[1]), np.result_type(self.dtype, X.dtype), order="F")
+        for j in range(X.shape[1]):
+            product[:, j] = self.matvec(X[:, j])
+        return product
+
+    def rmatmat(self, Y: Array) -> Array:
+        """Aᴴ Y, for the columns of a 2-D array."""
+        return Operator.matmat(self.H, Y)
+
+    @property
+    def H(self) -> Operator:
+        """The adjoint: the conjugate transpose."""
+        return Adjoint(self)
+
+    @property
+    def T(self) -> Operator:
+        """The transpose, without conjugation."""
+        return self.H if self.dtype.kind != "c" else Conjugate(self.H)
+
+    def norm(self) -> float:
+        """The largest singular value, from above and within 1%: its square is safe as a Lipschitz constant."""
+        return self._norm
+
+    @cached_property
+    def _norm(self) -> float:
+        if self.frame_bound is not None:
+            return math.sqrt(self.frame_bound)
+        return norm_bound(self)
+
+    def columns(self, indices: Any) -> Array:
+        """The chosen columns, as a dense array."""
+        chosen = np.arange(self.shape[1])[indices].reshape(-1)
+        self.require_size(self.shape[0], chosen.size)
+        block = np.empty((self.shape[0], chosen.size), self.dtype, order="F")
+        for position, j in enumerate(chosen):
+            unit = np.zeros(self.shape[1], self.dtype)
+            unit[j] = 1
+            block[:, position] = self.matvec(unit)
+        return block
+
+    def column_norms(self) -> Array:
+        """The length of each column. Without a matrix this costs min(rows, columns) products, once."""
+        return self._column_norms
+
+    @cached_property
+    def _column_norms(self) -> Array:
+        m, n = self.shape
+        if n <= m:
+            return read_only(np.array([norm(self.columns([j])) for j in range(n)]))
+        return read_only(np.sqrt(sum((np.abs(self.H.columns([i])[:, 0]) ** 2 for i in range(m)), np.zeros(n))))
+
+    @cached_property
+    def column_scales(self) -> Array:
+        """The column norms where they are cheap, and otherwise estimates within a small factor."""
+        if self.matrix is not None or min(self.shape) <= 16:
+            return self.column_norms()
+        probes = np.random.default_rng(0).standard_normal((self.shape[0], 8))
+        return read_only(np.sqrt(np.mean(np.abs(self.rmatmat(probes.astype(self.dtype))) ** 2, axis=1)))
+
+    def toarray(self) -> Array:
+        """The operator as a dense array, which may be read-only. Refused past `Operator.max_entries`."""
+        m, n = self.shape
+        self.require_size(m, n)
+        return self.columns(slice(None)) if n <= m else self.H.columns(slice(None)).conj().T
+
+    def tomatrix(self) -> Any:
+        """The matrix that the operator has, dense or sparse, or else `toarray()`."""
+        return self.toarray() if self.matrix is None else self.matrix
+
+    @staticmethod
+    def too_large(rows: int, columns: int) -> str | None:
+        """Why a dense matrix of this shape will not be built, or None if it may be."""
+        if rows * columns <= Operator.max_entries:
+            return None
+        return (
+            f"it would build a {rows:,} x {columns:,} matrix ({8e-9 * rows * columns:.3g} GB), "
+            f"past the limit of {Operator.max_entries:,} entries (sparsemodel.Operator.max_entries)"
+        )
+
+    def require_size(self, rows: int, columns: int) -> None:
+        if reason := self.too_large(rows, columns):
+            raise InputError(f"{self!r} cannot be made dense: {reason}. Raise the limit, or use products alone.")
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.array(self.toarray(), dtype=dtype, copy=copy)
+
+    @overload
+    def __matmul__(self, other: Array) -> Array: ...
+    @overload
+    def __matmul__(self, other: Operator) -> Operator: ...
+    def __matmul__(self, other: Any) -> Any:
+        if type(other) is np.ndarray and other.shape == self.shape[1:] and other.dtype.char in "dD":
+            return self.matvec(other)
+        symbolic = "cvxpy" in sys.modules and isinstance(other, sys.modules["cvxpy"].Expression)
+        if not symbolic and not isinstance(other, Operator):
+            other = checks.numeric("The right side of @", other)
+        if len(other.shape) not in (1, 2) or other.shape[0] != self.shape[1]:
+            raise InputError(
+                f"{self!r} cannot multiply something of shape {other.shape}. It needs {self.shape[1]} rows."
+            )
+        if symbolic:
+            from sparsemodel.cvxpy_internals import OperatorAtom
+
+            return OperatorAtom(other, self)
+        if isinstance(other, Operator):
+            return Product(self, other)
+        return self.matvec(other) if other.ndim == 1 else self.matmat(other)
+
+    def __rmatmul__(self, other: Any) -> Array:
+        return (self.H @ checks.numeric("The left side of @", other).conj().T).conj().T
+
+    def __mul__(self, factor: complex) -> Operator:
+        if not isinstance(factor, numbers.Number):
+            return NotImplemented
+        return Scaled(self, factor)
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: complex) -> Operator:
+        return self * (1 / divisor)
+
+    def __neg__(self) -> Operator:
+        return self * -1.0
+
+    def __add__(self, other: Operator) -> Operator:
+        if not isinstance(other, Operator):
+            return NotImplemented
+        if other.shape != self.shape:
+            raise InputError(f"{self!r} and {other!r} cannot be added. Their shapes must be equal.")
+        return Sum(self, other)
+
+    def __sub__(self, other: Operator) -> Operator:
+        return self + -other
+
+    @property
+    def storage(self) -> str:
+        """One of "dense", "sparse" and "matrix-free"."""
+        return "matrix-free" if self.matrix is None else "sparse" if sp.issparse(self.matrix) else "dense"
+
+    def __repr__(self) -> str:
+        field = "complex " if self.dtype.kind == "c" else ""
+        return f"<{self.shape[0]} x {self.shape[1]} {field}{self.storage} operator>"
+
+
+class Adjoint(Operator):
+    def __init__(self, A: Operator) -> None:
+        super().__init__(A.shape[::-1], A.dtype)
+        self.A = A
+        self.frame_bound = A.frame_bound if A.shape[0] == A.shape[1] else None
+
+    def matvec(self, x: Array) -> Array:
+        return self.A.rmatvec(x)
+
+    def rmatvec(self, y: Array) -> Array:
+        return self.A.matvec(y)
+
+    def matmat(self, X: Array) -> Array:
+        return self.A.rmatmat(X)
+
+    def rmatmat(self, Y: Array) -> Array:
+        return self.A.matmat(Y)
+
+    @property
+    def H(self) -> Operator:
+        return self.A
+
+    def norm(self) -> float:
+        return self.A.norm()
+
+    def toarray(self) -> Array:
+        return self.A.toarray().conj().T
+
+    def tomatrix(self) -> Any:
+        return self.A.tomatrix().conj().T
+
+
+class Conjugate(Operator):
+    def __init__(self, A: Operator) -> None:
+        super().__init__(A.shape, A.dtype)
+        self.A, self.frame_bound = A, A.frame_bound
+
+    def matvec(self, x: Array) -> Array:
+        return self.A.matvec(x.conj()).conj()
+
+    def rmatvec(self, y: Array) -> Array:
+        return self.A.rmatvec(y.conj()).conj()
+
+
+class Scaled(Operator):
+    def __init__(self, A: Operator, factor: complex) -> None:
+        checks.require_finite("The factor of an operator", np.asarray(factor))
+        super().__init__(A.shape, np.result_type(A.dtype, factor))
+        self.A, self.factor = A, factor
+        self.frame_bound = A.frame_bound * abs(factor) ** 2 if A.frame_bound and factor else None
+
+    def matvec(self, x: Array) -> Array:
+        return self.factor * self.A.matvec(x)
+
+    def rmatvec(self, y: Array) -> Array:
+        return self.factor.conjugate() * self.A.rmatvec(y)
+
+    def norm(self) -> float:
+        return abs(self.factor) * self.A.norm()
+
+
+class Product(Operator):
+    def __init__(self, A: Operator, B: Operator) -> None:
+        super().__init__((A.shape[0], B.shape[1]), np.result_type(A.dtype, B.dtype))
+        self.A, self.B = A, B
+        self.frame_bound = A.frame_bound * B.frame_bound if A.frame_bound and B.frame_bound else None
+
+    def matvec(self, x: Array) -> Array:
+        return self.A.matvec(self.B.matvec(x))
+
+    def rmatvec(self, y: Array) -> Array:
+        return self.B.rmatvec(self.A.rmatvec(y))
+
+
+class Sum(Operator):
+    def __init__(self, A: Operator, B: Operator) -> None:
+        super().__init__(A.shape, np.result_type(A.dtype, B.dtype))
+        self.A, self.B = A, B
+
+    def matvec(self, x: Array) -> Array:
+        return self.A.matvec(x) + self.B.matvec(x)
+
+    def rmatvec(self, y: Array) -> Array:
+        return self.A.rmatvec(y) + self.B.rmatvec(y)

@@ -1,0 +1,59 @@
+"""Operators put side by side or on top of each other."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from sparsemodel.arrays import Array
+from sparsemodel.errors import InputError
+from sparsemodel.operators.base import Operator
+from sparsemodel.operators.convert import operator
+
+
+class SideBySide(Operator):
+    def __init__(self, blocks: Sequence[Operator]) -> None:
+        ends = np.cumsum([block.shape[1] for block in blocks])
+        super().__init__((blocks[0].shape[0], ends[-1]), np.result_type(*(block.dtype for block in blocks)))
+        self.blocks, self._cuts = blocks, ends[:-1]
+        bounds = [block.frame_bound for block in blocks if block.frame_bound]
+        self.frame_bound = sum(bounds) if len(bounds) == len(blocks) else None
+
+    def matvec(self, x: Array) -> Array:
+        parts = zip(self.blocks, np.split(x, self._cuts), strict=True)
+        return sum((block.matvec(part) for block, part in parts), np.zeros(self.shape[0], self.dtype))
+
+    def rmatvec(self, y: Array) -> Array:
+        return np.concatenate([block.rmatvec(y) for block in self.blocks])
+
+
+def hstack(blocks: Sequence[Any]) -> Operator:
+    """[A₁ A₂ ...]. If every block has a matrix, so has the result."""
+    return _stack(blocks, axis=1)
+
+
+def vstack(blocks: Sequence[Any]) -> Operator:
+    """[A₁; A₂; ...]. If every block has a matrix, so has the result."""
+    return _stack(blocks, axis=0)
+
+
+def _stack(blocks: Sequence[Any], axis: int) -> Operator:
+    parts = [operator(block, name=f"Block {i}") for i, block in enumerate(blocks)]
+    if len({part.shape[1 - axis] for part in parts}) != 1:
+        raise InputError(
+            f"Blocks of shapes {[part.shape for part in parts]} cannot be stacked. "
+            f"Pass one or more, with equally many {'rows' if axis else 'columns'}."
+        )
+    if len(parts) == 1:
+        return parts[0]
+    if all(part.matrix is not None for part in parts):
+        return operator(join([part.matrix for part in parts], axis))
+    return SideBySide(parts) if axis else SideBySide([part.H for part in parts]).H
+
+
+def join(matrices: Sequence[Any], axis: int) -> Any:
+    """Dense and sparse matrices joined into one, which is dense if a third of it is stored anyway."""
+    if 3 * sum(M.size for M in matrices) >= sum(M.shape[0] * M.shape[1] for M in matrices):
+        return np.concatenate([M.toarray() if sp.issparse(M) else M for M in matrices], axis)
+    return (sp.hstack if axis else sp.vstack)([sp.csc_array(M) for M in matrices], format="csc")

@@ -1,0 +1,104 @@
+"""Whatever users pass as a matrix, made into a checked `Operator`."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from sparsemodel import checks
+from sparsemodel.arrays import Array, largest, norm
+from sparsemodel.errors import InputError
+from sparsemodel.operators.base import Operator
+from sparsemodel.operators.matrices import Dense, Matrix, Sparse, by_parts
+
+
+class Foreign(Operator):
+    """A SciPy or PyLops linear operator."""
+
+    def __init__(self, wrapped: Any) -> None:
+        super().__init__(wrapped.shape, getattr(wrapped, "dtype", None) or float)
+        self.wrapped = wrapped
+
+    def _apply(self, product: Any, v: Array) -> Array:
+        def flat(part: Array) -> Array:
+            # Copies both ways: other people's code may write to its input, or hand it back.
+            result = np.array(product(part.astype(self.dtype))).reshape(-1)
+            return result.astype(np.result_type(result, self.dtype), copy=False)
+
+        return flat(v) if self.dtype.kind == "c" else by_parts(flat, v)
+
+    def matvec(self, x: Array) -> Array:
+        return self._apply(self.wrapped.matvec, x)
+
+    def rmatvec(self, y: Array) -> Array:
+        return self._apply(self.wrapped.rmatvec, y)
+
+
+def operator(A: Any, *, name: str = "A") -> Operator:
+    """A NumPy array, SciPy sparse matrix, pandas frame, or SciPy or PyLops linear operator, as an `Operator`.
+
+    `operator(A) @ x` with a CVXPY expression x is a CVXPY expression that builds no matrix.
+    Errors call the argument by `name`.
+    """
+    if getattr(A, "_checked", False) is True:
+        return A
+    result = A if isinstance(A, Operator) else _wrap(name, A)
+    if 0 in result.shape:
+        raise InputError(f"{name} is empty: its shape is {result.shape}. It needs at least one row and one column.")
+    if isinstance(result, Matrix):
+        _check_entries(name, result)
+    else:
+        _check_adjoint(name, result)
+    vars(result)["_checked"] = True
+    return result
+
+
+def _wrap(name: str, A: Any) -> Operator:
+    if hasattr(type(A), "matvec"):
+        return Foreign(A)
+    matrix = A if sp.issparse(A) else checks.numeric(name, A)
+    if matrix.ndim != 2:
+        raise InputError(
+            f"{name} must be a matrix, but has shape {matrix.shape}. For a single column, pass {name}.reshape(-1, 1)."
+        )
+    return Sparse(matrix) if sp.issparse(matrix) else Dense(matrix)
+
+
+def _check_entries(name: str, A: Matrix) -> None:
+    """Finds bad entries by way of the column norms, which every solve needs anyway."""
+    if checks.SMALLEST <= A.column_norms().max() <= checks.LARGEST:
+        return
+    if not sp.issparse(A.matrix):
+        checks.require_finite(name, A.matrix)
+        checks.require_moderate(name, largest(A.matrix))
+        return
+    entries = A.matrix.tocoo()
+    for k in np.flatnonzero(~np.isfinite(entries.data))[:1]:
+        raise checks.not_finite(name, entries.data[k], (int(entries.row[k]), int(entries.col[k])))
+    checks.require_moderate(name, largest(entries.data))
+
+
+def _check_adjoint(name: str, A: Operator) -> None:
+    """Certificates rest on ⟨y, Ax⟩ = ⟨Aᴴy, x⟩, so it is tested once, on random vectors."""
+    rng = np.random.default_rng(0)
+    x, y = (rng.standard_normal(size * A.dtype.itemsize // 8).view(A.dtype) for size in A.shape[::-1])
+    try:
+        Ax, Ay = np.asarray(A.matvec(x)), np.asarray(A.rmatvec(y))
+    except (NotImplementedError, AttributeError) as error:
+        raise InputError(f"{name} has no usable adjoint ({error}). Define both matvec and rmatvec.") from error
+    if (Ax.shape, Ay.shape) != (y.shape, x.shape):
+        raise InputError(
+            f"{name} has shape {A.shape}, but matvec and rmatvec return shapes {Ax.shape} and {Ay.shape}. Correct them."
+        )
+    checks.require_finite(f"{name} @ x, for a random x,", Ax)
+    checks.require_finite(f"{name}.H @ y, for a random y,", Ay)
+    if A.dtype.kind != "c" and "c" in (Ax.dtype.kind, Ay.dtype.kind):
+        raise InputError(f"{name} is declared real, but returns complex values. Give it dtype=complex.")
+    checks.require_moderate(name, largest(Ax))
+    # The inner product of v with a standard normal vector has the size of ‖v‖.
+    mismatch, size = abs(np.vdot(y, Ax) - np.vdot(Ay, x)), norm(Ax) + norm(Ay)
+    if mismatch > 1e-10 * size:
+        raise InputError(
+            f"{name} fails the adjoint test: <y, Ax> and <A^H y, x> differ by {mismatch / size:.1e} of their size, "
+            "which would void any certificate. Make rmatvec the conjugate transpose of matvec, in double precision."
+        )

@@ -1,0 +1,121 @@
+"""Least squares on chosen columns of an operator, to rounding error: the linear algebra behind certificates."""
+
+from functools import cached_property
+
+import numpy as np
+
+from sparsemodel.arrays import EPS, Array, largest, norm, positive
+from sparsemodel.operators.base import Operator
+
+# Past this many operations, an SVD of columns that are not stored densely gives way to an iteration.
+SVD_BUDGET = 4e9
+ITERATION_BUDGET = 5000
+
+
+class Span:
+    """The columns B = A[:, chosen]. Rank is decided at unit column lengths, so that units do not matter."""
+
+    def __init__(self, A: Operator, chosen: Array) -> None:
+        self.A, self.chosen = A, chosen
+        m, k = A.shape[0], chosen.size
+        cost = m * k * min(m, k) + (0 if A.matrix is not None else 200 * k * max(A.shape))
+        self.direct = A.storage == "dense" or (cost <= SVD_BUDGET and not A.too_large(m, k))
+
+    @cached_property
+    def _factors(self) -> tuple[Array, Array, Array, Array]:
+        """(U, s, V, d) with B = U diag(s) Vᴴ diag(d)."""
+        B = self.A.columns(self.chosen)
+        d = positive(np.abs(B).max(axis=0, initial=0.0))
+        if self.A.matrix is None:
+            # A column that is only the rounding error of a product must not be blown up to unit length.
+            d = np.where(d > 10 * EPS * largest(d), d, largest(d))
+        U, s, Vh = np.linalg.svd(B / d, full_matrices=False)
+        rank = int(np.count_nonzero(s > 4 * np.sqrt(max(B.shape)) * EPS * largest(s)))
+        return U[:, :rank], s[:rank], Vh[:rank].conj().T, d
+
+    @cached_property
+    def _scales(self) -> Array:
+        return self._factors[3] if self.direct else positive(self.A.column_scales[self.chosen])
+
+    @cached_property
+    def _unit(self) -> Operator:
+        return _Columns(self.A, self.chosen, 1 / self._scales)
+
+    def fit(self, v: Array) -> Array:
+        """A z that minimises ‖Bz - v‖."""
+        if not self.direct:
+            return _least_squares(self._unit, v) / self._scales
+        U, s, V, d = self._factors
+        return V @ (U.conj().T @ v / s) / d
+
+    def reach(self, c: Array) -> Array:
+        """The shortest y with Bᴴy = c, or the nearest to that."""
+        if not self.direct:
+            return _least_squares(self._unit.H, c / self._scales)
+        U, s, V, d = self._factors
+        return U @ (V.conj().T @ (c / d) / s)
+
+    def complement(self, v: Array) -> Array:
+        """The part of v that is orthogonal to the columns; zero, which is always safe, if it cannot be computed."""
+        if self.direct:
+            U = self._factors[0]
+            if U.shape[1] == v.size:
+                return np.zeros_like(v)
+            for _ in range(2):  # twice, so that the error is relative to what is left
+                v = v - U @ (U.conj().T @ v)
+            return v
+        start = norm(v)
+        for _ in range(3):
+            v = v - self._unit @ _least_squares(self._unit, v)
+            if norm(v) <= 100 * EPS * start:
+                break
+            if largest(self._unit.H @ v) <= 100 * EPS * norm(v):
+                return v
+        return np.zeros_like(v)
+
+    def null_part(self, z: Array) -> Array:
+        """The part of z in the null space of B. An iteration that falls short errs on the large side."""
+        if not self.direct:
+            adjoint = _Columns(self.A, self.chosen, np.ones(self.chosen.size)).H
+            return z - adjoint @ _least_squares(adjoint, z)
+        _, s, V, d = self._factors
+        if s.size == z.size:
+            return np.zeros_like(z)
+        order = np.argsort(-d)  # Householder QR keeps the digits of small rows only if they come last
+        Q = np.linalg.qr((d[:, None] * V)[order])[0][np.argsort(order)]
+        return z - Q @ (Q.conj().T @ z)
+
+    def condition(self) -> float:
+        """The condition number of B on its row space, from above; infinity if it is too costly to know."""
+        if not self.direct:
+            return np.inf
+        _, s, _, d = self._factors
+        return float(s[0] / s[-1] * d.max() / d.min()) if s.size else 1.0
+
+
+class _Columns(Operator):
+    """A[:, chosen] diag(factors)."""
+
+    def __init__(self, A: Operator, chosen: Array, factors: Array) -> None:
+        super().__init__((A.shape[0], chosen.size), A.dtype)
+        self.A, self.chosen, self.factors = A, chosen, factors
+
+    def matvec(self, x: Array) -> Array:
+        full = np.zeros(self.A.shape[1], np.result_type(x, self.dtype))
+        full[self.chosen] = self.factors * x
+        return self.A.matvec(full)
+
+    def rmatvec(self, y: Array) -> Array:
+        return self.factors * self.A.rmatvec(y)[self.chosen]
+
+
+def _least_squares(B: Operator, v: Array) -> Array:
+    from scipy.sparse.linalg import LinearOperator, lsmr
+
+    # LSMR's stopping tests hold absolute terms, so both sides are brought to unit size.
+    size, gain = norm(v), norm(B.H @ v)
+    if gain == 0:
+        return np.zeros(B.shape[1], v.dtype)
+    gain /= size
+    unit = LinearOperator(B.shape, lambda x: B @ x / gain, lambda y: B.H @ y / gain, dtype=np.result_type(B.dtype, v))
+    return lsmr(unit, v / size, atol=EPS, btol=EPS, conlim=0, maxiter=ITERATION_BUDGET)[0] * (size / gain)

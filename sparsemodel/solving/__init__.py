@@ -1,0 +1,1 @@
+"""The registry of solvers, the choice among them, and the one loop that drives them."""

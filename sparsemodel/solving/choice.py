@@ -1,0 +1,77 @@
+"""Which solvers can take a problem, in which reading, and in which order `auto` tries them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from sparsemodel.errors import InputError
+from sparsemodel.forms.readings import Reading, Readings
+from sparsemodel.solving.registry import REGISTRY, Method, Solver
+
+# Interior points first: they are the most accurate. HiGHS's quadratic solver is the least reliable.
+AUTO_BACKENDS = ("clarabel", "ecos", "highs", "scs")
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A method, and the reading of the problem that it is given."""
+
+    method: Method
+    reading: Reading
+
+
+def plan(solver: Solver, readings: Readings) -> Plan | str:
+    """The first reading that the solver serves, or why it serves none."""
+    reasons = []
+    for reading in readings:
+        if method := solver.method_for(reading.form):
+            reason = method.refusal(reading.form)
+            if reason is None:
+                return Plan(method, reading)
+            reasons.append(reason)
+    served = " and ".join(form.__name__ for form in solver.forms)
+    return reasons[0] if reasons else f"it solves {served}, not {type(readings.first.form).__name__}"
+
+
+def serves_kind(solver: Solver, readings: Readings) -> bool:
+    """Whether the solver is meant for problems of this kind, even if it declines this one."""
+    return any(solver.method_for(reading.form) for reading in readings)
+
+
+def plans(readings: Readings) -> dict[str, Plan | str]:
+    """For every solver, the backends last."""
+    ordered = sorted(REGISTRY.solvers.values(), key=lambda solver: solver.family == "backend")
+    return {solver.name: plan(solver, readings) for solver in ordered}
+
+
+def named(name: object, readings: Readings) -> Plan:
+    solver = REGISTRY.find(name)
+    found = plan(solver, readings)
+    if isinstance(found, str):
+        raise InputError(f"The solver {solver.name!r} cannot take this problem: {found}. {_alternatives(readings)}")
+    return found
+
+
+def automatic(readings: Readings) -> Iterator[tuple[Plan, str]]:
+    """What `auto` tries, in order, each with the reason."""
+    ranking = readings.first.form.ranking()
+    why = "the solvers before it ended unproven" if ranking else "no specialised solver takes this problem"
+    refusals, any_found = [], False
+    for name, reason in [*ranking, *((backend, why) for backend in AUTO_BACKENDS)]:
+        if name in REGISTRY.solvers:
+            found = plan(REGISTRY.solvers[name], readings)
+            if isinstance(found, Plan):
+                any_found = True
+                yield found, reason
+            else:
+                refusals.append(f"{name}: {found}")
+    if not any_found:
+        raise InputError(
+            f"No solver that 'auto' tries can take this problem ({refusals[0]}). {_alternatives(readings)}"
+        )
+
+
+def _alternatives(readings: Readings) -> str:
+    fitting = [name for name, found in plans(readings).items() if isinstance(found, Plan)]
+    return f"These can: {', '.join(fitting)}." if fitting else "Restate it, or use CVXPY with another solver."

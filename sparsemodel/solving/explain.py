@@ -1,0 +1,76 @@
+"""`recognize`, `explain` and `solvers`: what would be done with a problem. Nothing is solved."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from sparsemodel.conic.backends import BACKENDS
+from sparsemodel.display import Report, Table
+from sparsemodel.errors import InputError
+from sparsemodel.forms.base import Form
+from sparsemodel.forms.conic import Conic
+from sparsemodel.forms.readings import Readings
+from sparsemodel.solving import choice
+from sparsemodel.solving.registry import REGISTRY, Solver
+
+
+def recognize(problem: Any) -> Form:
+    """The form that a problem is read as. It may become more specific in a later release."""
+    return Readings(problem).first.form
+
+
+def solvers(problem: Any = None) -> list[Solver]:
+    """The registered solvers, or those that can take `problem`. The backends come last."""
+    if problem is None:
+        return sorted(REGISTRY.solvers.values(), key=lambda solver: solver.family == "backend")
+    found = choice.plans(Readings(problem))
+    return [REGISTRY.solvers[name] for name, plan in found.items() if isinstance(plan, choice.Plan)]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Explanation(Report):
+    form: Form
+    solver: str | None  # what `auto` tries first
+    reason: str
+    fallbacks: list[str]  # what it tries next
+    able: list[str]
+    refusals: dict[str, str]  # solver to reason
+    misses: dict[str, str]  # form to the reason why the problem is not one
+    notes: list[str]
+
+    def _table(self) -> Table:
+        rows = [("read as", self.form.describe())]
+        rows += [(f"not {form}", reason) for form, reason in self.misses.items()]
+        rows.append(("auto picks", f"{self.solver}: {self.reason}" if self.solver else self.reason))
+        others = [name for name in self.able if name not in (self.solver, *self.fallbacks)]
+        rows += [
+            (label, ", ".join(names)) for label, names in (("then", self.fallbacks), ("also able", others)) if names
+        ]
+        by_reason: dict[str, list[str]] = {}
+        for name, reason in self.refusals.items():
+            by_reason.setdefault(reason, []).append(name)
+        rows += [("refused", f"{', '.join(names)}: {reason}") for reason, names in by_reason.items()]
+        return Table("Explanation", rows + [("note", note) for note in self.notes])
+
+
+def explain(problem: Any) -> Explanation:
+    """The form that a problem is read as, the solver that `auto` picks and why, and each refusal with its reason."""
+    readings = Readings(problem)
+    form, found = readings.first.form, choice.plans(readings)
+    able = [name for name, plan in found.items() if isinstance(plan, choice.Plan)]
+    try:
+        order = [(plan.method.name, reason) for plan, reason in choice.automatic(readings)]
+    except InputError:
+        order = []
+    untimed = [name for name in able if name in BACKENDS and not BACKENDS[name].has_time_limit]
+    return Explanation(
+        form=form,
+        solver=order[0][0] if order else None,
+        reason=order[0][1] if order else "nothing: no solver that it tries can take this problem",
+        fallbacks=[name for name, _ in order[1:]],
+        able=able,
+        refusals={name: reason for name, reason in found.items() if isinstance(reason, str)},
+        misses=readings.misses if isinstance(form, Conic) else {},
+        notes=[f"{name} has no time limit of its own, so time_limit cannot stop it midway" for name in untimed],
+    )

@@ -1,0 +1,51 @@
+"""A progress bar on standard error, filled by the digits of accuracy reached."""
+
+import math
+import sys
+import time
+from typing import Any
+
+DELAY = 0.5  # seconds before a bar that nobody asked for appears
+
+
+class ProgressBar:
+    """With `wanted` None, it shows only on a terminal, and only once a run has taken a while."""
+
+    def __init__(self, solver: str, tol: float, wanted: bool | None) -> None:
+        self._solver, self._tol = solver, tol
+        self._bar: Any = None
+        if wanted is None:
+            self._due = time.perf_counter() + DELAY if sys.stderr is not None and sys.stderr.isatty() else math.inf
+        else:
+            self._due = 0.0 if wanted else math.inf
+        self._transient = wanted is None
+
+    def update(self, iteration: int, error: float, at_once: bool = False) -> None:
+        """`at_once` is for a solver that will not come back before it is done."""
+        if self._due == math.inf or (time.perf_counter() < self._due and not at_once):
+            return
+        bar = self._bar or self._start()
+        share = math.log(max(error, self._tol)) / math.log(self._tol) if error < 1 else 0.0
+        state = f"iteration {iteration:,}, gap {error:.1e}" if iteration else "working"
+        bar.update(bar.task_ids[0], completed=share, state=state)
+
+    def _start(self) -> Any:
+        from rich.console import Console
+        from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+        self._bar = Progress(
+            TextColumn("{task.description}", markup=False),
+            BarColumn(),
+            TextColumn("{task.fields[state]}", markup=False),
+            TimeElapsedColumn(),
+            console=Console(stderr=True),
+            transient=self._transient,
+            redirect_stdout=False,
+        )
+        self._bar.add_task(self._solver, total=1.0, state="")
+        self._bar.start()
+        return self._bar
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.stop()

@@ -1,0 +1,203 @@
+"""Solvers by name: the backends, those found through entry points, and those that users register."""
+
+from __future__ import annotations
+
+import inspect
+import threading
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, TypeVar
+
+from sparsemodel import checks
+from sparsemodel.display import shorten
+from sparsemodel.errors import InputError, warn
+from sparsemodel.forms.base import FEATURES, Form
+from sparsemodel.solving import backends
+
+ENTRY_POINT = "sparsemodel.solvers"
+
+DRIVER_ARGUMENTS = frozenset({"tol", "x0", "seed", "max_iter", "time_limit"})
+"""What a solver gets from the driver, each only if its signature names it."""
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+@dataclass(frozen=True, eq=False)
+class Method:
+    """One function, registered under one name for one form."""
+
+    name: str
+    function: Callable[..., Any]
+    solves: type[Form]
+    handles: frozenset[str]
+    exact: bool
+    family: str | None
+    refuses: Callable[[Any], str | None] | None
+
+    @cached_property
+    def parameters(self) -> dict[str, inspect.Parameter]:
+        """Those after the form."""
+        return dict(list(inspect.signature(self.function).parameters.items())[1:])
+
+    @cached_property
+    def options(self) -> list[str]:
+        named = [name for name, p in self.parameters.items() if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)]
+        return [name for name in named if name not in DRIVER_ARGUMENTS]
+
+    @property
+    def is_backend(self) -> bool:
+        return self.name in backends.BACKENDS
+
+    def refusal(self, form: Form) -> str | None:
+        """Why it cannot take this form, which is of its class."""
+        if missing := form.features - self.handles:
+            return "it does not handle " + " or ".join(FEATURES[feature] for feature in sorted(missing))
+        return self.refuses(form) if self.refuses else None
+
+    def check_options(self, options: dict[str, Any]) -> None:
+        takes_any = any(p.kind == p.VAR_KEYWORD for p in self.parameters.values())
+        for option in options:
+            if option not in self.options and option != "seed" and not takes_any:
+                known = f"Its options are {', '.join(self.options)}." if self.options else "It has none of its own."
+                hint = checks.suggestion(option, [*self.options, *DRIVER_ARGUMENTS])
+                raise InputError(f"The solver {self.name!r} has no option {option!r}.{hint} {known}")
+        for option in self.options:
+            if option not in options and self.parameters[option].default is inspect.Parameter.empty:
+                raise InputError(f"The solver {self.name!r} needs the option {option!r}. Pass {option}=... to solve.")
+
+
+@dataclass(eq=False)
+class Solver:
+    """A registered name, with a method for each form that it serves."""
+
+    name: str
+    installed: bool  # a backend, or found through an entry point
+    methods: dict[type[Form], Method] = field(default_factory=dict)
+
+    @property
+    def family(self) -> str | None:
+        return next((method.family for method in self.methods.values() if method.family), None)
+
+    @property
+    def forms(self) -> list[type[Form]]:
+        return list(self.methods)
+
+    @property
+    def exact(self) -> bool:
+        return all(method.exact for method in self.methods.values())
+
+    @property
+    def summary(self) -> str:
+        """The first line of its docstring."""
+        return (inspect.getdoc(next(iter(self.methods.values())).function) or "").partition("\n")[0]
+
+    def method_for(self, form: Form) -> Method | None:
+        """The method for the most specific class of the form."""
+        return next((self.methods[cls] for cls in type(form).__mro__ if cls in self.methods), None)
+
+    def __repr__(self) -> str:
+        return f"<solver {self.name!r}{f', {self.family}' if self.family else ''}>"
+
+
+class Registry:
+    def __init__(self) -> None:
+        self._solvers: dict[str, Solver] = {}
+        self._discovered = self._discovering = False
+        self._lock = threading.RLock()
+
+    @property
+    def solvers(self) -> dict[str, Solver]:
+        self.discover()
+        return self._solvers
+
+    def discover(self) -> None:
+        """Load the entry points, once. Each is a module that registers as it is imported, or a function that does."""
+        with self._lock:
+            if self._discovered or self._discovering:
+                return
+            from importlib.metadata import entry_points
+
+            self._discovering = True
+            try:
+                for name in backends.BACKENDS:
+                    solver = backends.BackendSolver(name)
+                    self.add(Method(name, solver, Form, frozenset(FEATURES), True, "backend", solver.refusal))
+                for entry in sorted(entry_points(group=ENTRY_POINT), key=lambda entry: entry.name != "reference"):
+                    self._load(entry)
+                self._discovered = True
+            finally:
+                self._discovering = False
+
+    def _load(self, entry: Any) -> None:
+        try:
+            loaded = entry.load()
+            if inspect.isfunction(loaded) and not inspect.signature(loaded).parameters:
+                loaded()
+        except (Exception, SystemExit) as error:
+            warn(
+                f"The solver plugin {entry.name!r} ({entry.value}) failed to load, and is left out: "
+                f"{type(error).__name__}: {shorten(error, 200)}. Repair or uninstall its package."
+            )
+
+    def add(self, method: Method) -> None:
+        solver = self.solvers.setdefault(method.name, Solver(method.name, installed=self._discovering))
+        earlier = solver.methods.get(method.solves)
+        same_source = earlier is not None and earlier.function.__module__ == getattr(method.function, "__module__", "")
+        if solver.installed and (earlier or method.is_backend) and not same_source and solver.methods:
+            raise InputError(
+                f"The name {method.name!r} belongs to an installed solver for {method.solves.__name__}. "
+                f"Choose another, such as 'my-{method.name}'."
+            )
+        solver.methods[method.solves] = method
+
+    def find(self, name: Any) -> Solver:
+        if isinstance(name, Solver):
+            return name
+        solvers = self.solvers
+        if not isinstance(name, str):
+            raise InputError(
+                f"A solver is given by its name, not as {shorten(repr(name))}. Register it under one first."
+            )
+        if found := solvers.get(name) or solvers.get(name.lower()):  # CVXPY spells its backends in capitals
+            return found
+        hint = checks.suggestion(name, [*solvers, "auto"])
+        raise InputError(f"There is no solver {name!r}.{hint} The solvers are {', '.join(sorted(solvers))}.")
+
+
+REGISTRY = Registry()
+
+
+def register(
+    name: str,
+    *,
+    solves: type[Form] | Iterable[type[Form]],
+    handles: Iterable[str] = (),
+    exact: bool = True,
+    family: str | None = None,
+    refuses: Callable[[Any], str | None] | None = None,
+) -> Callable[[Function], Function]:
+    """A decorator that makes a function, or a generator of points, a solver for one or more forms.
+
+    `handles` lists what it takes beyond the plain real problem: "weights", "nonneg", "l2", "per-entry", "complex",
+    "matrix-free". `exact=False` declares a heuristic. `refuses(form)` may return a reason to decline a problem.
+    Registering one of your own names again replaces it.
+    """
+    if not isinstance(name, str) or not name.strip() or name == "auto":
+        raise InputError(f"A solver needs a name other than 'auto', not {shorten(repr(name))}: @register('mine', ...).")
+    forms = list(solves) if isinstance(solves, list | tuple | set) else [solves]
+    if not forms or not all(isinstance(form, type) and issubclass(form, Form) for form in forms):
+        raise InputError(f"solves must be a form's class such as sparsemodel.Lasso, not {shorten(repr(solves))}.")
+    features = frozenset([handles] if isinstance(handles, str) else handles)
+    for unknown in features - set(FEATURES):
+        hint = checks.suggestion(unknown, FEATURES)
+        raise InputError(f"handles has the unknown word {unknown!r}.{hint} The words are {', '.join(FEATURES)}.")
+
+    def decorate(function: Function) -> Function:
+        if not callable(function) or not inspect.signature(function).parameters:
+            raise InputError(f"The solver {name!r} must be a function whose first argument is the problem.")
+        for form in forms:
+            REGISTRY.add(Method(name, function, form, features, exact, family, refuses))  # type: ignore[arg-type]
+        return function
+
+    return decorate

@@ -1,0 +1,117 @@
+"""What a solve returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any
+
+import numpy as np
+
+from sparsemodel.arrays import Array
+from sparsemodel.display import Report, Table, duration, number
+from sparsemodel.forms.base import Form
+from sparsemodel.forms.certificate import Certificate
+
+
+class Word(StrEnum):
+    def __repr__(self) -> str:
+        return repr(self.value)
+
+
+class Status(Word):
+    """What is known about the point."""
+
+    OPTIMAL = "optimal"
+    FEASIBLE = "feasible"
+    INACCURATE = "inaccurate"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+    FAILED = "failed"
+
+
+class Stopped(Word):
+    """Why the solver ended."""
+
+    CONVERGED = "converged"
+    ITERATION_LIMIT = "iteration_limit"
+    TIME_LIMIT = "time_limit"
+    STALLED = "stalled"
+    INTERRUPTED = "interrupted"
+    ERROR = "error"
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """One certificate on the way. `seconds` is the solver's own time, and `objective` is the form's."""
+
+    iteration: int
+    seconds: float
+    objective: float
+    gap: float
+    infeasibility: float
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """What a `callback` gets for each iterate. It may return True to stop the run."""
+
+    iteration: int
+    seconds: float
+    x: Any
+
+
+_REMEDIES = {
+    Stopped.CONVERGED: "The solver claims convergence: hold it against the ground truth with crosscheck.",
+    Stopped.ITERATION_LIMIT: "Raise max_iter, or go on from here with x0=result.x.",
+    Stopped.TIME_LIMIT: "Raise time_limit, or go on from here with x0=result.x.",
+    Stopped.STALLED: "Try another solver, rescale the data, or raise tol.",
+    Stopped.INTERRUPTED: "Go on from here with x0=result.x.",
+    Stopped.ERROR: "result.error holds the exception. Try another solver.",
+}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Result(Report):
+    status: Status
+    stopped: Stopped
+    x: Any
+    dual: Any
+    objective: float  # of the problem as the user wrote it
+    certificate: Certificate
+    solver: str
+    iterations: int
+    seconds: float
+    history: list[Checkpoint]
+    problem: Any  # as it was given
+    form: Form  # as it was read
+    ray: Any = None  # the proof of "infeasible" or "unbounded"
+    error: BaseException | None = None
+
+    @property
+    def support(self) -> Array:
+        """The indices of the non-zeros. Several variables count as one vector, each in column-major order."""
+        if self.x is None:
+            return np.zeros(0, int)
+        parts = self.x.values() if isinstance(self.x, dict) else [self.x]
+        return np.flatnonzero(np.concatenate([np.ravel(part, order="F") for part in parts]))
+
+    @property
+    def remedy(self) -> str | None:
+        """What to try next, if nothing was proven."""
+        if self.certificate.passed:
+            return None
+        return "Raise tol." if self.certificate.at_rounding_limit else _REMEDIES[self.stopped]
+
+    def _table(self) -> Table:
+        rows = [
+            ("problem", self.form.describe()),
+            ("objective", number(self.objective)),
+            ("certificate", self.certificate.reason),
+            ("solver", f"{self.solver}: {self.stopped}, {self.iterations} iterations, {duration(self.seconds)}"),
+        ]
+        if self.x is not None:
+            rows.insert(2, ("non-zeros", str(self.support.size)))
+        if self.remedy:
+            rows.append(("remedy", self.remedy))
+        return Table(f"Result: {self.status}", rows)

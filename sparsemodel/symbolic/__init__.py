@@ -1,0 +1,1 @@
+"""CVXPY trees read into neutral terms, evaluated at points, and compiled to cone programs."""

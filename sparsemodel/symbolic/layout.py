@@ -1,0 +1,57 @@
+"""Where each CVXPY variable lives in one flat point."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from sparsemodel import checks
+from sparsemodel.arrays import Array
+from sparsemodel.errors import InputError
+
+
+class Layout:
+    """The variables one after another, each in column-major order, as CVXPY flattens them."""
+
+    def __init__(self, variables: list[Any]) -> None:
+        self.variables = variables
+        self.places: dict[int, slice] = {}
+        self.size = 0
+        for variable in variables:
+            self.places[variable.id] = slice(self.size, self.size + variable.size)
+            self.size += int(variable.size)
+        self.dtype = np.dtype(complex if any(variable.is_complex() for variable in variables) else float)
+
+    def split(self, x: Array) -> dict[Any, Array]:
+        values = {}
+        for variable in self.variables:
+            part = x[self.places[variable.id]]
+            values[variable] = np.array(part if variable.is_complex() else part.real).reshape(variable.shape, order="F")
+        return values
+
+    def present(self, x: Array) -> Any:
+        """The point as users see it: {Variable: array}, or the bare array if there is one variable."""
+        values = self.split(x)
+        return values if len(values) > 1 else values[self.variables[0]]
+
+    def join(self, values: Mapping[Any, Any]) -> Array:
+        parts = [checks.numeric(v.name(), values[v]).reshape(-1, order="F") for v in self.variables]
+        return np.concatenate(parts).astype(self.dtype, copy=False)
+
+    def accept(self, name: str, point: Any) -> Array:
+        """A user's point, checked and made flat."""
+        if not isinstance(point, Mapping):
+            if len(self.variables) > 1:
+                names = ", ".join(variable.name() for variable in self.variables)
+                raise InputError(f"The problem has the variables {names}. Pass {name} as {{Variable: array}}.")
+            point = {self.variables[0]: point}
+        for variable in self.variables:
+            label = f"{name}[{variable.name()}]" if len(self.variables) > 1 else name
+            if variable not in point:
+                raise InputError(f"{name} has no value for the variable {variable.name()}. Give one for each variable.")
+            value = checks.numeric(label, point[variable])
+            if np.squeeze(value).shape != tuple(length for length in variable.shape if length != 1):
+                raise InputError(f"{label} has shape {value.shape}. It needs the variable's shape, {variable.shape}.")
+            if not variable.is_complex() and value.dtype.kind == "c":
+                raise InputError(f"{label} is complex, but the variable is real. Pass its real part.")
+        return self.join(point)

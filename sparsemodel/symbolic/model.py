@@ -1,0 +1,192 @@
+"""A CVXPY problem in neutral words, and the questions that forms ask of it. Nothing here imports CVXPY."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from sparsemodel.arrays import EPS, Array, largest, norm
+from sparsemodel.operators import Operator
+from sparsemodel.operators.blocks import join, vstack
+from sparsemodel.symbolic.errors import Unrecognised
+from sparsemodel.symbolic.layout import Layout
+
+if TYPE_CHECKING:
+    from sparsemodel.symbolic.affine import Affine
+
+WORDS = {"square": "a sum of squares", "abs": "an l1 norm", "norm2": "a 2-norm", "norm_inf": "a max norm"}
+
+
+@dataclass(frozen=True)
+class Term:
+    """Σ weightᵢ f(eᵢ) for the functions "square" and "abs"; weight · f(e) for "norm2" and "norm_inf"."""
+
+    function: str
+    affine: Affine
+    weight: Any  # a number, or one per entry
+
+
+@dataclass
+class Sum:
+    """Σ terms + linear · x + constant."""
+
+    layout: Layout
+    linear: Array
+    terms: list[Term] = field(default_factory=list)
+    constant: float = 0.0
+
+    def of(self, function: str) -> list[Term]:
+        return [term for term in self.terms if term.function == function]
+
+    def require_only(self, *functions: str) -> None:
+        for term in self.terms:
+            if term.function not in functions:
+                raise Unrecognised(f"it has {WORDS[term.function]}")
+
+    def l1_weights(self, nonneg: Array) -> tuple[Array, Array]:
+        """(p, rest): the l1 terms are Σ pⱼ|xⱼ|, with linear terms on non-negative entries; `rest` is still linear."""
+        absorbed = np.where(nonneg, np.maximum(self.linear, 0), 0.0)
+        weights = absorbed
+        for term in self.of("abs"):
+            selection = term.affine.as_selection(self.layout)
+            if selection is None:
+                raise Unrecognised("an l1 norm is taken of something other than the variables' own entries")
+            weights = weights + np.bincount(selection[0], term.weight * np.abs(selection[1]), self.layout.size)
+        return weights, self.linear - absorbed
+
+    def squares(self, linear: Array | None = None, *, function: str = "square", ridge: bool = True) -> Squares:
+        """The squares, with a linear term if they can absorb it. With `ridge`, squares of single entries stay apart."""
+        terms = [term for term in self.of(function) if np.any(term.weight)]
+        if not terms:
+            raise Unrecognised("it has no sum of squares")
+        selections = [term.affine.as_selection(self.layout) if ridge else None for term in terms]
+        fits, l2 = [], np.zeros(self.layout.size)
+        for term, selection in zip(terms, selections, strict=True):
+            if selection is None or all(selections):
+                fits.append(term)
+            else:
+                l2 += np.bincount(selection[0], 2 * term.weight * np.abs(selection[1]) ** 2, self.layout.size)
+        scale, A, b = _stack(fits, self.layout)
+        constant = 0.0
+        if linear is not None and linear.any():
+            shift = _preimage(A, linear / scale)
+            constant, b = scale * float(b @ shift - shift @ shift / 2), b - shift
+        return Squares(scale, A, b, l2 / scale, constant)
+
+
+@dataclass(frozen=True)
+class Squares:
+    """scale · (½‖Ax - b‖² + ½ Σ l2ⱼ|xⱼ|²) + constant."""
+
+    scale: float
+    A: Any
+    b: Array
+    l2: Array
+    constant: float
+
+
+@dataclass(frozen=True)
+class Limit:
+    """A constraint: "==" and "<=" compare an `Affine` with 0, and "sum<=" compares a `Sum` with 0."""
+
+    relation: str
+    left: Any
+    source: Any
+
+
+@dataclass(frozen=True)
+class Sign:
+    """A constraint that says gainsᵢ · x[columnsᵢ] ≥ 0, with positive gains."""
+
+    columns: Array
+    gains: Array
+    source: Any
+
+
+@dataclass(frozen=True)
+class Model:
+    """Minimise `objective` subject to `limits` and x ≥ 0 where `nonneg`."""
+
+    objective: Sum
+    limits: list[Limit]
+    nonneg: Array
+    signs: list[Sign]  # those of the user's constraints that went into `nonneg`
+
+    def require_unconstrained(self) -> None:
+        if self.limits:
+            raise Unrecognised("it has a constraint other than x >= 0")
+
+    def sign_duals(self, multipliers: Array) -> dict[Any, Array]:
+        """The multipliers of x ≥ 0, shared out among the constraints that say so."""
+        claims = np.zeros(multipliers.size)
+        for sign in self.signs:
+            np.add.at(claims, sign.columns, 1)
+        return {
+            sign.source: in_shape_of(sign.source, multipliers[sign.columns] / (claims[sign.columns] * sign.gains))
+            for sign in self.signs
+        }
+
+
+def in_shape_of(constraint: Any, dual: Any) -> Any:
+    return np.reshape(dual, constraint.shape, order="F")[()]
+
+
+def linear_system(affine: Affine, layout: Layout) -> tuple[complex, Any, Array]:
+    """(factor, A, b) with affine = factor · (Ax - b). Complex data on real variables become twice as many real rows."""
+    if not affine.blocks:
+        raise Unrecognised("a term has no variables")
+    factor, A = affine.assemble(layout)
+    b = -affine.offset / factor
+    if layout.dtype.kind == "c":
+        return factor, A, b.astype(complex)
+    if "c" not in (A.dtype.kind, b.dtype.kind):
+        return factor, A, b
+    A = _RealRows(A) if isinstance(A, Operator) else join([A.real, A.imag], axis=0)
+    return factor, A, np.concatenate([b.real, b.imag])
+
+
+class _RealRows(Operator):
+    """[Re A; Im A]."""
+
+    def __init__(self, A: Operator) -> None:
+        super().__init__((2 * A.shape[0], A.shape[1]))
+        self.A = A
+
+    def matvec(self, x: Array) -> Array:
+        y = self.A.matvec(x)
+        return np.concatenate([y.real, y.imag])
+
+    def rmatvec(self, y: Array) -> Array:
+        real, imaginary = np.split(y, 2)
+        return np.ascontiguousarray(self.A.rmatvec(real + 1j * imaginary).real)
+
+
+def _stack(terms: list[Term], layout: Layout) -> tuple[float, Any, Array]:
+    """(scale, A, b) with Σ terms = scale · ½‖Ax - b‖². The tallest term keeps its own units."""
+    systems = []
+    for term in terms:
+        varied = np.ndim(term.weight) > 0
+        factor, A, b = linear_system(term.affine.rows_times(np.sqrt(term.weight)) if varied else term.affine, layout)
+        systems.append((2 * abs(factor) ** 2 * (1.0 if varied else term.weight), A, b))
+    if len(systems) == 1:
+        return systems[0]
+    scale = max(systems, key=lambda system: system[2].size)[0]
+    blocks = [A * math.sqrt(weight / scale) for weight, A, _ in systems]
+    A = vstack(blocks) if any(isinstance(block, Operator) for block in blocks) else join(blocks, axis=0)
+    return scale, A, np.concatenate([b * math.sqrt(weight / scale) for weight, _, b in systems])
+
+
+def _preimage(A: Any, c: Array) -> Array:
+    """The s with Aᵀs = c, so that ½‖Ax - b‖² + cᵀx = ½‖Ax - (b - s)‖² + a constant."""
+    if not isinstance(A, Operator) and A.dtype.kind != "c" and A.shape[0] * A.shape[1] <= 4e6:
+        M = A.toarray() if sp.issparse(A) else A
+        s = np.linalg.lstsq(M.T, c)[0]
+        exact = (np.abs(M.T @ s - c) <= 1e3 * EPS * (np.linalg.norm(M, axis=0) * norm(s))).all()
+        # A long s means that c is almost outside the row space, and the added constant would swamp the objective.
+        if exact and largest(M) * largest(s) <= 1e4 * largest(c):
+            return s
+    raise Unrecognised("it has a linear term that the squares cannot absorb")

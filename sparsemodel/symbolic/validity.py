@@ -1,0 +1,69 @@
+"""What a CVXPY problem must satisfy before it is read, and what deserves a warning."""
+
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+
+from sparsemodel import cvxpy_internals as internals
+from sparsemodel.display import shorten
+from sparsemodel.errors import InputError, warn
+
+
+def validate(problem: Any) -> None:
+    if not problem.variables():
+        raise InputError("The problem has no variables. State it in terms of a cvxpy.Variable.")
+    for parameter in problem.parameters():
+        if parameter.value is None:
+            raise InputError(f"The Parameter {parameter.name()} has no value. Set its .value before solving.")
+    if not problem.is_dcp():
+        require_numbers(problem)
+        raise InputError(f"The problem does not follow CVXPY's rules for convexity (DCP): {_fault(problem)}")
+    _warn_of_broadcasts(problem)
+
+
+def require_numbers(problem: Any, allow_infinity: bool = True) -> None:
+    for leaf in (*problem.constants(), *problem.parameters()):
+        values = leaf.value.data if sp.issparse(leaf.value) else leaf.value
+        if np.isnan(values).any() or not (allow_infinity or np.isfinite(values).all()):
+            kind = "NaN" if np.isnan(values).any() else "infinity"
+            what = f"The Parameter {leaf.name()}" if isinstance(leaf, cp.Parameter) else "A constant in the problem"
+            raise InputError(
+                f"{what} (shape {leaf.shape}) contains {kind}. Data must be finite, except for bounds that do not "
+                "bind: remove or replace such entries."
+            )
+
+
+def _fault(problem: Any) -> str:
+    if problem.objective.is_dcp():
+        culprit = next(constraint for constraint in problem.constraints if not constraint.is_dcp())
+        return f"the constraint {shorten(culprit)} is at fault. Write it as convex <= concave, or as affine == affine."
+    minimise = isinstance(problem.objective, cp.Minimize)
+    node = problem.objective.args[0]
+    while internals.kind(node) == "add":
+        node = next(term for term in node.args if not (term.is_convex() if minimise else term.is_concave()))
+    unsigned = [p.name() for p in node.parameters() if not (p.is_nonneg() or p.is_nonpos())]
+    remedy = (
+        f"If the Parameter {unsigned[0]} is a weight, declare it with nonneg=True."
+        if unsigned
+        else "Check it for a negative weight, or rewrite it with CVXPY's atoms."
+    )
+    return f"the term {shorten(node)} of the objective is not {'convex' if minimise else 'concave'}. {remedy}"
+
+
+def _warn_of_broadcasts(problem: Any) -> None:
+    """A column plus a vector is a square matrix, which is rarely what was meant."""
+    for node in internals.nodes_of(problem):
+        if len(node.args) < 2:
+            continue
+        shapes = [(arg.args[0] if internals.kind(arg) == "broadcast" else arg).shape for arg in node.args]
+        if internals.kind(node) in ("add", "multiply", "==", "<="):
+            for shape in shapes:
+                if len(shape) == 1 and shape[0] > 1 and (shape[0], 1) in shapes:
+                    warn(
+                        f"An expression combines shapes {shape} and {(shape[0], 1)}, which CVXPY broadcasts to "
+                        f"{shape * 2}. It is solved as written. If you meant two vectors, flatten the column with "
+                        ".ravel()."
+                    )
+                    return

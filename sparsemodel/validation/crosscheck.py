@@ -1,0 +1,171 @@
+"""Every solver against the ground truth, on one problem."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sparsemodel import checks
+from sparsemodel.arrays import ratio
+from sparsemodel.conic.backends import BACKENDS
+from sparsemodel.display import Report, Table, duration, number
+from sparsemodel.errors import InputError
+from sparsemodel.forms.readings import Readings
+from sparsemodel.solving import choice
+from sparsemodel.solving.driver import Diverged, Run, Settings
+from sparsemodel.solving.registry import REGISTRY, Solver
+from sparsemodel.solving.result import Result, Status, Stopped, Word
+from sparsemodel.validation.truth import Truth, ground_truth, recognition_fault
+
+TRUTH_SECONDS = 60.0  # each backend gets at least this long to find the truth
+
+
+class Verdict(Word):
+    AGREES = "agrees"
+    UNCONVERGED = "unconverged"
+    DISAGREES = "disagrees"
+    HEURISTIC = "heuristic"
+    ERROR = "error"
+    SKIPPED = "skipped"
+    UNDECIDED = "undecided"
+
+
+@dataclass(frozen=True, eq=False)
+class Row:
+    solver: str
+    verdict: Verdict
+    result: Result | None  # None if it was skipped
+    reason: str = ""
+    distance: float = math.nan  # of its objective above the truth's, relative
+
+    def __repr__(self) -> str:
+        return f"<{self.solver}: {self.verdict}{f' ({self.reason})' if self.reason else ''}>"
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class CrossCheck(Report):
+    ok: bool
+    truth: Result
+    rows: list[Row]
+    faults: list[str]  # why it is not ok
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def _table(self) -> Table:
+        truth = self.truth
+        notes = [f"Truth: {truth.solver}, {truth.status} at {number(truth.objective)}; {truth.certificate.reason}."]
+        notes += self.faults or ["OK: the truth is certified, and no plugin disagrees with it."]
+        header = ("solver", "verdict", "objective", "vs truth", "non-zeros", "iterations", "time", "note")
+        return Table(f"Cross-check: {truth.form.describe()}", [_cells(row) for row in self.rows], header, notes)
+
+
+def _cells(row: Row) -> list[str]:
+    r = row.result
+    if r is None:
+        return [row.solver, row.verdict, *["-"] * 5, row.reason]
+    nonzeros = "-" if r.x is None else str(r.support.size)
+    figures = [number(r.objective), number(row.distance, "+.0e"), nonzeros, str(r.iterations), duration(r.seconds)]
+    return [row.solver, row.verdict, *figures, row.reason]
+
+
+def crosscheck(
+    problem: Any,
+    solvers: str | Iterable[str] | None = None,
+    *,
+    tol: float = 1e-6,
+    time_limit: float | None = 10,
+    max_iter: int | None = None,
+) -> CrossCheck:
+    """Run the named solvers, or all that serve this kind of problem, and judge each one's own point.
+
+    `.ok` means a certified truth, no plugin that disagrees or errs, and every exact solver that was named agreeing.
+    The limits are per solver. No variable's value is changed.
+    """
+    limit = checks.seconds("time_limit", time_limit)
+    iterations = None if max_iter is None else checks.count("max_iter", max_iter)
+    settings = Settings(checks.tolerance(tol), iterations, limit, progress=None)
+    readings = Readings(problem)
+    entries = _entries(solvers, readings)
+    with np.errstate(all="ignore"):
+        truth = ground_truth(readings, settings.tol, None if limit is None else max(limit, TRUTH_SECONDS))
+        rows = [_row(entry, readings, truth, settings) for entry in entries]
+        misread = recognition_fault(readings.first, truth)
+
+    faults = [f"NOT OK: {misread}"] if misread else []
+    if not truth.certified:
+        faults.append("NOT OK: no backend's answer passes the certificate, so there is no truth to judge by.")
+    for entry, row in zip(entries, rows, strict=True):
+        must_agree = solvers is not None and entry.exact and truth.certified
+        wrong = row.verdict in (Verdict.DISAGREES, Verdict.ERROR) or (must_agree and row.verdict != Verdict.AGREES)
+        if wrong and entry.name not in BACKENDS:
+            faults.append(f"NOT OK: the verdict on {row.solver} is {row.verdict!r}.")
+    return CrossCheck(not faults, truth.judged.result(problem, truth.reading, truth.account), rows, faults)
+
+
+def _entries(solvers: str | Iterable[str] | None, readings: Readings) -> list[Solver]:
+    if solvers is None:
+        everyone = [REGISTRY.solvers[name] for name in choice.plans(readings)]
+        return [solver for solver in everyone if choice.serves_kind(solver, readings)]
+    names = [solvers] if isinstance(solvers, str | Solver) else list(solvers)
+    if not names:
+        raise InputError("solvers is empty. Name one or more, or pass None for all that serve this problem.")
+    picks = [next(choice.automatic(readings))[0].method.name if name == "auto" else name for name in names]
+    return [REGISTRY.find(name) for name in picks]
+
+
+def _row(solver: Solver, readings: Readings, truth: Truth, settings: Settings) -> Row:
+    plan = choice.plan(solver, readings)
+    if isinstance(plan, str):
+        return Row(solver.name, Verdict.SKIPPED, None, plan)
+    try:
+        plan.method.check_options({})
+    except InputError as error:
+        return Row(solver.name, Verdict.SKIPPED, None, str(error))
+    run = Run(plan, settings)
+    if run.stopped == Stopped.INTERRUPTED:
+        raise KeyboardInterrupt
+    verdict, reason, distance = _verdict(run, truth)
+    return Row(solver.name, verdict, run.last.result(readings.problem, plan.reading, run.account), reason, distance)
+
+
+def _verdict(run: Run, truth: Truth) -> tuple[Verdict, str, float]:
+    if run.error is not None and not isinstance(run.error, Diverged):
+        return Verdict.ERROR, run.failure, math.nan
+    if not truth.certified:
+        return Verdict.UNDECIDED, "there is no certified truth", math.nan
+    miss, distance = _miss(run, truth)
+    if miss is None:
+        return Verdict.AGREES, "", distance
+    if not run.plan.method.exact:
+        return Verdict.HEURISTIC, miss, distance
+    if run.error is not None:
+        return Verdict.DISAGREES, f"diverged: {run.error}", distance
+    if run.stopped == Stopped.CONVERGED:
+        return Verdict.DISAGREES, f"claims convergence, but {miss}", distance
+    if run.at_rest and truth.judged.x is not None and run.form.is_well_conditioned(truth.judged.x):
+        return Verdict.DISAGREES, f"came to rest, but {miss}", distance
+    return Verdict.UNCONVERGED, f"{run.stopped}: {miss}", distance
+
+
+def _miss(run: Run, truth: Truth) -> tuple[str | None, float]:
+    """How the solver's own point differs from the truth, if it does, and the distance between their objectives."""
+    own, proven, tol = run.last, truth.judged.certificate, run.settings.tol
+    if truth.judged.status != Status.OPTIMAL:
+        return None if own.status == truth.judged.status else f"the problem is {truth.judged.status}", math.nan
+    if own.x is None:
+        return f"says {own.status}" if own.certificate.passed else own.certificate.reason, math.nan
+    excess = truth.reading.statement.objective(own.x) - truth.cost
+    distance = math.copysign(ratio(abs(excess), truth.worth(tol) / tol), excess)
+    infeasibility = max(truth.infeasibility(own.x), own.certificate.infeasibility)
+    if infeasibility > tol:
+        return f"it is infeasible by {infeasibility:.1e}", distance
+    # The form's objective is compared too: it has no constant in which a difference could drown.
+    apart = abs(own.certificate.objective - proven.objective) if run.form is truth.reading.form else 0.0
+    if not (abs(excess) <= truth.allowance(tol) and apart <= (tol + proven.gap) * proven.scale):
+        return f"its objective is off by {max(abs(distance), ratio(apart, proven.scale)):.1e}", distance
+    return None, distance

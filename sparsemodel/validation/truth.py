@@ -1,0 +1,129 @@
+"""The ground truth: a backend's answer to the user's own statement, which must pass the certificate like any other."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sparsemodel.arrays import EPS, Array
+from sparsemodel.conic.backends import BACKENDS
+from sparsemodel.conic.residuals import residuals
+from sparsemodel.errors import InputError
+from sparsemodel.forms.base import Iterate
+from sparsemodel.forms.readings import Reading, Readings
+from sparsemodel.solving import choice, clock
+from sparsemodel.solving.backends import BackendSolver
+from sparsemodel.solving.driver import Run, Settings
+from sparsemodel.solving.judged import Account, Judged, judge_iterate, nothing
+from sparsemodel.solving.result import Stopped
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    reading: Reading  # the one whose certificate it has
+    judged: Judged
+    account: Account
+
+    @property
+    def certified(self) -> bool:
+        return self.judged.certificate.passed
+
+    @cached_property
+    def cost(self) -> float:
+        assert self.judged.x is not None
+        return self.reading.statement.objective(self.judged.x)
+
+    def worth(self, share: float) -> float:
+        """A share of the certificate's scale, in the units of the user's objective."""
+        c = self.judged.certificate
+        return abs(self.reading.value(c.objective + share * c.scale) - self.reading.value(c.objective))
+
+    def allowance(self, tol: float) -> float:
+        """How far a right answer's objective may be from the truth's, on the user's expression."""
+        return self.worth(tol + self.judged.certificate.gap) + 64 * EPS * abs(self.cost)
+
+    def infeasibility(self, x: Array) -> float:
+        """On the user's own constraints."""
+        return self.reading.statement.evaluator.infeasibility(x, self._sizes)
+
+    def _sizes(self) -> Array:
+        """The truth's largest entry, or what the data suggest if all of it is zero."""
+        standard = self.reading.statement.standard_form()
+        program = standard.program
+        from_data = residuals(program, np.zeros(program.c.size), np.zeros(program.b.size), 1e-6).sizes
+        largest = 0.0 if self.judged.x is None else np.abs(self.judged.x).max()
+        return np.maximum(standard.user_sizes(from_data), largest)
+
+
+def ground_truth(readings: Readings, tol: float, time_limit: float | None) -> Truth:
+    """The first answer that passes, from each backend in turn; failing that, the best one, uncertified."""
+    first, *others = readings
+    found = _search(first, tol, time_limit)
+    if found.certified and recognition_fault(first, found) is None:
+        return found
+    # If recognition is at fault, only the conic form can vouch for the truth.
+    plain = _search(others[-1], tol, time_limit) if others else found
+    return plain if plain.certified or found.certified else found
+
+
+def recognition_fault(reading: Reading, truth: Truth) -> str | None:
+    """Whether the form's objective, mapped back, is the user's at the truth and away from it."""
+    x = truth.judged.x
+    if x is None or reading.form is reading.statement:
+        return None
+    form, users = reading.form, reading.statement
+    for other in (x / 2, form.zeros()):
+        ours = reading.value(form.objective(x)), reading.value(form.objective(other))
+        theirs = users.objective(x), users.objective(other)
+        if abs((ours[0] - ours[1]) - (theirs[0] - theirs[1])) > 1e-8 * max(map(abs, (*ours, *theirs))):
+            return f"The problem was read as {form.describe()}, whose objective is not the one that was written."
+    return None
+
+
+def _search(reading: Reading, tol: float, time_limit: float | None) -> Truth:
+    began, refusals = clock.now(), []
+    best = Truth(reading, nothing(tol, "no backend gave a point"), Account("none", Stopped.ERROR, 0, 0.0, []))
+    raw_points: list[Array] = []
+    for name in BACKENDS:
+        solver = BackendSolver(name)
+        if reason := solver.refusal(reading.form) or solver.refusal(reading.statement):
+            refusals.append(reason)
+            continue
+        if reading.statement.has_integers:
+            run = Run(choice.named(name, Readings(reading.statement)), Settings(tol, time_limit=time_limit))
+            return Truth(reading, run.best, run.account)
+        for raw, claim in solver.answers(reading, min(tol, 1e-7), None, time_limit, {}):
+            if claim == "interrupted":
+                raise KeyboardInterrupt
+            if raw.x is not None and raw.ray is None:
+                raw_points.append(raw.x)
+            for candidate in _candidates(reading, raw, tol):
+                judged = judge_iterate(reading.form, candidate, tol, careful=True)
+                stopped = Stopped.CONVERGED if judged.certificate.passed else Stopped.STALLED
+                truth = Truth(reading, judged, Account(name, stopped, raw.steps, clock.now() - began, []))
+                if not truth.certified:
+                    best = truth if judged.rank < best.judged.rank else best
+                elif not any(_beats(point, truth) for point in raw_points):
+                    return truth
+    if len(refusals) == len(BACKENDS):
+        raise InputError(f"There is no ground truth for this problem, since no backend can take it: {refusals[0]}.")
+    return best
+
+
+def _candidates(reading: Reading, raw: Iterate, tol: float) -> list[Iterate]:
+    cleaned = None if raw.x is None or raw.ray is not None else reading.form.cleaned(raw.x, raw.dual, tol)
+    return [raw] if cleaned is None or not np.isfinite(cleaned.x).all() else [cleaned, raw]
+
+
+def _beats(point: Array, truth: Truth) -> bool:
+    """Whether a backend's raw point is as feasible as the would-be truth, and clearly better."""
+    x, certificate = truth.judged.x, truth.judged.certificate
+    if x is None:
+        return certificate.proves == "infeasible" and truth.infeasibility(point) == 0
+    cost = truth.reading.statement.objective(point)
+    if not (math.isfinite(cost) and cost < truth.cost - truth.allowance(certificate.tol)):
+        return False
+    return truth.infeasibility(point) <= 10 * EPS
