@@ -3,10 +3,22 @@
 from sparsemodel import prox
 from sparsemodel.errors import InputError, SparseModelError, SparseModelWarning, UnprovenWarning
 from sparsemodel.forms.base import Iterate
+from sparsemodel.forms.basis_pursuit import BasisPursuit
+from sparsemodel.forms.bpdn import BPDN
 from sparsemodel.forms.certificate import Certificate
 from sparsemodel.forms.conic import Conic
+from sparsemodel.forms.dantzig import Dantzig
+from sparsemodel.forms.generalized_lasso import GeneralizedLasso
+from sparsemodel.forms.hodrick_prescott import HodrickPrescott
 from sparsemodel.forms.lasso import Lasso
+from sparsemodel.forms.lasso_ball import LassoBall
 from sparsemodel.forms.least_squares import LeastSquares
+from sparsemodel.forms.lp import LP
+from sparsemodel.forms.qp import QP
+from sparsemodel.forms.trend_filter import TrendFilter
+from sparsemodel.forms.truss import Truss
+from sparsemodel.io.mps import read_mps
+from sparsemodel.io.saved import load, save
 from sparsemodel.operators import Operator, operator
 from sparsemodel.solving import cvxpy_method
 from sparsemodel.solving.explain import explain, recognize, solvers
@@ -18,24 +30,37 @@ from sparsemodel.validation.crosscheck import crosscheck
 __version__ = "0.1.0"
 
 __all__ = [
+    "BPDN",
+    "LP",
+    "QP",
+    "BasisPursuit",
     "Certificate",
     "Conic",
+    "Dantzig",
+    "GeneralizedLasso",
+    "HodrickPrescott",
     "InputError",
     "Iterate",
     "Lasso",
+    "LassoBall",
     "LeastSquares",
     "Operator",
     "Result",
     "SparseModelError",
     "SparseModelWarning",
+    "TrendFilter",
+    "Truss",
     "UnprovenWarning",
     "certify",
     "crosscheck",
     "explain",
+    "load",
     "operator",
     "prox",
+    "read_mps",
     "recognize",
     "register",
+    "save",
     "solve",
     "solvers",
 ]

@@ -3,6 +3,6 @@
 They use sparsemodel's public API alone, as anyone's plugin would.
 """
 
-from sparsemodel_reference import proximal, active_set, smooth  # isort: skip
+from sparsemodel_reference import proximal, active_set, interior, quadratic, smooth, trend, truss  # isort: skip
 
-__all__ = ["active_set", "proximal", "smooth"]
+__all__ = ["active_set", "interior", "proximal", "quadratic", "smooth", "trend", "truss"]

@@ -89,7 +89,8 @@ def _ecos(p: ConeProgram, settings: Settings) -> Answer:
     K, order = p.cones, np.arange(p.b.size)
     order[K.rows("exp")] = order[K.rows("exp")].reshape(-1, 3)[:, [0, 2, 1]].ravel()
     A, b = sp.csr_array(p.A)[order], p.b[order]
-    # ECOS crashes on a block without entries, so an empty equality becomes two inequalities, and x₀ gets a harmless row.
+    # ECOS crashes on a block without entries, so an empty equality becomes two inequalities,
+    # and a spare variable, which is zero at the optimum, gets a row of its own.
     empty = np.flatnonzero(np.diff(A.indptr)[: K.zero] == 0)
     equal = np.setdiff1d(np.arange(K.zero), empty)
     width = p.c.size + 1
@@ -199,6 +200,10 @@ class Backend:
     tightest: float  # the accuracy that it can be asked for without running on and on
     quadratic: bool = True  # whether it takes P, or needs the objective as a cone
     has_time_limit: bool = True
+
+    @property
+    def module(self) -> str:
+        return "highspy" if self.name == "highs" else self.name
 
     def attempts(
         self,

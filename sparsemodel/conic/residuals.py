@@ -54,9 +54,12 @@ def residuals(original: ConeProgram, x: Array, y: Array, tol: float) -> Residual
     if scale <= zero:
         scale = zero / tol
     return Residuals(
-        largest_ratio(violation, row_terms),
-        largest_ratio(stationarity, column_terms),
-        *(float(value / balanced.cost) for value in (objective, gap + rounding, scale, rounding)),
+        primal=largest_ratio(violation, row_terms),
+        dual=largest_ratio(stationarity, column_terms),
+        objective=objective / balanced.cost,
+        gap=(gap + rounding) / balanced.cost,
+        scale=scale / balanced.cost,
+        rounding=rounding / balanced.cost,
         sizes=near_x * balanced.columns,
     )
 

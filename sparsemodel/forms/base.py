@@ -99,9 +99,17 @@ class Form(ABC):
         """The solvers that `auto` tries before the backends, best first, each with the reason."""
         return []
 
-    def is_well_conditioned(self, x: Array) -> bool:
-        """Whether a correct method cannot look at rest away from the optimum, which is x. False when in doubt."""
+    def is_well_conditioned(self) -> bool:
+        """Whether a correct method cannot look at rest away from the optimum. False when in doubt."""
         return False
+
+    def present(self, x: Array) -> Any:
+        """The point as `result.x` shows it."""
+        return x
+
+    def details(self, x: Array, dual: Any) -> Any:
+        """An object with what this kind of problem's users want from a solution. A result has its attributes too."""
+        return None
 
     def describe(self) -> str:
         return type(self).__name__

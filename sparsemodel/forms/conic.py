@@ -176,6 +176,7 @@ class Conic(Form):
         distance = abs(cost - standard.offset - errors.objective) + self.evaluator.worth_of_violations(x, witness.duals)
         worst = max(errors.primal, errors.dual)
         side = "primal" if errors.primal > errors.dual else "dual"
+        doubt = f"the {side} residual of the conic form, {worst:.1e}, exceeds tol = {tol:g}"
         return judge(
             tol,
             cost,
@@ -184,9 +185,7 @@ class Conic(Form):
             infeasibility=self.evaluator.infeasibility(x, lambda: standard.user_sizes(errors.sizes)),
             rounding=errors.rounding + rounding,
             dual=witness,
-            doubt=None
-            if worst <= tol
-            else f"the {side} residual of the conic form, {worst:.1e}, exceeds tol = {tol:g}",
+            doubt=None if worst <= tol else doubt,
         )
 
     def ray_certificate(self, x: Array | None, ray: Any, tol: float) -> Certificate:

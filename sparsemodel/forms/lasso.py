@@ -140,10 +140,10 @@ class Lasso(LinearData):
         steps = n if self._has_ridge else min(m, n)
         return [homotopy, working_set] if self.A.matrix.size * steps <= 1e7 else [working_set, homotopy]
 
-    def is_well_conditioned(self, x: Array) -> bool:
+    def is_well_conditioned(self) -> bool:
         # Along the null space of A only the penalty moves a point, and a faint one moves it by less than rounding.
         faint = self.penalties[self.penalties > 0].min(initial=np.inf) < 1e-8 * largest(self.correlations)
-        return not faint and super().is_well_conditioned(x)
+        return not faint and super().is_well_conditioned()
 
     def cleaned(self, x: Array, dual: Any, tol: float) -> Iterate | None:
         steps = list(descend_on_face(self, self._restored(x), grow=False))

@@ -59,7 +59,7 @@ class LinearData(Form):
     def span(self) -> Span:
         return Span(self.A, np.arange(self.A.shape[1]))
 
-    def is_well_conditioned(self, x: Array) -> bool:
+    def is_well_conditioned(self) -> bool:
         return self.span.condition() <= WELL_CONDITIONED
 
     def _magnitude(self, x: Array) -> float:

@@ -13,13 +13,31 @@ from sparsemodel import checks
 from sparsemodel.arrays import Array
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Form, Match
+from sparsemodel.forms.basis_pursuit import BasisPursuit
+from sparsemodel.forms.bpdn import BPDN
 from sparsemodel.forms.certificate import Certificate
 from sparsemodel.forms.conic import Conic, Witness
+from sparsemodel.forms.conversions.base import Conversion, Converted
+from sparsemodel.forms.dantzig import Dantzig
+from sparsemodel.forms.generalized_lasso import GeneralizedLasso
+from sparsemodel.forms.hodrick_prescott import HodrickPrescott
 from sparsemodel.forms.lasso import Lasso
+from sparsemodel.forms.lasso_ball import LassoBall
 from sparsemodel.forms.least_squares import LeastSquares
+from sparsemodel.forms.trend_filter import TrendFilter
 from sparsemodel.symbolic.errors import Unrecognised
 
-NAMED_FORMS: list[Any] = [Lasso, LeastSquares]
+NAMED_FORMS: list[Any] = [
+    Lasso,
+    HodrickPrescott,
+    LeastSquares,
+    TrendFilter,
+    GeneralizedLasso,
+    BasisPursuit,
+    BPDN,
+    LassoBall,
+    Dantzig,
+]
 """The forms that are looked for in a CVXPY problem, in order."""
 
 
@@ -30,6 +48,12 @@ class Reading:
 
     def __init__(self, form: Form) -> None:
         self.form = form
+        self._converted: dict[Conversion, Converted] = {}
+
+    def converted(self, conversion: Conversion) -> Converted:
+        if conversion not in self._converted:
+            self._converted[conversion] = conversion.convert(self.form)
+        return self._converted[conversion]
 
     def accept(self, name: str, x: Any) -> Array:
         """The form's point for a user's."""
@@ -44,7 +68,7 @@ class Reading:
         return dual
 
     def present(self, x: Array) -> Any:
-        return x
+        return self.form.present(x)
 
     def present_dual(self, x: Array | None, dual: Any) -> Any:
         return dual

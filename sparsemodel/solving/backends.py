@@ -1,5 +1,6 @@
 """CVXPY's backends as solvers like any other: they serve every form, through its CVXPY statement."""
 
+import importlib
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -23,6 +24,7 @@ class BackendSolver:
         shape = form.dense_shape()
         if shape and (reason := Operator.too_large(*shape)):
             return reason
+        importlib.import_module(self.backend.module)  # here, so that the import is not timed as solving
         missing = form.cones() - self.backend.cones
         if "integer with nonlinear terms" in missing:
             return "it does not handle integer variables together with nonlinear terms"
@@ -67,9 +69,7 @@ def _integer_answer(
     try:
         values, status = solve_with_integers(conic.problem, options | settings)
     except ValueError as error:
-        raise InputError(
-            f"highs refused the problem or its options ({error}). Check them against its manual."
-        ) from error
+        raise InputError(f"highs refused the problem or its options ({error}). See its manual.") from error
     if values is None and claim_of(status) not in LIMITS:
         raise RuntimeError(f"HiGHS ended with the status {status[1:]}, which no ray can prove with integer variables")
     stopped = claim_of(status) if claim_of(status) in LIMITS else None

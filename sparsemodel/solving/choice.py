@@ -6,6 +6,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from sparsemodel.errors import InputError
+from sparsemodel.forms.base import Form
+from sparsemodel.forms.conversions import CONVERSIONS
+from sparsemodel.forms.conversions.base import Conversion, Converted
 from sparsemodel.forms.readings import Reading, Readings
 from sparsemodel.solving.registry import REGISTRY, Method, Solver
 
@@ -15,28 +18,47 @@ AUTO_BACKENDS = ("clarabel", "ecos", "highs", "scs")
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """A method, and the reading of the problem that it is given."""
+    """A method, the reading of the problem that is certified, and its conversion if the method needs one."""
 
     method: Method
     reading: Reading
+    converted: Converted | None = None
+
+    @property
+    def given(self) -> Form:
+        """What the method receives."""
+        return self.reading.form if self.converted is None else self.converted.form
+
+
+def _routes(solver: Solver, readings: Readings) -> Iterator[tuple[Method, Reading, Conversion | None]]:
+    for reading in readings:
+        if method := solver.method_for(type(reading.form)):
+            yield method, reading, None
+            if method.is_backend:  # it has declined the problem, whatever that is called
+                return
+        for conversion in CONVERSIONS:
+            if isinstance(reading.form, conversion.source) and (method := solver.method_for(conversion.target)):
+                yield method, reading, conversion
 
 
 def plan(solver: Solver, readings: Readings) -> Plan | str:
     """The first reading that the solver serves, or why it serves none."""
     reasons = []
-    for reading in readings:
-        if method := solver.method_for(reading.form):
-            reason = method.refusal(reading.form)
+    for method, reading, conversion in _routes(solver, readings):
+        reason = conversion.refuses(reading.form) if conversion else None
+        if reason is None:
+            found = Plan(method, reading, reading.converted(conversion) if conversion else None)
+            reason = method.refusal(found.given)
             if reason is None:
-                return Plan(method, reading)
-            reasons.append(reason)
-    served = " and ".join(form.__name__ for form in solver.forms)
+                return found
+        reasons.append(reason)
+    served = ", ".join(form.__name__ for form in solver.forms)
     return reasons[0] if reasons else f"it solves {served}, not {type(readings.first.form).__name__}"
 
 
 def serves_kind(solver: Solver, readings: Readings) -> bool:
     """Whether the solver is meant for problems of this kind, even if it declines this one."""
-    return any(solver.method_for(reading.form) for reading in readings)
+    return any(_routes(solver, readings))
 
 
 def plans(readings: Readings) -> dict[str, Plan | str]:
@@ -67,9 +89,7 @@ def automatic(readings: Readings) -> Iterator[tuple[Plan, str]]:
             else:
                 refusals.append(f"{name}: {found}")
     if not any_found:
-        raise InputError(
-            f"No solver that 'auto' tries can take this problem ({refusals[0]}). {_alternatives(readings)}"
-        )
+        raise InputError(f"'auto' finds no solver for this problem ({refusals[0]}). {_alternatives(readings)}")
 
 
 def _alternatives(readings: Readings) -> str:

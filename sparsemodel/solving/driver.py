@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import inspect
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -141,10 +141,13 @@ class Run:
         """The solver as a generator, whether it returns, yields, or does both."""
         method, settings = self.plan.method, self.settings
         spent = clock.now() - self._began
+        x0, converted = settings.x0, self.plan.converted
+        if x0 is not None:
+            x0 = x0.copy() if converted is None else converted.forward(x0)
         offered = {
             "tol": settings.tol,
             "seed": settings.options.get("seed", 0),
-            "x0": None if settings.x0 is None else settings.x0.copy(),
+            "x0": x0,
             "max_iter": settings.max_iter,
             "time_limit": None if settings.time_limit is None else settings.time_limit - spent,
         }
@@ -153,10 +156,10 @@ class Run:
             if offered[name] is not None:
                 arguments[name] = offered[name]
             elif method.parameters[name].default is inspect.Parameter.empty:
-                arguments[name] = self.form.zeros() if name == "x0" else None
-        answer = method.function(self.form, **arguments)
+                arguments[name] = self.plan.given.zeros() if name == "x0" else None
+        answer = method.function(self.plan.given, **arguments)
         if isinstance(answer, Iterator):
-            answer = yield from answer
+            answer = yield from cast(Generator[Any, None, Any], answer)
         if answer is not None:
             yield answer if not isinstance(answer, Iterate) or answer.stopped else replace(answer, stopped="converged")
         elif self._latest is None and not method.is_backend:
@@ -188,14 +191,15 @@ class Run:
         x = None
         if iterate.x is not None or not isinstance(given, Iterate):
             try:
-                x = self.form.accept("its point", iterate.x)
+                x = self.plan.given.accept("its point", iterate.x)
             except InputError as error:
                 raise BadIterate(str(error)) from None
             if not np.isfinite(x).all():
                 raise Diverged(f"its point holds NaN or infinity at iteration {self.iterations + 1}")
         dual, ray = (v.copy() if isinstance(v, np.ndarray) else v for v in (iterate.dual, iterate.ray))
         steps = iterate.steps if type(iterate.steps) is int else checks.count("steps", iterate.steps)
-        return Iterate(x, dual, ray, iterate.check, iterate.stopped, steps)
+        iterate = Iterate(x, dual, ray, iterate.check, iterate.stopped, steps)
+        return iterate if self.plan.converted is None else self.plan.converted.back(iterate)
 
     def _called_off(self, iterate: Iterate) -> bool:
         callback = self.settings.callback

@@ -44,9 +44,8 @@ class Explanation(Report):
         rows += [(f"not {form}", reason) for form, reason in self.misses.items()]
         rows.append(("auto picks", f"{self.solver}: {self.reason}" if self.solver else self.reason))
         others = [name for name in self.able if name not in (self.solver, *self.fallbacks)]
-        rows += [
-            (label, ", ".join(names)) for label, names in (("then", self.fallbacks), ("also able", others)) if names
-        ]
+        lists = {"then": self.fallbacks, "also able": others}
+        rows += [(label, ", ".join(names)) for label, names in lists.items() if names]
         by_reason: dict[str, list[str]] = {}
         for name, reason in self.refusals.items():
             by_reason.setdefault(reason, []).append(name)

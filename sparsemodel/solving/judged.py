@@ -60,6 +60,7 @@ class Judged:
             certificate=certificate,
             problem=problem,
             form=reading.form,
+            details=None if x is None else reading.form.details(x, certificate.dual),
             **account._asdict(),
         )
 

@@ -29,7 +29,7 @@ class Method:
 
     name: str
     function: Callable[..., Any]
-    solves: type[Form]
+    solves: type
     handles: frozenset[str]
     exact: bool
     family: str | None
@@ -92,9 +92,9 @@ class Solver:
         """The first line of its docstring."""
         return (inspect.getdoc(next(iter(self.methods.values())).function) or "").partition("\n")[0]
 
-    def method_for(self, form: Form) -> Method | None:
+    def method_for(self, form: type[Form]) -> Method | None:
         """The method for the most specific class of the form."""
-        return next((self.methods[cls] for cls in type(form).__mro__ if cls in self.methods), None)
+        return next((self.methods[cls] for cls in form.__mro__ if cls in self.methods), None)
 
     def __repr__(self) -> str:
         return f"<solver {self.name!r}{f', {self.family}' if self.family else ''}>"
@@ -156,9 +156,7 @@ class Registry:
             return name
         solvers = self.solvers
         if not isinstance(name, str):
-            raise InputError(
-                f"A solver is given by its name, not as {shorten(repr(name))}. Register it under one first."
-            )
+            raise InputError(f"A solver is given by its name, not as {shorten(repr(name))}. Register it first.")
         if found := solvers.get(name) or solvers.get(name.lower()):  # CVXPY spells its backends in capitals
             return found
         hint = checks.suggestion(name, [*solvers, "auto"])

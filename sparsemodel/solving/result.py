@@ -87,6 +87,15 @@ class Result(Report):
     form: Form  # as it was read
     ray: Any = None  # the proof of "infeasible" or "unbounded"
     error: BaseException | None = None
+    details: Any = None  # what the form adds; its attributes are the result's too
+
+    def __getattr__(self, name: str) -> Any:
+        if not name.startswith("_") and hasattr(self.details, name):
+            return getattr(self.details, name)
+        raise AttributeError(f"This result has no attribute {name!r}.")
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *(name for name in dir(self.details) if not name.startswith("_"))]
 
     @property
     def support(self) -> Array:

@@ -147,7 +147,7 @@ def _verdict(run: Run, truth: Truth) -> tuple[Verdict, str, float]:
         return Verdict.DISAGREES, f"diverged: {run.error}", distance
     if run.stopped == Stopped.CONVERGED:
         return Verdict.DISAGREES, f"claims convergence, but {miss}", distance
-    if run.at_rest and truth.judged.x is not None and run.form.is_well_conditioned(truth.judged.x):
+    if run.at_rest and run.plan.given.is_well_conditioned():
         return Verdict.DISAGREES, f"came to rest, but {miss}", distance
     return Verdict.UNCONVERGED, f"{run.stopped}: {miss}", distance
 

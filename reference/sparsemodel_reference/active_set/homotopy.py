@@ -26,7 +26,7 @@ class Homotopy:
         self.A, self.b, self.weights = A, b, weights
         self.columns = columns_of(A.tomatrix())
         self.entries = A.column_norms(), per_entry(l2, n), per_entry(nonneg, n, bool)
-        self.most = min(n, m + np.count_nonzero(self.entries[1]))
+        self.most = min(n, m + int(np.count_nonzero(self.entries[1])))
         self.steps_left = 100 * (m + n) if max_iter is None else max_iter
         self.limit = "stalled" if max_iter is None else "iteration_limit"
         self.x, self.r, self.c = np.zeros(n), b.copy(), np.zeros(n)

@@ -1,0 +1,1 @@
+def truss() -> None: ...  # PLACEHOLDER

@@ -1,0 +1,3 @@
+from sparsemodel.forms.conversions.base import Conversion
+
+CONVERSIONS: list[Conversion] = []

@@ -1,0 +1,9 @@
+from sparsemodel.forms.base import Form, Match
+from sparsemodel.symbolic.errors import Unrecognised
+from sparsemodel.symbolic.model import Model
+
+
+class LassoBall(Form):  # PLACEHOLDER
+    @classmethod
+    def match(cls, model: Model) -> Match:
+        raise Unrecognised("PLACEHOLDER")

@@ -1,0 +1,25 @@
+import copy
+import os
+from pathlib import Path
+
+import pytest
+
+from sparsemodel.solving.registry import REGISTRY
+
+
+@pytest.fixture(autouse=True)
+def own_registry(monkeypatch):
+    """Solvers that a test registers are gone when it ends."""
+    copies = {name: copy.copy(solver) for name, solver in REGISTRY.solvers.items()}
+    for solver in copies.values():
+        solver.methods = dict(solver.methods)
+    monkeypatch.setattr(REGISTRY, "_solvers", copies)
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public test problems, which is not part of the repository."""
+    folder = os.environ.get("SPARSEMODEL_TEST_DATA")
+    if not folder:
+        pytest.skip("SPARSEMODEL_TEST_DATA is not set")
+    return Path(folder)
