@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from sparsemodel_reference.common import Array, kernel
+from sparsemodel_reference.common import Array, leaf
 
 Columns = tuple[Array, Array, Array]
 """(values, rows, starts), as in CSC. A dense matrix has no `rows`."""
@@ -34,7 +34,7 @@ def per_entry(value: Any, n: int, dtype: type = float) -> Array:
     return frozen(np.full(n, value, dtype))
 
 
-@kernel
+@leaf
 def dot_column(A: Columns, j: int, v: Array) -> Any:
     """aⱼᴴ v."""
     values, rows, starts = A
@@ -49,7 +49,7 @@ def dot_column(A: Columns, j: int, v: Array) -> Any:
     return total
 
 
-@kernel
+@leaf
 def add_column(A: Columns, j: int, factor: Any, v: Array) -> None:
     """v += factor · aⱼ."""
     values, rows, starts = A
@@ -60,3 +60,23 @@ def add_column(A: Columns, j: int, factor: Any, v: Array) -> None:
     else:
         for i in range(first, first + count):
             v[np.uint64(rows[i])] += factor * values[i]
+
+
+@leaf
+def correlate(A: Columns, v: Array, out: Array) -> None:
+    """out = Aᵀv, for real data."""
+    values, rows, _ = A
+    m, done = np.uint64(v.size), 0
+    # Four columns at a time: they share each load of v, and short columns share the loop's overhead.
+    while rows.size == 0 and values.size > 0 and done + 4 <= out.size:
+        first = np.uint64(done) * m
+        s0 = s1 = s2 = s3 = 0.0
+        for i in range(m):
+            s0 += values[first + i] * v[i]
+            s1 += values[first + m + i] * v[i]
+            s2 += values[first + m + m + i] * v[i]
+            s3 += values[first + m + m + m + i] * v[i]
+        out[done], out[done + 1], out[done + 2], out[done + 3] = s0, s1, s2, s3
+        done += 4
+    for j in range(done, out.size):
+        out[j] = dot_column(A, j, v)

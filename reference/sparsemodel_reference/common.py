@@ -20,10 +20,17 @@ WITH_A_MATRIX = tuple(feature for feature in EVERYTHING if feature != "matrix-fr
 SLICE = 2e8
 """Multiplications that a kernel does before it comes back, so that limits and Ctrl-C act: about 0.1 s."""
 
+_OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
+
 
 def kernel(function: Function) -> Function:
     """Compiled on first use and cached. Sums may be reordered, but infinities keep their meaning."""
-    return numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})(function)
+    return numba.njit(**_OPTIONS)(function)
+
+
+def leaf(function: Function) -> Function:
+    """A kernel that allocates nothing, and so can skip counting references, which costs more than a short loop."""
+    return numba.njit(_nrt=False, forceinline=True, **_OPTIONS)(function)
 
 
 def inner(u: Array, v: Array) -> float:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from sparsemodel_reference.common import Array, kernel
+from sparsemodel_reference.common import Array, leaf
 
 
-@kernel
+@leaf
 def forward(R: Array, k: int, v: Array) -> None:
     """v ← R⁻ᵀv."""
     for i in range(k):
@@ -15,7 +15,7 @@ def forward(R: Array, k: int, v: Array) -> None:
             v[j] -= factor * R[i, j]
 
 
-@kernel
+@leaf
 def backward(R: Array, k: int, v: Array) -> None:
     """v ← R⁻¹v."""
     for i in range(k - 1, -1, -1):
@@ -25,7 +25,7 @@ def backward(R: Array, k: int, v: Array) -> None:
         v[i] = (v[i] - total) / R[i, i]
 
 
-@kernel
+@leaf
 def delete(R: Array, k: int, position: int) -> None:
     """Remove a column, and restore the triangle by Givens rotations."""
     for i in range(k):

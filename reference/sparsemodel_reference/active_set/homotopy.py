@@ -13,7 +13,7 @@ import numpy as np
 
 import sparsemodel as sm
 from sparsemodel_reference.active_set import cholesky
-from sparsemodel_reference.columns import Columns, add_column, columns_of, dot_column, frozen, per_entry
+from sparsemodel_reference.columns import Columns, add_column, columns_of, correlate, dot_column, frozen, per_entry
 from sparsemodel_reference.common import SLICE, Array, kernel
 
 ARRIVED, PAUSED, FULL = 0, 1, 2
@@ -94,9 +94,9 @@ def _follow(
     d, u, a = np.zeros(R.shape[0]), np.zeros(m), np.zeros(n)
 
     _residual(A, b, x, active, k, r)
+    correlate(A, r, c)
     top = 0.0
     for j in range(n):
-        c[j] = dot_column(A, j, r)
         if w[j] > 0:
             top = max(top, (c[j] if nonneg[j] else abs(c[j])) / w[j])
     if lam == np.inf:
@@ -119,8 +119,7 @@ def _follow(
             size += w[active[i]] * abs(x[active[i]])
             growth += w[active[i]] * signs[i] * d[i]
         if k > 0:
-            for j in range(n):
-                a[j] = dot_column(A, j, u)
+            correlate(A, u, a)
         rr = ru = uu = 0.0
         for i in range(m):
             rr, ru, uu = rr + r[i] * r[i], ru + r[i] * u[i], uu + u[i] * u[i]

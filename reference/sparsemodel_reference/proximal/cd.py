@@ -4,7 +4,7 @@ import numpy as np
 
 import sparsemodel as sm
 from sparsemodel_reference.columns import Columns, add_column, columns_of, dot_column, per_entry
-from sparsemodel_reference.common import SLICE, WITH_A_MATRIX, Array, kernel
+from sparsemodel_reference.common import SLICE, WITH_A_MATRIX, Array, leaf
 
 
 @sm.register("cd", solves=sm.Lasso, handles=WITH_A_MATRIX, family="proximal")
@@ -30,7 +30,7 @@ def entry_data(p: sm.Lasso) -> tuple[Array, Array, Array, Array]:
     return p.A.column_norms(), p.penalties, per_entry(p.l2, n), per_entry(p.nonneg, n, bool)
 
 
-@kernel
+@leaf
 def sweep(
     A: Columns, places: Array, chosen: Array, entries: tuple, x: Array, r: Array, sweeps: int, enough: float
 ) -> tuple[int, float]:
