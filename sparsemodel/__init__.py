@@ -1,6 +1,6 @@
 """State a sparse or convex model in CVXPY or by name, solve it fast, and prove the answer."""
 
-from sparsemodel import prox
+from sparsemodel import operators, prox
 from sparsemodel.errors import InputError, SparseModelError, SparseModelWarning, UnprovenWarning
 from sparsemodel.forms.base import Iterate
 from sparsemodel.forms.basis_pursuit import BasisPursuit
@@ -20,8 +20,10 @@ from sparsemodel.forms.truss import Truss
 from sparsemodel.io.mps import read_mps
 from sparsemodel.io.saved import load, save
 from sparsemodel.operators import Operator, operator
+from sparsemodel.plotting.plot import plot
 from sparsemodel.solving import cvxpy_method
 from sparsemodel.solving.explain import explain, recognize, solvers
+from sparsemodel.solving.path import path
 from sparsemodel.solving.registry import register
 from sparsemodel.solving.result import Result
 from sparsemodel.solving.solve import certify, solve
@@ -56,6 +58,9 @@ __all__ = [
     "explain",
     "load",
     "operator",
+    "operators",
+    "path",
+    "plot",
     "prox",
     "read_mps",
     "recognize",

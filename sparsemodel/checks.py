@@ -112,6 +112,26 @@ def count(name: str, value: Any, least: int = 0) -> int:
     return int(float(value))
 
 
+def signal_shape(shape: Any) -> tuple[int, ...]:
+    """A length, or the shape of an array."""
+    lengths = list(shape) if isinstance(shape, tuple | list) and shape else [shape]
+    return tuple(count("Each length in shape", length, 1) for length in lengths)
+
+
+def selection(name: str, chosen: Any, shape: tuple[int, ...]) -> Array:
+    """Flat indices, from flat indices or from a boolean mask."""
+    array, size = np.asarray(chosen), math.prod(shape)
+    if array.dtype == bool and array.shape in (shape, (size,)):
+        array = np.flatnonzero(array)
+    if array.ndim != 1 or array.size == 0 or array.dtype.kind not in "iu":
+        raise InputError(
+            f"{name} must choose one entry or more: pass whole-number indices, or a mask of shape {shape}."
+        )
+    if (outside := array[(array < -size) | (array >= size)]).size:
+        raise InputError(f"{name} has the index {outside[0]}, but there are {size} entries. Count from 0.")
+    return array.astype(np.intp) % size
+
+
 def suggestion(word: object, known: Iterable[str]) -> str:
     """A sentence that offers the known word nearest to a misspelt one, if any is near."""
     nearest = difflib.get_close_matches(str(word).lower(), list(known), n=1, cutoff=0.5)

@@ -186,6 +186,18 @@ def assigned(variables: list[Any], values: Mapping[Any, Array]) -> Iterator[None
             variable._value = value
 
 
+@contextmanager
+def kept_as_it_is(problem: Any) -> Iterator[None]:
+    """Whatever solves in the block do to a problem's values, duals and status, and to its Parameters, is undone."""
+    duals = [dual for constraint in problem.constraints for dual in constraint.dual_variables]
+    before = {name: getattr(problem, name) for name in ("_solution", "_status", "_value", "_solver_stats")}
+    try:
+        with assigned([*problem.variables(), *problem.parameters(), *duals], {}):
+            yield
+    finally:
+        vars(problem).update(before)
+
+
 def write_back(
     problem: Any, status: str, values: Mapping[Any, Array] | None, duals: Mapping[Any, Any], stats: dict[str, Any]
 ) -> None:

@@ -3,6 +3,7 @@
 They use sparsemodel's public API alone, as anyone's plugin would.
 """
 
-from sparsemodel_reference import proximal, active_set, interior, quadratic, smooth, trend, truss  # isort: skip
+from sparsemodel_reference import proximal, active_set, splitting, interior, reweighting, smooth  # isort: skip
+from sparsemodel_reference import quadratic, trend, truss
 
-__all__ = ["active_set", "interior", "proximal", "quadratic", "smooth", "trend", "truss"]
+__all__ = ["active_set", "interior", "proximal", "quadratic", "reweighting", "smooth", "splitting", "trend", "truss"]

@@ -1,6 +1,8 @@
 """What all the families share."""
 
+import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numba
@@ -11,6 +13,7 @@ import sparsemodel as sm
 
 Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
+Problem = TypeVar("Problem")
 
 EPS = float(np.finfo(float).eps)
 
@@ -35,6 +38,42 @@ def leaf(function: Function) -> Function:
 
 def inner(u: Array, v: Array) -> float:
     return float(np.vdot(u, v).real)
+
+
+def norm(v: Array) -> float:
+    return math.sqrt(inner(v, v))
+
+
+def unit_lengths(lengths: Array) -> Array:
+    """Lengths that are safe to divide by: one that is zero becomes the largest."""
+    return np.where(lengths > 0, lengths, lengths.max() or 1.0)
+
+
+def with_matrix(p: Problem) -> Problem:
+    """The problem with its operator written out, if that has no matrix."""
+    form: Any = p
+    return p if form.A.matrix is not None else replace(form, A=form.A.toarray())
+
+
+def balanced(p: Problem) -> tuple[Problem, Any]:
+    """The problem with equations of like sizes, and the factors that make its dual points those of p."""
+    form: Any = p
+    rows = getattr(form, "row_scales", None)
+    return (p, 1.0) if rows is None else (form.balanced, rows)
+
+
+def conjugate_gradients(H: Callable[[Array], Array], r: Array, share: float, most: int, inverse: Any = 1.0) -> Array:
+    """An x with Hx ≈ r, to that share of r. `inverse` is a diagonal preconditioner. Hestenes and Stiefel (1952)."""
+    x, d = np.zeros_like(r), inverse * r
+    size = inner(r, d)
+    enough = share**2 * size
+    for _ in range(most):
+        if size <= enough or (curvature := inner(d, Hd := H(d))) <= 0:
+            break
+        x, r = x + size / curvature * d, r - size / curvature * Hd
+        previous, size = size, inner(r, z := inverse * r)
+        d = z + size / previous * d
+    return x
 
 
 def require(holds: bool, option: str, value: object, wanted: str) -> None:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 from sparsemodel import checks
 from sparsemodel.arrays import Array
@@ -53,12 +53,15 @@ class Match:
 
     form: Form
     value: Callable[[float], float]  # from the form's objective to the user's, taken as one to minimise
-    duals: Callable[[Array, Any], dict[Any, Any]] = lambda x, dual: {}
+    duals: Callable[[Any, Any], dict[Any, Any]] = lambda x, dual: {}  # x is None for a ray
     dual_from: Callable[[Mapping[Any, Any]], Any] = lambda duals: None
 
 
 class Form(ABC):
     """A problem class: immutable, validated data. It is both the named problem and what a solver receives."""
+
+    feasible_in_norm = False
+    """Whether its certificate judges the violation of a constraint by its norm, or else entry by entry."""
 
     @abstractmethod
     def zeros(self) -> Array:
@@ -77,6 +80,10 @@ class Form(ABC):
     def ray_certificate(self, x: Array | None, ray: Any, tol: float) -> Certificate:
         """Judge a claim that the problem is infeasible or unbounded."""
         return judge_ray(tol, "infeasible or unbounded", None)
+
+    def suspected_ray(self, careful: bool) -> Any:
+        """A ray to check, if the data alone suggest that the problem is infeasible. Unless `careful`, it is cheap."""
+        return None
 
     def cleaned(self, x: Array, dual: Any, tol: float) -> Iterate | None:
         """x snapped to its support or active set, and solved there."""
@@ -109,6 +116,14 @@ class Form(ABC):
 
     def details(self, x: Array, dual: Any) -> Any:
         """An object with what this kind of problem's users want from a solution. A result has its attributes too."""
+        return None
+
+    def with_lam(self, lam: float) -> Self:
+        """The same problem at another lam, for a form that has one."""
+        return replace(self, lam=lam)  # type: ignore[type-var]
+
+    def trade_off(self, x: Array) -> dict[str, float] | None:
+        """For a form with a lam: the two things that it weighs against each other, by name, the penalty first."""
         return None
 
     def describe(self) -> str:

@@ -1,4 +1,4 @@
-"""Newton steps on the support of a LASSO point, within a budget.
+"""Newton steps on the support of a point of an l1 problem, within a budget.
 
 They serve twice. The point that they reach has exact zeros. Its residual is a dual point whose gap is of second order
 in the error of x, where that of the scaled residual of x is of first order.
@@ -12,9 +12,37 @@ from typing import Any
 import numpy as np
 
 from sparsemodel.arrays import EPS, Array, largest, norm, positive
+from sparsemodel.operators.subspace import Span
 
 BUDGET = 2e10  # multiplications, over all the steps
 MOST_STEPS = 100
+
+
+class Segment:
+    """LASSO solutions on the support S with the signs of x: z(lam) = z(0) - lam·d, whose residual is r + lam·u."""
+
+    def __init__(self, p: Any, x: Array, S: Array) -> None:
+        self.span = Span(p.A, S)
+        self._start = np.zeros_like(x)
+        self._start[S] = x[S]
+        self._start += self.span.solution(p.b - p.A @ self._start)
+        self.r = self.span.complement(p.b - p.A @ self._start)
+        self.u = self.span.reach(p.weights[S] * np.sign(x[S]))
+
+    def at(self, lam: float) -> Array:
+        return self._start - lam * self.span.solution(self.u) if lam else self._start
+
+
+def residual_without(p: Any, excluded: Array) -> Array:
+    """b - Ax at the optimum of a LASSO whose `excluded` entries are held at zero, and whose others have no l1 term."""
+    S = np.flatnonzero(~excluded)
+    l2, nonneg = np.broadcast_to(p.l2, excluded.size)[S], np.broadcast_to(p.nonneg, excluded.size)[S]
+    if not l2.any() and not nonneg.any():
+        return Span(p.A, S).complement(p.b)
+    rest, r = type(p)(p.A.columns(S), p.b, 0.0, l2=l2, nonneg=nonneg), p.b
+    for _, residual in descend_on_face(rest, rest.zeros(), grow=True):
+        r = residual
+    return r
 
 
 def descend_on_face(p: Any, x: Array, grow: bool) -> Iterator[tuple[Array, Array]]:

@@ -8,6 +8,7 @@ Re⟨b, θ⟩ - ½‖θ‖² - Σ hⱼ*(cⱼ), c = Aᴴθ. The gap is summed fro
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -17,19 +18,18 @@ from typing import Any
 import numpy as np
 
 from sparsemodel import checks
-from sparsemodel.arrays import EPS, Array, inner, largest, norm, positive, read_only
+from sparsemodel.arrays import EPS, Array, inner, largest, largest_ratio, norm, positive, read_only
 from sparsemodel.forms.base import Iterate, Match, Statement
 from sparsemodel.forms.certificate import Certificate, judge
-from sparsemodel.forms.face import descend_on_face
-from sparsemodel.forms.linear_data import LinearData
-from sparsemodel.operators.subspace import Span
+from sparsemodel.forms.face import descend_on_face, residual_without
+from sparsemodel.forms.weighted import Unpenalised, Weighted, usable_hint
 from sparsemodel.prox import soft_threshold
 from sparsemodel.symbolic.errors import Unrecognised
 from sparsemodel.symbolic.model import Model
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
-class Lasso(LinearData):
+class Lasso(Weighted):
     """min ½‖Ax - b‖² + lam‖w∘x‖₁ + ½·l2·‖x‖², with x ≥ 0 if `nonneg`.
 
     A weight of 0 leaves its entry unpenalised. `l2` and `nonneg` may also be given entry by entry.
@@ -37,19 +37,16 @@ class Lasso(LinearData):
     """
 
     lam: float
-    weights: Array
     l2: Any
-    nonneg: Any
 
     def __init__(self, A: Any, b: Any, lam: float, weights: Any = None, l2: Any = 0, nonneg: Any = False) -> None:
-        super().__init__(A, b)
+        super().__init__(A, b, weights, nonneg)
         if np.size(l2) > 1:
             l2 = checks.nonnegative_vector("l2", l2, self.A.shape[1], "column of A")
             l2 = float(l2[0]) if (l2 == l2[0]).all() else l2
         else:
             l2 = checks.nonnegative("l2", l2)
-        self._assign(lam=checks.nonnegative("lam", lam), weights=self._weights(weights), l2=l2)
-        self._assign(nonneg=self._signs(nonneg))
+        self._assign(lam=checks.nonnegative("lam", lam), l2=l2)
 
     @cached_property
     def penalties(self) -> Array:
@@ -58,14 +55,16 @@ class Lasso(LinearData):
 
     @cached_property
     def features(self) -> frozenset[str]:
-        return self._features(
-            {
-                "weights": (self.weights != 1).any(),
-                "nonneg": self.nonneg is not False,
-                "l2": self._has_ridge,
-                "per-entry": isinstance(self.l2, np.ndarray) or isinstance(self.nonneg, np.ndarray),
-            }
-        )
+        return self._features({"l2": self._has_ridge, "per-entry": isinstance(self.l2, np.ndarray)})
+
+    @cached_property
+    def lam_max(self) -> float:
+        """The least lam at which every entry with a positive weight is zero."""
+        penalised, c = self.weights > 0, self.correlations
+        if not penalised.all():
+            c = self.A.H @ residual_without(self, penalised)
+        noise = 8 * EPS * norm(self.b) * self.A.column_scales
+        return largest_ratio(np.where(self.pull(c) > noise, self.pull(c), 0)[penalised], self.weights[penalised])
 
     @property
     def _has_ridge(self) -> bool:
@@ -74,9 +73,6 @@ class Lasso(LinearData):
     def _settings(self) -> list[str]:
         return [f"lam = {self.lam:.6g}"]
 
-    def cones(self) -> frozenset[str]:
-        return frozenset({"second-order"} if self.is_complex else ())
-
     def penalty(self, x: Array) -> float:
         """lam‖w∘x‖₁ + ½·l2·‖x‖²."""
         return float(self.penalties @ np.abs(x)) + (inner(self.l2 * x, x) / 2 if self._has_ridge else 0.0)
@@ -84,17 +80,22 @@ class Lasso(LinearData):
     def objective(self, x: Array) -> float:
         return norm(self.b - self.A @ x) ** 2 / 2 + self.penalty(x)
 
+    def trade_off(self, x: Array) -> dict[str, float]:
+        return {"‖w∘x‖₁" if self._is_weighted else "‖x‖₁": self.l1_norm(x), "‖Ax − b‖²": norm(self.b - self.A @ x) ** 2}
+
+    def with_lam(self, lam: float) -> Lasso:
+        """Keeps what has been worked out from the data and does not depend on lam."""
+        other = copy.copy(self)
+        other._assign(lam=checks.nonnegative("lam", lam))
+        vars(other).pop("penalties", None)
+        if not (lam and self.lam):
+            vars(other).pop("_unpenalised", None)
+        return other
+
     def prox(self, v: Array, step: Any) -> Array:
         """argmin ½‖x - v‖² + step · penalty(x), under the sign constraints."""
-        x = self._restored(soft_threshold(v, step * self.penalties))
+        x = self._signed(soft_threshold(v, step * self.penalties))
         return x / (1 + step * self.l2) if self._has_ridge else x
-
-    def pull(self, c: Array) -> Array:
-        """How hard correlations c pull each entry away from zero: |c|, or c itself where x ≥ 0."""
-        return np.abs(c) if self.nonneg is False else np.where(self.nonneg, c, np.abs(c))
-
-    def _restored(self, x: Array) -> Array:
-        return x if self.nonneg is False else np.where(self.nonneg, np.maximum(x, 0), x)
 
     def to_cvxpy(self) -> Statement:
         import cvxpy as cp
@@ -102,11 +103,10 @@ class Lasso(LinearData):
         x, Ax = self._symbols()
         total = 0.5 * cp.sum_squares(Ax - self.b)
         if self.penalties.any():
-            total += self.lam * cp.norm1(cp.multiply(self.weights, x) if "weights" in self.features else x)
+            total += self.lam * self._l1_symbol(x)
         if self._has_ridge:
             total += 0.5 * cp.sum_squares(cp.multiply(np.sqrt(self.l2), x))
-        signed = x if self.nonneg is True else x[np.flatnonzero(self.nonneg)] if self.nonneg is not False else None
-        return Statement(cp.Problem(cp.Minimize(total), [] if signed is None else [signed >= 0]), x)
+        return Statement(cp.Problem(cp.Minimize(total), self._sign_constraints(x)), x)
 
     @classmethod
     def match(cls, model: Model) -> Match:
@@ -120,11 +120,8 @@ class Lasso(LinearData):
         top = float(penalties.max())
         form = cls(fit.A, fit.b, top / fit.scale, penalties / top if top else None, fit.l2, model.nonneg)
 
-        def duals(x: Array, theta: Array) -> dict[Any, Any]:
-            if not model.signs:
-                return {}
-            slack = form.penalties + form.l2 * x - form.A.H @ theta
-            return model.sign_duals(fit.scale * np.where(x > 0, 0.0, np.maximum(slack, 0)))
+        def duals(x: Array | None, theta: Array) -> dict[Any, Any]:
+            return form._sign_duals(model, fit.scale, x, form.A.H @ theta, form.lam) if model.signs else {}
 
         return Match(form, lambda value: fit.scale * value + fit.constant + total.constant, duals)
 
@@ -138,7 +135,7 @@ class Lasso(LinearData):
             return [working_set]
         # The homotopy takes about one pass per non-zero, and a ridge term lifts the cap of m on those.
         steps = n if self._has_ridge else min(m, n)
-        return [homotopy, working_set] if self.A.matrix.size * steps <= 1e7 else [working_set, homotopy]
+        return [homotopy, working_set] if self.A.matrix.size * steps <= 3e7 else [working_set, homotopy]
 
     def is_well_conditioned(self) -> bool:
         # Along the null space of A only the penalty moves a point, and a faint one moves it by less than rounding.
@@ -146,20 +143,20 @@ class Lasso(LinearData):
         return not faint and super().is_well_conditioned()
 
     def cleaned(self, x: Array, dual: Any, tol: float) -> Iterate | None:
-        steps = list(descend_on_face(self, self._restored(x), grow=False))
+        steps = list(descend_on_face(self, self._signed(x), grow=False))
         return Iterate(*steps[-1]) if steps else None
 
     def certificate(self, x: Array, dual: Any, tol: float, careful: bool) -> Certificate:
-        given, x = x, self._restored(x)
+        given, x = x, self._signed(x)
         r = self.b - self.A @ x if x.any() else self.b
         primal = norm(r) ** 2 / 2 + self.penalty(x)
         objective, infeasibility = primal, 0.0
         if given is not x and (given != x).any():
-            objective, infeasibility = self.objective(given), self._sign_violation(given, x)
+            objective, infeasibility = self.objective(given), self._sign_violation(given)
 
-        scale, floor = primal, tol**2 * norm(self.b) ** 2 / 2
+        scale, floor, free = primal, tol**2 * norm(self.b) ** 2 / 2, self._unpenalised
         gap, rounding, best = primal, 0.0, np.zeros_like(r)  # θ = 0 shows that the optimum is at least 0
-        if primal <= floor and floor > 0 and self._unpenalised.size and self._fits_exactly(self._unpenalised_span, x):
+        if primal <= floor and floor > 0 and free.chosen.size and self._fits_exactly(free.span, x):
             scale, gap = floor / tol, (norm(r) + self._residual_error(x)) ** 2 / 2 + self.penalty(x)
             rounding = self._residual_error(x) ** 2 / 2
         elif math.isfinite(primal) and primal > 0:
@@ -197,12 +194,10 @@ class Lasso(LinearData):
         self, x: Array, r: Array, hint: Any, allowed: float, careful: bool
     ) -> Iterator[tuple[Array, Array]]:
         """Feasible pairs (θ, Aᴴθ), cheapest first."""
-        if hint is not None and np.shape(hint) == r.shape and np.can_cast(np.asarray(hint).dtype, r.dtype):
-            theta = np.asarray(hint, r.dtype)
-            if np.isfinite(theta).all():
-                yield from self._made_feasible(theta, self.A.H @ theta, x, search=careful)
+        if hint is not None and (theta := usable_hint(hint, r)) is not None:
+            yield from self._made_feasible(theta, self.A.H @ theta, x, search=careful)
         c = self.correlations if r is self.b else self.A.H @ r
-        search = (careful or self._signed_unpenalised.size > 0) and not self._improvable(x, c, allowed)
+        search = (careful or self._unpenalised.signed.size > 0) and not self._improvable(x, c, allowed)
         yield from self._made_feasible(r, c, x, search)
         if careful and search:
             for z, theta in descend_on_face(self, x, grow=True):
@@ -217,29 +212,13 @@ class Lasso(LinearData):
         return bool((curvature * np.abs(z - x) ** 2 > 4 * allowed).any())
 
     @cached_property
-    def _unpenalised(self) -> Array:
-        return np.flatnonzero((self.penalties == 0) & (self.l2 == 0))
-
-    @cached_property
-    def _unpenalised_span(self) -> Span:
-        return Span(self.A, self._unpenalised)
-
-    @cached_property
-    def _signed_unpenalised(self) -> Array:
-        if self.nonneg is False:
-            return self._unpenalised[:0]
-        return self._unpenalised if self.nonneg is True else self._unpenalised[self.nonneg[self._unpenalised]]
-
-    @cached_property
-    def _free_span(self) -> Span:
-        if not self._signed_unpenalised.size:
-            return self._unpenalised_span
-        return Span(self.A, np.setdiff1d(self._unpenalised, self._signed_unpenalised))
+    def _unpenalised(self) -> Unpenalised:
+        free = (self.penalties == 0) & (self.l2 == 0)
+        return Unpenalised(self.A, free, self.nonneg, self.span if free.all() else None)
 
     def _made_feasible(self, theta: Array, c: Array, x: Array, search: bool) -> Iterator[tuple[Array, Array]]:
         """θ with the unpenalised columns projected out, and then shrunk until no column pulls too hard."""
-        if self._unpenalised.size:
-            theta, c = self._projected(theta, c, x, search)
+        theta, c = self._unpenalised.projected_out(theta, c, x, search)
         pull = self.pull(c)
         # A correlation is known only to rounding error, so that much is not held against it.
         limit = self.penalties + 4 * EPS * norm(theta) * self.A.column_scales
@@ -248,18 +227,3 @@ class Lasso(LinearData):
         for held in (over & (self.l2 == 0), over & (self.penalties > 0) | over & (self.l2 == 0))[: 1 + self._has_ridge]:
             shrink = float((limit[held] / pull[held]).min(initial=1.0))
             yield shrink * theta, shrink * c
-
-    def _projected(self, theta: Array, c: Array, x: Array, search: bool) -> tuple[Array, Array]:
-        span, signed = self._free_span, self._signed_unpenalised
-        if search and signed.size:
-            span = Span(self.A, np.union1d(span.chosen, signed[x[signed] > 0]))
-        for _ in range(5):
-            if span.chosen.size:
-                theta = span.complement(theta)
-                c = self.A.H @ theta
-                c[span.chosen] = 0
-            pulling = signed[c[signed].real > 4 * EPS * norm(theta) * self.A.column_scales[signed]]
-            if not (search and pulling.size):
-                break
-            span = Span(self.A, np.union1d(span.chosen, pulling))
-        return theta, c

@@ -36,8 +36,7 @@ class LeastSquares(LinearData):
     def _as_lasso(self) -> Lasso:
         """The same objective, whose gap is the one that we need."""
         lasso = Lasso(self.A, self.b, 0.0, l2=self.l2)
-        if not self.l2:
-            vars(lasso)["_unpenalised_span"] = self.span
+        vars(lasso)["span"] = self.span
         return lasso
 
     @cached_property

@@ -126,7 +126,7 @@ class CvxpyReading(Reading):
             return dual.duals
         if self.match is None or dual is None:
             return {}
-        return self.match.duals(self.form.zeros() if x is None else x, dual)
+        return self.match.duals(x, dual)
 
     def present_ray(self, certificate: Certificate) -> Any:
         ray = certificate.dual

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import numbers
 import sys
 from abc import ABC, abstractmethod
@@ -15,7 +14,7 @@ import scipy.sparse as sp
 from sparsemodel import checks
 from sparsemodel.arrays import Array, norm, read_only
 from sparsemodel.errors import InputError
-from sparsemodel.operators.spectral import norm_bound
+from sparsemodel.operators.spectral import frame_bound, norm_bound
 
 
 class Operator(ABC):
@@ -29,9 +28,6 @@ class Operator(ABC):
 
     matrix: Any = None
     """The read-only NumPy array or SciPy CSC array behind the operator, or None if it has no matrix."""
-
-    frame_bound: float | None = None
-    """The c for which A Aᴴ = c I, if the operator is known to be a tight frame."""
 
     # Makes NumPy leave `array @ operator` and `number * operator` to us.
     __array_ufunc__ = None
@@ -75,9 +71,12 @@ class Operator(ABC):
 
     @cached_property
     def _norm(self) -> float:
-        if self.frame_bound is not None:
-            return math.sqrt(self.frame_bound)
         return norm_bound(self)
+
+    @cached_property
+    def frame_bound(self) -> float | None:
+        """The c for which A Aᴴ = c I, if A is a tight frame, and otherwise None. Two products find it out."""
+        return frame_bound(self)
 
     def columns(self, indices: Any) -> Array:
         """The chosen columns, as a dense array."""
@@ -198,7 +197,6 @@ class Adjoint(Operator):
     def __init__(self, A: Operator) -> None:
         super().__init__(A.shape[::-1], A.dtype)
         self.A = A
-        self.frame_bound = A.frame_bound if A.shape[0] == A.shape[1] else None
 
     def matvec(self, x: Array) -> Array:
         return self.A.rmatvec(x)
@@ -229,7 +227,7 @@ class Adjoint(Operator):
 class Conjugate(Operator):
     def __init__(self, A: Operator) -> None:
         super().__init__(A.shape, A.dtype)
-        self.A, self.frame_bound = A, A.frame_bound
+        self.A = A
 
     def matvec(self, x: Array) -> Array:
         return self.A.matvec(x.conj()).conj()
@@ -243,7 +241,6 @@ class Scaled(Operator):
         checks.require_finite("The factor of an operator", np.asarray(factor))
         super().__init__(A.shape, np.result_type(A.dtype, factor))
         self.A, self.factor = A, factor
-        self.frame_bound = A.frame_bound * abs(factor) ** 2 if A.frame_bound and factor else None
 
     def matvec(self, x: Array) -> Array:
         return self.factor * self.A.matvec(x)
@@ -259,7 +256,6 @@ class Product(Operator):
     def __init__(self, A: Operator, B: Operator) -> None:
         super().__init__((A.shape[0], B.shape[1]), np.result_type(A.dtype, B.dtype))
         self.A, self.B = A, B
-        self.frame_bound = A.frame_bound * B.frame_bound if A.frame_bound and B.frame_bound else None
 
     def matvec(self, x: Array) -> Array:
         return self.A.matvec(self.B.matvec(x))

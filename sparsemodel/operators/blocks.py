@@ -17,8 +17,6 @@ class SideBySide(Operator):
         ends = np.cumsum([block.shape[1] for block in blocks])
         super().__init__((blocks[0].shape[0], ends[-1]), np.result_type(*(block.dtype for block in blocks)))
         self.blocks, self._cuts = blocks, ends[:-1]
-        bounds = [block.frame_bound for block in blocks if block.frame_bound]
-        self.frame_bound = sum(bounds) if len(bounds) == len(blocks) else None
 
     def matvec(self, x: Array) -> Array:
         parts = zip(self.blocks, np.split(x, self._cuts), strict=True)

@@ -1,4 +1,4 @@
-"""An upper bound on the largest singular value of an operator."""
+"""What a few products tell of the singular values of an operator."""
 
 import math
 from typing import Any
@@ -21,7 +21,17 @@ def norm_bound(A: Any) -> float:
     if side <= (EXACT_UP_TO if A.storage == "dense" else 16):
         gram = B @ B.H.toarray() if A.storage == "dense" else np.column_stack([B @ (B.H @ e) for e in np.eye(side)])
         return math.sqrt(max(np.linalg.eigvalsh(gram)[-1], 0.0)) * (1 + max(A.shape) * EPS)
-    return math.sqrt(_lanczos_bound(B))
+    return math.sqrt(A.frame_bound * (1 + 1e-7) if A.frame_bound else _lanczos_bound(B))
+
+
+def frame_bound(A: Any) -> float | None:
+    """A random vector is an eigenvector of A Aᴴ only if every vector is."""
+    if A.shape[0] > A.shape[1]:
+        return None
+    y = np.random.default_rng(1).standard_normal(A.shape[0]).astype(A.dtype)
+    image = A @ (A.H @ y)
+    c = inner(y, image) / inner(y, y)
+    return c if c > 0 and norm(image / c - y) <= 1e-11 * norm(y) else None
 
 
 def _lanczos_bound(B: Any) -> float:

@@ -15,8 +15,9 @@ ITERATION_BUDGET = 5000
 class Span:
     """The columns B = A[:, chosen]. Rank is decided at unit column lengths, so that units do not matter."""
 
-    def __init__(self, A: Operator, chosen: Array) -> None:
-        self.A, self.chosen = A, chosen
+    def __init__(self, A: Operator, chosen: Array, factors: Array | None = None) -> None:
+        """Of many solutions, `fit` gives the shortest in units of `factors`, which are by default 1 / lengths."""
+        self.A, self.chosen, self._units = A, chosen, factors
         m, k = A.shape[0], chosen.size
         cost = m * k * min(m, k) + (0 if A.matrix is not None else 200 * k * max(A.shape))
         self.direct = A.storage == "dense" or (cost <= SVD_BUDGET and not A.too_large(m, k))
@@ -29,13 +30,14 @@ class Span:
         if self.A.matrix is None:
             # A column that is only the rounding error of a product must not be blown up to unit length.
             d = np.where(d > 10 * EPS * largest(d), d, largest(d))
+        d = d if self._units is None else 1 / self._units
         U, s, Vh = np.linalg.svd(B / d, full_matrices=False)
         rank = int(np.count_nonzero(s > 4 * np.sqrt(max(B.shape)) * EPS * largest(s)))
         return U[:, :rank], s[:rank], Vh[:rank].conj().T, d
 
     @cached_property
     def _scales(self) -> Array:
-        return self._factors[3] if self.direct else positive(self.A.column_scales[self.chosen])
+        return positive(self.A.column_scales[self.chosen]) if self._units is None else 1 / self._units
 
     @cached_property
     def _unit(self) -> Operator:
@@ -47,6 +49,13 @@ class Span:
             return _least_squares(self._unit, v) / self._scales
         U, s, V, d = self._factors
         return V @ (U.conj().T @ v / s) / d
+
+    def solution(self, v: Array) -> Array:
+        """`fit`, with a zero for each of the other columns of A."""
+        x = np.zeros(self.A.shape[1], np.result_type(self.A.dtype, v))
+        if self.chosen.size:
+            x[self.chosen] = self.fit(v)
+        return x
 
     def reach(self, c: Array) -> Array:
         """The shortest y with Bᴴy = c, or the nearest to that."""

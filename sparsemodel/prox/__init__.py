@@ -1,5 +1,5 @@
 """Proximal operators."""
 
-from sparsemodel.prox.l1 import soft_threshold
+from sparsemodel.prox.l1 import project_l1_ball, soft_threshold
 
-__all__ = ["soft_threshold"]
+__all__ = ["project_l1_ball", "soft_threshold"]

@@ -19,7 +19,7 @@ from sparsemodel.solving import clock
 from sparsemodel.solving.choice import Plan
 from sparsemodel.solving.judged import Account, Judged, judge_iterate, nothing
 from sparsemodel.solving.progress import ProgressBar
-from sparsemodel.solving.result import Checkpoint, Step, Stopped
+from sparsemodel.solving.result import Checkpoint, Status, Step, Stopped
 from sparsemodel.solving.watch import Watch
 
 DEFAULT_MAX_ITER = 1_000_000
@@ -71,7 +71,7 @@ class Run:
 
     def _run(self) -> Stopped:
         try:
-            if self._start_is_optimal():
+            if self._settled_at_start():
                 return Stopped.CONVERGED
             stopped = self._iterate()
             self._conclude(stopped, careful=stopped != Stopped.INTERRUPTED)
@@ -80,7 +80,7 @@ class Run:
             self._conclude(stopped, careful=False)
         return Stopped.CONVERGED if stopped == Stopped.STALLED and self.best.certificate.passed else stopped
 
-    def _start_is_optimal(self) -> bool:
+    def _settled_at_start(self) -> bool:
         x0 = self.settings.x0
         for x in [self.form.zeros(), *([] if x0 is None else [x0])]:
             self._start = judge_iterate(self.form, Iterate(x), self.settings.tol, careful=False)
@@ -89,7 +89,16 @@ class Run:
                 break
         assert self._start is not None
         self._record(self._start)
-        return self._start.certificate.passed
+        return self._start.certificate.passed or self._refuted(careful=False)
+
+    def _refuted(self, careful: bool) -> bool:
+        """Whether the data alone prove the problem infeasible, which few solvers can find out for themselves."""
+        ray = self.form.suspected_ray(careful)
+        if ray is not None:
+            judged = judge_iterate(self.form, Iterate(None, ray=ray), self.settings.tol, careful)
+            if judged.certificate.passed:
+                self.best = self.last = judged
+        return self.best.certificate.passed
 
     def _iterate(self) -> Stopped:
         settings, points, watch = self.settings, self._points(), Watch()
@@ -217,6 +226,8 @@ class Run:
         self._record(self.last)
         if self.last.rank <= self.best.rank:
             self.best = self.last
+        if careful and self.best.status in (Status.INACCURATE, Status.FAILED):
+            self._refuted(careful)
 
     def _record(self, judged: Judged) -> None:
         c = judged.certificate

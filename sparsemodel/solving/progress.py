@@ -22,12 +22,18 @@ class ProgressBar:
 
     def update(self, iteration: int, error: float, at_once: bool = False) -> None:
         """`at_once` is for a solver that will not come back before it is done."""
-        if self._due == math.inf or (time.perf_counter() < self._due and not at_once):
+        if not self._is_wanted(at_once):
             return
-        bar = self._bar or self._start()
         share = math.log(max(error, self._tol)) / math.log(self._tol) if error < 1 else 0.0
-        state = f"iteration {iteration:,}, gap {error:.1e}" if iteration else "working"
-        bar.update(bar.task_ids[0], completed=share, state=state)
+        self.show(share, f"iteration {iteration:,}, gap {error:.1e}" if iteration else "working", at_once)
+
+    def show(self, share: float, state: str, at_once: bool = False) -> None:
+        if self._is_wanted(at_once):
+            bar = self._bar or self._start()
+            bar.update(bar.task_ids[0], completed=share, state=state)
+
+    def _is_wanted(self, at_once: bool) -> bool:
+        return self._due != math.inf and (at_once or time.perf_counter() >= self._due)
 
     def _start(self) -> Any:
         from rich.console import Console

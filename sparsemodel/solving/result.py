@@ -98,12 +98,17 @@ class Result(Report):
         return [*super().__dir__(), *(name for name in dir(self.details) if not name.startswith("_"))]
 
     @property
-    def support(self) -> Array:
-        """The indices of the non-zeros. Several variables count as one vector, each in column-major order."""
+    def flat(self) -> Array:
+        """x as one vector: the variables one after another, each in column-major order. NaN if there is no point."""
         if self.x is None:
-            return np.zeros(0, int)
+            return np.full(self.form.zeros().size, np.nan)
         parts = self.x.values() if isinstance(self.x, dict) else [self.x]
-        return np.flatnonzero(np.concatenate([np.ravel(part, order="F") for part in parts]))
+        return np.concatenate([np.ravel(part, order="F") for part in parts])
+
+    @property
+    def support(self) -> Array:
+        """The indices of the non-zeros of `flat`."""
+        return np.zeros(0, int) if self.x is None else np.flatnonzero(self.flat)
 
     @property
     def remedy(self) -> str | None:

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsemodel import cvxpy_internals as internals
-from sparsemodel.arrays import Array, largest, largest_ratio, ratio
+from sparsemodel.arrays import Array, largest, largest_ratio, norm, ratio
 from sparsemodel.conic.cones import repair_exp, repair_power
 from sparsemodel.conic.residuals import NEIGHBOUR_SHARE
 from sparsemodel.symbolic.layout import Layout
@@ -63,11 +63,12 @@ class Evaluator:
         roots = [self.cost, *self.layout.variables, *(arg for c in self.problem.constraints for arg in c.args)]
         return [*self.problem.constraints, *(implied for root in roots for implied in root.domain)]
 
-    def infeasibility(self, x: Array, sizes: Callable[[], Array] | None = None) -> float:
+    def infeasibility(self, x: Array, sizes: Callable[[], Array] | None = None, in_norm: bool = False) -> float:
         """The largest violation, relative to the terms of its constraint.
 
         Terms inside an atom are sized by how far the atom moves when x does. `sizes` gives the scale of each entry's
-        neighbours, which counts for a little: an entry that should be zero has no scale of its own.
+        neighbours, which counts for a little: an entry that should be zero has no scale of its own. With `in_norm`,
+        a constraint is judged as a whole, and so are all the equations together, instead of entry by entry.
         """
         with self.at(x):
             violated = [(c, v) for c in self._constraints if not ((v := _violation(c)) == 0).all()]
@@ -83,11 +84,15 @@ class Evaluator:
                 for (c, _), before, swing in zip(violated, sides, swings, strict=True):
                     for i, argument in enumerate(c.args):
                         swing[i] = np.fmax(swing[i], 1e6 * np.abs(_value(argument) - before[i]))
+        equations = np.zeros(2)
         for (c, violation), pair, swing in zip(violated, sides, swings, strict=True):
             terms = [np.abs(side) + moved for side, moved in zip(pair, swing, strict=True)]
             size = sum(terms) if internals.kind(c) in ("==", "<=", ">=") else max(map(largest, terms))
-            worst = max(worst, largest_ratio(violation, np.asarray(size)))
-        return worst
+            if in_norm and internals.kind(c) == "==":
+                equations += norm(violation) ** 2, norm(np.asarray(size)) ** 2
+            else:
+                worst = max(worst, largest_ratio(violation, np.asarray(np.max(size) if in_norm else size)))
+        return max(worst, math.sqrt(ratio(*equations)))
 
     def worth_of_violations(self, x: Array, duals: Mapping[Any, Any]) -> float:
         """Σ |yᵢ| · violationᵢ: how much breaking the constraints could have lowered the objective."""

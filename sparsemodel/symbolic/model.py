@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -58,9 +59,30 @@ class Sum:
             weights = weights + np.bincount(selection[0], term.weight * np.abs(selection[1]), self.layout.size)
         return weights, self.linear - absorbed
 
-    def squares(self, linear: Array | None = None, *, function: str = "square", ridge: bool = True) -> Squares:
+    def as_l1_norm(self, nonneg: Array) -> tuple[float, Array]:
+        """(scale, w) with this = scale·‖w∘x‖₁ + constant, and a largest weight of 1."""
+        self.require_only("abs")
+        weights, rest = self.l1_weights(nonneg)
+        scale = float(weights.max())
+        # A plain sum of non-negative entries is an l1 norm to everyone; other linear costs make a linear program.
+        if rest.any() or not 0 < scale < math.inf or not (self.terms or (weights == scale).all()):
+            raise Unrecognised("it has no l1 norm, or a linear term beside it")
+        return scale, weights / scale
+
+    def as_fit(self) -> Fit:
+        """This as a rising function of ‖Ax - b‖."""
+        if not self.of("norm2"):
+            self.require_only("square")
+            fit = self.squares(self.linear, ridge=False)
+            return Fit(fit.A, fit.b, fit.scale / 2, 2, fit.constant + self.constant)
+        if len(self.terms) > 1 or self.linear.any() or not self.terms[0].weight > 0:
+            raise Unrecognised("it has a 2-norm beside other terms")
+        factor, A, b = linear_system(self.terms[0].affine, self.layout)
+        return Fit(A, b, abs(factor) * self.terms[0].weight, 1, self.constant)
+
+    def squares(self, linear: Array | None = None, *, ridge: bool = True) -> Squares:
         """The squares, with a linear term if they can absorb it. With `ridge`, squares of single entries stay apart."""
-        terms = [term for term in self.of(function) if np.any(term.weight)]
+        terms = [term for term in self.of("square") if np.any(term.weight)]
         if not terms:
             raise Unrecognised("it has no sum of squares")
         selections = [term.affine.as_selection(self.layout) if ridge else None for term in terms]
@@ -87,6 +109,26 @@ class Squares:
     b: Array
     l2: Array
     constant: float
+
+
+@dataclass(frozen=True)
+class Fit:
+    """scale · ‖Ax - b‖^power + constant."""
+
+    A: Any
+    b: Array
+    scale: float
+    power: int
+    constant: float
+
+    def value(self, length: float) -> float:
+        return self.scale * length**self.power + self.constant
+
+    def slope(self, length: float) -> float:
+        return self.power * self.scale * length ** (self.power - 1)
+
+    def length_at_zero(self) -> float:
+        return (-self.constant / self.scale) ** (1 / self.power)
 
 
 @dataclass(frozen=True)
@@ -120,6 +162,12 @@ class Model:
         if self.limits:
             raise Unrecognised("it has a constraint other than x >= 0")
 
+    def only_limit(self, wanted: str) -> Limit:
+        """The one constraint beside x ≥ 0, which must bound a `Sum`."""
+        if len(self.limits) != 1 or self.limits[0].relation != "sum<=":
+            raise Unrecognised(f"its constraints are not {wanted} alone")
+        return self.limits[0]
+
     def sign_duals(self, multipliers: Array) -> dict[Any, Array]:
         """The multipliers of x ≥ 0, shared out among the constraints that say so."""
         claims = np.zeros(multipliers.size)
@@ -129,6 +177,35 @@ class Model:
             sign.source: in_shape_of(sign.source, multipliers[sign.columns] / (claims[sign.columns] * sign.gains))
             for sign in self.signs
         }
+
+
+class Equations:
+    """Equality constraints stacked as Ax = b, with the translation between their duals and multipliers of Ax - b."""
+
+    def __init__(self, limits: list[Limit], layout: Layout) -> None:
+        self._sources = [limit.source for limit in limits]
+        self._factors, blocks, self._sides = zip(*(linear_system(limit.left, layout) for limit in limits), strict=True)
+        self.A, self.b = _on_top(list(blocks)), np.concatenate(self._sides)
+
+    def duals(self, multipliers: Array) -> dict[Any, Any]:
+        duals, parts = {}, np.split(multipliers, np.cumsum([b.size for b in self._sides])[:-1])
+        for source, factor, y in zip(self._sources, self._factors, parts, strict=True):
+            y = y if y.size == source.size else y[: source.size] + 1j * y[source.size :]
+            duals[source] = in_shape_of(source, y / np.conj(factor))
+        return duals
+
+    def multipliers(self, duals: Mapping[Any, Any]) -> Array:
+        parts = []
+        for source, factor, b in zip(self._sources, self._factors, self._sides, strict=True):
+            y = np.ravel(duals[source], order="F") * np.conj(factor)
+            parts.append(y if b.size == source.size else np.concatenate([y.real, y.imag]))
+        return np.concatenate(parts)
+
+
+def _on_top(blocks: list[Any]) -> Any:
+    if len(blocks) == 1:
+        return blocks[0]
+    return vstack(blocks) if any(isinstance(block, Operator) for block in blocks) else join(blocks, axis=0)
 
 
 def in_shape_of(constraint: Any, dual: Any) -> Any:
@@ -175,8 +252,7 @@ def _stack(terms: list[Term], layout: Layout) -> tuple[float, Any, Array]:
     if len(systems) == 1:
         return systems[0]
     scale = max(systems, key=lambda system: system[2].size)[0]
-    blocks = [A * math.sqrt(weight / scale) for weight, A, _ in systems]
-    A = vstack(blocks) if any(isinstance(block, Operator) for block in blocks) else join(blocks, axis=0)
+    A = _on_top([A * math.sqrt(weight / scale) for weight, A, _ in systems])
     return scale, A, np.concatenate([b * math.sqrt(weight / scale) for weight, _, b in systems])
 
 

@@ -83,8 +83,17 @@ def _read_constraint(constraint: Any, layout: Layout) -> Limit:
     if left.is_affine():
         return Limit("==" if relation == "==" else "<=", read_affine(left), constraint)
     if left.size > 1:
-        raise Unrecognised(f"the constraint {shorten(constraint)} is not of a kind that it knows")
+        left = _as_max_norm(constraint)
     return Limit("sum<=", read_sum(left, 1.0, layout), constraint)
+
+
+def _as_max_norm(constraint: Any) -> Any:
+    """abs(e) <= t, for one number t, as the scalar that must be at most 0."""
+    if len(constraint.args) == 2 and internals.kind(constraint.args[0]) == "abs" and constraint.args[1].is_constant():
+        bound = uniform(dense_constant(constraint.args[1]))
+        if np.ndim(bound) == 0 and constraint.args[0].size == constraint.size:
+            return cp.max(constraint.args[0]) - bound
+    raise Unrecognised(f"the constraint {shorten(constraint)} is not of a kind that it knows")
 
 
 def read_sum(root: Any, weight: float, layout: Layout) -> Sum:

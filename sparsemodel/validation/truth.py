@@ -47,7 +47,7 @@ class Truth:
 
     def infeasibility(self, x: Array) -> float:
         """On the user's own constraints."""
-        return self.reading.statement.evaluator.infeasibility(x, self._sizes)
+        return self.reading.statement.evaluator.infeasibility(x, self._sizes, self.reading.form.feasible_in_norm)
 
     def _sizes(self) -> Array:
         """The truth's largest entry, or what the data suggest if all of it is zero."""

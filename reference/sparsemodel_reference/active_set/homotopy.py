@@ -64,6 +64,20 @@ class Homotopy:
         """Go down to lam, or until ‖b - Ax‖ has fallen to sigma, or ‖w∘x‖₁ has risen to tau."""
         yield from self._run(self.weights, lam, sigma, tau)
 
+    def dual(self) -> Array:
+        """r/lam, and at lam = 0 its limit, which is the rate at which r changes."""
+        r = self.b - self.A @ self.x
+        if self.lam > 0 and np.linalg.norm(r) > 1e-7 * np.linalg.norm(self.b):
+            return r / self.lam
+        S, d, y = self.active[: self.k], np.zeros(self.x.size), np.zeros(self.b.size)
+        for _ in range(3):
+            step = self.weights[S] * self.signs[: self.k] - (self.A.H @ y)[S]
+            cholesky.forward(self.R, self.k, step)
+            cholesky.backward(self.R, self.k, step)
+            d[S] = step
+            y += self.A @ d
+        return y
+
     def _run(self, weights: Array, lam: float, sigma: float = 0.0, tau: float = np.inf) -> Iterator[sm.Iterate]:
         outcome = PAUSED
         while outcome != ARRIVED:

@@ -6,6 +6,7 @@ import sparsemodel as sm
 from sparsemodel_reference.active_set.newton import SupportNewton
 from sparsemodel_reference.columns import columns_of
 from sparsemodel_reference.common import EPS, SLICE, WITH_A_MATRIX, Array, inner
+from sparsemodel_reference.pareto import on_pareto_curve
 from sparsemodel_reference.proximal.cd import entry_data, sweep
 
 FIRST_SIZE = 100
@@ -60,6 +61,11 @@ def working_set(p: sm.Lasso, x0: Array, tol: float) -> Iterator[sm.Iterate]:
             sweeps, move = sweep(block, places, chosen, entries, x, r, sweeps, enough)
             in_round, spent = in_round + sweeps * sweep_cost, spent + sweeps * sweep_cost
     yield sm.Iterate(x, stopped="stalled", steps=0)
+
+
+@sm.register("working-set", solves=(sm.BasisPursuit, sm.BPDN, sm.LassoBall), handles=WITH_A_MATRIX, family="active-set")
+def working_set_on_pareto_curve(p: sm.BasisPursuit | sm.BPDN | sm.LassoBall, tol: float) -> Iterator[sm.Iterate]:
+    return on_pareto_curve(p, working_set, tol)
 
 
 def _largest(scores: Array, count: int) -> Array:

@@ -5,8 +5,8 @@ from sparsemodel_reference.common import EVERYTHING, Array, inner, require
 from sparsemodel_reference.proximal.step import ProximalStep
 
 
-@sm.register("fista", solves=sm.Lasso, handles=EVERYTHING, family="proximal")
-def fista(p: sm.Lasso, x0: Array, backtracking: bool = False, restart: bool = True) -> Iterator[Array]:
+@sm.register("fista", solves=(sm.Lasso, sm.LassoBall), handles=EVERYTHING, family="proximal")
+def fista(p: sm.Lasso | sm.LassoBall, x0: Array, backtracking: bool = False, restart: bool = True) -> Iterator[Array]:
     """Accelerated proximal gradient: x⁺ = T(y), y = x⁺ + (k-1)/(k+2)·(x⁺ - x).
 
     One product with A and one with Aᴴ per step; the error falls as 1/k². With `restart`, k goes back to 1 whenever the

@@ -6,8 +6,8 @@ from sparsemodel_reference.common import EVERYTHING, Array
 from sparsemodel_reference.proximal.step import ProximalStep
 
 
-@sm.register("fista-fallback", solves=sm.Lasso, handles=EVERYTHING, family="proximal")
-def fista_fallback(p: sm.Lasso, x0: Array, backtracking: bool = False) -> Iterator[Array]:
+@sm.register("fista-fallback", solves=(sm.Lasso, sm.LassoBall), handles=EVERYTHING, family="proximal")
+def fista_fallback(p: sm.Lasso | sm.LassoBall, x0: Array, backtracking: bool = False) -> Iterator[Array]:
     """FISTA that takes the plain step T(x) whenever the accelerated one, T(y), would raise the objective.
 
     Two products per step, or four when it falls back. Monotone, with no proven rate. Choose it to compare with

@@ -5,8 +5,8 @@ from sparsemodel_reference.common import EVERYTHING, Array
 from sparsemodel_reference.proximal.step import ProximalStep
 
 
-@sm.register("ista", solves=sm.Lasso, handles=EVERYTHING, family="proximal")
-def ista(p: sm.Lasso, x0: Array, backtracking: bool = False) -> Iterator[Array]:
+@sm.register("ista", solves=(sm.Lasso, sm.LassoBall), handles=EVERYTHING, family="proximal")
+def ista(p: sm.Lasso | sm.LassoBall, x0: Array, backtracking: bool = False) -> Iterator[Array]:
     """Proximal gradient: x ← T(x).
 
     One product with A and one with Aᴴ per step. The objective never rises, and its error falls as 1/k.

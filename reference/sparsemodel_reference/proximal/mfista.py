@@ -6,8 +6,8 @@ from sparsemodel_reference.common import EVERYTHING, Array
 from sparsemodel_reference.proximal.step import ProximalStep
 
 
-@sm.register("mfista", solves=sm.Lasso, handles=EVERYTHING, family="proximal")
-def mfista(p: sm.Lasso, x0: Array, backtracking: bool = False) -> Iterator[Array]:
+@sm.register("mfista", solves=(sm.Lasso, sm.LassoBall), handles=EVERYTHING, family="proximal")
+def mfista(p: sm.Lasso | sm.LassoBall, x0: Array, backtracking: bool = False) -> Iterator[Array]:
     """Monotone FISTA: z = T(y) replaces x only if it is no worse, but steers the momentum either way.
 
     The cost and the 1/k² rate of `fista`. Choose it when the objective must never rise. Beck and Teboulle (2009).

@@ -23,7 +23,7 @@ class Point(NamedTuple):
 class ProximalStep:
     """The step t is 1/‖A‖², or with `backtracking` is halved from a guess until g lies below its quadratic model."""
 
-    def __init__(self, p: sm.Lasso, backtracking: bool) -> None:
+    def __init__(self, p: sm.Lasso | sm.LassoBall, backtracking: bool) -> None:
         require(backtracking in (True, False), "backtracking", backtracking, "True or False")
         self.p, self.backtracking, self._adjoint = p, backtracking, p.A.H
         # No column is longer than ‖A‖, so the guess errs on the long side.

@@ -1,0 +1,65 @@
+"""`plot`: the picture that suits a result or a path."""
+
+from collections.abc import Callable
+from typing import Any
+
+from sparsemodel import checks
+from sparsemodel.errors import InputError
+from sparsemodel.forms.hodrick_prescott import HodrickPrescott
+from sparsemodel.forms.trend_filter import TrendFilter
+from sparsemodel.forms.truss import Truss
+from sparsemodel.plotting.runs import plot_history, plot_path, plot_solution, plot_trade_off
+from sparsemodel.plotting.trend import plot_trend
+from sparsemodel.plotting.truss import plot_truss
+from sparsemodel.solving.path import Path
+from sparsemodel.solving.result import Result
+
+
+def plot(thing: Any, kind: str | None = None, *, ax: Any = None, **options: Any) -> Any:
+    """Draw on `ax`, or on a new figure, and return the Matplotlib axes.
+
+    A `Result` has the kinds "solution" and "history", a `Path` has "path" and "trade-off", and a cross-check or a list
+    of results has "history". The first is the default. `options` go to the drawing.
+    """
+    kinds = _kinds(thing)
+    if kind is not None and kind not in kinds:
+        raise InputError(
+            f"A {type(thing).__name__} has no picture {kind!r}.{checks.suggestion(kind, kinds)} "
+            f"Its kinds are {', '.join(map(repr, kinds))}."
+        )
+    if ax is not None:
+        kinds[kind or next(iter(kinds))](thing, ax, **options)
+        return ax
+    import matplotlib.pyplot as plt
+
+    figure, ax = plt.subplots(layout="constrained")
+    try:
+        return plot(thing, kind, ax=ax, **options)
+    except BaseException:
+        plt.close(figure)
+        raise
+
+
+def _kinds(thing: Any) -> dict[str, Callable[..., Any]]:
+    form = thing.form if isinstance(thing, Result) else thing
+    own = (
+        plot_truss
+        if isinstance(form, Truss)
+        else plot_trend
+        if isinstance(form, TrendFilter | HodrickPrescott)
+        else None
+    )
+    if isinstance(thing, Result):
+        return {"solution": own or plot_solution, "history": lambda r, ax, **options: plot_history([r], ax, **options)}
+    if own is not None:
+        return {"problem": own}
+    if isinstance(thing, Path):
+        return {"path": plot_path, "trade-off": plot_trade_off}
+    if isinstance(thing, list | tuple) and thing and all(isinstance(item, Result) for item in thing):
+        return {"history": plot_history}
+    if hasattr(thing, "rows") and hasattr(thing, "truth"):
+        results = [row.result for row in thing.rows if row.result is not None]
+        return {"history": lambda _, ax, **options: plot_history(results, ax, **options)}
+    raise InputError(
+        f"There is no picture of a {type(thing).__name__}. Pass a result, a list of results, a path or a cross-check."
+    )
