@@ -1,5 +1,6 @@
 """The equations Ax + κy = b, x = D(Aᴴy + q), solved by the smaller of their two normal systems."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,27 +22,43 @@ class NormalSystem:
     def __init__(self, A: sm.Operator) -> None:
         self.A = A if A.matrix is not None else sm.operator(A.toarray())
         self._tall = A.shape[0] > A.shape[1]
-        self._gram: Array | None = None
-        self._rows: tuple[Array, NormalSystem] | None = None
+
+    @cached_property
+    def _gram(self) -> Array:
+        return _dense(self.A.matrix.conj().T @ self.A.matrix)
+
+    def _outer(self, D: Array) -> Array:
+        M = self.A.matrix
+        half = M @ sp.diags_array(np.sqrt(D)) if sp.issparse(M) else M * np.sqrt(D)
+        return _dense(half @ half.conj().T)
+
+    @cached_property
+    def _independent(self) -> tuple[Array, "NormalSystem"] | None:
+        """(T, the system of TA) with independent rows, if those of A are not clearly so and A can be factorised."""
+        lengths = unit_lengths(self.A.column_norms())
+        if not self._tall:
+            H = self._outer(lengths**-2)
+            own = H.diagonal().real.copy()
+            self._cholesky(H, 0.0)
+            if (np.abs(self._L.diagonal()) ** 2 > 1e-7 * own).all() or self.A.too_large(*self.A.shape):
+                return None
+        U, s, Vh = np.linalg.svd(self.A.toarray() / lengths, full_matrices=False)
+        kept = s > 4 * np.sqrt(max(self.A.shape)) * EPS * s[0]
+        reduced = NormalSystem(sm.operator(Vh[kept] * lengths))
+        reduced._independent = None
+        return (U[:, kept] / s[kept]).conj().T, reduced
 
     def factor(self, D: Array, kappa: float) -> None:
-        self._D, self._kappa, M = D, kappa, self.A.matrix
-        if self._tall and kappa == 0:
-            # Equations that outnumber the unknowns are replaced by as many as there are unknowns.
-            if self._rows is None:
-                Q, R = np.linalg.qr(self.A.toarray())
-                self._rows = Q, NormalSystem(sm.operator(R))
-            self._rows[1].factor(D, kappa)
+        self._D, self._kappa = D, kappa
+        if kappa == 0 and self._independent:
+            self._independent[1].factor(D, kappa)
         elif self._tall:
-            if self._gram is None:
-                self._gram = _dense(M.conj().T @ M)
             self._cholesky(self._gram.copy(), kappa / D)
         else:
-            half = M @ sp.diags_array(np.sqrt(D)) if sp.issparse(M) else M * np.sqrt(D)
-            self._cholesky(_dense(half @ half.conj().T), kappa)
+            self._cholesky(self._outer(D), kappa)
 
     def _cholesky(self, H: Array, diagonal: Any) -> None:
-        """Dependent rows, and rounding, are met by the least shift that lets the factorisation through."""
+        """Rounding is met by the least shift that lets the factorisation through."""
         own = unit_lengths(H.diagonal().real + diagonal)
         for shift in 4 * EPS * 30.0 ** np.arange(12):
             np.fill_diagonal(H, own * (1 + shift))
@@ -55,10 +72,10 @@ class NormalSystem:
     def solve(self, b: Array, q: Array) -> tuple[Array, Array]:
         """(x, y), after two steps of iterative refinement."""
         A, D, kappa = self.A, self._D, self._kappa
-        if self._tall and kappa == 0 and self._rows is not None:
-            Q, square = self._rows
-            x, y = square.solve(Q.conj().T @ b, q)
-            return x, Q @ y
+        if kappa == 0 and self._independent:
+            T, reduced = self._independent
+            x, y = reduced.solve(T @ b, q)
+            return x, T.conj().T @ y
         if self._tall:
             x = np.zeros(A.shape[1], b.dtype)
             for _ in range(3):

@@ -106,6 +106,10 @@ class Form(ABC):
         """The solvers that `auto` tries before the backends, best first, each with the reason."""
         return []
 
+    def patience(self) -> int | None:
+        """After how many iterates `auto` moves on, since a direct method would have been done by then."""
+        return None
+
     def is_well_conditioned(self) -> bool:
         """Whether a correct method cannot look at rest away from the optimum. False when in doubt."""
         return False

@@ -34,7 +34,8 @@ class Certificate(Report):
     @property
     def at_rounding_limit(self) -> bool:
         """Whether the point is as good as double precision can show, and yet unproven."""
-        return self.rounding > self.tol / 2 and self.gap <= 10 * self.rounding and not self.passed
+        blurred = self.rounding > self.tol / 2 and self.gap <= 10 * self.rounding
+        return blurred and self.infeasibility <= self.tol and not self.passed
 
     def _table(self) -> Table:
         rows = [("gap", number(self.gap, ".2e")), ("infeasibility", number(self.infeasibility, ".2e"))]

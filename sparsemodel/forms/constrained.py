@@ -18,6 +18,7 @@ import numpy as np
 from sparsemodel.arrays import EPS, Array, largest_ratio, norm, positive
 from sparsemodel.forms.base import Iterate
 from sparsemodel.forms.certificate import Certificate, judge
+from sparsemodel.forms.linear_data import SMALL_MATRIX
 from sparsemodel.forms.refinement import Split, refinements
 from sparsemodel.forms.weighted import Unpenalised, Weighted, usable_hint
 from sparsemodel.prox import soft_threshold
@@ -94,9 +95,10 @@ class Constrained(Weighted):
             if careful and gap() > allowed and x.any():
                 for z, y in self._improvements(x, best.y if best.y.any() else hint):
                     best = raised(y, z, search=True)
-                    if upper > objective and gap() > allowed:
+                    if gap() > allowed:
                         upper = min(upper, self._upper_bound(z, self._measured(z)[2], best.safe + allowed))
-                    if gap() <= allowed or self._rules_out(z, best, objective, allowed, tol):
+                    # Once the optimum is known to be well away from the objective, no search can help.
+                    if gap() <= allowed or upper < objective - allowed or best.safe > objective + allowed:
                         break
         doubt = None if upper < math.inf else "no exactly feasible point was found near x"
         return judge(
@@ -118,20 +120,16 @@ class Constrained(Weighted):
                 break
         return upper
 
-    def _rules_out(self, z: Array, best: Bound, objective: float, allowed: float, tol: float) -> bool:
-        """Whether x is plainly not optimal, so that searching on would be a waste."""
-        value, infeasibility, _ = self._measured(z)
-        lower = value < objective - 2 * allowed and infeasibility <= max(tol, (1 - value / objective) / 100)
-        return (lower and self._sign_violation(z) <= tol) or best.safe > objective + allowed
-
     def _improvements(self, x: Array, y: Array | None) -> Iterator[tuple[Array, Array]]:
-        start = y
+        start = y if y is not None and y.any() else None
         for z, on_face in self._faces(x, y):
             yield z, on_face
             start = on_face if start is None and on_face.any() else start
         g = self._split.g
-        if start is not None or g.any():
-            yield from refinements(self._split, x, g * (self.objective(x) / norm(g) ** 2) if start is None else start)
+        if start is None and g.any():
+            start = g * (self.objective(x) / norm(g) ** 2)
+        if start is not None and start.any():
+            yield from refinements(self._split, x, start)
 
     def _faces(self, x: Array, y: Array | None) -> Iterator[tuple[Array, Array]]:
         x, lengths, tried = self._signed(x), positive(self.A.column_scales), set()
@@ -168,14 +166,16 @@ class Constrained(Weighted):
             "projecting on the constraint is affordable, and is not slowed by conditioning",
         )
         interior = ("ipm", "an interior-point method is not slowed by ties or conditioning")
+        working_set = ("working-set", "a working set needs only a few passes over a large matrix")
         if A.matrix is None:
             tight = ("douglas-rachford", "A is a tight frame, so a projection costs two products")
-            return [tight, gradient] if A.frame_bound else [gradient, splitting]
+            written_out = [homotopy] if m * n <= SMALL_MATRIX else []
+            return [tight, *written_out, gradient] if A.frame_bound else [gradient, *written_out, splitting]
         if self.is_complex:
-            return [splitting, gradient] if m * n * min(m, n) <= 1e10 else [gradient, splitting]
+            return [splitting, working_set] if m * n * min(m, n) <= 1e10 else [gradient, working_set]
         if A.matrix.size * min(m, n) <= 2e10:
             return [homotopy, interior, splitting]
-        return [gradient, interior if equations else homotopy]
+        return [gradient, working_set, interior] if equations else [working_set, gradient, interior]
 
     @cached_property
     def _unpenalised(self) -> Unpenalised:

@@ -47,10 +47,7 @@ class Dantzig(Constrained):
         return [f"lam = {self.lam:.6g}"]
 
     def trade_off(self, x: Array) -> dict[str, float]:
-        return {
-            "‖w∘x‖₁" if self._is_weighted else "‖x‖₁": self.l1_norm(x),
-            "‖Aᴴ(Ax − b)‖∞": largest(self._measured(x)[2]),
-        }
+        return {self._norm_name: self.l1_norm(x), "‖Aᴴ(Ax − b)‖∞": largest(self._measured(x)[2])}
 
     def to_cvxpy(self) -> Statement:
         import cvxpy as cp

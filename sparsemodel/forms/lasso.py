@@ -22,6 +22,7 @@ from sparsemodel.arrays import EPS, Array, inner, largest, largest_ratio, norm, 
 from sparsemodel.forms.base import Iterate, Match, Statement
 from sparsemodel.forms.certificate import Certificate, judge
 from sparsemodel.forms.face import descend_on_face, residual_without
+from sparsemodel.forms.linear_data import SMALL_MATRIX
 from sparsemodel.forms.weighted import Unpenalised, Weighted, usable_hint
 from sparsemodel.prox import soft_threshold
 from sparsemodel.symbolic.errors import Unrecognised
@@ -81,7 +82,7 @@ class Lasso(Weighted):
         return norm(self.b - self.A @ x) ** 2 / 2 + self.penalty(x)
 
     def trade_off(self, x: Array) -> dict[str, float]:
-        return {"‖w∘x‖₁" if self._is_weighted else "‖x‖₁": self.l1_norm(x), "‖Ax − b‖²": norm(self.b - self.A @ x) ** 2}
+        return {self._norm_name: self.l1_norm(x), "‖Ax − b‖²": norm(self.b - self.A @ x) ** 2}
 
     def with_lam(self, lam: float) -> Lasso:
         """Keeps what has been worked out from the data and does not depend on lam."""
@@ -130,7 +131,7 @@ class Lasso(Weighted):
         homotopy = ("lars", "the homotopy is exact, and cheap while the matrix fits in cache")
         working_set = ("working-set", "a working set needs only a few passes over a large matrix")
         if self.A.matrix is None:
-            return [("fista", "it needs only products with A and its adjoint")]
+            return [("fista", "it needs only products with A and its adjoint"), *[homotopy] * (m * n <= SMALL_MATRIX)]
         if self.is_complex:
             return [working_set]
         # The homotopy takes about one pass per non-zero, and a ridge term lifts the cap of m on those.

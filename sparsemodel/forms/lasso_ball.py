@@ -83,7 +83,7 @@ class LassoBall(Constrained):
 
     @cached_property
     def _split(self) -> Split:
-        return Split(self.A, self.b, self.prox, lambda e, step: e / (1 + step))
+        return Split(self.A, self.b, self.prox, lambda e, step: e / (1 + step), self.span)
 
     def _measured(self, x: Array) -> tuple[float, float, Array]:
         r = self.b - self.A @ x if x.any() else self.b

@@ -16,6 +16,7 @@ from sparsemodel.operators import Operator, operator
 from sparsemodel.operators.subspace import Span
 
 WELL_CONDITIONED = 1e4
+SMALL_MATRIX = 4e6  # entries up to which a direct method is always within reach
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -58,6 +59,10 @@ class LinearData(Form):
     @cached_property
     def span(self) -> Span:
         return Span(self.A, np.arange(self.A.shape[1]))
+
+    def patience(self) -> int | None:
+        m, n = self.A.shape
+        return 2000 + 10 * min(m, n) if m * n <= SMALL_MATRIX else None
 
     def is_well_conditioned(self) -> bool:
         return self.span.condition() <= WELL_CONDITIONED

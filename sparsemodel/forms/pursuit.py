@@ -39,8 +39,10 @@ class Pursuit(Constrained):
 
     @cached_property
     def _split(self) -> Split:
-        sigma = self.sigma
-        return Split(self.A, self.b, self.prox, lambda e, _: e if norm(e) <= sigma else e * (sigma / norm(e)))
+        def into_ball(e: Array, _: float) -> Array:
+            return e if norm(e) <= self.sigma else e * (self.sigma / norm(e))
+
+        return Split(self.A, self.b, self.prox, into_ball, self.span)
 
     @cached_property
     def row_scales(self) -> Array | None:

@@ -17,8 +17,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sparsemodel.arrays import EPS, Array, inner, norm, positive
+from sparsemodel.arrays import EPS, Array, inner, norm, positive, ratio
 from sparsemodel.operators import Operator
+from sparsemodel.operators.subspace import SVD_BUDGET, Span
 
 BUDGET = 4e9  # multiplications
 FEWEST_STEPS, MOST_STEPS = 300, 5000
@@ -31,6 +32,7 @@ class Split:
     g: Array
     prox_x: Callable[[Array, Array], Array]
     prox_e: Callable[[Array, float], Array]
+    span: Span | None = None  # of M, if its factorisation is a good preconditioner
 
 
 def refinements(split: Split, x: Array, y: Array) -> Iterator[tuple[Array, Array]]:
@@ -40,8 +42,14 @@ def refinements(split: Split, x: Array, y: Array) -> Iterator[tuple[Array, Array
     cost = 2 * M.matrix.size + 50 * n if M.matrix is not None else 200 * max(m, n)
     left = int(np.clip(BUDGET / cost, FEWEST_STEPS, MOST_STEPS))
     e, kappa = g - M @ x, max(norm(lengths * x), norm(g)) / norm(y)
+    span = split.span if split.span and split.span.direct and m * n * min(m, n) <= SVD_BUDGET else None
+    softness = ratio(norm(e), norm(g))
+
+    def preconditioned(v: Array) -> Array:
+        return v if span is None else span.gram_solve(v, softness)
+
     for _ in range(12):
-        step = _ProximalStep(split, x, e, kappa, kappa / lengths**2)
+        step = _ProximalStep(split, x, e, kappa, kappa / lengths**2, preconditioned)
         x, e, y, spent = step.solve(y, left)
         left -= spent
         if not (np.isfinite(x).all() and np.isfinite(y).all()):
@@ -59,6 +67,7 @@ class _ProximalStep:
     e: Array
     kappa: float
     rho: Array
+    preconditioned: Callable[[Array], Array]
 
     def _primal(self, y: Array, c: Array) -> tuple[Array, Array]:
         return self.split.prox_x(self.x + self.rho * c, self.rho), self.split.prox_e(
@@ -73,13 +82,14 @@ class _ProximalStep:
         noise = 10 * EPS * (norm(g) + self.kappa * norm(y))
         for spent in range(1, most + 1):
             moved = norm((x - self.x) / np.sqrt(self.rho / self.kappa)) + norm(e - self.e)
-            if norm(gradient) <= max(1e-2 * moved, noise) and (spent > 1 or norm(gradient) <= noise):
+            near = spent > 1 and inner(gradient, self.preconditioned(gradient)) <= (1e-2 * moved) ** 2
+            if near or norm(gradient) <= noise:
                 return x, e, y, spent
-            d = -_inverse_hessian(pairs, gradient, 1 / self.kappa)
+            d = -self._inverse_hessian(pairs, gradient)
             Md = M.H @ d
             t, x, e = self._line_search(y, c, d, Md, inner(gradient, d))
             y, c, previous, gradient = y + t * d, c + t * Md, gradient, M @ x + e - g
-            if (curvature := t * inner(d, gradient - previous)) <= 0:
+            if not (curvature := t * inner(d, gradient - previous)) > 0:
                 return x, e, y, spent
             pairs.append((t * d, gradient - previous, curvature))
         return x, e, y, most
@@ -99,13 +109,13 @@ class _ProximalStep:
             t = 4 * t if high == np.inf else low + (high - low) * min(max(at_low / (at_low - at_high), 0.1), 0.9)
         return found, x, e
 
-
-def _inverse_hessian(pairs: deque[tuple[Array, Array, float]], v: Array, first_guess: float) -> Array:
-    shares = []
-    for s, change, curvature in reversed(pairs):
-        shares.append(inner(s, v) / curvature)
-        v = v - shares[-1] * change
-    v = v * (pairs[-1][2] / inner(pairs[-1][1], pairs[-1][1]) if pairs else first_guess)
-    for (s, change, curvature), share in zip(pairs, reversed(shares), strict=True):
-        v = v + (share - inner(change, v) / curvature) * s
-    return v
+    def _inverse_hessian(self, pairs: deque[tuple[Array, Array, float]], v: Array) -> Array:
+        shares = []
+        for s, change, curvature in reversed(pairs):
+            shares.append(inner(s, v) / curvature)
+            v = v - shares[-1] * change
+        size = pairs[-1][2] / inner(pairs[-1][1], self.preconditioned(pairs[-1][1])) if pairs else 1 / self.kappa
+        v = size * self.preconditioned(v)
+        for (s, change, curvature), share in zip(pairs, reversed(shares), strict=True):
+            v = v + (share - inner(change, v) / curvature) * s
+        return v

@@ -62,6 +62,10 @@ class Weighted(LinearData):
     def _is_weighted(self) -> bool:
         return bool((self.weights != 1).any())
 
+    @property
+    def _norm_name(self) -> str:
+        return "‖w∘x‖₁" if self._is_weighted else "‖x‖₁"
+
     def cones(self) -> frozenset[str]:
         return frozenset({"second-order"} if self.is_complex else ())
 

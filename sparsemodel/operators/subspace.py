@@ -64,6 +64,13 @@ class Span:
         U, s, V, d = self._factors
         return U @ (V.conj().T @ (c / d) / s)
 
+    def gram_solve(self, v: Array, shift: float) -> Array:
+        """(BBᴴ + shift·I)⁺v, for columns of unit length. It needs the factorisation."""
+        U, s, _, d = self._factors
+        inside, lengths = U.conj().T @ v, float(np.mean((positive(self.A.column_scales)[self.chosen] / d) ** 2))
+        y = U @ (inside / (s**2 / lengths + shift))
+        return y + (v - U @ inside) / shift if shift > 1e-8 else y
+
     def complement(self, v: Array) -> Array:
         """The part of v that is orthogonal to the columns; zero, which is always safe, if it cannot be computed."""
         if self.direct:

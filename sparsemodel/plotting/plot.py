@@ -14,6 +14,8 @@ from sparsemodel.plotting.truss import plot_truss
 from sparsemodel.solving.path import Path
 from sparsemodel.solving.result import Result
 
+OWN_PICTURES: dict[type, Callable[..., Any]] = {Truss: plot_truss, TrendFilter: plot_trend, HodrickPrescott: plot_trend}
+
 
 def plot(thing: Any, kind: str | None = None, *, ax: Any = None, **options: Any) -> Any:
     """Draw on `ax`, or on a new figure, and return the Matplotlib axes.
@@ -42,13 +44,7 @@ def plot(thing: Any, kind: str | None = None, *, ax: Any = None, **options: Any)
 
 def _kinds(thing: Any) -> dict[str, Callable[..., Any]]:
     form = thing.form if isinstance(thing, Result) else thing
-    own = (
-        plot_truss
-        if isinstance(form, Truss)
-        else plot_trend
-        if isinstance(form, TrendFilter | HodrickPrescott)
-        else None
-    )
+    own = OWN_PICTURES.get(type(form))
     if isinstance(thing, Result):
         return {"solution": own or plot_solution, "history": lambda r, ax, **options: plot_history([r], ax, **options)}
     if own is not None:

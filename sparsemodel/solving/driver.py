@@ -44,6 +44,7 @@ class Settings:
     callback: Callable[[Step], Any] | None = None
     options: dict[str, Any] = field(default_factory=dict)
     clean: bool = False
+    patience: int | None = None  # iterates after which the run counts as stalled
 
 
 class Run:
@@ -138,6 +139,8 @@ class Run:
                         return Stopped.CONVERGED
                     self.at_rest = watch.at_rest(iterate, previous)
                     if self.at_rest or watch.stuck(self.last.certificate) or self.last.certificate.at_rounding_limit:
+                        return Stopped.STALLED
+                    if watch.count >= (settings.patience or math.inf):
                         return Stopped.STALLED
                 elif watch.count >= 2 * DEFAULT_MAX_ITER and settings.max_iter is None:
                     break

@@ -26,7 +26,7 @@ class Path(Report):
     results: list[Result]
 
     def _table(self) -> Table:
-        shown = np.unique(np.linspace(0, len(self.results) - 1, 12).round().astype(int)) if self.results else []
+        shown = sorted({round(k * (len(self.results) - 1) / 11) for k in range(12)})
         rows = [
             (number(self.lams[i], ".6g"), r.status, number(r.objective), str(r.support.size), r.solver)
             for i, r in ((i, self.results[i]) for i in shown)

@@ -53,6 +53,7 @@ def solve(
         settings = replace(settings, x0=readings.first.accept("x0", x0))
     if isinstance(solver, str) and solver == "auto":
         _refuse_options(options)
+        settings = replace(settings, patience=readings.first.form.patience())
         run = _best_run((plan for plan, _ in choice.automatic(readings)), settings)
     else:
         plan = choice.named(solver, readings)

@@ -79,11 +79,12 @@ class Evaluator:
         near = np.concatenate([np.full(v.size, largest(x[self.layout.places[v.id]])) for v in self.layout.variables])
         reach = np.abs(x) + NEIGHBOUR_SHARE * (near if sizes is None else sizes())
         swings = [[np.zeros(np.shape(side)) for side in pair] for pair in sides]
+        nudge = 1e-3 if in_norm else 1e-6  # a norm moves in proportion only once the nudge outweighs its value
         for signs in (np.sign(x), *np.random.default_rng(0).choice([-1.0, 1.0], (3, x.size))):
-            with self.at(x + 1e-6 * signs * reach):
+            with self.at(x + nudge * signs * reach):
                 for (c, _), before, swing in zip(violated, sides, swings, strict=True):
                     for i, argument in enumerate(c.args):
-                        swing[i] = np.fmax(swing[i], 1e6 * np.abs(_value(argument) - before[i]))
+                        swing[i] = np.fmax(swing[i], np.abs(_value(argument) - before[i]) / nudge)
         equations = np.zeros(2)
         for (c, violation), pair, swing in zip(violated, sides, swings, strict=True):
             terms = [np.abs(side) + moved for side, moved in zip(pair, swing, strict=True)]

@@ -40,7 +40,7 @@ def ipm(p: sm.Lasso | sm.BasisPursuit, support_jump: bool = True) -> Iterator[sm
     u, s = size / lengths[entry], w[entry] + pull * lengths[entry]
     x, y = joined(sign * u), np.zeros_like(p.b)
     # A faint proximal term stands in for the barrier of a free entry.
-    faint, first_mu, tried = 1e-10 * lengths**2 * (kappa or pull / size), u @ s, np.zeros(0)
+    faint, first_mu, tried = 1e-10 * lengths**2 * (kappa or pull / size), u @ s, np.zeros(0, int)
     for _ in range(MOST_STEPS):
         c = A.H @ y - l2 * x
         primal, dual = p.b - A @ x - kappa * y, w[entry] - sign * c[entry] - s
