@@ -18,6 +18,14 @@ def too_large(p: Any) -> str | None:
     return sm.Operator.too_large(m, n) if made_dense else sm.Operator.too_large(min(m, n), min(m, n))
 
 
+def independent_rows(A: sm.Operator) -> tuple[Array, sm.Operator]:
+    """(T, TA), where the rows of TA span those of A, and are orthonormal once the columns of A have unit length."""
+    lengths = unit_lengths(A.column_norms())
+    U, s, Vh = np.linalg.svd(A.toarray() / lengths, full_matrices=False)
+    kept = s > 4 * np.sqrt(max(A.shape)) * EPS * s[0]
+    return (U[:, kept] / s[kept]).conj().T, sm.operator(Vh[kept] * lengths)
+
+
 class NormalSystem:
     def __init__(self, A: sm.Operator) -> None:
         self.A = A if A.matrix is not None else sm.operator(A.toarray())
@@ -35,18 +43,16 @@ class NormalSystem:
     @cached_property
     def _independent(self) -> tuple[Array, "NormalSystem"] | None:
         """(T, the system of TA) with independent rows, if those of A are not clearly so and A can be factorised."""
-        lengths = unit_lengths(self.A.column_norms())
         if not self._tall:
-            H = self._outer(lengths**-2)
+            H = self._outer(unit_lengths(self.A.column_norms()) ** -2)
             own = H.diagonal().real.copy()
             self._cholesky(H, 0.0)
             if (np.abs(self._L.diagonal()) ** 2 > 1e-7 * own).all() or self.A.too_large(*self.A.shape):
                 return None
-        U, s, Vh = np.linalg.svd(self.A.toarray() / lengths, full_matrices=False)
-        kept = s > 4 * np.sqrt(max(self.A.shape)) * EPS * s[0]
-        reduced = NormalSystem(sm.operator(Vh[kept] * lengths))
+        T, rows = independent_rows(self.A)
+        reduced = NormalSystem(rows)
         reduced._independent = None
-        return (U[:, kept] / s[kept]).conj().T, reduced
+        return T, reduced
 
     def factor(self, D: Array, kappa: float) -> None:
         self._D, self._kappa = D, kappa

@@ -1,7 +1,6 @@
 """LASSO solvers at work on other problems: as the inner solver of a method, and along the Pareto curve."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -31,10 +30,11 @@ def on_pareto_curve(p: Any, solver: LassoSolver, tol: float) -> Iterator[sm.Iter
     """
     p, rows = balanced(p)
     lasso = sm.Lasso(p.A, p.b, 0.0, p.weights, nonneg=p.nonneg)
-    low, high = 0.0, lasso.lam_max
+    low, high = 0.0, lasso.lam_max or norm(lasso.correlations) / (p.weights.max() or 1.0)
     lam, x, before = high, p.zeros(), None
+    least = 1e-15 * high
     for _ in range(200):
-        for point in until_solved(solver, replace(lasso, lam=lam), x, tol / 100):
+        for point in until_solved(solver, lasso.with_lam(lam), x, tol / 100):
             x = point.copy()
             yield sm.Iterate(x)
         r = p.b - p.A @ x
@@ -55,7 +55,7 @@ def on_pareto_curve(p: Any, solver: LassoSolver, tol: float) -> Iterator[sm.Iter
             lam = guess if high / FASTEST_FALL < guess < high else high / FASTEST_FALL
         else:
             lam = guess if low < guess < high else np.sqrt(low * high)
-        if not low < lam < high or lam < 1e-15 * lasso.lam_max:
+        if not low < lam < high or lam < least:
             break
     yield sm.Iterate(x, rows * r, stopped="stalled", steps=0)
 

@@ -81,6 +81,10 @@ class Form(ABC):
         """Judge a claim that the problem is infeasible or unbounded."""
         return judge_ray(tol, "infeasible or unbounded", None)
 
+    def obvious_point(self) -> Array:
+        """The point that is optimal if the problem is trivial. It is certified before any solver runs."""
+        return self.zeros()
+
     def suspected_ray(self, careful: bool) -> Any:
         """A ray to check, if the data alone suggest that the problem is infeasible. Unless `careful`, it is cheap."""
         return None

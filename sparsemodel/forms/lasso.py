@@ -133,7 +133,7 @@ class Lasso(Weighted):
         if self.A.matrix is None:
             return [("fista", "it needs only products with A and its adjoint"), *[homotopy] * (m * n <= SMALL_MATRIX)]
         if self.is_complex:
-            return [working_set]
+            return [working_set, ("douglas-rachford", "correlated columns slow it less")]
         # The homotopy takes about one pass per non-zero, and a ridge term lifts the cap of m on those.
         steps = n if self._has_ridge else min(m, n)
         return [homotopy, working_set] if self.A.matrix.size * steps <= 3e7 else [working_set, homotopy]

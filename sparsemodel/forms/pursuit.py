@@ -79,7 +79,18 @@ class Pursuit(Constrained):
         scale = max(self.sigma, 1e-3 * size) if self.sigma else size or self._magnitude(x)
         return self.l1_norm(x), ratio(norm(r) - self.sigma, scale), r
 
-    def _fits(self, x: Array, r: Array, slack: float = NO_RESIDUAL) -> bool:
+    def _fits(self, x: Array, r: Array) -> bool:
+        """Whether x is feasible but for rounding error, which is judged row by row where there is a matrix."""
+        if norm(r) <= self.sigma or not self._nearly_fits(x, r, NO_RESIDUAL):
+            return norm(r) <= self.sigma
+        if self.A.matrix is None:
+            return True
+        S = np.flatnonzero(x)
+        # The last term is for rows in which only dust is left.
+        terms = np.abs(self.b) + abs(self.A.matrix[:, S]) @ (np.abs(x[S]) + 1e-8 * largest(x))
+        return norm(np.maximum(np.abs(r) - NO_RESIDUAL * EPS * terms, 0)) <= self.sigma
+
+    def _nearly_fits(self, x: Array, r: Array, slack: float = SURE_RESIDUAL) -> bool:
         return norm(r) <= self.sigma + slack * self._residual_error(x) * bool(x.any())
 
     def _upper_bounds(self, x: Array, e: Array) -> Iterator[float]:
@@ -99,14 +110,16 @@ class Pursuit(Constrained):
         if S.size < x.size:
             yield self._corrected(x, r, Span(A, S).solution)
         if self.nonneg is False:
-            yield self._corrected(x, r, self.span.solution, SURE_RESIDUAL)
+            yield self._corrected(x, r, self.span.solution, last_resort=True)
         else:
             # Moving each entry in proportion to its size keeps the signs.
             room = np.where(self.nonneg, x, largest(x))
-            scaled = Span(A, np.flatnonzero(room), factors=room[room > 0])
-            yield self._corrected(x, r, scaled.solution)
+            yield self._corrected(x, r, Span(A, np.flatnonzero(room), factors=room[room > 0]).solution)
+            # That misses rounding error in rows that only entries at zero reach.
+            z = self._corrected(x, r, self.span.solution, last_resort=True)
+            yield None if z is None or self._sign_violation(z) > 100 * EPS else self._signed(z)
 
-    def _corrected(self, x: Array, r: Array, solve: Any, slack: float = NO_RESIDUAL) -> Array | None:
+    def _corrected(self, x: Array, r: Array, solve: Any, last_resort: bool = False) -> Array | None:
         """x moved towards a least-squares solution, with iterative refinement, until it fits."""
         for _ in range(3):
             d = solve(r)
@@ -116,7 +129,8 @@ class Pursuit(Constrained):
             x, r = x + d, r - Ad
             if self._fits(x, r):
                 return x
-        return x if self._fits(x, r, slack) else None
+        # What no column can remove, and is of the size of rounding error, was put into b by rounding.
+        return x if last_resort and self._nearly_fits(x, r) else None
 
     def _step_inside(self, x: Array, r: Array, d: Array, Ad: Array) -> Array | None:
         """The first point along d that fits."""
@@ -141,14 +155,19 @@ class Pursuit(Constrained):
         return line.at(0.0), line.u if y is None else line.u + line.span.complement(y)
 
     def _scale_of_zero(self, objective: float, tol: float) -> float:
-        return self._cost_of_b() if objective and self._is_free else 0.0
+        return self._cost_of_b() if objective and self._free_fit is not None else 0.0
 
     @cached_property
-    def _is_free(self) -> bool:
-        """Whether the unpenalised entries alone can fit b."""
+    def _free_fit(self) -> Array | None:
+        """A feasible point made of unpenalised entries alone, if there is one."""
         free = self._unpenalised
         z = self._nearest_fit(free.span) if free.chosen.size else self.zeros()
-        return self._fits(z, self.b - self.A @ z)
+        r = self.b - self.A @ z if z.any() else self.b
+        return z if self._fits(z, r) else None
+
+    def obvious_point(self) -> Array:
+        free = None if self.weights.all() else self.balanced._free_fit
+        return self.zeros() if free is None else free.copy()
 
     def _nearest_fit(self, span: Span) -> Array:
         """A least-squares solution on these columns, under the sign constraints."""
@@ -174,7 +193,7 @@ class Pursuit(Constrained):
             return None
         p = self.balanced
         r = p.b - p.A @ p._closest
-        return None if p._fits(p._closest, r, SURE_RESIDUAL) else self._from_balanced(r)
+        return None if p._nearly_fits(p._closest, r) else self._from_balanced(r)
 
     @cached_property
     def _closest(self) -> Array:

@@ -31,6 +31,7 @@ class Operator(ABC):
 
     # Makes NumPy leave `array @ operator` and `number * operator` to us.
     __array_ufunc__ = None
+    __array_priority__ = 100
 
     def __init__(self, shape: tuple[int, int], dtype: Any = float) -> None:
         self.shape = (int(shape[0]), int(shape[1]))
@@ -143,7 +144,9 @@ class Operator(ABC):
         if type(other) is np.ndarray and other.shape == self.shape[1:] and other.dtype.char in "dD":
             return self.matvec(other)
         symbolic = "cvxpy" in sys.modules and isinstance(other, sys.modules["cvxpy"].Expression)
-        if not symbolic and not isinstance(other, Operator):
+        if sp.issparse(other) or (hasattr(type(other), "matvec") and not isinstance(other, Operator)):
+            other = _as_operator(other)
+        elif not symbolic and not isinstance(other, Operator):
             other = checks.numeric("The right side of @", other)
         if len(other.shape) not in (1, 2) or other.shape[0] != self.shape[1]:
             raise InputError(
@@ -157,7 +160,9 @@ class Operator(ABC):
             return Product(self, other)
         return self.matvec(other) if other.ndim == 1 else self.matmat(other)
 
-    def __rmatmul__(self, other: Any) -> Array:
+    def __rmatmul__(self, other: Any) -> Any:
+        if sp.issparse(other):
+            return _as_operator(other) @ self
         return (self.H @ checks.numeric("The left side of @", other).conj().T).conj().T
 
     def __mul__(self, factor: complex) -> Operator:
@@ -173,15 +178,19 @@ class Operator(ABC):
     def __neg__(self) -> Operator:
         return self * -1.0
 
-    def __add__(self, other: Operator) -> Operator:
-        if not isinstance(other, Operator):
-            return NotImplemented
+    def __add__(self, other: Any) -> Operator:
+        other = _as_operator(other)
         if other.shape != self.shape:
             raise InputError(f"{self!r} and {other!r} cannot be added. Their shapes must be equal.")
         return Sum(self, other)
 
-    def __sub__(self, other: Operator) -> Operator:
+    __radd__ = __add__
+
+    def __sub__(self, other: Any) -> Operator:
         return self + -other
+
+    def __rsub__(self, other: Any) -> Operator:
+        return -self + other
 
     @property
     def storage(self) -> str:
@@ -191,6 +200,12 @@ class Operator(ABC):
     def __repr__(self) -> str:
         field = "complex " if self.dtype.kind == "c" else ""
         return f"<{self.shape[0]} x {self.shape[1]} {field}{self.storage} operator>"
+
+
+def _as_operator(other: Any) -> Operator:
+    from sparsemodel.operators.convert import operator
+
+    return operator(other, name="The other operand")
 
 
 class Adjoint(Operator):

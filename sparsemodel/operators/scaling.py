@@ -1,4 +1,4 @@
-"""Rows brought to like sizes, so that an equation in small units is not taken for rounding error."""
+"""Rows brought to like sizes, so that an equation in small units counts as much as any other."""
 
 import numpy as np
 import scipy.sparse as sp
@@ -6,38 +6,25 @@ import scipy.sparse as sp
 from sparsemodel.arrays import EPS, Array, largest, positive
 from sparsemodel.operators.base import Operator
 from sparsemodel.operators.convert import operator
+from sparsemodel.operators.matrices import Dense, Sparse
 
 EVEN_ENOUGH = 64.0
 
 
 def balancing_rows(A: Operator) -> Array | None:
-    """Powers of two for the rows, whatever the units of the columns; None if the rows are of like sizes already."""
-    if A.matrix is None and A.frame_bound:
+    """Powers of two for the rows; None if they are of like lengths already."""
+    if A.matrix is not None:
+        lengths = (Dense if A.storage == "dense" else Sparse)(A.matrix.T).column_norms()
+    elif A.frame_bound:
         return None
-    if A.matrix is None:
-        sizes = A.H.column_scales
-        # A row that is only the rounding error of a product must not be blown up.
-        sizes = np.where(sizes > 10 * EPS * largest(sizes), sizes, 0)
     else:
-        sizes = _row_sizes(A)
-    sizes = positive(sizes)
-    if sizes.max() <= EVEN_ENOUGH * sizes.min():
+        # A row that is only the rounding error of a product must not be blown up.
+        lengths = A.H.column_scales
+        lengths = np.where(lengths > 10 * EPS * largest(lengths), lengths, 0)
+    lengths = positive(lengths)
+    if lengths.max() <= EVEN_ENOUGH * lengths.min():
         return None
-    return np.exp2(np.round(np.log2(sizes.max() / sizes)).clip(max=100))
-
-
-def _row_sizes(A: Operator) -> Array:
-    """Rows and columns are normalised in turn (Sinkhorn and Knopp, 1967)."""
-    M, columns = A.matrix, positive(A.column_norms())
-    if A.storage == "dense" and A.dtype.kind != "c":
-        rows = np.sqrt(np.einsum("ij,ij,j->i", M, M, columns**-2))
-        if rows.max() <= EVEN_ENOUGH * rows.min():  # the usual case, which is spared a copy of A
-            return rows
-    squares, columns = abs(M) ** 2, columns**2
-    for _ in range(5):
-        rows = positive(squares @ (1 / columns))
-        columns = positive(squares.T @ (1 / rows))
-    return np.sqrt(rows)
+    return np.exp2(np.round(np.log2(lengths.max() / lengths)).clip(max=200))
 
 
 def scale_rows(A: Operator, factors: Array) -> Operator:

@@ -71,7 +71,7 @@ def named(name: object, readings: Readings) -> Plan:
     solver = REGISTRY.find(name)
     found = plan(solver, readings)
     if isinstance(found, str):
-        raise InputError(f"The solver {solver.name!r} cannot take this problem: {found}. {_alternatives(readings)}")
+        raise InputError(f"The solver {solver.name!r} cannot take this problem: {found}. {alternatives(readings)}")
     return found
 
 
@@ -89,9 +89,9 @@ def automatic(readings: Readings) -> Iterator[tuple[Plan, str]]:
             else:
                 refusals.append(f"{name}: {found}")
     if not any_found:
-        raise InputError(f"'auto' finds no solver for this problem ({refusals[0]}). {_alternatives(readings)}")
+        raise InputError(f"'auto' finds no solver for this problem ({refusals[0]}). {alternatives(readings)}")
 
 
-def _alternatives(readings: Readings) -> str:
+def alternatives(readings: Readings) -> str:
     fitting = [name for name, found in plans(readings).items() if isinstance(found, Plan)]
     return f"These can: {', '.join(fitting)}." if fitting else "Restate it, or use CVXPY with another solver."

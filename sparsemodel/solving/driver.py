@@ -47,6 +47,14 @@ class Settings:
     patience: int | None = None  # iterates after which the run counts as stalled
 
 
+def _looks_clean(x: Array, tol: float) -> bool:
+    """Whether x has zeros and no dust. Among very many entries a few are tiny by right."""
+    sizes = np.abs(x[x != 0])
+    if x.size > 2000:
+        return sizes.size < 0.9 * x.size
+    return sizes.size < x.size and sizes.min(initial=np.inf) > 100 * tol * sizes.max(initial=0.0)
+
+
 class Run:
     """One solver on one problem. `best` is the best point that it gave, and `last` the one that it ended on."""
 
@@ -83,7 +91,7 @@ class Run:
 
     def _settled_at_start(self) -> bool:
         x0 = self.settings.x0
-        for x in [self.form.zeros(), *([] if x0 is None else [x0])]:
+        for x in [self.form.obvious_point(), *([] if x0 is None else [x0])]:
             self._start = judge_iterate(self.form, Iterate(x), self.settings.tol, careful=False)
             if self._start.certificate.passed:
                 self.best = self.last = self._start
@@ -258,7 +266,7 @@ class Run:
     def _clean(self) -> None:
         """Replace the best point by a cleaned one, if that passes."""
         x, before, backend = self.last.x, self.last.certificate, self.plan.method.is_backend
-        if not self.settings.clean or x is None or (before.passed and not backend and not x.all()):
+        if not self.settings.clean or x is None or (before.passed and not backend and _looks_clean(x, before.tol)):
             return
         assert self._latest is not None
         cleaned = self.form.cleaned(x, self._latest.dual, self.settings.tol)

@@ -109,7 +109,10 @@ def _search(reading: Reading, tol: float, time_limit: float | None) -> Truth:
                 elif not any(_beats(point, truth) for point in raw_points):
                     return truth
     if len(refusals) == len(BACKENDS):
-        raise InputError(f"There is no ground truth for this problem, since no backend can take it: {refusals[0]}.")
+        raise InputError(
+            f"There is no ground truth for this problem, since no backend can take it: {refusals[0]}. "
+            f"A solve is certified without one. {choice.alternatives(Readings(reading.form))}"
+        )
     return best
 
 

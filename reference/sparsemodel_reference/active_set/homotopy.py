@@ -16,6 +16,7 @@ from sparsemodel_reference.active_set import cholesky
 from sparsemodel_reference.columns import Columns, add_column, columns_of, correlate, dot_column, frozen, per_entry
 from sparsemodel_reference.common import SLICE, Array, kernel
 
+STAGE = 1e-7
 ARRIVED, PAUSED, FULL = 0, 1, 2
 INACTIVE, ACTIVE, SET_ASIDE = 0, 1, 2
 
@@ -61,8 +62,22 @@ class Homotopy:
         return True
 
     def follow(self, lam: float, sigma: float = 0.0, tau: float = np.inf) -> Iterator[sm.Iterate]:
-        """Go down to lam, or until ‖b - Ax‖ has fallen to sigma, or ‖w∘x‖₁ has risen to tau."""
+        """Go down to lam, or until ‖b - Ax‖ has fallen to sigma, or ‖w∘x‖₁ has risen to tau.
+
+        Correlations that are updated lose their digits as lam falls, so a long way is gone in stages, each of which
+        computes them anew. The way to lam = 0 is one stage.
+        """
+        while lam > 0 and lam < STAGE * min(self.lam, self.ceiling):
+            stage = STAGE * min(self.lam, self.ceiling)
+            yield from self._run(self.weights, stage, sigma, tau)
+            if self.lam > stage:
+                return
         yield from self._run(self.weights, lam, sigma, tau)
+
+    @property
+    def ceiling(self) -> float:
+        """A bound on lam_max."""
+        return float(np.linalg.norm(self.b) * (self.entries[0] / np.where(self.weights, self.weights, np.inf)).max())
 
     def dual(self) -> Array:
         """r/lam, and at lam = 0 its limit, which is the rate at which r changes."""

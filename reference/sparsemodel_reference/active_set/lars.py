@@ -1,4 +1,5 @@
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -6,6 +7,7 @@ import numpy as np
 import sparsemodel as sm
 from sparsemodel_reference.active_set.homotopy import Homotopy
 from sparsemodel_reference.common import Array, balanced, with_matrix
+from sparsemodel_reference.normal_system import independent_rows
 
 
 @sm.register(
@@ -24,11 +26,26 @@ def lars(p: Any, x0: Array, max_iter: int | None = None) -> Iterator[sm.Iterate]
     the solution for a larger lam. Osborne, Presnell and Turlach (2000); Efron, Hastie, Johnstone and Tibshirani (2004).
     """
     p, rows = balanced(p)
-    path = Homotopy(with_matrix(p).A, p.b, p.weights, getattr(p, "l2", 0.0), p.nonneg, max_iter)
-    if not (isinstance(p, sm.Lasso) and x0.any() and path.resume(x0, p.lam)):
+    A, goal = with_matrix(p).A, (getattr(p, "sigma", 0.0), getattr(p, "tau", np.inf))
+    lam, l2 = (p.lam, p.l2) if isinstance(p, sm.Lasso) else (0.0, 0.0)
+    path = Homotopy(A, p.b, p.weights, l2, p.nonneg, max_iter)
+    if not (isinstance(p, sm.Lasso) and x0.any() and path.resume(x0, lam)):
         yield from path.begin()
-    if isinstance(p, sm.Lasso | sm.LassoBall):
-        yield from path.follow(getattr(p, "lam", 0.0), tau=getattr(p, "tau", np.inf))
+    yield from path.follow(lam, *goal)
+    if lam > 0:
+        return
+    is_pursuit = isinstance(p, sm.BasisPursuit | sm.BPDN)
+    yield sm.Iterate(path.x, rows * path.dual() if is_pursuit else None, check=True, steps=0)
+
+    # That was not proven, so kinks were lost in rounding next to lam = 0. Equations allow orthonormal rows, which moves
+    # those kinks up; otherwise the way is gone again in stages.
+    left = None if max_iter is None else path.steps_left
+    if is_pursuit and p.sigma == 0 and not A.too_large(*A.shape):
+        T, A = independent_rows(A)
+        path = Homotopy(A, T @ p.b, p.weights, l2, p.nonneg, left)
+        yield from chain(path.begin(), path.follow(0.0))
+        yield sm.Iterate(path.x, rows * (T.T @ path.dual()), stopped="stalled", steps=0)
     else:
-        yield from path.follow(0.0, sigma=p.sigma)
-        yield sm.Iterate(path.x, rows * path.dual(), steps=0)
+        path = Homotopy(A, p.b, p.weights, l2, p.nonneg, left)
+        yield from chain(path.begin(), path.follow(1e-24 * path.ceiling, *goal))
+        yield sm.Iterate(path.x, rows * path.dual() if is_pursuit else None, stopped="stalled", steps=0)

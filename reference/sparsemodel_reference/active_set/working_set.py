@@ -12,6 +12,7 @@ from sparsemodel_reference.proximal.cd import entry_data, sweep
 FIRST_SIZE = 100
 GROWTH = 1.5
 PROGRESS = 0.05  # a round ends when no move exceeds this share of the worst violation at its start
+MOST_SWEEPS = {False: 10_000, True: 200}  # in a round, for real and for complex data, which get no Newton steps
 PATIENCE = 30  # rounds without progress
 
 
@@ -30,7 +31,7 @@ def working_set(p: sm.Lasso, x0: Array, tol: float) -> Iterator[sm.Iterate]:
     A = columns_of(p.A.matrix) if by_columns else None
     x = p.prox(x0, 0.0)
     least_violation = least_objective = np.inf
-    idle, spent = 0, 0.0
+    idle, spent, noise = 0, 0.0, EPS * np.sqrt(inner(p.b, p.b))
     while idle < PATIENCE:
         S = np.flatnonzero(x != 0)
         r = p.b - p.A @ x if S.size else p.b.copy()
@@ -50,14 +51,15 @@ def working_set(p: sm.Lasso, x0: Array, tol: float) -> Iterator[sm.Iterate]:
         chosen = _largest(excess, max(FIRST_SIZE, int(GROWTH * S.size)))
         block, places = (A, chosen) if A else (columns_of(p.A.matrix[:, chosen]), np.arange(chosen.size))
         sweep_cost = 2 * chosen.size * (p.A.matrix.size / x.size + 10)
-        move, enough, in_round = np.inf, PROGRESS * violation, 0.0
-        while move > enough and in_round < SLICE:
+        move, enough, in_round = np.inf, max(PROGRESS * violation, noise), 0.0
+        allowed = min(SLICE, MOST_SWEEPS[p.is_complex] * sweep_cost)
+        while move > enough and in_round < allowed:
             support = chosen[x[chosen] != 0]
             due = newton.cost(support)
             if spent >= due:
                 newton.step(x, r, support)
                 in_round, spent = in_round + due, 0.0
-            sweeps = int(min(max(due - spent, 0), SLICE) / sweep_cost) + 1 if support.size else 3
+            sweeps = int(min(max(due - spent, 0), allowed) / sweep_cost) + 1 if support.size else 3
             sweeps, move = sweep(block, places, chosen, entries, x, r, sweeps, enough)
             in_round, spent = in_round + sweeps * sweep_cost, spent + sweeps * sweep_cost
     yield sm.Iterate(x, stopped="stalled", steps=0)

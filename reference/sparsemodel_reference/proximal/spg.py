@@ -41,9 +41,10 @@ def spg_with_roots(p: sm.BasisPursuit | sm.BPDN) -> Iterator[sm.Iterate]:
 
     for x, r, c in _steps(p.A, p.b, p.zeros(), project, lambda x: 0.0):
         slope, length = float((p.pull(c) / weights).max()), norm(r)
-        if slope <= 0:
+        margin = inner(p.b, r) - p.sigma * length
+        if slope <= 0 < margin:
             yield sm.Iterate(x, dual, ray=rows * r, stopped="stalled")
-        bound = (inner(p.b, r) - p.sigma * length) / slope
+        bound = margin / slope if slope > 0 else 0.0
         if bound > tau and bound - tau >= NEWTON_SHARE * (length - p.sigma) * length / slope:
             tau, dual = bound, r * (rows / slope)
         yield sm.Iterate(x, dual)

@@ -1,0 +1,108 @@
+"""Worked examples and degenerate inputs of the constrained l1 forms, for every plugin."""
+
+import numpy as np
+import pytest
+from scipy.sparse.linalg import aslinearoperator
+
+import sparsemodel as sm
+from l1_problems import results_of_all, sensing
+
+A, B = np.array([[1, 0, 0.6], [0, 1, 0.8]]), np.array([0.6, 0.8])
+TALL = np.array([[1.0, 0], [0, 1], [1, 1]])
+
+CASES = {
+    "pursuit": (sm.BasisPursuit(A, B), [0, 0, 1]),
+    "not the obvious pair": (sm.BasisPursuit(A, [1, 1]), [0.25, 0, 1.25]),
+    "lasso": (sm.Lasso(A, B, 0.1), [0, 0, 0.9]),
+    "denoising": (sm.BPDN(A, B, 0.1), [0, 0, 0.9]),
+    "ball": (sm.LassoBall(A, B, 0.9), [0, 0, 0.9]),
+    "dantzig": (sm.Dantzig(A, B, 0.1), [0, 0, 0.9]),
+    "long third column": (sm.BasisPursuit([[1, 0, 0.6], [0, 1, 0.6]], [1, 1]), [0, 0, 5 / 3]),
+    "short third column": (sm.BasisPursuit([[1, 0, 0.4], [0, 1, 0.4]], [1, 1]), [1, 1, 0]),
+    "column norms": (sm.BasisPursuit([[1, 0, 0.4], [0, 1, 0.4]], [1, 1], weights="column-norms"), [0, 0, 2.5]),
+    "root": (sm.BPDN(np.eye(2), [3, 4], np.sqrt(2)), [2, 3]),
+    "root in small units": (sm.BPDN(np.eye(2), [3e-6, 4e-6], np.sqrt(2) * 1e-6), [2e-6, 3e-6]),
+    "sigma 0": (sm.BPDN(A, B, 0), [0, 0, 1]),
+    "sigma at the norm of b": (sm.BPDN(np.eye(2), [3, 4], 5), [0, 0]),
+    "sigma past it": (sm.BPDN(A, B, 7), [0, 0, 0]),
+    "zero b": (sm.BasisPursuit(A, [0, 0]), [0, 0, 0]),
+    "tau 0": (sm.LassoBall(A, B, 0), [0, 0, 0]),
+    "slack ball": (sm.LassoBall(TALL, [1, 2, 4], 1e9), [4 / 3, 7 / 3]),
+    "dantzig past lam_max": (sm.Dantzig(A, B, 2), [0, 0, 0]),
+    "repeated row": (sm.BasisPursuit(A[[0, 1, 0]], B[[0, 1, 0]]), [0, 0, 1]),
+    "zero row": (sm.BasisPursuit([*A, [0, 0, 0]], [*B, 0]), [0, 0, 1]),
+    "row in other units": (sm.BasisPursuit(A * [[1], [1e-18]], B * [1, 1e-18]), [0, 0, 1]),
+    "tall": (sm.BasisPursuit(TALL, [1, 2, 3]), [1, 2]),
+    "tall, denoising": (sm.BPDN([[1], [1]], [1, 3], 2), [1]),
+    "free entries suffice": (sm.BasisPursuit(A, B, weights=[0, 0, 1]), [0.6, 0.8, 0]),
+    "signs": (sm.BasisPursuit([[1, -2]], [1], nonneg=True), [1, 0]),
+    "complex": (sm.BasisPursuit(A * [1, 1, 1j], B), [0, 0, -1j]),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_every_solver_finds_the_closed_form(case):
+    p, x = CASES[case]
+    for result in results_of_all(p, tol=1e-8):
+        assert result.x == pytest.approx(np.array(x), abs=1e-4 * np.abs(x).max()), result.solver
+        assert list(result.support) == list(np.flatnonzero(x)), result.solver
+
+
+def test_a_near_solution_of_nearly_parallel_rows_is_not_taken():
+    M = np.array([[1, 1], [1, 1 + 1e-6]])
+    p = sm.BasisPursuit(M, M @ [-1, 2])
+    assert sm.solve(p).objective == pytest.approx(3, rel=1e-6)
+    for name in ("lars", "ipm", "irls", "douglas-rachford"):
+        assert sm.solve(p, name).x == pytest.approx([-1, 2], abs=1e-5)
+    # The others may be too slow for it, but must not stop at (0, 1).
+    rows = sm.crosscheck(p, max_iter=300).rows
+    assert {row.verdict for row in rows if row.result.solver not in ("ecos", "scs", "osqp", "highs")} <= {
+        "agrees",
+        "unconverged",
+    }
+    assert all(row.result.objective == pytest.approx(3) for row in rows if row.result.status == "optimal")
+
+
+def test_the_support_jump_recovers_a_planted_vector_exactly():
+    J, z = np.random.default_rng(0).standard_normal((260, 570)), np.zeros(570)
+    z[19:260:20] = 1 - 10 / np.arange(20, 261, 20)
+    jumped, plain = (sm.solve(sm.BasisPursuit(J, J @ z), "ipm", support_jump=jump) for jump in (True, False))
+    assert jumped.objective == pytest.approx(11.409933, abs=1e-6)
+    assert np.abs(jumped.x - z).max() < 1e-13
+    assert jumped.iterations < plain.iterations <= 12
+
+
+@pytest.mark.parametrize("wrap", [np.asarray, aslinearoperator])
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda wrap: sm.BasisPursuit(wrap(TALL), [1, 2, 4]),
+        lambda wrap: sm.BasisPursuit(wrap(A[[0, 1, 0]]), [0.6, 0.8, 0.6 + 1e-9]),
+        lambda wrap: sm.BasisPursuit(wrap(np.zeros((1, 2))), [1]),
+        lambda wrap: sm.BasisPursuit(wrap(TALL * 1j), [1, 2j, 4]),
+        lambda wrap: sm.BPDN(wrap(TALL), [1, 2, 4], 0.57),  # the least residual is 0.577
+    ],
+)
+def test_inconsistent_data_are_infeasible_with_a_witness(make, wrap):
+    p = make(wrap)
+    for result in [*results_of_all(p), sm.solve(p, "clarabel")]:
+        y = result.ray / np.linalg.norm(result.ray)
+        assert (result.status, result.x) == ("infeasible", None)
+        assert np.abs(p.A.H @ y).max() < 1e-14
+        assert np.vdot(p.b, y).real > p.sigma
+    assert sm.crosscheck(p).ok
+
+
+def test_signs_can_make_a_system_infeasible():
+    for result in results_of_all(sm.BasisPursuit(A, [1, -1], nonneg=True)):
+        assert result.status == "infeasible"
+        assert (A.T @ result.ray <= 1e-15).all() and result.ray @ [1, -1] > 0
+
+
+@pytest.mark.parametrize("name", ["auto", "lars", "spg", "douglas-rachford", "ipm"])
+def test_infeasibility_is_found_when_it_is_too_costly_to_look_for_first(name):
+    M, x, _ = sensing(m=250, n=500, k=10)
+    M[-1] = M[0]
+    b = M @ x
+    b[-1] += 1
+    assert sm.solve(sm.BasisPursuit(M, b), name).status == "infeasible"

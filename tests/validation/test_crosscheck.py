@@ -1,0 +1,117 @@
+"""A wrong solver is caught, and a right one is never accused."""
+
+from dataclasses import replace
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+import sparsemodel as sm
+from l1_problems import problem
+
+P = problem("Lasso")
+
+
+def ista(threshold=1.0, stride=1.0):
+    def solver(p):
+        x, step = p.zeros(), stride / p.A.norm() ** 2
+        while True:
+            x = sm.prox.soft_threshold(x - step * (p.A.H @ (p.A @ x - p.b)), threshold * step * p.lam)
+            yield x
+
+    return solver
+
+
+def verdict(solver, p=P, exact=True, **options):
+    sm.register("mine", solves=type(p), exact=exact)(solver)
+    report = sm.crosscheck(p, ["mine"], time_limit=None, **options)
+    return report.rows[0].verdict, report.ok
+
+
+def test_a_five_line_solver_agrees_beside_all_the_others():
+    sm.register("my-ista", solves=sm.Lasso)(ista())
+    report = sm.crosscheck(P)
+    assert report.ok and report.truth.status == "optimal"
+    assert {"my-ista", "lars", "clarabel", "ecos", "osqp", "scs", "highs"} <= {row.solver for row in report.rows}
+    assert {row.verdict for row in report.rows} == {"agrees"}
+
+
+@pytest.mark.parametrize(
+    ("solver", "expected"),
+    [
+        (ista(threshold=2), "disagrees"),
+        (ista(threshold=1.02), "disagrees"),
+        (ista(stride=5), "disagrees"),
+        (lambda p: p.zeros(), "disagrees"),
+        (lambda p: 1 / 0, "error"),
+        (lambda p: np.zeros(3), "error"),
+    ],
+)
+def test_a_wrong_solver_is_caught(solver, expected):
+    assert verdict(solver) == (expected, False)
+    assert not sm.crosscheck(P, time_limit=1).ok
+
+
+def test_a_correct_ista_that_barely_moves_is_only_unconverged():
+    assert verdict(ista(), sm.Lasso(np.diag([1e9, 1]), [1, 3], 1))[0] == "unconverged"
+
+
+def test_slow_is_no_fault_unless_the_solver_was_asked_for():
+    assert verdict(ista(), max_iter=3) == ("unconverged", False)
+    assert sm.crosscheck(P, max_iter=3).ok
+
+
+def test_a_heuristic_is_shown_with_its_distance():
+    assert verdict(lambda p: p.zeros(), exact=False) == ("heuristic", True)
+
+
+def test_a_solver_that_does_not_handle_the_problem_is_skipped():
+    assert verdict(ista(), problem("Lasso", nonneg=True))[0] == "skipped"
+
+
+def test_any_of_tied_optima_agrees():
+    for x in ([2, 0, 1], [0, 2, 1], [1, 1, 1]):
+        assert verdict(lambda p, x=x: np.array(x, float), sm.Lasso([[1, 1, 0], [0, 0, 1]], [3, 2], 1)) == (
+            "agrees",
+            True,
+        )
+
+
+def test_a_lower_objective_bought_with_infeasibility_disagrees():
+    p = problem("BasisPursuit")
+    assert verdict(lambda p: 0.999 * sm.solve(p, "lars").x, p) == ("disagrees", False)
+
+
+def test_a_solver_without_a_dual_point_agrees():
+    def projections(p):
+        A, z = p.A.toarray(), p.zeros()
+        inverse = np.linalg.pinv(A)
+        while True:
+            x = z + inverse @ (p.b - A @ z)
+            z = z + sm.prox.soft_threshold(2 * x - z, 0.1) - x
+            yield x
+
+    assert verdict(projections, problem("BasisPursuit")) == ("agrees", True)
+    assert sm.solve(problem("BasisPursuit"), "mine").status == "optimal"
+
+
+def test_a_recogniser_that_drops_the_half_is_reported(monkeypatch):
+    x = cp.Variable(24)
+    stated = cp.Problem(cp.Minimize(0.5 * cp.sum_squares(P.A.matrix @ x - P.b) + P.lam * cp.norm1(x)))
+    expected, honest = sm.crosscheck(stated, "lars"), sm.Lasso.match
+    monkeypatch.setattr(sm.Lasso, "match", lambda model: replace(m := honest(model), form=m.form.with_lam(P.lam / 2)))
+    report = sm.crosscheck(stated, "lars")
+    assert expected.ok and not report.ok and report.rows[0].verdict == "disagrees"
+    assert report.truth.objective == pytest.approx(expected.truth.objective, rel=1e-6)
+    assert "whose objective is not the one that was written" in repr(report)
+
+
+def test_a_large_constant_hides_no_error():
+    x = cp.Variable(24)
+    stated = cp.Problem(cp.Minimize(0.5 * cp.sum_squares(P.A.matrix @ x - P.b) + P.lam * cp.norm1(x) + 1e12))
+    sm.register("mine", solves=sm.Lasso)(ista(threshold=1.1))
+    assert [row.verdict for row in sm.crosscheck(stated, ["mine", "fista"]).rows] == ["disagrees", "agrees"]
+
+
+def test_without_a_certified_truth_nobody_is_judged():
+    assert verdict(ista(), tol=1e-18, max_iter=20) == ("undecided", False)
