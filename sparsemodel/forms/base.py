@@ -130,6 +130,10 @@ class Form(ABC):
         """The same problem at another lam, for a form that has one."""
         return replace(self, lam=lam)  # type: ignore[type-var]
 
+    def path_solver(self) -> str | None:
+        """The solver that `auto` lets follow a whole path in one run, if that beats solving at each lam."""
+        return None
+
     def trade_off(self, x: Array) -> dict[str, float] | None:
         """For a form with a lam: the two things that it weighs against each other, by name, the penalty first."""
         return None

@@ -157,7 +157,7 @@ class Constrained(Weighted):
                 break
         return best
 
-    def _ranking_by_storage(self, equations: bool) -> list[tuple[str, str]]:
+    def ranking(self) -> list[tuple[str, str]]:
         (m, n), A = self.A.shape, self.A
         homotopy = ("lars", "the homotopy is exact, and takes about one product per non-zero")
         gradient = ("spg", "it needs only products with A and its adjoint")
@@ -173,9 +173,9 @@ class Constrained(Weighted):
             return [tight, *written_out, gradient] if A.frame_bound else [gradient, *written_out, splitting]
         if self.is_complex:
             return [splitting, working_set] if m * n * min(m, n) <= 1e10 else [gradient, working_set]
-        if A.matrix.size * min(m, n) <= 2e10:
+        if A.matrix.size * min(m, n) <= 3e7:
             return [homotopy, interior, splitting]
-        return [gradient, working_set, interior] if equations else [working_set, gradient, interior]
+        return [working_set, interior, homotopy, gradient]
 
     @cached_property
     def _unpenalised(self) -> Unpenalised:

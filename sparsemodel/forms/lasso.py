@@ -138,6 +138,14 @@ class Lasso(Weighted):
         steps = n if self._has_ridge else min(m, n)
         return [homotopy, working_set] if self.A.matrix.size * steps <= 3e7 else [working_set, homotopy]
 
+    def path_solver(self) -> str | None:
+        m, n = self.A.shape
+        if self.A.matrix is None:
+            return None
+        # A hundred solves take about a thousand passes over A, and as many products with their own columns.
+        kinks = n if self._has_ridge else min(m, n)
+        return "lars" if kinks <= (2000 if self.A.storage == "dense" else 500) else None
+
     def is_well_conditioned(self) -> bool:
         # Along the null space of A only the penalty moves a point, and a faint one moves it by less than rounding.
         faint = self.penalties[self.penalties > 0].min(initial=np.inf) < 1e-8 * largest(self.correlations)

@@ -78,9 +78,6 @@ class LassoBall(Constrained):
 
         return Match(form, lambda value: fit.value(math.sqrt(2 * value)), duals)
 
-    def ranking(self) -> list[tuple[str, str]]:
-        return self._ranking_by_storage(equations=False)
-
     @cached_property
     def _split(self) -> Split:
         return Split(self.A, self.b, self.prox, lambda e, step: e / (1 + step), self.span)

@@ -217,9 +217,6 @@ class Pursuit(Constrained):
             y / margin if holds and margin > SURE_RESIDUAL / 2 * self._residual_error(self._closest) * norm(y) else None
         )
 
-    def ranking(self) -> list[tuple[str, str]]:
-        return self._ranking_by_storage(equations=self.sigma == 0)
-
 
 def _at_least_dust(A: Operator) -> Array:
     """Column scales against which a product's error is measured. A transform spreads its error over all columns."""

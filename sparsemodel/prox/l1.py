@@ -13,7 +13,7 @@ def soft_threshold(v: Any, threshold: Any) -> Array:
     v = np.asarray(v)
     if v.dtype.kind == "c":
         return np.sign(v) * np.maximum(np.abs(v) - threshold, 0.0)
-    return v - np.minimum(np.maximum(v, np.negative(threshold)), threshold)
+    return v - v.clip(np.negative(threshold), threshold)
 
 
 def project_l1_ball(v: Any, radius: float, weights: Any = 1.0, steps: Any = 1.0) -> Array:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 import math
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass, field, replace
@@ -171,13 +170,7 @@ class Run:
             "max_iter": settings.max_iter,
             "time_limit": None if settings.time_limit is None else settings.time_limit - spent,
         }
-        arguments = {name: value for name, value in settings.options.items() if name != "seed"}
-        for name in offered.keys() & method.parameters.keys():
-            if offered[name] is not None:
-                arguments[name] = offered[name]
-            elif method.parameters[name].default is inspect.Parameter.empty:
-                arguments[name] = self.plan.given.zeros() if name == "x0" else None
-        answer = method.function(self.plan.given, **arguments)
+        answer = method.call(self.plan.given, offered, settings.options)
         if isinstance(answer, Iterator):
             answer = yield from cast(Generator[Any, None, Any], answer)
         if answer is not None:

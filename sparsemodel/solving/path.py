@@ -13,9 +13,13 @@ from sparsemodel import checks
 from sparsemodel.arrays import Array
 from sparsemodel.display import Report, Table, duration, number
 from sparsemodel.errors import InputError
-from sparsemodel.forms.readings import Readings
+from sparsemodel.forms.base import Iterate
+from sparsemodel.forms.readings import Reading, Readings
+from sparsemodel.solving import clock
+from sparsemodel.solving.judged import Account, judge_iterate
 from sparsemodel.solving.progress import ProgressBar
-from sparsemodel.solving.result import Result, Stopped
+from sparsemodel.solving.registry import REGISTRY
+from sparsemodel.solving.result import Checkpoint, Result, Stopped
 from sparsemodel.solving.solve import solve
 
 
@@ -48,8 +52,9 @@ def path(
 ) -> Path:
     """Solve and certify at each of `lams`: by default `num` values from lam_max down to `min_ratio` times that.
 
-    Each solve starts from the one at the next larger lam, and gets the `options` of `solve`. The rows keep the order of
-    `lams`. For a CVXPY problem lam is its scalar Parameter, or, if it has none, the lam of `recognize(problem)`.
+    Where it can, `lars` follows the whole path in one run. Otherwise each solve starts from the one at the next larger
+    lam, and gets the `options` of `solve`. The rows keep the order of `lams`.
+    For a CVXPY problem lam is its scalar Parameter, or, if it has none, the lam of `recognize(problem)`.
     Ctrl-C returns the values done so far.
     """
     family = _Family(problem)
@@ -65,10 +70,13 @@ def path(
 
     found: dict[int, Result] = {}
     x0, bar = options.pop("x0", None), ProgressBar("path", 0.0, progress)
+    order = np.argsort(-lams, kind="stable")
+    followed = _followed(family.form, lams[order], solver, options)
     try:
         with family.restored():
-            for i in np.argsort(-lams, kind="stable"):
-                found[i] = result = solve(family.at(lams[i]), solver, x0=x0, progress=False, **options)
+            for i in order:
+                result = next(followed, None) or solve(family.at(lams[i]), solver, x0=x0, progress=False, **options)
+                found[i] = result
                 x0 = x0 if result.x is None else result.x
                 bar.show(len(found) / lams.size, f"lam {len(found)} of {lams.size}")
                 if result.stopped == Stopped.INTERRUPTED:
@@ -80,6 +88,26 @@ def path(
         bar.close()
     results = [found[i] for i in sorted(found)]
     return Path(lams[sorted(found)], np.array([result.flat for result in results]), results)
+
+
+def _followed(form: Any, lams: Array, solver: str, options: dict[str, Any]) -> Iterator[Result | None]:
+    """The points of a solver that names `lams`, and so yields one for each in a single run. None if one is unproven."""
+    name = None if form is None or options.keys() - {"tol"} else form.path_solver() if solver == "auto" else solver
+    if name not in REGISTRY.solvers:
+        return
+    method, tol = REGISTRY.solvers[name].method_for(type(form)), checks.tolerance(options.get("tol", 1e-6))
+    if method is None or "lams" not in method.parameters or method.refusal(form):
+        return
+    began = clock.now()
+    for lam, point in zip(lams, method.call(form, {"lams": lams.copy(), "tol": tol, "seed": 0}, {}), strict=False):
+        at_lam, iterate = form.with_lam(lam), point if isinstance(point, Iterate) else Iterate(point)
+        with np.errstate(all="ignore"):
+            judged = judge_iterate(at_lam, Iterate(at_lam.accept("its point", iterate.x), iterate.dual), tol, False)
+        c, seconds = judged.certificate, clock.now() - began
+        history = [Checkpoint(iterate.steps, seconds, c.objective, c.gap, c.infeasibility)]
+        account = Account(name, Stopped.CONVERGED, iterate.steps, seconds, history)
+        yield judged.result(at_lam, Reading(at_lam), account) if c.passed else None
+        began = clock.now()
 
 
 class _Family:

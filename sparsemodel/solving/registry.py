@@ -17,7 +17,7 @@ from sparsemodel.solving import backends
 
 ENTRY_POINT = "sparsemodel.solvers"
 
-DRIVER_ARGUMENTS = frozenset({"tol", "x0", "seed", "max_iter", "time_limit"})
+DRIVER_ARGUMENTS = frozenset({"tol", "x0", "seed", "max_iter", "time_limit", "lams"})
 """What a solver gets from the driver, each only if its signature names it."""
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -55,12 +55,22 @@ class Method:
             return "it does not handle " + " or ".join(FEATURES[feature] for feature in sorted(missing))
         return self.refuses(form) if self.refuses else None
 
+    def call(self, form: Form, offered: dict[str, Any], options: dict[str, Any]) -> Any:
+        """The function on the form, with its own options and whichever of the driver's arguments it names."""
+        arguments = {name: value for name, value in options.items() if name != "seed"}
+        for name in DRIVER_ARGUMENTS & self.parameters.keys():
+            if offered.get(name) is not None:
+                arguments[name] = offered[name]
+            elif self.parameters[name].default is inspect.Parameter.empty:
+                arguments[name] = form.zeros() if name == "x0" else None
+        return self.function(form, **arguments)
+
     def check_options(self, options: dict[str, Any]) -> None:
         takes_any = any(p.kind == p.VAR_KEYWORD for p in self.parameters.values())
         for option in options:
             if option not in self.options and option != "seed" and not takes_any:
                 known = f"Its options are {', '.join(self.options)}." if self.options else "It has none of its own."
-                hint = checks.suggestion(option, [*self.options, *DRIVER_ARGUMENTS])
+                hint = checks.suggestion(option, [*self.options, *DRIVER_ARGUMENTS - {"lams"}])
                 raise InputError(f"The solver {self.name!r} has no option {option!r}.{hint} {known}")
         for option in self.options:
             if option not in options and self.parameters[option].default is inspect.Parameter.empty:

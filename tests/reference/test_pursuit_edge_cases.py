@@ -5,7 +5,7 @@ import pytest
 from scipy.sparse.linalg import aslinearoperator
 
 import sparsemodel as sm
-from l1_problems import results_of_all, sensing
+from l1_problems import plugins, results_of_all, sensing
 
 A, B = np.array([[1, 0, 0.6], [0, 1, 0.8]]), np.array([0.6, 0.8])
 TALL = np.array([[1.0, 0], [0, 1], [1, 1]])
@@ -56,11 +56,22 @@ def test_a_near_solution_of_nearly_parallel_rows_is_not_taken():
         assert sm.solve(p, name).x == pytest.approx([-1, 2], abs=1e-5)
     # The others may be too slow for it, but must not stop at (0, 1).
     rows = sm.crosscheck(p, max_iter=300).rows
-    assert {row.verdict for row in rows if row.result.solver not in ("ecos", "scs", "osqp", "highs")} <= {
+    assert {row.verdict for row in rows if row.result.solver in plugins(p)} <= {
         "agrees",
         "unconverged",
     }
     assert all(row.result.objective == pytest.approx(3) for row in rows if row.result.status == "optimal")
+
+
+def test_the_homotopy_takes_no_rounding_error_for_a_kink():
+    M, x, _ = sensing(m=200, n=800, k=40)
+    result = sm.solve(sm.BasisPursuit(M, M @ x), "lars")
+    assert result.iterations < 200 and result.x == pytest.approx(x, abs=1e-12)
+
+
+def test_the_homotopy_keeps_its_digits_over_many_orders_of_magnitude():
+    assert sm.solve(sm.Lasso(np.diag([1e7, 1]), [1e7, 3], 1), "lars", tol=1e-9).x == pytest.approx([1, 2])
+    assert sm.solve(sm.BPDN(np.diag([1e7, 1]), [1e7, 3], 1), "lars").x == pytest.approx([1, 2])
 
 
 def test_the_support_jump_recovers_a_planted_vector_exactly():

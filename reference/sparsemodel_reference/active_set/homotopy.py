@@ -6,7 +6,9 @@ cannot cycle (Murty, 1974). A column that depends on the active ones keeps its r
 one of them leaves.
 """
 
+import math
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -74,10 +76,21 @@ class Homotopy:
                 return
         yield from self._run(self.weights, lam, sigma, tau)
 
-    @property
+    def visit(self, lams: Array) -> Iterator[sm.Iterate]:
+        """The solution at each of these falling values."""
+        steps = sum(iterate.steps for iterate in self.begin())
+        for lam in lams:
+            steps += sum(iterate.steps for iterate in self.follow(lam))
+            yield sm.Iterate(self.x, steps=steps)
+            steps = 0
+
+    @cached_property
     def ceiling(self) -> float:
         """A bound on lam_max."""
-        return float(np.linalg.norm(self.b) * (self.entries[0] / np.where(self.weights, self.weights, np.inf)).max())
+        return self._ceiling(self.weights)
+
+    def _ceiling(self, weights: Array) -> float:
+        return math.sqrt(self.b @ self.b) * float((self.entries[0] / np.where(weights, weights, np.inf)).max())
 
     def dual(self) -> Array:
         """r/lam, and at lam = 0 its limit, which is the rate at which r changes."""
@@ -94,13 +107,14 @@ class Homotopy:
         return y
 
     def _run(self, weights: Array, lam: float, sigma: float = 0.0, tau: float = np.inf) -> Iterator[sm.Iterate]:
-        outcome = PAUSED
+        # On the way to lam = 0, what looks like a kink this close to the end is rounding error.
+        outcome, floor = PAUSED, 0.0 if lam else 1e-11 * self._ceiling(weights)
         while outcome != ARRIVED:
             allowed = min(self.steps_left, 1 + int(SLICE / (self.columns[0].size + 3 * self.R.size)))
             point, face = (self.x, self.r, self.c), (self.state, self.active, self.signs, self.R)
             outcome, steps, self.k, self.lam = _follow(
                 self.columns, self.b, weights, self.entries, point, face, self.k, self.most,
-                float(self.lam), (float(lam), float(sigma), float(tau)), allowed,
+                float(self.lam), (float(lam), float(sigma), float(tau), floor), allowed,
             )  # fmt: skip
             self.steps_left -= steps
             if outcome == FULL:
@@ -118,7 +132,7 @@ def _follow(
     lengths, l2, nonneg = entries
     x, r, c = point
     state, active, signs, R = face
-    target, sigma, tau = goal
+    target, sigma, tau, floor = goal
     m, n = r.size, x.size
     d, u, a = np.zeros(R.shape[0]), np.zeros(m), np.zeros(n)
 
@@ -160,8 +174,8 @@ def _follow(
         if growth > 0:
             rest = min(rest, max(tau - size, 0.0) / growth)
 
-        # The first kink before that. One that is within rounding of lam = 0 is none.
-        tie, fall, changing, leaving, sign = 1e-14 * lam, min(rest, (1 - 1e-11) * lam), n, -1, 0.0
+        # The first kink before that.
+        tie, fall, changing, leaving, sign = 1e-14 * lam, min(rest, lam - floor), n, -1, 0.0
         for i in range(k):
             j = active[i]
             if (w[j] > 0 or nonneg[j]) and signs[i] * d[i] < 0:

@@ -17,7 +17,7 @@ from sparsemodel_reference.normal_system import independent_rows
     family="active-set",
     refuses=lambda p: sm.Operator.too_large(*p.A.shape) if p.A.matrix is None else None,
 )
-def lars(p: Any, x0: Array, max_iter: int | None = None) -> Iterator[sm.Iterate]:
+def lars(p: Any, x0: Array, max_iter: int | None = None, lams: Array | None = None) -> Iterator[sm.Iterate]:
     """The homotopy: follow the piecewise linear LASSO solution down from lam_max, one kink at a time.
 
     It stops at lam, where the residual has fallen to sigma, or where the l1 norm has risen to tau. A step costs one
@@ -29,6 +29,9 @@ def lars(p: Any, x0: Array, max_iter: int | None = None) -> Iterator[sm.Iterate]
     A, goal = with_matrix(p).A, (getattr(p, "sigma", 0.0), getattr(p, "tau", np.inf))
     lam, l2 = (p.lam, p.l2) if isinstance(p, sm.Lasso) else (0.0, 0.0)
     path = Homotopy(A, p.b, p.weights, l2, p.nonneg, max_iter)
+    if lams is not None:
+        yield from path.visit(lams)
+        return
     if not (isinstance(p, sm.Lasso) and x0.any() and path.resume(x0, lam)):
         yield from path.begin()
     yield from path.follow(lam, *goal)

@@ -18,7 +18,7 @@ SLACK_WEIGHT = 0.1
     handles=EVERYTHING,
     family="splitting",
 )
-def admm(p: Any, x0: Array, relaxation: float = 1.6) -> Iterator[sm.Iterate]:
+def admm(p: Any, x0: Array, relaxation: float = 1.4) -> Iterator[sm.Iterate]:
     """The alternating direction method of multipliers, for min f(x) + h(e) subject to Mx + e = g.
 
     A step takes the proxes of f and h, projects on the equation, and adds the disagreement to the multipliers. The

@@ -15,7 +15,7 @@ from sparsemodel_reference.splitting.step_size import BalancedStep
     family="splitting",
 )
 def douglas_rachford(
-    p: sm.Lasso | sm.BasisPursuit | sm.BPDN | sm.LassoBall, x0: Array, relaxation: float = 1.6
+    p: sm.Lasso | sm.BasisPursuit | sm.BPDN | sm.LassoBall, x0: Array, relaxation: float = 1.4
 ) -> Iterator[sm.Iterate]:
     """Alternate two proximal steps: x = prox_f(z), z ← z + relaxation·(prox_g(2x - z) - x).
 
@@ -29,16 +29,18 @@ def douglas_rachford(
     unit = np.sqrt(G.metric)
     if isinstance(p, sm.BasisPursuit | sm.BPDN):
         # The first threshold is a share of the entries of the least-squares solution.
-        step = BalancedStep(norm(unit * p.correlations) / G.mean / (norm(unit * p.weights) or 1.0))
+        step = BalancedStep(0.3 * norm(unit * p.correlations) / G.mean / (norm(unit * p.weights) or 1.0))
     else:
         step = BalancedStep(1 / G.mean)
-    z = x0
+    z = x0.copy()
     while True:
         x = p.prox(z, step.value * G.metric)
         if step.is_due():
             z = x + (z - x) * step.update(x / unit, (z - x) / (unit * step.value))
-        pushed = x - z
-        r = p.b - A @ (x + pushed)
+        move = x - z
+        r = p.b - A @ (x + move)
         y = G.project(r, p.sigma) if isinstance(p, sm.BasisPursuit | sm.BPDN) else G.solve(r, 1 / step.value)
-        z = z + relaxation * (pushed + G.metric * (A.H @ y))
+        move += A.H @ y if np.ndim(G.metric) == 0 else G.metric * (A.H @ y)
+        move *= relaxation
+        z += move
         yield sm.Iterate(x, y * (rows / step.value))

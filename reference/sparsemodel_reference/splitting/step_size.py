@@ -27,7 +27,7 @@ class BalancedStep:
         if self._primal is not None and self._dual is not None:
             moved, pulled = norm(primal - self._primal), self.value * norm(dual - self._dual)
             if max(moved, pulled) > 1e-12 * max(norm(primal), self.value * norm(dual)):
-                factor = float(np.sqrt(np.clip(moved / pulled if pulled else np.inf, 1 / 16, 16)))
-        self._primal, self._dual, self._due = primal, dual, self._count + 5 + self._count // 5
+                factor = float(np.clip(moved / pulled if pulled else np.inf, 1 / 16, 16)) ** 0.7
+        self._primal, self._dual, self._due = primal, dual, self._count + 2 + self._count // 5
         self.value *= factor
         return factor
