@@ -1,0 +1,86 @@
+"""What the commands share: their common options, exit statuses, and the ways a result leaves the program."""
+
+import csv
+import io
+import json
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from enum import IntEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+from sparsemodel.errors import InputError
+from sparsemodel.io.files import replacing, require_writable
+from sparsemodel.solving.result import Result, Status
+
+SolverOption = Annotated[str, typer.Option("--solver", help="A name from `sparsemodel solvers`, or auto.")]
+TolOption = Annotated[float, typer.Option("--tol", help="The relative accuracy to prove.")]
+TimeLimitOption = Annotated[float | None, typer.Option("--time-limit", help="Seconds for each solver.")]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object in place of the table.")]
+
+
+class Exit(IntEnum):
+    PROVEN = 0  # optimal, or agreed
+    UNPROVEN = 1  # or disagreed
+    BAD_INPUT = 2
+    NO_OPTIMUM = 3  # proven infeasible or unbounded
+
+
+def exit_status(result: Result) -> Exit:
+    if result.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+        return Exit.NO_OPTIMUM
+    return Exit.PROVEN if result.status == Status.OPTIMAL else Exit.UNPROVEN
+
+
+def result_fields(result: Result, points: bool = True) -> dict[str, Any]:
+    """A result under its own field names. `points` adds x, the dual and the ray."""
+    certificate = {name: getattr(result.certificate, name) for name in ("passed", "gap", "infeasibility", "reason")}
+    fields = {name: getattr(result, name) for name in ("status", "stopped", "objective", "solver", "iterations")}
+    fields |= {"seconds": result.seconds, "problem": result.form.describe(), "certificate": certificate}
+    return fields | ({"x": result.x, "dual": result.dual, "ray": result.ray} if points else {})
+
+
+def as_json(fields: Any) -> str:
+    """Strict JSON: NaN and infinity become null, and a complex number becomes [real, imaginary]."""
+    return json.dumps(_plain(fields), allow_nan=False)
+
+
+def _plain(thing: Any) -> Any:
+    if isinstance(thing, Mapping):
+        return {str(key): _plain(value) for key, value in thing.items()}
+    if hasattr(thing, "__array__"):
+        thing = np.asarray(thing).tolist()
+    if isinstance(thing, list | tuple):
+        return [_plain(entry) for entry in thing]
+    if isinstance(thing, complex):
+        return _plain([thing.real, thing.imag])
+    if isinstance(thing, float):
+        return thing + 0.0 if math.isfinite(thing) else None
+    return thing if thing is None or isinstance(thing, str | int) else str(thing)
+
+
+def as_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    """Text that a spreadsheet would take for a formula gets a leading apostrophe."""
+    page = io.StringIO()
+    csv.writer(page).writerows(
+        [f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) else cell for cell in row]
+        for row in (header, *rows)
+    )
+    return page.getvalue()
+
+
+def check_out(out: Path | None, suffixes: Sequence[str], *inputs: Path | None) -> None:
+    """Refuse a bad `--out` before anything is solved."""
+    if out is None:
+        return
+    require_writable(out, inputs)
+    if out.suffix.lower() not in suffixes:
+        raise InputError(f"--out {out} names no format that this command writes. End it in {' or '.join(suffixes)}.")
+
+
+def write_text(out: Path, text: str) -> None:
+    with replacing(out) as stream:
+        stream.write(text.encode())
