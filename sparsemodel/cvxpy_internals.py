@@ -161,6 +161,14 @@ class Compilation:
         )
         self.offset = float(self._inverse[-1]["offset"])
 
+    def column_of(self, variable: Any) -> int | None:
+        """Where a real variable starts in the standard form, if it is held there entry by entry."""
+        ids, compiled = [variable.id], self.data["param_prob"]
+        for reduction in self._chain.reductions:
+            ids = [new for old in ids for new in reduction.var_id_map.get(old, [old])]
+        held = compiled.id_to_var.get(ids[0]) if len(ids) == 1 and not variable.is_complex() else None
+        return compiled.var_id_to_col[held.id] if held is not None and held.size == variable.size else None
+
     def invert(self, x: Array, y: Array) -> tuple[dict[Any, Any], dict[Any, Any]]:
         """The user's variables and duals at a point of the standard form."""
         raw = SimpleNamespace(status="Solved", x=x, z=y, obj_val=0.0, solve_time=0.0, iterations=0)

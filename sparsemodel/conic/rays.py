@@ -11,7 +11,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsemodel.arrays import Array, largest, largest_ratio
+from sparsemodel.conic.polish import from_point, soundest
 from sparsemodel.conic.program import ConeProgram
+from sparsemodel.conic.residuals import Residuals
 
 ROUNDING = 1e-13
 MARGIN = 1e-11
@@ -20,18 +22,39 @@ DUST_LEVELS = (0.0, 1e-12, 1e-9, 1e-7, 1e-5, 1e-3)
 
 def infeasibility_ray(original: ConeProgram, hint: Array) -> Array | None:
     """A y in K* with Aᵀy = 0 and bᵀy < 0, near the hint, or None if none is found."""
+    crossed = original.box.contradiction()
+    if crossed is not None and _negative(original.b, crossed):
+        return crossed / -(original.b @ crossed)
     balanced = original.balanced
     p = balanced.program
-    At = sp.csr_array(p.A.T)
-    for y in _without_dust(hint / balanced.rows, p.cones.block_max):
+    for y in _without_dust(np.where(p.box.is_bound, 0.0, hint / balanced.rows), p.cones.block_max):
+        y = _with_bounds(p, y + p.cones.repair(y, dual=True), unless=1e-7)
         for _ in range(8):
             y = y + p.cones.repair(y, dual=True)
-            if _negative(p.b, y) and largest_ratio(np.abs(At @ y), abs(At) @ np.abs(y)) <= ROUNDING:
-                return y * balanced.rows / -(p.b @ y)
+            for ray in (y, _with_bounds(p, y, unless=ROUNDING)):
+                if _negative(p.b, ray) and largest_ratio(np.abs(p.At @ ray), p.magnitudes[2] @ np.abs(ray)) <= ROUNDING:
+                    return ray * balanced.rows / -(p.b @ ray)
             if p.b @ y >= 0:
                 break
-            y = _onto_null_space(At, y)
+            y = _onto_null_space(p.At, y)
     return None
+
+
+def _with_bounds(p: ConeProgram, y: Array, unless: float) -> Array:
+    """y with the multipliers of the bounds that cancel Aᵀy, except where a small part of it would cost much."""
+    y = np.where(p.box.is_bound, 0.0, y)
+    left, terms = p.At @ y, p.magnitudes[2] @ np.abs(y)
+    with np.errstate(invalid="ignore"):
+        costly = -left * p.box.opposing(left) > abs(p.b @ y) / (10 * left.size)
+    return y + p.box.multipliers(np.where(costly & (np.abs(left) <= unless * terms), 0.0, left))
+
+
+def feasible_start(original: ConeProgram, x: Array) -> Array | None:
+    """A point near x that meets the constraints to rounding error, or for curved cones nearly so."""
+    p, tol = original.without_objective(), 1e-9
+    own = Residuals(p, x, np.zeros(p.b.size), tol)
+    found = soundest(from_point(own))
+    return found.pair[0] if found.sound else None
 
 
 def unbounded_ray(original: ConeProgram, hint: Array) -> Array | None:

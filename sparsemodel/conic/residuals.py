@@ -3,74 +3,194 @@
 In balanced units, each row's violation is set against the size of that row's own terms, and likewise each column's
 dual residual. Where all of those terms vanish, as in x ≥ 0 at x = 0, a small share of the size of the neighbouring
 terms stands in, so that a large number elsewhere in the problem hides nothing.
+
+An ill-conditioned problem can turn a backward error of `tol` into any error in the value. So a pair fixes the value of
+a linear or quadratic program only if it meets a stricter test, which polishing brings within reach: see `strict`.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from sparsemodel.arrays import EPS, Array, largest_ratio
+from sparsemodel.arrays import EPS, Array, largest, largest_ratio
 from sparsemodel.conic.program import ConeProgram
 
 NEIGHBOUR_SHARE = 1e-2
 ZERO_SHARE = 1e-3
+STRICT_SHARE = 1e-3  # of tol
+DUST = 1e-12  # a residual worth this share of the objective, at the highest price in sight, counts as none
+NO_BOUND = 1e7  # a bound beyond this, in the user's units, is not taken for the size of x
 
 
-@dataclass(frozen=True)
+def strict_limit(tol: float) -> float:
+    return max(STRICT_SHARE * tol, min(tol, 1e-13))
+
+
 class Residuals:
-    primal: float  # relative
-    dual: float  # relative
-    objective: float
-    gap: float  # in the objective's units, with what the two residuals could be worth
-    scale: float  # what the gap is relative to
-    rounding: float  # the part of the gap that is rounding error
-    sizes: Array  # how large each variable or its neighbours are
+    """`x`, `y` and the arrays are in balanced units. `objective`, `gap`, `scale` and `rounding` are in the program's.
+
+    In a linear or quadratic program the multipliers of the bounds are not read from y, but chosen to suit the others.
+    """
+
+    def __init__(self, original: ConeProgram, x: Array, y: Array, tol: float) -> None:
+        self.original, self.tol, self._units = original, tol, original.balanced
+        p = self._p = self._units.program
+        x, y = self._units.forward(x, y)
+        y = y + p.cones.repair(y, dual=True)
+        if p.is_polyhedral:
+            y[p.box.is_bound] = 0
+        Px = p.P @ x if p.P.nnz else np.zeros_like(x)
+        gradient, objective = Px + p.c + p.At @ y, x @ Px / 2 + p.c @ x
+        if p.is_polyhedral:
+            # Against a distant bound even rounding error would open a gap, so it stays a residual.
+            price = np.abs(gradient) * (np.abs(p.box.opposing(gradient) - x) - np.abs(x))
+            held = np.where(price <= tol * abs(objective) / 10, gradient, 0.0)
+            y, gradient = y + p.box.multipliers(held), gradient - held
+        self.x, self.y, self.gradient, self.slack = x, y, gradient, p.b - p.A @ x
+        self.violation = np.abs(p.cones.repair(self.slack))
+
+        size_x, size_y = np.abs(x), np.abs(y)
+        self._gradient_terms = np.abs(p.c) + (p.magnitudes[0] @ size_x if p.P.nnz else 0.0)
+        self._rounding = EPS * (size_x @ self._gradient_terms + np.abs(p.b) @ size_y)
+        self._value = max(abs(objective), abs(x @ Px / 2 + p.b @ y))
+        # The sum bounds |objective - dual objective| without letting its parts cancel.
+        gap = abs(y @ self.slack) + size_y @ self.violation + size_x @ np.abs(gradient) + self._rounding
+        self.objective, self.gap, self.rounding = (float(v) / self._units.cost for v in (objective, gap, self._rounding))
+
+    @property
+    def pair(self) -> tuple[Array, Array]:
+        """x and y in the program's own units."""
+        return self._units.back(self.x, self.y)
+
+    @cached_property
+    def sound(self) -> bool:
+        """Whether the pair fixes the optimal value."""
+        return self.gap <= self.tol * self.scale and self.doubt is None
+
+    @cached_property
+    def doubt(self) -> str | None:
+        """Why the gap cannot be trusted, if it cannot."""
+        if self._p.is_polyhedral:
+            (primal, dual), limit = (float(errors.max(initial=0.0)) for errors in self.strict), strict_limit(self.tol)
+        else:
+            primal, dual, limit = self.primal, self.dual, self.tol
+        if primal <= limit and dual <= limit:
+            return None
+        side, worst = ("dual", dual) if dual > limit else ("primal", primal)
+        return f"the best primal and dual pair found has a {side} residual of {worst:.1e}, and a proof needs {limit:g}"
+
+    @cached_property
+    def row_terms(self) -> Array:
+        return np.abs(self._p.b) + self._p.magnitudes[1] @ np.abs(self.x)
+
+    @cached_property
+    def column_terms(self) -> Array:
+        return self._gradient_terms + self._p.magnitudes[2] @ np.abs(self.y)
+
+    @cached_property
+    def strict(self) -> tuple[Array, Array]:
+        """Each row's and each column's error against its own terms alone (Oettli and Prager, 1964), dust aside.
+
+        A large entry anywhere in x or y lowers what counts as dust, so it can hide nothing.
+        """
+        p, top_x, top_y = self._p, largest(self.x), max(largest(self.y), largest(self._gradient_terms))
+        unit_x = max(min(self._value / top_y, top_x) if top_y else 0.0, _smallest(p.b[p.forcing]))
+        unit_y = max(min(self._value / top_x, top_y) if top_x else 0.0, _smallest(p.c))
+        return (
+            _beyond(self.violation, DUST * unit_x, self.row_terms),
+            _beyond(np.abs(self.gradient), DUST * unit_y, self.column_terms),
+        )
+
+    @cached_property
+    def near_x(self) -> Array:
+        """How large each variable or its neighbours are."""
+        p, size_x = self._p, np.abs(self.x)
+        near = _spread(p.magnitudes[1], p.magnitudes[2], size_x, p.cones.block_max)
+        # A variable that costs nothing may drift to 1e20, which says nothing about its neighbours.
+        forced, prices = np.abs(p.b[p.forcing]), largest(self._gradient_terms)
+        seen = size_x @ self._gradient_terms / prices if prices else 0.0
+        if cap := 1e3 * max(seen, np.sort(forced)[(forced.size - 1) // 2] if forced.size else 0.0):
+            near = np.minimum(near, np.maximum(size_x, cap))
+        return np.maximum(near, _smallest(forced) or self._unforced_size())
+
+    def _unforced_size(self) -> float:
+        """A size for x when 0 is feasible: the nearest bound's, the free minimiser's, or else the user's unit."""
+        p = self._p
+        bound = _smallest(p.b[np.abs(self.original.b) < NO_BOUND])
+        minimiser = _smallest(p.c) / largest(p.P.data) if p.P.nnz else 0.0
+        return _smallest(np.array([bound, minimiser])) or _smallest(1 / self._units.columns)
+
+    @cached_property
+    def _near_gradient(self) -> Array:
+        return self._gradient_terms + NEIGHBOUR_SHARE * (self._p.magnitudes[0] @ self.near_x)
+
+    @cached_property
+    def near_y(self) -> Array:
+        _, A, At = self._p.magnitudes
+        return self._p.cones.block_max(np.maximum(_spread(At, A, np.abs(self.y)), _smallest(self._near_gradient)))
+
+    @property
+    def sizes(self) -> Array:
+        """`near_x` in the program's own units."""
+        return self.near_x * self._units.columns
+
+    @cached_property
+    def primal(self) -> float:
+        if largest_ratio(self.violation, self.row_terms) <= 100 * EPS:
+            return largest_ratio(self.violation, self.row_terms)
+        terms = self.row_terms + NEIGHBOUR_SHARE * (self._p.magnitudes[1] @ self.near_x)
+        return largest_ratio(self.violation, self._p.cones.block_max(terms))
+
+    @cached_property
+    def dual(self) -> float:
+        terms = self._near_gradient + self._p.magnitudes[2] @ (np.abs(self.y) + NEIGHBOUR_SHARE * self.near_y)
+        return largest_ratio(np.abs(self.gradient), terms)
+
+    def _worth_of_moving(self, linear_share: float, share: float) -> float:
+        """What the objective could change by if each variable moved by a share of its neighbours' size."""
+        p, near = self._p, self.near_x
+        return linear_share * (np.abs(p.c) @ near) + share**2 / 2 * near @ (p.magnitudes[0] @ near)
+
+    @cached_property
+    def _zero(self) -> float:
+        """How near a point must come to an optimum of 0."""
+        return self._worth_of_moving(self.tol * ZERO_SHARE, self.tol) + 10 * self._noise
+
+    @cached_property
+    def _noise(self) -> float:
+        return self._rounding + EPS * (np.abs(self.y) @ self.row_terms)
+
+    @property
+    def may_be_zero(self) -> bool:
+        return bool(self._value <= self._zero)
+
+    @cached_property
+    def scale(self) -> float:
+        """What the gap is relative to: the objective or, if that is 0, a size from the data."""
+        if not self._p.is_polyhedral:
+            is_zero = self.may_be_zero
+        else:  # a polished point shows an optimum of 0 to rounding error, so nothing larger passes for it
+            is_zero = self._value <= 100 * self._noise + self._worth_of_moving(EPS, 100 * EPS)
+        return float(self._zero / self.tol if is_zero else self._value) / self._units.cost
+
+    def worth_of_violations(self, y: Array) -> float:
+        """Σ |yᵢ|·violationᵢ, for a y in balanced units."""
+        return float(np.abs(y) @ self.violation) / self._units.cost
 
 
-def residuals(original: ConeProgram, x: Array, y: Array, tol: float) -> Residuals:
-    balanced = original.balanced
-    p, (x, y) = balanced.program, balanced.forward(x, y)
-    y = y + p.cones.repair(y, dual=True)
-    A, P, size_x, size_y = abs(p.A), abs(p.P), np.abs(x), np.abs(y)
-
-    near_x = np.maximum(_spread(A, size_x, p.cones.block_max), _smallest(p.b))
-    slack = p.b - p.A @ x
-    violation = np.abs(p.cones.repair(slack))
-    row_terms = p.cones.block_max(np.abs(p.b) + A @ (size_x + NEIGHBOUR_SHARE * near_x))
-
-    Px, gradient_terms = p.P @ x, np.abs(p.c) + P @ (size_x + NEIGHBOUR_SHARE * near_x)
-    near_y = p.cones.block_max(np.maximum(_spread(A.T, size_y), _smallest(gradient_terms)))
-    stationarity = np.abs(Px + p.c + p.A.T @ y)
-    column_terms = gradient_terms + A.T @ (size_y + NEIGHBOUR_SHARE * near_y)
-
-    objective, bound = x @ Px / 2 + p.c @ x, -x @ Px / 2 - p.b @ y
-    # The sum bounds |objective - bound| without letting its parts cancel.
-    gap = abs(y @ slack) + size_y @ violation + size_x @ stationarity
-    rounding = EPS * (size_x @ (np.abs(p.c) + P @ size_x) + np.abs(p.b) @ size_y)
-
-    scale = max(abs(objective), abs(bound))
-    zero = tol * ZERO_SHARE * (np.abs(p.c) @ near_x) + (tol**2 / 2) * near_x @ (P @ near_x) + 10 * rounding
-    if scale <= zero:
-        scale = zero / tol
-    return Residuals(
-        primal=largest_ratio(violation, row_terms),
-        dual=largest_ratio(stationarity, column_terms),
-        objective=objective / balanced.cost,
-        gap=(gap + rounding) / balanced.cost,
-        scale=scale / balanced.cost,
-        rounding=rounding / balanced.cost,
-        sizes=near_x * balanced.columns,
-    )
+def _beyond(residual: Array, dust: float, terms: Array) -> Array:
+    errors = np.divide(residual, terms, out=np.zeros_like(residual), where=~(residual <= dust))
+    return np.where(np.isnan(errors), np.inf, errors)
 
 
-def _spread(M: Any, sizes: Array, pool: Any = lambda rows: rows) -> Array:
+def _spread(M: Any, Mt: Any, sizes: Array, pool: Callable[[Array], Array] = lambda rows: rows) -> Array:
     """Each column's size raised to the mean size of those that share rows with it, up to three rows away."""
-    Mt = M.T
     row_weights, column_weights = M @ np.ones(M.shape[1]), Mt @ np.ones(M.shape[0])
+    row_weights[row_weights == 0] = column_weights[column_weights == 0] = 1
     for _ in range(3):
-        rows = pool(M @ sizes / np.where(row_weights > 0, row_weights, 1))
-        sizes = np.maximum(sizes, Mt @ rows / np.where(column_weights > 0, column_weights, 1))
+        sizes = np.maximum(sizes, Mt @ pool(M @ sizes / row_weights) / column_weights)
     return sizes
 
 

@@ -7,17 +7,16 @@ value. The user's point is then held against that value, and against the constra
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sparsemodel.arrays import EPS, Array, largest
-from sparsemodel.conic import rays
-from sparsemodel.conic.backends import BACKENDS, Answer
-from sparsemodel.conic.residuals import Residuals, residuals
+from sparsemodel.arrays import EPS, Array
+from sparsemodel.conic import polish, rays, search
+from sparsemodel.conic.backends import Answer
+from sparsemodel.conic.residuals import Residuals
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Form, Iterate, Statement
 from sparsemodel.forms.certificate import Certificate, judge, judge_ray
@@ -27,12 +26,10 @@ if TYPE_CHECKING:
     from sparsemodel.symbolic.evaluation import Evaluator
     from sparsemodel.symbolic.standard_form import StandardForm
 
-SEARCH_SECONDS = 60.0
-
 
 @dataclass(frozen=True, eq=False)
 class Witness:
-    """A backend's answer to the cone program, auxiliary variables and all: a `Conic` problem's dual point or ray."""
+    """A solver's answer to the cone program, auxiliary variables and all: a `Conic` problem's dual point or ray."""
 
     standard: StandardForm
     answer: Answer
@@ -59,29 +56,11 @@ class Witness:
         return Iterate(x, self, check=True, steps=steps)
 
     def residuals(self, tol: float) -> Residuals:
-        return residuals(self.standard.program, self.answer.x, self.answer.y, tol)
+        return Residuals(self.standard.program, self.answer.x, self.answer.y, tol)
 
-    def variants(self) -> Iterator[Witness]:
-        """This answer without its dust. Where x or y should vanish as a whole, all of it is dust."""
-        balanced = self.standard.program.balanced
-        x, y = balanced.forward(self.answer.x, self.answer.y)
-        dustless_x, dustless_y = (np.where(np.abs(v) > 1e-9 * largest(v), v, 0.0) for v in (x, y))
-        for pair in ((dustless_x, y), (dustless_x, dustless_y), (0 * x, y), (x, 0 * y), (0 * x, 0 * y)):
-            new_x, new_y = balanced.back(*pair)
-            yield Witness(self.standard, replace(self.answer, x=new_x, y=new_y))
-
-    def best(self, tol: float) -> tuple[Witness, Residuals]:
-        """Itself if it proves its own value, else the first variant that does, else itself."""
-        own = self.residuals(tol)
-        if not _sound(own, tol):
-            for variant in self.variants():
-                if _sound(errors := variant.residuals(tol), tol):
-                    return variant, errors
-        return self, own
-
-
-def _sound(errors: Residuals, tol: float) -> bool:
-    return max(errors.primal, errors.dual) <= tol and errors.gap <= tol * errors.scale
+    @classmethod
+    def of(cls, standard: StandardForm, pair: Residuals) -> Witness:
+        return cls(standard, Answer("solved", *pair.pair, 0))
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -147,45 +126,33 @@ class Conic(Form):
     def cleaned(self, x: Array, dual: Any, tol: float) -> Iterate | None:
         if not isinstance(dual, Witness):
             return None
-        best = dual.best(tol)[0]
-        return (next(dual.variants()) if best is dual else best).iterate()
+        found = polish.cleanest(dual.residuals(tol), dual.answer.y.any())
+        return None if found is None else Witness.of(dual.standard, found).iterate()
 
     def certificate(self, x: Array, dual: Any, tol: float, careful: bool) -> Certificate:
         if isinstance(dual, Witness):
-            return self._against(x, dual, tol)
-        best = None
-        if careful and not self.has_integers:
-            # The user's duals say nothing of the auxiliary variables, so a witness is sought, and then checked.
-            standard = self.standard_form()
-            for answer in BACKENDS["clarabel"].attempts(standard.program, tol / 10, time_limit=SEARCH_SECONDS):
-                if answer.claim in ("solved", "stalled") and np.isfinite(answer.x).all():
-                    found = self._against(x, Witness(standard, answer), tol)
-                    best = found if best is None or found.passed or found.gap < best.gap else best
-                    if found.passed:
-                        break
-        if best is not None:
-            return best
+            hinted = dual.answer.y.any() or not dual.standard.program.is_polyhedral
+            return self._against(x, dual.standard, search.witness(dual.residuals(tol), hinted, careful))
+        # The user's duals say nothing of the auxiliary variables, so a witness is sought, and then checked.
+        if careful and not self.has_integers and (found := search.searched(self.standard_form().program, tol)):
+            return self._against(x, self.standard_form(), found)
         doubt = "optimality is never proven with integer variables" if self.has_integers else "no dual point was found"
         cost, infeasibility = self.objective(x), self.evaluator.infeasibility(x)
         return judge(tol, cost, math.inf, abs(cost), infeasibility=infeasibility, doubt=doubt)
 
-    def _against(self, x: Array, witness: Witness, tol: float) -> Certificate:
-        witness, errors = witness.best(tol)
-        standard, cost = witness.standard, self.objective(x)
+    def _against(self, x: Array, standard: StandardForm, errors: Residuals) -> Certificate:
+        witness, cost, tol = Witness.of(standard, errors), self.objective(x), errors.tol
         rounding = 2 * EPS * abs(standard.offset)
         distance = abs(cost - standard.offset - errors.objective) + self.evaluator.worth_of_violations(x, witness.duals)
-        worst = max(errors.primal, errors.dual)
-        side = "primal" if errors.primal > errors.dual else "dual"
-        doubt = f"the {side} residual of the conic form, {worst:.1e}, exceeds tol = {tol:g}"
         return judge(
             tol,
             cost,
             errors.gap + distance + rounding,
             errors.scale,
             infeasibility=self.evaluator.infeasibility(x, lambda: standard.user_sizes(errors.sizes)),
-            rounding=errors.rounding + rounding,
+            rounding=0.0 if errors.doubt else errors.rounding + rounding,
             dual=witness,
-            doubt=None if worst <= tol else doubt,
+            doubt=errors.doubt,
         )
 
     def ray_certificate(self, x: Array | None, ray: Any, tol: float) -> Certificate:
@@ -195,8 +162,7 @@ class Conic(Form):
         if answer.ray is None:
             y = rays.infeasibility_ray(program, answer.y)
             return judge_ray(tol, "infeasible", None if y is None else replace(ray, answer=replace(answer, y=y)))
-        feasible = Witness(ray.standard, replace(answer, y=0 * answer.y))
-        start = next((w for w in (feasible, *feasible.variants()) if w.residuals(tol).primal <= min(tol, 1e-9)), None)
         d = rays.unbounded_ray(program, answer.ray)
-        checked = None if start is None or d is None else replace(start, answer=replace(start.answer, ray=d))
+        start = None if d is None else rays.feasible_start(program, answer.x)
+        checked = None if start is None else replace(ray, answer=replace(answer, x=start, ray=d))
         return judge_ray(tol, "unbounded", checked)

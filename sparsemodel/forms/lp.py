@@ -1,9 +1,37 @@
-from sparsemodel.forms.base import Form, Match
-from sparsemodel.symbolic.errors import Unrecognised
-from sparsemodel.symbolic.model import Model
+"""Linear programs: the quadratic programs whose P is zero. So a solver of `QP` serves them too."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from sparsemodel.arrays import Array
+from sparsemodel.forms import program_data as data
+from sparsemodel.forms.qp import QP
+from sparsemodel.operators import Operator
 
 
-class LP(Form):  # PLACEHOLDER
-    @classmethod
-    def match(cls, model: Model) -> Match:
-        raise Unrecognised("PLACEHOLDER")
+@dataclass(frozen=True, init=False, repr=False, eq=False)
+class LP(QP):
+    """min cᵀx + constant subject to A_ub x ≤ b_ub, A_eq x = b_eq and bounds, as in `scipy.optimize.linprog`.
+
+    Variables are non-negative by default. The keywords, the point, the dual and the rays are those of `QP`.
+    """
+
+    P: Operator = field(init=False)
+    q: Array = field(init=False)
+    c: Array
+
+    def __init__(
+        self,
+        c: Any,
+        A_ub: Any = None,
+        b_ub: Any = None,
+        A_eq: Any = None,
+        b_eq: Any = None,
+        bounds: Any = (0, None),
+        **keywords: Any,
+    ) -> None:
+        c = data.real_vector("c", c)
+        super().__init__(None, c, A_ub, b_ub, A_eq, b_eq, data.bounds(bounds, c.size, (0, None)), **keywords)
+
+    def _assign(self, **fields: Any) -> None:
+        super()._assign(**fields | ({"c": fields["q"]} if "q" in fields else {}))

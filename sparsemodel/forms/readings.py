@@ -18,12 +18,14 @@ from sparsemodel.forms.bpdn import BPDN
 from sparsemodel.forms.certificate import Certificate
 from sparsemodel.forms.conic import Conic, Witness
 from sparsemodel.forms.conversions.base import Conversion, Converted
+from sparsemodel.forms.conversions.of_cvxpy import conversion_for
 from sparsemodel.forms.dantzig import Dantzig
 from sparsemodel.forms.generalized_lasso import GeneralizedLasso
 from sparsemodel.forms.hodrick_prescott import HodrickPrescott
 from sparsemodel.forms.lasso import Lasso
 from sparsemodel.forms.lasso_ball import LassoBall
 from sparsemodel.forms.least_squares import LeastSquares
+from sparsemodel.forms.qp import QP
 from sparsemodel.forms.trend_filter import TrendFilter
 from sparsemodel.symbolic.errors import Unrecognised
 
@@ -49,6 +51,16 @@ class Reading:
     def __init__(self, form: Form) -> None:
         self.form = form
         self._converted: dict[Conversion, Converted] = {}
+
+    @property
+    def recognised(self) -> Form:
+        """The form that users are shown."""
+        return self.form
+
+    @property
+    def reduction(self) -> Conversion | str | None:
+        """For a CVXPY problem read as it is: its conversion to an LP or QP, or why it has none."""
+        return None
 
     def converted(self, conversion: Conversion) -> Converted:
         if conversion not in self._converted:
@@ -96,16 +108,39 @@ class Reading:
 
     def dual_from(self, witness: Witness) -> Any:
         """The form's dual point or ray, from a backend's answer to `statement`."""
-        return self._statement[1](witness.duals)
+        return self._statement[1](witness.duals) if witness.answer.ray is None else witness.direction
+
+
+class ProgramReading(Reading):
+    """An LP or QP. Solvers and the certificate see it as one to minimise, and leave out its constant."""
+
+    def __init__(self, program: QP) -> None:
+        super().__init__(program.minimization)
+        self.program, self.sense = program, -1.0 if program.maximize else 1.0
+
+    @property
+    def recognised(self) -> Form:
+        return self.program
+
+    def objective(self, x: Array, certificate: Certificate) -> float:
+        return self.program.objective(x)
 
 
 class CvxpyReading(Reading):
     """A CVXPY problem, read as the form of a match, or as it is."""
 
-    def __init__(self, conic: Conic, match: Match | None) -> None:
+    def __init__(self, conic: Conic, match: Match | None, reducible: bool = False) -> None:
         super().__init__(conic if match is None else match.form)
-        self.conic, self.match = conic, match
+        self.conic, self.match, self._reducible = conic, match, reducible
         self.sense = 1.0 if conic.problem.objective.NAME == "minimize" else -1.0
+
+    @cached_property
+    def reduction(self) -> Conversion | str | None:
+        return conversion_for(self.conic) if self._reducible else None
+
+    @property
+    def recognised(self) -> Form:
+        return self.converted(self.reduction).form if isinstance(self.reduction, Conversion) else self.form
 
     def point(self, name: str, x: Any) -> Array:
         return self.conic.layout.accept(name, x)
@@ -154,7 +189,7 @@ class Readings:
         self.misses: dict[str, str] = {}
         self.conic: Conic | None = None
         if isinstance(problem, Form) and not isinstance(problem, Conic):
-            self._all = [Reading(problem)]
+            self._all = [ProgramReading(problem) if isinstance(problem, QP) else Reading(problem)]
             return
         source = problem.problem if isinstance(problem, Conic) else problem
         if "cvxpy" not in sys.modules or not isinstance(source, sys.modules["cvxpy"].Problem):
@@ -167,7 +202,8 @@ class Readings:
         validate(source)
         self.conic = Conic(source)  # always a new one: Parameters may have changed
         match = None if isinstance(problem, Conic) else self._match(self.conic)
-        self._all = [CvxpyReading(self.conic, m) for m in ((match, None) if match else (None,))]
+        self._all = [CvxpyReading(self.conic, match)] if match else []
+        self._all.append(CvxpyReading(self.conic, None, reducible=not isinstance(problem, Conic)))
 
     def _match(self, conic: Conic) -> Match | None:
         from sparsemodel.symbolic.reader import read

@@ -1,13 +1,18 @@
-"""Writing a file whole or not at all."""
+"""Reading a file up to a limit, and writing one whole or not at all."""
 
+import codecs
+import gzip
 import os
 import secrets
 import shutil
+import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from io import BufferedReader
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from sparsemodel import checks
 from sparsemodel.errors import InputError
 
 MAX_BYTES = 2**28
@@ -18,6 +23,45 @@ def as_path(path: Any) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be the name of a file, not a {type(path).__name__}.")
     return Path(path)
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[BufferedReader]:
+    try:
+        with path.open("rb") as stream:
+            yield stream
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {cause(error)}. Check the name and the permissions.") from None
+
+
+def too_large(path: Path, max_bytes: int) -> InputError:
+    return InputError(
+        f"{path} unpacks to more than the limit of {max_bytes:,} bytes. If you trust it, raise max_bytes "
+        "(on the command line, --max-bytes)."
+    )
+
+
+def read_text(path: Path, max_bytes: int) -> str:
+    """The text of a plain or gzipped file: in the encoding that it marks, else UTF-8, else Latin-1."""
+    max_bytes, content = checks.count("max_bytes", max_bytes), bytearray()
+    with reading(path) as stream:
+        source = gzip.GzipFile(fileobj=stream) if stream.peek(2)[:2] == b"\x1f\x8b" else stream
+        try:
+            while chunk := source.read(2**20):
+                content += chunk
+                if len(content) > max_bytes:
+                    raise too_large(path, max_bytes)
+        except (EOFError, gzip.BadGzipFile, zlib.error) as error:
+            raise InputError(f"{path} is a damaged or cut-off gzip file ({error}). Get a whole copy.") from None
+    marks = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32"}
+    marks |= {codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
+    try:
+        text = content.decode(next((code for mark, code in marks.items() if content.startswith(mark)), "utf-8-sig"))
+    except UnicodeDecodeError:
+        text = content.removeprefix(codecs.BOM_UTF8).decode("latin-1")
+    if "\0" in text:
+        raise InputError(f"{path} is not text in UTF-8, nor gzipped text. Unpack it, or save it as UTF-8.")
+    return text
 
 
 def require_writable(path: Path, inputs: Iterable[Path | None] = ()) -> None:

@@ -9,6 +9,7 @@ from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Form
 from sparsemodel.forms.conversions import CONVERSIONS
 from sparsemodel.forms.conversions.base import Conversion, Converted
+from sparsemodel.forms.lp import LP
 from sparsemodel.forms.readings import Reading, Readings
 from sparsemodel.solving.registry import REGISTRY, Method, Solver
 
@@ -39,6 +40,10 @@ def _routes(solver: Solver, readings: Readings) -> Iterator[tuple[Method, Readin
         for conversion in CONVERSIONS:
             if isinstance(reading.form, conversion.source) and (method := solver.method_for(conversion.target)):
                 yield method, reading, conversion
+        # Asked in this order, so that CVXPY compiles a problem only for a solver that could use the outcome.
+        if solver.method_for(LP) and isinstance(reduction := reading.reduction, Conversion):  # noqa: SIM102
+            if method := solver.method_for(reduction.target):
+                yield method, reading, reduction
 
 
 def plan(solver: Solver, readings: Readings) -> Plan | str:
@@ -53,7 +58,7 @@ def plan(solver: Solver, readings: Readings) -> Plan | str:
                 return found
         reasons.append(reason)
     served = ", ".join(form.__name__ for form in solver.forms)
-    return reasons[0] if reasons else f"it solves {served}, not {type(readings.first.form).__name__}"
+    return reasons[0] if reasons else f"it solves {served}, not {type(readings.first.recognised).__name__}"
 
 
 def serves_kind(solver: Solver, readings: Readings) -> bool:
@@ -77,7 +82,7 @@ def named(name: object, readings: Readings) -> Plan:
 
 def automatic(readings: Readings) -> Iterator[tuple[Plan, str]]:
     """What `auto` tries, in order, each with the reason."""
-    ranking = readings.first.form.ranking()
+    ranking = readings.first.recognised.ranking()
     why = "the solvers before it ended unproven" if ranking else "no specialised solver takes this problem"
     refusals, any_found = [], False
     for name, reason in [*ranking, *((backend, why) for backend in AUTO_BACKENDS)]:

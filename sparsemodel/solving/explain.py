@@ -17,7 +17,7 @@ from sparsemodel.solving.registry import REGISTRY, Solver
 
 def recognize(problem: Any) -> Form:
     """The form that a problem is read as. It may become more specific in a later release."""
-    return Readings(problem).first.form
+    return Readings(problem).first.recognised
 
 
 def solvers(problem: Any = None) -> list[Solver]:
@@ -56,12 +56,15 @@ class Explanation(Report):
 def explain(problem: Any) -> Explanation:
     """The form that a problem is read as, the solver that `auto` picks and why, and each refusal with its reason."""
     readings = Readings(problem)
-    form, found = readings.first.form, choice.plans(readings)
+    form, found = readings.first.recognised, choice.plans(readings)
     able = [name for name, plan in found.items() if isinstance(plan, choice.Plan)]
     try:
         order = [(plan.method.name, reason) for plan, reason in choice.automatic(readings)]
     except InputError:
         order = []
+    misses = dict(readings.misses) if isinstance(readings.first.form, Conic) else {}
+    if isinstance(readings.first.reduction, str):
+        misses["LP or QP"] = readings.first.reduction
     untimed = [name for name in able if name in BACKENDS and not BACKENDS[name].has_time_limit]
     return Explanation(
         form=form,
@@ -70,6 +73,6 @@ def explain(problem: Any) -> Explanation:
         fallbacks=[name for name, _ in order[1:]],
         able=able,
         refusals={name: reason for name, reason in found.items() if isinstance(reason, str)},
-        misses=readings.misses if isinstance(form, Conic) else {},
+        misses=misses,
         notes=[f"{name} has no time limit of its own, so time_limit cannot stop it midway" for name in untimed],
     )

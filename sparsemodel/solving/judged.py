@@ -59,7 +59,7 @@ class Judged:
             objective=objective,
             certificate=certificate,
             problem=problem,
-            form=reading.form,
+            form=reading.recognised,
             details=None if x is None else reading.form.details(x, certificate.dual),
             **account._asdict(),
         )

@@ -59,6 +59,27 @@ class StandardForm:
         values, duals = self._compiled.invert(x, full)
         return self.layout.join({v: values.get(v, np.zeros(v.shape)) for v in self.layout.variables}), duals
 
+    def lift(self, point: Array) -> Array:
+        """A warm start from the user's flat point: each auxiliary variable is as tight as its rows allow."""
+        p = self.program
+        x, unknown = np.zeros(p.c.size), np.ones(p.c.size, bool)
+        for variable in self.layout.variables:
+            if (start := self._compiled.column_of(variable)) is not None:
+                x[start : start + variable.size] = point[self.layout.places[variable.id]].real
+                unknown[start : start + variable.size] = False
+        A = p.A.tocoo()
+        for _ in range(10):
+            ready = unknown[A.col] & (np.bincount(A.row, unknown[A.col], p.b.size) == 1)[A.row] & ~p.box.is_lone[A.row]
+            rows, columns, entries = A.row[ready], A.col[ready], A.data[ready]
+            if not rows.size:
+                break
+            values = (p.b - p.A @ x)[rows] / entries
+            # The last assignment stays: an equality, else the highest lower limit, else the lowest upper one.
+            order = np.lexsort((-np.sign(entries) * values, entries < 0, rows < p.cones.zero))
+            x[columns[order]], unknown[columns] = values[order], False
+            x[columns] = p.box.clip(x)[columns]
+        return x
+
     def user_sizes(self, sizes: Array) -> Array:
         """Sizes of the program's variables, as sizes of the user's. Both signs, since CVXPY clips on the way back."""
         return np.maximum(np.abs(self.invert(sizes)[0]), np.abs(self.invert(-sizes)[0]))

@@ -10,7 +10,7 @@ import numpy as np
 
 from sparsemodel.arrays import EPS, Array
 from sparsemodel.conic.backends import BACKENDS
-from sparsemodel.conic.residuals import residuals
+from sparsemodel.conic.residuals import Residuals
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Iterate
 from sparsemodel.forms.readings import Reading, Readings
@@ -53,7 +53,7 @@ class Truth:
         """The truth's largest entry, or what the data suggest if all of it is zero."""
         standard = self.reading.statement.standard_form()
         program = standard.program
-        from_data = residuals(program, np.zeros(program.c.size), np.zeros(program.b.size), 1e-6).sizes
+        from_data = Residuals(program, np.zeros(program.c.size), np.zeros(program.b.size), 1e-6).sizes
         largest = 0.0 if self.judged.x is None else np.abs(self.judged.x).max()
         return np.maximum(standard.user_sizes(from_data), largest)
 

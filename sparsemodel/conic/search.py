@@ -1,0 +1,48 @@
+"""The search for a pair that fixes the optimal value, against which a point is then held."""
+
+import time
+
+import numpy as np
+
+from sparsemodel.conic.backends import BACKENDS
+from sparsemodel.conic.polish import from_point, soundest
+from sparsemodel.conic.program import ConeProgram
+from sparsemodel.conic.residuals import Residuals
+
+LONGEST_SEARCH = 60.0  # seconds
+
+
+def witness(own: Residuals, hinted: bool, careful: bool) -> Residuals:
+    """A sound pair if one is found, cheapest way first, else the pair itself. Unless `hinted`, y tells nothing."""
+    found, polyhedral = own, own.original.is_polyhedral
+    if hinted and not own.sound and (careful or own.gap <= own.tol * own.scale or own.may_be_zero):
+        found = soundest(own)
+    if found.sound or own.primal > own.tol or not polyhedral:
+        return found
+    if careful or (not hinted and own.x.any()):
+        found = from_point(own)
+    if careful and not found.sound and (other := searched(own.original, own.tol)) is not None and other.sound:
+        return other
+    return found
+
+
+def searched(p: ConeProgram, tol: float) -> Residuals | None:
+    """The last resort: a backend's pair, checked like any other. A sound one, or else the one with the least gap."""
+    known = vars(p).setdefault("_searched", {})
+    if tol not in known:
+        known[tol] = _search(p, tol)
+    return known[tol]
+
+
+def _search(p: ConeProgram, tol: float) -> Residuals | None:
+    deadline, best = time.perf_counter() + min(LONGEST_SEARCH, 5 + 1e-4 * (p.A.nnz + p.P.nnz)), None
+    for name in ("clarabel", "highs") if p.is_polyhedral else ("clarabel",):
+        for answer in BACKENDS[name].attempts(p, tol / 10, time_limit=max(deadline - time.perf_counter(), 0.0)):
+            if answer.claim == "interrupted":
+                raise KeyboardInterrupt
+            if answer.claim in ("solved", "stalled") and np.isfinite(answer.x).all() and np.isfinite(answer.y).all():
+                found = soundest(Residuals(p, answer.x, answer.y, tol))
+                if found.sound:
+                    return found
+                best = found if best is None or found.gap < best.gap else best
+    return best
