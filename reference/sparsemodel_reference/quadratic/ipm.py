@@ -1,0 +1,82 @@
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+import sparsemodel as sm
+from sparsemodel_reference.common import require
+from sparsemodel_reference.interior.mehrotra import predictor_corrector, reach
+from sparsemodel_reference.quadratic.diagnosis import run
+from sparsemodel_reference.quadratic.jump import to_face, to_vertex
+from sparsemodel_reference.quadratic.kkt import KKT
+from sparsemodel_reference.quadratic.model import Model, Point, Prepared
+from sparsemodel_reference.quadratic.path import Path
+
+MOST_STEPS = 500
+PATIENCE = 20  # steps without progress
+CHEAP_FACE = 300  # variables off their bounds, up to which a vertex is sought unasked
+
+
+@sm.register("ipm", solves=sm.QP, family="interior-point")
+def ipm(p: sm.QP, tol: float, jump: bool = True, vertex: bool | None = None) -> Iterator[sm.Iterate]:
+    """Primal-dual interior-point method: Newton's method on s∘z = σμ, with σ from a predictor step.
+
+    Each step costs one factorisation of the saddle-point system and two solves; a few dozen steps suffice. Choose it
+    unless the problem is too large to factorise. Near the end it tries to `jump` to the optimal face, which gives exact
+    zeros. In a linear program with tied optima it goes on to a `vertex`: by default, if the face is small. If it
+    stalls it looks for a ray, and then starts afresh, further inside and with pivoting. Mehrotra (1992).
+    """
+    require(jump in (True, False), "jump", jump, "True or False")
+    require(vertex in (True, False, None), "vertex", vertex, "True, False or None")
+    prepared = Prepared(p)
+    yield from prepared.without_freedom()
+    method = partial(_steps, tol=tol, jump=jump, largest_face={None: CHEAP_FACE, True: np.inf, False: 0}[vertex])
+    yield from run(prepared, method, tol)
+    yield from run(prepared, partial(method, cautious=True), tol)
+    yield from run(Prepared(p, equilibrate=False), partial(method, cautious=True), tol)
+    yield sm.Iterate(None, stopped="stalled", steps=0)
+
+
+def _steps(model: Model, tol: float, jump: bool, largest_face: float, cautious: bool = False) -> Iterator[Point]:
+    path = Path(model, KKT(model, pivoting=cautious), wide=cautious)
+    lows, idle, jump_below = np.full(3, np.inf), 0, 1e-4
+    for _ in range(MOST_STEPS):
+        s, z = path.s, path.z
+        _step(path, margin=0.9 if cautious else 1 - min(max(path.error, 1e-4), 1e-2))
+        error = path.error
+        if not np.isfinite(path.gap + path.primal + path.dual):
+            return
+        if jump and error <= jump_below:
+            # Of each pair, the one that has just shrunk faster is bound for 0 (Tapia's indicator).
+            jump_below, landed = error / 10, to_face(path, path.s / s < path.z / z)
+            if landed is not None:
+                if not model.P.nnz and (x := to_vertex(model, landed.x, largest_face)) is not landed.x:
+                    yield Point(x, landed.y, 0.0, steps=1)
+                yield landed._replace(error=landed.error / 1e3)
+        yield Point(path.x, path.y, error)
+
+        now = np.array([path.products, path.primal, path.dual])
+        floors = 1e-15 * np.array([1e-3 * abs(path.objective) + 1e-15, path.size_x, path.size_y])
+        better = (now < 0.9 * lows) & (lows > floors)
+        lows, idle = np.where(better, now, lows), 0 if better.any() else idle + 1
+        if idle >= PATIENCE or (now[0] <= floors[0] and idle >= 2):
+            return
+
+
+def _step(path: Path, margin: float) -> None:
+    path.factor()
+    s, z = path.s, path.z
+    if s.size == 0:
+        path.move(path.newton(s), 1.0, 1.0)
+        return
+    refine = iter((False, True))  # the predictor only sets σ and a correction
+    direction, primal, dual = predictor_corrector(s, z, lambda t: path.newton(t, next(refine)), margin)
+    if not min(primal, dual) > 0.1:
+        # The correction can mislead. A plain step toward the path is the safeguard.
+        plain = path.newton(0.5 * path.products / s.size - s * z)
+        steps = [min(1.0, margin * reach(v, dv)) for v, dv in ((s, plain[0]), (z, plain[1]))]
+        if not min(steps) <= 2 * min(primal, dual):
+            direction, (primal, dual) = plain, steps
+    if path.model.P.nnz:
+        primal = dual = min(primal, dual)
+    path.move(direction, primal, dual)

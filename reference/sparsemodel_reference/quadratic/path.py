@@ -1,0 +1,130 @@
+"""The Newton system of the central path, which the primal-dual and the barrier method share.
+
+Each inequality, the rows first and then the bounds, has a slack s > 0 and a multiplier z > 0. The path is where the
+constraints and Px + q + Aᵀy + (the bounds' multipliers) = 0 hold, and s∘z = μ.
+"""
+
+import numpy as np
+
+from sparsemodel_reference.common import Array
+from sparsemodel_reference.quadratic.kkt import KKT
+from sparsemodel_reference.quadratic.model import Model, top
+
+FAR = 1e5  # a slack this many times larger than all below it is taken to belong to a bound that will not bind
+
+
+class Path:
+    """An iterate (x, y, s, z) and its residuals. The first k entries of y are those of z."""
+
+    def __init__(self, model: Model, kkt: KKT, wide: bool = False) -> None:
+        self.model, self.kkt = model, kkt
+        self.x, self.y, self.s, self.z = _start(model, kkt, wide)
+        self.measure()
+
+    def measure(self) -> None:
+        model, x, y, s, z, k = self.model, self.x, self.y, self.s, self.z, self.model.k
+        columns, signs, limits = model.sides
+        y[:k] = z[:k]
+        Px = model.Px(x)
+        self.dual_left = Px + model.q + model.Aty(y) + model.per_column(signs * z[k:])
+        self.row_left = model.Ax(x) - model.b
+        self.row_left[:k] += s[:k]
+        self.bound_left = signs * x[columns] - limits + s[k:]
+
+        self.size_x, self.size_y = max(top(x), 1e-12), max(top(y), top(z), top(model.q), top(Px), 1e-12)
+        self.primal = top(self.row_left[k:])
+        if s.size:  # a huge slack brings rounding error that is no violation
+            left = np.abs(np.concatenate([self.row_left[:k], self.bound_left]))
+            self.primal = max(self.primal, float((left - 1e-14 * s).max()))
+        self.dual, self.products = top(self.dual_left), float(s @ z)
+        self.objective = float(x @ (Px / 2 + model.q))
+        self.gap = self.products + abs(x @ self.dual_left) + abs(y @ self.row_left) + abs(z[k:] @ self.bound_left)
+
+    @property
+    def error(self) -> float:
+        """Relative to the objective, or to 1e-6 in balanced units if that is about 0."""
+        gap = self.gap / max(abs(self.objective), 1e-6 * min(self.size_x * self.size_y, 1.0), 1e-12)
+        return max(gap, self.primal / max(self.size_x, 1e-3), self.dual / max(self.size_y, 1e-3))
+
+    @property
+    def exchange(self) -> float:
+        return min(max(self.size_y / self.size_x, 1e-30), 1e4)
+
+    def factor(self) -> None:
+        k = self.model.k
+        e = np.zeros(self.y.size)
+        e[:k] = self.s[:k] / self.z[:k]
+        self.kkt.factor(self.model.per_column(self.z[k:] / self.s[k:]), e, self.exchange)
+
+    def newton(self, t: Array, refine: bool = True) -> tuple[Array, Array, Array, Array]:
+        """(ds, dz, dx, dy) that remove the residuals, with z∘ds + s∘dz = t."""
+        model, s, z, k, n = self.model, self.s, self.z, self.model.k, self.x.size
+        columns, signs, _ = model.sides
+        pushed = model.per_column(signs * (t[k:] + z[k:] * self.bound_left) / s[k:])
+        right = -np.concatenate([self.dual_left + pushed, self.row_left])
+        right[n : n + k] -= t[:k] / z[:k]
+        step = self.kkt.refined(right, self._allowed()) if refine else self.kkt.solve(right)
+        dx, dy = step[:n], step[n:]
+        ds = -self.bound_left - signs * dx[columns]
+        dz = np.concatenate([dy[:k], (t[k:] - z[k:] * ds) / s[k:]])
+        return np.concatenate([(t[:k] - s[:k] * dy[:k]) / z[:k], ds]), dz, dx, dy
+
+    def _allowed(self) -> Array:
+        """The error of a solve ends up in the residuals. It must stay below those, or be worth less than the gap."""
+        k, n = self.model.k, self.x.size
+        dual = max(self.dual, self.products / (np.abs(self.x).sum() + self.size_x), 1e-12 * self.size_y)
+        primal = max(self.primal, self.products / (np.abs(self.y).sum() + self.size_y), 1e-12 * self.size_x)
+        allowed = np.repeat([1e-2 * dual, 1e-2 * primal], [n, self.y.size])
+        allowed[:n] += 1e-12 * self.model.per_column(self.z[k:])
+        allowed[n : n + k] += 1e-12 * self.s[:k]
+        return allowed
+
+    def move(self, direction: tuple[Array, ...], primal_step: float, dual_step: float) -> None:
+        ds, dz, dx, dy = direction
+        self.x, self.s = self.x + primal_step * dx, self.s + primal_step * ds
+        self.y, self.z = self.y + dual_step * dy, self.z + dual_step * dz
+        self.measure()
+
+
+def _start(model: Model, kkt: KKT, wide: bool) -> tuple[Array, Array, Array, Array]:
+    """Least-squares solutions of the primal and of the dual equations, moved inside (Mehrotra, 1992).
+
+    Bounds that lie far out are left out of this, unless the start is to be `wide`.
+    """
+    (m, n), k, (columns, signs, limits) = model.A.shape, model.k, model.sides
+    origin = model.clip(np.zeros(n))
+    shortfall = model.b - model.Ax(origin)
+    room = np.concatenate([shortfall[:k], limits - signs * origin[columns]])
+    far = room > (np.inf if wide else _horizon(room, top(model.signed(-shortfall))))
+    e = np.zeros(m)
+    e[:k], shortfall[:k] = np.where(far[:k], 1e30, 1.0), np.where(far[:k], 0.0, shortfall[:k])
+    kkt.factor(np.ones(n), e + 1e-8)
+    x = origin + kkt.solve(np.concatenate([np.zeros(n), shortfall]))[:n]
+    gradient = model.Px(x) + model.q
+    y = kkt.solve(np.concatenate([-gradient, np.zeros(m)]))[n:]
+    if not (np.isfinite(x).all() and np.isfinite(y).all()):
+        x, y, gradient = origin, np.zeros(m), model.q
+
+    s = np.concatenate([(model.b - model.Ax(x))[:k], limits - signs * x[columns]])
+    shares = np.maximum(model.per_column(~far[k:]), 1)
+    z = np.concatenate([y[:k], -signs * ((gradient + model.Aty(y)) / shares)[columns]])
+    near_s, near_z = s[~far], z[~far]
+    least_s, least_z = 1e-2 * (top(x) or 1.0), 1e-2 * (top(gradient) or 1.0)
+    product = 1e4 * least_s * least_z
+    if near_s.size:
+        near_s = near_s + max(-1.5 * near_s.min(), least_s)
+        near_z = near_z + max(-1.5 * near_z.min(), least_z)
+        both = near_s @ near_z / 2
+        s[~far], z[~far] = near_s + both / near_z.sum(), near_z + both / near_s.sum()
+        product = s[~far] @ z[~far] / near_s.size
+    s[far] = np.maximum(s[far], room[far])
+    z[far] = product / s[far]
+    return (x, y, 1e3 * s, 1e3 * z) if wide else (x, y, s, z)
+
+
+def _horizon(room: Array, forced: float) -> float:
+    """Where the sizes of the slacks first leap by the factor FAR, above what the constraints force and 1."""
+    least = max(forced, 1.0)
+    sizes = np.concatenate([[least], np.sort(room[room > least])])
+    leaps = np.flatnonzero(sizes[1:] > FAR * sizes[:-1])
+    return sizes[leaps[0]] if leaps.size else np.inf
