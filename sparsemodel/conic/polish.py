@@ -1,14 +1,14 @@
 """From a nearly optimal pair of a cone program to one that fixes the optimal value, if there is one close by."""
 
 import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import chain
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from sparsemodel.arrays import EPS, Array, largest
+from sparsemodel.conic.factor import factorised
 from sparsemodel.conic.program import ConeProgram
 from sparsemodel.conic.residuals import Residuals, strict_limit
 
@@ -137,7 +137,7 @@ def _stationary(p: ConeProgram, x: Array, y: Array, free: Array, rows: Array) ->
         if error <= 4 * EPS * (1 + 100 * pivoting):
             break
         with contextlib.suppress(RuntimeError):
-            solve = _factorised(K + sp.diags_array(shift * signs), pivoting)
+            solve = factorised(K + sp.diags_array(shift * signs), pivoting)
             for _ in range(10):
                 step, new_x, new_y = solve(left), x.copy(), y.copy()
                 new_x[free] -= step[:k]
@@ -149,18 +149,3 @@ def _stationary(p: ConeProgram, x: Array, y: Array, free: Array, rows: Array) ->
                 if slow or error <= EPS:
                     break
     return x, y
-
-
-def _factorised(K: Any, pivoting: bool) -> Callable[[Array], Array]:
-    if K.nnz > K.shape[0] ** 2 / 10:
-        from scipy.linalg.lapack import dgetrf, dgetrs
-
-        factors, pivots, _ = dgetrf(K.toarray(order="F"), overwrite_a=True)
-        return lambda right: dgetrs(factors, pivots, right)[0]
-    if pivoting:
-        from scipy.sparse.linalg import splu
-
-        return splu(sp.csc_array(K)).solve
-    import qdldl
-
-    return qdldl.Solver(sp.triu(K, format="csc"), upper=True).solve

@@ -11,9 +11,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsemodel.arrays import Array, largest, largest_ratio
+from sparsemodel.conic.factor import factorised
 from sparsemodel.conic.polish import from_point, soundest
 from sparsemodel.conic.program import ConeProgram
 from sparsemodel.conic.residuals import Residuals
+from sparsemodel.conic.search import doubt
 
 ROUNDING = 1e-13
 MARGIN = 1e-11
@@ -34,7 +36,7 @@ def infeasibility_ray(original: ConeProgram, hint: Array) -> Array | None:
             for ray in (y, _with_bounds(p, y, unless=ROUNDING)):
                 if _negative(p.b, ray) and largest_ratio(np.abs(p.At @ ray), p.magnitudes[2] @ np.abs(ray)) <= ROUNDING:
                     return ray * balanced.rows / -(p.b @ ray)
-            if p.b @ y >= 0:
+            if not p.b @ y < 0:
                 break
             y = _onto_null_space(p.At, y)
     return None
@@ -50,11 +52,11 @@ def _with_bounds(p: ConeProgram, y: Array, unless: float) -> Array:
 
 
 def feasible_start(original: ConeProgram, x: Array) -> Array | None:
-    """A point near x that meets the constraints to rounding error, or for curved cones nearly so."""
-    p, tol = original.without_objective(), 1e-9
+    """A point near x that meets the constraints as closely as the witness of an optimum must."""
+    p, tol = original.without_objective(), 1e-6
     own = Residuals(p, x, np.zeros(p.b.size), tol)
     found = soundest(from_point(own))
-    return found.pair[0] if found.sound else None
+    return found.pair[0] if found.sound and doubt(found) is None else None
 
 
 def unbounded_ray(original: ConeProgram, hint: Array) -> Array | None:
@@ -70,9 +72,9 @@ def unbounded_ray(original: ConeProgram, hint: Array) -> Array | None:
             flat = largest_ratio(np.abs(P @ d), abs(P) @ np.abs(d))
             if _negative(p.c, d) and max(flat, largest_ratio(violation, terms)) <= ROUNDING:
                 return d * balanced.columns / -(original.c @ (d * balanced.columns))
-            if p.c @ d >= 0:
+            if not p.c @ d < 0:
                 break
-            tight |= p.cones.block_max(violation) > 0
+            tight |= (p.cones.block_max(violation) > 0) | (np.abs(A @ d) <= 1e-9 * terms) & p.is_polyhedral
             tight[: p.cones.zero] = True
             d = _onto_null_space(sp.vstack([A[tight], P], format="csr"), d)
     return None
@@ -96,8 +98,6 @@ def _without_dust(v: Array, pool: Any) -> Iterator[Array]:
 
 def _onto_null_space(M: Any, v: Array) -> Array:
     """v with Mv = 0, by the least relative change to its entries: zeros stay, and signs tend to."""
-    from scipy.sparse.linalg import splu
-
     used = np.flatnonzero(v)
     B = M[:, used] @ sp.diags_array(np.abs(v[used]))
     terms = abs(B) @ np.ones(used.size)
@@ -105,10 +105,13 @@ def _onto_null_space(M: Any, v: Array) -> Array:
     k, m = used.size, B.shape[0]
     if m == 0:
         return v
-    factor = splu(sp.block_array([[sp.eye_array(k), B.T], [B, -1e-14 * sp.eye_array(m)]], format="csc"))
+    try:
+        solve = factorised(sp.block_array([[sp.eye_array(k), B.T], [B, -1e-13 * sp.eye_array(m)]], format="csc"))
+    except RuntimeError:
+        return v
     signs = np.sign(v[used])
-    for _ in range(4):
-        signs = signs - factor.solve(np.concatenate([np.zeros(k), B @ signs]))[:k]
+    for _ in range(6):
+        signs = signs - solve(np.concatenate([np.zeros(k), B @ signs]))[:k]
     refined = np.zeros_like(v)
     refined[used] = np.where(np.abs(signs) > 1e-9, signs, 0.0) * np.abs(v[used])
     return refined

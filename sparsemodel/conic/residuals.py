@@ -20,7 +20,8 @@ from sparsemodel.conic.program import ConeProgram
 NEIGHBOUR_SHARE = 1e-2
 ZERO_SHARE = 1e-3
 STRICT_SHARE = 1e-3  # of tol
-DUST = 1e-12  # a residual worth this share of the objective, at the highest price in sight, counts as none
+DUST_SHARE = 0.1  # of the strict limit
+HEADROOM = 1e3  # how far x and y may outgrow the data before their size stops excusing errors
 NO_BOUND = 1e7  # a bound beyond this, in the user's units, is not taken for the size of x
 
 
@@ -51,7 +52,7 @@ class Residuals:
         self.x, self.y, self.gradient, self.slack = x, y, gradient, p.b - p.A @ x
         self.violation = np.abs(p.cones.repair(self.slack))
 
-        size_x, size_y = np.abs(x), np.abs(y)
+        size_x, size_y, self._pull = np.abs(x), np.abs(y), max(largest(p.c), largest(Px))
         self._gradient_terms = np.abs(p.c) + (p.magnitudes[0] @ size_x if p.P.nnz else 0.0)
         self._rounding = EPS * (size_x @ self._gradient_terms + np.abs(p.b) @ size_y)
         self._value = max(abs(objective), abs(x @ Px / 2 + p.b @ y))
@@ -93,15 +94,28 @@ class Residuals:
     def strict(self) -> tuple[Array, Array]:
         """Each row's and each column's error against its own terms alone (Oettli and Prager, 1964), dust aside.
 
-        A large entry anywhere in x or y lowers what counts as dust, so it can hide nothing.
+        Dust is a residual that would be worth next to nothing even at the highest price in sight. So a large entry of
+        x or y lowers what counts as dust. Nor can huge multipliers that cancel each other drown the gradient.
         """
         p, top_x, top_y = self._p, largest(self.x), max(largest(self.y), largest(self._gradient_terms))
         unit_x = max(min(self._value / top_y, top_x) if top_y else 0.0, _smallest(p.b[p.forcing]))
         unit_y = max(min(self._value / top_x, top_y) if top_x else 0.0, _smallest(p.c))
-        return (
-            _beyond(self.violation, DUST * unit_x, self.row_terms),
-            _beyond(np.abs(self.gradient), DUST * unit_y, self.column_terms),
-        )
+        limit, left = strict_limit(self.tol), np.abs(self.gradient)
+        columns = _beyond(left, DUST_SHARE * limit * unit_y, self.column_terms)
+        if p.c.any():
+            columns = np.maximum(columns, (left + EPS * self.column_terms) / self._pull * (limit / max(self.tol, 1e-6)))
+        return _beyond(self.violation, DUST_SHARE * limit * unit_x, self.row_terms), columns
+
+    @cached_property
+    def reach(self) -> float:
+        """The largest right-hand side that says something about the size of x."""
+        return largest(self._p.b[self._p.forcing | (np.abs(self.original.b) < NO_BOUND)])
+
+    @property
+    def is_drowned(self) -> bool:
+        """Whether x is so large that it would look feasible even if no point were."""
+        blur = EPS * self.row_terms + np.where(self.violation > 0, self.violation, -self.slack)
+        return bool(self._p.forcing.any() and blur[~self._p.box.is_lone].max(initial=0.0) > 1e-8 * self.reach)
 
     @cached_property
     def near_x(self) -> Array:
@@ -111,7 +125,7 @@ class Residuals:
         # A variable that costs nothing may drift to 1e20, which says nothing about its neighbours.
         forced, prices = np.abs(p.b[p.forcing]), largest(self._gradient_terms)
         seen = size_x @ self._gradient_terms / prices if prices else 0.0
-        if cap := 1e3 * max(seen, np.sort(forced)[(forced.size - 1) // 2] if forced.size else 0.0):
+        if cap := HEADROOM * max(seen, np.sort(forced)[(forced.size - 1) // 2] if forced.size else 0.0):
             near = np.minimum(near, np.maximum(size_x, cap))
         return np.maximum(near, _smallest(forced) or self._unforced_size())
 
@@ -160,11 +174,15 @@ class Residuals:
 
     @cached_property
     def _noise(self) -> float:
-        return self._rounding + EPS * (np.abs(self.y) @ self.row_terms)
+        """The rounding error of the optimal value, for an x and a y no larger than the data call for."""
+        p, (P, A, _) = self._p, self._p.magnitudes
+        size_x = np.minimum(np.abs(self.x), HEADROOM * (self.reach or self._unforced_size()))
+        size_y = np.minimum(np.abs(self.y), HEADROOM * self._pull)
+        return EPS * (size_x @ (np.abs(p.c) + P @ size_x) + size_y @ (np.abs(p.b) + A @ size_x))
 
     @property
     def may_be_zero(self) -> bool:
-        return bool(self._value <= self._zero)
+        return bool(abs(self.objective) * self._units.cost <= self._zero)
 
     @cached_property
     def scale(self) -> float:

@@ -1,13 +1,14 @@
 """The search for a pair that fixes the optimal value, against which a point is then held."""
 
 import time
+from dataclasses import replace
 
 import numpy as np
 
 from sparsemodel.conic.backends import BACKENDS
 from sparsemodel.conic.polish import from_point, soundest
 from sparsemodel.conic.program import ConeProgram
-from sparsemodel.conic.residuals import Residuals
+from sparsemodel.conic.residuals import HEADROOM, Residuals
 
 LONGEST_SEARCH = 60.0  # seconds
 
@@ -24,6 +25,25 @@ def witness(own: Residuals, hinted: bool, careful: bool) -> Residuals:
     if careful and not found.sound and (other := searched(own.original, own.tol)) is not None and other.sound:
         return other
     return found
+
+
+def doubt(pair: Residuals) -> str | None:
+    """Why a pair's gap cannot be trusted, if it cannot."""
+    p = pair.original
+    if pair.doubt is not None or not p.is_polyhedral or not pair.is_drowned or is_feasible(pair):
+        return pair.doubt
+    return "x is so large that rounding error hides whether the constraints can be met at all"
+
+
+def is_feasible(pair: Residuals) -> bool:
+    """Whether a point of moderate size meets the constraints."""
+    p = pair.original
+    if "_is_feasible" not in vars(p):
+        units = p.balanced.program
+        near = replace(units.without_objective(), b=np.minimum(units.b, HEADROOM * pair.reach))
+        found = _search(near, 1e-6)
+        vars(p)["_is_feasible"] = found is not None and found.sound and not found.is_drowned
+    return vars(p)["_is_feasible"]
 
 
 def searched(p: ConeProgram, tol: float) -> Residuals | None:

@@ -142,6 +142,7 @@ class Conic(Form):
 
     def _against(self, x: Array, standard: StandardForm, errors: Residuals) -> Certificate:
         witness, cost, tol = Witness.of(standard, errors), self.objective(x), errors.tol
+        doubt = search.doubt(errors) if errors.gap <= 10 * max(tol * errors.scale, errors.rounding) else None
         rounding = 2 * EPS * abs(standard.offset)
         distance = abs(cost - standard.offset - errors.objective) + self.evaluator.worth_of_violations(x, witness.duals)
         return judge(
@@ -150,9 +151,9 @@ class Conic(Form):
             errors.gap + distance + rounding,
             errors.scale,
             infeasibility=self.evaluator.infeasibility(x, lambda: standard.user_sizes(errors.sizes)),
-            rounding=0.0 if errors.doubt else errors.rounding + rounding,
+            rounding=0.0 if doubt else errors.rounding + rounding,
             dual=witness,
-            doubt=errors.doubt,
+            doubt=doubt,
         )
 
     def ray_certificate(self, x: Array | None, ray: Any, tol: float) -> Certificate:

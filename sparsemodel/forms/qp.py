@@ -14,11 +14,10 @@ import scipy.sparse as sp
 
 from sparsemodel import checks
 from sparsemodel.arrays import Array, read_only
-from sparsemodel.conic import polish, rays
+from sparsemodel.conic import polish, rays, search
 from sparsemodel.conic.cones import Cones
 from sparsemodel.conic.program import ConeProgram
 from sparsemodel.conic.residuals import Residuals
-from sparsemodel.conic.search import witness
 from sparsemodel.errors import InputError
 from sparsemodel.forms import program_data as data
 from sparsemodel.forms.base import Form, Iterate, Statement
@@ -243,9 +242,9 @@ class QP(Form):
 
     def certificate(self, x: Array, dual: Any, tol: float, careful: bool) -> Certificate:
         own = self._errors(x, dual, tol)
-        found = own if own.primal > tol or self._crossed else witness(own, dual is not None, careful)
+        found = own if own.primal > tol or self._crossed else search.witness(own, dual is not None, careful)
         apart = 0.0 if found is own else abs(own.objective - found.objective) + own.worth_of_violations(found.y)
-        doubt = found.doubt if found.gap <= 10 * max(tol * found.scale, found.rounding) else None
+        doubt = search.doubt(found) if found.gap <= 10 * max(tol * found.scale, found.rounding) else None
         return judge(
             tol,
             own.objective,

@@ -79,19 +79,27 @@ def _steepest_ray(model: Model) -> Model:
 
 
 def run(prepared: Prepared, method: Method, tol: float) -> Iterator[sm.Iterate]:
-    """A method's points, with the rays that they suggest as they diverge, and a diagnosis if they end unproven."""
-    model, bar, previous, best = prepared.model, 1e-7, None, np.inf
+    """A method's points, and the rays that they suggest. The diagnosis comes once they look divergent, or end."""
+    model, bar, previous, hints = prepared.model, 1e-7, None, 0
+    diagnosis = diagnose(prepared, method)
     for point in method(model):
         yield prepared.iterate(point, tol)
-        best = min(best, point.error)
-        if previous is not None and point.error > tol:
-            reach = max(top(point.x), 1.0)
-            for y in (point.y, point.y - previous.y):
-                if (error := model.infeasibility_error(y) * reach) < bar:
-                    yield prepared.infeasible(y)
-                    bar = error / 100
-            if model.unboundedness_error(point.x - previous.x) * max(top(point.y), 1.0) < 1e-9:
-                break
+        if previous is not None and point.error > max(tol, previous.error / 2):
+            y = min(point.y, point.y - previous.y, key=model.infeasibility_error)
+            infeasible = model.infeasibility_error(y) * max(top(point.x), 1.0)
+            unbounded = model.unboundedness_error(point.x - previous.x) * max(top(point.y), 1.0)
+            if infeasible < bar:
+                yield prepared.infeasible(y)
+                bar = infeasible / 100
+            hints += min(infeasible, unbounded) < 1e-3
+            if hints >= 4:
+                yield from diagnosis
         previous = point
-    if best > 1e-14:
-        yield from diagnose(prepared, method)
+    yield from diagnosis
+
+
+def solve(prepared: Prepared, method: Method, tol: float) -> Iterator[sm.Iterate]:
+    """All that a method has to say about a problem. The driver stops it as soon as something is proven."""
+    yield from prepared.without_freedom()
+    yield from run(prepared, method, tol)
+    yield sm.Iterate(None, stopped="stalled", steps=0)

@@ -3,10 +3,8 @@
 import numpy as np
 
 from sparsemodel_reference.common import Array
-from sparsemodel_reference.quadratic.model import Model, Point, top
+from sparsemodel_reference.quadratic.model import HELD, Model, Point, top
 from sparsemodel_reference.quadratic.path import Path
-
-HELD = 1e40  # on the diagonal, it keeps an unknown where it is
 
 
 def to_face(path: Path, active: Array) -> Point | None:

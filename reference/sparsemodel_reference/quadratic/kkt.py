@@ -51,39 +51,47 @@ class KKT:
     def refined(self, right: Array, allowed: Array | float) -> Array:
         """A solution whose residual is within `allowed`, entry by entry, if any factorisation can give one.
 
-        If the shifts are in the way they are lowered. If rounding is, the factorisation turns to pivoting.
+        If the shifts are in the way they are lowered, and if rounding is, raised. If both are, it turns to pivoting.
         """
         best, least = np.zeros(right.size), np.inf
         while True:
-            step, left, error = self._refine(right, allowed)
+            first = self.solve(right)
+            left = right - self.times(first)
+            step, error = self._refine(first, left / allowed, allowed)
             if error < least:
                 best, least = step, error
             if error <= 30:
                 return best
-            unstable = not top((left - (self._shifted - self._diagonal) * self._last) / allowed) <= error / 2
-            if unstable and not self.pivoting:
-                self.pivoting = True
+            rounding = left - (self._shifted - self._diagonal) * first
+            unstable = not top(rounding / allowed) <= top(left / allowed) / 10
+            if not self.pivoting and (self.shift > FIRST_SHIFT or (unstable and self.shift < FIRST_SHIFT)):
+                self.pivoting, self.shift = True, min(self.shift, FIRST_SHIFT)
+            elif not self.pivoting and unstable:
+                self.shift *= 100
             elif not unstable and self.shift > LEAST_SHIFT:
                 self.shift = max(self.shift / 100, LEAST_SHIFT)
             else:
                 return best
             self.factor(*self._given)
 
-    def _refine(self, right: Array, allowed: Array | float) -> tuple[Array, Array, float]:
-        step = self._last = self.solve(right)
-        left = right - self.times(step)
-        error = top(left / allowed)
-        for _ in range(8):
-            if not error > 1:
+    def _refine(self, step: Array, left: Array, allowed: Array | float) -> tuple[Array, float]:
+        """Generalised conjugate residuals (Eisenstat, Elman and Schultz, 1983), with the factor as preconditioner."""
+        taken: list[tuple[Array, Array]] = []
+        errors = [top(left)]
+        while errors[-1] > 1 and len(taken) < 12 and (len(errors) < 4 or errors[-1] < errors[-4] / 2):
+            change = self.solve(left * allowed)
+            effect = self.times(change) / allowed
+            for earlier, its_effect in taken:
+                overlap = effect @ its_effect
+                change, effect = change - overlap * earlier, effect - overlap * its_effect
+            length = np.sqrt(effect @ effect)
+            if not length > 1e-7 * errors[-1]:  # what is left lies outside the range of the matrix
                 break
-            change = self.solve(left)
-            new_left = right - self.times(step + change)
-            new_error, before = top(new_left / allowed), error
-            if new_error < error:
-                step, left, error, self._last = step + change, new_left, new_error, change
-            if not new_error < before / 2:
-                break
-        return step, left, error
+            taken.append((change / length, effect / length))
+            share = left @ effect / length**2
+            step, left = step + share * change, left - share * effect
+            errors.append(top(left))
+        return step, errors[-1]
 
     @cached_property
     def _upper(self) -> tuple[Any, Array, Array]:
@@ -121,12 +129,15 @@ class KKT:
         # Scaled, so that the huge entries of the diagonal do not decide the pivots elsewhere.
         scale = 1 / np.sqrt(np.maximum(np.abs(self._shifted), 1))
         K = sp.csc_array(upper + sp.triu(upper, 1).T)
-        K.data *= scale[K.indices] * np.repeat(scale, np.diff(K.indptr))
-        if 20 * K.nnz > scale.size**2:
+        # A dense row that became a pivot early would fill a sparse factor, so it is made to look small.
+        dense = 20 * K.nnz > scale.size**2
+        rows = scale if dense else np.where(np.diff(K.indptr) > 5 * scale.size**0.5, 1e-9 * scale, scale)
+        K.data *= rows[K.indices] * np.repeat(scale, np.diff(K.indptr))
+        if dense:
             factors, pivots, _ = dgetrf(K.toarray(order="F"), overwrite_a=True)
             return lambda right: scale * dgetrs(factors, pivots, scale * right)[0]
         factor = splu(K)
-        return lambda right: scale * factor.solve(scale * right)
+        return lambda right: scale * factor.solve(rows * right)
 
 
 class _Normal:

@@ -11,6 +11,8 @@ import scipy.sparse as sp
 import sparsemodel as sm
 from sparsemodel_reference.common import Array
 
+HELD = 1e40  # on the diagonal of the saddle-point system, it keeps an unknown where it is
+
 
 def top(v: Array) -> float:
     return float(np.abs(v).max(initial=0.0))
@@ -57,6 +59,20 @@ class Model:
         below, above = np.flatnonzero(np.isfinite(self.lower)), np.flatnonzero(np.isfinite(self.upper))
         signs = np.repeat([-1.0, 1.0], [below.size, above.size])
         return np.concatenate([below, above]), signs, np.concatenate([-self.lower[below], self.upper[above]])
+
+    @cached_property
+    def ranges(self) -> tuple[Array, Array]:
+        """The lower and upper limits of Ax and x, one after the other."""
+        return np.concatenate([np.full(self.k, -np.inf), self.b[self.k :], self.lower]), np.append(self.b, self.upper)
+
+    def errors(self, x: Array, y: Array, z: Array) -> tuple[float, float, float]:
+        """The relative primal residual, dual residual and gap, where z holds the multipliers of the bounds."""
+        Ax, Px, Aty, inside = self.Ax(x), self.Px(x), self.Aty(y), self.clip(x)
+        left = Px + self.q + Aty + z
+        primal = max(top(self.signed(Ax - self.b)), top(x - inside)) / max(top(Ax), top(x), 1e-9)
+        gap = np.abs(y) @ np.abs(Ax - self.b) + np.abs(x) @ np.abs(left) + np.abs(z) @ np.abs(x - inside)
+        dual = top(left) / max(top(Px), top(self.q), top(Aty), 1e-9)
+        return primal, dual, gap / max(abs(x @ (Px / 2 + self.q)), 1e-6)
 
     def per_column(self, values: Array) -> Array:
         """The sum, for each variable, of the values that belong to its bounds."""

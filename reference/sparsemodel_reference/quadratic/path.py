@@ -72,8 +72,8 @@ class Path:
     def _allowed(self) -> Array:
         """The error of a solve ends up in the residuals. It must stay below those, or be worth less than the gap."""
         k, n = self.model.k, self.x.size
-        dual = max(self.dual, self.products / (np.abs(self.x).sum() + self.size_x), 1e-12 * self.size_y)
-        primal = max(self.primal, self.products / (np.abs(self.y).sum() + self.size_y), 1e-12 * self.size_x)
+        dual = max(self.dual, self.products / (np.abs(self.x).sum() + self.size_x), 2e-14 * self.size_y)
+        primal = max(self.primal, self.products / (np.abs(self.y).sum() + self.size_y), 2e-14 * self.size_x)
         allowed = np.repeat([1e-2 * dual, 1e-2 * primal], [n, self.y.size])
         allowed[:n] += 1e-12 * self.model.per_column(self.z[k:])
         allowed[n : n + k] += 1e-12 * self.s[:k]
