@@ -135,6 +135,8 @@ def fault(case, result):
     if result.status != case.status:
         return f"{result.status}, not {case.status}: {result.certificate.reason}"
     error = abs(result.objective - case.problem.constant - case.value)
-    if case.status == "optimal" and error > 1.1e-6 * (abs(case.value) if abs(case.value) > 1e-25 else result.certificate.scale):
+    if case.status == "optimal" and error > 1.1e-6 * (
+        abs(case.value) if abs(case.value) > 1e-25 else result.certificate.scale
+    ):
         return f"optimal at {result.objective - case.problem.constant!r}, not {case.value!r}"
     return None

@@ -54,7 +54,14 @@ def _without_dust(own: Residuals) -> Iterator[Residuals]:
         if not own.may_be_zero and own.gap > own.tol * own.scale and own.original.c.any():
             return
     dustless_x, dustless_y = (np.where(np.abs(v) > 1e-9 * largest(v), v, 0.0) for v in (x, y))
-    for pair in ((dustless_x, y), (dustless_x, dustless_y), (0 * x, y), (x, 0 * y), (dustless_x, 0 * y), (0 * x, 0 * y)):
+    for pair in (
+        (dustless_x, y),
+        (dustless_x, dustless_y),
+        (0 * x, y),
+        (x, 0 * y),
+        (dustless_x, 0 * y),
+        (0 * x, 0 * y),
+    ):
         yield _pair(own, *pair)
 
 

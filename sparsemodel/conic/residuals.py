@@ -58,7 +58,9 @@ class Residuals:
         self._value = max(abs(objective), abs(x @ Px / 2 + p.b @ y))
         # The sum bounds |objective - dual objective| without letting its parts cancel.
         gap = abs(y @ self.slack) + size_y @ self.violation + size_x @ np.abs(gradient) + self._rounding
-        self.objective, self.gap, self.rounding = (float(v) / self._units.cost for v in (objective, gap, self._rounding))
+        self.objective, self.gap, self.rounding = (
+            float(v) / self._units.cost for v in (objective, gap, self._rounding)
+        )
 
     @property
     def pair(self) -> tuple[Array, Array]:

@@ -156,6 +156,12 @@ class Conic(Form):
             doubt=doubt,
         )
 
+    def suspected_ray(self, careful: bool) -> Witness | None:
+        standard = None if self.has_integers else self.standard_form()
+        if standard is None or (y := standard.program.box.contradiction()) is None:
+            return None
+        return Witness(standard, Answer("infeasible", np.zeros(standard.program.c.size), y, 0))
+
     def ray_certificate(self, x: Array | None, ray: Any, tol: float) -> Certificate:
         if not isinstance(ray, Witness):
             return super().ray_certificate(x, ray, tol)

@@ -261,6 +261,9 @@ class QP(Form):
         found = polish.cleanest(own, dual is not None)
         return None if found is None else Iterate(found.pair[0] + 0.0, self._from_program(found.pair[1]))
 
+    def suspected_ray(self, careful: bool) -> Array | None:
+        return np.zeros(self.b.size) if self._crossed else None
+
     def ray_certificate(self, x: Array | None, ray: Any, tol: float) -> Certificate:
         if self._crossed:
             return Certificate("infeasible", 0.0, 0.0, self._crossed, tol, math.inf, dual=np.zeros(self.b.size))

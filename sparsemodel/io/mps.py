@@ -336,7 +336,9 @@ class _Reader:
 
     def _hessian(self) -> Any:
         whole, n = "QMATRIX" in self.seen, len(self.columns)
-        twice = "Keep one." if whole else "QUADOBJ lists one triangle of the matrix; for both, name the section QMATRIX."
+        twice = (
+            "Keep one." if whole else "QUADOBJ lists one triangle of the matrix; for both, name the section QMATRIX."
+        )
         rows, columns, lines, values = self.quadratic.arrays(twice)
         P = sp.csr_array((values, (rows, columns)), shape=(n, n))
         if not whole:

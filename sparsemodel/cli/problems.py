@@ -1,0 +1,164 @@
+"""`sparsemodel solve`, `check` and `solvers`."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+from sparsemodel.cli import output
+from sparsemodel.cli.output import Exit, JsonOption, SolverOption, TimeLimitOption, TolOption
+from sparsemodel.display import Table, number, shorten
+from sparsemodel.forms.base import Form
+from sparsemodel.forms.qp import QP
+from sparsemodel.io.files import MAX_BYTES, reading
+from sparsemodel.io.mps import read_mps
+from sparsemodel.io.saved import load
+from sparsemodel.solving import explain
+from sparsemodel.solving.result import Result, Status
+from sparsemodel.solving.solve import solve as solve_problem
+from sparsemodel.validation.crosscheck import CrossCheck, crosscheck
+
+FileArgument = Annotated[Path, typer.Argument(help="An MPS or QPS file, gzipped or not, or a saved problem.")]
+OutOption = Annotated[Path | None, typer.Option("--out", help="Write the outcome to a .json or a .csv file.")]
+MaxBytesOption = Annotated[int | None, typer.Option("--max-bytes", help="The most that the file may unpack to.")]
+
+FORMATS = (".json", ".csv")
+SHOWN = 10  # non-zeros under the table
+
+
+def solve(
+    file: FileArgument,
+    solver: SolverOption = "auto",
+    tol: TolOption = 1e-6,
+    time_limit: TimeLimitOption = None,
+    json: JsonOption = False,
+    out: OutOption = None,
+    max_bytes: MaxBytesOption = None,
+) -> None:
+    """Solve the problem in a file, and prove the answer.
+
+    Exit status: 0 optimal, 1 unproven, 2 bad input, 3 infeasible or unbounded.
+
+    Example: sparsemodel solve afiro.mps --out afiro.csv
+    """
+    output.check_out(out, FORMATS, file)
+    result = solve_problem(_read(file, max_bytes), solver, tol=tol, time_limit=time_limit)
+    fields = output.result_fields(result) | _named(result)
+    print(output.as_json(fields) if json else "\n".join([repr(result), *_largest(result)]))
+    _write(out, fields, ("kind", "name", "value", "dual"), _lines(result))
+    raise typer.Exit(output.exit_status(result))
+
+
+def check(
+    file: FileArgument,
+    solver: Annotated[list[str] | None, typer.Option("--solver", help="Only this one; may be repeated.")] = None,
+    tol: TolOption = 1e-6,
+    time_limit: TimeLimitOption = 10,
+    json: JsonOption = False,
+    out: OutOption = None,
+    max_bytes: MaxBytesOption = None,
+) -> None:
+    """Hold the solvers against the ground truth on the problem in a file.
+
+    Exit status: 0 agreed, 1 disagreed or no certified truth, 2 bad input, 3 agreed to be infeasible or unbounded.
+
+    Example: sparsemodel check afiro.mps --solver ipm
+    """
+    output.check_out(out, FORMATS, file)
+    report = crosscheck(_read(file, max_bytes), solver or None, tol=tol, time_limit=time_limit)
+    fields = _report_fields(report)
+    print(output.as_json(fields) if json else report)
+    header = ("solver", "verdict", "reason", "status", "objective", "iterations", "seconds")
+    rows = (row | (row["result"] or {}) | {"solver": row["solver"]} for row in fields["rows"])
+    _write(out, fields, header, ([row.get(name) for name in header] for row in rows))
+    raise typer.Exit(output.exit_status(report.truth) if report.ok else Exit.UNPROVEN)
+
+
+def solvers(
+    file: Annotated[Path | None, typer.Argument(help="List only those that can take this problem.")] = None,
+    json: JsonOption = False,
+) -> None:
+    """List the installed solvers.
+
+    Example: sparsemodel solvers
+    """
+    entries: list[dict[str, Any]] = []
+    for solver in explain.solvers(None if file is None else _read(file, None)):
+        forms = ["any" if form is Form else form.__name__ for form in solver.forms]
+        if "QP" in forms and "LP" not in forms:
+            forms.insert(forms.index("QP"), "LP")
+        entries.append({"name": solver.name, "family": solver.family, "forms": forms, "summary": solver.summary})
+    if json:
+        print(output.as_json({"solvers": entries}))
+    else:
+        rows = [(entry["name"], entry["family"] or "-", ", ".join(entry["forms"])) for entry in entries]
+        note = "A solver also takes the forms that convert to these. Give a file to see which can take it."
+        print(Table("Solvers", rows, ("name", "family", "written for"), [note] * (file is None)).text())
+
+
+def _read(file: Path, max_bytes: int | None) -> Form:
+    saved = file.suffix.lower() == ".npz"
+    if not saved and os.path.isfile(file):  # a pipe can be read only once
+        with reading(file) as stream:
+            saved = stream.read(4) == b"PK\x03\x04"
+    if saved:
+        return load(file, max_bytes=max_bytes)
+    return read_mps(file, max_bytes=MAX_BYTES if max_bytes is None else max_bytes)
+
+
+def _write(out: Path | None, fields: dict[str, Any], header: tuple[str, ...], rows: Iterator[Any]) -> None:
+    if out is not None:
+        is_json = out.suffix.lower() == ".json"
+        output.write_text(out, output.as_json(fields) + "\n" if is_json else output.as_csv(header, rows))
+
+
+def _named(result: Result) -> dict[str, Any]:
+    if not isinstance(result.form, QP):
+        return {}
+    if result.x is None:
+        return {"column_names": result.form.column_names, "row_names": result.form.row_names}
+    names = ("column_names", "row_names", "values", "reduced_costs", "row_values", "row_duals")
+    return {name: getattr(result, name) for name in names}
+
+
+def _lines(result: Result) -> Iterator[tuple[str, Any, Any, Any]]:
+    """The result as rows of a table."""
+    yield "status", str(result.status), None, None
+    yield "objective", None, result.objective, None
+    if result.x is None:
+        names = None
+        if isinstance(result.form, QP):
+            names = result.form.column_names if result.status == Status.UNBOUNDED else result.form.row_names
+        for i, entry in enumerate([] if result.ray is None else np.ravel(result.ray).tolist()):
+            yield "ray", names[i] if names else i, entry, None
+    elif isinstance(result.form, QP):
+        for (name, value), cost in zip(result.values.items(), result.reduced_costs.tolist(), strict=True):
+            yield "column", name, value, cost
+        for name, value in result.row_values.items():
+            yield "row", name, value, result.row_duals[name]
+    else:
+        for i, entry in enumerate(np.ravel(result.x).tolist()):
+            yield "x", i, entry, None
+
+
+def _largest(result: Result) -> list[str]:
+    if result.x is None or not isinstance(result.form, QP) or not result.x.any():
+        return []
+    names, support = result.column_names, result.support
+    chosen = np.sort(support[np.argsort(-np.abs(result.x[support]), kind="stable")[:SHOWN]])
+    title = "Non-zeros" if chosen.size == support.size else f"The {SHOWN} largest non-zeros (--out writes all)"
+    printable = ("".join(letter if letter.isprintable() else "?" for letter in names[j]) for j in chosen)
+    rows = [(shorten(name), number(result.x[j])) for name, j in zip(printable, chosen, strict=True)]
+    return [Table(title, rows).text()]
+
+
+def _report_fields(report: CrossCheck) -> dict[str, Any]:
+    rows = [
+        {name: getattr(row, name) for name in ("solver", "verdict", "reason", "distance")}
+        | {"result": row.result and output.result_fields(row.result, points=False)}
+        for row in report.rows
+    ]
+    return {"ok": report.ok, "faults": report.faults, "truth": output.result_fields(report.truth), "rows": rows}

@@ -1,0 +1,118 @@
+"""Plain data as JSON that refers to arrays, and back. Anything but a JSON scalar is {"type": ..., ...}."""
+
+import datetime
+import sys
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from sparsemodel.arrays import Array
+from sparsemodel.operators import Operator
+
+
+class NotData(Exception):
+    """The rest of a sentence that begins with the name of the value."""
+
+
+def encode(value: Any, arrays: dict[str, Any]) -> Any:
+    """The description of a value, whose arrays are added to `arrays`."""
+
+    def node(kind: str, **parts: Any) -> dict[str, Any]:
+        return {"type": kind} | {name: encode(part, arrays) for name, part in parts.items()}
+
+    if isinstance(value, np.generic) and value.dtype.kind in "biufU":
+        value = value.item()
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    if isinstance(value, Operator):
+        if value.matrix is None:
+            raise NotData(f"is {value!r}, which is code, not data. Build the problem with its .toarray() to save it.")
+        return encode(value.matrix, arrays)
+    if sp.issparse(value):
+        M = sp.csc_array(value)
+        return node("csc", shape=M.shape, data=M.data, indices=M.indices, indptr=M.indptr)
+    if isinstance(value, np.ndarray) and not value.dtype.hasobject:
+        if value.size == 0:
+            return node("empty", shape=value.shape, dtype=value.dtype.str)
+        arrays[name := f"array{len(arrays)}"] = value
+        return node("array", name=name)
+    if isinstance(value, tuple | list | np.ndarray):
+        return {"type": "tuple", "items": [encode(item, arrays) for item in value]}
+    if isinstance(value, Mapping):
+        return node("mapping", items=list(value.items()))
+    if type(value) in (datetime.date, datetime.datetime):
+        return node(type(value).__name__, iso=value.isoformat())
+    if (pd := sys.modules.get("pandas")) and isinstance(value, pd.Index):
+        kind, parts = _index_parts(pd, value)
+        return node(kind, name=None if kind == "levels" else value.name, **parts)
+    if "cvxpy" in type(value).__module__:
+        raise NotData("is a CVXPY tree, which is code, not data. Keep the program that builds it.")
+    raise NotData(f"holds a {type(value).__name__}, which the format has no place for. Use numbers or text.")
+
+
+def _index_parts(pd: Any, index: Any) -> tuple[str, dict[str, Any]]:
+    if isinstance(index, pd.MultiIndex):
+        return "levels", {"levels": [index.get_level_values(level) for level in range(index.nlevels)]}
+    if isinstance(index, pd.DatetimeIndex):
+        zone = index.tz
+        if zone is not None:
+            fixed = isinstance(zone, datetime.timezone)
+            zone = zone.utcoffset(None).total_seconds() if fixed else getattr(zone, "key", getattr(zone, "zone", 0))
+        values = (index if zone is None else index.tz_convert(None)).to_numpy()
+        return "dates", {"values": values, "zone": zone, "frequency": index.freqstr}
+    if isinstance(index, pd.PeriodIndex):
+        return "periods", {"ordinals": index.asi8, "frequency": index.freqstr}
+    return "index", {"values": index.to_numpy()}
+
+
+def decode(node: Any, array: Callable[[str], Array], longest: int) -> Any:
+    """The value that `encode` described. No shape may claim a side beyond `longest`."""
+    if not isinstance(node, dict):
+        return node
+    if node["type"] == "tuple":
+        return tuple(decode(item, array, longest) for item in node["items"])
+    kind, parts = node["type"], {name: decode(part, array, longest) for name, part in node.items()}
+    if max(parts.get("shape", [0])) > longest:
+        raise ValueError(f"it claims the shape {parts['shape']}")
+    if kind == "array":
+        return array(parts["name"])
+    if kind == "empty" and 0 in parts["shape"]:
+        return np.zeros(parts["shape"], parts["dtype"])
+    if kind == "csc":
+        M = sp.csc_array((parts["data"], parts["indices"], parts["indptr"]), shape=parts["shape"])
+        M.check_format(full_check=True)  # compiled code would trust the indices
+        if (np.diff(M.indptr) < 0).any():
+            raise ValueError("the columns of a sparse matrix overlap")
+        return M
+    if kind == "mapping":
+        return dict(parts["items"])
+    if kind in ("date", "datetime"):
+        return getattr(datetime, kind).fromisoformat(parts["iso"])
+    return _index(kind, parts)
+
+
+def _index(kind: str, parts: dict[str, Any]) -> Any:
+    import pandas as pd
+
+    if kind == "levels":
+        return pd.MultiIndex.from_arrays(parts["levels"])
+    if kind == "periods":
+        return pd.PeriodIndex.from_ordinals(parts["ordinals"], freq=parts["frequency"], name=parts["name"])
+    if kind == "index":
+        values = parts["values"]
+        return pd.Index(list(values) if isinstance(values, tuple) else values, name=parts["name"], tupleize_cols=False)
+    if kind != "dates":
+        raise ValueError(f"it holds a value of the unknown type {kind}")
+    dates, zone = pd.DatetimeIndex(parts["values"], name=parts["name"]), parts["zone"]
+    if isinstance(zone, str):
+        from zoneinfo import ZoneInfo
+
+        dates = dates.tz_localize("UTC").tz_convert(ZoneInfo(zone))
+    elif zone is not None:
+        dates = dates.tz_localize("UTC").tz_convert(datetime.timezone(datetime.timedelta(seconds=zone)))
+    try:
+        return pd.DatetimeIndex(dates, freq=parts["frequency"]) if parts["frequency"] else dates
+    except ValueError:  # pandas renames its frequencies now and then, and the dates are whole without one
+        return dates
