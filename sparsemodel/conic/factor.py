@@ -22,7 +22,7 @@ def factorised(K: Any, pivoting: bool = False) -> Callable[[Array], Array]:
 
         # A dense row that became a pivot early would fill the factor, so it is made to look small.
         scale = np.where(np.diff(sp.csr_array(K).indptr) > 5 * size**0.5, 2.0**-30, 1.0)
-        factor = splu(sp.csc_array(sp.diags_array(scale) @ K))
+        factor = splu(sp.csc_array(sp.diags_array(scale) @ K), diag_pivot_thresh=0.1, options={"SymmetricMode": True})
         return lambda right: factor.solve(scale * right)
     import qdldl
 

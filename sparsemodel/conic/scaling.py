@@ -18,7 +18,7 @@ def balancing_scales(P: Any, c: Array, A: Any, b: Array, cones: Cones, forcing: 
 
     Geometric scaling, whose outcome does not depend on the units given, and then Ruiz's, which tames outliers.
     """
-    m, n = A.shape
+    (m, n), diagonal = A.shape, P.diagonal()
     i, j, entries = A.indices, np.repeat(np.arange(n), np.diff(A.indptr)), np.abs(A.data)
     # A row with one entry is a bound, and would make any column look well scaled.
     shared = np.bincount(i, minlength=m)[i] > 1
@@ -28,10 +28,11 @@ def balancing_scales(P: Any, c: Array, A: Any, b: Array, cones: Cones, forcing: 
 
     telling = entries >= NEGLIGIBLE * np.minimum(_largest_by(i, entries, m)[i], _largest_by(j, entries, n)[j])
     links = [np.concatenate(pair) for pair in ((i[telling], lone_i), (j[telling], lone_j), (entries[telling], lone))]
-    rows, columns, cost = _geometric_scales(links, b, c, P.diagonal(), cones, forcing)
+    rows, columns, cost = _geometric_scales(links, b, c, diagonal, cones, forcing)
     for _ in range(12):
         scaled = entries * rows[i] * columns[j]
         row_sizes, column_sizes = cones.block_max(_largest_by(i, scaled, m)), _largest_by(j, scaled, n)
+        column_sizes = np.maximum(column_sizes, cost * diagonal * columns**2)
         row_sizes[row_sizes == 0] = column_sizes[column_sizes == 0] = 1
         if largest(np.log2(np.concatenate([row_sizes, column_sizes]))) <= 1:
             break
@@ -43,7 +44,7 @@ def balancing_scales(P: Any, c: Array, A: Any, b: Array, cones: Cones, forcing: 
         sides = np.sort(np.abs(rows * b)[forcing if forcing.any() else b != 0])
         typical = sides[(sides.size - 1) // (2 if forcing.any() else 8)]
         rows, columns = rows / typical, columns * typical
-    cost = 1 / (max(largest(columns * c), largest(P.diagonal() * columns**2)) or 1 / cost)
+    cost = 1 / (max(largest(columns * c), largest(diagonal * columns**2)) or 1 / cost)
     return _power_of_2(rows), _power_of_2(columns), float(_power_of_2(cost))
 
 

@@ -15,7 +15,7 @@ from sparsemodel_reference.quadratic.model import Model, Point, Prepared, top
 
 Method = Callable[[Model], Iterator[Point]]
 
-NEARLY_SOLVED = 1e-6
+NEARLY_SOLVED = 1e-7
 
 
 def diagnose(prepared: Prepared, method: Method) -> Iterator[sm.Iterate]:

@@ -5,7 +5,7 @@ import numpy as np
 
 import sparsemodel as sm
 from sparsemodel_reference.common import require
-from sparsemodel_reference.interior.mehrotra import predictor_corrector, reach
+from sparsemodel_reference.interior.mehrotra import Direction, predictor_corrector, reach
 from sparsemodel_reference.quadratic.diagnosis import run
 from sparsemodel_reference.quadratic.jump import to_face, to_vertex
 from sparsemodel_reference.quadratic.kkt import KKT
@@ -14,6 +14,7 @@ from sparsemodel_reference.quadratic.path import Path
 
 MOST_STEPS = 500
 PATIENCE = 20  # steps without progress
+AIM, SPARE_STEPS = 1e-3, 12  # the share of tol that it aims for, and the steps that it may spend on that
 CHEAP_FACE = 300  # variables off their bounds, up to which a vertex is sought unasked
 
 
@@ -39,27 +40,32 @@ def ipm(p: sm.QP, tol: float, jump: bool = True, vertex: bool | None = None) -> 
 
 def _steps(model: Model, tol: float, jump: bool, largest_face: float, cautious: bool = False) -> Iterator[Point]:
     path = Path(model, KKT(model, pivoting=cautious), wide=cautious)
-    lows, idle, jump_below = np.full(3, np.inf), 0, 1e-4
+    lows, idle, jump_below, spare = np.full(3, np.inf), 0, 1e-4, SPARE_STEPS
     for _ in range(MOST_STEPS):
-        s, z = path.s, path.z
-        _step(path, margin=0.9 if cautious else 1 - min(max(path.error, 1e-4), 1e-2))
-        error = path.error
+        s, z, before = path.s, path.z, path.error
+        _step(path, margin=0.9 if cautious else 1 - min(max(before, 1e-4), 1e-2))
         if not np.isfinite(path.gap + path.primal + path.dual):
             return
+        error, steps = path.error, 1
         if jump and error <= jump_below:
             # Of each pair, the one that has just shrunk faster is bound for 0 (Tapia's indicator).
             jump_below, landed = error / 10, to_face(path, path.s / s < path.z / z)
-            if landed is not None:
+            if landed is not None and landed.error <= max(AIM * tol, 1e-13):
                 if not model.P.nnz and (x := to_vertex(model, landed.x, largest_face)) is not landed.x:
-                    yield Point(x, landed.y, 0.0, steps=1)
-                yield landed._replace(error=landed.error / 1e3)
-        yield Point(path.x, path.y, error)
+                    yield landed._replace(x=x)
+                    steps = 0
+                yield landed._replace(steps=steps)
+                steps = 0
+        # The last digits come cheaply, so a point that would only just pass is kept back while they keep coming.
+        early = AIM * tol < error < min(30 * tol, before) and spare > 0
+        spare -= early
+        yield Point(path.x, path.y, error, steps, offered=not early)
 
         now = np.array([path.products, path.primal, path.dual])
         floors = 1e-15 * np.array([1e-3 * abs(path.objective) + 1e-15, path.size_x, path.size_y])
         better = (now < 0.9 * lows) & (lows > floors)
         lows, idle = np.where(better, now, lows), 0 if better.any() else idle + 1
-        if idle >= PATIENCE or (now[0] <= floors[0] and idle >= 2):
+        if not early and (idle >= PATIENCE or (now[0] <= floors[0] and idle >= 2)):
             return
 
 
@@ -70,13 +76,21 @@ def _step(path: Path, margin: float) -> None:
         path.move(path.newton(s), 1.0, 1.0)
         return
     refine = iter((False, True))  # the predictor only sets σ and a correction
-    direction, primal, dual = predictor_corrector(s, z, lambda t: path.newton(t, next(refine)), margin)
-    if not min(primal, dual) > 0.1:
-        # The correction can mislead. A plain step toward the path is the safeguard.
-        plain = path.newton(0.5 * path.products / s.size - s * z)
-        steps = [min(1.0, margin * reach(v, dv)) for v, dv in ((s, plain[0]), (z, plain[1]))]
-        if not min(steps) <= 2 * min(primal, dual):
-            direction, (primal, dual) = plain, steps
-    if path.model.P.nnz:
-        primal = dual = min(primal, dual)
-    path.move(direction, primal, dual)
+    direction = predictor_corrector(s, z, lambda t: path.newton(t, next(refine)), margin)[0]
+    steps = _lengths(path, direction, margin)
+    overshoots = (s + steps[0] * direction[0]) @ (z + steps[1] * direction[1]) > path.gap
+    if overshoots or not min(steps) > 0.1:
+        # The correction can mislead. The safeguard is a plain step toward the path, and up it if the residuals are
+        # worth more than the products: the iterate is then too near the boundary to get anywhere.
+        target = max(0.3 * path.products, path.gap - path.products)
+        plain = path.newton(target / s.size - s * z)
+        plain_steps = _lengths(path, plain, margin)
+        if overshoots or target > path.products or not min(plain_steps) <= min(steps):
+            direction, steps = plain, plain_steps
+    path.move(direction, *steps)
+
+
+def _lengths(path: Path, direction: Direction, margin: float) -> tuple[float, float]:
+    """For x and for y. With a quadratic term both enter one equation, and so must move alike."""
+    primal, dual = min(1.0, margin * reach(path.s, direction[0])), min(1.0, margin * reach(path.z, direction[1]))
+    return (min(primal, dual),) * 2 if path.model.P.nnz else (primal, dual)

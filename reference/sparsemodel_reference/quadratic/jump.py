@@ -34,7 +34,10 @@ def to_face(path: Path, active: Array) -> Point | None:
     primal = max(top(x - model.clip(x)), top(model.signed(left[n:])))
     dual = max(top(y - model.signed(y)), (signs * left[columns])[at].max(initial=0.0))
     error = max(error, primal / path.size_x, dual / path.size_y)
-    return Point(model.clip(x), model.signed(y), error) if error <= 1e-11 else None
+    if not error <= 1e-11:
+        return None
+    gap = np.abs(np.append(x, y)) @ np.abs(left * moving)
+    return Point(model.clip(x), model.signed(y), max(error, gap / path.scale))
 
 
 def to_vertex(model: Model, x: Array, largest_face: float) -> Array:

@@ -21,6 +21,7 @@ from sparsemodel_reference.quadratic.model import Model, top
 Solve = Callable[[Array], Array]
 
 FIRST_SHIFT, LEAST_SHIFT = 1e-10, 1e-15
+KEPT = 1e-3  # the share of the shifts that refinement leaves in, so that a singular matrix cannot blow up a step
 BLAS_GAIN = 12  # how many times faster dense kernels multiply than a sparse factorisation does
 LARGEST_DENSE = 12_000
 
@@ -35,7 +36,8 @@ class KKT:
     def factor(self, d: Array, e: Array, exchange: float = 1.0) -> None:
         """`exchange` is the size of the multipliers over that of x: it shares the shift between d and e."""
         self._given = d, e, exchange
-        self._diagonal = np.concatenate([d, -e])
+        self._diagonal = np.concatenate([d + KEPT * self.shift * exchange, -e - KEPT * self.shift / exchange])
+        self._kept = np.repeat([KEPT * self.shift * exchange, KEPT * self.shift / exchange], [self.n, self.m])
         d, e = d + self.shift * exchange, e + self.shift / exchange
         self._shifted = np.concatenate([d, -e])
         try:
@@ -58,6 +60,7 @@ class KKT:
             first = self.solve(right)
             left = right - self.times(first)
             step, error = self._refine(first, left / allowed, allowed)
+            error = max(error, top(self._kept * step / allowed))
             if error < least:
                 best, least = step, error
             if error <= 30:
@@ -136,7 +139,7 @@ class KKT:
         if dense:
             factors, pivots, _ = dgetrf(K.toarray(order="F"), overwrite_a=True)
             return lambda right: scale * dgetrs(factors, pivots, scale * right)[0]
-        factor = splu(K)
+        factor = splu(K, diag_pivot_thresh=0.1, options={"SymmetricMode": True})
         return lambda right: scale * factor.solve(rows * right)
 
 

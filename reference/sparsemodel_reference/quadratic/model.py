@@ -25,6 +25,7 @@ class Point(NamedTuple):
     y: Array
     error: float
     steps: int = 1
+    offered: bool = True  # to the driver
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,9 +142,11 @@ class Prepared:
         full[self._limited] = y * self._rows / self._cost
         return full
 
-    def iterate(self, point: Point, tol: float, stopped: str | None = None) -> sm.Iterate:
+    def iterate(self, point: Point, tol: float) -> sm.Iterate:
+        if not point.offered:
+            return sm.Iterate(None, steps=point.steps)
         x = self._x(self.model.clip(point.x), self._fixed) + 0.0
-        return sm.Iterate(x, self._y(point.y), check=point.error <= tol, stopped=stopped, steps=point.steps)
+        return sm.Iterate(x, self._y(point.y), check=point.error <= tol, steps=point.steps)
 
     def infeasible(self, y: Array) -> sm.Iterate:
         return sm.Iterate(None, ray=self._y(self.model.signed(y)), steps=0)

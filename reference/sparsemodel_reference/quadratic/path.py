@@ -41,10 +41,13 @@ class Path:
         self.gap = self.products + abs(x @ self.dual_left) + abs(y @ self.row_left) + abs(z[k:] @ self.bound_left)
 
     @property
+    def scale(self) -> float:
+        """What the gap is relative to: the objective, or 1e-6 in balanced units if that is about 0."""
+        return max(abs(self.objective), 1e-6 * min(self.size_x * self.size_y, 1.0), 1e-12)
+
+    @property
     def error(self) -> float:
-        """Relative to the objective, or to 1e-6 in balanced units if that is about 0."""
-        gap = self.gap / max(abs(self.objective), 1e-6 * min(self.size_x * self.size_y, 1.0), 1e-12)
-        return max(gap, self.primal / max(self.size_x, 1e-3), self.dual / max(self.size_y, 1e-3))
+        return max(self.gap / self.scale, self.primal / max(self.size_x, 1e-3), self.dual / max(self.size_y, 1e-3))
 
     @property
     def exchange(self) -> float:
