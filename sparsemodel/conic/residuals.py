@@ -129,11 +129,14 @@ class Residuals:
         seen = size_x @ self._gradient_terms / prices if prices else 0.0
         if cap := HEADROOM * max(seen, np.sort(forced)[(forced.size - 1) // 2] if forced.size else 0.0):
             near = np.minimum(near, np.maximum(size_x, cap))
-        return np.maximum(near, _smallest(forced) or self._unforced_size())
+        return np.maximum(near, self._least_size)
 
-    def _unforced_size(self) -> float:
-        """A size for x when 0 is feasible: the nearest bound's, the free minimiser's, or else the user's unit."""
+    @cached_property
+    def _least_size(self) -> float:
+        """What the rows force on x or, if 0 is feasible, the nearest bound, the free minimiser, or the user's unit."""
         p = self._p
+        if p.forcing.any():
+            return _smallest(p.b[p.forcing])
         bound = _smallest(p.b[np.abs(self.original.b) < NO_BOUND])
         minimiser = _smallest(p.c) / largest(p.P.data) if p.P.nnz else 0.0
         return _smallest(np.array([bound, minimiser])) or _smallest(1 / self._units.columns)
@@ -178,7 +181,7 @@ class Residuals:
     def _noise(self) -> float:
         """The rounding error of the optimal value, for an x and a y no larger than the data call for."""
         p, (P, A, _) = self._p, self._p.magnitudes
-        size_x = np.minimum(np.abs(self.x), HEADROOM * (self.reach or self._unforced_size()))
+        size_x = np.minimum(np.abs(self.x), HEADROOM * (self.reach or self._least_size))
         size_y = np.minimum(np.abs(self.y), HEADROOM * self._pull)
         return EPS * (size_x @ (np.abs(p.c) + P @ size_x) + size_y @ (np.abs(p.b) + A @ size_x))
 
@@ -191,6 +194,10 @@ class Residuals:
         """What the gap is relative to: the objective or, if that is 0, a size from the data."""
         if not self._p.is_polyhedral:
             is_zero = self.may_be_zero
+        elif (
+            self._value > 100 * self._noise + 1e-9 * max(largest(self.x), self._least_size) * self._gradient_terms.sum()
+        ):
+            is_zero = False
         else:  # a polished point shows an optimum of 0 to rounding error, so nothing larger passes for it
             is_zero = self._value <= 100 * self._noise + self._worth_of_moving(EPS, 100 * EPS)
         return float(self._zero / self.tol if is_zero else self._value) / self._units.cost

@@ -126,12 +126,12 @@ class Conic(Form):
     def cleaned(self, x: Array, dual: Any, tol: float) -> Iterate | None:
         if not isinstance(dual, Witness):
             return None
-        found = polish.cleanest(dual.residuals(tol), dual.answer.y.any())
+        found = polish.cleanest(dual.residuals(tol), bool(dual.answer.y.any()))
         return None if found is None else Witness.of(dual.standard, found).iterate()
 
     def certificate(self, x: Array, dual: Any, tol: float, careful: bool) -> Certificate:
         if isinstance(dual, Witness):
-            hinted = dual.answer.y.any() or not dual.standard.program.is_polyhedral
+            hinted = bool(dual.answer.y.any()) or not dual.standard.program.is_polyhedral
             return self._against(x, dual.standard, search.witness(dual.residuals(tol), hinted, careful))
         # The user's duals say nothing of the auxiliary variables, so a witness is sought, and then checked.
         if careful and not self.has_integers and (found := search.searched(self.standard_form().program, tol)):

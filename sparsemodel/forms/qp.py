@@ -258,7 +258,8 @@ class QP(Form):
 
     def cleaned(self, x: Array, dual: Any, tol: float) -> Iterate | None:
         own = self._errors(x, dual, tol)
-        found = polish.cleanest(own, dual is not None)
+        exact = own.gap <= 100 * own.rounding and own.sound
+        found = None if exact else polish.cleanest(own, dual is not None)
         return None if found is None else Iterate(found.pair[0] + 0.0, self._from_program(found.pair[1]))
 
     def suspected_ray(self, careful: bool) -> Array | None:

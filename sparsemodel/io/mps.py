@@ -130,7 +130,7 @@ class _Reader:
             **dict.fromkeys(("OBJSENSE", "OBJSENS"), self._sense),
             **dict.fromkeys(QUADRATIC, self._product),
         }
-        for self.line, line in enumerate(io.StringIO(text, newline=None), 1):  # noqa: B020
+        for self.line, line in enumerate(io.StringIO(text, newline=None), 1):
             if line[0] == "*" or line.isspace():
                 continue
             if len(line) > LONGEST_LINE:

@@ -44,11 +44,12 @@ def save(problem: Form, path: str | Path) -> None:
         except NotData as refusal:
             raise InputError(f"This {kind.__name__} cannot be saved: its {name} {refusal}") from None
     header = json.dumps({"version": VERSION, "form": kind.__name__, "arguments": arguments})
+    arrays[HEADER] = np.frombuffer(header.encode(), np.uint8)
     require_writable(path)
     if path.exists() and path.stat().st_size and not _has_header(path):
         raise InputError(f"{path} exists and is not a saved problem, so it is kept. Choose another name, or delete it.")
     with replacing(path) as stream:
-        np.savez(stream, **{HEADER: np.frombuffer(header.encode(), np.uint8)}, **arrays)
+        np.savez(stream, **arrays)
 
 
 def load(path: str | Path, *, max_bytes: int | None = None) -> Any:
@@ -120,7 +121,7 @@ def _has_header(path: Path) -> bool:
 
 
 def _forms() -> dict[str, Any]:
-    def descendants(kind: type) -> Iterator[type]:
+    def descendants(kind: Any) -> Iterator[type]:
         for child in kind.__subclasses__():
             yield child
             yield from descendants(child)

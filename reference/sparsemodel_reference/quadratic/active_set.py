@@ -5,7 +5,8 @@ import numpy as np
 import sparsemodel as sm
 from sparsemodel_reference.common import Array
 from sparsemodel_reference.quadratic.diagnosis import solve
-from sparsemodel_reference.quadratic.model import Model, Point, Prepared, top
+from sparsemodel_reference.quadratic.loops import top
+from sparsemodel_reference.quadratic.model import Model, Point, Prepared
 
 MOST_VARIABLES, MOST_ENTRIES = 2_500, 20_000_000
 MOST_PASSES = 60
@@ -44,7 +45,7 @@ def _passes(model: Model, start: Array | None) -> Iterator[Point]:
     h = np.concatenate([model.b, -model.b[k:], limits])
     x = model.clip(np.zeros(n)) if start is None else start
     tight = np.abs(G @ x - h) <= 1e-7 * (np.abs(G) @ np.abs(x) + np.abs(h))
-    chosen = [] if start is None else list(np.flatnonzero(tight))
+    chosen = [] if start is None else np.flatnonzero(tight).tolist()
     definite = bool(model.P.nnz and np.linalg.eigvalsh(P)[0] > 1e-8 * top(P))
 
     def point(x: Array, multipliers: Array, steps: int) -> Point:
@@ -73,6 +74,9 @@ def _passes(model: Model, start: Array | None) -> Iterator[Point]:
 
 class _Projection:
     """min ½‖u - free‖² subject to Mu ≤ h. The working set's rows are QR, and its multipliers are never negative."""
+
+    u: Array
+    weights: Array  # the multipliers
 
     def __init__(self, M: Array, h: Array, free: Array, guess: list[int]) -> None:
         self.M, self.h, self.free = M, h, free

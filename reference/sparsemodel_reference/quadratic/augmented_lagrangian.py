@@ -8,7 +8,8 @@ import sparsemodel as sm
 from sparsemodel_reference.common import Array, require
 from sparsemodel_reference.quadratic.diagnosis import solve
 from sparsemodel_reference.quadratic.kkt import KKT
-from sparsemodel_reference.quadratic.model import HELD, Model, Point, Prepared, top
+from sparsemodel_reference.quadratic.loops import top
+from sparsemodel_reference.quadratic.model import HELD, Model, Point, Prepared
 
 MOST_PASSES = 200
 MOST_NEWTON_STEPS = 300  # in one pass
@@ -28,9 +29,10 @@ def augmented_lagrangian(
     """Method of multipliers: minimise f(x) + ‖what u + μλ exceeds its limits by‖² / 2μ, and take that over μ as λ.
 
     Here u stands for (Ax, x). With `penalty`, λ stays 0: the plain penalty method, whose error falls only as μ does.
-    μ starts at `mu`, and is multiplied by `shrink` after each pass that gains too little. A term `proximal`·μ‖x - x⁻‖²/2
-    keeps each pass bounded. A pass takes Newton steps with exact line searches, at one factorisation each. Choose it
-    for quadratic programs with a good start. Hestenes (1969), Powell (1969) and Rockafellar (1976).
+    μ starts at `mu`, and is multiplied by `shrink` after each pass that gains too little. The term
+    `proximal`·μ‖x - x⁻‖²/2 keeps each pass bounded. A pass takes Newton steps with exact line searches, at one
+    factorisation each. Choose it for quadratic programs with a good start.
+    Hestenes (1969), Powell (1969) and Rockafellar (1976).
     """
     require(penalty in (True, False), "penalty", penalty, "True or False")
     require(equilibrate in (True, False), "equilibrate", equilibrate, "True or False")
@@ -77,7 +79,8 @@ def _newton(model: Model, kkt: KKT, x: Array, shift: Array, mu: float, sigma: fl
         allowed = np.repeat([1.0, mu], [n, m]) * (1e-5 * top(right) + 1e-15 * top(gradient) + 1e-300)
         dx = kkt.refined(right, allowed)[:n]
         du = np.append(model.Ax(dx), dx)
-        length = _line_search(mu * (gradient @ dx), mu * (dx @ (model.Px(dx) + sigma * dx)), u, du, low, high)
+        slope, curvature = mu * float(gradient @ dx), mu * float(dx @ (model.Px(dx) + sigma * dx))
+        length = _line_search(slope, curvature, u, du, low, high)
         x, u = x + length * dx, u + length * du
         before, excess = excess, u - np.clip(u, low, high)
         yield x, excess / mu

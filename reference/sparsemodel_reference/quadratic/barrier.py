@@ -9,7 +9,8 @@ from sparsemodel_reference.common import Array, require
 from sparsemodel_reference.interior.mehrotra import reach
 from sparsemodel_reference.quadratic.diagnosis import solve
 from sparsemodel_reference.quadratic.kkt import KKT
-from sparsemodel_reference.quadratic.model import Model, Point, Prepared, top
+from sparsemodel_reference.quadratic.loops import top
+from sparsemodel_reference.quadratic.model import Model, Point, Prepared
 from sparsemodel_reference.quadratic.path import Path
 
 MOST_NEWTON_STEPS = 150  # for one μ

@@ -11,7 +11,8 @@ import scipy.sparse as sp
 
 import sparsemodel as sm
 from sparsemodel_reference.common import Array
-from sparsemodel_reference.quadratic.model import Model, Point, Prepared, top
+from sparsemodel_reference.quadratic.loops import top
+from sparsemodel_reference.quadratic.model import Model, Point, Prepared
 
 Method = Callable[[Model], Iterator[Point]]
 
@@ -80,11 +81,12 @@ def _steepest_ray(model: Model) -> Model:
 
 def run(prepared: Prepared, method: Method, tol: float) -> Iterator[sm.Iterate]:
     """A method's points, and the rays that they suggest. The diagnosis comes once they look divergent, or end."""
-    model, bar, previous, hints = prepared.model, 1e-7, None, 0
+    model, bar, previous, slow, hints = prepared.model, 1e-7, None, 0, 0
     diagnosis = diagnose(prepared, method)
     for point in method(model):
         yield prepared.iterate(point, tol)
-        if previous is not None and point.error > max(tol, previous.error / 2):
+        slow = slow + 1 if previous is None or point.error > max(tol, previous.error / 2) else 0
+        if previous is not None and slow % 3 == 2:
             y = min(point.y, point.y - previous.y, key=model.infeasibility_error)
             infeasible = model.infeasibility_error(y) * max(top(point.x), 1.0)
             unbounded = model.unboundedness_error(point.x - previous.x) * max(top(point.y), 1.0)
@@ -92,7 +94,7 @@ def run(prepared: Prepared, method: Method, tol: float) -> Iterator[sm.Iterate]:
                 yield prepared.infeasible(y)
                 bar = infeasible / 100
             hints += min(infeasible, unbounded) < 1e-3
-            if hints >= 4:
+            if hints >= 2:
                 yield from diagnosis
         previous = point
     yield from diagnosis

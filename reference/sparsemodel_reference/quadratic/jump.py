@@ -3,7 +3,8 @@
 import numpy as np
 
 from sparsemodel_reference.common import Array
-from sparsemodel_reference.quadratic.model import HELD, Model, Point, top
+from sparsemodel_reference.quadratic.loops import top
+from sparsemodel_reference.quadratic.model import HELD, Model, Point
 from sparsemodel_reference.quadratic.path import Path
 
 
@@ -18,9 +19,7 @@ def to_face(path: Path, active: Array) -> Point | None:
     moving[columns[at]], moving[n : n + k] = False, active[:k]
 
     # Weighted as the iterate is, so that what is small moves little and keeps its sign.
-    e = np.zeros(y.size)
-    e[:k] = path.s[:k] / path.z[:k]
-    weights = np.where(moving, 1e-3 * np.concatenate([model.per_column(path.z[k:] / path.s[k:]), e]), HELD)
+    weights = np.where(moving, 1e-3 * np.concatenate(path.weights()), HELD)
     kkt.factor(weights[:n], weights[n:], path.exchange)
     sizes, error = np.repeat([path.size_y, path.size_x], [n, y.size]), np.inf
     for attempt in range(10):

@@ -16,41 +16,49 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsemodel_reference.common import Array
-from sparsemodel_reference.quadratic.model import Model, top
+from sparsemodel_reference.quadratic.loops import top
+from sparsemodel_reference.quadratic.model import Model
 
 Solve = Callable[[Array], Array]
 
-FIRST_SHIFT, LEAST_SHIFT = 1e-10, 1e-15
+FIRST_SHIFT, LEAST_SHIFT = 1e-8, 1e-15
 KEPT = 1e-3  # the share of the shifts that refinement leaves in, so that a singular matrix cannot blow up a step
 BLAS_GAIN = 12  # how many times faster dense kernels multiply than a sparse factorisation does
 LARGEST_DENSE = 12_000
 
 
 class KKT:
-    def __init__(self, model: Model, pivoting: bool = False) -> None:
-        self.model, self.pivoting, self.shift = model, pivoting, FIRST_SHIFT
+    """With `pivoting` it is slower and more accurate. If `firm`, the shifts stay in, as proximal terms."""
+
+    def __init__(self, model: Model, pivoting: bool = False, firm: bool = False) -> None:
+        self.model, self.pivoting, self.firm, self.shift = model, pivoting, firm, FIRST_SHIFT
         self.m, self.n = model.A.shape
         self._ldl: Any = None
         self._normal = _Normal.if_faster(model, None)
 
     def factor(self, d: Array, e: Array, exchange: float = 1.0) -> None:
         """`exchange` is the size of the multipliers over that of x: it shares the shift between d and e."""
-        self._given = d, e, exchange
-        self._diagonal = np.concatenate([d + KEPT * self.shift * exchange, -e - KEPT * self.shift / exchange])
-        self._kept = np.repeat([KEPT * self.shift * exchange, KEPT * self.shift / exchange], [self.n, self.m])
-        d, e = d + self.shift * exchange, e + self.shift / exchange
-        self._shifted = np.concatenate([d, -e])
+        self._given, n = (d, e, exchange), self.n
+        self._shifts = np.empty(n + self.m)
+        self._shifts[:n], self._shifts[n:] = self.shift * exchange, -self.shift / exchange
+        exact = np.concatenate([d, -e])
+        self._shifted = exact + self._shifts
+        self._diagonal = self._shifted if self.firm else exact + KEPT * self._shifts
         try:
-            self.solve = self._pivoted() if self.pivoting else self._normal(d, e) if self._normal else self._sparse()
+            if self.pivoting:
+                self.solve = self._pivoted()
+            else:
+                self.solve = self._normal(self._shifted[:n], -self._shifted[n:]) if self._normal else self._sparse()
         except RuntimeError:  # a pivot of zero
             self.solve = lambda right: np.full(right.size, np.nan)
 
     def times(self, step: Array) -> Array:
-        model, u, v = self.model, step[: self.n], step[self.n :]
-        top_part = model.Aty(v) + model.Px(u) if model.P.nnz else model.Aty(v)
-        return np.concatenate([top_part, model.Ax(u)]) + self._diagonal * step
+        model, u, product = self.model, step[: self.n], self._diagonal * step
+        product[: self.n] += model.Aty(step[self.n :]) + model.Px(u)
+        product[self.n :] += model.Ax(u)
+        return product
 
-    def refined(self, right: Array, allowed: Array | float) -> Array:
+    def refined(self, right: Array, allowed: Array) -> Array:
         """A solution whose residual is within `allowed`, entry by entry, if any factorisation can give one.
 
         If the shifts are in the way they are lowered, and if rounding is, raised. If both are, it turns to pivoting.
@@ -58,26 +66,26 @@ class KKT:
         best, least = np.zeros(right.size), np.inf
         while True:
             first = self.solve(right)
-            left = right - self.times(first)
-            step, error = self._refine(first, left / allowed, allowed)
-            error = max(error, top(self._kept * step / allowed))
+            left = (right - self.times(first)) / allowed
+            step, error = self._refine(first, left, allowed)
+            if not self.firm:
+                error = max(error, KEPT * top(self._shifts * step / allowed))
             if error < least:
                 best, least = step, error
             if error <= 30:
                 return best
-            rounding = left - (self._shifted - self._diagonal) * first
-            unstable = not top(rounding / allowed) <= top(left / allowed) / 10
+            unstable = not top(left - (self._shifted - self._diagonal) * first / allowed) <= top(left) / 10
             if not self.pivoting and (self.shift > FIRST_SHIFT or (unstable and self.shift < FIRST_SHIFT)):
                 self.pivoting, self.shift = True, min(self.shift, FIRST_SHIFT)
             elif not self.pivoting and unstable:
                 self.shift *= 100
-            elif not unstable and self.shift > LEAST_SHIFT:
+            elif not (unstable or self.firm) and self.shift > LEAST_SHIFT:
                 self.shift = max(self.shift / 100, LEAST_SHIFT)
             else:
                 return best
             self.factor(*self._given)
 
-    def _refine(self, step: Array, left: Array, allowed: Array | float) -> tuple[Array, float]:
+    def _refine(self, step: Array, left: Array, allowed: Array) -> tuple[Array, float]:
         """Generalised conjugate residuals (Eisenstat, Elman and Schultz, 1983), with the factor as preconditioner."""
         taken: list[tuple[Array, Array]] = []
         errors = [top(left)]

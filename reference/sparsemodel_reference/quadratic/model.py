@@ -1,8 +1,8 @@
 """A linear or quadratic program as the solvers here see it: balanced, and without fixed variables or free rows."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,12 +10,17 @@ import scipy.sparse as sp
 
 import sparsemodel as sm
 from sparsemodel_reference.common import Array
+from sparsemodel_reference.quadratic.loops import rows_times, top
 
 HELD = 1e40  # on the diagonal of the saddle-point system, it keeps an unknown where it is
 
 
-def top(v: Array) -> float:
-    return float(np.abs(v).max(initial=0.0))
+def _product(transpose: Any) -> Callable[[Array], Array]:
+    """Multiplication by the matrix whose transpose is given."""
+    if 4 * transpose.nnz > transpose.shape[0] * transpose.shape[1] > 10_000:
+        return transpose.toarray().T.dot
+    M = transpose.tocsc()
+    return partial(rows_times, M.indptr.astype(np.uint64), M.indices.astype(np.uint32), M.data)
 
 
 class Point(NamedTuple):
@@ -41,18 +46,16 @@ class Model:
     upper: Array
 
     @cached_property
-    def _products(self) -> list[Any]:
-        P, A = (M.toarray() if 4 * M.nnz > M.shape[0] * M.shape[1] - 8000 else M for M in (self.P, self.A))
-        return [P, A, A.T]
+    def Px(self) -> Callable[[Array], Array]:
+        return _product(self.P)
 
-    def Px(self, x: Array) -> Array:
-        return self._products[0] @ x if self.P.nnz else np.zeros(x.size)
+    @cached_property
+    def Ax(self) -> Callable[[Array], Array]:
+        return _product(self.A.T)
 
-    def Ax(self, x: Array) -> Array:
-        return self._products[1] @ x
-
-    def Aty(self, y: Array) -> Array:
-        return self._products[2] @ y
+    @cached_property
+    def Aty(self) -> Callable[[Array], Array]:
+        return _product(self.A)
 
     @cached_property
     def sides(self) -> tuple[Array, Array, Array]:
@@ -111,7 +114,8 @@ class Prepared:
         rows, columns, cost = p.scales if equilibrate else (np.ones(p.b.size), np.ones(p.q.size), 1.0)
         self._moving, self._limited = np.flatnonzero(p.lower < p.upper), np.flatnonzero(np.isfinite(p.b))
         self._fixed = np.where(p.lower < p.upper, 0.0, p.lower)
-        P, A, q, b = sp.csc_array(p.P.matrix), sp.csc_array(p.A.matrix), p.q, p.b
+        P, A, q, b = p.P.matrix, p.A.matrix, p.q, p.b
+        P, A = (M if sp.issparse(M) else sp.csc_array(M) for M in (P, A))
         if self._moving.size < q.size:
             q, b = (q + P @ self._fixed)[self._moving], b - A @ self._fixed
             P, A = P[:, self._moving][self._moving], A[:, self._moving]

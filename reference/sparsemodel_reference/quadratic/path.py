@@ -8,7 +8,8 @@ import numpy as np
 
 from sparsemodel_reference.common import Array
 from sparsemodel_reference.quadratic.kkt import KKT
-from sparsemodel_reference.quadratic.model import Model, top
+from sparsemodel_reference.quadratic.loops import eliminated, reduced, residuals, top
+from sparsemodel_reference.quadratic.model import Model
 
 FAR = 1e5  # a slack this many times larger than all below it is taken to belong to a bound that will not bind
 
@@ -22,64 +23,50 @@ class Path:
         self.measure()
 
     def measure(self) -> None:
-        model, x, y, s, z, k = self.model, self.x, self.y, self.s, self.z, self.model.k
-        columns, signs, limits = model.sides
-        y[:k] = z[:k]
+        model, x, y, s, z = self.model, self.x, self.y, self.s, self.z
+        y[: model.k] = z[: model.k]
         Px = model.Px(x)
-        self.dual_left = Px + model.q + model.Aty(y) + model.per_column(signs * z[k:])
-        self.row_left = model.Ax(x) - model.b
-        self.row_left[:k] += s[:k]
-        self.bound_left = signs * x[columns] - limits + s[k:]
-
+        self.dual_left, self.row_left = Px + model.q + model.Aty(y), model.Ax(x) - model.b
+        self.bound_left, self.primal, worth = residuals(x, y, s, z, *model.sides, self.dual_left, self.row_left)
+        self.dual, self.products = top(self.dual_left), float(s.dot(z))
+        self.objective, self.gap = float(x.dot(Px) / 2 + x.dot(model.q)), self.products + worth
         self.size_x, self.size_y = max(top(x), 1e-12), max(top(y), top(z), top(model.q), top(Px), 1e-12)
-        self.primal = top(self.row_left[k:])
-        if s.size:  # a huge slack brings rounding error that is no violation
-            left = np.abs(np.concatenate([self.row_left[:k], self.bound_left]))
-            self.primal = max(self.primal, float((left - 1e-14 * s).max()))
-        self.dual, self.products = top(self.dual_left), float(s @ z)
-        self.objective = float(x @ (Px / 2 + model.q))
-        self.gap = self.products + abs(x @ self.dual_left) + abs(y @ self.row_left) + abs(z[k:] @ self.bound_left)
+        # The gap is relative to the objective, or to 1e-6 in balanced units if that is about 0.
+        self.scale = max(abs(self.objective), 1e-6 * min(self.size_x * self.size_y, 1.0), 1e-12)
+        self.error = max(
+            self.gap / self.scale, self.primal / max(self.size_x, 1e-3), self.dual / max(self.size_y, 1e-3)
+        )
 
-    @property
-    def scale(self) -> float:
-        """What the gap is relative to: the objective, or 1e-6 in balanced units if that is about 0."""
-        return max(abs(self.objective), 1e-6 * min(self.size_x * self.size_y, 1.0), 1e-12)
-
-    @property
-    def error(self) -> float:
-        return max(self.gap / self.scale, self.primal / max(self.size_x, 1e-3), self.dual / max(self.size_y, 1e-3))
+    def weights(self) -> tuple[Array, Array]:
+        """The diagonals d and e of the saddle-point system."""
+        k, e = self.model.k, np.zeros(self.y.size)
+        e[:k] = self.s[:k] / self.z[:k]
+        return self.model.per_column(self.z[k:] / self.s[k:]), e
 
     @property
     def exchange(self) -> float:
         return min(max(self.size_y / self.size_x, 1e-30), 1e4)
 
     def factor(self) -> None:
-        k = self.model.k
-        e = np.zeros(self.y.size)
-        e[:k] = self.s[:k] / self.z[:k]
-        self.kkt.factor(self.model.per_column(self.z[k:] / self.s[k:]), e, self.exchange)
+        self.kkt.factor(*self.weights(), self.exchange)
+        self._allowed = self._allowed_errors()
 
-    def newton(self, t: Array, refine: bool = True) -> tuple[Array, Array, Array, Array]:
-        """(ds, dz, dx, dy) that remove the residuals, with z∘ds + s∘dz = t."""
-        model, s, z, k, n = self.model, self.s, self.z, self.model.k, self.x.size
-        columns, signs, _ = model.sides
-        pushed = model.per_column(signs * (t[k:] + z[k:] * self.bound_left) / s[k:])
-        right = -np.concatenate([self.dual_left + pushed, self.row_left])
-        right[n : n + k] -= t[:k] / z[:k]
-        step = self.kkt.refined(right, self._allowed()) if refine else self.kkt.solve(right)
-        dx, dy = step[:n], step[n:]
-        ds = -self.bound_left - signs * dx[columns]
-        dz = np.concatenate([dy[:k], (t[k:] - z[k:] * ds) / s[k:]])
-        return np.concatenate([(t[:k] - s[:k] * dy[:k]) / z[:k], ds]), dz, dx, dy
+    def newton(self, t: Array, slack: float = 1.0) -> tuple[Array, Array, Array, Array]:
+        """(ds, dz, dx, dy) that remove the residuals, with z∘ds + s∘dz = t. `slack` multiplies the error allowed."""
+        pairs = (t, self.s, self.z, *self.model.sides[:2])
+        right = reduced(*pairs, self.dual_left, self.row_left, self.bound_left)
+        step = self.kkt.refined(right, slack * (self._allowed + 1e-14 * np.abs(right)))
+        dx, dy = step[: self.x.size], step[self.x.size :]
+        return *eliminated(*pairs, self.bound_left, dx, dy), dx, dy
 
-    def _allowed(self) -> Array:
+    def _allowed_errors(self) -> Array:
         """The error of a solve ends up in the residuals. It must stay below those, or be worth less than the gap."""
-        k, n = self.model.k, self.x.size
-        dual = max(self.dual, self.products / (np.abs(self.x).sum() + self.size_x), 2e-14 * self.size_y)
-        primal = max(self.primal, self.products / (np.abs(self.y).sum() + self.size_y), 2e-14 * self.size_x)
-        allowed = np.repeat([1e-2 * dual, 1e-2 * primal], [n, self.y.size])
-        allowed[:n] += 1e-12 * self.model.per_column(self.z[k:])
-        allowed[n : n + k] += 1e-12 * self.s[:k]
+        dual = max(self.dual, 10 * self.products / (np.abs(self.x).sum() + self.size_x), 2e-14 * self.size_y)
+        primal = max(
+            self.primal, 10 * self.products / (np.abs(self.y).sum() + self.size_y), 2e-14 * max(self.size_x, 1e-2)
+        )
+        allowed = np.full(self.x.size + self.y.size, 1e-2 * primal)
+        allowed[: self.x.size] = 1e-2 * dual
         return allowed
 
     def move(self, direction: tuple[Array, ...], primal_step: float, dual_step: float) -> None:
