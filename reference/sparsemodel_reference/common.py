@@ -16,6 +16,7 @@ EPS = float(np.finfo(float).eps)
 
 EVERYTHING = ("weights", "nonneg", "l2", "per-entry", "complex", "matrix-free")
 WITH_A_MATRIX = tuple(feature for feature in EVERYTHING if feature != "matrix-free")
+ANY_SERIES = ("sample-weights", "times")
 
 SLICE = 2e8
 """Multiplications that a kernel does before it comes back, so that limits and Ctrl-C act: about 0.1 s."""

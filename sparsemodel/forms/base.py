@@ -19,6 +19,8 @@ FEATURES = {
     "per-entry": "l2 or nonneg given entry by entry",
     "complex": "complex data",
     "matrix-free": "operators without a matrix",
+    "sample-weights": "sample weights or missing values",
+    "times": "uneven, unsorted or repeated times",
 }
 """What a solver can declare in `handles`."""
 
@@ -78,6 +80,14 @@ class Form(ABC):
         """Judge a claim that the problem is infeasible or unbounded."""
         return judge_ray(tol, "infeasible or unbounded", None)
 
+    def obvious(self) -> Iterate | None:
+        """An answer other than zero that needs no solver, if there is one. It is certified like any other."""
+        return None
+
+    def rounding_noise(self, x: Array) -> float:
+        """How far rounding the entries of x can move the objective, where that is more than its last digits."""
+        return 0.0
+
     def cleaned(self, x: Array, dual: Any, tol: float) -> Iterate | None:
         """x snapped to its support or active set, and solved there."""
         return None
@@ -108,7 +118,10 @@ class Form(ABC):
         return x
 
     def details(self, x: Array, dual: Any) -> Any:
-        """An object with what this kind of problem's users want from a solution. A result has its attributes too."""
+        """An object with what this kind of problem's users want from a solution. A result has its attributes too.
+
+        If it has a method `_rows`, a printed result shows those (label, text) pairs in place of the non-zeros.
+        """
         return None
 
     def describe(self) -> str:

@@ -88,6 +88,10 @@ class Run:
                 self.best = self.last = self._start
                 break
         assert self._start is not None
+        if not self._start.certificate.passed and (obvious := self.form.obvious()) is not None:
+            judged = judge_iterate(self.form, obvious, self.settings.tol, careful=False)
+            if judged.certificate.passed:
+                self.best = self.last = self._start = judged
         self._record(self._start)
         return self._start.certificate.passed
 

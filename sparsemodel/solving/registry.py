@@ -178,7 +178,8 @@ def register(
     """A decorator that makes a function, or a generator of points, a solver for one or more forms.
 
     `handles` lists what it takes beyond the plain real problem: "weights", "nonneg", "l2", "per-entry", "complex",
-    "matrix-free". `exact=False` declares a heuristic. `refuses(form)` may return a reason to decline a problem.
+    "matrix-free", and for trends "sample-weights" and "times".
+    `exact=False` declares a heuristic. `refuses(form)` may return a reason to decline a problem.
     Registering one of your own names again replaces it.
     """
     if not isinstance(name, str) or not name.strip() or name == "auto":

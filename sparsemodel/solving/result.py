@@ -90,7 +90,7 @@ class Result(Report):
     details: Any = None  # what the form adds; its attributes are the result's too
 
     def __getattr__(self, name: str) -> Any:
-        if not name.startswith("_") and hasattr(self.details, name):
+        if not name.startswith("_") and name != "details" and name in dir(self.details):
             return getattr(self.details, name)
         raise AttributeError(f"This result has no attribute {name!r}.")
 
@@ -120,7 +120,8 @@ class Result(Report):
             ("solver", f"{self.solver}: {self.stopped}, {self.iterations} iterations, {duration(self.seconds)}"),
         ]
         if self.x is not None:
-            rows.insert(2, ("non-zeros", str(self.support.size)))
+            own = getattr(self.details, "_rows", None)
+            rows[2:2] = own() if own else [("non-zeros", str(self.support.size))]
         if self.remedy:
             rows.append(("remedy", self.remedy))
         return Table(f"Result: {self.status}", rows)

@@ -1,0 +1,133 @@
+"""The linear system that the solvers and the certificate of a generalised LASSO share.
+
+AᴴA·x + Wᴴv = force,        Wx - give∘v = offset,        give > 0
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from sparsemodel.arrays import Array, norm, positive
+from sparsemodel.operators import Operator
+
+RIDGE = 1e-14  # relative to the diagonal: it keeps a singular system solvable, and refinement takes it out again
+MOST_REFINEMENTS = 10
+CG_STEPS = 2000
+
+Solve = Callable[[Array, Array], tuple[Array, Array]]
+
+
+class Saddle:
+    """Chooses by storage between a dense Cholesky factor, a sparse LDLᵀ factor, and conjugate gradients."""
+
+    def __init__(self, A: Operator, W: Operator, is_complex: bool) -> None:
+        self.A, self.W, self.dtype = A, W, complex if is_complex else float
+        n, has_matrices = A.shape[1], A.matrix is not None and W.matrix is not None
+        filled = has_matrices and (_entries(A) > n * n / 4 or _entries(W) > n * n / 4)
+        self.kind = "iterative"
+        if has_matrices and not is_complex and not filled and n > 100:
+            self.kind = "sparse"
+        elif n <= 300 or (has_matrices and not Operator.too_large(n, n)):
+            self.kind = "dense"
+
+    def factorise(self, give: Array | float) -> Solve:
+        """A function from (force, offset) to (x, v)."""
+        give = np.broadcast_to(give, self.W.shape[0])
+        rough = {"dense": self._dense, "sparse": self._sparse, "iterative": self._iterative}[self.kind](give)
+        if self.kind == "iterative":
+            return rough
+        scales = np.sqrt(self._curvature)
+
+        def solve(force: Array, offset: Array) -> tuple[Array, Array]:
+            (x, v), moved = rough(force, offset), np.inf
+            for _ in range(MOST_REFINEMENTS):
+                dx, dv = rough(force - self.A.H @ (self.A @ x) - self.W.H @ v, offset - self.W @ x + give * v)
+                previous, moved = moved, norm(scales * dx)
+                if not moved < previous / 2:
+                    break
+                x, v = x + dx, v + dv
+                if moved <= 1e-7 * norm(scales * x):
+                    break
+            return x, v
+
+        return solve
+
+    @cached_property
+    def _curvature(self) -> Array:
+        return positive(self.A.column_scales**2)
+
+    @cached_property
+    def _gram(self) -> Array:
+        A = self.A.tomatrix()
+        gram = A.conj().T @ A
+        return gram.toarray() if sp.issparse(gram) else gram
+
+    @cached_property
+    def _W(self) -> Any:
+        W = self.W.tomatrix()
+        return W if not sp.issparse(W) and np.count_nonzero(W) > W.size / 10 else sp.csr_array(W)
+
+    def _eliminated(self, give: Array, normal: Callable[[Array], Array]) -> Solve:
+        def solve(force: Array, offset: Array) -> tuple[Array, Array]:
+            x = normal(force + self.W.H @ (offset / give))
+            return x, (self.W @ x - offset) / give
+
+        return solve
+
+    def _dense(self, give: Array) -> Solve:
+        from scipy.linalg import cho_factor, cho_solve
+
+        K = np.asarray(self._gram + self._W.conj().T @ (sp.diags_array(1 / give) @ self._W), self.dtype)
+        diagonal = np.where(K.diagonal().real > 0, K.diagonal().real, self._curvature)
+        for ridge in RIDGE * 100.0 ** np.arange(8):
+            try:
+                factor = cho_factor(K + np.diag(ridge * diagonal), overwrite_a=True, check_finite=False)
+                break
+            except np.linalg.LinAlgError:
+                if ridge > 0.5:
+                    raise
+        return self._eliminated(give, lambda right: cho_solve(factor, right, check_finite=False))
+
+    @cached_property
+    def _pattern(self) -> Any:
+        A, W = sp.csc_array(self.A.matrix), sp.csc_array(self.W.matrix)
+        m, n = A.shape
+        blocks = [[sp.eye_array(n), A.T, W.T], [None, -sp.eye_array(m), None], [None, None, sp.eye_array(W.shape[0])]]
+        upper = sp.block_array(blocks, format="csc")
+        upper.sort_indices()
+        return upper
+
+    def _sparse(self, give: Array) -> Solve:
+        import qdldl
+
+        (m, n), upper = self.A.shape, self._pattern.copy()
+        # Without pivoting, the factors are stable only while the product of the two diagonal blocks is not too small.
+        ridge, floor = 1e-9 * self._curvature, 1e-6 * self._row_compliances
+        upper.data[upper.indptr[1:] - 1] = np.concatenate([ridge, -np.ones(m), -np.maximum(give, 1e-4 * floor)])
+        factor = qdldl.Solver(upper, upper=True)
+
+        def solve(force: Array, offset: Array) -> tuple[Array, Array]:
+            solution = factor.solve(np.concatenate([force, np.zeros(m), offset]))
+            return solution[:n], solution[n + m :]
+
+        return solve
+
+    @cached_property
+    def _row_compliances(self) -> Array:
+        return positive(sp.csr_array(self.W.matrix).power(2) @ (1 / self._curvature))
+
+    def _iterative(self, give: Array) -> Solve:
+        from scipy.sparse.linalg import LinearOperator, cg
+
+        A, W, n = self.A, self.W, self.A.shape[1]
+        K = LinearOperator((n, n), lambda x: A.H @ (A @ x) + W.H @ (W @ x / give), dtype=self.dtype)
+        return self._eliminated(give, lambda right: cg(K, right, rtol=1e-10, atol=0.0, maxiter=CG_STEPS)[0])
+
+
+def _entries(M: Operator) -> int:
+    return M.matrix.nnz if M.storage == "sparse" else int(np.count_nonzero(M.matrix))

@@ -1,0 +1,23 @@
+"""A backend as a source of dual points, for a point that came without one. What it finds is only a hint."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from sparsemodel.conic.backends import BACKENDS
+from sparsemodel.forms.conic import SEARCH_SECONDS, Conic, Witness
+
+
+def backend_answers(problem: Any, tol: float) -> Iterator[tuple[dict[Any, Any], dict[Any, Any]]]:
+    """Ever more careful ({Variable: array}, {Constraint: array}) for a CVXPY problem."""
+    conic = Conic(problem)
+    standard = conic.standard_form()
+    for answer in BACKENDS["clarabel"].attempts(standard.program, tol, time_limit=SEARCH_SECONDS):
+        if answer.claim == "interrupted":
+            raise KeyboardInterrupt
+        if answer.claim in ("solved", "stalled") and np.isfinite(answer.x).all():
+            witness = Witness(standard, answer)
+            yield conic.layout.split(witness.iterate().x), witness.duals
