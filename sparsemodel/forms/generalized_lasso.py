@@ -93,7 +93,12 @@ class GeneralizedLasso(LinearData):
         return self.system(self.balanced_give)
 
     def is_well_conditioned(self) -> bool:
-        return False
+        # Along the null space of A only the penalty moves a point, and a faint one moves it by less than rounding.
+        faint = 0 < self.lam * largest(self.W.column_scales) < 1e-8 * largest(self.correlations)
+        return not faint and super().is_well_conditioned()
+
+    def obvious(self) -> Iterate | None:
+        return None if self.lam and self.W.column_scales.any() else Iterate(self.span.fit(self.b))
 
     def ranking(self) -> list[tuple[str, str]]:
         ipm = ("ipm", "it takes some twenty factorisations, however the problem is conditioned")
@@ -182,7 +187,7 @@ class GeneralizedLasso(LinearData):
         self, x: Array, r: Array, z: Array, hint: Array | None, tol: float, careful: bool
     ) -> Iterator[tuple[Array, Array]]:
         """Feasible pairs (θ, v), cheapest first."""
-        if not self.lam:
+        if not (self.lam and self.W.column_scales.any()):
             yield self.span.complement(r), np.zeros_like(z)
             return
         if hint is not None:

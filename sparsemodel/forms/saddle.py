@@ -5,6 +5,7 @@ AᴴA·x + Wᴴv = force,        Wx - give∘v = offset,        give > 0
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
@@ -23,7 +24,7 @@ Solve = Callable[[Array, Array], tuple[Array, Array]]
 
 
 class Saddle:
-    """Chooses by storage between a dense Cholesky factor, a sparse LDLᵀ factor, and conjugate gradients."""
+    """Chooses by storage between a dense Cholesky factor, a sparse factor, and conjugate gradients."""
 
     def __init__(self, A: Operator, W: Operator, is_complex: bool) -> None:
         self.A, self.W, self.dtype = A, W, complex if is_complex else float
@@ -94,32 +95,38 @@ class Saddle:
         return self._eliminated(give, lambda right: cho_solve(factor, right, check_finite=False))
 
     @cached_property
-    def _pattern(self) -> Any:
-        A, W = sp.csc_array(self.A.matrix), sp.csc_array(self.W.matrix)
-        m, n = A.shape
-        blocks = [[sp.eye_array(n), A.T, W.T], [None, -sp.eye_array(m), None], [None, None, sp.eye_array(W.shape[0])]]
-        upper = sp.block_array(blocks, format="csc")
-        upper.sort_indices()
-        return upper
+    def _augmented(self) -> tuple[Any, Array]:
+        """[ridge Aᵀ Wᵀ; A -I 0; W 0 ·] with unit columns in A and unit rows in W, and the scales that make it so."""
+        columns = 1 / np.sqrt(self._curvature)
+        A, W = (sp.csr_array(M.matrix) @ sp.diags_array(columns) for M in (self.A, self.W))
+        rows = 1 / np.sqrt(positive(W.power(2).sum(axis=1)))
+        W, (m, n) = sp.diags_array(rows) @ W, A.shape
+        K = sp.block_array([[100 * RIDGE * sp.eye_array(n), A.T, W.T], [A, -sp.eye_array(m), None], [W, None, None]])
+        return K.tocsc(), np.concatenate([columns, np.ones(m), rows])
 
     def _sparse(self, give: Array) -> Solve:
-        import qdldl
-
-        (m, n), upper = self.A.shape, self._pattern.copy()
-        # Without pivoting, the factors are stable only while the product of the two diagonal blocks is not too small.
-        ridge, floor = 1e-9 * self._curvature, 1e-6 * self._row_compliances
-        upper.data[upper.indptr[1:] - 1] = np.concatenate([ridge, -np.ones(m), -np.maximum(give, 1e-4 * floor)])
-        factor = qdldl.Solver(upper, upper=True)
+        (K, scales), (m, n) = self._augmented, self.A.shape
+        corner = np.maximum(give * scales[n + m :] ** 2, RIDGE**2)
+        factor = self._factor(K - sp.diags_array(np.append(np.zeros(n + m), corner), format="csc"))
 
         def solve(force: Array, offset: Array) -> tuple[Array, Array]:
-            solution = factor.solve(np.concatenate([force, np.zeros(m), offset]))
+            solution = scales * factor.solve(scales * np.concatenate([force, np.zeros(m), offset]))
             return solution[:n], solution[n + m :]
 
         return solve
 
-    @cached_property
-    def _row_compliances(self) -> Array:
-        return positive(sp.csr_array(self.W.matrix).power(2) @ (1 / self._curvature))
+    def _factor(self, K: Any) -> Any:
+        """LDLᵀ without pivoting fills in far less than LU with it, so it is kept whenever a trial solve holds."""
+        import qdldl
+        from scipy.sparse.linalg import splu
+
+        trial = K @ np.random.default_rng(0).standard_normal(K.shape[0])
+        scales = 1 / np.maximum(np.abs(K.diagonal()), 1)
+        with contextlib.suppress(RuntimeError):  # a pivot of zero
+            factor = qdldl.Solver(K)
+            if norm(scales * (K @ factor.solve(trial) - trial)) <= 1e-3 * norm(scales * trial):
+                return factor
+        return splu(K)
 
     def _iterative(self, give: Array) -> Solve:
         from scipy.sparse.linalg import LinearOperator, cg

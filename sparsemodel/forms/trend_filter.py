@@ -116,7 +116,7 @@ class TrendFilter(Smoothing):
     def is_well_conditioned(self) -> bool:
         series = self.series
         curvature = largest(series.gains) * (series.t[-1] - series.t[0]) ** self.order * series.t.size
-        return bool(series.w.min() >= 1e-4 * series.w.max() and curvature <= 1e6)
+        return bool(series.w.min() >= 1e-4 * series.w.max() and curvature <= 1e7)
 
     def to_cvxpy(self) -> Statement:
         import cvxpy as cp
