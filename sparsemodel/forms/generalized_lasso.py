@@ -66,8 +66,10 @@ class GeneralizedLasso(LinearData):
     def objective(self, x: Array) -> float:
         return norm(self.b - self.A @ x) ** 2 / 2 + self.lam * float(np.abs(self.W @ x).sum())
 
+    def trade_off(self, x: Array) -> dict[str, float]:
+        return {"‖Wx‖₁": float(np.abs(self.W @ x).sum()), "‖Ax − b‖²": norm(self.b - self.A @ x) ** 2}
+
     def rounding_noise(self, x: Array) -> float:
-        """Σⱼ‖wⱼ‖₁|xⱼ| is at most this over lam·EPS, where W has no matrix to say better."""
         sums = self._column_sums if self.W.matrix is not None else math.sqrt(self.W.shape[0]) * self.W.column_scales
         return self.lam * EPS * float(sums @ np.abs(x))
 

@@ -19,7 +19,7 @@ from sparsemodel.solving import clock
 from sparsemodel.solving.choice import Plan
 from sparsemodel.solving.judged import Account, Judged, judge_iterate, nothing
 from sparsemodel.solving.progress import ProgressBar
-from sparsemodel.solving.result import Checkpoint, Step, Stopped
+from sparsemodel.solving.result import Checkpoint, Status, Step, Stopped
 from sparsemodel.solving.watch import Watch
 
 DEFAULT_MAX_ITER = 1_000_000
@@ -44,6 +44,7 @@ class Settings:
     callback: Callable[[Step], Any] | None = None
     options: dict[str, Any] = field(default_factory=dict)
     clean: bool = False
+    patience: int | None = None  # iterates after which the run counts as stalled
 
 
 class Run:
@@ -71,7 +72,7 @@ class Run:
 
     def _run(self) -> Stopped:
         try:
-            if self._start_is_optimal():
+            if self._settled_at_start():
                 return Stopped.CONVERGED
             stopped = self._iterate()
             self._conclude(stopped, careful=stopped != Stopped.INTERRUPTED)
@@ -80,7 +81,7 @@ class Run:
             self._conclude(stopped, careful=False)
         return Stopped.CONVERGED if stopped == Stopped.STALLED and self.best.certificate.passed else stopped
 
-    def _start_is_optimal(self) -> bool:
+    def _settled_at_start(self) -> bool:
         x0 = self.settings.x0
         for x in [self.form.zeros(), *([] if x0 is None else [x0])]:
             self._start = judge_iterate(self.form, Iterate(x), self.settings.tol, careful=False)
@@ -93,7 +94,16 @@ class Run:
             if judged.certificate.passed:
                 self.best = self.last = self._start = judged
         self._record(self._start)
-        return self._start.certificate.passed
+        return self._start.certificate.passed or self._refuted(careful=False)
+
+    def _refuted(self, careful: bool) -> bool:
+        """Whether the data alone prove the problem infeasible, which few solvers can find out for themselves."""
+        ray = self.form.suspected_ray(careful)
+        if ray is not None:
+            judged = judge_iterate(self.form, Iterate(None, ray=ray), self.settings.tol, careful)
+            if judged.certificate.passed:
+                self.best = self.last = judged
+        return self.best.certificate.passed
 
     def _iterate(self) -> Stopped:
         settings, points, watch = self.settings, self._points(), Watch()
@@ -133,6 +143,8 @@ class Run:
                         return Stopped.CONVERGED
                     self.at_rest = watch.at_rest(iterate, previous)
                     if self.at_rest or watch.stuck(self.last.certificate) or self.last.certificate.at_rounding_limit:
+                        return Stopped.STALLED
+                    if watch.count >= (settings.patience or math.inf):
                         return Stopped.STALLED
                 elif watch.count >= 2 * DEFAULT_MAX_ITER and settings.max_iter is None:
                     break
@@ -221,6 +233,8 @@ class Run:
         self._record(self.last)
         if self.last.rank <= self.best.rank:
             self.best = self.last
+        if careful and self.best.status in (Status.INACCURATE, Status.FAILED):
+            self._refuted(careful)
 
     def _record(self, judged: Judged) -> None:
         c = judged.certificate

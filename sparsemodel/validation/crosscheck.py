@@ -141,6 +141,8 @@ def _verdict(run: Run, truth: Truth) -> tuple[Verdict, str, float]:
     miss, distance = _miss(run, truth)
     if miss is None:
         return Verdict.AGREES, "", distance
+    if run.last.certificate.at_rounding_limit:
+        return Verdict.UNDECIDED, run.last.certificate.reason, distance
     if not run.plan.method.exact:
         return Verdict.HEURISTIC, miss, distance
     if run.error is not None:
@@ -166,6 +168,8 @@ def _miss(run: Run, truth: Truth) -> tuple[str | None, float]:
         return f"it is infeasible by {infeasibility:.1e}", distance
     # The form's objective is compared too: it has no constant in which a difference could drown.
     apart = abs(own.certificate.objective - proven.objective) if run.form is truth.reading.form else 0.0
-    if not (abs(excess) <= truth.allowance(tol) and apart <= (tol + proven.gap) * proven.scale):
+    # Two points that are both proven can still differ on the user's expression, by the rounding of their entries.
+    noise = truth.worth(ratio(run.form.rounding_noise(own.x), proven.scale)) if own.certificate.passed else 0.0
+    if not (abs(excess) <= truth.allowance(tol) + noise and apart <= (tol + proven.gap) * proven.scale):
         return f"its objective is off by {max(abs(distance), ratio(apart, proven.scale)):.1e}", distance
     return None, distance

@@ -29,9 +29,7 @@ def require_plain(model: Model, *functions: str) -> None:
 def _rows(term: Term, model: Model, most_per_row: int) -> tuple[Any, Array, Array] | None:
     """(M, b, weights) with the term = Σ weightsᵢ f((Mx - b)ᵢ), if M is a matrix with so few entries."""
     factor, M, b = linear_system(term.affine, model.objective.layout)
-    if isinstance(M, Operator):
-        M = M.tomatrix() if getattr(M, "is_banded", False) else None
-    if M is None or b.size != term.affine.offset.size:
+    if isinstance(M, Operator) or b.size != term.affine.offset.size:
         return None
     if not sp.issparse(M) and np.count_nonzero(M) > most_per_row * b.size:
         return None

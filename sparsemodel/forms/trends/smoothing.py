@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -90,6 +91,17 @@ class Smoothing(Form):
 
         return pd.Series(values, index=index, name=vars(self)["name"])
 
+    def with_lam(self, lam: float) -> Self:
+        """Keeps what has been worked out from the data, none of which depends on lam."""
+        other = copy.copy(self)
+        other._assign(lam=checks.nonnegative("lam", lam), _as_written=False)
+        return other
+
+    def trade_off(self, x: Array) -> dict[str, float]:
+        primal = self._primal(self.gather(x), None)
+        penalty = {"‖Dx‖²": inner(primal.z, primal.z)} if self._squared else {"‖Dx‖₁": primal.variation}
+        return penalty | {"‖y − x‖²": 2 * (primal.fit + self._pooling.constant)}
+
     def _filled(self) -> Array:
         """The data themselves, with straight lines across the gaps: an optimum at lam = 0."""
         series = self.series
@@ -161,7 +173,7 @@ class Smoothing(Form):
     def _judged(
         self, primal: Primal, duals: list[tuple[Array, Any]], tol: float, apart: float, final: bool = False
     ) -> Certificate:
-        """`final` says that no better dual is to be had, so that the dust in a rounded point is what stands in the way."""
+        """`final` says that no better dual is to be had, so that the dust in a rounded point may be to blame."""
         # What is returned is rounded, and that much of the fit is lost even if the spline is exact.
         lost = inner(self.series.w * primal.low, primal.low) / 2 if np.ndim(primal.low) else 0.0
         gap, rounding, best = primal.value + primal.error, primal.error, np.zeros(self.series.rows)  # v = 0
