@@ -5,7 +5,8 @@ import numpy as np
 import sparsemodel as sm
 from sparsemodel_reference.common import ANY_SERIES, Array, inner, leaf
 
-MARGIN = 0.99
+MARGIN = 0.95
+MOST_CENTRING = 0.1  # on a long series some stretch always blocks the affine step, however well the rest is centred
 MOST_STEPS = 100
 KINKS_SHOW = 1e-6  # the relative gap from which the kinks can be told apart
 WARM_STEPS = 25
@@ -47,22 +48,23 @@ class CentralPath:
         self.series, self.lam, self.system = p.series, p.lam, p.series.system()
         m = p.series.rows
         self.x, self.force = np.array(p.series.polynomial), p.series.detrended.copy()  # force = w∘(y - x) - Dᵀv
-        self.gap = inner(self.force, p.series.y - self.x) / 2
+        self.gap = inner(self.force, p.series.y - self.x) / 100
         self.slacks, self.parts = np.full((2, m), p.lam), np.full((2, m), self.gap / (2 * m * p.lam))
         self.give, self.offset, self.targets = 2 * self.parts[0] / p.lam, np.zeros(m), np.empty((2, m))
-        self.direction = np.empty(self.x.size), np.empty(m), np.empty(m)
+        self.direction, self.falls = (np.empty(self.x.size), np.empty(m), np.empty(m)), np.empty(m)
 
     def step(self) -> float:
         """Returns the relative gap."""
         s, z, targets, (dx, dv, _) = self.slacks, self.parts, self.targets, self.direction
         self.system.factorise(self.give).solve(self.force, self.offset, out=self.direction)
-        steepest, curvature = _predict(s, z, dv, targets)
-        length = 1 / max(steepest, 1.0)
-        sigma = min(1 - length + length**2 * curvature / self.gap, 1.0) ** 3
+        curvature = _predict(s, z, dv, targets, self.falls)
+        length = 1 / max(self.falls.max(), 1.0)
+        sigma = min((1 - length + length**2 * curvature / self.gap) ** 3, MOST_CENTRING)
 
         _aim(s, z, sigma * self.gap / z.size, targets, self.offset)
         self.system.solve(self.force, self.offset, out=self.direction)
-        length = 1 / max(_correct(s, z, dv, targets) / MARGIN, 1.0)
+        _correct(s, z, dv, targets, self.falls)
+        length = 1 / max(self.falls.max() / MARGIN, 1.0)
         self.gap, variation = _advance(s, z, dv, targets, length, self.give, self.offset)
         fit, infeasibility = _move(self.x, dx, self.force, length, self.series.y, self.series.w)
         return (self.gap + infeasibility) / (fit + self.lam * variation)
@@ -75,15 +77,15 @@ class CentralPath:
 
 
 @leaf
-def _predict(s: Array, z: Array, dv: Array, products: Array) -> tuple[float, float]:
-    """For the affine direction: the fastest relative fall of any variable, and Σ ds∘dz. Fills ds∘dz in."""
-    steepest = curvature = 0.0
+def _predict(s: Array, z: Array, dv: Array, products: Array, falls: Array) -> float:
+    """For the affine direction, fills in ds∘dz and the fastest relative fall in each row, and returns Σ ds∘dz."""
+    curvature = 0.0
     for i in range(dv.size):
         up, down = dv[i] / s[0, i], -dv[i] / s[1, i]
-        steepest = max(steepest, max(max(up, 1 - up), max(down, 1 - down)))
+        falls[i] = max(max(up, 1 - up), max(down, 1 - down))
         products[0, i], products[1, i] = dv[i] * z[0, i] * (1 - up), -dv[i] * z[1, i] * (1 - down)
         curvature += products[0, i] + products[1, i]
-    return steepest, curvature
+    return curvature
 
 
 @leaf
@@ -96,15 +98,13 @@ def _aim(s: Array, z: Array, mu: float, targets: Array, offset: Array) -> None:
 
 
 @leaf
-def _correct(s: Array, z: Array, dv: Array, dz: Array) -> float:
-    """Completes dz, and returns the fastest relative fall of any variable."""
-    steepest = 0.0
+def _correct(s: Array, z: Array, dv: Array, dz: Array, falls: Array) -> None:
+    """Completes dz, and fills in the fastest relative fall in each row."""
     for i in range(dv.size):
         up, down = dv[i] / s[0, i], -dv[i] / s[1, i]
         dz[0, i] += z[0, i] * up
         dz[1, i] += z[1, i] * down
-        steepest = max(steepest, max(max(up, -dz[0, i] / z[0, i]), max(down, -dz[1, i] / z[1, i])))
-    return steepest
+        falls[i] = max(max(up, -dz[0, i] / z[0, i]), max(down, -dz[1, i] / z[1, i]))
 
 
 @leaf

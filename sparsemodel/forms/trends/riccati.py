@@ -117,7 +117,7 @@ def substitute(
             s[j] += h[i, j] * s[j + 1]
         if i < v.size:
             beyond = v[i]
-            for j in range(k + 1):
+            for j in range(k, -1, -1):  # s[k] is known first
                 beyond -= gains[i, j] * s[j]
             v[i], z[i] = centre[i] + beyond, offset[i] + give[i] * beyond
             s[k] = (s[k] + offset[i]) + give[i] * beyond
