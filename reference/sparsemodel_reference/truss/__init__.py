@@ -1,1 +1,5 @@
-"""Solvers."""
+"""Solvers for trusses."""
+
+from sparsemodel_reference.truss import ipm, member_adding
+
+__all__ = ["ipm", "member_adding"]

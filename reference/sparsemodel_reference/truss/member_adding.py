@@ -1,0 +1,45 @@
+from collections.abc import Iterator
+
+import numpy as np
+
+import sparsemodel as sm
+from sparsemodel_reference.common import Array
+from sparsemodel_reference.truss.central_path import SPARE, CentralPath
+
+MOST_STEPS = 1000
+FIRST_GOAL, PROGRESS = 0.1, 0.3  # it looks at all the bars when the error falls to this share of the last overstrain
+MANY, MOST_NEW = 0.1, 0.5  # bars per free direction
+
+
+@sm.register("member-adding", solves=sm.Truss, family="active-set")
+def member_adding(p: sm.Truss, tol: float) -> Iterator[sm.Iterate]:
+    """Solve loosely on the short bars, add those that the displacements overstrain, and go on from there.
+
+    A step of the interior-point method factorises the sparse stiffness matrix of the chosen bars. A look at all the
+    bars is one pass, which works each out from its nodes and stores none. Choose it for ground structures. Gilbert and
+    Tyas (2003); the warm starts are after Weldeyesus and Gondzio (2018).
+    """
+    path, goal = CentralPath(p, p.starting_bars(), tol), FIRST_GOAL
+    for _ in range(MOST_STEPS):
+        path.step()
+        yield path.iterate()
+        if path.gap > goal and not path.done:
+            continue
+        excess = np.abs(p.pulls(path.v)) - 1
+        excess[path.bars] = 0
+        over = np.flatnonzero(excess > SPARE * tol)
+        if not over.size and path.done:
+            break
+        # A few bars are mostly at nodes that carry nothing, and can be met without disturbing the rest.
+        many = over.size > MANY * p.f.size
+        goal = min(FIRST_GOAL, PROGRESS * excess.max()) if many else np.inf
+        if over.size:
+            path.add(_most_useful(p, over, excess[over]), recentre=many)
+    yield from path.answers()
+
+
+def _most_useful(p: sm.Truss, over: Array, excess: Array) -> Array:
+    """Short bars come first: they relieve the long ones beside them, and keep the factors sparse."""
+    start, end = p.nodes[p.ends(over).T]
+    lengths = np.linalg.norm(end - start, axis=1)
+    return over[np.argsort(-excess * (lengths.min() / lengths) ** 4)[: max(int(MOST_NEW * p.f.size), 50)]]
