@@ -221,7 +221,7 @@ class Truss(Form):
         return Proof(self, x).certificate(usable(self, dual), tol, careful)
 
     def cleaned(self, x: Array, dual: Any, tol: float) -> Iterate | None:
-        return Proof(self, x).cleaned(usable(self, dual))
+        return Proof(self, x).cleaned(usable(self, dual), tol)
 
     def suspected_ray(self, careful: bool) -> Any:
         return None if self.lam is not None else self._mechanism

@@ -11,7 +11,6 @@ from sparsemodel.solving.result import Result, Status
 
 TENSION, COMPRESSION, LOAD, MOTION = "#c2362b", "#1f62ad", "#2b7d3a", "#d97a00"
 MOST_CANDIDATES = 3000  # more would be a grey blot
-ARROW = 0.06  # of the structure's size
 
 
 def plot_truss(thing: Any, ax: Any, *, width: float = 4.0, threshold: float = 1e-3, legend: bool = True) -> Any:
@@ -43,9 +42,9 @@ def plot_truss(thing: Any, ax: Any, *, width: float = 4.0, threshold: float = 1e
         if at.any():
             size = 8 if np.count_nonzero(held) <= 15 else 4
             ax.plot(*view.of(p.nodes[at]).T, marker, color="0.15", mfc=fill, markersize=size, zorder=4, label=label)
-    view.arrows(p.loads, LOAD, "load")
+    view.arrows(p.loads, LOAD, "load", 0.025 if np.count_nonzero(p.loads.any(axis=1)) > 10 else 0.09)
     if result is not None and result.x is None:
-        view.arrows(np.where(np.abs(result.ray) > 1e-6, result.ray, 0), MOTION, "mechanism")
+        view.arrows(np.where(np.abs(result.ray) > 1e-6, result.ray, 0), MOTION, "mechanism", 0.15)
     view.finish(title, legend)
     return ax
 
@@ -82,11 +81,12 @@ class _View:
     def key(self, colour: str, label: str, **style: Any) -> None:
         self.ax.plot(*[[]] * self._matrix.shape[1], color=colour, label=label, **style)
 
-    def arrows(self, vectors: Array, colour: str, label: str) -> None:
+    def arrows(self, vectors: Array, colour: str, label: str, share: float) -> None:
+        """The longest is this share of the structure's size."""
         at = vectors.any(axis=1)
         if not at.any():
             return
-        size = np.ptp(self.nodes, axis=0).max() * ARROW * (0.4 if np.count_nonzero(at) > 10 else 1.5)
+        size = np.ptp(self.nodes, axis=0).max() * share
         tails, shafts = self.of(self.nodes[at]), self.of(vectors[at] * (size / largest(vectors)))
         flat = {"angles": "xy", "scale_units": "xy", "scale": 1, "units": "inches", "width": 0.014, "headwidth": 4}
         self.ax.quiver(*tails.T, *shafts.T, color=colour, zorder=3, **{} if self.spatial else flat)

@@ -134,7 +134,7 @@ class Proof:
                 return
             chosen = np.union1d(chosen, new)
 
-    def cleaned(self, v: Array | None) -> Iterate | None:
+    def cleaned(self, v: Array | None, tol: float) -> Iterate | None:
         """The point without the bars that hold only dust, with the others' forces moved to carry the same load."""
         p, shares = self.p, np.abs(self.x) / (largest(self.x) or 1.0)
         slacks = 1e-6 if v is None else np.maximum(1 - np.sign(self.x) * (self.A.T @ v), 1e-12)
@@ -143,9 +143,13 @@ class Proof:
             frame, x = Frame(self.A[:, kept], np.abs(self.x[kept])), self.x[kept]
             left = p.f - frame.A @ x - (0.0 if p.lam is None else self.r)
             change, balanced = frame.balance(left, self.noise, thorough=False)
-            if kept.size and (balanced or p.lam is not None):
+            x = x + change
+            if p.lam is not None:
+                penalised = norm(p.f - frame.A @ x) ** 2 + p.lam * np.abs(x).sum()
+                balanced = penalised <= self.objective * (1 + tol / 1000)
+            if kept.size and balanced:
                 point = p.zeros()
-                point[self.used[kept]] = x + change
+                point[self.used[kept]] = x
                 return Iterate(point, v)
         return None
 
