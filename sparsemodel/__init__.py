@@ -27,6 +27,7 @@ from sparsemodel.solving.path import path
 from sparsemodel.solving.registry import register
 from sparsemodel.solving.result import Result
 from sparsemodel.solving.solve import certify, solve
+from sparsemodel.solving.tuning import choose_lam
 from sparsemodel.validation.crosscheck import crosscheck
 
 __version__ = "0.1.0"
@@ -54,6 +55,7 @@ __all__ = [
     "Truss",
     "UnprovenWarning",
     "certify",
+    "choose_lam",
     "crosscheck",
     "explain",
     "load",

@@ -19,6 +19,8 @@ FEATURES = {
     "per-entry": "l2 or nonneg given entry by entry",
     "complex": "complex data",
     "matrix-free": "operators without a matrix",
+    "sample-weights": "sample weights or missing values",
+    "times": "uneven, unsorted or repeated times",
 }
 """What a solver can declare in `handles`."""
 
@@ -81,9 +83,13 @@ class Form(ABC):
         """Judge a claim that the problem is infeasible or unbounded."""
         return judge_ray(tol, "infeasible or unbounded", None)
 
-    def obvious_point(self) -> Array:
-        """The point that is optimal if the problem is trivial. It is certified before any solver runs."""
-        return self.zeros()
+    def obvious(self) -> Iterate | None:
+        """An answer other than zero that needs no solver, if there is one. It is certified like any other."""
+        return None
+
+    def rounding_noise(self, x: Array) -> float:
+        """How far rounding the entries of x can move the objective, where that is more than its last digits."""
+        return 0.0
 
     def suspected_ray(self, careful: bool) -> Any:
         """A ray to check, if the data alone suggest that the problem is infeasible. Unless `careful`, it is cheap."""
@@ -123,7 +129,10 @@ class Form(ABC):
         return x
 
     def details(self, x: Array, dual: Any) -> Any:
-        """An object with what this kind of problem's users want from a solution. A result has its attributes too."""
+        """An object with what this kind of problem's users want from a solution. A result has its attributes too.
+
+        If it has a method `_rows`, a printed result shows those (label, text) pairs in place of the non-zeros.
+        """
         return None
 
     def with_lam(self, lam: float) -> Self:

@@ -165,9 +165,9 @@ class Pursuit(Constrained):
         r = self.b - self.A @ z if z.any() else self.b
         return z if self._fits(z, r) else None
 
-    def obvious_point(self) -> Array:
+    def obvious(self) -> Iterate | None:
         free = None if self.weights.all() else self.balanced._free_fit
-        return self.zeros() if free is None else free.copy()
+        return None if free is None else Iterate(free.copy())
 
     def _nearest_fit(self, span: Span) -> Array:
         """A least-squares solution on these columns, under the sign constraints."""

@@ -90,12 +90,16 @@ class Run:
 
     def _settled_at_start(self) -> bool:
         x0 = self.settings.x0
-        for x in [self.form.obvious_point(), *([] if x0 is None else [x0])]:
+        for x in [self.form.zeros(), *([] if x0 is None else [x0])]:
             self._start = judge_iterate(self.form, Iterate(x), self.settings.tol, careful=False)
             if self._start.certificate.passed:
                 self.best = self.last = self._start
                 break
         assert self._start is not None
+        if not self._start.certificate.passed and (obvious := self.form.obvious()) is not None:
+            judged = judge_iterate(self.form, obvious, self.settings.tol, careful=False)
+            if judged.certificate.passed:
+                self.best = self.last = self._start = judged
         self._record(self._start)
         return self._start.certificate.passed or self._refuted(careful=False)
 

@@ -1,1 +1,0 @@
-def truss() -> None: ...  # PLACEHOLDER
