@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 
 from sparsemodel.conic.backends import BACKENDS
-from sparsemodel.forms.conic import SEARCH_SECONDS, Conic, Witness
+from sparsemodel.conic.search import LONGEST_SEARCH
+from sparsemodel.forms.conic import Conic, Witness
 
 
 def backend_answers(problem: Any, tol: float) -> Iterator[tuple[dict[Any, Any], dict[Any, Any]]]:
     """Ever more careful ({Variable: array}, {Constraint: array}) for a CVXPY problem."""
     conic = Conic(problem)
     standard = conic.standard_form()
-    for answer in BACKENDS["clarabel"].attempts(standard.program, tol, time_limit=SEARCH_SECONDS):
+    for answer in BACKENDS["clarabel"].attempts(standard.program, tol, time_limit=LONGEST_SEARCH):
         if answer.claim == "interrupted":
             raise KeyboardInterrupt
         if answer.claim in ("solved", "stalled") and np.isfinite(answer.x).all():

@@ -16,7 +16,7 @@ MOST_MARKS = 200  # more kinks than this would hide the trend
 def plot_trend(thing: Any, ax: Any, *, data: bool = True, kinks: bool = True, **style: Any) -> Any:
     """The data in grey, the trend as a line in `style`, and a dot at each kink. A problem has only its data."""
     result = thing if isinstance(thing, Result) else None
-    form = thing if result is None else result.form
+    form: Any = thing if result is None else result.form
     if result is not None and result.x is None:
         raise InputError(f"The result is {result.status}, and has no trend to draw.")
     times = _times(form)

@@ -1,6 +1,6 @@
 """The picture of a truss, in the plane or in space."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -20,7 +20,7 @@ def plot_truss(thing: Any, ax: Any, *, width: float = 4.0, threshold: float = 1e
     and an infeasible result shows the mechanism too. Plane axes serve a truss in space with an oblique view of it.
     """
     result = thing if isinstance(thing, Result) else None
-    p: Truss = thing if result is None else result.form
+    p = cast(Truss, thing if result is None else result.form)
     if result is not None and result.status == Status.FAILED:
         raise InputError("The result is failed, and has no truss to draw.")
     view = _View(p, ax)

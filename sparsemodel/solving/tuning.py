@@ -63,7 +63,8 @@ def choose_lam(
 
 
 def _solved(form: TrendFilter, lam: float, start: Result | None, options: dict[str, Any]) -> Result:
-    result = solve(form.with_lam(lam), **{"progress": False, "x0": None if start is None else start.x} | options)
+    defaults: dict[str, Any] = {"progress": False, "x0": None if start is None else start.x}
+    result = solve(form.with_lam(lam), **defaults | options)
     if result.stopped == Stopped.INTERRUPTED:
         raise KeyboardInterrupt
     return result

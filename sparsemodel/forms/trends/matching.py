@@ -80,9 +80,8 @@ def fit(terms: list[Term], model: Model, order: int) -> Fit:
     parts = [_rows(term, model, 1) for term in terms]
     if not terms or total.linear.any() or any(part is None for part in parts):
         raise Unrecognised("its fit is not a sum of squares of single entries")
-    M, b, weights = (
-        stack([part[i] for part in parts if part]) for i, stack in enumerate((sp.vstack, np.hstack, np.hstack))
-    )
+    M = sp.vstack([part[0] for part in parts if part])
+    b, weights = (np.hstack([part[i] for part in parts if part]) for i in (1, 2))
     entries = M.tocoo()
     shares, targets = weights[entries.row] * entries.data**2, b[entries.row] / entries.data
     w, y = np.bincount(entries.col, shares, M.shape[1]), np.zeros(M.shape[1])

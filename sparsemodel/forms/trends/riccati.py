@@ -128,7 +128,7 @@ class System:
 
     def __init__(self, h: Array, w: Array) -> None:
         n, k = h.shape
-        self._size, self._h, self._w = (0,) * (k + 1), h, np.require(w, requirements="CW")
+        self._size, self._h, self._w = (0,) * (k + 1), h, np.require(w, requirements=["C", "W"])
         self._gains, self._first = np.empty((n, k + 2)), np.empty((k + 1, k + 1))
         self._give = self._zeros = np.zeros(n - k - 1)
 

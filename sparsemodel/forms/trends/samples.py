@@ -31,7 +31,7 @@ def unlabelled(y: Any) -> tuple[Any, Any, Any]:
 
 def values(y: Any) -> Array:
     """A read-only copy, with NaN where a value is missing or masked."""
-    array = checks.numeric("y", y.astype(float).filled(np.nan) if np.ma.isMaskedArray(y) else y)
+    array = checks.numeric("y", np.ma.filled(y.astype(float), np.nan) if np.ma.isMaskedArray(y) else y)
     if array.dtype.kind == "c":
         raise InputError("y is complex, but a trend is real. Filter its real and imaginary parts apart.")
     missing = np.isnan(array)
@@ -131,7 +131,7 @@ def pooled(y: Array, t: Array | None, weights: Array | None, order: int) -> tupl
         means += np.bincount(place, w * (y - means[place])) / np.where(totals > 0, totals, 1)
         pooling = Pooling(place, first, inner(w * (y - means[place]), y - means[place]) / 2)
         y, w = means, totals
-    _require_enough(np.count_nonzero(w), known, order)
+    _require_enough(int(np.count_nonzero(w)), known, order)
     if order and not (np.diff(days).min() >= SHORTEST_STEP and days[-1] - days[0] <= LONGEST_SPAN):
         raise InputError(f"t needs steps above {SHORTEST_STEP:g} and a span below {LONGEST_SPAN:g}. Change its units.")
     return Series(read_only(days), read_only(y), read_only(w), order), pooling

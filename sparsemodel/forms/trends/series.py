@@ -64,7 +64,7 @@ class Series:
         """How large a polynomial can be at any sample, if its weighted norm is 1."""
         seen = self.t[self.w > 0]
         basis = np.polynomial.legendre.legvander((2 * self.t - seen[0] - seen[-1]) / (seen[-1] - seen[0]), self.order)
-        R = np.linalg.qr(self.roots[:, None] * basis, mode="r")
+        R = np.asarray(np.linalg.qr(self.roots[:, None] * basis, mode="r"))
         return 2 * float(np.linalg.norm(np.linalg.solve(R.T, basis.T), axis=0).max())  # 2 covers rounding
 
     def system(self, order: int | None = None) -> System:

@@ -165,7 +165,7 @@ class Smoothing(Form):
         return 4 * EPS * max(largest(x), largest(self.series.y))
 
     def _duals(self, spline: Spline | None, hint: Any) -> list[tuple[Array, Any]]:
-        found = [] if spline is None else [(spline.v, spline.v_low)]
+        found: list[tuple[Array, Any]] = [] if spline is None else [(spline.v, spline.v_low)]
         if hint is not None and np.shape(hint) == (self.series.rows,) and np.asarray(hint).dtype.kind in "iuf":
             found.append((np.asarray(hint, float), 0.0))
         return found
@@ -175,7 +175,7 @@ class Smoothing(Form):
     ) -> Certificate:
         """`final` says that no better dual is to be had, so that the dust in a rounded point may be to blame."""
         # What is returned is rounded, and that much of the fit is lost even if the spline is exact.
-        lost = inner(self.series.w * primal.low, primal.low) / 2 if np.ndim(primal.low) else 0.0
+        lost = float(np.sum(self.series.w * primal.low**2)) / 2 if np.ndim(primal.low) else 0.0
         gap, rounding, best = primal.value + primal.error, primal.error, np.zeros(self.series.rows)  # v = 0
         scale = max(primal.value, self._floor(tol) / tol)
         if self.lam and math.isfinite(primal.value) and primal.x.any() and gap + lost > tol * scale:

@@ -89,7 +89,8 @@ def search(series: Series, lam: float, jumps: Array, most_steps: int) -> Spline:
 
     kinks = np.flatnonzero((jumps != 0) & series.places)
     signs, sizes = np.sign(jumps[kinks]), np.abs(jumps[kinks])
-    system, reach, seen = series.system(), max(2, series.order + 1), set()
+    system, reach = series.system(), max(2, series.order + 1)
+    seen: set[int] = set()
     give, offset, centre = np.zeros((3, series.rows))
     out = np.empty(series.t.size), np.empty(series.rows), np.empty(series.rows)
     for step in range(1, most_steps + 1):

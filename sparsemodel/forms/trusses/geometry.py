@@ -102,7 +102,7 @@ class Nodes:
             raise InputError("supports must list the pinned nodes, or map each node to its fixed directions.")
         fixed = np.zeros(self.points.shape, bool)
         for node, held in supports.items() if isinstance(supports, Mapping) else ((node, "pin") for node in supports):
-            fixed[self.find("A support", node)] |= directions(held, fixed.shape[1])
+            fixed[self.find("A support", node)] |= directions(held, self.points.shape[1])
         return read_only(fixed)
 
     def forces(self, loads: Any) -> Array:
@@ -113,7 +113,7 @@ class Nodes:
             forces = np.zeros(self.points.shape, complex)
             for node, force in loads.items():
                 at = self.find("A load", node)
-                forces[at] += checks.vector(f"The load on node {at}", force, forces.shape[1], "axis")
+                forces[at] += checks.vector(f"The load on node {at}", force, self.points.shape[1], "axis")
         else:
             raise InputError(
                 f"loads must map each loaded node to its force, or be an array of shape {self.points.shape}."

@@ -30,7 +30,7 @@ def stiffness(A: Any, volumes: Array, springs: float = 0.0) -> Callable[[Array],
         try:
             if m <= 200 or K.nnz > m * m / 25:
                 factor = cho_factor(held.toarray(order="F"), lower=True, overwrite_a=True, check_finite=False)
-                return lambda f: cho_solve(factor, f, check_finite=False)  # noqa: B023
+                return lambda f: cho_solve(factor, f, check_finite=False)
             return qdldl.Solver(sp.triu(held, format="csc"), upper=True).solve
         except (np.linalg.LinAlgError, RuntimeError):  # a pivot that rounding made negative, or zero
             continue
