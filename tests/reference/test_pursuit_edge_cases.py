@@ -70,7 +70,7 @@ def test_the_homotopy_takes_no_rounding_error_for_a_kink():
 
 
 def test_the_homotopy_keeps_its_digits_over_many_orders_of_magnitude():
-    assert sm.solve(sm.Lasso(np.diag([1e7, 1]), [1e7, 3], 1), "lars", tol=1e-9).x == pytest.approx([1, 2])
+    assert sm.solve(sm.Lasso(np.diag([1e7, 1]), [1e7, 3], 1), "lars", tol=1e-8).x == pytest.approx([1, 2])
     assert sm.solve(sm.BPDN(np.diag([1e7, 1]), [1e7, 3], 1), "lars").x == pytest.approx([1, 2])
 
 

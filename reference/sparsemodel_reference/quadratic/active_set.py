@@ -46,7 +46,7 @@ def _passes(model: Model, start: Array | None) -> Iterator[Point]:
     x = model.clip(np.zeros(n)) if start is None else start
     tight = np.abs(G @ x - h) <= 1e-7 * (np.abs(G) @ np.abs(x) + np.abs(h))
     chosen = [] if start is None else np.flatnonzero(tight).tolist()
-    definite = bool(model.P.nnz and np.linalg.eigvalsh(P)[0] > 1e-8 * top(P))
+    definite = bool(model.P.nnz and np.linalg.eigvalsh(P)[0] > 1e-8 * top(model.P.data))
 
     def point(x: Array, multipliers: Array, steps: int) -> Point:
         y = multipliers[:m] - np.append(np.zeros(k), multipliers[m : 2 * m - k])
@@ -56,7 +56,7 @@ def _passes(model: Model, start: Array | None) -> Iterator[Point]:
     rho, idle = 0.0 if definite else 1e-3, 0
     for _ in range(1 if definite else MOST_PASSES):
         # With P + ρ = LLᵀ and u = Lᵀx, the pass is the projection of a point on a polyhedron.
-        L = cholesky(P + (rho + 2e-9 * top(P) * (not definite)) * np.eye(n), lower=True)
+        L = cholesky(P + (rho + 2e-9 * top(model.P.data) * (not definite)) * np.eye(n), lower=True)
         normals = solve_triangular(L, G.T, lower=True).T if model.P.nnz else G / L[0, 0]
         lengths = np.linalg.norm(normals, axis=1)
         lengths[lengths == 0] = 1
