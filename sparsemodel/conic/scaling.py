@@ -26,9 +26,19 @@ def balancing_scales(P: Any, c: Array, A: Any, b: Array, cones: Cones, forcing: 
     lone_i, lone_j, lone = i[~shared], j[~shared], entries[~shared]
     i, j, entries = i[shared], j[shared], entries[shared]
 
-    telling = entries >= NEGLIGIBLE * np.minimum(_largest_by(i, entries, m)[i], _largest_by(j, entries, n)[j])
-    links = [np.concatenate(pair) for pair in ((i[telling], lone_i), (j[telling], lone_j), (entries[telling], lone))]
-    rows, columns, cost = _geometric_scales(links, b, c, diagonal, cones, forcing)
+    def geometric(kept: Array) -> tuple[Array, Array, float]:
+        links = [np.concatenate(pair) for pair in ((i[kept], lone_i), (j[kept], lone_j), (entries[kept], lone))]
+        return _geometric_scales(links, b, c, diagonal, cones, forcing)
+
+    def below(share: float, sizes: Array) -> Array:
+        return sizes < share * np.minimum(_largest_by(i, sizes, m)[i], _largest_by(j, sizes, n)[j])
+
+    rows, columns, cost = geometric(np.ones(i.size, bool))
+    # A whole block can be tiny by its units. Dust is what stays small in the best units too.
+    if (dust := below(NEGLIGIBLE, entries)).any() and (
+        dust := dust & below(1e-3, entries * rows[i] * columns[j])
+    ).any():
+        rows, columns, cost = geometric(~dust)
     for _ in range(12):
         scaled = entries * rows[i] * columns[j]
         row_sizes, column_sizes = cones.block_max(_largest_by(i, scaled, m)), _largest_by(j, scaled, n)
