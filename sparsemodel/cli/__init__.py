@@ -8,7 +8,7 @@ import typer
 from sparsemodel.cli.demo import demo
 from sparsemodel.cli.output import Exit
 from sparsemodel.cli.problems import check, solve, solvers
-from sparsemodel.errors import InputError
+from sparsemodel.errors import SparseModelError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command()(solve)
@@ -26,6 +26,6 @@ def main() -> None:
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
     try:
         app()
-    except InputError as error:
+    except SparseModelError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(Exit.BAD_INPUT)

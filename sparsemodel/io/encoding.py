@@ -9,11 +9,16 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsemodel.arrays import Array
+from sparsemodel.io import recipes
 from sparsemodel.operators import Operator
 
 
 class NotData(Exception):
     """The rest of a sentence that begins with the name of the value."""
+
+
+class TooLong(Exception):
+    """A shape asks for more memory than the limit allows."""
 
 
 def encode(value: Any, arrays: dict[str, Any]) -> Any:
@@ -22,14 +27,22 @@ def encode(value: Any, arrays: dict[str, Any]) -> Any:
     def node(kind: str, **parts: Any) -> dict[str, Any]:
         return {"type": kind} | {name: encode(part, arrays) for name, part in parts.items()}
 
-    if isinstance(value, np.generic) and value.dtype.kind in "biufU":
+    if isinstance(value, np.generic) and value.dtype.kind in "biufcU":
         value = value.item()
     if value is None or isinstance(value, bool | int | float | str):
         return value
+    if isinstance(value, complex):
+        return node("complex", real=value.real, imaginary=value.imag)
     if isinstance(value, Operator):
-        if value.matrix is None:
-            raise NotData(f"is {value!r}, which is code, not data. Build the problem with its .toarray() to save it.")
-        return encode(value.matrix, arrays)
+        if value.matrix is not None:
+            return encode(value.matrix, arrays)
+        if (recipe := recipes.recipe_of(value)) is None:
+            code = type(getattr(value, "wrapped", value)).__name__
+            raise NotData(
+                f"holds the operator {code}, which is code, not data. To save the problem, build it from "
+                "sparsemodel.operators, or from the matrix that sparsemodel.operator(A).toarray() gives."
+            )
+        return node("operator", maker=recipe[0], arguments=recipe[1])
     if sp.issparse(value):
         M = sp.csc_array(value)
         return node("csc", shape=M.shape, data=M.data, indices=M.indices, indptr=M.indptr)
@@ -44,9 +57,14 @@ def encode(value: Any, arrays: dict[str, Any]) -> Any:
         return node("mapping", items=list(value.items()))
     if type(value) in (datetime.date, datetime.datetime):
         return node(type(value).__name__, iso=value.isoformat())
-    if (pd := sys.modules.get("pandas")) and isinstance(value, pd.Index):
-        kind, parts = _index_parts(pd, value)
-        return node(kind, name=None if kind == "levels" else value.name, **parts)
+    if pd := sys.modules.get("pandas"):
+        if isinstance(value, pd.Index):
+            kind, parts = _index_parts(pd, value)
+            return node(kind, name=None if kind == "levels" else value.name, **parts)
+        if isinstance(value, pd.Timestamp | pd.Timedelta | pd.Period | pd.Interval):
+            return node("label", index=pd.Index([value]))
+        if value is pd.NA or value is pd.NaT:
+            return None
     if "cvxpy" in type(value).__module__:
         raise NotData("is a CVXPY tree, which is code, not data. Keep the program that builds it.")
     raise NotData(f"holds a {type(value).__name__}, which the format has no place for. Use numbers or text.")
@@ -64,6 +82,10 @@ def _index_parts(pd: Any, index: Any) -> tuple[str, dict[str, Any]]:
         return "dates", {"values": values, "zone": zone, "frequency": index.freqstr}
     if isinstance(index, pd.PeriodIndex):
         return "periods", {"ordinals": index.asi8, "frequency": index.freqstr}
+    if isinstance(index, pd.IntervalIndex):
+        return "intervals", {"left": index.left, "right": index.right, "closed": index.closed}
+    if isinstance(index, pd.CategoricalIndex):
+        return "categories", {"codes": index.codes, "categories": index.categories, "ordered": index.ordered}
     return "index", {"values": index.to_numpy()}
 
 
@@ -75,7 +97,15 @@ def decode(node: Any, array: Callable[[str], Array], longest: int) -> Any:
         return tuple(decode(item, array, longest) for item in node["items"])
     kind, parts = node["type"], {name: decode(part, array, longest) for name, part in node.items()}
     if max(parts.get("shape", [0])) > longest:
-        raise ValueError(f"it claims the shape {parts['shape']}")
+        raise TooLong
+    if kind == "operator":
+        if recipes.workspace(parts["arguments"]) > longest:
+            raise TooLong
+        return recipes.MAKERS[parts["maker"]](**parts["arguments"])
+    if kind == "complex":
+        return complex(parts["real"], parts["imaginary"])
+    if kind == "label":
+        return parts["index"][0]
     if kind == "array":
         return array(parts["name"])
     if kind == "empty" and 0 in parts["shape"]:
@@ -100,6 +130,11 @@ def _index(kind: str, parts: dict[str, Any]) -> Any:
         return pd.MultiIndex.from_arrays(parts["levels"])
     if kind == "periods":
         return pd.PeriodIndex.from_ordinals(parts["ordinals"], freq=parts["frequency"], name=parts["name"])
+    if kind == "intervals":
+        return pd.IntervalIndex.from_arrays(parts["left"], parts["right"], parts["closed"], parts["name"])
+    if kind == "categories":
+        values = pd.Categorical.from_codes(parts["codes"], parts["categories"], parts["ordered"])
+        return pd.CategoricalIndex(values, name=parts["name"])
     if kind == "index":
         values = parts["values"]
         return pd.Index(list(values) if isinstance(values, tuple) else values, name=parts["name"], tupleize_cols=False)

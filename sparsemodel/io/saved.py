@@ -21,7 +21,7 @@ from sparsemodel.arrays import Array
 from sparsemodel.display import shorten
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Form
-from sparsemodel.io.encoding import NotData, decode, encode
+from sparsemodel.io.encoding import NotData, TooLong, decode, encode
 from sparsemodel.io.files import MAX_BYTES, as_path, reading, replacing, require_writable, too_large
 
 HEADER = "sparsemodel"
@@ -62,6 +62,8 @@ def load(path: str | Path, *, max_bytes: int | None = None) -> Any:
                 if sum(member.file_size for member in archive.infolist()) > limit:
                     raise too_large(path, limit)
                 return _form(path, archive, limit)
+        except TooLong:
+            raise too_large(path, limit) from None
         except InputError:
             raise
         except (
@@ -90,8 +92,8 @@ def _form(path: Path, archive: zipfile.ZipFile, limit: int) -> Form:
         )
     if header["form"] not in _forms():
         raise InputError(f"{path} holds a {shorten(header['form'])}, which this release lacks. Upgrade sparsemodel.")
-    arguments = {name: decode(value, array, limit // 8) for name, value in header["arguments"].items()}
     try:
+        arguments = {name: decode(value, array, limit // 8) for name, value in header["arguments"].items()}
         return _forms()[header["form"]](**arguments)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

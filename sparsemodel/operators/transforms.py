@@ -20,12 +20,21 @@ class Transform(Operator):
     """Some rows of a map between arrays of one shape."""
 
     def __init__(
-        self, signal: tuple[int, ...], rows: Any, forward: Callable, adjoint: Callable, dtype: type = float
+        self,
+        maker: Callable,
+        signal: tuple[int, ...],
+        rows: Any,
+        forward: Callable,
+        adjoint: Callable,
+        dtype: type = float,
+        **options: Any,
     ) -> None:
         size = math.prod(signal)
         self._rows = None if rows is None else checks.selection("rows", rows, signal)
         super().__init__((size if self._rows is None else self._rows.size, size), dtype)
         self._signal, self._forward, self._adjoint = signal, forward, adjoint
+        # The call that makes it again, which is what a saved problem holds.
+        self.recipe = maker.__name__, {"shape": signal} | ({} if rows is None else {"rows": self._rows}) | options
 
     def matvec(self, x: Array) -> Array:
         y = self._forward(x.reshape(self._signal)).reshape(-1)
@@ -43,7 +52,9 @@ def fourier(shape: Any, rows: Any = None) -> Operator:
     from scipy import fft
 
     signal = checks.signal_shape(shape)
-    return Transform(signal, rows, lambda x: fft.fftn(x, norm="ortho"), lambda y: fft.ifftn(y, norm="ortho"), complex)
+    return Transform(
+        fourier, signal, rows, lambda x: fft.fftn(x, norm="ortho"), lambda y: fft.ifftn(y, norm="ortho"), complex
+    )
 
 
 def dct(shape: Any, rows: Any = None) -> Operator:
@@ -51,7 +62,7 @@ def dct(shape: Any, rows: Any = None) -> Operator:
     from scipy import fft
 
     signal = checks.signal_shape(shape)
-    return Transform(signal, rows, lambda x: fft.dctn(x, norm="ortho"), lambda y: fft.idctn(y, norm="ortho"))
+    return Transform(dct, signal, rows, lambda x: fft.dctn(x, norm="ortho"), lambda y: fft.idctn(y, norm="ortho"))
 
 
 def hadamard(shape: Any, rows: Any = None) -> Operator:
@@ -71,7 +82,7 @@ def hadamard(shape: Any, rows: Any = None) -> Operator:
             x = x.reshape(H.shape[0], -1).T @ H
         return x
 
-    return Transform(signal, rows, transform, transform)
+    return Transform(hadamard, signal, rows, transform, transform)
 
 
 def wavelet(shape: Any, name: str = "db4", level: int | None = None) -> Operator:
@@ -126,7 +137,9 @@ def wavelet(shape: Any, name: str = "db4", level: int | None = None) -> Operator
         return x
 
     # PyWavelets refuses read-only arrays in one dimension.
-    return Transform(signal, None, lambda x: analysis(x.copy()), lambda y: synthesis(y.copy()))
+    return Transform(
+        wavelet, signal, None, lambda x: analysis(x.copy()), lambda y: synthesis(y.copy()), name=name, level=level
+    )
 
 
 class Convolution(Operator):
@@ -148,6 +161,7 @@ class Convolution(Operator):
             padded = np.roll(padded, [-((k - 1) // 2) for k in kernel.shape], range(kernel.ndim))
         self._to, self._back = (fft.fftn, fft.ifftn) if self.dtype.kind == "c" else (fft.rfftn, fft.irfftn)
         self._spectrum = self._to(padded)
+        self.recipe = "convolution", {"kernel": kernel.copy(), "shape": signal, "mode": mode}
 
     def _filtered(self, v: Array, source: tuple, spectrum: Array, target: tuple) -> Array:
         def apply(part: Array) -> Array:
