@@ -77,13 +77,8 @@ def compare(name: str, A: Any, b: np.ndarray, lam: float) -> None:
         for peer, (package, call, homotopy) in PEERS.items()
         if find_spec(package) and not (homotopy and sp.issparse(A))
     }
-    show(
-        f"LASSO, {name}",
-        ours,
-        peers,
-        None,
-        f"{result.solver}, {result.support.size} non-zeros, peak {peak / 1e6:.1f} MB",
-    )
+    note = f"{result.solver}, {result.support.size} non-zeros, peak {peak / 1e6:.1f} MB"
+    show(f"LASSO, {name}", ours, peers, None, note)
 
 
 def run() -> None:

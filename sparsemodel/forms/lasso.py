@@ -229,10 +229,13 @@ class Lasso(Weighted):
         """θ with the unpenalised columns projected out, and then shrunk until no column pulls too hard."""
         theta, c = self._unpenalised.projected_out(theta, c, x, search)
         pull = self.pull(c)
+        over = np.flatnonzero(pull > self.penalties)
         # A correlation is known only to rounding error, so that much is not held against it.
-        limit = self.penalties + 4 * EPS * norm(theta) * self.A.column_scales
-        over = pull > limit
-        # With a ridge term a column may pull too hard at a price, which is steep if that term is faint.
-        for held in (over & (self.l2 == 0), over & (self.penalties > 0) | over & (self.l2 == 0))[: 1 + self._has_ridge]:
-            shrink = float((limit[held] / pull[held]).min(initial=1.0))
+        room = (self.penalties[over] + 4 * EPS * norm(theta) * self.A.column_scales[over]) / pull[over]
+        choices = [room]
+        if self._has_ridge:  # a column may then pull too hard at a price, which is steep if that term is faint
+            bare = np.broadcast_to(self.l2 == 0, pull.shape)[over]
+            choices = [room[bare], room[bare | (self.penalties[over] > 0)]]
+        for held in choices:
+            shrink = float(held.min(initial=1.0))
             yield shrink * theta, shrink * c

@@ -48,7 +48,8 @@ def plot_history(results: Sequence[Result], ax: Any, against: str = "iteration",
     for tol in {result.certificate.tol for result in results}:
         ax.axhline(tol, color="0.5", linewidth=0.8)
     ax.set(xlabel=against, ylabel="relative gap or infeasibility", xlim=(0, None))
-    legend = ax.legend(lines, [line.get_label() for line in lines], fontsize="small", ncols=1 + len(lines) // 12)
+    beside = {"loc": "upper left", "bbox_to_anchor": (1, 1), "ncols": 1 + len(lines) // 25} if len(lines) > 6 else {}
+    legend = ax.legend(lines, [line.get_label() for line in lines], fontsize="small", **beside)
     for text in legend.get_texts():
         text.set_parse_math(False)  # a solver's name is the user's text
 

@@ -48,7 +48,8 @@ class Explanation(Report):
         rows += [(label, ", ".join(names)) for label, names in lists.items() if names]
         by_reason: dict[str, list[str]] = {}
         for name, reason in self.refusals.items():
-            by_reason.setdefault(reason, []).append(name)
+            other_form = f"not for {type(self.form).__name__}; sparsemodel.solvers() says what each is for"
+            by_reason.setdefault(other_form if reason.startswith("it solves ") else reason, []).append(name)
         rows += [("refused", f"{', '.join(names)}: {reason}") for reason, names in by_reason.items()]
         return Table("Explanation", rows + [("note", note) for note in self.notes])
 

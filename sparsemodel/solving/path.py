@@ -98,15 +98,19 @@ def _followed(form: Any, lams: Array, solver: str, options: dict[str, Any]) -> I
     method, tol = REGISTRY.solvers[name].method_for(type(form)), checks.tolerance(options.get("tol", 1e-6))
     if method is None or "lams" not in method.parameters or method.refusal(form):
         return
-    began = clock.now()
+    began, lam_max = clock.now(), getattr(form, "lam_max", np.inf)
     for lam, point in zip(lams, method.call(form, {"lams": lams.copy(), "tol": tol, "seed": 0}, {}), strict=False):
-        at_lam, iterate = form.with_lam(lam), point if isinstance(point, Iterate) else Iterate(point)
+        form = form.with_lam(lam)  # each from the last, which has worked out what they share
+        iterate = point if isinstance(point, Iterate) else Iterate(point)
+        if lam >= lam_max:  # no dust where the first entry is about to enter
+            yield None
+            continue
         with np.errstate(all="ignore"):
-            judged = judge_iterate(at_lam, Iterate(at_lam.accept("its point", iterate.x), iterate.dual), tol, False)
+            judged = judge_iterate(form, Iterate(form.accept("its point", iterate.x), iterate.dual), tol, False)
         c, seconds = judged.certificate, clock.now() - began
         history = [Checkpoint(iterate.steps, seconds, c.objective, c.gap, c.infeasibility)]
         account = Account(name, Stopped.CONVERGED, iterate.steps, seconds, history)
-        yield judged.result(at_lam, Reading(at_lam), account) if c.passed else None
+        yield judged.result(form, Reading(form), account) if c.passed else None
         began = clock.now()
 
 

@@ -107,7 +107,8 @@ class Solver:
         return next((self.methods[cls] for cls in form.__mro__ if cls in self.methods), None)
 
     def __repr__(self) -> str:
-        return f"<solver {self.name!r}{f', {self.family}' if self.family else ''}>"
+        forms = "any form" if self.family == "backend" else ", ".join(form.__name__ for form in self.forms)
+        return f"<solver {self.name!r}{f', {self.family}' if self.family else ''}, for {forms}>"
 
 
 class Registry:

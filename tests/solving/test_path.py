@@ -60,3 +60,9 @@ def test_the_dantzig_selector_has_a_path():
 def test_bad_input_is_named(call, words):
     with pytest.raises(sm.InputError, match=words):
         call()
+
+
+def test_the_path_starts_at_exactly_zero():
+    for seed in range(20):
+        A = np.random.default_rng(seed).standard_normal((10, 30))
+        assert not sm.path(sm.Lasso(A, A[:, :5].sum(axis=1), 1), num=3).x[0].any()

@@ -1,0 +1,62 @@
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import matplotlib
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page):
+    return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M)
+
+
+@pytest.fixture(autouse=True)
+def scratch(tmp_path, monkeypatch):
+    matplotlib.use("agg")
+    monkeypatch.chdir(tmp_path)
+    yield
+    plt.close("all")
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.stem)
+def test_the_code_of_each_page_runs_and_its_assertions_hold(page):
+    exec(compile("\n".join(blocks(page)), page.name, "exec"), {"__name__": "manual"})
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_to_files(page):
+    targets = re.findall(r"\]\((?!http)([^)#\s]+)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.fixture
+def example(monkeypatch):
+    def run(name):
+        monkeypatch.setattr(sys, "argv", [name, "picture.png"])
+        names = runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
+        assert plt.imread("picture.png").std() > 0
+        return names
+
+    return run
+
+
+def test_spikes_are_recovered_from_few_fourier_samples(example):
+    names = example("fourier_recovery")
+    assert names["x"].value == pytest.approx(names["signal"], abs=1e-5)
+
+
+def test_a_sparse_polynomial_is_recovered_from_few_values(example):
+    names = example("sparse_polynomial")
+    assert names["sparsest"].x == pytest.approx(names["coefficients"], abs=1e-10)
+
+
+@pytest.mark.slow
+def test_deblurring_halves_the_squared_error(example):
+    original, blurred, restored = example("deblurring")["images"].values()
+    assert np.sum((restored - original) ** 2) < np.sum((blurred - original) ** 2) / 2
