@@ -1,14 +1,17 @@
 """The `sparsemodel` command."""
 
+import io
 import sys
 import warnings
+from typing import Annotated
 
 import typer
 
+from sparsemodel import __version__
 from sparsemodel.cli.demo import demo
 from sparsemodel.cli.output import Exit
 from sparsemodel.cli.problems import check, solve, solvers
-from sparsemodel.errors import SparseModelError
+from sparsemodel.errors import SparseModelError, UnprovenWarning
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command()(solve)
@@ -17,13 +20,24 @@ app.command()(solvers)
 app.command()(demo)
 
 
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"sparsemodel {__version__}")
+        raise typer.Exit
+
+
 @app.callback()
-def sparsemodel() -> None:
+def sparsemodel(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
     """Solve sparse and convex models, and prove the answer."""
 
 
 def main() -> None:
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
+    warnings.simplefilter("ignore", UnprovenWarning)  # the output and the exit status say so
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name may not fit the terminal's encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app()
     except SparseModelError as error:

@@ -5,6 +5,7 @@ import io
 import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from enum import IntEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -14,7 +15,7 @@ import typer
 
 from sparsemodel.errors import InputError
 from sparsemodel.io.files import replacing, require_writable
-from sparsemodel.solving.result import Result, Status
+from sparsemodel.solving.result import Result, Status, Stopped
 
 SolverOption = Annotated[str, typer.Option("--solver", help="A name from `sparsemodel solvers`, or auto.")]
 TolOption = Annotated[float, typer.Option("--tol", help="The relative accuracy to prove.")]
@@ -33,6 +34,19 @@ def exit_status(result: Result) -> Exit:
     if result.status in (Status.INFEASIBLE, Status.UNBOUNDED):
         return Exit.NO_OPTIMUM
     return Exit.PROVEN if result.status == Status.OPTIMAL else Exit.UNPROVEN
+
+
+def summary(result: Result) -> str:
+    """The result's table, with its remedy in the words of the command line."""
+    table = result._table()
+    rows = [row if row[0] != "remedy" else ("remedy", _remedy(result)) for row in table.rows]
+    return replace(table, rows=rows).text()
+
+
+def _remedy(result: Result) -> str:
+    if result.certificate.at_rounding_limit:
+        return "Raise --tol."
+    return "Raise --time-limit." if result.stopped == Stopped.TIME_LIMIT else "Try another --solver, or raise --tol."
 
 
 def result_fields(result: Result, points: bool = True) -> dict[str, Any]:

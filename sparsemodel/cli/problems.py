@@ -12,6 +12,7 @@ from sparsemodel.cli import output
 from sparsemodel.cli.output import Exit, JsonOption, SolverOption, TimeLimitOption, TolOption
 from sparsemodel.display import Table, number, shorten
 from sparsemodel.forms.base import Form
+from sparsemodel.forms.program_solution import ProgramSolution
 from sparsemodel.forms.qp import QP
 from sparsemodel.io.files import MAX_BYTES, reading
 from sparsemodel.io.mps import read_mps
@@ -21,7 +22,9 @@ from sparsemodel.solving.result import Result, Status
 from sparsemodel.solving.solve import solve as solve_problem
 from sparsemodel.validation.crosscheck import CrossCheck, crosscheck
 
-FileArgument = Annotated[Path, typer.Argument(help="An MPS or QPS file, gzipped or not, or a saved problem.")]
+FileArgument = Annotated[
+    Path, typer.Argument(metavar="FILE", help="An MPS or QPS file, gzipped or not, or a saved problem.")
+]
 OutOption = Annotated[Path | None, typer.Option("--out", help="Write the outcome to a .json or a .csv file.")]
 MaxBytesOption = Annotated[int | None, typer.Option("--max-bytes", help="The most that the file may unpack to.")]
 
@@ -42,12 +45,12 @@ def solve(
 
     Exit status: 0 optimal, 1 unproven, 2 bad input, 3 infeasible or unbounded.
 
-    Example: sparsemodel solve afiro.mps --out afiro.csv
+    Example: sparsemodel solve examples/workshop.mps --out workshop.csv
     """
     output.check_out(out, FORMATS, file)
     result = solve_problem(_read(file, max_bytes), solver, tol=tol, time_limit=time_limit)
     fields = output.result_fields(result) | _named(result)
-    print(output.as_json(fields) if json else "\n".join([repr(result), *_largest(result)]))
+    print(output.as_json(fields) if json else "\n".join([output.summary(result), *_largest(result)]))
     _write(out, fields, ("kind", "name", "value", "dual"), _lines(result))
     raise typer.Exit(output.exit_status(result))
 
@@ -61,11 +64,11 @@ def check(
     out: OutOption = None,
     max_bytes: MaxBytesOption = None,
 ) -> None:
-    """Hold the solvers against the ground truth on the problem in a file.
+    """Hold the solvers against the ground truth on a file.
 
     Exit status: 0 agreed, 1 disagreed or no certified truth, 2 bad input, 3 agreed to be infeasible or unbounded.
 
-    Example: sparsemodel check afiro.mps --solver ipm
+    Example: sparsemodel check examples/workshop.mps --solver ipm
     """
     output.check_out(out, FORMATS, file)
     report = crosscheck(_read(file, max_bytes), solver or None, tol=tol, time_limit=time_limit)
@@ -78,7 +81,9 @@ def check(
 
 
 def solvers(
-    file: Annotated[Path | None, typer.Argument(help="List only those that can take this problem.")] = None,
+    file: Annotated[
+        Path | None, typer.Argument(metavar="FILE", help="List only those that can take this problem.")
+    ] = None,
     json: JsonOption = False,
 ) -> None:
     """List the installed solvers.
@@ -119,7 +124,11 @@ def _named(result: Result) -> dict[str, Any]:
     if not isinstance(result.form, QP):
         return {}
     if result.x is None:
-        return {"column_names": result.form.column_names, "row_names": result.form.row_names}
+        return {
+            "column_names": result.form.column_names,
+            "row_names": result.form.row_names,
+            "ray_values": _ray(result),
+        }
     names = ("column_names", "row_names", "values", "reduced_costs", "row_values", "row_duals")
     return {name: getattr(result, name) for name in names}
 
@@ -129,19 +138,27 @@ def _lines(result: Result) -> Iterator[tuple[str, Any, Any, Any]]:
     yield "status", str(result.status), None, None
     yield "objective", None, result.objective, None
     if result.x is None:
-        names = None
-        if isinstance(result.form, QP):
-            names = result.form.column_names if result.status == Status.UNBOUNDED else result.form.row_names
-        for i, entry in enumerate([] if result.ray is None else np.ravel(result.ray).tolist()):
-            yield "ray", names[i] if names else i, entry, None
+        for name, entry in _ray(result).items():
+            yield "ray", name, entry, None
     elif isinstance(result.form, QP):
         for (name, value), cost in zip(result.values.items(), result.reduced_costs.tolist(), strict=True):
             yield "column", name, value, cost
         for name, value in result.row_values.items():
             yield "row", name, value, result.row_duals[name]
     else:
+        labels = getattr(result.form, "index", None)
         for i, entry in enumerate(np.ravel(result.x).tolist()):
-            yield "x", i, entry, None
+            yield "x", i if labels is None else str(labels[i]), entry, None
+
+
+def _ray(result: Result) -> dict[Any, Any]:
+    """By name where there are names, with the signs of the rows as they were stated."""
+    form, ray = result.form, result.ray
+    if ray is None or not isinstance(form, QP):
+        return dict(enumerate([] if ray is None else np.ravel(ray).tolist()))
+    if result.status == Status.UNBOUNDED:
+        return ProgramSolution(form, ray, np.zeros(form.b.size)).values
+    return ProgramSolution(form, form.zeros(), ray).row_duals
 
 
 def _largest(result: Result) -> list[str]:

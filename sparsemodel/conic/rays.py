@@ -29,8 +29,7 @@ def infeasibility_ray(original: ConeProgram, hint: Array) -> Array | None:
         return crossed / -(original.b @ crossed)
     balanced = original.balanced
     p = balanced.program
-    for y in _without_dust(np.where(p.box.is_bound, 0.0, hint / balanced.rows), p.cones.block_max):
-        y = _with_bounds(p, y + p.cones.repair(y, dual=True), unless=1e-7)
+    for y in _starts(p, hint / balanced.rows):
         for _ in range(8):
             y = y + p.cones.repair(y, dual=True)
             for ray in (y, _with_bounds(p, y, unless=ROUNDING)):
@@ -42,12 +41,21 @@ def infeasibility_ray(original: ConeProgram, hint: Array) -> Array | None:
     return None
 
 
-def _with_bounds(p: ConeProgram, y: Array, unless: float) -> Array:
+def _starts(p: ConeProgram, hint: Array) -> Iterator[Array]:
+    """The hint with more and more of it taken for dust. What is left of Aᵀy may be dust too, or held by bounds."""
+    for y in _without_dust(np.where(p.box.is_bound, 0.0, hint), p.cones.block_max):
+        y = y + p.cones.repair(y, dual=True)
+        yield (held := _with_bounds(p, y, unless=1e-7))
+        if not np.array_equal(held, swept := _with_bounds(p, y, unless=1e-5, even_if_cheap=True)):
+            yield swept
+
+
+def _with_bounds(p: ConeProgram, y: Array, unless: float, even_if_cheap: bool = False) -> Array:
     """y with the multipliers of the bounds that cancel Aᵀy, except where a small part of it would cost much."""
     y = np.where(p.box.is_bound, 0.0, y)
     left, terms = p.At @ y, p.magnitudes[2] @ np.abs(y)
     with np.errstate(invalid="ignore"):
-        costly = -left * p.box.opposing(left) > abs(p.b @ y) / (10 * left.size)
+        costly = even_if_cheap | (-left * p.box.opposing(left) > abs(p.b @ y) / (10 * left.size))
     return y + p.box.multipliers(np.where(costly & (np.abs(left) <= unless * terms), 0.0, left))
 
 

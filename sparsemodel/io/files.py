@@ -43,6 +43,11 @@ def too_large(path: Path, max_bytes: int) -> InputError:
 
 def read_text(path: Path, max_bytes: int) -> str:
     """The text of a plain or gzipped file: in the encoding that it marks, else UTF-8, else Latin-1."""
+    return decoded(path, max_bytes)[0]
+
+
+def decoded(path: Path, max_bytes: int) -> tuple[str, bool]:
+    """The text that `read_text` gives, and whether Latin-1 was guessed for it."""
     max_bytes, content = checks.count("max_bytes", max_bytes), bytearray()
     with reading(path) as stream:
         source = gzip.GzipFile(fileobj=stream) if stream.peek(2)[:2] == b"\x1f\x8b" else stream
@@ -55,13 +60,18 @@ def read_text(path: Path, max_bytes: int) -> str:
             raise InputError(f"{path} is a damaged or cut-off gzip file ({error}). Get a whole copy.") from None
     marks = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32"}
     marks |= {codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
+    guessed = False
     try:
         text = content.decode(next((code for mark, code in marks.items() if content.startswith(mark)), "utf-8-sig"))
     except UnicodeDecodeError:
-        text = content.removeprefix(codecs.BOM_UTF8).decode("latin-1")
-    if "\0" in text:
-        raise InputError(f"{path} is not text in UTF-8, nor gzipped text. Unpack it, or save it as UTF-8.")
-    return text
+        text, guessed = content.removeprefix(codecs.BOM_UTF8).decode("latin-1"), True
+    if (place := text.find("\0")) >= 0:
+        line = text.count("\n", 0, place) + 1
+        raise InputError(
+            f"{path}, line {line}: a NUL character shows that this is not text in UTF-8, nor gzipped text. "
+            "Unpack it, or save it as UTF-8."
+        )
+    return text, guessed
 
 
 def require_writable(path: Path, inputs: Iterable[Path | None] = ()) -> None:

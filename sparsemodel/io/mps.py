@@ -18,7 +18,7 @@ from sparsemodel.display import shorten
 from sparsemodel.errors import InputError, warn
 from sparsemodel.forms.lp import LP
 from sparsemodel.forms.qp import QP
-from sparsemodel.io.files import MAX_BYTES, as_path, read_text
+from sparsemodel.io.files import MAX_BYTES, as_path, decoded
 
 INFINITE = 1e20  # a bound or a right-hand side this large means that there is none
 LONGEST_LINE = 10_000
@@ -38,7 +38,7 @@ UNSUPPORTED = {
     "PWLOBJ": "piecewise-linear objectives",
 }
 DISCRETE_BOUNDS = {"BV": "binary", "LI": "integer", "UI": "integer", "SC": "semi-continuous", "SI": "semi-integer"}
-NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([ed][+-]?\d+)?|inf(inity)?)", re.IGNORECASE | re.ASCII)
+NUMBER = re.compile(r"[+-]?((\d+(\.\d*)?|\.\d+)([ed][+-]?\d+)?|inf(inity)?)", re.IGNORECASE | re.ASCII)
 FIXED_FIELDS = re.compile(r" (..) (.{8})  (.{8})  (.{12})   (.{8})  (.{12})( .*)?")
 
 
@@ -55,7 +55,7 @@ def read_mps(path: str | Path, *, max_bytes: int = MAX_BYTES) -> QP:
     A file that unpacks to more than `max_bytes` is refused, and so is one with integer variables.
     """
     path = as_path(path)
-    text, faults = read_text(path, max_bytes), []
+    (text, guessed), faults = decoded(path, max_bytes), []
     # Fields are told apart by blanks or, if that fails because names hold blanks, by position.
     for fixed in (False, True):
         reader = _Reader(fixed)
@@ -69,6 +69,8 @@ def read_mps(path: str | Path, *, max_bytes: int = MAX_BYTES) -> QP:
             raise InputError(f"{path}: {error}") from None
         for note in reader.notes.values():
             warn(f"{path}, {note}")
+        if guessed and not all(name.isascii() for name in (*reader.rows, *reader.columns)):
+            warn(f"{path} is not in UTF-8, so its names are read as Latin-1. If they look wrong, save it as UTF-8.")
         return problem
     reached, worst = max(faults, key=lambda pair: pair[0])
     raise InputError(f"{path}, line {worst.line or max(reached, 1)}: {worst.cause}")
@@ -177,6 +179,10 @@ class _Reader:
         match = FIXED_FIELDS.fullmatch(line.rstrip().ljust(61))
         if match is None:
             raise Malformed("the fields are not in the columns of the fixed format, which names with blanks need.")
+        # What follows the last field is a remark or a card's number, unless it reads as one more entry.
+        rest = (match[7] or "").split()
+        if len(rest) > 1 and (rest[0] in self.rows or rest[0] in self.columns):
+            raise Malformed("the line holds a third entry, and the format allows two. Give it a line of its own.")
         return [field.strip() for field in match.groups()[:6] if not field.isspace()]
 
     def _require(self, words: list[str], counts: Container[int], layout: str) -> list[str]:
