@@ -9,6 +9,7 @@ import scipy.sparse as sp
 import sparsemodel as sm
 
 PLUGINS = ["ipm", "active-set", "admm", "augmented-lagrangian", "barrier"]
+BACKENDS = ["clarabel", "ecos", "highs", "scs", "osqp"]
 TRAITS = ["plain", "degenerate", "dependent", "units", "spread", "free", "dense-column", "dense", "far-bounds", "zero"]
 
 

@@ -187,7 +187,8 @@ def _highs(p: ConeProgram, settings: Settings) -> Answer:
     if claim == "infeasible":
         y = -np.array(solver.getDualRay()[2])
     elif claim == "unbounded":
-        x = np.array(solver.getPrimalRay()[2])
+        # It keeps no ray of a quadratic program, so it is asked for one in a linear program.
+        x = _highs(p.recession(), settings).x if p.P.nnz else np.array(solver.getPrimalRay()[2])
     counts = (info.simplex_iteration_count, info.qp_iteration_count, info.ipm_iteration_count)
     return Answer(claim, x, y, sum(max(count, 0) for count in counts))
 

@@ -31,6 +31,12 @@ class ConeProgram:
     def without_objective(self) -> ConeProgram:
         return replace(self, P=sp.csc_array(self.P.shape), c=np.zeros_like(self.c))
 
+    def recession(self) -> ConeProgram:
+        """For a quadratic program: the linear one whose solution is a ray with cᵀd = -1, if there is a ray."""
+        A = sp.vstack([self.P, self.A, sp.csc_array(-self.c[None])], format="csc")
+        cones = Cones(self.c.size + self.cones.zero, self.cones.nonneg + 1)
+        return ConeProgram(sp.csc_array(self.P.shape), self.c, A, np.append(np.zeros(A.shape[0] - 1), 1.0), cones)
+
     @property
     def is_polyhedral(self) -> bool:
         """Whether it is a linear or a quadratic program."""

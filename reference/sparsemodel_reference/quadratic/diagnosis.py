@@ -5,6 +5,7 @@ direction that no constraint blocks proves unboundedness, if it descends.
 """
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -17,6 +18,7 @@ from sparsemodel_reference.quadratic.model import Model, Point, Prepared
 Method = Callable[[Model], Iterator[Point]]
 
 NEARLY_SOLVED = 1e-7
+RUNAWAY = 1e9  # the size of x, in balanced units, that suggests divergence
 
 
 def diagnose(prepared: Prepared, method: Method) -> Iterator[sm.Iterate]:
@@ -35,10 +37,18 @@ def diagnose(prepared: Prepared, method: Method) -> Iterator[sm.Iterate]:
             break
     if feasible is None:
         return
+    ray = None
     for point, promising in _promising(method(_steepest_ray(model))):
         yield sm.Iterate(None, steps=point.steps)
         if promising and model.unboundedness_error(point.x) < 1e-2:
-            yield prepared.unbounded(feasible, point.x)
+            yield prepared.unbounded(feasible, ray := point.x)
+    if ray is None:
+        return
+    # The ray was refused. Its starting point may have drifted too far out to be shown feasible, so take the shortest.
+    for point, promising in _promising(method(replace(model, P=sp.eye_array(n, format="csc"), q=np.zeros(n)))):
+        yield sm.Iterate(None, steps=point.steps)
+        if promising:
+            yield prepared.unbounded(point.x, ray)
 
 
 def _promising(points: Iterator[Point]) -> Iterator[tuple[Point, bool]]:
@@ -93,7 +103,7 @@ def run(prepared: Prepared, method: Method, tol: float) -> Iterator[sm.Iterate]:
             if infeasible < bar:
                 yield prepared.infeasible(y)
                 bar = infeasible / 100
-            hints += min(infeasible, unbounded) < 1e-3
+            hints += min(infeasible, unbounded) < 1e-3 or top(point.x) > max(RUNAWAY, top(previous.x))
             if hints >= 2:
                 yield from diagnosis
         previous = point

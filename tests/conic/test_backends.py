@@ -1,0 +1,31 @@
+import numpy as np
+import pytest
+
+import sparsemodel as sm
+from program_cases import BACKENDS, fault, planted
+
+
+@pytest.mark.parametrize("quadratic", [False, True])
+@pytest.mark.parametrize("status", ["optimal", "infeasible", "unbounded"])
+@pytest.mark.parametrize("backend", BACKENDS)
+def test_each_backend_proves_each_status(backend, status, quadratic):
+    case = planted(6, quadratic=quadratic, size=8, status=status)
+    assert fault(case, sm.solve(case.problem, backend)) is None
+
+
+@pytest.mark.parametrize("backend", BACKENDS)
+def test_duals_have_one_sign_whichever_backend_found_them(backend):
+    result = sm.solve(sm.QP(np.eye(3), [0, 0, -4], [[-1, 0, 0]], [-1], [[0, 1, 0]], [2], (None, 3)), backend)
+    assert result.dual == pytest.approx([1, -2])
+    assert result.reduced_costs == pytest.approx([0, 0, -1], abs=1e-6)
+
+
+@pytest.mark.parametrize("backend", ["clarabel", "ecos"])
+def test_a_ray_that_leaves_dust_on_the_bounds_is_refined(backend, data):
+    assert sm.solve(sm.read_mps(data / "netlib-infeasible" / "box1.mps"), backend).status == "infeasible"
+
+
+@pytest.mark.filterwarnings("ignore::sparsemodel.UnprovenWarning")
+def test_highs_is_not_believed_on_qshare1b(data):
+    result = sm.solve(sm.read_mps(data / "maros-meszaros" / "QSHARE1B.QPS"), "highs")
+    assert (result.status == "optimal") == (result.objective == pytest.approx(720078.32))
