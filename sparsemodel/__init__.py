@@ -6,6 +6,8 @@ from sparsemodel.forms.base import Iterate
 from sparsemodel.forms.basis_pursuit import BasisPursuit
 from sparsemodel.forms.bpdn import BPDN
 from sparsemodel.forms.certificate import Certificate
+from sparsemodel.forms.composite import Composite
+from sparsemodel.forms.composites.term import Term
 from sparsemodel.forms.conic import Conic
 from sparsemodel.forms.dantzig import Dantzig
 from sparsemodel.forms.generalized_lasso import GeneralizedLasso
@@ -21,6 +23,7 @@ from sparsemodel.io.mps import read_mps
 from sparsemodel.io.saved import load, save
 from sparsemodel.operators import Operator, operator
 from sparsemodel.plotting.plot import plot
+from sparsemodel.prox.check import check_prox
 from sparsemodel.solving import cvxpy_method
 from sparsemodel.solving.explain import explain, recognize, solvers
 from sparsemodel.solving.path import path
@@ -38,6 +41,7 @@ __all__ = [
     "QP",
     "BasisPursuit",
     "Certificate",
+    "Composite",
     "Conic",
     "Dantzig",
     "GeneralizedLasso",
@@ -51,10 +55,12 @@ __all__ = [
     "Result",
     "SparseModelError",
     "SparseModelWarning",
+    "Term",
     "TrendFilter",
     "Truss",
     "UnprovenWarning",
     "certify",
+    "check_prox",
     "choose_lam",
     "crosscheck",
     "explain",

@@ -73,6 +73,37 @@ class OperatorAtom(AffAtom):
         return lin_utils.mul_expr(constant, arg_objs[0], shape), []
 
 
+class TaggedAtom(Wrap):
+    """The statement of a user's function, which remembers that function and its argument."""
+
+    def __init__(self, statement: Any, function: Any, argument: Any) -> None:
+        self.function, self.argument = function, argument
+        super().__init__(statement)
+
+    def copy(self, args: Any = None, id_objects: Any = None) -> Any:
+        """With other arguments it is no longer known to be that function."""
+        return TaggedAtom(self.args[0], self.function, self.argument) if args is None else args[0]
+
+    def name(self) -> str:
+        return f"{self.function!r}({self.argument.name()})"
+
+
+def tagged(statement: Any, function: Any, argument: Any) -> Any:
+    """An expression, a constraint or a list of constraints that is marked as `function(argument)`."""
+    if isinstance(statement, cp.Expression):
+        return TaggedAtom(statement, function, argument)
+    parts = list(statement) if isinstance(statement, list | tuple) else [statement]
+    tag = SimpleNamespace(function=function, argument=argument, ids={part.id for part in parts})
+    for part in parts:
+        part._sparsemodel_tag = tag
+    return statement
+
+
+def tag_of(constraint: Any) -> Any:
+    """For a constraint of a user's set: its `function` and `argument`, and the `ids` of all that state it."""
+    return getattr(constraint, "_sparsemodel_tag", None)
+
+
 # Whether an atom is a class is not API. The first match counts: `multiply` is a subclass of `MulExpression`.
 _KINDS: list[tuple[Any, str]] = [
     (cp.Variable, "variable"),
@@ -82,6 +113,7 @@ _KINDS: list[tuple[Any, str]] = [
     (cp.MulExpression, "matmul"),
     (DivExpression, "divide"),
     (OperatorAtom, "operator"),
+    (TaggedAtom, "tagged"),
     (cp.Sum, "sum"),
     (cp.broadcast_to, "broadcast"),
     ((Promote, index, special_index, cp.reshape, cp.transpose, Hstack, Vstack, Concatenate, Wrap), "rearrange"),
@@ -94,6 +126,16 @@ _KINDS: list[tuple[Any, str]] = [
     (cp.quad_over_lin, "quad_over_lin"),
     (cp.QuadForm, "quad_form"),
     (cp.max, "max"),
+    (cp.maximum, "maximum"),
+    (cp.minimum, "minimum"),
+    (cp.huber, "huber"),
+    (cp.logistic, "logistic"),
+    (cp.exp, "exp"),
+    (cp.log1p, "log1p"),
+    (cp.log, "log"),
+    (cp.kl_div, "kl_div"),
+    (cp.normNuc, "nuclear"),
+    (AffAtom, "linear"),
     ((Equality, cp.Zero), "=="),
     ((Inequality, cp.NonPos), "<="),
     (cp.NonNeg, ">="),
@@ -131,6 +173,8 @@ def with_matrices(node: Any) -> Any:
     arguments = [with_matrices(argument) for argument in node.args]
     if isinstance(node, OperatorAtom):
         return cp.Constant(node.operator.tomatrix()) @ arguments[0]
+    if isinstance(node, TaggedAtom):
+        return arguments[0]
     changed = any(new is not old for new, old in zip(arguments, node.args, strict=True))
     return node.copy(arguments) if changed else node
 

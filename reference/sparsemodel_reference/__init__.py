@@ -4,6 +4,17 @@ They use sparsemodel's public API alone, as anyone's plugin would.
 """
 
 from sparsemodel_reference import proximal, active_set, splitting, interior, reweighting, smooth  # isort: skip
-from sparsemodel_reference import quadratic, trend, truss
+from sparsemodel_reference import composite, quadratic, trend, truss
 
-__all__ = ["active_set", "interior", "proximal", "quadratic", "reweighting", "smooth", "splitting", "trend", "truss"]
+__all__ = [
+    "active_set",
+    "composite",
+    "interior",
+    "proximal",
+    "quadratic",
+    "reweighting",
+    "smooth",
+    "splitting",
+    "trend",
+    "truss",
+]

@@ -44,6 +44,7 @@ class Statement:
     problem: Any
     x: Any
     dual_from: Callable[[Mapping[Any, Any]], Any] = lambda duals: None  # {Constraint: array} to the form's dual
+    witnessed: bool = False  # whether the form takes a backend's whole answer instead
 
     def __repr__(self) -> str:
         return str(self.problem)
@@ -114,6 +115,10 @@ class Form(ABC):
 
     def ranking(self) -> list[tuple[str, str]]:
         """The solvers that `auto` tries before the backends, best first, each with the reason."""
+        return []
+
+    def outline(self) -> list[tuple[str, str]]:
+        """What `explain` shows of the problem beyond its description, as (label, text) pairs."""
         return []
 
     def patience(self) -> int | None:

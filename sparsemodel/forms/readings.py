@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -12,10 +12,11 @@ import numpy as np
 from sparsemodel import checks
 from sparsemodel.arrays import Array
 from sparsemodel.errors import InputError
-from sparsemodel.forms.base import Form, Match
+from sparsemodel.forms.base import Form, Match, Statement
 from sparsemodel.forms.basis_pursuit import BasisPursuit
 from sparsemodel.forms.bpdn import BPDN
 from sparsemodel.forms.certificate import Certificate
+from sparsemodel.forms.composite import Composite
 from sparsemodel.forms.conic import Conic, Witness
 from sparsemodel.forms.conversions.base import Conversion, Converted
 from sparsemodel.forms.conversions.of_cvxpy import conversion_for
@@ -28,6 +29,7 @@ from sparsemodel.forms.least_squares import LeastSquares
 from sparsemodel.forms.qp import QP
 from sparsemodel.forms.trend_filter import TrendFilter
 from sparsemodel.symbolic.errors import Unrecognised
+from sparsemodel.symbolic.model import Model
 
 NAMED_FORMS: list[Any] = [
     Lasso,
@@ -47,6 +49,7 @@ class Reading:
     """A problem that was given as a form: there is nothing to translate."""
 
     sense = 1.0  # -1 if the user maximises
+    suits_backends = True
 
     def __init__(self, form: Form) -> None:
         self.form = form
@@ -86,7 +89,10 @@ class Reading:
         return dual
 
     def present_ray(self, certificate: Certificate) -> Any:
-        return certificate.dual
+        ray = certificate.dual
+        if isinstance(ray, Witness):
+            return ray.direction if certificate.proves == "unbounded" else ray.duals
+        return ray
 
     def objective(self, x: Array, certificate: Certificate) -> float:
         """The objective as the user wrote it."""
@@ -97,9 +103,9 @@ class Reading:
         return objective
 
     @cached_property
-    def _statement(self) -> tuple[Conic, Callable[[Mapping[Any, Any]], Any]]:
+    def _statement(self) -> tuple[Conic, Statement]:
         statement = self.form.to_cvxpy()
-        return Conic(statement.problem), statement.dual_from
+        return Conic(statement.problem), statement
 
     @property
     def statement(self) -> Conic:
@@ -108,7 +114,9 @@ class Reading:
 
     def dual_from(self, witness: Witness) -> Any:
         """The form's dual point or ray, from a backend's answer to `statement`."""
-        return self._statement[1](witness.duals) if witness.answer.ray is None else witness.direction
+        if self._statement[1].witnessed:
+            return witness
+        return self._statement[1].dual_from(witness.duals) if witness.answer.ray is None else witness.direction
 
 
 class ProgramReading(Reading):
@@ -132,6 +140,8 @@ class CvxpyReading(Reading):
     def __init__(self, conic: Conic, match: Match | None, reducible: bool = False) -> None:
         super().__init__(conic if match is None else match.form)
         self.conic, self.match, self._reducible = conic, match, reducible
+        # A backend's answer to the user's statement has no multipliers for the terms, but is a witness of its own.
+        self.suits_backends = not isinstance(self.form, Composite)
         self.sense = 1.0 if conic.problem.objective.NAME == "minimize" else -1.0
 
     @cached_property
@@ -188,6 +198,7 @@ class Readings:
         self.problem = problem
         self.misses: dict[str, str] = {}
         self.conic: Conic | None = None
+        self._model: Model | None = None
         if isinstance(problem, Form) and not isinstance(problem, Conic):
             self._all = [ProgramReading(problem) if isinstance(problem, QP) else Reading(problem)]
             return
@@ -201,32 +212,53 @@ class Readings:
 
         validate(source)
         self.conic = Conic(source)  # always a new one: Parameters may have changed
-        match = None if isinstance(problem, Conic) else self._match(self.conic)
-        self._all = [CvxpyReading(self.conic, match)] if match else []
-        self._all.append(CvxpyReading(self.conic, None, reducible=not isinstance(problem, Conic)))
+        self._all = [CvxpyReading(self.conic, None, reducible=not isinstance(problem, Conic))]
+        if not isinstance(problem, Conic):
+            self._read(self.conic)
+        if named := next(filter(None, map(self._as, NAMED_FORMS)), None):
+            self._all.insert(0, named)
 
-    def _match(self, conic: Conic) -> Match | None:
+    def _read(self, conic: Conic) -> None:
         from sparsemodel.symbolic.reader import read
 
         with np.errstate(all="ignore"):  # bad numbers are reported by the form that gets them
             try:
-                model = read(conic.problem, conic.layout)
+                self._model = read(conic.problem, conic.layout)
             except Unrecognised as miss:
-                self.misses["any named form"] = str(miss)
+                self.misses["a sum of known terms"] = str(miss)
+
+    def _as(self, form: Any) -> Reading | None:
+        if self._model is None or self.conic is None:
+            return None
+        with np.errstate(all="ignore"):
+            try:
+                match = form.match(self._model)
+            except Unrecognised as miss:
+                self.misses[form.__name__] = str(miss)
                 return None
-            for form in NAMED_FORMS:
-                try:
-                    match = form.match(model)
-                except Unrecognised as miss:
-                    self.misses[form.__name__] = str(miss)
-                else:
-                    checks.require_finite("The constant term of the objective", np.asarray(match.value(0.0)))
-                    return match
-        return None
+            checks.require_finite("The constant term of the objective", np.asarray(match.value(0.0)))
+        return CvxpyReading(self.conic, match)
+
+    @cached_property
+    def _composite(self) -> Reading | None:
+        return self._as(Composite)
 
     def __iter__(self) -> Iterator[Reading]:
-        return iter(self._all)
+        """The sum of terms is only put together once it is asked for."""
+        *named, plain = self._all
+        yield from named
+        if is_linear := self._model is not None and self._model.is_linear:
+            yield plain
+        if self._composite is not None:
+            yield self._composite
+        if not is_linear:
+            yield plain
 
     @property
     def first(self) -> Reading:
-        return self._all[0]
+        return next(iter(self))
+
+    @property
+    def plain(self) -> Reading:
+        """The problem as it was given."""
+        return self._all[-1]

@@ -33,6 +33,8 @@ class Plan:
 
 def _routes(solver: Solver, readings: Readings) -> Iterator[tuple[Method, Reading, Conversion | None]]:
     for reading in readings:
+        if solver.family == "backend" and not reading.suits_backends:
+            continue
         if method := solver.method_for(type(reading.form)):
             yield method, reading, None
             if method.is_backend:  # it has declined the problem, whatever that is called
@@ -63,7 +65,7 @@ def plan(solver: Solver, readings: Readings) -> Plan | str:
 
 def serves_kind(solver: Solver, readings: Readings) -> bool:
     """Whether the solver is meant for problems of this kind, even if it declines this one."""
-    return any(_routes(solver, readings))
+    return solver.method_for(type(readings.first.recognised)) is not None or isinstance(plan(solver, readings), Plan)
 
 
 def plans(readings: Readings) -> dict[str, Plan | str]:
@@ -85,7 +87,7 @@ def automatic(readings: Readings) -> Iterator[tuple[Plan, str]]:
     ranking = readings.first.recognised.ranking()
     why = "the solvers before it ended unproven" if ranking else "no specialised solver takes this problem"
     refusals, any_found = [], False
-    for name, reason in [*ranking, *((backend, why) for backend in AUTO_BACKENDS)]:
+    for name, reason in [*ranking, *((backend, why) for backend in AUTO_BACKENDS if backend not in dict(ranking))]:
         if name in REGISTRY.solvers:
             found = plan(REGISTRY.solvers[name], readings)
             if isinstance(found, Plan):

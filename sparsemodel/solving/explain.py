@@ -40,7 +40,7 @@ class Explanation(Report):
     notes: list[str]
 
     def _table(self) -> Table:
-        rows = [("read as", self.form.describe())]
+        rows = [("read as", self.form.describe()), *self.form.outline()]
         rows += [(f"not {form}", reason) for form, reason in self.misses.items()]
         rows.append(("auto picks", f"{self.solver}: {self.reason}" if self.solver else self.reason))
         others = [name for name in self.able if name not in (self.solver, *self.fallbacks)]

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from sparsemodel import checks
 from sparsemodel.errors import InputError, UnprovenWarning, warn
 from sparsemodel.forms.certificate import Certificate
+from sparsemodel.forms.composite import Composite
+from sparsemodel.forms.composites.advice import backend_is_within_reach
 from sparsemodel.forms.readings import Readings
 from sparsemodel.solving import choice
 from sparsemodel.solving.driver import Run, Settings
@@ -92,11 +94,18 @@ def _best_run(plans: Iterable[choice.Plan], settings: Settings) -> Run:
             max_iter=None if settings.max_iter is None else max(settings.max_iter - run.iterations, 0),
             time_limit=None if settings.time_limit is None else max(settings.time_limit - run.seconds, 0.0),
         )
-    best = min(runs, key=lambda run: run.best.rank)
+    best = min(runs, key=_standing) if len(runs) > 1 else runs[0]
     best.seconds = sum(run.seconds for run in runs)
     if runs[-1].stopped in LIMITS:
         best.stopped = runs[-1].stopped
     return best
+
+
+def _standing(run: Run) -> tuple[int, float]:
+    """Lower is better. Readings differ in their constants and units, so feasible points meet on the user's terms."""
+    kind, size = run.best.rank
+    reading, x = run.plan.reading, run.best.x
+    return kind, reading.sense * reading.objective(x, run.best.certificate) if kind == 1 and x is not None else size
 
 
 def _out_of(run: Run, settings: Settings) -> bool:
@@ -143,9 +152,15 @@ def solve_method(problem: Any, solver: str | None = None, **options: Any) -> Any
 def certify(problem: Any, x: Any, dual: Any = None, *, tol: float = 1e-6) -> Certificate:
     """Judge the point x as it is given. `dual` is a hint, and is checked. No variable's value is changed."""
     tol = checks.tolerance(tol)
-    reading = Readings(problem).first
+    readings = Readings(problem)
+    reading = readings.first
     point = reading.point("x", x)
     if not np.isfinite(point).all():
         return Certificate(None, np.inf, np.inf, "x contains NaN or infinity", tol)
     with np.errstate(all="ignore"):
-        return reading.form.certificate(point, reading.accept_dual(dual), tol, careful=True)
+        verdict = reading.form.certificate(point, reading.accept_dual(dual), tol, careful=True)
+        if verdict.passed or reading.suits_backends or not backend_is_within_reach(cast(Composite, reading.form)):
+            return verdict
+        # What a backend finds is proven on the conic form, and must pass here as well.
+        plain = readings.plain.form.certificate(point, None, tol, careful=True)
+        return plain if plain.passed else verdict

@@ -168,7 +168,31 @@ def linear_parts(node: Any, kind: str) -> list[tuple[Any, Any]]:
         return [(M[:, end - argument.size : end], argument) for argument, end in zip(node.args, ends, strict=True)]
     if kind == "conj" and node.args[0].is_real():
         return [(None, node.args[0])]
+    if kind == "tagged":
+        return [(None, node.args[0])]
+    if kind == "linear" and (parts := _differentiated(node)) is not None:
+        return parts
     raise Unrecognised(f"{shorten(node)} is not a term that it knows")
+
+
+def _differentiated(node: Any) -> list[tuple[Any, Any]] | None:
+    """Any other real linear atom of one argument, by CVXPY's Jacobian, which is held against the atom's value."""
+    import cvxpy as cp
+
+    varied = [argument for argument in node.args if not argument.is_constant()]
+    if len(varied) != 1 or any(argument.is_complex() for argument in node.args):
+        return None
+    probe = cp.Variable(varied[0].shape)
+    probe.value = np.random.default_rng(0).standard_normal(probe.shape)
+    copy = node.copy([probe if argument is varied[0] else argument for argument in node.args])
+    try:
+        jacobian, value = copy.grad[probe], dense_constant(copy).ravel(order="F")
+        M = sp.csr_array(jacobian.T if sp.issparse(jacobian) else np.reshape(jacobian, (probe.size, node.size)).T)
+    except (NotImplementedError, TypeError, ValueError, KeyError):
+        return None
+    v = np.ravel(probe.value, order="F")
+    agrees = M.shape == (value.size, v.size) and (np.abs(M @ v - value) <= 1e-12 * (abs(M) @ np.abs(v)).max()).all()
+    return [(M, varied[0])] if agrees else None
 
 
 def read_affine(node: Any) -> Affine:

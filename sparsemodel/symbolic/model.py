@@ -19,16 +19,32 @@ from sparsemodel.symbolic.layout import Layout
 if TYPE_CHECKING:
     from sparsemodel.symbolic.affine import Affine
 
-WORDS = {"square": "a sum of squares", "abs": "an l1 norm", "norm2": "a 2-norm", "norm_inf": "a max norm"}
+WORDS = {
+    "square": "a sum of squares",
+    "abs": "an l1 norm",
+    "huber": "a Huber loss",
+    "logistic": "a logistic loss",
+    "hinge": "a hinge loss",
+    "exp": "an exponential",
+    "neg_log": "a logarithm",
+    "norm2": "a 2-norm",
+    "norm_inf": "a max norm",
+    "groups": "a sum of 2-norms",
+    "nuclear": "a nuclear norm",
+    "own": "a user's function",
+}
+"""The functions of terms. The first seven are sums over the entries."""
 
 
 @dataclass(frozen=True)
 class Term:
-    """Σ weightᵢ f(eᵢ) for the functions "square" and "abs"; weight · f(e) for "norm2" and "norm_inf"."""
+    """Σ weightᵢ f(eᵢ) for a function that is a sum over the entries, and otherwise weight · f(e)."""
 
     function: str
     affine: Affine
-    weight: Any  # a number, or one per entry
+    weight: Any  # a number, or one per entry or group
+    detail: Any = None  # Huber's M, the axis along which groups lie, or the user's function
+    shape: tuple[int, ...] | None = None  # of e, where that matters
 
 
 @dataclass
@@ -39,6 +55,7 @@ class Sum:
     linear: Array
     terms: list[Term] = field(default_factory=list)
     constant: float = 0.0
+    offset: float = 0.0  # the part of `constant` that stood inside terms, and so may cancel against them
 
     def of(self, function: str) -> list[Term]:
         return [term for term in self.terms if term.function == function]
@@ -133,7 +150,10 @@ class Fit:
 
 @dataclass(frozen=True)
 class Limit:
-    """A constraint: "==" and "<=" compare an `Affine` with 0, and "sum<=" compares a `Sum` with 0."""
+    """A constraint: "==" and "<=" compare an `Affine` with 0, and "sum<=" compares a `Sum` with 0.
+
+    "in" holds a `Term` of a user's set. A variable's own bounds have no `source`.
+    """
 
     relation: str
     left: Any
@@ -157,6 +177,10 @@ class Model:
     limits: list[Limit]
     nonneg: Array
     signs: list[Sign]  # those of the user's constraints that went into `nonneg`
+
+    @property
+    def is_linear(self) -> bool:
+        return not self.objective.terms and all(limit.relation in ("==", "<=") for limit in self.limits)
 
     def require_unconstrained(self) -> None:
         if self.limits:
@@ -222,11 +246,11 @@ def linear_system(affine: Affine, layout: Layout) -> tuple[complex, Any, Array]:
         return factor, A, b.astype(complex)
     if "c" not in (A.dtype.kind, b.dtype.kind):
         return factor, A, b
-    A = _RealRows(A) if isinstance(A, Operator) else join([A.real, A.imag], axis=0)
+    A = RealRows(A) if isinstance(A, Operator) else join([A.real, A.imag], axis=0)
     return factor, A, np.concatenate([b.real, b.imag])
 
 
-class _RealRows(Operator):
+class RealRows(Operator):
     """[Re A; Im A]."""
 
     def __init__(self, A: Operator) -> None:

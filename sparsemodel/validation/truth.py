@@ -60,12 +60,15 @@ class Truth:
 
 def ground_truth(readings: Readings, tol: float, time_limit: float | None) -> Truth:
     """The first answer that passes, from each backend in turn; failing that, the best one, uncertified."""
-    first, *others = readings
+    first = readings.first
+    if not first.suits_backends:
+        plain = _search(readings.plain, tol, time_limit)
+        return plain if plain.certified or not (found := _search(first, tol, time_limit)).certified else found
     found = _search(first, tol, time_limit)
     if found.certified and recognition_fault(first, found) is None:
         return found
     # If recognition is at fault, only the conic form can vouch for the truth.
-    plain = _search(others[-1], tol, time_limit) if others else found
+    plain = found if first is readings.plain else _search(readings.plain, tol, time_limit)
     return plain if plain.certified or found.certified else found
 
 

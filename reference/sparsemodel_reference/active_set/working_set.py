@@ -48,7 +48,7 @@ def working_set(p: sm.Lasso, x0: Array, tol: float) -> Iterator[sm.Iterate]:
         least_violation, least_objective = min(violation, least_violation), min(objective, least_objective)
 
         excess[S] = np.inf
-        chosen = _largest(excess, max(FIRST_SIZE, int(GROWTH * S.size)))
+        chosen = largest_of(excess, max(FIRST_SIZE, int(GROWTH * S.size)))
         block, places = (A, chosen) if A else (columns_of(p.A.matrix[:, chosen]), np.arange(chosen.size))
         sweep_cost = 2 * chosen.size * (p.A.matrix.size / x.size + 10)
         move, enough, in_round = np.inf, max(PROGRESS * violation, noise), 0.0
@@ -70,7 +70,7 @@ def working_set_on_pareto_curve(p: sm.BasisPursuit | sm.BPDN | sm.LassoBall, tol
     return on_pareto_curve(p, working_set, tol)
 
 
-def _largest(scores: Array, count: int) -> Array:
+def largest_of(scores: Array, count: int) -> Array:
     """The indices of the `count` largest scores, in memory order."""
     return np.sort(np.argpartition(scores, -count)[-count:]) if count < scores.size else np.arange(scores.size)
 

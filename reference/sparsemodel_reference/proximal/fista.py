@@ -1,12 +1,12 @@
 from collections.abc import Iterator
 
 import sparsemodel as sm
-from sparsemodel_reference.common import EVERYTHING, Array, inner, require
-from sparsemodel_reference.proximal.step import ProximalStep
+from sparsemodel_reference.common import Array, inner, require
+from sparsemodel_reference.proximal.step import PROXIMAL, Problem, proximal_step
 
 
-@sm.register("fista", solves=(sm.Lasso, sm.LassoBall), handles=EVERYTHING, family="proximal")
-def fista(p: sm.Lasso | sm.LassoBall, x0: Array, backtracking: bool = False, restart: bool = True) -> Iterator[Array]:
+@sm.register("fista", **PROXIMAL)
+def fista(p: Problem, x0: Array, backtracking: bool = False, restart: bool = True) -> Iterator[Array]:
     """Accelerated proximal gradient: x⁺ = T(y), y = x⁺ + (k-1)/(k+2)·(x⁺ - x).
 
     One product with A and one with Aᴴ per step; the error falls as 1/k². With `restart`, k goes back to 1 whenever the
@@ -14,7 +14,7 @@ def fista(p: sm.Lasso | sm.LassoBall, x0: Array, backtracking: bool = False, res
     O'Donoghue and Candès's (2015).
     """
     require(restart in (True, False), "restart", restart, "True or False")
-    T = ProximalStep(p, backtracking)
+    T = proximal_step(p, backtracking)
     x = y = T.start(x0)
     k = 1
     while True:

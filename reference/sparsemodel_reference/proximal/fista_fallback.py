@@ -2,18 +2,18 @@ from collections.abc import Iterator
 from itertools import count
 
 import sparsemodel as sm
-from sparsemodel_reference.common import EVERYTHING, Array
-from sparsemodel_reference.proximal.step import ProximalStep
+from sparsemodel_reference.common import Array
+from sparsemodel_reference.proximal.step import PROXIMAL, Problem, proximal_step
 
 
-@sm.register("fista-fallback", solves=(sm.Lasso, sm.LassoBall), handles=EVERYTHING, family="proximal")
-def fista_fallback(p: sm.Lasso | sm.LassoBall, x0: Array, backtracking: bool = False) -> Iterator[Array]:
+@sm.register("fista-fallback", **PROXIMAL)
+def fista_fallback(p: Problem, x0: Array, backtracking: bool = False) -> Iterator[Array]:
     """FISTA that takes the plain step T(x) whenever the accelerated one, T(y), would raise the objective.
 
     Two products per step, or four when it falls back. Monotone, with no proven rate. Choose it to compare with
     `mfista`, which stands still where this one moves. Kukumberg (2013).
     """
-    T = ProximalStep(p, backtracking)
+    T = proximal_step(p, backtracking)
     x = y = T.start(x0)
     for k in count(1):
         z = T(y)

@@ -2,17 +2,17 @@ from collections.abc import Iterator
 from itertools import count
 
 import sparsemodel as sm
-from sparsemodel_reference.common import EVERYTHING, Array
-from sparsemodel_reference.proximal.step import ProximalStep
+from sparsemodel_reference.common import Array
+from sparsemodel_reference.proximal.step import PROXIMAL, Problem, proximal_step
 
 
-@sm.register("mfista", solves=(sm.Lasso, sm.LassoBall), handles=EVERYTHING, family="proximal")
-def mfista(p: sm.Lasso | sm.LassoBall, x0: Array, backtracking: bool = False) -> Iterator[Array]:
+@sm.register("mfista", **PROXIMAL)
+def mfista(p: Problem, x0: Array, backtracking: bool = False) -> Iterator[Array]:
     """Monotone FISTA: z = T(y) replaces x only if it is no worse, but steers the momentum either way.
 
     The cost and the 1/k² rate of `fista`. Choose it when the objective must never rise. Beck and Teboulle (2009).
     """
-    T = ProximalStep(p, backtracking)
+    T = proximal_step(p, backtracking)
     x = y = T.start(x0)
     for k in count(1):
         z = T(y)

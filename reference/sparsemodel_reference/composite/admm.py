@@ -1,0 +1,129 @@
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+import sparsemodel as sm
+from sparsemodel_reference.common import Array, conjugate_gradients, inner, unit_lengths
+from sparsemodel_reference.composite.halpern import STRIDE, Restarts, rebalanced
+from sparsemodel_reference.composite.metric import ANY_COMPOSITE, row_weights, scaled
+from sparsemodel_reference.composite.pdhg import proximal_point
+
+FREE_SHARE = 1e-6  # the proximal weight on entries that g leaves free, which keeps the system definite
+MOST_DENSE = 4000  # unknowns for a dense factorisation
+
+
+@sm.register("admm", solves=sm.Composite, handles=ANY_COMPOSITE, family="splitting")
+def admm(p: sm.Composite, x0: Array) -> Iterator[sm.Iterate]:
+    """The alternating direction method of multipliers, on copies z = Kx - b for h and w = x for g.
+
+    A step takes the proxes of g and h, and solves a least-squares problem for x by a factorisation that is renewed only
+    when the penalties change. So conditioning slows it far less than `pdhg`. Each term has its own penalty, which adapts
+    at the restarts of a Halpern iteration. Gabay and Mercier (1976).
+    """
+    split = p.splitting
+    g, h, c, K = split.g, split.h, split.c, split.h.K
+    if not h.terms:
+        yield from proximal_point(p, x0)
+        return
+    rows = [row_weights(term, unit_lengths(term.A.column_scales)) for term in h.terms]
+    system = _System(h.terms, rows, x0.size)
+    rho = 1 / unit_lengths(system.diagonals.max(axis=1))
+    own = g.means(unit_lengths(rho @ system.diagonals))  # the units of g's copy, whose penalty comes last
+    rho = np.append(rho, 0.1)
+    w = x = g.prox(x0, 1e-300)
+    z, restarts = K @ w - h.b, Restarts()
+    y, s = np.zeros_like(z), np.zeros_like(w)  # the multipliers of the two copies
+    while True:
+        on_h = np.concatenate([r * weights for r, weights in zip(rho, rows, strict=False)])
+        on_g = np.where(g.covered, rho[-1] * own, FREE_SHARE * unit_lengths(rho[:-1] @ system.diagonals))
+        solve, start = system.solver(rho[:-1], on_g), (z, y, w, s)
+        u_anchor, v_anchor = u, v = z + y / on_h, w + s / on_g
+        due = False
+        while not due:
+            z, w = h.prox(u, 1 / on_h), g.prox(v, 1 / on_g)
+            y, s = on_h * (u - z), on_g * (v - w)
+            x = solve(K.H @ (on_h * (z + h.b) - y) + on_g * w - s - c, x)
+            du, dv = K @ x - h.b - z, x - w
+            share = restarts.step()
+            if restarts.wants_residual:
+                due = restarts.is_due(np.sqrt(inner(du, on_h * du) + inner(dv, on_g * dv)))
+            if restarts.total % STRIDE == 0:
+                yield sm.Iterate(np.where(g.covered, w, x), split.dual(y), steps=STRIDE)
+            if due:
+                u, v = u + du, v + dv
+            else:
+                u, v = (1 - share) * (u + 2 * du) + share * u_anchor, (1 - share) * (v + 2 * dv) + share * v_anchor
+        z, w = h.prox(u, 1 / on_h), g.prox(v, 1 / on_g)
+        y, s = on_h * (u - z), on_g * (v - w)
+        dz, dy, dw, ds = (np.abs(new - old) ** 2 for new, old in zip((z, y, w, s), start, strict=True))
+        # An equation's copy never moves, so a little of the travel of x stands in.
+        primal = np.array([dz[part] @ r for part, r in zip(h.rows, rows, strict=True)]) + 1e-2 * system.diagonals @ dw
+        dual = [dy[part] @ (1 / r) for part, r in zip(h.rows, rows, strict=True)]
+        wanted = rebalanced(
+            rho, np.append(primal, dw @ (own * g.covered)), np.append(dual, ds @ (1 / own)), restarts.total
+        )
+        if np.abs(np.log(wanted / rho)).max() > system.worth_renewing:
+            rho = wanted
+
+
+class _System:
+    """Σ ρᵢAᵢᴴ diag(rowsᵢ) Aᵢ + diag(shift), for changing ρ and shift."""
+
+    def __init__(self, terms: list[sm.Term], rows: list[Array], n: int) -> None:
+        self.blocks, self.grams = [term.A for term in terms], None
+        self._last: tuple[Array, Callable[[Array, Array], Array]] | None = None
+        if all(A.storage == "sparse" or (A.storage == "dense" and n <= MOST_DENSE) for A in self.blocks) or n <= 200:
+            halves = [scaled(A.tomatrix(), np.sqrt(r), np.ones(n)) for A, r in zip(self.blocks, rows, strict=True)]
+            self.grams = [B.conj().T @ B for B in halves]
+            self.dense = n <= 200 or (n <= MOST_DENSE and 20 * max(G.size for G in self.grams) >= n * n)
+            self.grams = [G.toarray() if self.dense and sp.issparse(G) else G for G in self.grams]
+            self.diagonals = np.array([G.diagonal().real for G in self.grams])
+        else:
+            self.diagonals = np.array(
+                [
+                    r[0] * A.column_scales**2 if A.matrix is None else r @ abs(A.matrix) ** 2
+                    for A, r in zip(self.blocks, rows, strict=True)
+                ]
+            )
+        self.rows = rows
+        self.worth_renewing = 0.0 if self.grams is None or n <= 200 else 0.7  # a logarithmic change of the penalties
+
+    def solver(self, rho: Array, shift: Array) -> Callable[[Array, Array], Array]:
+        """A function of the right side and a guess."""
+        key = np.append(rho, shift.max())
+        if self._last is None or not np.array_equal(key, self._last[0]):
+            self._last = key, self._iterative(rho, shift) if self.grams is None else self._factored(rho, shift)
+        return self._last[1]
+
+    def _factored(self, rho: Array, shift: Array) -> Callable[[Array, Array], Array]:
+        from scipy.linalg import cho_factor, get_lapack_funcs
+        from scipy.sparse.linalg import splu
+
+        assert self.grams is not None
+        M: Any = sum(r * G for r, G in zip(rho, self.grams, strict=True))
+        safety = 1e-14 * M.diagonal().real  # against a pivot that rounding makes negative
+        if self.dense:
+            R = cho_factor(M + np.diag(shift + safety), check_finite=False)[0]
+            (potrs,) = get_lapack_funcs(("potrs",), (R,))
+            direct = lambda right: potrs(R, right)[0]  # noqa: E731
+        else:
+            M = sp.csc_array(M + sp.diags_array(shift + safety))
+            direct = splu(M, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}).solve
+
+        def solve(right: Array, guess: Array) -> Array:
+            right = right + safety * guess
+            return (
+                direct(right) if right.dtype == M.dtype else direct(right.real.copy()) + 1j * direct(right.imag.copy())
+            )
+
+        return solve
+
+    def _iterative(self, rho: Array, shift: Array) -> Callable[[Array, Array], Array]:
+        def times(x: Array) -> Array:
+            parts = zip(rho, self.blocks, self.rows, strict=True)
+            return sum((A.H @ (r * weights * (A @ x)) for r, A, weights in parts), shift * x)
+
+        inverse = 1 / (rho @ self.diagonals + shift)
+        return lambda right, guess: guess + conjugate_gradients(times, right - times(guess), 1e-3, 200, inverse)

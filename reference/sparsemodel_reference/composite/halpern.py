@@ -1,0 +1,52 @@
+"""When to restart a Halpern iteration, z ← (k·(2T(z) - z) + z₀)/(k + 1), and how its step sizes change then.
+
+Restarts make it converge linearly on problems with sharp or quadratic growth. After Lu and Yang (2024), and Chen, Sun,
+Yuan, Zhang and Zhao (2024).
+"""
+
+import math
+
+import numpy as np
+
+from sparsemodel_reference.common import Array
+
+STRIDE = 10  # steps between two looks at the residual, and between two iterates
+
+
+class Restarts:
+    def __init__(self) -> None:
+        self.k = self.total = 0
+        self._first = self._last = math.inf
+
+    def step(self) -> float:
+        """Counts a step, and gives the weight of the anchor z₀ in it."""
+        self.k, self.total = self.k + 1, self.total + 1
+        return 1 / (self.k + 1)
+
+    @property
+    def wants_residual(self) -> bool:
+        return self.k == 1 or self.k % STRIDE == 0
+
+    def is_due(self, residual: float) -> bool:
+        """`residual` is ‖T(z) - z‖ in the norm in which T is firmly nonexpansive."""
+        if self.k == 1:
+            self._first = self._last = residual
+            return False
+        fallen, risen, self._last = residual / (self._first or 1.0), residual > self._last, residual
+        due = fallen <= 0.2 or (fallen <= 0.7 and risen) or self.k >= 0.25 * self.total
+        self.k *= not due
+        return due
+
+
+def rebalanced(rho: Array, primal: Array, dual: Array, total: int) -> Array:
+    """Each term's penalty, moved towards the one that makes its primal and dual travel count alike.
+
+    `primal` and `dual` are the squared distances since the last restart, which count as rho·primal + dual/rho.
+    """
+    whole = float((rho * primal + dual / rho).sum())
+    if not 0 < whole < math.inf:
+        return rho
+    # A term that did not move on one side takes its measure from all the others.
+    floor = 1e-6 * whole / rho.size
+    wanted = np.sqrt(np.maximum(dual / rho, floor) / np.maximum(rho * primal, floor))
+    return rho * (wanted if total <= 4 * STRIDE else wanted.clip(1e-2, 1e2) ** 0.5)

@@ -1,0 +1,111 @@
+"""An affine expression as Ax - b in the flat point, at a cost in proportion to its own size."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from sparsemodel.arrays import Array
+from sparsemodel.operators import Operator, operator, vstack
+from sparsemodel.operators.blocks import join
+from sparsemodel.symbolic.affine import Affine
+from sparsemodel.symbolic.layout import Layout
+from sparsemodel.symbolic.model import RealRows
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    A: Any  # an array, a CSR array without stored zeros, or an operator without a matrix
+    b: Array  # complex if A is
+
+    @classmethod
+    def of(cls, affine: Affine, layout: Layout) -> Rows:
+        m, blocks = affine.offset.size, {v: block.matrix() for v, block in affine.blocks.items()}
+        if any(isinstance(M, Operator) for M in blocks.values()):
+            factor, A = affine.assemble(layout)
+            A = A if factor == 1 else A * factor
+        elif len(layout.variables) == len(blocks) == 1:
+            (A,) = blocks.values()
+        elif 3 * sum(M.size for M in blocks.values() if not sp.issparse(M)) >= m * layout.size:
+            A = np.zeros((m, layout.size), np.result_type(float, *(M.dtype for M in blocks.values())), order="F")
+            for v, M in blocks.items():
+                A[:, layout.places[v]] = M.toarray() if sp.issparse(M) else M
+        else:
+            parts = [(sp.coo_array(M), layout.places[v].start) for v, M in blocks.items()]
+            data = np.concatenate([np.zeros(0), *(M.data for M, _ in parts)])
+            places = np.hstack([np.zeros((2, 0), int), *((M.row, M.col + start) for M, start in parts)])
+            A = sp.csr_array((data, tuple(places)), shape=(m, layout.size))
+        if sp.issparse(A):
+            A = sp.csr_array(A, copy=True)
+            A.eliminate_zeros()
+        return cls(A, np.negative(affine.offset, dtype=np.result_type(A.dtype, affine.offset, layout.dtype)))
+
+    @classmethod
+    def selecting(cls, columns: Array, n: int) -> Rows:
+        m = columns.size
+        return cls(sp.csr_array((np.ones(m), columns, np.arange(m + 1)), shape=(m, n)), np.zeros(m))
+
+    @classmethod
+    def stacked(cls, parts: list[Rows]) -> Rows:
+        if len(parts) == 1:
+            return parts[0]
+        blocks, b = [part.A for part in parts], np.concatenate([part.b for part in parts])
+        if all(sp.issparse(block) for block in blocks):
+            return cls(sp.vstack(blocks, format="csr"), b)
+        A = join(blocks, axis=0) if all(part.has_matrix for part in parts) else vstack(blocks)
+        return cls(sp.csr_array(A) if sp.issparse(A) else A, b)
+
+    @property
+    def has_matrix(self) -> bool:
+        return not isinstance(self.A, Operator)
+
+    @cached_property
+    def _counts(self) -> Array:
+        if not self.has_matrix:
+            return np.full(self.b.size, self.A.shape[1] + 1)
+        return np.diff(self.A.indptr) if sp.issparse(self.A) else np.count_nonzero(self.A, axis=1)
+
+    @property
+    def empty(self) -> Array:
+        """Which rows have no variable."""
+        return self._counts == 0
+
+    @property
+    def is_selection(self) -> bool:
+        return bool(self._counts.max() <= 1)
+
+    @property
+    def rises(self) -> bool:
+        return bool(self.A.sum().real > 0)
+
+    def dense(self) -> Array:
+        return self.A.toarray() if sp.issparse(self.A) else self.A
+
+    def only(self, chosen: Array) -> Rows:
+        """The rows that a mask or indices choose."""
+        chosen = np.arange(self.b.size)[chosen]
+        if np.array_equal(chosen, np.arange(self.b.size)):
+            return self
+        A = self.A[chosen] if self.has_matrix else operator(Rows.selecting(chosen, self.b.size).A) @ self.A
+        return Rows(A, self.b[chosen])
+
+    def times(self, factors: Array) -> Rows:
+        if (factors == 1).all():
+            return self
+        D = sp.diags_array(factors, format="csr")
+        return Rows(D @ self.A if self.has_matrix else operator(D) @ self.A, factors * self.b)
+
+    def real_and_imaginary(self) -> Rows:
+        """For real variables."""
+        b = np.concatenate([self.b.real, self.b.imag])
+        if not self.has_matrix:
+            return Rows(RealRows(self.A), b)
+        if not sp.issparse(self.A):
+            return Rows(np.vstack([self.A.real, self.A.imag]), b)
+        A = sp.vstack([self.A.real, self.A.imag], format="csr")
+        A.eliminate_zeros()
+        return Rows(A, b)
