@@ -66,6 +66,9 @@ class Form(ABC):
     feasible_in_norm = False
     """Whether its certificate judges the violation of a constraint by its norm, or else entry by entry."""
 
+    needs_witness = False
+    """Whether a point can be proven only together with a solver's whole answer, so that no start ever is."""
+
     @abstractmethod
     def zeros(self) -> Array:
         """A new point of zeros, of the right shape and type."""

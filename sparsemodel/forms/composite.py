@@ -75,9 +75,14 @@ class Composite(Form):
 
     @cached_property
     def size_at_zero(self) -> float:
-        """Σ |term| at x = 0, over the terms that are finite there."""
+        """Σ |term| at x = 0, over the terms that are finite there. Failing that, what the linear term could gain
+        against the curvature by one entry."""
         costs = [abs(term.cost(-term.b.astype(self.linear.dtype))) for term in self.terms]
-        return sum(cost for cost in costs if math.isfinite(cost))
+        if size := sum(cost for cost in costs if math.isfinite(cost)):
+            return size
+        squares = [term for term in self.terms if isinstance(term.function, prox.Squares | prox.Huber)]
+        bends = sum((t.curvature(t.b).max() * t.A.column_scales**2 for t in squares), np.zeros(self.linear.size))
+        return largest(np.abs(self.linear[bends > 0]) ** 2 / bends[bends > 0])
 
     @cached_property
     def features(self) -> frozenset[str]:

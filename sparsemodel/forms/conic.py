@@ -68,6 +68,7 @@ class Conic(Form):
     """A CVXPY problem taken as it is, for the backends alone. Its points and duals are those of a CVXPY problem."""
 
     problem: Any
+    needs_witness = True
 
     def __post_init__(self) -> None:
         import cvxpy as cp

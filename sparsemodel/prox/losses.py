@@ -117,33 +117,41 @@ class Huber(Entrywise):
 
 
 class Logistic(Entrywise):
-    """Σ weightsᵢ·log(1 + exp(zᵢ))."""
+    """Σ weightsᵢ·log(1 + exp(-labelsᵢ·zᵢ)), for labels of 1 and -1. By default it is CVXPY's log(1 + exp(z))."""
+
+    def __init__(self, labels: Any = -1.0, weights: Any = 1.0) -> None:
+        self.labels = parameter("labels", labels, -math.inf)
+        if np.any(np.abs(self.labels) != 1):
+            raise InputError("labels must be 1 or -1. For classes 0 and 1, pass 2 * classes - 1.")
+        super().__init__(weights)
 
     def _stated(self, z: Any) -> Any:
         import cvxpy as cp
 
-        return cp.logistic(z)
+        return cp.logistic(cp.multiply(-self.labels, z))
 
     def _values(self, z: Array) -> Array:
-        return np.maximum(z, 0) + np.log1p(np.exp(-np.abs(z)))
+        return np.maximum(-self.labels * z, 0) + np.log1p(np.exp(-np.abs(z)))
 
     def _prox(self, v: Array, t: Any) -> Array:
         # u + t·σ(u) = v is mirrored to u ≤ 0. There it is convex, and exp(u)/2 ≤ σ(u) gives a start just to the right.
+        v = -self.labels * v
         side = np.where(v > t / 2, -1.0, 1.0)
         mirrored = np.where(side < 0, t - v, v)
         u = np.minimum(_prox_of_exp(mirrored, t / 2), 0)
         for _ in range(6):
             s = _sigmoid(u)
             u -= (u + t * s - mirrored) / (1 + t * s * (1 - s))
-        return side * u
+        return -self.labels * side * u
 
     def _conjugates(self, s: Array) -> Array:
         from scipy.special import entr
 
+        s = -self.labels * s
         return _between(s, 0, 1) - entr(s.clip(0, 1)) - entr(1 - s.clip(0, 1))
 
     def gradient(self, z: Array) -> Array:
-        return self.weights * _sigmoid(z)
+        return -self.labels * self.weights * _sigmoid(-self.labels * z)
 
     def curvature(self, z: Array) -> Array:
         s = _sigmoid(-np.abs(z))

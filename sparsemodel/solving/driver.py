@@ -90,6 +90,9 @@ class Run:
 
     def _settled_at_start(self) -> bool:
         x0 = self.settings.x0
+        if self.form.needs_witness and x0 is None:
+            self.history.append(Checkpoint(0, 0.0, math.nan, math.inf, math.inf))
+            return self._refuted(careful=False)
         for x in [self.form.zeros(), *([] if x0 is None else [x0])]:
             self._start = judge_iterate(self.form, Iterate(x), self.settings.tol, careful=False)
             if self._start.certificate.passed:

@@ -33,7 +33,7 @@ class Block:
             return sp.eye_array(self.width, format="csc")
         if any(isinstance(link, Operator) for link in self.chain):
             return reduce(lambda left, right: left @ right, map(operator, self.chain))
-        return reduce(lambda left, right: left @ right, self.chain)
+        return reduce(_times, self.chain)
 
     def matrix(self, unit: complex = 1.0) -> Any:
         """The whole map, divided by `unit`."""
@@ -44,6 +44,15 @@ class Block:
         if isinstance(left, Operator) or isinstance(right, Operator):
             left, right = operator(left), operator(right)
         return Block(1.0, (left + right,), self.width)
+
+
+def _times(left: Any, right: Any) -> Any:
+    """Rows that are only scaled are not worth a sparse product, which would also turn a matrix's memory order."""
+    if sp.issparse(left) and not sp.issparse(right) and left.shape == (left.nnz, left.nnz):
+        factors = left.diagonal()
+        if np.count_nonzero(factors) == left.nnz:
+            return factors[:, None] * right
+    return left @ right
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ W = np.array([0.5, 2, 0, 1, 3])
 FUNCTIONS = {
     "squares": prox.Squares(W),
     "huber": prox.Huber(0.7, W),
-    "logistic": prox.Logistic(W),
+    "logistic": prox.Logistic([1, -1, 1, 1, -1], W),
     "poisson": prox.Poisson([0, 1, 4, 2, 0], W),
     "log barrier": prox.LogBarrier(W + 0.1),
     "l1": prox.L1(W),

@@ -1,29 +1,15 @@
 """`working-set` for a smooth loss with an l1 or group penalty."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 import sparsemodel as sm
+from sparsemodel_reference.active_set.block_descent import Penalty, model_step
 from sparsemodel_reference.active_set.working_set import FIRST_SIZE, GROWTH, PATIENCE, largest_of
-from sparsemodel_reference.columns import Columns, add_column, columns_of, dot_column
-from sparsemodel_reference.common import EPS, SLICE, Array, inner, kernel, unit_lengths
+from sparsemodel_reference.common import EPS, Array, inner, unit_lengths
 from sparsemodel_reference.composite.start import inside_domain
-
-PROGRESS = 0.03  # a model is solved until no move exceeds this share of the first sweep's largest
-
-
-class Penalty(NamedTuple):
-    """Σ l1ⱼ|xⱼ| + ½ Σ ridgeⱼxⱼ² + Σ weight_g‖x_g‖ with lower ≤ x ≤ upper. An entry in no group is one of its own."""
-
-    l1: Array
-    ridge: Array
-    lower: Array
-    upper: Array
-    weight: Array  # of the entry's group
-    group: Array
 
 
 def _penalty(p: sm.Composite) -> Penalty | str:
@@ -96,7 +82,7 @@ def proximal_newton(p: sm.Composite, x0: Array, tol: float) -> Iterator[sm.Itera
         blocks = [term.A.matrix[:, W] for term in h.terms]
         own = Penalty(*(part[W] for part in penalty))
         # Where the loss is straight, a share of its typical curvature keeps the step finite.
-        d, spent = _model_step(_weighted(blocks, np.sqrt(curvature + damping * typical)), gradient[W], x[W], own, spent)
+        d, spent = model_step(_weighted(blocks, np.sqrt(curvature + damping * typical)), gradient[W], x[W], own, spent)
         Kd, target = np.concatenate([block @ d for block in blocks]), x.copy()
         target[W] = np.where(x[W] + d == 0, 0, (x[W] + d).clip(own.lower, own.upper))
         promised = inner(gradient[W], d) + g.cost(target) - g.cost(x)
@@ -116,63 +102,3 @@ def _weighted(blocks: list[Array], roots: Array) -> Array:
         return roots[:, None] * blocks[0]
     B = sm.operators.vstack(blocks).matrix if any(abs(block).max() for block in blocks) else sp.vstack(blocks)
     return sp.csc_array(sp.diags_array(roots) @ B) if sp.issparse(B) else roots[:, None] * B
-
-
-def _model_step(B: Array, gradient: Array, start: Array, penalty: Penalty, sweeps_before: int) -> tuple[Array, int]:
-    """The d that nearly minimises gradientᵀd + ½‖Bd‖² + penalty(start + d), and the sweeps that it took."""
-    m, k = B.shape
-    # The Gram matrix is worth its cost, at the speed of BLAS, once there are enough sweeps.
-    by_gram = not sp.issparse(B) and k <= 1.5 * m and k <= 60 * max(sweeps_before, 5)
-    A = columns_of((B.T @ B).T if by_gram else B)
-    starts = np.append(np.flatnonzero(np.diff(penalty.group, prepend=-1)), k)
-    x, r = start.copy(), np.zeros(k if by_gram else m)
-    most = min(1 + int(SLICE / (2 * A[0].size + 20 * k)), 2000)
-    sweeps = _descend(A, by_gram, starts, tuple(penalty[:5]), gradient, x, r, most)
-    return np.where(x == 0, -start, x - start), sweeps
-
-
-@kernel
-def _descend(
-    A: Columns, by_gram: bool, starts: Array, penalty: tuple, gradient: Array, x: Array, r: Array, most: int
-) -> int:
-    """Block coordinate descent. r is Bd, or BᵀBd if A is the Gram matrix."""
-    l1, ridge, lower, upper, weight = penalty
-    bounds, new, enough = _block_bounds(A, by_gram, starts, r.size), np.empty(x.size), 0.0
-    for sweep in range(most):
-        move = 0.0
-        for block in range(bounds.size):
-            first, last, L, length = starts[block], starts[block + 1], bounds[block], 0.0
-            for j in range(first, last):
-                pull = L * x[j] - gradient[j] - (r[j] if by_gram else dot_column(A, j, r))
-                value = np.sign(pull) * max(abs(pull) - l1[j], 0.0) / (L + ridge[j])
-                new[j] = min(max(value, lower[j]), upper[j])
-                length += new[j] * new[j]
-            shrink = max(1 - weight[first] / (L * np.sqrt(length)), 0.0) if length > 0 else 0.0
-            for j in range(first, last):
-                change = shrink * new[j] - x[j]
-                if change != 0:
-                    x[j] = shrink * new[j]
-                    add_column(A, j, change, r)
-                    move = max(move, L * change * change)
-        enough = enough or PROGRESS**2 * move
-        if move <= enough:
-            return sweep + 1
-    return most
-
-
-@kernel
-def _block_bounds(A: Columns, by_gram: bool, starts: Array, rows: int) -> Array:
-    """For each block, a bound on the largest eigenvalue of its Gram matrix G: the lesser of ‖G‖∞ and ‖G‖_F."""
-    bounds, column = np.empty(starts.size - 1), np.zeros(rows)
-    for block in range(bounds.size):
-        widest = squares = 0.0
-        for i in range(starts[block], starts[block + 1]):
-            add_column(A, i, 1.0, column)
-            total = 0.0
-            for j in range(starts[block], starts[block + 1]):
-                entry = column[j] if by_gram else dot_column(A, j, column)
-                total, squares = total + abs(entry), squares + entry * entry
-            widest = max(widest, total)
-            add_column(A, i, -1.0, column)
-        bounds[block] = max(min(widest, np.sqrt(squares)), 1e-150)
-    return bounds

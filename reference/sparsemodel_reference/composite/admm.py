@@ -7,7 +7,7 @@ import scipy.sparse as sp
 import sparsemodel as sm
 from sparsemodel_reference.common import Array, conjugate_gradients, inner, unit_lengths
 from sparsemodel_reference.composite.halpern import STRIDE, Restarts, rebalanced
-from sparsemodel_reference.composite.metric import ANY_COMPOSITE, row_weights, scaled
+from sparsemodel_reference.composite.metric import ANY_COMPOSITE, first_penalties, row_weights, scaled
 from sparsemodel_reference.composite.pdhg import proximal_point
 
 FREE_SHARE = 1e-6  # the proximal weight on entries that g leaves free, which keeps the system definite
@@ -29,7 +29,7 @@ def admm(p: sm.Composite, x0: Array) -> Iterator[sm.Iterate]:
         return
     rows = [row_weights(term, unit_lengths(term.A.column_scales)) for term in h.terms]
     system = _System(h.terms, rows, x0.size)
-    rho = 1 / unit_lengths(system.diagonals.max(axis=1))
+    rho = first_penalties(p, rows)
     own = g.means(unit_lengths(rho @ system.diagonals))  # the units of g's copy, whose penalty comes last
     rho = np.append(rho, 0.1)
     w = x = g.prox(x0, 1e-300)

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 import sparsemodel as sm
-from sparsemodel_reference.common import Array, unit_lengths
+from sparsemodel_reference.common import Array, norm, unit_lengths
 
 ANY_COMPOSITE = ("complex", "matrix-free")
 
@@ -38,3 +38,50 @@ def diagonal_bound(A: sm.Operator, rows: Array) -> Array:
 
 def scaled(M: Any, rows: Array, columns: Array) -> Any:
     return sp.diags_array(rows) @ M @ sp.diags_array(columns) if sp.issparse(M) else rows[:, None] * M * columns
+
+
+def first_penalties(p: sm.Composite, rows: list[Array]) -> Array:
+    """For each term of h, its cost over the square of its argument, at a point of the size that the data suggest.
+
+    That is a rough guess, but the same one in any units.
+    """
+    x, sizes, costs = _typical_point(p), {}, {}
+    for term in p.terms:
+        sizes[term] = (_own_size(term) if not term.is_set else 0.0) or max(norm(term.A.column_scales * x), norm(term.b))
+        z = np.full(term.b.size, sizes[term] / np.sqrt(term.b.size))
+        cost = abs(term.cost(z) - term.cost(z / 2))
+        costs[term] = cost if np.isfinite(cost) else 0.0
+    whole = sum(costs.values()) + np.abs(p.linear) @ x or 1.0
+    return np.array(
+        [
+            max(costs[term], whole / (1 if term.is_set else 100)) / ((sizes[term] or 1.0) ** 2 * weights.mean())
+            for term, weights in zip(p.splitting.h.terms, rows, strict=True)
+        ]
+    )
+
+
+def _own_size(term: sm.Term) -> float:
+    """The length at which the term's argument matters; 0 if the term looks the same at all lengths."""
+    ones = np.ones(term.b.size, term.b.dtype)
+    if term.is_set:
+        far = norm(term.prox(1e100 * ones, 1.0))
+        return norm(term.b) or norm(term.prox(0 * ones, 1.0)) or (far if far < 1e80 else 0.0)
+    small, large = (term.cost(2 * size * ones) / (term.cost(size * ones) or 1.0) for size in (1e-3, 1e2))
+    return norm(term.b) or (0.0 if abs(small - large) <= 1e-6 else norm(ones))
+
+
+def _typical_point(p: sm.Composite) -> Array:
+    """Each entry is sized by the first term that can tell: the losses first, the longest of them before the others."""
+    x = np.zeros(p.linear.size)
+    for term in sorted(p.terms, key=lambda term: (term.is_set, term.selection is not None, -term.b.size)):
+        lengths, size = term.A.column_scales, _own_size(term)
+        if not size and term.function.is_smooth and (bend := term.curvature(term.b).mean()):
+            size = norm(p.linear[lengths > 0] / lengths[lengths > 0]) / bend
+        new = (x == 0) & (lengths > 0)
+        x[new] = size / np.sqrt(max(np.count_nonzero(lengths), 1)) / lengths[new]
+    # The others follow from the entries that they share a term with.
+    for term in p.terms:
+        lengths = term.A.column_scales
+        if (new := (x == 0) & (lengths > 0)).any():
+            x[new] = np.max(lengths * x) / lengths[new]
+    return np.where(x > 0, x, 1 / unit_lengths(p.stack.K.column_scales))

@@ -3,9 +3,9 @@ from collections.abc import Iterator
 import numpy as np
 
 import sparsemodel as sm
-from sparsemodel_reference.common import Array, inner, unit_lengths
+from sparsemodel_reference.common import Array, inner, kernel, unit_lengths
 from sparsemodel_reference.composite.halpern import STRIDE, Restarts, rebalanced
-from sparsemodel_reference.composite.metric import ANY_COMPOSITE, diagonal_bound, row_weights
+from sparsemodel_reference.composite.metric import ANY_COMPOSITE, diagonal_bound, first_penalties, row_weights
 
 
 @sm.register("pdhg", solves=sm.Composite, handles=ANY_COMPOSITE, family="splitting")
@@ -23,27 +23,44 @@ def pdhg(p: sm.Composite, x0: Array) -> Iterator[sm.Iterate]:
         return
     rows = [row_weights(term, unit_lengths(term.A.column_scales)) for term in h.terms]
     bounds = np.array([diagonal_bound(term.A, weights) for term, weights in zip(h.terms, rows, strict=True)])
-    rho = 1 / unit_lengths(bounds.max(axis=1))
+    rho = first_penalties(p, rows)
     x, y, restarts = g.prox(x0, 1e-300), np.zeros(h.b.size, x0.dtype), Restarts()
     while True:
         tau = 0.99 / g.upper_bounds(unit_lengths(rho @ bounds))
         sigma = np.concatenate([r * weights for r, weights in zip(rho, rows, strict=True)])
-        x_anchor, y_anchor, due = x, y, False
+        x_anchor, y_anchor, backward, minus_b, due = x, y, -tau, -h.b, False
         while not due:
-            x_new = g.prox(x - tau * (K.H @ y + c), tau)
-            x_far = 2 * x_new - x
-            y_new = h.prox_conjugate(y + sigma * (K @ x_far - h.b), sigma)
+            x_new = g.prox(_step(x, K.H @ y, c, backward), tau)
+            x_far = _reflected(x, x_new)
+            y_new = h.prox_conjugate(_step(y, K @ x_far, minus_b, sigma), sigma)
             share = restarts.step()
             if restarts.wants_residual:
                 dx, dy = x_new - x, y_new - y
                 due = restarts.is_due(np.sqrt(abs(inner(dx, dx / tau) + inner(dy, dy / sigma) - 2 * inner(dy, K @ dx))))
             if restarts.total % STRIDE == 0:
                 yield sm.Iterate(x_new, split.dual(y_new), steps=STRIDE)
-            x = x_far + share * (x_anchor - x_far)
-            y = (1 - share) * (2 * y_new - y) + share * y_anchor
+            x, y = _anchored(x, x_new, x_anchor, share), _anchored(y, y_new, y_anchor, share)
         x, y = x_new, y_new
         moved = [np.sum(np.abs(y[part] - y_anchor[part]) ** 2 / w) for part, w in zip(h.rows, rows, strict=True)]
         rho = rebalanced(rho, bounds @ np.abs(x - x_anchor) ** 2, np.array(moved), restarts.total)
+
+
+# On an image the time goes into passes over memory, so each of these makes one.
+
+
+@kernel
+def _step(v: Array, product: Array, shift: Array, steps: Array) -> Array:
+    return v + steps * (product + shift)
+
+
+@kernel
+def _reflected(old: Array, new: Array) -> Array:
+    return 2 * new - old
+
+
+@kernel
+def _anchored(old: Array, new: Array, anchor: Array, share: float) -> Array:
+    return (1 - share) * (2 * new - old) + share * anchor
 
 
 def proximal_point(p: sm.Composite, x: Array) -> Iterator[sm.Iterate]:

@@ -10,7 +10,7 @@ from sparsemodel.forms.composites.term import Term
 if TYPE_CHECKING:
     from sparsemodel.forms.composite import Composite
 
-QUICK_BACKEND = 3e8  # multiplications per interior-point step, below which a backend beats a splitting method
+QUICK_BACKEND = 1e7  # multiplications per interior-point step, below which a backend beats a splitting method
 SLOW_BACKEND = 1e11
 
 
@@ -60,4 +60,4 @@ def ranking(p: Composite) -> list[tuple[str, str]]:
         return [("working-set", "the loss is smooth, and the penalty makes the solution sparse"), fista, admm]
     small = sum(map(_backend_work, p.terms)) <= QUICK_BACKEND
     first = [("clarabel", "on a small problem that is not smooth, an interior-point method is fastest")] * small
-    return [*first, admm, pdhg] if factorable and (dense or n <= 20_000) else [*first, pdhg, admm]
+    return [*first, admm, pdhg] if factorable and n <= (rows if dense else 3000) else [*first, pdhg, admm]

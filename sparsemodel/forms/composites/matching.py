@@ -29,7 +29,7 @@ ENTRYWISE: dict[str, Callable[[Any, Any], prox.Function]] = {
     "square": lambda w, _: prox.Squares(w),
     "abs": lambda w, _: prox.L1(w),
     "huber": lambda w, M: prox.Huber(M, w),
-    "logistic": lambda w, _: prox.Logistic(w),
+    "logistic": lambda w, _: prox.Logistic(-1.0, w),
     "hinge": lambda w, _: prox.Hinge(w),
     "exp": lambda w, _: prox.Poisson(0.0, w),
     "neg_log": lambda w, _: prox.LogBarrier(w),
@@ -75,6 +75,8 @@ class Translation:
         for term in terms:
             if not np.any(term.weight) and term.function not in ("neg_log", "own"):
                 continue
+            if term.function == "logistic" and len(terms) <= KEPT_APART + 1 and self._with_labels(term):
+                continue
             term, rows = self._in_reals(term, Rows.of(term.affine, self.layout))
             if term.function in ENTRYWISE:
                 key = term.function, term.detail, rows.is_selection
@@ -99,6 +101,15 @@ class Translation:
                     self._groups(rows, weights, labels)
                 else:
                     self._entrywise(function, detail, rows, weights)
+
+    def _with_labels(self, term: neutral.Term) -> bool:
+        """Takes a logistic loss of labels times an expression, which spares a copy of that expression's matrix."""
+        M, margins = term.affine.last_product or (None, term.affine)
+        if not sp.issparse(M) or M.shape != (M.nnz, M.nnz) or not np.isin(M.diagonal(), (-1, 1)).all():
+            return False
+        flip = -1.0 if all(np.real(block.factor) < 0 for block in margins.blocks.values()) else 1.0
+        self._add(prox.Logistic(-flip * M.diagonal().real, term.weight), Rows.of(margins.times(flip), self.layout))
+        return True
 
     def _in_reals(self, term: neutral.Term, rows: Rows) -> tuple[neutral.Term, Rows]:
         """Complex data on real variables become twice as many real rows, where the function allows."""

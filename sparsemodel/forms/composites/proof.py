@@ -102,12 +102,12 @@ class Trial:
             y = self._support(h, self.z, y).slope  # now in the domain of the conjugate, with exact zeros
         free, pulls = ~g.covered, h.K.H @ y + c
         sizes = np.abs(c) + sum(term.A.column_scales * norm(y[rows]) for term, rows in h)
+        on_h = self._support(h, self.z, y)
         for _ in range(4):
             on_g = self._support(g, self.near, np.where(free, 0, -pulls))
             # A bound that does not hold its entry leaves it free.
             freed = (on_g.slope == 0) & (np.abs(on_g.residuals) > allowed / 10) & ~free
             free = free | freed
-            on_h = self._support(h, self.z, y)
             left = np.where(free, np.abs(pulls), 0)
             if not freed.any() and (left <= 1e4 * EPS * sizes).all():
                 guess = 0.0
@@ -120,7 +120,7 @@ class Trial:
                 guess = max(guess, 2 * allowed - rest)
                 break
             y = y + _least_change(h, y, np.flatnonzero(free), -pulls[free], sizes[free])
-            pulls, guess = h.K.H @ y + c, math.inf
+            pulls, on_h, guess = h.K.H @ y + c, self._support(h, self.z, y), math.inf
         worth = inner(np.abs(y), np.abs(self.given - self.z)) + inner(np.abs(pulls), np.abs(self.x - self.near))
         rounding = self._rounding(y, pulls)
         gap = on_g.error + on_h.error + guess + worth + abs(g.cost(self.near) - g.cost(self.x)) + rounding
@@ -226,7 +226,7 @@ def _row_sizes(term: Term, x: Array) -> Array:
         return np.abs(term.b) + norm(term.A.column_scales * x) / math.sqrt(term.b.size)
     used = term.A.column_scales > 0
     reach = np.abs(x) + NEIGHBOUR_SHARE * largest(x[used])
-    return np.abs(term.b) + np.sqrt(abs(M) ** 2 @ reach**2)
+    return np.abs(term.b) + np.sqrt(abs(M) ** 2 @ reach**2) / 4  # from below, however the terms' signs fall
 
 
 def _least_change(h: Stack, y: Array, columns: Array, wanted: Array, sizes: Array) -> Array:

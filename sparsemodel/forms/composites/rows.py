@@ -65,9 +65,12 @@ class Rows:
 
     @cached_property
     def _counts(self) -> Array:
-        if not self.has_matrix:
-            return np.full(self.b.size, self.A.shape[1] + 1)
-        return np.diff(self.A.indptr) if sp.issparse(self.A) else np.count_nonzero(self.A, axis=1)
+        """How many variables each row has; 2 stands for any more."""
+        if sp.issparse(self.A):
+            return np.diff(self.A.indptr)
+        if not self.has_matrix or (self.A.shape[1] > 1 and self.A[:, :2].all()):
+            return np.full(self.b.size, 2)
+        return np.count_nonzero(self.A, axis=1)
 
     @property
     def empty(self) -> Array:

@@ -61,7 +61,7 @@ class Term:
     def selection(self) -> tuple[Array, Array] | None:
         """(columns, gains) if Ax is gains · x[columns], with no column twice; otherwise None."""
         M, (m, n) = self.A.matrix, self.A.shape
-        if M is None or m > n or (M.nnz if sp.issparse(M) else np.count_nonzero(M)) != m:
+        if M is None or m > n or (M.nnz != m if sp.issparse(M) else any(np.count_nonzero(row) != 1 for row in M)):
             return None
         entries = sp.coo_array(M)
         columns, gains = np.zeros(m, np.intp), np.zeros(m, M.dtype)
