@@ -1,6 +1,6 @@
 """The `sparsemodel` command."""
 
-import io
+import os
 import sys
 import warnings
 from typing import Annotated
@@ -33,11 +33,18 @@ def sparsemodel(
     """Solve sparse and convex models, and prove the answer."""
 
 
+def _reserve_output() -> None:
+    """Send what compiled solvers print to standard error, where it cannot break JSON. Any name can be printed."""
+    own = os.dup(1)
+    os.dup2(2, 1)
+    sys.stdout = open(own, "w", 1, sys.stdout.encoding, "backslashreplace")  # noqa: SIM115
+
+
 def main() -> None:
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
     warnings.simplefilter("ignore", UnprovenWarning)  # the output and the exit status say so
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a name may not fit the terminal's encoding
-        sys.stdout.reconfigure(errors="backslashreplace")
+    if sys.stdout is not None and sys.stdout is sys.__stdout__:
+        _reserve_output()
     try:
         app()
     except SparseModelError as error:

@@ -116,8 +116,14 @@ class Residuals:
     @property
     def is_drowned(self) -> bool:
         """Whether x is so large that it would look feasible even if no point were."""
+        p, limit = self._p, strict_limit(self.tol)
+        if not p.forcing.any():
+            return False
         blur = EPS * self.row_terms + np.where(self.violation > 0, self.violation, -self.slack)
-        return bool(self._p.forcing.any() and blur[~self._p.box.is_lone].max(initial=0.0) > 1e-8 * self.reach)
+        # What is dust beside a huge x need not be dust beside the right-hand sides, of which the typical one is 1.
+        dust, sides = largest(self.violation[self.violation > limit * self.row_terms]), np.abs(p.b[p.forcing])
+        coarse = dust > DUST_SHARE * limit * max(sides.min(), 1e-3)
+        return bool(coarse or blur[~p.box.is_lone].max(initial=0.0) > 1e-8 * self.reach)
 
     @cached_property
     def near_x(self) -> Array:
@@ -140,6 +146,11 @@ class Residuals:
         bound = _smallest(p.b[np.abs(self.original.b) < NO_BOUND])
         minimiser = _smallest(p.c) / largest(p.P.data) if p.P.nnz else 0.0
         return _smallest(np.array([bound, minimiser])) or _smallest(1 / self._units.columns)
+
+    @property
+    def _most_size(self) -> float:
+        """The largest x that the data call for. Variables whose costs cancel may drift far beyond it."""
+        return HEADROOM * (self.reach or self._least_size)
 
     @cached_property
     def _near_gradient(self) -> Array:
@@ -169,7 +180,7 @@ class Residuals:
 
     def _worth_of_moving(self, linear_share: float, share: float) -> float:
         """What the objective could change by if each variable moved by a share of its neighbours' size."""
-        p, near = self._p, self.near_x
+        p, near = self._p, np.minimum(self.near_x, self._most_size)
         return linear_share * (np.abs(p.c) @ near) + share**2 / 2 * near @ (p.magnitudes[0] @ near)
 
     @cached_property
@@ -181,7 +192,7 @@ class Residuals:
     def _noise(self) -> float:
         """The rounding error of the optimal value, for an x and a y no larger than the data call for."""
         p, (P, A, _) = self._p, self._p.magnitudes
-        size_x = np.minimum(np.abs(self.x), HEADROOM * (self.reach or self._least_size))
+        size_x = np.minimum(np.abs(self.x), self._most_size)
         size_y = np.minimum(np.abs(self.y), HEADROOM * self._pull)
         return EPS * (size_x @ (np.abs(p.c) + P @ size_x) + size_y @ (np.abs(p.b) + A @ size_x))
 

@@ -170,3 +170,18 @@ def test_a_process_warns_in_one_line_and_survives_a_narrow_encoding(tmp_path):
     assert done.returncode == 0
     assert done.stderr.startswith("Warning: ")
     assert done.stderr.count("\n") == 1
+
+
+def test_what_compiled_code_prints_stays_out_of_the_json():
+    program = """if True:
+        import os, sparsemodel as sm, sparsemodel.cli
+
+        @sm.register("noisy", solves=sm.LP)
+        def noisy(p):
+            os.write(1, b"chatter")
+            return [15, 40]
+
+        sparsemodel.cli.main()"""
+    command = [sys.executable, "-c", program, "solve", WORKSHOP, "--solver", "noisy", "--json"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert (json.loads(done.stdout)["status"], done.stderr) == ("optimal", "chatter")

@@ -53,6 +53,21 @@ def test_a_small_violation_with_a_large_multiplier_does_not_pass():
     assert not sm.certify(steep, [0, 1], [1e6, -1e6]).passed
 
 
+@pytest.mark.parametrize("far", [1e6, 1e9, 1e12])
+@pytest.mark.parametrize("shortfall", [1e-1, 1e-4, 1e-7])
+def test_a_huge_variable_does_not_hide_a_contradiction_among_small_ones(shortfall, far):
+    A = [[0, 1, 1], [-1, 1, 0], [0, -1, 1]]
+    problem = sm.LP([-1, 0, 0], A, [-shortfall, -1, 1], bounds=[(0, far), (0, None), (0, None)])
+    assert not sm.certify(problem, [far, 0, 0], [0, 0, 0]).passed
+    assert sm.solve(problem, "ipm").status == "infeasible"
+
+
+@pytest.mark.parametrize("far", [1e12, 1e17, 1e20, 1e30])
+def test_variables_that_drift_far_and_cancel_do_not_make_a_wrong_value_pass_for_zero(far):
+    problem = sm.LP([1, -1], [[-1, 1]], [-1], bounds=(0, far))  # the optimum is 1
+    assert not sm.certify(problem, [far, far], [1]).passed
+
+
 def test_clarabels_small_residuals_on_yao_do_not_pass(data):
     p = sm.read_mps(data / "maros-meszaros" / "YAO.QPS")
     eye, below, above = sp.eye_array(p.q.size, format="csr"), np.isfinite(p.lower), np.isfinite(p.upper)

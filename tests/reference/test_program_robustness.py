@@ -87,6 +87,10 @@ def test_a_ray_is_proven_even_if_the_first_feasible_point_lies_far_out():
     assert faults({"spread": planted(254, ["spread"], size=120, status="unbounded")}, "ipm") == {}
 
 
+def test_distant_bounds_that_bind_do_not_hide_infeasibility():
+    assert faults({"far": planted(81, ["spread", "far-bounds", "zero"], True, 120, "infeasible")}, "ipm") == {}
+
+
 def test_a_dense_column_does_not_fill_the_factor():
     """A line through 20,000 points by least absolute deviations: the normal equations would hold 3 GB."""
     t = np.linspace(0, 1, 20_000)
