@@ -59,8 +59,8 @@ def collection(name: str) -> Iterator[Known]:
 def ours(p: sm.QP) -> np.ndarray | None:
     """From the arrays, so that nothing is kept from one call to the next."""
     data = (p.q, p.A_ub.matrix, p.b_ub, p.A_eq.matrix, p.b_eq, p.bounds)
-    result = sm.solve(sm.LP(*data) if isinstance(p, sm.LP) else sm.QP(p.P.matrix, *data), "ipm")
-    return result.x if result.status == "optimal" else None
+    result = sm.solve(sm.LP(*data) if isinstance(p, sm.LP) else sm.QP(p.P.matrix, *data))
+    return result.x if (result.status, result.solver) == ("optimal", "ipm") else None
 
 
 def for_clarabel(p: sm.QP) -> Callable[[float], np.ndarray]:
@@ -142,6 +142,8 @@ def run() -> None:
             title = f"{name}, {len(rows)} problems: geometric mean, shifted by {SHIFT} s"
             show(title, means["ours"], {"Clarabel": means["Clarabel"]}, 0.5, f"missed: {missed}")
             print(f"  ratio to HiGHS: {means['HiGHS'].seconds / means['ours'].seconds:.2f}x")
+            plain = statistics.geometric_mean(row["Clarabel"].seconds / row["ours"].seconds for row in rows)
+            print(f"  ratio to Clarabel without the shift: {plain:.2f}x")
 
 
 def survey(seconds: float) -> None:

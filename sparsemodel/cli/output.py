@@ -19,7 +19,7 @@ from sparsemodel.solving.result import Result, Status, Stopped
 
 SolverOption = Annotated[str, typer.Option("--solver", help="A name from `sparsemodel solvers`, or auto.")]
 TolOption = Annotated[float, typer.Option("--tol", help="The relative accuracy to prove.")]
-TimeLimitOption = Annotated[float | None, typer.Option("--time-limit", help="Seconds for each solver.")]
+TimeLimitOption = Annotated[float | None, typer.Option("--time-limit", help="Seconds; in a check, for each solver.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object in place of the table.")]
 
 

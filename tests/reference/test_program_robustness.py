@@ -14,7 +14,6 @@ pytestmark = pytest.mark.filterwarnings("ignore::sparsemodel.UnprovenWarning")
 STATUSES = ["optimal", "infeasible", "unbounded"]
 COLLECTIONS = {"netlib": 25, "maros-meszaros": 22, "netlib-infeasible": 5}
 DISGUISES = {
-    "as published": lambda case: case,
     "permuted": lambda case: permuted(case, 1),
     "rescaled": lambda case: rescaled(case, 2),
     "dual": dual,
@@ -35,8 +34,14 @@ def faults(cases, solver):
 
 @pytest.mark.parametrize("disguise", DISGUISES)
 @pytest.mark.parametrize("folder", COLLECTIONS)
-def test_ipm_proves_every_public_problem(folder, disguise, data):
+def test_ipm_proves_every_public_problem_in_disguise(folder, disguise, data):
     assert faults({name: DISGUISES[disguise](case) for name, case in public(data, folder).items()}, "ipm") == {}
+
+
+def test_ipm_proves_every_public_problem_and_no_backend_helps(data, monkeypatch):
+    monkeypatch.setattr("sparsemodel.conic.search.BACKENDS", {})
+    for folder in COLLECTIONS:
+        assert faults(dict(collection(data, folder)), "ipm") == {}
 
 
 @pytest.mark.parametrize("status", STATUSES)
