@@ -158,7 +158,9 @@ def _miss(run: Run, truth: Truth) -> tuple[str | None, float]:
     """How the solver's own point differs from the truth, if it does, and the distance between their objectives."""
     own, proven, tol = run.last, truth.judged.certificate, run.settings.tol
     if truth.judged.status != Status.OPTIMAL:
-        return None if own.status == truth.judged.status else f"the problem is {truth.judged.status}", math.nan
+        if own.status == truth.judged.status:
+            return None, math.nan
+        return own.certificate.reason if own.x is None else f"the problem is {truth.judged.status}", math.nan
     if own.x is None:
         return f"says {own.status}" if own.certificate.passed else own.certificate.reason, math.nan
     excess = truth.reading.statement.objective(own.x) - truth.cost
