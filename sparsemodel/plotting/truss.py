@@ -30,8 +30,8 @@ def plot_truss(thing: Any, ax: Any, *, width: float = 4.0, threshold: float = 1e
         if p.bar_count <= MOST_CANDIDATES:
             view.lines(p.nodes[p.ends()], colors="0.6", linewidths=1.0 if p.bar_count <= 100 else 0.3)
     else:
-        shown = _draw_members(view, p, result.members, width, threshold)
-        title = f"{shown:,} of {p.bar_count:,} bars, compliance {result.compliance:.6g}"
+        _draw_members(view, p, result.members, width, threshold)
+        title = f"{result.support.size:,} of {p.bar_count:,} bars, compliance {result.compliance:.6g}"
         title += "" if result.certificate.passed else f" ({result.status})"
 
     held = p.supports.sum(axis=1)
@@ -49,14 +49,23 @@ def plot_truss(thing: Any, ax: Any, *, width: float = 4.0, threshold: float = 1e
     return ax
 
 
-def _draw_members(view: "_View", p: Truss, members: Any, width: float, threshold: float) -> int:
+def figure_size(p: Truss) -> tuple[float, float]:
+    """In inches: the shape of the structure on plane axes, with room for the title and the legend."""
+    across, up = np.ptp(p.nodes @ _flattening(p), axis=0) + np.ptp(p.nodes, axis=0).max() / 10
+    return 8.0, float(min(8 * up / across + 0.8, 8.0))
+
+
+def _flattening(p: Truss) -> Array:
+    return np.eye(2) if p.nodes.shape[1] == 2 else np.array([[1.0, 0.0], [0.42, 0.3], [0.0, 1.0]])
+
+
+def _draw_members(view: "_View", p: Truss, members: Any, width: float, threshold: float) -> None:
     shares = members["area"].to_numpy() / (largest(members["area"].to_numpy()) or 1.0)
     ends, shown = p.nodes[members[["start", "end"]].to_numpy()], shares >= threshold
     for state, colour in (("tension", TENSION), ("compression", COMPRESSION)):
         if (chosen := shown & (members["state"] == state).to_numpy()).any():
             view.lines(ends[chosen], colors=colour, linewidths=np.maximum(width * shares[chosen], 0.25))
             view.key(colour, state)
-    return int(np.count_nonzero(shown))
 
 
 class _View:
@@ -64,9 +73,7 @@ class _View:
 
     def __init__(self, p: Truss, ax: Any) -> None:
         self.nodes, self.ax, self.spatial = p.nodes, ax, ax.name == "3d"
-        oblique = np.array([[1.0, 0.0], [0.42, 0.3], [0.0, 1.0]])
-        flat = np.eye(2) if p.nodes.shape[1] == 2 else oblique
-        self._matrix = np.eye(p.nodes.shape[1], 3) if self.spatial else flat
+        self._matrix = np.eye(p.nodes.shape[1], 3) if self.spatial else _flattening(p)
 
     def of(self, points: Array) -> Array:
         return points @ self._matrix

@@ -85,12 +85,23 @@ class Nodes:
                 f"{what} is at {shorten(repr(node))}. Give a node's number, or its {dimension} coordinates."
             )
         distance, nearest = self._tree.query(np.clip(point, -1e100, 1e100))
-        if distance > max(self.slack, 1e-4 * self.least_distance):
+        if distance > self._near:
             raise InputError(
                 f"{what} is at {place(point)}, off the structure. "
                 f"The nearest node is number {nearest}, at {place(self.points[nearest])}."
             )
         return int(nearest)
+
+    def between(self, what: str, one: Array, other: Array) -> Array:
+        """The nodes in the box that has these two nodes at opposite corners. It may be flat, or a line."""
+        corners = self.points[[self.find(f"{what}'s {end}", at) for end, at in (("start", one), ("end", other))]]
+        low, high = corners.min(axis=0) - self._near, corners.max(axis=0) + self._near
+        return np.flatnonzero(((self.points >= low) & (self.points <= high)).all(axis=1))
+
+    @property
+    def _near(self) -> float:
+        """Coordinates that were typed with a few digits still name their node."""
+        return max(self.slack, 1e-4 * self.least_distance)
 
     def fixed(self, supports: Any) -> Array:
         """For each node and axis, whether a support holds it."""
