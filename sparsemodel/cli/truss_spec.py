@@ -54,6 +54,7 @@ NUMBERS = {
 
 def read_truss(path: Path, max_bytes: int = MAX_BYTES) -> Truss:
     text = re.sub(r"\r+\n?", "\n", read_text(path, max_bytes))
+    text = re.sub(r"[^\S\n]", " ", text)  # pasted text brings no-break spaces, and no value here holds a space
     with _within(str(path)):
         return _truss(_parsed(text))
 

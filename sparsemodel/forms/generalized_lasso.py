@@ -94,6 +94,19 @@ class GeneralizedLasso(LinearData):
     def _projection(self) -> Solve:
         return self.system(self.balanced_give)
 
+    @cached_property
+    def lam_max(self) -> float:
+        """From this lam on, Wx = 0. If the rows of W are dependent, a smaller lam may do that too."""
+        x, v = self.zeros(), np.zeros(self.W.shape[0], self.b.dtype)
+        # The method of multipliers for Wx = 0. Conjugate gradients could not solve as stiff a system as a factor can.
+        solve = self.system(self.balanced_give * (1e-4 if self._saddle.kind == "iterative" else 1e-11))
+        for _ in range(200):
+            dx, dv = solve(self.A.H @ (self.b - self.A @ x) - self.W.H @ v, -(self.W @ x))
+            x, v = x + dx, v + dv
+            if largest(self.W.H @ dv) <= EPS * largest(self.correlations) or largest(dv) <= 1e-7 * largest(v):
+                return largest(v)
+        raise InputError("W is too badly conditioned for lam_max to be found. Choose the values of lam yourself.")
+
     def is_well_conditioned(self) -> bool:
         # Along the null space of A only the penalty moves a point, and a faint one moves it by less than rounding.
         faint = 0 < self.lam * largest(self.W.column_scales) < 1e-8 * largest(self.correlations)

@@ -9,7 +9,7 @@ from sparsemodel.forms.hodrick_prescott import HodrickPrescott
 from sparsemodel.forms.trend_filter import TrendFilter
 from sparsemodel.forms.truss import Truss
 from sparsemodel.plotting.runs import plot_history, plot_path, plot_solution, plot_trade_off
-from sparsemodel.plotting.trend import plot_trend
+from sparsemodel.plotting.trend import plot_trend, plot_trends
 from sparsemodel.plotting.truss import plot_truss
 from sparsemodel.solving.path import Path
 from sparsemodel.solving.result import Result
@@ -50,7 +50,8 @@ def _kinds(thing: Any) -> dict[str, Callable[..., Any]]:
     if own is not None:
         return {"problem": own}
     if isinstance(thing, Path):
-        return {"path": plot_path, "trade-off": plot_trade_off}
+        of_trends = isinstance(thing.results[0].form, TrendFilter | HodrickPrescott)
+        return {"path": plot_trends if of_trends else plot_path, "trade-off": plot_trade_off}
     if isinstance(thing, list | tuple) and thing and all(isinstance(item, Result) for item in thing):
         return {"history": plot_history}
     if hasattr(thing, "rows") and hasattr(thing, "truth"):

@@ -4,10 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from sparsemodel import checks
 from sparsemodel.arrays import Array
 from sparsemodel.errors import InputError
 from sparsemodel.forms.trend_filter import TrendFilter
 from sparsemodel.forms.trends.samples import DAY, dates_of
+from sparsemodel.solving.path import Path
 from sparsemodel.solving.result import Result
 
 MOST_MARKS = 200  # more kinks than this would hide the trend
@@ -36,13 +38,32 @@ def plot_trend(thing: Any, ax: Any, *, data: bool = True, kinks: bool = True, **
                 ax.plot(times[at], trend[at], "o", color=line.get_color(), markersize=4.5, mfc="white", label="kinks")
         ax.set_title(title if result.certificate.passed else f"{title} ({result.status})")
         ax.legend()
+    _label(ax, form, times)
+    return ax
+
+
+def plot_trends(path: Path, ax: Any, *, most: int = 5, **style: Any) -> Any:
+    """The data, and the trends at up to `most` values of lam that span a path."""
+    from matplotlib import colormaps
+
+    solved = [path.results[i] for i in np.argsort(-path.lams) if path.results[i].x is not None]
+    shown = np.unique(np.linspace(0, len(solved) - 1, min(checks.count("most", most, 1), len(solved))).round())
+    plot_trend(path.results[0].form, ax)
+    for share, i in zip(np.linspace(0, 0.85, shown.size), shown.astype(int), strict=True):
+        form: Any = solved[i].form
+        own = {"color": colormaps["viridis"](share), "label": f"lam = {form.lam:.3g}"}
+        plot_trend(solved[i], ax, data=False, kinks=False, **own | style)
+    ax.set_title(f"Trends at {shown.size} of {path.lams.size} values of lam")
+    return ax
+
+
+def _label(ax: Any, form: Any, times: Array) -> None:
     if times.dtype.kind == "M":
         from matplotlib.dates import ConciseDateFormatter
 
         ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
     if form.name is not None:
         ax.set_ylabel(str(form.name), parse_math=False)
-    return ax
 
 
 def _times(form: Any) -> Array:

@@ -31,13 +31,20 @@ class Path(Report):
 
     def _table(self) -> Table:
         shown = sorted({round(k * (len(self.results) - 1) / 11) for k in range(12)})
+        counted = "kinks" if hasattr(self.results[0], "kinks") else "non-zeros"
         rows = [
-            (number(self.lams[i], ".6g"), r.status, number(r.objective), str(r.support.size), r.solver)
+            (
+                number(self.lams[i], ".6g"),
+                r.status,
+                number(r.objective),
+                str(getattr(r, "kinks", r.support).size),
+                r.solver,
+            )
             for i, r in ((i, self.results[i]) for i in shown)
         ]
         proven, seconds = sum(r.certificate.passed for r in self.results), sum(r.seconds for r in self.results)
         title = f"Path: {len(self.results)} values of lam, {proven} proven optimal, {duration(seconds)}"
-        return Table(title, rows, ("lam", "status", "objective", "non-zeros", "solver"))
+        return Table(title, rows, ("lam", "status", "objective", counted, "solver"))
 
 
 def path(

@@ -48,9 +48,11 @@ class Primal:
 
     def gap(self, v: Array, v_low: Array | float = 0.0) -> tuple[float, float, Array]:
         """A bound on the objective less the optimum, the rounding error in it, and v shrunk to be feasible."""
-        series, lam, size = self.series, self.lam, largest(v)
+        series, lam = self.series, self.lam
+        theta, v = series.adjoint(v, v_low), v + v_low
+        size = largest(v)
         shrink = lam / size if size > lam and not self.squared else 1.0
-        theta, v = shrink * series.adjoint(v, v_low), shrink * v
+        theta, v = shrink * theta, shrink * v
         theta_error = TWOFOLD_ERROR * shrink * size * series.gains
         apart = norm(self.r * series.roots - theta * series.inverse_roots)
         blur = norm(theta_error * series.inverse_roots) + 4 * EPS * (apart + math.sqrt(2 * self.fit))

@@ -145,17 +145,18 @@ class Smoothing(Form):
         spline, values = spline_of(x), self.gather(x)
         apart = largest(x - self.spread(values)) if self._pooling.has_repeats else 0.0
         exact = None if self._as_written else spline
-        verdict = self._judged(self._primal(values, exact), self._duals(spline, dual), tol, apart)
+        verdict = self._judged(values, self._primal(values, exact), self._duals(spline, dual), tol, apart)
         if not verdict.passed and careful and self.lam and math.isfinite(verdict.objective):
             found = spline if spline is not None and spline.settled else self._optimum_near(values)
             # The nearest doubles to the optimum are as right as doubles can be, whatever dust they leave in Dx.
             if exact is None and not self._as_written and largest(values - found.x) <= self._ulps(found.x):
                 exact = found
             primal = self._primal(values if exact is None else exact.x, exact)
-            again = self._judged(primal, [(found.v, found.v_low)], tol, apart, final=exact is None)
+            again = self._judged(values, primal, [(found.v, found.v_low)], tol, apart, final=exact is None)
             verdict = again if again.passed or again.gap <= 1.001 * verdict.gap else verdict
         elif not verdict.passed and spline is not None and exact is None:
-            verdict = self._judged(self._primal(values, None), self._duals(spline, None), tol, apart, final=True)
+            primal = self._primal(values, None)
+            verdict = self._judged(values, primal, self._duals(spline, None), tol, apart, final=True)
         if verdict.at_rounding_limit and self._as_written:
             advice = f"; state it as sparsemodel.{type(self).__name__}, whose trend is not rounded before it is judged"
             return replace(verdict, reason=verdict.reason + advice)
@@ -171,15 +172,25 @@ class Smoothing(Form):
         return found
 
     def _judged(
-        self, primal: Primal, duals: list[tuple[Array, Any]], tol: float, apart: float, final: bool = False
+        self,
+        values: Array,
+        primal: Primal,
+        duals: list[tuple[Array, Any]],
+        tol: float,
+        apart: float,
+        final: bool = False,
     ) -> Certificate:
-        """`final` says that no better dual is to be had, so that the dust in a rounded point may be to blame."""
-        # What is returned is rounded, and that much of the fit is lost even if the spline is exact.
-        lost = float(np.sum(self.series.w * primal.low**2)) / 2 if np.ndim(primal.low) else 0.0
+        """The verdict on `values`, for which `primal` stands: they themselves, or a spline within rounding of them.
+
+        `final` says that no better dual is to be had, so that the dust in a rounded point may be to blame.
+        """
+        # However exact the spline, its distance from the values counts against them.
+        lost = norm(self.series.roots * ((values - primal.x) - primal.low)) ** 2 / 2 if np.ndim(primal.low) else 0.0
         gap, rounding, best = primal.value + primal.error, primal.error, np.zeros(self.series.rows)  # v = 0
         scale = max(primal.value, self._floor(tol) / tol)
-        if self.lam and math.isfinite(primal.value) and primal.x.any() and gap + lost > tol * scale:
-            for v, v_low in _chained(duals, self._cheap_duals(primal)):
+        if self.lam and math.isfinite(primal.value) and gap + lost > tol * scale:
+            # Every run starts by judging zeros, and is spared a solve for that.
+            for v, v_low in _chained(duals, self._cheap_duals(primal) if primal.x.any() else iter(())):
                 bound, error, v = primal.gap(v, v_low)
                 if bound < gap:
                     gap, rounding, best = bound, error, v
