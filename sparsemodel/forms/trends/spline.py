@@ -85,7 +85,26 @@ def search(series: Series, lam: float, jumps: Array, most_steps: int) -> Spline:
     kink vanishes, and, where none does, add a kink at each peak of |v| above lam. When a set of kinks comes round
     again the neighbourhoods widen, and once they hold all the kinks, the method is finite.
     """
+    spline = _walk(series, lam, jumps, most_steps, None)
+    # On smooth data, kinks can be as small as the rounding of the values, and refinement may turn some of them round.
+    turned, spare = spline.jumps * spline.v < 0, most_steps - spline.steps
+    if not spline.settled or np.abs(spline.jumps[turned]).sum() <= TOUCH * np.abs(spline.jumps).sum():
+        return spline
+    if not spare:
+        return replace(spline, settled=False)
+    again = _walk(series, lam, np.where(turned, 0.0, spline.jumps), spare, spline)
+    return replace(again, steps=spline.steps + again.steps)
+
+
+def _walk(series: Series, lam: float, jumps: Array, most_steps: int, origin: Spline | None) -> Spline:
+    """Steps are measured from `origin`, or from the polynomial. The nearer that is, the more digits they keep."""
     from scipy.ndimage import minimum_filter1d
+
+    def solve() -> tuple[Array, Array, Array]:
+        if origin is None:
+            return system.solve(series.detrended, offset, centre, out)
+        dx, dv, dz = system.solve(0.0, offset - origin.jumps, (centre - origin.v) - origin.v_low, out)
+        return dx, origin.v + dv, origin.jumps + dz
 
     kinks = np.flatnonzero((jumps != 0) & series.places)
     signs, sizes = np.sign(jumps[kinks]), np.abs(jumps[kinks])
@@ -96,7 +115,8 @@ def search(series: Series, lam: float, jumps: Array, most_steps: int) -> Spline:
     for step in range(1, most_steps + 1):
         give[kinks], offset[kinks] = _give(series, lam, kinks, sizes), signs * sizes
         centre[kinks] = lam * signs
-        x, v, z = system.factorise(give).solve(series.detrended, offset, centre, out)
+        system.factorise(give)
+        x, v, z = solve()
 
         wanted = signs * z[kinks]
         room = np.where(wanted < 0, sizes / np.where(wanted < 0, sizes - wanted, 1), 1.0)
@@ -118,7 +138,7 @@ def search(series: Series, lam: float, jumps: Array, most_steps: int) -> Spline:
                 most_steps = step + 1
             reach, seen = 2 * reach, set()
         seen.add(key)
-    spline = refined(series, system, give, centre, x + series.polynomial, v, z)
+    spline = refined(series, system, give, centre, x + (series.polynomial if origin is None else origin.x), v, z)
     return replace(spline, settled=bool(settled), steps=step)
 
 
