@@ -1,10 +1,10 @@
 """A bridge of 194,810 bars against CVXPY with ECOS, and ground structures that CVXPY cannot take."""
 
 import multiprocessing
-import resource
-import sys
+import re
 import time
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
 import cvxpy as cp
 import numpy as np
@@ -38,13 +38,19 @@ def cantilever(side: int) -> str:
     began = time.perf_counter()
     result = sm.solve(sm.Truss.cantilever(side, side), progress=False)
     seconds = time.perf_counter() - began
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
-    proof = f"{result.status}, gap {result.certificate.gap:.0e}"
-    return f"\n{result.form.describe()}\n  {proof}, {seconds:.1f} s, {peak:.2f} GB at the process's peak"
+    proof = f"{result.status}, gap {result.certificate.gap:.0e}, {result.support.size:,} members"
+    return f"\n{result.form.describe()}\n  {proof}, {seconds:.1f} s, peak memory of the process {peak_memory()}"
+
+
+def peak_memory() -> str:
+    """From Linux's own count. That of getrusage would start at the parent's peak."""
+    status = Path("/proc/self/status")
+    found = re.search(r"VmHWM:\s*(\d+) kB", status.read_text()) if status.exists() else None
+    return f"{int(found[1]) * 1024 / 1e9:.2f} GB" if found else "not known"
 
 
 def run() -> None:
-    for side, target in ((50, " (target under 2 GB)"), (100, "")):
+    for side, target in ((30, ""), (50, " (target under 2 GB)"), (60, "")):
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
             print(fresh.submit(cantilever, side).result() + target, flush=True)
     against_ecos()

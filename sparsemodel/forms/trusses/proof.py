@@ -138,6 +138,7 @@ class Proof:
         """The point without the bars that hold only dust, with the others' forces moved to carry the same load."""
         p, shares = self.p, np.abs(self.x) / (largest(self.x) or 1.0)
         slacks = 1e-6 if v is None else np.maximum(1 - np.sign(self.x) * (self.A.T @ v), 1e-12)
+        nearly = None  # on a fine grid some true bars are as thin as dust, and a trace of the load is left without them
         for caution in (1.0, 1e-3, 1e-6):
             kept = np.flatnonzero(shares > caution * slacks)
             frame, x = Frame(self.A[:, kept], np.abs(self.x[kept])), self.x[kept]
@@ -148,10 +149,15 @@ class Proof:
                 penalised = norm(p.f - frame.A @ x) ** 2 + p.lam * np.abs(x).sum()
                 balanced = penalised <= self.objective * (1 + tol / 1000)
             if kept.size and balanced:
-                point = p.zeros()
-                point[self.used[kept]] = x
-                return Iterate(point, v)
-        return None
+                return self._placed(kept, x, v)
+            if nearly is None and p.lam is None and norm(p.f - frame.A @ x) <= tol / 100 * norm(p.f):
+                nearly = kept, x
+        return None if nearly is None else self._placed(*nearly, v)
+
+    def _placed(self, kept: Array, x: Array, v: Array | None) -> Iterate:
+        point = self.p.zeros()
+        point[self.used[kept]] = x
+        return Iterate(point, v)
 
 
 def usable(p: Truss, v: Any) -> Array | None:

@@ -1,0 +1,54 @@
+"""Series, and their trends worked out without the library."""
+
+from fractions import Fraction
+
+import cvxpy as cp
+import numpy as np
+
+
+def walk(n, seed=0):
+    return np.cumsum(np.random.default_rng(seed).standard_normal(n))
+
+
+def slopes_under_noise(n, seed=0):
+    rng = np.random.default_rng(seed)
+    piece = np.cumsum(rng.random(n) < 0.01)
+    return np.cumsum(rng.uniform(-0.5, 0.5, piece[-1] + 1)[piece]) + 20 * rng.standard_normal(n)
+
+
+def uneven(n, seed=1):
+    return np.cumsum(np.random.default_rng(seed).uniform(0.2, 1.8, n))
+
+
+def differences(x, t, order):
+    """Dx by its definition, for a vector, for the columns of a matrix, or for exact fractions."""
+    x = np.diff(x, axis=0)
+    for j in range(1, order + 1):
+        x = np.diff((x.T * (j / (t[j:] - t[:-j]))).T, axis=0)
+    return x
+
+
+def by_cvxpy(y, lam, order, t=None, w=1.0):
+    """The optimum and the trend. The times may repeat, and y may hold NaN."""
+    times, place = np.unique(np.arange(len(y)) if t is None else t, return_inverse=True)
+    x, w = cp.Variable(times.size), w * ~np.isnan(y)
+    fit = cp.sum_squares(cp.multiply(np.sqrt(w), np.nan_to_num(y) - x[place]))
+    problem = cp.Problem(cp.Minimize(fit / 2 + lam * cp.norm1(differences(np.eye(times.size), times, order) @ x)))
+    problem.solve("CLARABEL", tol_gap_abs=1e-11, tol_gap_rel=1e-11, tol_feas=1e-11)
+    return problem.value, x.value[place]
+
+
+def exact(*parts):
+    """The sum of arrays of doubles, without rounding."""
+    return sum(np.array([Fraction(value) for value in part]) for part in parts)
+
+
+def exact_gap(y, t, lam, order, x, v):
+    """The relative duality gap of the fractions x and v, without any rounding."""
+    y, t, lam = exact(y), exact(t), Fraction(lam)
+    theta = v = v * min(1, lam / np.abs(v).max())
+    for j in range(order, -1, -1):
+        theta = -np.diff(np.concatenate([[0], theta, [0]]))
+        theta = theta * (j / (t[j:] - t[:-j])) if j else theta
+    primal = ((y - x) ** 2).sum() / 2 + lam * np.abs(differences(x, t, order)).sum()
+    return float(1 - ((theta * y).sum() - (theta**2).sum() / 2) / primal)
