@@ -10,13 +10,14 @@ import scipy.sparse as sp
 
 import sparsemodel as sm
 from harness import at_loosest, show, timed
+from l1_data import SEED
 
 LAM = 5000.0
 
 
-def series(n: int, seed: int = 0) -> np.ndarray:
+def series(n: int) -> np.ndarray:
     """A slope within ±0.5 that is drawn anew at one step in a hundred, under noise of deviation 20."""
-    rng = np.random.default_rng(seed)
+    rng = np.random.default_rng(SEED)
     piece = np.cumsum(rng.random(n) < 0.01)
     return np.cumsum(rng.uniform(-0.5, 0.5, piece[-1] + 1)[piece]) + 20 * rng.standard_normal(n)
 
