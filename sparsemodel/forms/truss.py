@@ -162,6 +162,9 @@ class Truss(Form):
             return None
         return f"it would store {self.bar_count:,} bars, past the limit of {geometry.MOST_LISTED_BARS:,}"
 
+    def dense_shape(self) -> tuple[int, int] | None:
+        return (self.f.size, self.bar_count) if self.too_many_bars() else None
+
     def pulls(self, v: Array) -> Array:
         """Aᵀv."""
         return self._candidates.strains(self.at_nodes(math.sqrt(self.young) * v))

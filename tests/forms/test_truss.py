@@ -176,3 +176,17 @@ def test_a_structure_past_the_limit_is_refused_before_it_is_built(make):
         assert tracemalloc.get_traced_memory()[1] < 1e6
     finally:
         tracemalloc.stop()
+
+
+def test_only_member_adding_is_offered_a_ground_structure_too_large_to_store():
+    truss = sm.Truss.cantilever(65, 65)
+    assert [solver.name for solver in sm.solvers(truss)] == ["member-adding"]
+
+
+@pytest.mark.parametrize("shuffled", [False, True])
+def test_the_stiffness_of_short_bars_is_solved_however_the_nodes_are_numbered(shuffled):
+    grid, rng = sm.Truss.cantilever(8, 50, max_length=1.5), np.random.default_rng(0)
+    order = rng.permutation(400) if shuffled else np.arange(400)
+    truss = sm.Truss(grid.nodes[order], grid.supports[order], grid.loads[order], np.argsort(order)[grid.bars])
+    A, volumes = truss.columns(None), rng.uniform(1, 2, truss.bar_count)
+    assert A @ (volumes * (A.T @ truss.stiffness(A, volumes)(truss.f))) == pytest.approx(truss.f, abs=1e-8)

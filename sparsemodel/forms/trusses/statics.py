@@ -14,6 +14,7 @@ from sparsemodel.operators import operator
 from sparsemodel.operators.subspace import Span
 
 RIDGE = 1e-14  # relative to the diagonal: it keeps the stiffness of a mechanism solvable
+BAND_FILL, LARGEST_BAND = 30, 10**8  # entries in a band: per entry of the matrix, and in all
 MOST_REFINEMENTS = 20
 NO_STRETCH = 64 * EPS  # of a motion's size
 
@@ -31,10 +32,27 @@ def stiffness(A: Any, volumes: Array, springs: float = 0.0) -> Callable[[Array],
             if m <= 200 or K.nnz > m * m / 25:
                 factor = cho_factor(held.toarray(order="F"), lower=True, overwrite_a=True, check_finite=False)
                 return lambda f: cho_solve(factor, f, check_finite=False)
-            return qdldl.Solver(sp.triu(held, format="csc"), upper=True).solve
+            return _banded(held) or qdldl.Solver(sp.triu(held, format="csc"), upper=True).solve
         except (np.linalg.LinAlgError, RuntimeError):  # a pivot that rounding made negative, or zero
             continue
     raise np.linalg.LinAlgError("the stiffness matrix is not finite")
+
+
+def _banded(K: Any) -> Callable[[Array], Array] | None:
+    """Short bars give a narrow band, which LAPACK factorises many times faster than a sparse method does."""
+    from scipy.linalg import cho_solve_banded, cholesky_banded
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+    m, entries = K.shape[0], K.tocoo()
+    places = np.arange(m), np.argsort(reverse_cuthill_mckee(K, symmetric_mode=True))
+    width, place = min(((int((p[entries.row] - p[entries.col]).max()), p) for p in places), key=lambda pair: pair[0])
+    if m * width > min(BAND_FILL * K.nnz, LARGEST_BAND):
+        return None
+    rows, columns, band = place[entries.row], place[entries.col], np.zeros((width + 1, m), order="F")
+    lower, order = rows >= columns, np.argsort(place)
+    band[(rows - columns)[lower], columns[lower]] = entries.data[lower]
+    factor = cholesky_banded(band, overwrite_ab=True, lower=True, check_finite=False)
+    return lambda f: cho_solve_banded((factor, True), f[order], check_finite=False)[place]
 
 
 class Frame:
