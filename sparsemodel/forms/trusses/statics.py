@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -51,8 +51,16 @@ def _banded(K: Any) -> Callable[[Array], Array] | None:
     rows, columns, band = place[entries.row], place[entries.col], np.zeros((width + 1, m), order="F")
     lower, order = rows >= columns, np.argsort(place)
     band[(rows - columns)[lower], columns[lower]] = entries.data[lower]
-    factor = cholesky_banded(band, overwrite_ab=True, lower=True, check_finite=False)
+    with _libraries().limit(limits=1, user_api="blas"):  # threads cost ten times the work in blocks this small
+        factor = cholesky_banded(band, overwrite_ab=True, lower=True, check_finite=False)
     return lambda f: cho_solve_banded((factor, True), f[order], check_finite=False)[place]
+
+
+@cache
+def _libraries() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
 
 
 class Frame:
