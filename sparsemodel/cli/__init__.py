@@ -11,12 +11,14 @@ from sparsemodel import __version__
 from sparsemodel.cli.demo import demo
 from sparsemodel.cli.output import Exit
 from sparsemodel.cli.problems import check, solve, solvers
+from sparsemodel.cli.truss import truss
 from sparsemodel.errors import SparseModelError, UnprovenWarning
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command()(solve)
 app.command()(check)
 app.command()(solvers)
+app.command()(truss)
 app.command()(demo)
 
 
