@@ -92,9 +92,8 @@ def test_a_mechanism_exits_with_3_and_is_written_and_drawn(run):
 
 
 def test_an_unproven_design_exits_with_1(run):
-    with pytest.warns(sm.UnprovenWarning):
-        status, out, _ = run(GRID, "--time-limit", "0", "--out", "design.csv", "--plot", "design.pdf")
-    assert status == 1 and "time_limit" in out
+    status, out, _ = run(GRID, "--time-limit", "0", "--out", "design.csv", "--plot", "design.pdf")
+    assert status == 1 and "Raise --time-limit" in out
 
 
 @pytest.mark.parametrize(
