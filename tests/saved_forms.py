@@ -46,6 +46,28 @@ FORMS = {
         [[0, 0], [2, 0], [1, 1]], {0: "xy", 1: "y"}, {2: (0, -1)}, [[0, 1], [0, 2], [1, 2]], 4, 2
     ),
     "penalised-truss": lambda: sm.Truss.cantilever(3, 3, lam=0.1),
+    "composite": lambda: sm.Composite(
+        [
+            *(
+                sm.Term(f, A[:, :4], b, weight=2)
+                for f in (sm.prox.Huber(0.5), sm.prox.Logistic(1), sm.prox.Poisson(2, 3))
+            ),
+            *(
+                sm.Term(f, A[:, :4])
+                for f in (sm.prox.Squares(2), sm.prox.Quantile(0.3), sm.prox.Hinge(2), sm.prox.L2(2))
+            ),
+            *(sm.Term(f, 4) for f in (sm.prox.L1([1, 0, 2, 3]), sm.prox.Groups([0, 1, 0, 1], [1, 2]), sm.prox.LInf(2))),
+            *(sm.Term(f, 4, shape=(2, 2)) for f in (sm.prox.Nuclear(2), sm.prox.Groups(), sm.prox.Simplex(2))),
+            *(sm.Term(f, 4) for f in (sm.prox.Box([0, -np.inf, 0, 0]), sm.prox.L1Ball(3, 0.5), sm.prox.L2Ball(2))),
+            *(
+                sm.Term(f, 4)
+                for f in (sm.prox.LInfBall(2), sm.prox.HalfSpace([1, 2, 3, 4], 9), sm.prox.Affine(A[:2, :4], b[:2]))
+            ),
+            sm.Term(sm.prox.LogBarrier(2), 4, -1),
+        ],
+        linear=[1, 2, 0, 0],
+        constant=5,
+    ),
     "lp": lambda: sm.LP(
         [3, 2],
         [[1, 1], [1, -1]],

@@ -130,7 +130,8 @@ class Composite(Form):
         import cvxpy as cp
 
         linear = self.linear.conj() @ x
-        costs, constraints = [cp.real(linear) if x.is_complex() else linear], []
+        costs = [cp.real(linear) if x.is_complex() else linear]
+        constraints: list[Any] = []
         for term, z in zip(self.terms, arguments, strict=True):
             constraints += term.stated(z) if term.is_set else []
             costs += [] if term.is_set else [term.stated(z)]

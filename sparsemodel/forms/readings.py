@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Iterator, Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -43,6 +43,8 @@ NAMED_FORMS: list[Any] = [
     Dantzig,
 ]
 """The forms that are looked for in a CVXPY problem, in order."""
+
+POLYHEDRAL = ("square", "abs", "hinge", "norm_inf")
 
 
 class Reading:
@@ -244,19 +246,31 @@ class Readings:
         return self._as(Composite)
 
     def __iter__(self) -> Iterator[Reading]:
-        """The sum of terms is only put together once it is asked for."""
+        """In the order in which a solver is offered them. The sum of terms is put together only if it is asked for.
+
+        An LP or QP with constraints comes before it, since only in that form can a solver prove that it has no optimum.
+        """
         *named, plain = self._all
         yield from named
-        if is_linear := self._model is not None and self._model.is_linear:
+        if early := self._has_only("square") or (self._has_only(*POLYHEDRAL) and self._model and self._model.limits):
             yield plain
         if self._composite is not None:
             yield self._composite
-        if not is_linear:
+        if not early:
             yield plain
 
-    @property
+    def _has_only(self, *functions: str) -> bool:
+        found = self._model and self._model.functions
+        return found is not None and found <= set(functions)
+
+    @cached_property
     def first(self) -> Reading:
-        return next(iter(self))
+        """The most specific. What is written as an LP is one, and so is a QP, unless one prox suffices for it."""
+        if len(self._all) > 1 or self._has_only() or self._composite is None:
+            return self._all[0]
+        form = cast(Composite, self._composite.form)
+        is_qp = self._has_only("square") and not (form.splitting.h.is_smooth or form.dense_shape())
+        return self.plain if is_qp else self._composite
 
     @property
     def plain(self) -> Reading:

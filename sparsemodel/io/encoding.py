@@ -1,6 +1,7 @@
 """Plain data as JSON that refers to arrays, and back. Anything but a JSON scalar is {"type": ..., ...}."""
 
 import datetime
+import inspect
 import sys
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -8,7 +9,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from sparsemodel import prox
 from sparsemodel.arrays import Array
+from sparsemodel.forms.composites.term import Term
 from sparsemodel.io import recipes
 from sparsemodel.operators import Operator
 
@@ -43,6 +46,13 @@ def encode(value: Any, arrays: dict[str, Any]) -> Any:
                 "sparsemodel.operators, or from the matrix that sparsemodel.operator(A).toarray() gives."
             )
         return node("operator", maker=recipe[0], arguments=recipe[1])
+    if isinstance(value, Term):
+        return node("term", function=value.function, A=value.A, b=value.b, weight=value.weight, sides=value.shape)
+    if isinstance(value, prox.Function):
+        if not value.is_built_in:
+            raise NotData(f"holds the function {value!r}, which is code, not data. Keep the program that defines it.")
+        arguments = {name: getattr(value, name) for name in inspect.signature(type(value)).parameters}
+        return node("function", maker=repr(value), arguments=arguments)
     if sp.issparse(value):
         M = sp.csc_array(value)
         return node("csc", shape=M.shape, data=M.data, indices=M.indices, indptr=M.indptr)
@@ -102,6 +112,12 @@ def decode(node: Any, array: Callable[[str], Array], longest: int) -> Any:
         if recipes.workspace(parts["arguments"]) > longest:
             raise TooLong
         return recipes.MAKERS[parts["maker"]](**parts["arguments"])
+    if kind == "term":
+        return Term(parts["function"], parts["A"], parts["b"], weight=parts["weight"], shape=parts["sides"])
+    if kind == "function":
+        return {name: getattr(prox, name) for name in prox.__all__ if name[0].isupper()}[parts["maker"]](
+            **parts["arguments"]
+        )
     if kind == "complex":
         return complex(parts["real"], parts["imaginary"])
     if kind == "label":

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import chain
 from dataclasses import dataclass
 
 from sparsemodel.errors import InputError
@@ -31,7 +32,7 @@ class Plan:
         return self.reading.form if self.converted is None else self.converted.form
 
 
-def _routes(solver: Solver, readings: Readings) -> Iterator[tuple[Method, Reading, Conversion | None]]:
+def _routes(solver: Solver, readings: Iterable[Reading]) -> Iterator[tuple[Method, Reading, Conversion | None]]:
     for reading in readings:
         if solver.family == "backend" and not reading.suits_backends:
             continue
@@ -48,10 +49,10 @@ def _routes(solver: Solver, readings: Readings) -> Iterator[tuple[Method, Readin
                 yield method, reading, reduction
 
 
-def plan(solver: Solver, readings: Readings) -> Plan | str:
+def plan(solver: Solver, readings: Readings, preferred: Iterable[Reading] = ()) -> Plan | str:
     """The first reading that the solver serves, or why it serves none."""
     reasons = []
-    for method, reading, conversion in _routes(solver, readings):
+    for method, reading, conversion in _routes(solver, chain(preferred, readings)):
         reason = conversion.refuses(reading.form) if conversion else None
         if reason is None:
             found = Plan(method, reading, reading.converted(conversion) if conversion else None)
@@ -89,7 +90,7 @@ def automatic(readings: Readings) -> Iterator[tuple[Plan, str]]:
     refusals, any_found = [], False
     for name, reason in [*ranking, *((backend, why) for backend in AUTO_BACKENDS if backend not in dict(ranking))]:
         if name in REGISTRY.solvers:
-            found = plan(REGISTRY.solvers[name], readings)
+            found = plan(REGISTRY.solvers[name], readings, [readings.first])
             if isinstance(found, Plan):
                 any_found = True
                 yield found, reason

@@ -179,8 +179,10 @@ class Model:
     signs: list[Sign]  # those of the user's constraints that went into `nonneg`
 
     @property
-    def is_linear(self) -> bool:
-        return not self.objective.terms and all(limit.relation in ("==", "<=") for limit in self.limits)
+    def functions(self) -> set[str] | None:
+        """Those of the objective's terms, if all the constraints are linear."""
+        linear = all(limit.relation in ("==", "<=") for limit in self.limits)
+        return {term.function for term in self.objective.terms} if linear else None
 
     def require_unconstrained(self) -> None:
         if self.limits:

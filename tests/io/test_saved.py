@@ -25,10 +25,24 @@ def file(tmp_path):
 
 
 def assert_same(loaded, original):
+    assert_same_fields(loaded, original)
+    x = original.zeros() + np.arange(original.zeros().size) % 3
+    assert loaded.objective(x) == pytest.approx(original.objective(x), rel=1e-14)
+
+
+def assert_same_fields(loaded, original):
     assert type(loaded) is type(original)
-    for field in dataclasses.fields(original):
-        new, old = getattr(loaded, field.name), getattr(original, field.name)
-        if isinstance(old, sm.Operator):
+    is_function = isinstance(original, sm.prox.Function)
+    for name in vars(original) if is_function else [field.name for field in dataclasses.fields(original)]:
+        new, old = getattr(loaded, name), getattr(original, name)
+        if name == "terms":
+            for pair in zip(new, old, strict=True):
+                assert_same_fields(*pair)
+        elif isinstance(old, sm.prox.Function):
+            assert_same_fields(new, old)
+        elif name.startswith("_"):
+            continue
+        elif isinstance(old, sm.Operator):
             assert (new.storage, new.dtype) == (old.storage, old.dtype)
             np.testing.assert_array_equal(new.toarray(), old.toarray())
         elif isinstance(old, pd.Index):
@@ -37,9 +51,7 @@ def assert_same(loaded, original):
             np.testing.assert_array_equal(new, old)
             assert new.dtype.kind == old.dtype.kind
         else:
-            assert new == old, field.name
-    x = original.zeros() + np.arange(original.zeros().size) % 3
-    assert loaded.objective(x) == pytest.approx(original.objective(x), rel=1e-14)
+            assert new == old, name
 
 
 def assert_survives(problem, file):

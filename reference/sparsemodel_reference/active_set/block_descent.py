@@ -40,7 +40,8 @@ def model_step(B: Array, gradient: Array, start: Array, penalty: Penalty, sweeps
         inside = (penalty.lower <= x).all() and (x <= penalty.upper).all()
         return own + gradient @ (x - start) + (x - start if by_gram else r) @ r / 2 if inside else np.inf
 
-    history, enough = [], 0.0
+    history: list[Array] = []
+    enough = 0.0
     for sweep in range(WINDOW * (1 + min(int(SLICE / (A[0].size + 1) / WINDOW), 300))):
         if len(history) == WINDOW:
             changes = np.diff([past[:k] for past in history], axis=0)

@@ -9,7 +9,7 @@ import sparsemodel as sm
 from sparsemodel_reference.active_set.block_descent import Penalty, model_step
 from sparsemodel_reference.active_set.working_set import FIRST_SIZE, GROWTH, PATIENCE, largest_of
 from sparsemodel_reference.common import EPS, Array, inner, unit_lengths
-from sparsemodel_reference.composite.start import inside_domain
+from sparsemodel_reference.domain import inside_domain
 
 
 def _penalty(p: sm.Composite) -> Penalty | str:

@@ -19,7 +19,7 @@ def admm(p: sm.Composite, x0: Array) -> Iterator[sm.Iterate]:
     """The alternating direction method of multipliers, on copies z = Kx - b for h and w = x for g.
 
     A step takes the proxes of g and h, and solves a least-squares problem for x by a factorisation that is renewed only
-    when the penalties change. So conditioning slows it far less than `pdhg`. Each term has its own penalty, which adapts
+    when the penalties change. So conditioning slows it less than `pdhg`. Each term has its own penalty, which adapts
     at the restarts of a Halpern iteration. Gabay and Mercier (1976).
     """
     split = p.splitting

@@ -45,13 +45,15 @@ def first_penalties(p: sm.Composite, rows: list[Array]) -> Array:
 
     That is a rough guess, but the same one in any units.
     """
-    x, sizes, costs = _typical_point(p), {}, {}
+    x = _typical_point(p)
+    sizes: dict[sm.Term, float] = {}
+    costs: dict[sm.Term, float] = {}
     for term in p.terms:
         sizes[term] = (_own_size(term) if not term.is_set else 0.0) or max(norm(term.A.column_scales * x), norm(term.b))
         z = np.full(term.b.size, sizes[term] / np.sqrt(term.b.size))
         cost = abs(term.cost(z) - term.cost(z / 2))
         costs[term] = cost if np.isfinite(cost) else 0.0
-    whole = sum(costs.values()) + np.abs(p.linear) @ x or 1.0
+    whole = sum(costs.values()) + float(np.abs(p.linear) @ x) or 1.0
     return np.array(
         [
             max(costs[term], whole / (1 if term.is_set else 100)) / ((sizes[term] or 1.0) ** 2 * weights.mean())
@@ -78,7 +80,7 @@ def _typical_point(p: sm.Composite) -> Array:
         if not size and term.function.is_smooth and (bend := term.curvature(term.b).mean()):
             size = norm(p.linear[lengths > 0] / lengths[lengths > 0]) / bend
         new = (x == 0) & (lengths > 0)
-        x[new] = size / np.sqrt(max(np.count_nonzero(lengths), 1)) / lengths[new]
+        x[new] = size / np.sqrt(np.count_nonzero(lengths) or 1) / lengths[new]
     # The others follow from the entries that they share a term with.
     for term in p.terms:
         lengths = term.A.column_scales

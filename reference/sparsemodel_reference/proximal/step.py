@@ -8,7 +8,7 @@ import numpy as np
 
 import sparsemodel as sm
 from sparsemodel_reference.common import EPS, EVERYTHING, Array, inner, require, unit_lengths
-from sparsemodel_reference.composite.start import inside_domain
+from sparsemodel_reference.domain import inside_domain
 
 Problem = sm.Lasso | sm.LassoBall | sm.Composite
 

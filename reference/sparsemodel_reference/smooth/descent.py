@@ -1,5 +1,6 @@
 """What the methods for a smooth `Composite` share: its derivatives, and one line search."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 import sparsemodel as sm
 from sparsemodel_reference.common import EPS, Array, inner, norm, unit_lengths
 from sparsemodel_reference.composite.metric import ANY_COMPOSITE
-from sparsemodel_reference.composite.start import inside_domain
+from sparsemodel_reference.domain import inside_domain
 
 SUFFICIENT = 1e-4  # the share of the predicted decrease that a step must achieve
 FARTHEST = 1e100  # an unbounded problem ends here, before it overflows
@@ -17,8 +18,10 @@ def _rough(p: sm.Composite) -> str | None:
     return next((f"the term {term!r} is not smooth" for term in p.terms if not term.function.is_smooth), None)
 
 
-SMOOTH: dict[str, Any] = {"solves": sm.Composite, "handles": ANY_COMPOSITE, "family": "smooth", "refuses": _rough}
-"""How the family registers."""
+def register_smooth(name: str, too_large: Callable[[sm.Composite], str | None] = lambda p: None) -> Any:
+    return sm.register(
+        name, solves=sm.Composite, handles=ANY_COMPOSITE, family="smooth", refuses=lambda p: _rough(p) or too_large(p)
+    )
 
 
 class Point(NamedTuple):
@@ -60,7 +63,7 @@ class Smooth:
         return -inner(at.gradient, d) / bend if bend > 0 else 1.0
 
     def search(self, at: Point, d: Array, length: float = 1.0, reference: float | None = None) -> Point | None:
-        """Armijo's (1966) rule, shortening by a parabola. None if no step gains on `reference`, by default the value."""
+        """Armijo's (1966) rule, shortening by a parabola. None if no step gains on the value, or `reference`."""
         rate, Kd, top = inner(at.gradient, d), self.K @ d, at.value if reference is None else reference
         noise = 8 * EPS * (abs(at.value) + inner(np.abs(at.slope), np.abs(at.z)) + abs(inner(self.p.linear, at.x)))
         while -np.inf < rate < 0 and ((x := at.x + length * d) != at.x).any() and np.abs(at.x).max() < FARTHEST:

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 import sparsemodel as sm
 from sparsemodel_reference.common import Array, inner
-from sparsemodel_reference.smooth.descent import SMOOTH, Smooth, stalled
+from sparsemodel_reference.smooth.descent import Smooth, register_smooth, stalled
 
 MEMORY = 20  # values, of which a Barzilai-Borwein step must gain on the largest
 
 
-@sm.register("gradient-descent", **SMOOTH)
+@register_smooth("gradient-descent")
 def gradient_descent(p: sm.Composite, x0: Array) -> Iterator[Array | sm.Iterate]:
     """Steepest descent: x ← x - t∇f, with the t that is best for the local quadratic model, shortened if need be.
 
@@ -25,7 +25,7 @@ def gradient_descent(p: sm.Composite, x0: Array) -> Iterator[Array | sm.Iterate]
     yield stalled(at)
 
 
-@sm.register("barzilai-borwein", **SMOOTH)
+@register_smooth("barzilai-borwein")
 def barzilai_borwein(p: sm.Composite, x0: Array) -> Iterator[Array | sm.Iterate]:
     """The gradient step t = ⟨s, s⟩/⟨s, y⟩, for the last changes s of x and y of the gradient.
 

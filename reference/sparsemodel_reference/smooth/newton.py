@@ -8,7 +8,7 @@ import scipy.sparse as sp
 import sparsemodel as sm
 from sparsemodel_reference.common import Array, conjugate_gradients, inner
 from sparsemodel_reference.composite.metric import scaled
-from sparsemodel_reference.smooth.descent import SMOOTH, Point, Smooth, stalled
+from sparsemodel_reference.smooth.descent import Point, Smooth, register_smooth, stalled
 
 LEAST_SHIFT = 1e-15
 
@@ -16,10 +16,10 @@ LEAST_SHIFT = 1e-15
 def _too_large(p: sm.Composite) -> str | None:
     n = p.linear.size
     rows = [max(term.b.size, n) for term in p.terms if term.A.storage != "sparse"]
-    return SMOOTH["refuses"](p) or sm.Operator.too_large(max(rows, default=0), n)
+    return sm.Operator.too_large(max(rows, default=0), n)
 
 
-@sm.register("newton", **SMOOTH | {"refuses": _too_large})
+@register_smooth("newton", _too_large)
 def newton(p: sm.Composite, x0: Array) -> Iterator[sm.Iterate]:
     """Solve (∇²f + μD)d = -∇f by a factorisation, and search along d.
 
@@ -44,7 +44,7 @@ def newton(p: sm.Composite, x0: Array) -> Iterator[sm.Iterate]:
     return _shifted(f, x0, direction)
 
 
-@sm.register("newton-cg", **SMOOTH)
+@register_smooth("newton-cg")
 def newton_cg(p: sm.Composite, x0: Array) -> Iterator[sm.Iterate]:
     """Solve (∇²f + μD)d = -∇f roughly, by conjugate gradients, and ever more exactly as the gradient falls.
 

@@ -7,7 +7,7 @@ import numpy as np
 
 import sparsemodel as sm
 from sparsemodel_reference.common import Array, inner, require
-from sparsemodel_reference.smooth.descent import SMOOTH, Smooth, stalled
+from sparsemodel_reference.smooth.descent import Smooth, register_smooth, stalled
 
 
 def _is_curved(s: Array, y: Array, units: Array) -> bool:
@@ -17,10 +17,10 @@ def _is_curved(s: Array, y: Array, units: Array) -> bool:
 
 def _too_large(p: sm.Composite) -> str | None:
     n = p.zeros().view(float).size
-    return SMOOTH["refuses"](p) or sm.Operator.too_large(n, n)
+    return sm.Operator.too_large(n, n)
 
 
-@sm.register("bfgs", **SMOOTH | {"refuses": _too_large})
+@register_smooth("bfgs", _too_large)
 def bfgs(p: sm.Composite, x0: Array) -> Iterator[Array | sm.Iterate]:
     """Search along -G∇f, then G ← (I - ρsyᵀ)G(I - ρysᵀ) + ρssᵀ with ρ = 1/⟨s, y⟩.
 
@@ -42,7 +42,7 @@ def bfgs(p: sm.Composite, x0: Array) -> Iterator[Array | sm.Iterate]:
     yield stalled(at)
 
 
-@sm.register("lbfgs", **SMOOTH)
+@register_smooth("lbfgs")
 def lbfgs(p: sm.Composite, x0: Array, memory: int = 10) -> Iterator[Array | sm.Iterate]:
     """BFGS that keeps only the last `memory` pairs (s, y), and applies G by two loops over them.
 

@@ -17,10 +17,7 @@ SLOW_BACKEND = 1e11
 def _backend_work(term: Term) -> float:
     """Roughly the multiplications that the term adds to a step of an interior-point method."""
     (m, n), A = term.A.shape, term.A
-    if A.storage == "sparse":
-        work = 30.0 * A.matrix.nnz**1.5
-    else:
-        work = 10.0 * m * n * min(m, n)
+    work = 30.0 * A.matrix.nnz**1.5 if A.storage == "sparse" else 10.0 * m * n * min(m, n)
     if isinstance(term.function, prox.Nuclear):
         work += 10.0 * (sum(term.shape) ** 2 / 2) ** 3
     return work

@@ -105,7 +105,7 @@ class Translation:
     def _with_labels(self, term: neutral.Term) -> bool:
         """Takes a logistic loss of labels times an expression, which spares a copy of that expression's matrix."""
         M, margins = term.affine.last_product or (None, term.affine)
-        if not sp.issparse(M) or M.shape != (M.nnz, M.nnz) or not np.isin(M.diagonal(), (-1, 1)).all():
+        if M is None or not sp.issparse(M) or M.shape != (M.nnz, M.nnz) or not np.isin(M.diagonal(), (-1, 1)).all():
             return False
         flip = -1.0 if all(np.real(block.factor) < 0 for block in margins.blocks.values()) else 1.0
         self._add(prox.Logistic(-flip * M.diagonal().real, term.weight), Rows.of(margins.times(flip), self.layout))

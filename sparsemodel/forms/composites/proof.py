@@ -34,6 +34,7 @@ if TYPE_CHECKING:
 
 NEIGHBOUR_SHARE = 1e-3  # of the largest entry, for the size of a row whose own terms vanish
 ZERO_SHARE = 1e-6  # of the size of the terms: the scale of an optimum of zero
+FARTHEST = 1e90  # beyond the size of any data
 QUICK_SVD = 2e8  # multiplications; past that an iteration is tried first
 
 
@@ -137,9 +138,9 @@ class Trial:
     def _support(self, f: Stack | Layers, z: Array, y: Array) -> Support:
         lengths, pulls = np.sqrt(f.totals(np.abs(z) ** 2)), np.sqrt(f.totals(np.abs(y) ** 2))
         scale = self.scale or largest(z) * largest(y) or 1.0
-        idle = pulls == 0
-        radius = np.where(idle, 1e3 * (largest(z) or 1.0), lengths + scale / np.maximum(pulls, 1e-100 * largest(y)))
-        step = 10 * radius**2 / (self.tol * scale)
+        # Where nothing pulls, the step goes all the way to the function's own minimum.
+        radius = np.minimum(lengths + scale / np.maximum(pulls, 1e-300), FARTHEST)
+        step = np.clip(10 * radius**2 / (self.tol * scale), 1e-250, 1e250)
         u = f.prox(z + step * y, step)
         if isinstance(f, Layers):
             u = f.nearest(u)  # a long step leaves rounding error
@@ -154,7 +155,7 @@ class Trial:
         return 2 * EPS * (terms + inner(np.abs(pulls) + np.abs(self.split.c), np.abs(x)) + abs(self.form.constant))
 
     def _distance_to_rows(self) -> float:
-        """How far x must move to mend its linear constraints. Nearly parallel rows make that far more than they miss."""
+        """How far x must move to mend its linear constraints. Nearly parallel rows make that far."""
         blocks, misses = [], []
         for term, rows in self.split.h:
             if isinstance(term.function, Box) and term.A.matrix is not None:

@@ -6,11 +6,12 @@ import numpy as np
 
 import sparsemodel as sm
 from sparsemodel_reference.common import Array
-from sparsemodel_reference.composite.pdhg import pdhg
 
 
 def inside_domain(p: sm.Composite, x0: Array) -> Array:
     """x0 within its bounds, or, if a logarithm is undefined there, the first iterate of `pdhg` at which none is."""
+    from sparsemodel_reference.composite.pdhg import pdhg  # here, so that solvers register in the order of families
+
     x = p.splitting.g.nearest(x0)
     if np.isfinite(p.objective(x)):
         return x
