@@ -202,8 +202,10 @@ class Composite(Form):
 
     def cleaned(self, x: Array, dual: Any, tol: float) -> Iterate | None:
         """One short proximal step, which turns dust into exact zeros, and near misses of bounds into hits."""
-        split, verdict = self.splitting, self.certificate(x, dual, tol, careful=False)
-        if verdict.dual is None or not split.g.terms:
+        split = self.splitting
+        if all(term.function.is_smooth for term in split.g.terms):
+            return None
+        if (verdict := self.certificate(x, dual, tol, careful=False)).dual is None:
             return None
         y, units = split.multipliers(verdict.dual), positive(split.g.means(self.stack.K.column_scales))
         pulls = np.where(split.g.covered, split.h.K.H @ y + split.c, 0)

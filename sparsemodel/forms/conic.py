@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from sparsemodel.symbolic.evaluation import Evaluator
     from sparsemodel.symbolic.standard_form import StandardForm
 
+CANCELLED = 1e-6  # the scale of an optimum of zero, as a share of the constant that cancels to give it
+
 
 @dataclass(frozen=True, eq=False)
 class Witness:
@@ -146,11 +148,13 @@ class Conic(Form):
         doubt = search.doubt(errors) if errors.gap <= 10 * max(tol * errors.scale, errors.rounding) else None
         rounding = 2 * EPS * abs(standard.offset)
         distance = abs(cost - standard.offset - errors.objective) + self.evaluator.worth_of_violations(x, witness.duals)
+        # A constant inside a term can cancel most of the program's value. What the user sees is the rest.
+        scale = min(errors.scale, abs(cost)) if standard.offset else errors.scale
         return judge(
             tol,
             cost,
             errors.gap + distance + rounding,
-            errors.scale,
+            scale if scale > tol * CANCELLED * errors.scale else CANCELLED * errors.scale,
             infeasibility=self.evaluator.infeasibility(x, lambda: standard.user_sizes(errors.sizes)),
             rounding=0.0 if doubt else errors.rounding + rounding,
             dual=witness,

@@ -60,3 +60,20 @@ def test_a_sparse_polynomial_is_recovered_from_few_values(example):
 def test_deblurring_halves_the_squared_error(example):
     original, blurred, restored = example("deblurring")["images"].values()
     assert np.sum((restored - original) ** 2) < np.sum((blurred - original) ** 2) / 2
+
+
+def test_structured_penalties_find_the_planted_vectors(example):
+    names = example("structured_regression")
+    for name, (truth, _) in names["models"].items():
+        assert np.corrcoef(names["estimates"][name], truth)[0, 1] > 0.97, name
+
+
+def test_the_nuclear_norm_finds_the_planted_matrix(example):
+    names = example("low_rank")
+    assert all(names[name].x == pytest.approx(names["truth"], abs=1e-3) for name in ("completed", "cleaned"))
+
+
+@pytest.mark.slow
+def test_inpainting_comes_close_to_the_photograph(example):
+    names = example("inpainting")
+    assert np.abs(names["X"].value - names["original"]).mean() < 0.04

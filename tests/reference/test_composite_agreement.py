@@ -77,7 +77,9 @@ def test_every_solver_for_one_prox_agrees(name, store):
         "boxed": (cp.norm1(x), [x <= 0.2, x[1] >= 0.1]),
     }[name]
     loss = cp.sum(cp.logistic(-cp.multiply(labels, store(A) @ x + intercept)))
-    report = sm.crosscheck(cp.Problem(cp.Minimize(loss + 2 * penalty), constraints), ONE_PROX, max_iter=20_000, time_limit=None)
+    report = sm.crosscheck(
+        cp.Problem(cp.Minimize(loss + 2 * penalty), constraints), ONE_PROX, max_iter=20_000, time_limit=None
+    )
     assert report.ok, report
     assert all(row.result.status == "optimal" for row in report.rows), report
 

@@ -32,7 +32,12 @@ def huber(x):
 
 REAL = {
     "bounds": lambda x: (huber(x) + 0.2 * cp.norm1(x), [x >= -0.1, 2 * x <= [0.2, 0.2, 0.4, np.inf, 1, 1]]),
-    "signs and groups": lambda x: (huber(x) + cp.norm(x[:3]) + cp.norm(x[3:]), [x >= 0]),
+    "signs and groups": lambda x: (
+        huber(x) + cp.norm(x[::2]) / 9 + cp.norm(x[1::2]) / 9,
+        [
+            x >= 0,
+        ],
+    ),
     "simplex": lambda x: (huber(x), [x >= 0, 2 * cp.sum(x) == 3]),
     "half-space": lambda x: (huber(x), [A[0] @ x >= 4]),
     "affine": lambda x: (huber(x), [A[0] @ x == 4, B[:2, 0] == A[1:3] @ x]),

@@ -79,14 +79,7 @@ class _System:
             self.grams = [B.conj().T @ B for B in halves]
             self.dense = n <= 200 or (n <= MOST_DENSE and 20 * max(G.size for G in self.grams) >= n * n)
             self.grams = [G.toarray() if self.dense and sp.issparse(G) else G for G in self.grams]
-            self.diagonals = np.array([G.diagonal().real for G in self.grams])
-        else:
-            self.diagonals = np.array(
-                [
-                    r[0] * A.column_scales**2 if A.matrix is None else r @ abs(A.matrix) ** 2
-                    for A, r in zip(self.blocks, rows, strict=True)
-                ]
-            )
+        self.diagonals = np.array([term.gram_diagonal(r) for term, r in zip(terms, rows, strict=True)])
         self.rows = rows
         self.worth_renewing = 0.0 if self.grams is None or n <= 200 else 0.7  # a logarithmic change of the penalties
 

@@ -19,16 +19,16 @@ def row_weights(term: sm.Term, columns: Array) -> Array:
     return 1 / unit_lengths(term.means(abs(M) ** 2 @ columns**-2.0))
 
 
-def diagonal_bound(A: sm.Operator, rows: Array) -> Array:
+def diagonal_bound(term: sm.Term, rows: Array) -> Array:
     """A d with Aᴴ diag(rows) A ≼ diag(d)."""
-    M = A.matrix
+    A, M = term.A, term.A.matrix
     if M is None:
         B = A if (rows == rows[0]).all() else sm.operators.diagonal(np.sqrt(rows / rows[0])) @ A
         lengths = B.column_scales
         if B.frame_bound or lengths.max() <= 10 * unit_lengths(lengths).min():  # within the error of the estimates
             return rows[0] * B.norm() ** 2 * (lengths > 0)
         return rows[0] * (lengths * (B @ sm.operators.diagonal(1 / unit_lengths(lengths))).norm()) ** 2
-    squares = rows @ abs(M) ** 2
+    squares = term.gram_diagonal(rows)
     B = scaled(M, np.sqrt(rows), unit_lengths(squares) ** -0.5)
     if sp.issparse(B) and B.nnz <= 4 * B.shape[0]:
         # Gershgorin's bound, which is sharp for differences. Pock and Chambolle (2011).

@@ -22,7 +22,7 @@ def pdhg(p: sm.Composite, x0: Array) -> Iterator[sm.Iterate]:
         yield from proximal_point(p, x0)
         return
     rows = [row_weights(term, unit_lengths(term.A.column_scales)) for term in h.terms]
-    bounds = np.array([diagonal_bound(term.A, weights) for term, weights in zip(h.terms, rows, strict=True)])
+    bounds = np.array([diagonal_bound(term, weights) for term, weights in zip(h.terms, rows, strict=True)])
     rho = first_penalties(p, rows)
     x, y, restarts = g.prox(x0, 1e-300), np.zeros(h.b.size, x0.dtype), Restarts()
     while True:

@@ -86,9 +86,11 @@ class SmoothStep:
 
     def start(self, x0: Array) -> Point:
         self._last = self.at(inside_domain(self.p, x0))
-        curvatures = [term.curvature(-self._last.r[rows]).mean() * term.A.column_scales**2 for term, rows in self.h]
+        curvatures = [term.gram_diagonal(term.curvature(-self._last.r[rows])) for term, rows in self.h]
         diagonal = sum(curvatures, np.zeros(x0.size))
-        self._units = self.g.means(unit_lengths(diagonal if diagonal.any() else self.h.K.column_scales**2))
+        lengths = self.h.K.column_scales**2
+        typical = np.median(diagonal[diagonal > 0] / lengths[diagonal > 0]) if diagonal.any() else 1.0
+        self._units = self.g.means(unit_lengths(np.where(diagonal > 0, diagonal, typical * lengths)))
         return self._last
 
     def at(self, x: Array) -> Point:

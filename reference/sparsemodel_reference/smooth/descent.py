@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import sparsemodel as sm
-from sparsemodel_reference.common import EPS, Array, inner, norm, unit_lengths
+from sparsemodel_reference.common import EPS, Array, inner, unit_lengths
 from sparsemodel_reference.composite.metric import ANY_COMPOSITE
 from sparsemodel_reference.domain import inside_domain
 
@@ -36,6 +36,7 @@ class Point(NamedTuple):
 class Smooth:
     def __init__(self, p: sm.Composite) -> None:
         self.p, self.f, self.K = p, p.stack, p.stack.K
+        self._steps = 0
 
     def start(self, x0: Array) -> Point:
         x = inside_domain(self.p, x0)
@@ -53,8 +54,15 @@ class Smooth:
         diagonal = np.zeros(at.x.size)
         for term, rows in self.f:
             z = at.z[rows]
-            diagonal += (term.curvature(z).mean() or norm(at.slope[rows]) / (norm(z) or 1.0)) * term.A.column_scales**2
+            # Where a loss is straight, the slope of a chord stands in.
+            second = term.curvature(z)
+            diagonal += term.gram_diagonal(np.where(second > 0, second, np.abs(at.slope[rows]) / np.abs(z + (z == 0))))
         return unit_lengths(diagonal)
+
+    def renewed(self, units: Array, at: Point) -> Array:
+        """The units, worked out anew ever more rarely."""
+        self._steps += 1
+        return units if self._steps & (self._steps - 1) else self.units(at)
 
     def model_length(self, at: Point, d: Array) -> float:
         """The step along d that is best for the local quadratic model."""

@@ -20,7 +20,7 @@ def gradient_descent(p: sm.Composite, x0: Array) -> Iterator[Array | sm.Iterate]
     at = f.start(x0)
     units = f.units(at)
     while new := f.search(at, d := -at.gradient / units, f.model_length(at, d)):
-        at = new
+        at, units = new, f.renewed(units, new)
         yield at.x
     yield stalled(at)
 
@@ -38,6 +38,7 @@ def barzilai_borwein(p: sm.Composite, x0: Array) -> Iterator[Array | sm.Iterate]
     t = f.model_length(at, -at.gradient / units)
     while new := f.search(at, -at.gradient / units, t, max(values)):
         s, y, at = new.x - at.x, new.gradient - at.gradient, new
+        units = f.renewed(units, at)
         t = inner(s, units * s) / inner(s, y) if inner(s, y) > 0 else 10 * at.length
         values.append(at.value)
         yield at.x

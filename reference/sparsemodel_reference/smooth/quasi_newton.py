@@ -65,6 +65,7 @@ def lbfgs(p: sm.Composite, x0: Array, memory: int = 10) -> Iterator[Array | sm.I
         if (new := f.search(at, d)) is None:
             break
         s, y, at = new.x - at.x, new.gradient - at.gradient, new
+        units = f.renewed(units, at)
         if _is_curved(s, y, units):
             pairs.append((s, y, 1 / inner(s, y)))
             gamma = inner(s, y) / inner(y, y / units)

@@ -68,6 +68,13 @@ class Term:
         columns[entries.row], gains[entries.row] = entries.col, entries.data
         return (read_only(columns), read_only(gains)) if gains.all() and np.bincount(columns).max() == 1 else None
 
+    def gram_diagonal(self, weights: Array) -> Array:
+        """The diagonal of Aᴴ diag(weights) A, or without a matrix an estimate of it."""
+        M = self.A.matrix
+        if M is None or (weights == weights[0]).all():
+            return weights.mean() * self.A.column_scales**2
+        return weights @ abs(M) ** 2 if sp.issparse(M) else np.einsum("i,ij,ij->j", weights, M, M.conj()).real
+
     def argument(self, x: Array) -> Array:
         return self.A @ x - self.b
 
