@@ -114,6 +114,7 @@ class Solver:
 class Registry:
     def __init__(self) -> None:
         self._solvers: dict[str, Solver] = {}
+        self.own: dict[tuple[str, type], Method] = {}  # the user's, which a fresh process would not find
         self._discovered = self._discovering = False
         self._lock = threading.RLock()
 
@@ -161,6 +162,8 @@ class Registry:
                 f"Choose another, such as 'my-{method.name}'."
             )
         solver.methods[method.solves] = method
+        if not self._discovering:
+            self.own[method.name, method.solves] = method
 
     def find(self, name: Any) -> Solver:
         if isinstance(name, Solver):

@@ -1,0 +1,228 @@
+"""Worker processes, in which a hang, a crash or a lack of memory costs one task.
+
+    with Workers(jobs=2, solvers=["mine"]) as workers:
+        for outcome in workers.run(Task(function, (case,), time_limit=10, tag=case.name) for case in cases):
+            print(outcome.task.tag, outcome.failure or outcome.value)
+
+Each worker is a loky pool of one, so that its death breaks no other's task. A script needs no `__main__` guard.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import re
+import signal
+import sys
+import tempfile
+import threading
+import time
+import traceback
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor, Future
+from dataclasses import dataclass
+from pathlib import Path
+from queue import SimpleQueue
+from typing import Any, Literal, Self
+
+from sparsemodel.display import shorten
+from sparsemodel.solving import shipping, watchdog
+
+THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "RAYON")
+
+Failure = Literal["error", "memory", "time_limit", "crash"]
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """`function(*args)`. Starting a worker and compiling with Numba do not count against `time_limit`.
+
+    The function may call `watchdog.allow(seconds)` to give each of its stages a limit of its own.
+    """
+
+    function: Callable[..., Any]
+    args: tuple[Any, ...] = ()
+    time_limit: float | None = None
+    tag: Any = None  # the caller's own; it is not sent
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """The function's value, or else the kind of failure, one line on it, and where it happened."""
+
+    task: Task
+    value: Any = None
+    failure: Failure | None = None
+    message: str = ""
+    traceback: str = ""
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What each worker is started with."""
+
+    plugins: tuple[bytes, ...] = ()
+    threads: int = 1
+    memory_limit: int | None = None  # bytes; Linux enforces it
+
+
+Reply = tuple[bytes | None, Failure | None, str, str]
+
+
+def outcome(task: Task, reply: Reply) -> Outcome:
+    packed, failure, message, trace = reply
+    try:
+        return Outcome(task, None if packed is None else shipping.unpack(packed), failure, message, trace)
+    except Exception as error:
+        return Outcome(task, *_raised(error))
+
+
+class Workers:
+    """`jobs` processes, each with `threads` BLAS threads and the user's `solvers` (by default, all) registered."""
+
+    def __init__(
+        self,
+        jobs: int = 1,
+        *,
+        solvers: Iterable[str] | None = None,
+        threads: int = 1,
+        memory_limit: int | None = None,
+        shipper: shipping.Shipper | None = None,
+    ) -> None:
+        self._shipper = shipper or shipping.Shipper(solvers)
+        setup = Setup(tuple(self._shipper.plugins), threads, memory_limit)
+        self._workers = [Worker(setup) for _ in range(jobs)]
+
+    def run(self, tasks: Iterable[Task]) -> Iterator[Outcome]:
+        """Each outcome as it arrives. A task is drawn only when a worker is free for it."""
+        waiting = iter(tasks)
+        done: SimpleQueue[tuple[Worker, Task, Future[Reply]]] = SimpleQueue()
+        busy: set[Worker] = set()
+
+        def feed(worker: Worker) -> None:
+            if (task := next(waiting, None)) is not None:
+                future = worker.submit(self._shipper.pack((task.function, task.args)), task.time_limit)
+                busy.add(worker)
+                future.add_done_callback(lambda future: done.put((worker, task, future)))
+
+        try:
+            for worker in self._workers:
+                feed(worker)
+            while busy:
+                worker, task, future = done.get()
+                busy.remove(worker)
+                yield outcome(task, worker.reply(future))
+                feed(worker)
+        finally:
+            for worker in busy:
+                worker.close()
+
+    def call(self, function: Callable[..., Any], *args: Any, time_limit: float | None = None) -> Outcome:
+        (result,) = self.run([Task(function, args, time_limit)])
+        return result
+
+    def close(self) -> None:
+        for worker in self._workers:
+            worker.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+class Worker:
+    """One process, started when it is first needed and again after each death."""
+
+    def __init__(self, setup: Setup) -> None:
+        self.setup = setup
+        self._pool: Any = None
+        self._note = ""
+
+    def submit(self, packed: bytes, time_limit: float | None) -> Future[Reply]:
+        if self._pool is not None:
+            with contextlib.suppress(BrokenExecutor):  # it died between tasks, which is not this task's fault
+                return self._pool.submit(_execute, packed, time_limit)
+        self.close()
+        from loky import ProcessPoolExecutor
+
+        handle, self._note = tempfile.mkstemp(prefix="sparsemodel-worker-")
+        os.close(handle)
+        variables = [*(f"{name}_NUM_THREADS" for name in THREAD_VARIABLES), "VECLIB_MAXIMUM_THREADS"]
+        self._pool = ProcessPoolExecutor(
+            max_workers=1,
+            initializer=_start,
+            initargs=(self.setup, self._note, os.getpid()),
+            env=dict.fromkeys(variables, str(self.setup.threads)),
+        )
+        return self._pool.submit(_execute, packed, time_limit)
+
+    def reply(self, future: Future[Reply]) -> Reply:
+        try:
+            return future.result()
+        except BrokenExecutor as error:
+            note = Path(self._note).read_text(errors="replace") if os.path.exists(self._note) else ""
+            self.close()
+            if note.startswith("Timeout"):
+                return None, "time_limit", "it did not come back within its time limit, and was killed", note
+            code = re.search(r"exit codes of the workers are \{(.+?)\}", str(error))
+            cause = code[1] if code else note.partition("\n")[0] or "cause unknown"
+            hint = ", as happens when memory runs out" if "SIGKILL" in cause else ""
+            return None, "crash", f"its process died: {cause}{hint}", note
+
+    def close(self) -> None:
+        if self._pool is not None:
+            pool, self._pool = self._pool, None
+            pool.shutdown(wait=True, kill_workers=True)
+            Path(self._note).unlink(missing_ok=True)
+
+
+# What follows runs in the worker.
+
+_failed_start: Reply | None = None
+
+
+def _start(setup: Setup, note: str, parent: int) -> None:
+    global _failed_start
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to act on
+    threading.Thread(target=_die_with, args=(parent, note), daemon=True).start()
+    with contextlib.suppress(OSError):
+        os.dup2(2, 1)  # what a plugin prints must not land in the caller's JSON or CSV
+    with contextlib.suppress(OSError):
+        Path("/proc/self/oom_score_adj").write_text("1000")  # short of memory, Linux is to kill this one first
+    watchdog.install(note)
+    try:
+        shipping.register(setup.plugins)
+    except (Exception, SystemExit) as error:
+        _, _, message, trace = _raised(error)
+        _failed_start = None, "error", f"a plugin could not be set up in the worker process: {message}", trace
+    if setup.memory_limit is not None and sys.platform != "win32":
+        import resource
+
+        resource.setrlimit(resource.RLIMIT_DATA, (setup.memory_limit, setup.memory_limit))
+
+
+def _die_with(parent: int, note: str) -> None:
+    while sys.platform == "win32" or os.getppid() == parent:
+        time.sleep(0.5)
+    Path(note).unlink(missing_ok=True)
+    os._exit(1)
+
+
+def _execute(packed: bytes, time_limit: float | None) -> Reply:
+    if _failed_start is not None:
+        return _failed_start
+    try:
+        function, args = shipping.unpack(packed)
+        watchdog.allow(time_limit)
+        return shipping.cloudpickle.dumps(function(*args)), None, "", ""
+    except BaseException as error:
+        return _raised(error)
+    finally:
+        watchdog.allow(None)
+
+
+def _raised(error: BaseException) -> Reply:
+    failure: Failure = "memory" if isinstance(error, MemoryError) else "error"
+    return None, failure, f"{type(error).__name__}: {shorten(error, 300)}", "".join(traceback.format_exception(error))
