@@ -1,0 +1,77 @@
+"""The battery of `Composite`: each loss, penalty and constraint at least once, for each kind of solver."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from sparsemodel import prox
+from sparsemodel.arrays import Array
+from sparsemodel.forms.composite import Composite
+from sparsemodel.forms.composites.term import Term
+from sparsemodel.validation.battery.case import UNITS, Case, benign, gaussian, with_spectrum
+
+LOSSES: dict[str, Callable[[Any, Array], Term]] = {
+    "squares": lambda A, b: Term(prox.Squares(), A, b, weight=0.7),
+    "Huber": lambda A, b: Term(prox.Huber(np.abs(b).mean()), A, b),
+    "logistic": lambda A, b: Term(prox.Logistic(np.where(b > 0, 1, -1)), A),
+    "Poisson": lambda A, b: Term(prox.Poisson(np.ceil(np.abs(b))), A),
+    "log barrier": lambda A, b: Term(prox.LogBarrier(), A, -1 - np.abs(b)),
+    "absolute": lambda A, b: Term(prox.L1(), A, b),
+    "hinge": lambda A, b: Term(prox.Hinge(), A, -np.abs(b)),
+    "quantile": lambda A, b: Term(prox.Quantile(0.3), A, b),
+    "length": lambda A, b: Term(prox.L2(), A, b),
+    "worst": lambda A, b: Term(prox.LInf(), A, b),
+}
+OTHERS: dict[str, Callable[[int, float, float], Term]] = {  # of the unknowns, a weight and the size of x
+    "ridge": lambda n, lam, size: Term(prox.Squares(lam / size), n),
+    "l1": lambda n, lam, size: Term(prox.L1(np.linspace(0, 2, n)), n, weight=lam),
+    "groups": lambda n, lam, size: Term(prox.Groups(np.arange(n) // 2, lam), n),
+    "max": lambda n, lam, size: Term(prox.LInf(lam), n),
+    "nuclear": lambda n, lam, size: Term(prox.Nuclear(lam), n, shape=(2, n // 2)),
+    "variation": lambda n, lam, size: Term(prox.L1(lam), np.diff(np.eye(n), axis=0)),
+    "signs": lambda n, lam, size: Term(prox.Box(0), n),
+    "box": lambda n, lam, size: Term(prox.Box(-0.1 * size, 0.2 * size), n),
+    "simplex": lambda n, lam, size: Term(prox.Simplex(size), n),
+    "l1 ball": lambda n, lam, size: Term(prox.L1Ball(0.4 * size), n),
+    "l2 ball": lambda n, lam, size: Term(prox.L2Ball(0.2 * size), n, 0.1 * size),
+    "an equation": lambda n, lam, size: Term(prox.Box(0, 0), np.ones((1, n)), size),
+    "a distant ball": lambda n, lam, size: Term(prox.L2Ball(size), np.tri(n), 100 * size),
+}
+
+
+def _made(loss: str, others: tuple[str, ...], A: Any, b: Array, lam: float, size: float, c: Any = None) -> Composite:
+    return Composite([LOSSES[loss](A, b), *(OTHERS[name](A.shape[1], lam, size) for name in others)], c)
+
+
+def cases(form: Any, rng: np.random.Generator) -> Iterator[Case]:
+    def case(loss: str, *others: str, A: Any = None, note: str = "", a: float = 1, s: float = 1, **flags: Any) -> Case:
+        A = benign(rng, 12, 6) if A is None else A
+        arguments = {"A": a * A, "b": s * gaussian(rng, len(A), complex if A.dtype.kind == "c" else float)}
+        arguments |= {"lam": 0.4 * a * s, "size": s / a} | ({"c": flags.pop("c")} if "c" in flags else {})
+        return Case(" + ".join([loss, *others]) + note, partial(_made, loss, others), arguments, **flags)
+
+    for loss in ("squares", "Huber", "logistic", "Poisson", "log barrier"):
+        yield case(loss, "ridge", easy=True, behaviour=loss == "Huber")
+    yield case("squares", note=" and a linear term", c=gaussian(rng, 6), easy=True, behaviour=True)
+    for other in ("l1", "groups", "max", "nuclear", "signs", "box", "simplex", "l1 ball", "l2 ball"):
+        yield case("squares", other, easy=True, behaviour=other == "l1")
+    yield case("logistic", "l1", "ridge", easy=True)
+    yield case("Huber", "l1", "groups", "signs", easy=True)
+    yield case("squares", "l1", "variation", easy=True, behaviour=True)
+    yield case("squares", "an equation", "signs", easy=True)
+    for others in (("ridge",), ("groups",), ("variation",)):
+        yield case("squares", *others, A=benign(rng, 12, 6, complex), note=", complex", easy=True)
+        for storage in ("sparse", "matrix-free"):
+            yield case("Huber", *others, note=f", {storage}", storage=storage, easy=True)
+        for name, (a, s) in list(UNITS.items())[:4]:
+            yield case("Huber", *others, note=f", {name}", a=a, s=s)
+        yield case("squares", *others, A=with_spectrum(rng, 12, 6, np.geomspace(1e2, 1e-2, 6)), note=", ill-conditioned")
+        yield case("Huber", *others, A=benign(rng, 4, 10) * (np.arange(10) != 3), note=", wide with a zero column")
+    for loss, other in (("absolute", "l1"), ("hinge", "ridge"), ("quantile", "box"), ("length", "groups")):
+        yield case(loss, other)
+    yield case("worst")
+    yield case("squares", A=benign(rng, 12, 3)[:, [0, 1, 2, 0]], note=", rank-deficient")
+    yield case("squares", "box", "a distant ball", note=", infeasible")
+    yield case("Huber", note=", unbounded", c=np.full(6, 100.0))

@@ -1,0 +1,83 @@
+"""What a wrong answer is the right answer to, and which change of the problem makes a solver right."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from sparsemodel.arrays import Array, largest, norm
+from sparsemodel.solving.solve import certify
+from sparsemodel.validation.battery.case import Case
+from sparsemodel.validation.crosscheck import Verdict
+from sparsemodel.validation.examination import Finding, Property, is_valid
+
+IGNORED = {
+    "weights": (None, "the weights"),
+    "l2": (0, "the ridge term"),
+    "nonneg": (False, "the sign constraints"),
+    "sample_weight": (None, "the sample weights"),
+    "t": (None, "the times"),
+    "bounds": ((0, None), "bounds other than x >= 0"),
+    "young": (1, "Young's modulus"),
+}
+COSTS = ("b", "y", "lam", "sigma", "tau", "size", "b_ub", "b_eq")  # the solution grows in proportion to all of these
+
+
+def diagnosis(case: Case, finding: Finding, examine: Callable[[Case], Finding]) -> str | None:
+    if finding.broken not in (Property.OPTIMUM, Property.CONVERGES):
+        return None
+    diverged = "diverged" in finding.message
+    if finding.x is not None and not diverged:
+        for words, other in _misreadings(case):
+            if is_valid(other) and certify(other.problem(), finding.x, tol=1e-5).passed:
+                return f"this is the optimum {words}"
+    for words, other in _mendings(case):
+        if is_valid(other) and examine(other).verdict == Verdict.AGREES:
+            return words
+    return "it diverges, as it would with a step that is too long" if diverged else None
+
+
+def _misreadings(case: Case) -> Iterator[tuple[str, Case]]:
+    arguments = case.arguments
+    for name, (neutral, words) in IGNORED.items():
+        if name in arguments:
+            yield f"without {words}", case.altered(**{name: neutral})
+    for name in [name for name in ("lam", "sigma", "tau") if arguments.get(name)]:
+        value, factors = arguments[name], {f"2·{name}": 2.0, f"{name}/2": 0.5}
+        if "A" in arguments:
+            (m, n), square = arguments["A"].shape, np.linalg.norm(arguments["A"], 2) ** 2
+            factors |= {f"{name}·m, with m rows": m, f"{name}/m, with m rows": 1 / m, f"{name}·2m, with m rows": 2 * m}
+            factors |= {f"{name}·n, with n columns": n, f"{name}/‖A‖²": 1 / square}
+            factors[f"{name}·‖A‖², as when a threshold lacks the step size"] = square
+        factors |= {f"{name}²": value, f"√{name}": value**-0.5, f"{name} = 0": 0.0}
+        yield from ((f"for {words}", case.altered(**{name: factor * value})) for words, factor in factors.items())
+    if "order" in arguments:
+        for order in (arguments["order"] - 1, arguments["order"] + 1):
+            yield f"for order {order}; `order` is the degree of the pieces", case.altered(order=order)
+    for name in arguments.keys() & {"c", "q"}:
+        yield f"for -{name}", case.altered(**{name: -arguments[name]})
+    if "P" in arguments:
+        yield "for 2·P: the objective has ½xᵀPx", case.altered(P=2 * arguments["P"])
+
+
+def _mendings(case: Case) -> Iterator[tuple[str, Case]]:
+    arguments = case.arguments
+    A: Any = arguments.get("A")
+    if A is not None and A.dtype.kind == "c":
+        real = case.altered(A=A.real + A.imag)
+        yield "it is right for a real matrix with complex b, so the conjugate is missing: use A.H, not A.T", real
+    size: Array = next((arguments[name] for name in ("b", "y", "b_eq", "b_ub") if name in arguments), np.ones(1))
+    if not 1e-3 < (s := largest(np.nan_to_num(size)) or 1.0) < 1e3:
+        scaled = {name: arguments[name] / s for name in COSTS if arguments.get(name) is not None}
+        yield "it is right in moderate units, so some tolerance or constant in it is absolute", case.altered(**scaled)
+    if A is not None:
+        lengths, lam = np.linalg.norm(A, axis=0), arguments.get("lam", 0)
+        if not 1e-3 < (a := norm(lengths) or 1.0) < 1e3:
+            scaled = {name: arguments[name] / s for name in COSTS if name in arguments} | {"A": A / a}
+            scaled |= {"lam": lam / a / s} if lam else {}
+            scaled |= {name: a * scaled[name] for name in ("tau", "size") if name in scaled}
+            yield "it is right in moderate units, so some tolerance or constant in it is absolute", case.altered(**scaled)
+        if lengths.all() and largest(lengths - 1) > 1e-9:
+            yield "it is right only for unit columns", case.altered(A=A / lengths)
+        elif not lengths.all():
+            yield "it is right without the columns of zeros", case.only("n", np.flatnonzero(lengths))

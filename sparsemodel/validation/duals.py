@@ -1,0 +1,68 @@
+"""Whether a solver's dual point belongs to its primal one. A certificate would just pass over a false one."""
+
+from typing import Any
+
+import numpy as np
+
+from sparsemodel.arrays import Array, inner, largest, norm, ratio
+from sparsemodel.forms.base import Form
+from sparsemodel.forms.composite import Composite
+from sparsemodel.forms.composites.proof import Trial
+from sparsemodel.forms.dantzig import Dantzig
+from sparsemodel.forms.generalized_lasso import GeneralizedLasso
+from sparsemodel.forms.linear_data import LinearData
+from sparsemodel.forms.pursuit import Pursuit
+from sparsemodel.forms.qp import QP
+from sparsemodel.forms.truss import Truss
+from sparsemodel.forms.weighted import usable_hint
+
+ROUGHLY = 0.05  # a dual point may lag behind, and is only accused of being another vector altogether
+
+
+def fault(p: Form, x: Array, dual: Any, reference: Any) -> str | None:
+    """For an optimal x. `reference` is a dual point that is known to be right."""
+    if dual is None or not isinstance(reference, np.ndarray):
+        return None
+    y = usable_hint(dual, reference.astype(np.result_type(reference, x)))
+    if y is None:
+        return f"its dual point is not {reference.size} finite numbers"
+    if _error(p, x, y, reference) <= ROUGHLY:
+        return None
+    factor = inner(y, reference) / (inner(reference, reference) or 1.0)
+    if factor and _error(p, x, y / factor, reference) <= ROUGHLY:
+        return f"its dual point is {factor:.3g} times a right one; see the docstring of {type(p).__name__}"
+    return f"its dual point misses the optimality conditions; see the docstring of {type(p).__name__}"
+
+
+def _error(p: Any, x: Array, y: Array, reference: Array) -> float:
+    if isinstance(p, Pursuit):
+        return _as_bound(p.pull(p.A.H @ y), p.weights, inner(p.b, y) - p.sigma * norm(y), p.objective(x))
+    if isinstance(p, Dantzig):
+        value = inner(p.correlations, y) - p.lam * np.abs(y).sum()
+        return _as_bound(np.abs(p.A.H @ (p.A @ y)), p.weights, value, p.objective(x))
+    if isinstance(p, Truss) and p.lam is None:
+        return _as_bound(np.abs(p.A.H @ y), np.ones(1), inner(p.f, y), p.objective(x))
+    if isinstance(p, GeneralizedLasso):
+        wanted = p.A.H @ (p.b - p.A @ x)
+        return max(ratio(norm(p.W.H @ y - wanted), norm(wanted) + p.lam), ratio(largest(y) - p.lam, p.lam))
+    if isinstance(p, QP):
+        return _of_program(p, x, y)
+    if isinstance(p, Composite):
+        return 0.0 if Trial(p, x, ROUGHLY).verdict(p.splitting.multipliers(y), careful=False).passed else 1.0
+    # The other forms' duals are unique.
+    floor = 1e-3 * norm(p.b) if isinstance(p, LinearData) else 0.0
+    return ratio(norm(y - reference), norm(reference) + floor)
+
+
+def _as_bound(pulls: Array, weights: Array, value: float, optimum: float) -> float:
+    return max(ratio((pulls - weights).max(), weights.max()), ratio(optimum - value, optimum))
+
+
+def _of_program(p: QP, x: Array, y: Array) -> float:
+    """How far one projected step on the Lagrangian moves x and y."""
+    gradient = p.P @ x + p.q
+    x_size, y_size, k = largest(x) or 1.0, largest(gradient) or 1.0, p.b_ub.size
+    pulls = gradient + (p.A.H @ y if y.size else 0)
+    moved = np.clip(x - pulls * (x_size / y_size), p.lower, p.upper) - x
+    held = np.minimum(y[:k] / y_size, (p.b_ub - p.A_ub @ x) / x_size) if k else np.zeros(0)
+    return max(largest(moved) / x_size, largest(held))

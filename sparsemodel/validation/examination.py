@@ -1,0 +1,194 @@
+"""One solver on one case: each property that it must have there."""
+
+from __future__ import annotations
+
+import traceback
+from dataclasses import dataclass, field, fields, is_dataclass, replace
+from enum import Enum
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from sparsemodel.arrays import Array, largest
+from sparsemodel.errors import InputError
+from sparsemodel.forms.base import Iterate
+from sparsemodel.forms.readings import Readings
+from sparsemodel.operators import Operator
+from sparsemodel.solving import choice, watchdog
+from sparsemodel.solving.driver import Diverged, Run, Settings
+from sparsemodel.solving.judged import Account, judge_iterate
+from sparsemodel.solving.registry import REGISTRY
+from sparsemodel.solving.result import Status, Stopped
+from sparsemodel.validation import duals
+from sparsemodel.validation.battery.case import Case
+from sparsemodel.validation.crosscheck import TRUTH_SECONDS, Verdict, verdict_on
+from sparsemodel.validation.truth import Truth, ground_truth
+
+EASY_ITERATIONS, HARD_ITERATIONS = 50_000, 1000
+GRACE = 5.0  # seconds past its time limit after which a worker is killed
+
+
+class Property(Enum):
+    RUNS = "runs and gives a point"
+    RETURNS = "comes back"
+    OPTIMUM = "finds the optimum"
+    CONVERGES = "converges on an easy case"
+    FEASIBLE = "gives a feasible point"
+    RECOVERS = "recovers what theory guarantees"
+    INPUT = "leaves its input unchanged"
+    REPEATS = "repeats its result"
+    DUAL = "gives an honest dual point"
+    WARM = "finds the optimum from a warm start"
+
+
+@dataclass(frozen=True)
+class Rules:
+    solver: str
+    tol: float = 1e-6
+    time_limit: float | None = 10.0  # for one run
+    options: dict[str, Any] = field(default_factory=dict)
+    patient: bool = True  # whether an easy case gets all its iterations
+
+
+@dataclass(frozen=True, eq=False)
+class Finding:
+    verdict: Verdict
+    message: str = ""
+    broken: Property | None = None
+    x: Array | None = None  # the solver's last point
+    traceback: str = ""
+
+
+def examine(case: Case, rules: Rules) -> Finding:
+    """The first property that is broken, or else the cross-check's verdict."""
+    with np.errstate(all="ignore"):
+        return _Examination(case, rules).finding()
+
+
+class _Examination:
+    def __init__(self, case: Case, rules: Rules) -> None:
+        self.case, self.rules, self.solver = case, rules, REGISTRY.find(rules.solver)
+
+    def finding(self) -> Finding:
+        case, problem = self.case, self.case.problem()
+        plan = choice.plan(self.solver, Readings(problem))
+        if isinstance(plan, str):
+            return Finding(Verdict.SKIPPED, plan)
+        plan.method.check_options(self.rules.options)
+        self.truth = _truth(case, self.rules.tol)
+        before = [array.copy() for array in _arrays(problem)]
+        run = self._run(plan)
+        after = _arrays(problem)
+        if len(before) != len(after) or not all(map(_identical, before, after)):
+            return Finding(Verdict.ERROR, "the problem's data differ after the run", Property.INPUT)
+        found = self._judged(run)
+        if found.broken or not case.behaviour or found.x is None or not run.iterations:
+            return found
+        return self._repeated(run) or self._warm(run, found) or self._dual(run, found) or found
+
+    def _run(self, plan: choice.Plan | None = None, **changes: Any) -> Run:
+        rules = self.rules
+        plan = plan or choice.named(self.solver, Readings(self.case.problem()))
+        most = EASY_ITERATIONS if self.case.easy and rules.patient else HARD_ITERATIONS
+        watchdog.allow(None if rules.time_limit is None else rules.time_limit + GRACE)
+        run = Run(plan, replace(Settings(rules.tol, most, rules.time_limit, options=rules.options), **changes))
+        if run.stopped == Stopped.INTERRUPTED:
+            raise KeyboardInterrupt
+        return run
+
+    def _judged(self, run: Run) -> Finding:
+        case, (verdict, message, _) = self.case, verdict_on(run, self.truth)
+        found = Finding(verdict, message, x=run.last.x)
+        if verdict == Verdict.ERROR:
+            writes = isinstance(run.error, ValueError) and any(w in str(run.error) for w in ("read-only", "WRITEABLE"))
+            trace = "".join(traceback.format_exception(run.error)) if run.error else ""
+            return replace(found, broken=Property.INPUT if writes else Property.RUNS, traceback=trace)
+        solvable = self.truth.judged.status == Status.OPTIMAL
+        if verdict == Verdict.DISAGREES:
+            # Without an optimum there is nothing to converge to. And on a hard case, rest may be mere slowness.
+            unclaimed = run.stopped != Stopped.CONVERGED
+            if unclaimed and not (solvable and (case.easy or case.behaviour or isinstance(run.error, Diverged))):
+                return replace(found, verdict=Verdict.UNCONVERGED)
+            return replace(found, broken=Property.OPTIMUM)
+        if verdict == Verdict.UNCONVERGED and case.easy and self.rules.patient:
+            return replace(found, broken=Property.CONVERGES)
+        if verdict == Verdict.HEURISTIC and solvable:
+            if isinstance(run.error, Diverged):
+                return replace(found, message=str(run.error), broken=Property.RUNS)
+            if run.last.status != Status.FEASIBLE and case.easy:
+                return replace(found, broken=Property.FEASIBLE)
+            if case.recoverable and largest(found.x - case.optimum) > 1e-3 * largest(case.optimum):
+                return replace(found, broken=Property.RECOVERS)
+        return found
+
+    def _repeated(self, run: Run) -> Finding | None:
+        x, again = run.last.x, self._run()
+        assert x is not None
+        if Stopped.TIME_LIMIT in (run.stopped, again.stopped):
+            return None
+        if again.last.x is not None and largest(again.last.x - x) <= 1e-11 * largest(x):
+            return None
+        message = "two runs give different points; name `seed` in its signature, and draw from that alone"
+        return Finding(Verdict.DISAGREES, message, Property.REPEATS)
+
+    def _warm(self, run: Run, found: Finding) -> Finding | None:
+        if "x0" not in run.plan.method.parameters or found.verdict != Verdict.AGREES or found.x is None:
+            return None
+        x, noise = found.x, np.random.default_rng(0).standard_normal(found.x.shape)
+        for x0 in (0.9 * x, x + (largest(x) or 1.0) * noise):
+            if (warm := self._judged(self._run(x0=x0))).broken:
+                return replace(warm, broken=Property.WARM)
+        return None
+
+    def _dual(self, run: Run, found: Finding) -> Finding | None:
+        def fault(run: Run) -> str | None:
+            latest = run.latest
+            if latest is None or latest.x is None or verdict_on(run, self.truth)[0] != Verdict.AGREES:
+                return None
+            return duals.fault(run.form, latest.x, latest.dual, self.truth.judged.certificate.dual)
+
+        if run.plan.converted is not None or self.truth.reading.form.needs_witness or not fault(run):
+            return None
+        # The point may have been proven before its dual had caught up.
+        message = fault(self._run(tol=1e-13, max_iter=max(10 * run.iterations, 2000)))
+        return replace(found, verdict=Verdict.DISAGREES, message=message, broken=Property.DUAL) if message else None
+
+
+def _truth(case: Case, tol: float) -> Truth:
+    """The planted optimum if it passes the certificate, and else a backend's."""
+    if tol not in case.known:
+        watchdog.allow(None)
+        readings = Readings(case.problem())
+        if case.optimum is not None:
+            form = readings.first.form
+            judged = judge_iterate(form, Iterate(form.accept("optimum", case.optimum)), tol / 100, careful=True)
+            if judged.certificate.passed:
+                return case.known.setdefault(tol, Truth(readings.first, judged, Account("planted", Stopped.CONVERGED, 0, 0.0, [])))
+        case.known[tol] = ground_truth(readings, tol, TRUTH_SECONDS)
+    return case.known[tol]
+
+
+def _arrays(thing: Any) -> list[Array]:
+    """All the numbers in a form."""
+    if isinstance(thing, Operator):
+        thing = thing.matrix
+    if sp.issparse(thing):
+        return [thing.data, *(getattr(thing, name) for name in ("indices", "indptr") if hasattr(thing, name))]
+    if is_dataclass(thing) and not isinstance(thing, type):
+        thing = [getattr(thing, part.name) for part in fields(thing)]
+    if isinstance(thing, list | tuple):
+        return [array for part in thing for array in _arrays(part)]
+    return [np.asarray(thing)] if isinstance(thing, np.ndarray | int | float) else []
+
+
+def _identical(one: Array, other: Array) -> bool:
+    return one.shape == other.shape and one.tobytes() == other.tobytes()
+
+
+def is_valid(case: Case) -> bool:
+    try:
+        case.problem()
+    except (InputError, ValueError):
+        return False
+    return True

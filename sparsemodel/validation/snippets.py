@@ -1,0 +1,60 @@
+"""A problem written as Python."""
+
+import inspect
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from sparsemodel.forms.composites.term import Term
+from sparsemodel.operators import Operator
+from sparsemodel.prox import Function
+
+IMPORTS = {
+    "np.": "import numpy as np",
+    "sp.": "import scipy.sparse as sp",
+    "aslinearoperator(": "from scipy.sparse.linalg import aslinearoperator",
+}
+
+
+def snippet(problem: Any, solver: str, call: str) -> str:
+    """It runs wherever the solver is registered."""
+    arguments = "".join(f"    {argument},\n" for argument in _arguments(problem))
+    kind = type(problem)
+    body = f"problem = {'sm.' * kind.__module__.startswith('sparsemodel.')}{kind.__name__}(\n{arguments})"
+    imports = [line for mark, line in IMPORTS.items() if mark in body]
+    return "\n".join([*imports, "import sparsemodel as sm", "", body, f"print({call.format(solver=repr(solver))})"])
+
+
+def _arguments(thing: Any) -> list[str]:
+    """Those that differ from their defaults."""
+    parameters = inspect.signature(type(thing)).parameters
+    names = [part.name for part in fields(thing) if part.init] if is_dataclass(thing) else list(parameters)
+    takes_any = any(parameter.kind == parameter.VAR_KEYWORD for parameter in parameters.values())
+    written = []
+    for name in [name for name in dict.fromkeys([*parameters, *names]) if name in names and (takes_any or name in parameters)]:
+        value, default = getattr(thing, name), parameters[name].default if name in parameters else None
+        if name == "weights" and default is None:
+            default = 1
+        plain = isinstance(value, np.ndarray | int | float) and isinstance(default, int | float | None)
+        unused = value is None or 0 in np.shape(value) if not isinstance(value, tuple | Function) else False
+        if not (unused or (plain and name != "y" and np.all(value == (default or 0)) and name not in ("b_ub", "b_eq", "bounds", "lam"))):
+            written.append(f"{name}={_literal(value)}")
+    return written
+
+
+def _literal(value: Any) -> str:
+    if isinstance(value, Term | Function):
+        prefix = "sm." if isinstance(value, Term) else "sm.prox." * value.is_built_in
+        return f"{prefix}{type(value).__name__}({', '.join(_arguments(value))})"
+    if isinstance(value, Operator) or sp.issparse(value):
+        wrap = {"dense": "{}", "matrix-free": "aslinearoperator({})"}.get(getattr(value, "storage", ""), "sp.csc_array({})")
+        return wrap.format(_literal(value.toarray()))
+    if isinstance(value, np.ndarray):
+        return f"np.array({_literal(value.tolist())})"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_literal, value))}]"
+    if isinstance(value, float | np.floating):
+        return repr(float(value)).replace("inf", "np.inf").replace("nan", "np.nan")
+    return repr(value.item() if isinstance(value, np.generic) else value)
