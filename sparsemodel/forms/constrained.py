@@ -62,7 +62,7 @@ class Constrained(Weighted):
         """The primal and dual point that solve the optimality conditions, if x has the right signs on the support S."""
 
     @abstractmethod
-    def _scale_of_zero(self, objective: float, tol: float) -> float:
+    def _scale_of_zero(self, x: Array, objective: float, tol: float) -> float:
         """What the gap is relative to if the optimum is zero; otherwise 0."""
 
     def objective(self, x: Array) -> float:
@@ -75,7 +75,7 @@ class Constrained(Weighted):
     def certificate(self, x: Array, dual: Any, tol: float, careful: bool) -> Certificate:
         objective, infeasibility, e = self._measured(x)
         infeasibility = max(infeasibility, self._sign_violation(x))
-        scale = max(objective, self._scale_of_zero(objective, tol))
+        scale = max(objective, self._scale_of_zero(x, objective, tol))
         hint, allowed = usable_hint(dual, e), tol * scale
         best, upper = Bound(0.0, 0.0, np.zeros_like(e)), objective
 

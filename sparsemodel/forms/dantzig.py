@@ -133,11 +133,19 @@ class Dantzig(Constrained):
         dual[T] = tight.reach(self.weights[S] * np.sign(x[S])) + (0 if y is None else tight.complement(y[T]))
         return z, dual
 
-    def _scale_of_zero(self, objective: float, tol: float) -> float:
-        if not objective:
-            return 0.0
-        z = Span(self.A, np.flatnonzero(self.weights == 0)).solution(self.b) if not self.weights.all() else self.zeros()
-        return self._cost_of_b() if self._share_too_far(z, self._measured(z)[2]) == 0 else 0.0
+    def _scale_of_zero(self, x: Array, objective: float, tol: float) -> float:
+        # Even a point that costs exactly nothing needs the scale, since a cross-check compares others with it.
+        if self.weights.all():
+            return self._cost_of_b() if self.lam >= self.lam_max else 0.0
+        is_zero = self._fits(np.where(self.weights == 0, x, 0)) or self._free_fit_suffices
+        return self._cost_of_b() if is_zero else 0.0
+
+    @cached_property
+    def _free_fit_suffices(self) -> bool:
+        return self._fits(Span(self.A, np.flatnonzero(self.weights == 0)).solution(self.b))
+
+    def _fits(self, x: Array) -> bool:
+        return self._share_too_far(x, self._measured(x)[2]) == 0
 
 
 class _Gram(Operator):

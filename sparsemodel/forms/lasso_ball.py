@@ -115,6 +115,6 @@ class LassoBall(Constrained):
         lam = excess / norm(line.u) ** 2 if excess > 0 and line.u.any() else 0.0
         return self.prox(line.at(lam), 1.0), line.r + lam * line.u
 
-    def _scale_of_zero(self, objective: float, tol: float) -> float:
+    def _scale_of_zero(self, x: Array, objective: float, tol: float) -> float:
         floor = (tol * norm(self.b)) ** 2 / 2
         return floor / tol if objective <= floor else 0.0

@@ -154,7 +154,7 @@ class Pursuit(Constrained):
             return line.at(lam), line.r / lam + line.u
         return line.at(0.0), line.u if y is None else line.u + line.span.complement(y)
 
-    def _scale_of_zero(self, objective: float, tol: float) -> float:
+    def _scale_of_zero(self, x: Array, objective: float, tol: float) -> float:
         return self._cost_of_b() if objective and self._free_fit is not None else 0.0
 
     @cached_property
