@@ -113,7 +113,8 @@ class Run:
         return self.best.certificate.passed
 
     def _iterate(self) -> Stopped:
-        settings, points, watch = self.settings, self._points(), Watch()
+        settings, points = self.settings, self._points()
+        watch = Watch(points)
         limit = settings.max_iter
         if limit is None:
             limit = DEFAULT_MAX_ITER

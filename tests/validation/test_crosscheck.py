@@ -22,8 +22,8 @@ def ista(threshold=1.0, stride=1.0):
     return solver
 
 
-def verdict(solver, p=P, exact=True, **options):
-    sm.register("mine", solves=type(p), exact=exact)(solver)
+def verdict(solver, p=P, exact=True, handles=(), **options):
+    sm.register("mine", solves=type(p), exact=exact, handles=handles)(solver)
     report = sm.crosscheck(p, ["mine"], time_limit=None, **options)
     return report.rows[0].verdict, report.ok
 
@@ -54,6 +54,59 @@ def test_a_wrong_solver_is_caught(solver, expected):
 
 def test_a_correct_ista_that_barely_moves_is_only_unconverged():
     assert verdict(ista(), sm.Lasso(np.diag([1e9, 1]), [1, 3], 1))[0] == "unconverged"
+
+
+def bregman(p):
+    x, v, step = p.zeros(), p.zeros(), 1 / p.A.norm() ** 2
+    while True:
+        v += step * (p.A.H @ (p.b - p.A @ x))
+        x = sm.prox.soft_threshold(v, 2000)
+        yield x
+
+
+def primal_dual(p):
+    state, step = {"x": p.zeros(), "y": 0 * p.b}, 0.99 / p.A.norm()
+    while True:
+        x = sm.prox.soft_threshold(state["x"] - step * (p.A.H @ state["y"]), step)
+        state = {"x": x, "y": state["y"] + step * (p.A @ (2 * x - state["x"]) - p.b)}
+        yield x
+
+
+@pytest.mark.parametrize(("solver", "unit"), [(bregman, 1), (primal_dual, 1e-4), (primal_dual, 1e-8)])
+def test_a_point_that_waits_for_a_hidden_multiplier_is_not_at_rest(solver, unit):
+    p = problem("BasisPursuit")
+    assert verdict(solver, sm.BasisPursuit(p.A, unit * p.b), max_iter=15_000)[0] in ("agrees", "unconverged")
+
+
+def test_a_solver_that_draws_one_entry_at_a_time_is_given_its_turns():
+    def random_descent(p, seed):
+        A, x, r, rng = p.A.toarray(), p.zeros(), p.b.copy(), np.random.default_rng(seed)
+        while True:
+            a = A[:, (j := rng.integers(x.size))]
+            r += a * x[j]
+            x[j] = sm.prox.soft_threshold(a @ r, p.lam) / (a @ a)
+            r -= a * x[j]
+            yield x
+
+    rng = np.random.default_rng(0)
+    wide = sm.Lasso(rng.standard_normal((10, 2000)), rng.standard_normal(10), 1)
+    assert verdict(random_descent, wide.with_lam(0.9 * wide.lam_max)) == ("agrees", True)
+
+
+def test_rounding_noise_inside_a_wrong_solver_does_not_excuse_it():
+    def noisy(p):
+        rng = np.random.default_rng(0)
+        for x in ista(threshold=2)(p):
+            _dust = 1e-17 * rng.standard_normal(x.size)
+            yield x
+
+    assert verdict(noisy) == ("disagrees", False)
+
+
+def test_an_optimum_of_zero_leaves_room_for_dust():
+    p = sm.Dantzig(np.eye(2), [3, 0.5], 1, weights=[0, 1])
+    assert verdict(lambda p: np.array([2.5, 1e-12]), p, handles=["weights"]) == ("agrees", True)
+    assert verdict(lambda p: np.array([2.5, 1e-3]), p, handles=["weights"]) == ("disagrees", False)
 
 
 def test_slow_is_no_fault_unless_the_solver_was_asked_for():
