@@ -22,14 +22,19 @@ def numeric(name: str, value: Any) -> Array:
         return value
     if np.ma.is_masked(value):
         raise InputError(f"{name} has masked entries. Fill or remove them first.")
+    if hasattr(value, "is_dcp"):
+        raise InputError(f"{name} must be numbers, not a CVXPY expression. Pass its .value, or state it all in CVXPY.")
     try:
         array = np.asarray(value.toarray() if sp.issparse(value) else value)
         if value is None or array.dtype.kind not in "biufcO":
             raise TypeError("it holds no numbers" if value is None else f"its entries are of type {array.dtype}")
-        return array.astype(complex if array.dtype.kind == "c" else float, copy=False)
-    except (TypeError, ValueError) as error:
+        # A frame with columns of several types arrives as objects, and NumPy would drop their imaginary parts.
+        mixed = array.dtype.kind == "O" and any(isinstance(entry, complex | np.complexfloating) for entry in array.flat)
+        return array.astype(complex if mixed or array.dtype.kind == "c" else float, copy=False)
+    except (TypeError, ValueError, OverflowError) as error:
+        remedy = "Pass its .x." if hasattr(value, "certificate") and hasattr(value, "x") else "Convert it first."
         raise InputError(
-            f"{name} must be an array of numbers, and this {type(value).__name__} is not ({error}). Convert it first."
+            f"{name} must be an array of numbers, and this {type(value).__name__} is not ({error}). {remedy}"
         ) from None
 
 
@@ -83,6 +88,8 @@ def nonnegative_vector(name: str, value: Any, size: int, per: str) -> Array:
 
 
 def nonnegative(name: str, value: Any) -> float:
+    if value is None or isinstance(value, str):
+        raise InputError(f"{name} must be one real number, not {value!r}. Pass a number of 0 or more.")
     if not isinstance(value, float):
         array = numeric(name, value)
         if array.size != 1 or array.dtype.kind == "c":
@@ -120,7 +127,10 @@ def signal_shape(shape: Any) -> tuple[int, ...]:
 
 def selection(name: str, chosen: Any, shape: tuple[int, ...]) -> Array:
     """Flat indices, from flat indices or from a boolean mask."""
-    array, size = np.asarray(chosen), math.prod(shape)
+    size = math.prod(shape)
+    array = np.arange(size)[chosen] if isinstance(chosen, slice) else np.asarray(chosen)
+    if size > 2 and array.dtype.kind in "iuf" and array.shape in (shape, (size,)) and np.isin(array, (0, 1)).all():
+        array = array != 0  # as indices, these would only take the first two entries over and over
     if array.dtype == bool and array.shape in (shape, (size,)):
         array = np.flatnonzero(array)
     if array.ndim != 1 or array.size == 0 or array.dtype.kind not in "iu":

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import numbers
 import sys
 from abc import ABC, abstractmethod
@@ -14,6 +15,7 @@ import scipy.sparse as sp
 from sparsemodel import checks
 from sparsemodel.arrays import Array, norm, read_only
 from sparsemodel.errors import InputError
+from sparsemodel.operators.guard import guarded
 from sparsemodel.operators.spectral import frame_bound, norm_bound
 
 
@@ -36,6 +38,14 @@ class Operator(ABC):
     def __init__(self, shape: tuple[int, int], dtype: Any = float) -> None:
         self.shape = (int(shape[0]), int(shape[1]))
         self.dtype = np.dtype(complex if np.dtype(dtype).kind == "c" else float)
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        for name in ("matvec", "rmatvec", "matmat", "rmatmat"):
+            owner = next(base for base in cls.__mro__ if name in vars(base))
+            is_new = owner is cls or not issubclass(owner, Operator)
+            if is_new and not owner.__module__.startswith("sparsemodel.") and inspect.isfunction(vars(owner)[name]):
+                setattr(cls, name, guarded(vars(owner)[name]))
 
     @abstractmethod
     def matvec(self, x: Array) -> Array:
@@ -166,6 +176,10 @@ class Operator(ABC):
         return (self.H @ checks.numeric("The left side of @", other).conj().T).conj().T
 
     def __mul__(self, factor: complex) -> Operator:
+        if isinstance(factor, np.ndarray | list | tuple | Operator):
+            if isinstance(factor, Operator) or np.ndim(factor):
+                raise InputError("* multiplies an operator by a number. For a product with a vector or matrix, use @.")
+            factor = np.asarray(factor).item()
         if not isinstance(factor, numbers.Number):
             return NotImplemented
         return Scaled(self, factor)
@@ -187,7 +201,7 @@ class Operator(ABC):
     __radd__ = __add__
 
     def __sub__(self, other: Any) -> Operator:
-        return self + -other
+        return self + -_as_operator(other)
 
     def __rsub__(self, other: Any) -> Operator:
         return -self + other

@@ -9,7 +9,8 @@ from sparsemodel import checks
 from sparsemodel.arrays import Array, largest, norm
 from sparsemodel.errors import InputError
 from sparsemodel.operators.base import Operator
-from sparsemodel.operators.matrices import Dense, Matrix, Sparse, by_parts
+from sparsemodel.operators.guard import safely
+from sparsemodel.operators.matrices import Dense, Matrix, Sparse
 
 
 class Foreign(Operator):
@@ -19,19 +20,11 @@ class Foreign(Operator):
         super().__init__(wrapped.shape, getattr(wrapped, "dtype", None) or float)
         self.wrapped = wrapped
 
-    def _apply(self, product: Any, v: Array) -> Array:
-        def flat(part: Array) -> Array:
-            # Copies both ways: other people's code may write to its input, or hand it back.
-            result = np.array(product(part.astype(self.dtype))).reshape(-1)
-            return result.astype(np.result_type(result, self.dtype), copy=False)
-
-        return flat(v) if self.dtype.kind == "c" else by_parts(flat, v)
-
     def matvec(self, x: Array) -> Array:
-        return self._apply(self.wrapped.matvec, x)
+        return safely(self.wrapped.matvec, x, self.dtype).reshape(-1)
 
     def rmatvec(self, y: Array) -> Array:
-        return self._apply(self.wrapped.rmatvec, y)
+        return safely(self.wrapped.rmatvec, y, self.dtype).reshape(-1)
 
 
 def operator(A: Any, *, name: str = "A") -> Operator:
@@ -43,6 +36,8 @@ def operator(A: Any, *, name: str = "A") -> Operator:
     if getattr(A, "_checked", False) is True:
         return A
     result = A if isinstance(A, Operator) else _wrap(name, A)
+    if not (hasattr(result, "shape") and hasattr(result, "dtype")):
+        raise InputError(f"{name} has no shape or no dtype. Call super().__init__(shape, dtype) in its __init__.")
     if 0 in result.shape:
         raise InputError(f"{name} is empty: its shape is {result.shape}. It needs at least one row and one column.")
     if isinstance(result, Matrix):
@@ -54,12 +49,22 @@ def operator(A: Any, *, name: str = "A") -> Operator:
 
 
 def _wrap(name: str, A: Any) -> Operator:
-    if hasattr(type(A), "matvec"):
+    if hasattr(type(A), "matvec") and hasattr(A, "shape"):
+        if getattr(A, "clinear", True) is False:  # how PyLops marks its FFTs of real signals
+            raise InputError(
+                f"{name} maps real signals to complex values, so it is linear over the reals only. Use the complex "
+                "transform, and for a real x write sparsemodel.operator(A) @ x with a real cvxpy.Variable."
+            )
         return Foreign(A)
+    if callable(A) or hasattr(type(A), "matvec"):
+        raise InputError(
+            f"{name} is code without a shape. Pass scipy.sparse.linalg.LinearOperator(shape, matvec, rmatvec)."
+        )
     matrix = A if sp.issparse(A) else checks.numeric(name, A)
     if matrix.ndim != 2:
         raise InputError(
-            f"{name} must be a matrix, but has shape {matrix.shape}. For a single column, pass {name}.reshape(-1, 1)."
+            f"{name} must be a matrix, but has shape {matrix.shape}. Give it two dimensions: "
+            "reshape(-1, 1) makes one column of a vector, reshape(1, -1) one row, and numpy.diag a diagonal."
         )
     return Sparse(matrix) if sp.issparse(matrix) else Dense(matrix)
 
@@ -86,6 +91,11 @@ def _check_adjoint(name: str, A: Operator) -> None:
         Ax, Ay = np.asarray(A.matvec(x)), np.asarray(A.rmatvec(y))
     except (NotImplementedError, AttributeError) as error:
         raise InputError(f"{name} has no usable adjoint ({error}). Define both matvec and rmatvec.") from error
+    except (ValueError, TypeError, IndexError) as error:
+        raise InputError(
+            f"{name} fails on a random vector ({type(error).__name__}: {error}). "
+            f"Check that matvec and rmatvec, and every factor of them, suit the shape {A.shape} and the type {A.dtype}."
+        ) from error
     if (Ax.shape, Ay.shape) != (y.shape, x.shape):
         raise InputError(
             f"{name} has shape {A.shape}, but matvec and rmatvec return shapes {Ax.shape} and {Ay.shape}. Correct them."

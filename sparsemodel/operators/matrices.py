@@ -1,6 +1,5 @@
 """Operators that hold a matrix."""
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -9,13 +8,7 @@ import scipy.sparse as sp
 
 from sparsemodel.arrays import Array, read_only
 from sparsemodel.operators.base import Operator
-
-
-def by_parts(product: Callable[[Array], Array], x: Array) -> Array:
-    """A real map applied to x, which may be complex."""
-    if x.dtype.kind != "c":
-        return product(x)
-    return product(np.ascontiguousarray(x.real)) + 1j * product(np.ascontiguousarray(x.imag))
+from sparsemodel.operators.guard import by_parts
 
 
 class Matrix(Operator):

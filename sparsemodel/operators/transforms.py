@@ -13,7 +13,7 @@ from sparsemodel import checks
 from sparsemodel.arrays import Array
 from sparsemodel.errors import InputError, SparseModelError
 from sparsemodel.operators.base import Operator
-from sparsemodel.operators.matrices import by_parts
+from sparsemodel.operators.guard import by_parts
 
 
 class Transform(Operator):

@@ -26,6 +26,23 @@ def coefficients(x, name, level):
     return pywt.coeffs_to_array(pywt.wavedecn(x, name, "periodization", level))[0]
 
 
+class Careless(sm.Operator):
+    """Takes only real vectors, spoils them, and returns the same array every time."""
+
+    def __init__(self):
+        super().__init__(N.shape)
+        self.buffer = np.zeros(8)
+
+    def matvec(self, x):
+        self.buffer[:] = N @ x.real
+        x[:] = 0
+        return self.buffer
+
+    def rmatvec(self, y):
+        self.buffer[:] = N.T @ y.real
+        return self.buffer
+
+
 # Each operator, with what it should do in another library's words.
 CASES = {
     "fourier": (op.fourier(8, ROWS), lambda x: np.fft.fft(x, norm="ortho")[ROWS]),
@@ -47,6 +64,11 @@ CASES = {
     "periodic": (op.convolution([1, 2j, 3], 6, "periodic"), lambda x: np.roll(x, -1) + 2j * x + 3 * np.roll(x, 1)),
     "difference": (op.difference((5, 3), 2, axis=0), lambda x: np.diff(x.reshape(5, 3), 2, axis=0)),
     "mask": (op.mask(8, ROWS), lambda x: x[ROWS]),
+    "mask of zeros and ones": (op.mask(4, [1, 0, 1, 1]), lambda x: x[[0, 2, 3]]),
+    "slice of rows": (op.dct(8, slice(1, None, 3)), lambda x: scipy.fft.dct(x, norm="ortho")[1::3]),
+    "with lists": (free(N) * np.array(2) - N.tolist(), lambda x: N @ x),
+    "careless subclass": (Careless(), lambda x: N @ x),
+    "careless factor": (Careless().H @ op.fourier(8), lambda x: N.T @ np.fft.fft(x, norm="ortho")),
     "chebyshev": (op.chebyshev(NODES, 4, (0, 3)), lambda x: np.polynomial.Chebyshev(x, (0, 3))(NODES)),
     "arithmetic": (2j * free(M) @ (free(N) - op.identity(8) / 2), lambda x: 2j * M @ (N @ x - x / 2)),
     "with arrays": (M + free(M) @ free(N) @ scipy.sparse.diags_array(N[0]), lambda x: M @ (N @ (N[0] * x)) + M @ x),
@@ -91,6 +113,11 @@ def test_tight_frames_are_known_as_such():
         (lambda: LinearOperator((8, 8), N.dot, lambda y: 1.000001 * N.T @ y), "fails the adjoint test"),
         (lambda: LinearOperator((8, 8), N.dot), "no usable adjoint"),
         (lambda: LinearOperator((5, 8), M.dot, M.conj().T.dot, dtype=float), "declared real"),
+        (lambda: LinearOperator((5, 8), N.dot, N.dot, dtype=float), "fails on a random vector"),
+        (lambda: pylops.signalprocessing.FFT(8, real=True, dtype="float64"), "over the reals only"),
+        (lambda: N.dot, "code without a shape"),
+        (lambda: type("Bare", (Careless,), {"__init__": lambda self: None})(), "super"),
+        (lambda: free(N) * N[0], "use @"),
         (lambda: op.hadamard(12), "power of 2"),
         (lambda: op.wavelet(15), "multiples of 2"),
         (lambda: op.wavelet(16, "bior2.2"), "not orthonormal"),
@@ -108,6 +135,13 @@ def test_tight_frames_are_known_as_such():
 def test_a_bad_operator_is_refused_with_its_cause(make, words):
     with pytest.raises(sm.InputError, match=words):
         sm.operator(make())
+
+
+def test_a_real_subclass_keeps_the_imaginary_part_of_the_data():
+    b = gaussian(RNG, 8, complex)
+    x = cp.Variable(8, complex=True)
+    expected = cp.Problem(cp.Minimize(cp.sum_squares(N @ x - b) / 2 + cp.norm1(x))).solve(solver="CLARABEL")
+    assert sm.solve(sm.Lasso(Careless(), b, 1), "fista").objective == pytest.approx(expected, rel=1e-5)
 
 
 def test_the_adjoint_is_tested_once():
