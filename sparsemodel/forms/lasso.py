@@ -19,6 +19,7 @@ import numpy as np
 
 from sparsemodel import checks
 from sparsemodel.arrays import EPS, Array, inner, largest, largest_ratio, norm, positive, read_only
+from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Iterate, Match, Statement
 from sparsemodel.forms.certificate import Certificate, judge
 from sparsemodel.forms.face import descend_on_face, residual_without
@@ -42,12 +43,18 @@ class Lasso(Weighted):
 
     def __init__(self, A: Any, b: Any, lam: float, weights: Any = None, l2: Any = 0, nonneg: Any = False) -> None:
         super().__init__(A, b, weights, nonneg)
-        if np.size(l2) > 1:
+        if not isinstance(l2, float | str | None) and checks.numeric("l2", l2).size > 1:
             l2 = checks.nonnegative_vector("l2", l2, self.A.shape[1], "column of A")
             l2 = float(l2[0]) if (l2 == l2[0]).all() else l2
         else:
             l2 = checks.nonnegative("l2", l2)
-        self._assign(lam=checks.nonnegative("lam", lam), l2=l2)
+        self._assign(lam=self._checked_lam(lam), l2=l2)
+
+    def _checked_lam(self, given: Any) -> float:
+        lam = checks.nonnegative("lam", given)
+        if lam > 1 and math.isinf(lam * largest(self.weights)):
+            raise InputError("lam times the largest weight overflows. From lam_max upwards the answer is the same.")
+        return lam
 
     @cached_property
     def penalties(self) -> Array:
@@ -87,7 +94,7 @@ class Lasso(Weighted):
     def with_lam(self, lam: float) -> Lasso:
         """Keeps what has been worked out from the data and does not depend on lam."""
         other = copy.copy(self)
-        other._assign(lam=checks.nonnegative("lam", lam))
+        other._assign(lam=self._checked_lam(lam))
         vars(other).pop("penalties", None)
         if not (lam and self.lam):
             vars(other).pop("_unpenalised", None)

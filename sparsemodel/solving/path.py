@@ -71,7 +71,7 @@ def path(
             raise InputError(f"min_ratio must be above 0 and at most 1, not {min_ratio:g}. Or pass lams themselves.")
         # If lam_max is 0, all values give the same point, and any grid will do.
         lams = (family.lam_max() or 1.0) * np.geomspace(1, min_ratio, num)
-    lams = np.array(checks.nonnegative_vector("lams", lams, np.size(lams), "value"))
+    lams = np.array(checks.nonnegative_vector("lams", lams, checks.numeric("lams", lams).size, "value"))
     if not lams.size:
         raise InputError("lams is empty. Pass one value or more, or None for a grid that starts at lam_max.")
 
@@ -100,7 +100,7 @@ def path(
 def _followed(form: Any, lams: Array, solver: str, options: dict[str, Any]) -> Iterator[Result | None]:
     """The points of a solver that names `lams`, and so yields one for each in a single run. None if one is unproven."""
     name = None if form is None or options.keys() - {"tol"} else form.path_solver() if solver == "auto" else solver
-    if name not in REGISTRY.solvers:
+    if not isinstance(name, str) or name not in REGISTRY.solvers:
         return
     method, tol = REGISTRY.solvers[name].method_for(type(form)), checks.tolerance(options.get("tol", 1e-6))
     if method is None or "lams" not in method.parameters or method.refusal(form):

@@ -53,7 +53,13 @@ class Method:
         """Why it cannot take this form, which is of its class."""
         if missing := form.features - self.handles:
             return "it does not handle " + " or ".join(FEATURES[feature] for feature in sorted(missing))
-        return self.refuses(form) if self.refuses else None
+        try:
+            reason = self.refuses(form) if self.refuses else None
+        except InputError:
+            raise
+        except Exception as error:  # every solver is asked, so one plugin's fault must not reach the others' users
+            return f"its test of the problem raised {type(error).__name__}: {shorten(error, 200)}"
+        return (reason if isinstance(reason, str) else "it declines this problem") if reason else None
 
     def call(self, form: Form, offered: dict[str, Any], options: dict[str, Any]) -> Any:
         """The function on the form, with its own options and whichever of the driver's arguments it names."""
@@ -195,10 +201,13 @@ def register(
     """
     if not isinstance(name, str) or not name.strip() or name == "auto":
         raise InputError(f"A solver needs a name other than 'auto', not {shorten(repr(name))}: @register('mine', ...).")
-    forms = list(solves) if isinstance(solves, list | tuple | set) else [solves]
+    forms = list(solves) if isinstance(solves, Iterable) and not isinstance(solves, str) else [solves]
     if not forms or not all(isinstance(form, type) and issubclass(form, Form) for form in forms):
         raise InputError(f"solves must be a form's class such as sparsemodel.Lasso, not {shorten(repr(solves))}.")
-    features = frozenset([handles] if isinstance(handles, str) else handles)
+    if refuses is not None and not callable(refuses):
+        raise InputError(f"refuses must be a function from the form to a reason or None, not {shorten(repr(refuses))}.")
+    is_list = isinstance(handles, Iterable | None) and not isinstance(handles, str)
+    features = frozenset(map(str, (handles or ()) if is_list else [handles]))
     for unknown in features - set(FEATURES):
         hint = checks.suggestion(unknown, FEATURES)
         raise InputError(f"handles has the unknown word {unknown!r}.{hint} The words are {', '.join(FEATURES)}.")
@@ -207,7 +216,7 @@ def register(
         if not callable(function) or not inspect.signature(function).parameters:
             raise InputError(f"The solver {name!r} must be a function whose first argument is the problem.")
         for form in forms:
-            REGISTRY.add(Method(name, function, form, features, exact, family, refuses))  # type: ignore[arg-type]
+            REGISTRY.add(Method(name, function, form, features, exact, family, refuses))
         return function
 
     return decorate

@@ -94,7 +94,7 @@ def _best_run(plans: Iterable[choice.Plan], settings: Settings) -> Run:
         )
     best = min(runs, key=lambda run: run.best.rank)
     best.seconds = sum(run.seconds for run in runs)
-    if runs[-1].stopped in LIMITS:
+    if runs[-1].stopped in LIMITS and _out_of(runs[-1], settings):
         best.stopped = runs[-1].stopped
     return best
 

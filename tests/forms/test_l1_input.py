@@ -1,3 +1,4 @@
+import cvxpy as cp
 import numpy as np
 import pandas as pd
 import pytest
@@ -70,3 +71,27 @@ def test_the_cvxpy_statement_is_the_same_problem(form):
     assert statement.problem.solve(**TIGHT) == pytest.approx(value, rel=1e-7)
     assert statement.x.value == pytest.approx(x, abs=1e-5)
     assert type(sm.recognize(statement.problem)) is type(p)
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda: sm.Lasso(np.eye(2), [1, 2], "1"), "one real number"),
+        (lambda: sm.Lasso(np.eye(2), [1, 2], 10**400), "too large"),
+        (lambda: sm.Lasso(np.eye(2), [1, 2], 1e308, weights=[1, 10]), "overflows"),
+        (lambda: sm.Lasso(np.eye(2), [1, 2], 1, l2=[[1], [1, 2]]), "l2 must be"),
+        (lambda: sm.Lasso(np.eye(2), [1, 2], cp.Parameter(value=1)), "its .value"),
+        (lambda: sm.solve(p := sm.Lasso(np.eye(2), [1, 2], 1), x0=sm.solve(p)), "its .x"),
+        (lambda: sm.path(sm.Lasso(np.eye(2), [1, 2], 1), [[1], [1, 2]]), "lams must be"),
+        (lambda: sm.path(sm.Lasso(np.eye(2), [1, 2], 1), solver=["lars"]), "by its name"),
+        (lambda: sm.register("mine", solves=sm.Lasso, refuses="no"), "must be a function"),
+    ],
+)
+def test_a_value_of_the_wrong_kind_is_named(call, words):
+    with pytest.raises(sm.InputError, match=words):
+        call()
+
+
+def test_complex_numbers_among_objects_keep_their_imaginary_parts():
+    b = np.array([np.complex128(3 + 4j), 0], dtype=object)
+    assert sm.solve(sm.Lasso(np.eye(2), b, 1)).x == pytest.approx([2.4 + 3.2j, 0])

@@ -107,3 +107,22 @@ def test_a_broken_entry_point_gets_a_warning_and_breaks_nothing(monkeypatch):
     with pytest.warns(sm.SparseModelWarning, match="'broken'.*no_such_module"):
         assert "theirs" in [solver.name for solver in sm.solvers()]
     assert sm.solve(P).status == "optimal"
+
+
+@pytest.mark.parametrize(("refuses", "words"), [(lambda p: 1 / 0, "ZeroDivisionError"), (lambda p: True, "declines")])
+def test_a_plugin_that_declines_clumsily_breaks_nothing_else(refuses, words):
+    p = sm.Lasso(np.eye(2), [3, 1], 2)
+    sm.register("mine", solves=sm.Lasso, handles=None, refuses=refuses)(lambda p: p.zeros())
+    assert "mine" not in [solver.name for solver in sm.solvers(p)]
+    with pytest.raises(sm.InputError, match=words):
+        sm.solve(p, "mine")
+
+
+def test_auto_blames_no_limit_that_the_user_did_not_set(monkeypatch):
+    sm.register("near", solves=sm.Lasso)(lambda p: np.array([0.9, 0]))
+    sm.register("tired", solves=sm.Lasso)(lambda p: sm.Iterate(p.zeros(), stopped="iteration_limit"))
+    monkeypatch.setattr(sm.Lasso, "ranking", lambda p: [("near", ""), ("tired", "")])
+    monkeypatch.setattr("sparsemodel.solving.choice.AUTO_BACKENDS", ())
+    with pytest.warns(sm.UnprovenWarning):
+        result = sm.solve(sm.Lasso(np.eye(2), [3, 1], 2))
+    assert (result.solver, result.stopped) == ("near", "converged")
