@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsemodel.arrays import Array
+from sparsemodel.conic.interrupt import noting_ctrl_c
 from sparsemodel.conic.program import ConeProgram
 from sparsemodel.errors import InputError
 
@@ -74,12 +75,16 @@ def _clarabel(p: ConeProgram, settings: Settings) -> Answer:
         *(clarabel.PowerConeT(a[0]) if len(a) == 2 else clarabel.GenPowerConeT(list(a), 1) for a in K.power),
     ]
     try:
-        out = clarabel.DefaultSolver(sp.triu(p.P, format="csc"), p.c, p.A, p.b, cones, options).solve()
+        solver = clarabel.DefaultSolver(sp.triu(p.P, format="csc"), p.c, p.A, p.b, cones, options)
+        with noting_ctrl_c() as pressed:
+            solver.set_termination_callback(lambda _: pressed.is_set())
+            out = solver.solve()
     except BaseException as error:
         if type(error).__name__ != "PanicException":  # Rust's panics are no Exception, and have no importable class
             raise
         return Answer("stalled", np.full(p.c.size, np.nan), np.zeros(p.b.size), 0)
-    return Answer(claim_of(str(out.status)), np.array(out.x), np.array(out.z), out.iterations)
+    claim = "interrupted" if pressed.is_set() else claim_of(str(out.status))
+    return Answer(claim, np.array(out.x), np.array(out.z), out.iterations)
 
 
 def _ecos(p: ConeProgram, settings: Settings) -> Answer:
@@ -180,8 +185,12 @@ def _highs(p: ConeProgram, settings: Settings) -> Answer:
         hessian.dim_, hessian.start_, hessian.index_, hessian.value_ = n, lower.indptr, lower.indices, lower.data
     if solver.passModel(model) == highspy.HighsStatus.kError:
         return Answer("stalled", np.full(n, np.nan), np.zeros(m), 0)
-    solver.run()
-    claim, out, info = claim_of(solver.getModelStatus().name), solver.getSolution(), solver.getInfo()
+    with noting_ctrl_c() as pressed:
+        for poll in (solver.cbSimplexInterrupt, solver.cbIpmInterrupt):
+            poll.subscribe(lambda event: event.interrupt(pressed.is_set()))
+        solver.run()
+    claim = "interrupted" if pressed.is_set() else claim_of(solver.getModelStatus().name)
+    out, info = solver.getSolution(), solver.getInfo()
     x = np.array(out.col_value) if out.value_valid else np.full(n, np.nan)
     y = -np.array(out.row_dual) if out.dual_valid else np.zeros(m)
     if claim == "infeasible":

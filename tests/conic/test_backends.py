@@ -1,8 +1,12 @@
+import signal
+from contextlib import contextmanager
+
 import numpy as np
 import pytest
 
 import sparsemodel as sm
 from program_cases import BACKENDS, fault, planted
+from sparsemodel.conic.interrupt import noting_ctrl_c
 
 
 @pytest.mark.parametrize("quadratic", [False, True])
@@ -29,3 +33,26 @@ def test_a_ray_that_leaves_dust_on_the_bounds_is_refined(backend, data):
 def test_highs_is_not_believed_on_qshare1b(data):
     result = sm.solve(sm.read_mps(data / "maros-meszaros" / "QSHARE1B.QPS"), "highs")
     assert (result.status == "optimal") == (result.objective == pytest.approx(720078.32))
+
+
+@pytest.mark.parametrize("backend", ["clarabel", "highs"])
+def test_ctrl_c_stops_a_backend_that_does_not_watch_for_it(backend, monkeypatch):
+    rng = np.random.default_rng(0)
+    problem = sm.BasisPursuit(rng.standard_normal((30, 80)), rng.standard_normal(30))
+    whole = sm.solve(problem, backend)
+
+    @contextmanager
+    def pressed_at_once():
+        with noting_ctrl_c() as pressed:
+            signal.raise_signal(signal.SIGINT)
+            yield pressed
+
+    monkeypatch.setattr("sparsemodel.conic.backends.noting_ctrl_c", pressed_at_once)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    try:
+        with pytest.warns(sm.UnprovenWarning):
+            result = sm.solve(problem, backend)
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert result.stopped == "interrupted" and result.x is not None and result.iterations < whole.iterations / 2
