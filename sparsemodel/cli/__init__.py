@@ -1,9 +1,10 @@
 """The `sparsemodel` command."""
 
+import io
 import os
 import sys
 import warnings
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -35,11 +36,23 @@ def sparsemodel(
     """Solve sparse and convex models, and prove the answer."""
 
 
+class _Output(io.FileIO):
+    """A reader that leaves early, as `head` does, must cost neither the files still to write nor the exit status."""
+
+    def write(self, data: Any) -> int:
+        try:
+            return super().write(data)
+        except BrokenPipeError:
+            return len(data)
+
+
 def _reserve_output() -> None:
     """Send what compiled solvers print to standard error, where it cannot break JSON. Any name can be printed."""
     own = os.dup(1)
     os.dup2(2, 1)
-    sys.stdout = open(own, "w", 1, sys.stdout.encoding, "backslashreplace")  # noqa: SIM115
+    sys.stdout = io.TextIOWrapper(
+        io.BufferedWriter(_Output(own, "w")), sys.stdout.encoding, "backslashreplace", line_buffering=True
+    )
 
 
 def main() -> None:

@@ -30,7 +30,7 @@ def plot_trend(thing: Any, ax: Any, *, data: bool = True, kinks: bool = True, **
         trend, is_l1 = np.ravel(result.trend), isinstance(form, TrendFilter)
         steps = {"drawstyle": "steps-post"} if is_l1 and form.order == 0 else {}
         (line,) = ax.plot(times[order], trend[order], **{"label": "trend"} | steps | style)
-        title = f"Hodrick-Prescott trend, lam = {form.lam:.3g}"
+        title = f"Hodrick-Prescott trend, lam = {form.lam:g}"
         if is_l1:
             at = result.kinks
             title = f"Trend of order {form.order}, lam = {form.lam:.3g}: {at.size} kink{'s' * (at.size != 1)}"

@@ -185,3 +185,13 @@ def test_what_compiled_code_prints_stays_out_of_the_json():
     command = [sys.executable, "-c", program, "solve", WORKSHOP, "--solver", "noisy", "--json"]
     done = subprocess.run(command, capture_output=True, text=True)
     assert (json.loads(done.stdout)["status"], done.stderr) == ("optimal", "chatter")
+
+
+def test_a_closed_pipe_costs_neither_the_file_nor_the_exit_status(tmp_path):
+    reading, writing = os.pipe()
+    os.close(reading)
+    command = [sys.executable, "-m", "sparsemodel", "solve", WORKSHOP, "--out", tmp_path / "plan.json"]
+    done = subprocess.run(command, stdout=writing, stderr=subprocess.PIPE, check=False)
+    os.close(writing)
+    assert (done.returncode, done.stderr) == (0, b"")
+    assert json.loads((tmp_path / "plan.json").read_text())["objective"] == pytest.approx(2250)
