@@ -171,5 +171,12 @@ class Conic(Form):
             return judge_ray(tol, "infeasible", None if y is None else replace(ray, answer=replace(answer, y=y)))
         d = rays.unbounded_ray(program, answer.ray)
         start = None if d is None else rays.feasible_start(program, answer.x)
-        checked = None if start is None else replace(ray, answer=replace(answer, x=start, ray=d))
-        return judge_ray(tol, "unbounded", checked)
+        if start is None or not (program.is_polyhedral or self._meets_constraints(ray.standard, start, tol)):
+            return judge_ray(tol, "unbounded", None)
+        return judge_ray(tol, "unbounded", replace(ray, answer=replace(answer, x=start, ray=d)))
+
+    def _meets_constraints(self, standard: StandardForm, point: Array, tol: float) -> bool:
+        """On the user's own expressions: CVXPY puts constants of its own into a cone, which can drown a violation."""
+        errors = Residuals(standard.program.without_objective(), point, np.zeros(standard.program.b.size), tol)
+        x = standard.invert(point)[0]
+        return self.evaluator.infeasibility(x, lambda: standard.user_sizes(errors.sizes)) <= tol

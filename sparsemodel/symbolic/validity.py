@@ -17,6 +17,11 @@ def validate(problem: Any) -> None:
     for parameter in problem.parameters():
         if parameter.value is None:
             raise InputError(f"The Parameter {parameter.name()} has no value. Set its .value before solving.")
+    if any(isinstance(node, cp.transforms.indicator) for node in internals.nodes_of(problem)):
+        raise InputError(
+            "The problem has an indicator, which CVXPY evaluates too loosely for a proof. "
+            "Move what it holds to the problem's list of constraints."
+        )
     if not problem.is_dcp():
         require_numbers(problem)
         raise InputError(f"The problem does not follow CVXPY's rules for convexity (DCP): {_fault(problem)}")

@@ -88,3 +88,19 @@ def test_each_backend_honours_an_iteration_limit(name):
     with pytest.warns(sm.UnprovenWarning, match="max_iter"):
         result = sm.solve(problem("Lasso", 3, a=1.0).with_lam(1e-3), name, max_iter=1, tol=1e-12)
     assert result.stopped == "iteration_limit" and result.status != "optimal"
+
+
+@pytest.mark.filterwarnings("ignore::sparsemodel.UnprovenWarning")
+@pytest.mark.parametrize("name", ["clarabel", "ecos"])
+def test_unbounded_needs_a_point_that_is_feasible_as_the_user_wrote_it(name):
+    t, x = cp.Variable(), cp.Variable()
+    for impossible in (cp.square(x) <= -1e-9, cp.exp(t) <= 0):
+        assert sm.solve(cp.Problem(cp.Minimize(t), [impossible]), name).status != "unbounded"
+    for possible in (cp.square(x) <= 1e-3, cp.exp(t) <= 1, cp.norm(cp.hstack([x, 1])) <= -t):
+        assert sm.solve(cp.Problem(cp.Minimize(t), [possible]), name).status == "unbounded"
+
+
+def test_an_indicator_is_refused_with_a_remedy():
+    x = cp.Variable(2)
+    with pytest.raises(sm.InputError, match="list of constraints"):
+        sm.solve(cp.Problem(cp.Minimize(cp.sum_squares(x - 1) + cp.transforms.indicator([x >= 0]))))
