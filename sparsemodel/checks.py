@@ -99,7 +99,7 @@ def nonnegative(name: str, value: Any) -> float:
         raise InputError(f"{name} is {'NaN' if math.isnan(value) else 'infinite'}. Pass a finite number of 0 or more.")
     if value < 0:
         raise InputError(f"{name} is negative ({value:g}). Pass a number of 0 or more.")
-    return float(value)
+    return float(value) + 0.0  # no -0
 
 
 def tolerance(tol: Any) -> float:
