@@ -1,6 +1,6 @@
 """State a sparse or convex model in CVXPY or by name, solve it fast, and prove the answer."""
 
-from sparsemodel import operators, prox
+from sparsemodel import operators, prox, testing
 from sparsemodel.errors import InputError, SparseModelError, SparseModelWarning, UnprovenWarning
 from sparsemodel.forms.base import Iterate
 from sparsemodel.forms.basis_pursuit import BasisPursuit
@@ -9,6 +9,7 @@ from sparsemodel.forms.certificate import Certificate
 from sparsemodel.forms.composite import Composite
 from sparsemodel.forms.composites.term import Term
 from sparsemodel.forms.conic import Conic
+from sparsemodel.forms.custom import CustomForm
 from sparsemodel.forms.dantzig import Dantzig
 from sparsemodel.forms.generalized_lasso import GeneralizedLasso
 from sparsemodel.forms.hodrick_prescott import HodrickPrescott
@@ -31,6 +32,7 @@ from sparsemodel.solving.registry import register
 from sparsemodel.solving.result import Result
 from sparsemodel.solving.solve import certify, solve
 from sparsemodel.solving.tuning import choose_lam
+from sparsemodel.validation.conformance import conformance
 from sparsemodel.validation.crosscheck import crosscheck
 
 __version__ = "0.1.0"
@@ -43,6 +45,7 @@ __all__ = [
     "Certificate",
     "Composite",
     "Conic",
+    "CustomForm",
     "Dantzig",
     "GeneralizedLasso",
     "HodrickPrescott",
@@ -62,6 +65,7 @@ __all__ = [
     "certify",
     "check_prox",
     "choose_lam",
+    "conformance",
     "crosscheck",
     "explain",
     "load",
@@ -76,6 +80,7 @@ __all__ = [
     "save",
     "solve",
     "solvers",
+    "testing",
 ]
 
 cvxpy_method.install()

@@ -16,6 +16,7 @@ class Table:
     rows: Sequence[Sequence[str]]
     header: Sequence[str] = ()
     notes: Sequence[str] = ()
+    listings: Sequence[str] = ()  # shown as they are, such as code
 
     def text(self) -> str:
         from rich import box, console, table, text
@@ -31,7 +32,7 @@ class Table:
         page = io.StringIO()
         console.Console(file=page, width=120, color_system=None, force_jupyter=False).print(grid)
         lines = [line.rstrip().replace("─", "-") for line in page.getvalue().splitlines()] if self.rows else []
-        return "\n".join([self.title, *lines, *self.notes])
+        return "\n".join([self.title, *lines, *self.notes, *(f"\n{listing}" for listing in self.listings)])
 
     def html(self) -> str:
         def line(tag: str, cells: Sequence[str]) -> str:
@@ -39,6 +40,7 @@ class Table:
 
         lines = [line("th", self.header)] * bool(self.header) + [line("td", row) for row in self.rows]
         notes = "".join(f"<p>{html.escape(note)}</p>" for note in self.notes)
+        notes += "".join(f"<pre>{html.escape(listing)}</pre>" for listing in self.listings)
         return f"<p><b>{html.escape(self.title)}</b></p><table>{''.join(lines)}</table>{notes}"
 
 

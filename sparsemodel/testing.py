@@ -1,8 +1,8 @@
 """For other projects' test suites.
 
-    @sparsemodel.testing.parametrize("my-ista")
-    def test_conforms(case):
-        case.check()
+@sparsemodel.testing.parametrize("my-ista")
+def test_conforms(case):
+    case.check()
 """
 
 from dataclasses import dataclass

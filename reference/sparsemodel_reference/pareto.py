@@ -33,12 +33,16 @@ def on_pareto_curve(p: Any, solver: LassoSolver, tol: float) -> Iterator[sm.Iter
     low, high = 0.0, lasso.lam_max or norm(lasso.correlations) / (p.weights.max() or 1.0)
     lam, x, before = high, p.zeros(), None
     least = 1e-15 * high
+
+    def dual(r: Array, lam: float) -> Array:
+        return rows * r / (1.0 if isinstance(p, sm.LassoBall) else lam)
+
     for _ in range(200):
         for point in until_solved(solver, lasso.with_lam(lam), x, tol / 100):
             x = point.copy()
             yield sm.Iterate(x)
         r = p.b - p.A @ x
-        yield sm.Iterate(x, rows * r, check=True, steps=0)
+        yield sm.Iterate(x, y := dual(r, lam), check=True, steps=0)
         too_tight = p.l1_norm(x) < p.tau if isinstance(p, sm.LassoBall) else norm(r) > p.sigma
         low, high = (low, lam) if too_tight else (lam, high)
 
@@ -47,9 +51,8 @@ def on_pareto_curve(p: Any, solver: LassoSolver, tol: float) -> Iterator[sm.Iter
             slope, r_slope = (x - before[1]) / (lam - before[0]), (r - before[2]) / (lam - before[0])
             guess = _meeting(p, lam, x, r, slope, r_slope)
             if (np.abs(np.sign(x) - np.sign(before[1])) < 0.5).all():
-                yield sm.Iterate(
-                    x + (guess - lam) * slope, rows * (r + (guess - lam) * r_slope if guess else r), check=True
-                )
+                there = dual(r + (guess - lam) * r_slope, guess) if guess else y
+                yield sm.Iterate(x + (guess - lam) * slope, there, check=True)
         before = lam, x, r
         if low == 0:
             lam = guess if high / FASTEST_FALL < guess < high else high / FASTEST_FALL
@@ -57,7 +60,7 @@ def on_pareto_curve(p: Any, solver: LassoSolver, tol: float) -> Iterator[sm.Iter
             lam = guess if low < guess < high else np.sqrt(low * high)
         if not low < lam < high or lam < least:
             break
-    yield sm.Iterate(x, rows * r, stopped="stalled", steps=0)
+    yield sm.Iterate(x, y, stopped="stalled", steps=0)
 
 
 def _meeting(p: Any, lam: float, x: Array, r: Array, slope: Array, r_slope: Array) -> float:

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from sparsemodel import __version__
+from sparsemodel.cli.conformance import conformance
 from sparsemodel.cli.demo import demo
 from sparsemodel.cli.output import Exit
 from sparsemodel.cli.problems import check, solve, solvers
@@ -18,6 +19,7 @@ from sparsemodel.errors import SparseModelError, UnprovenWarning
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command()(solve)
 app.command()(check)
+app.command()(conformance)
 app.command()(solvers)
 app.command()(truss)
 app.command()(demo)

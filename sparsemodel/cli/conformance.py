@@ -37,4 +37,10 @@ def _fields(report: kit.Conformance) -> dict[str, Any]:
         for failure in report.failures
     ]
     outcomes = [vars(outcome) for outcome in report.outcomes]
-    return {"solver": report.solver, "ok": report.ok, "seconds": report.seconds, "failures": failures, "outcomes": outcomes}
+    return {
+        "solver": report.solver,
+        "ok": report.ok,
+        "seconds": report.seconds,
+        "failures": failures,
+        "outcomes": outcomes,
+    }

@@ -4,6 +4,8 @@ import numpy as np
 import typer
 
 from sparsemodel.arrays import Array
+from sparsemodel.cli import plugins
+from sparsemodel.cli.plugins import Plugins
 from sparsemodel.solving.explain import explain
 from sparsemodel.solving.solve import solve
 from sparsemodel.validation.crosscheck import crosscheck
@@ -16,11 +18,12 @@ Which few shares track the S&P 500? R holds {months} monthly returns of {shares}
 """
 
 
-def demo() -> None:
+def demo(plugin: Plugins = None) -> None:
     """State a LASSO in CVXPY on real share prices, explain it, solve it, and cross-check every solver.
 
     Example: sparsemodel demo
     """
+    plugins.load(plugin)
     import cvxpy as cp
 
     names, R, y = _monthly_returns()

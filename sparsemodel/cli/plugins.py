@@ -1,5 +1,6 @@
 """`--plugin`: Python files that register solvers."""
 
+import importlib.machinery
 import importlib.util
 import sys
 import traceback
@@ -34,7 +35,9 @@ def load(paths: Iterable[Path] | None) -> None:
         try:
             exec(compile(path.read_bytes(), loader.path, "exec"), vars(module))  # no bytecode is left beside it
         except (Exception, SystemExit) as error:
-            lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == loader.path]
+            lines = [
+                frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == loader.path
+            ]
             line = lines[-1] if lines else getattr(error, "lineno", None)
             raise InputError(
                 f"{path}{f', line {line}' if line else ''}: {type(error).__name__}: {shorten(error, 300)}. "

@@ -8,8 +8,9 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from sparsemodel.cli import output
+from sparsemodel.cli import output, plugins
 from sparsemodel.cli.output import Exit, JsonOption, SolverOption, TimeLimitOption, TolOption
+from sparsemodel.cli.plugins import Plugins
 from sparsemodel.display import Table, number, shorten
 from sparsemodel.forms.base import Form
 from sparsemodel.forms.program_solution import ProgramSolution
@@ -40,6 +41,7 @@ def solve(
     json: JsonOption = False,
     out: OutOption = None,
     max_bytes: MaxBytesOption = None,
+    plugin: Plugins = None,
 ) -> None:
     """Solve the problem in a file, and prove the answer.
 
@@ -47,6 +49,7 @@ def solve(
 
     Example: sparsemodel solve examples/workshop.mps --out workshop.csv
     """
+    plugins.load(plugin)
     output.check_out(out, FORMATS, file)
     result = solve_problem(_read(file, max_bytes), solver, tol=tol, time_limit=time_limit)
     fields = output.result_fields(result) | _named(result)
@@ -63,6 +66,7 @@ def check(
     json: JsonOption = False,
     out: OutOption = None,
     max_bytes: MaxBytesOption = None,
+    plugin: Plugins = None,
 ) -> None:
     """Hold the solvers against the ground truth on a file.
 
@@ -70,6 +74,7 @@ def check(
 
     Example: sparsemodel check examples/workshop.mps --solver ipm
     """
+    plugins.load(plugin)
     output.check_out(out, FORMATS, file)
     report = crosscheck(_read(file, max_bytes), solver or None, tol=tol, time_limit=time_limit)
     fields = _report_fields(report)
@@ -85,11 +90,13 @@ def solvers(
         Path | None, typer.Argument(metavar="FILE", help="List only those that can take this problem.")
     ] = None,
     json: JsonOption = False,
+    plugin: Plugins = None,
 ) -> None:
     """List the installed solvers.
 
     Example: sparsemodel solvers
     """
+    plugins.load(plugin)
     entries: list[dict[str, Any]] = []
     for solver in explain.solvers(None if file is None else _read(file, None)):
         forms = ["any" if form is Form else form.__name__ for form in solver.forms]

@@ -6,8 +6,9 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from sparsemodel.cli import output
+from sparsemodel.cli import output, plugins
 from sparsemodel.cli.output import JsonOption, SolverOption, TimeLimitOption, TolOption
+from sparsemodel.cli.plugins import Plugins
 from sparsemodel.cli.truss_spec import MAX_BYTES, read_truss
 from sparsemodel.display import Table, number
 from sparsemodel.errors import InputError
@@ -31,6 +32,7 @@ def truss(
     time_limit: TimeLimitOption = None,
     json: JsonOption = False,
     max_bytes: Annotated[int, typer.Option("--max-bytes", help="The most that the file may unpack to.")] = MAX_BYTES,
+    plugin: Plugins = None,
 ) -> None:
     """Design the stiffest truss of a given volume, and prove it so.
 
@@ -49,6 +51,7 @@ def truss(
 
     Example: sparsemodel truss examples/trusses/bridge.toml --plot bridge.png --out bridge.csv
     """
+    plugins.load(plugin)
     output.check_out(out, (".json", ".csv"), spec)
     if plot is not None:
         require_writable(plot, [spec])

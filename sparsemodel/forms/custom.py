@@ -35,7 +35,9 @@ class CustomForm(Form):
 
             problem = self.statement()
             if not isinstance(problem, cp.Problem):
-                raise InputError(f"{type(self).__name__}.statement gave a {type(problem).__name__}. Return a cvxpy.Problem.")
+                raise InputError(
+                    f"{type(self).__name__}.statement gave a {type(problem).__name__}. Return a cvxpy.Problem."
+                )
             names = [variable.name() for variable in problem.variables()]
             if len(set(names)) < len(names):
                 raise InputError(f"Two variables of {type(self).__name__} share a name. Give each its own.")

@@ -20,6 +20,7 @@ from sparsemodel.forms.composite import Composite
 from sparsemodel.forms.conic import Conic, Witness
 from sparsemodel.forms.conversions.base import Conversion, Converted
 from sparsemodel.forms.conversions.of_cvxpy import conversion_for
+from sparsemodel.forms.custom import CustomForm
 from sparsemodel.forms.dantzig import Dantzig
 from sparsemodel.forms.generalized_lasso import GeneralizedLasso
 from sparsemodel.forms.hodrick_prescott import HodrickPrescott
@@ -139,9 +140,12 @@ class ProgramReading(Reading):
 class CvxpyReading(Reading):
     """A CVXPY problem, read as the form of a match, or as it is."""
 
-    def __init__(self, conic: Conic, match: Match | None, reducible: bool = False) -> None:
+    def __init__(
+        self, conic: Conic, match: Match | None, reducible: bool = False, custom: CustomForm | None = None
+    ) -> None:
         super().__init__(conic if match is None else match.form)
         self.conic, self.match, self._reducible = conic, match, reducible
+        self._points = custom or conic.layout  # says what a point looks like
         # A backend's answer to the user's statement has no multipliers for the terms, but is a witness of its own.
         self.suits_backends = not isinstance(self.form, Composite)
         self.sense = 1.0 if conic.problem.objective.NAME == "minimize" else -1.0
@@ -155,7 +159,7 @@ class CvxpyReading(Reading):
         return self.converted(self.reduction).form if isinstance(self.reduction, Conversion) else self.form
 
     def point(self, name: str, x: Any) -> Array:
-        return self.conic.layout.accept(name, x)
+        return self._points.accept(name, x)
 
     def accept_dual(self, dual: Any) -> Any:
         if dual is None:
@@ -166,7 +170,7 @@ class CvxpyReading(Reading):
         return self.match.dual_from(dual) if self.match is not None and complete else None
 
     def present(self, x: Array) -> Any:
-        return self.conic.layout.present(x)
+        return self._points.present(x)
 
     def present_dual(self, x: Array | None, dual: Any) -> dict[Any, Any]:
         if isinstance(dual, Witness):
@@ -201,10 +205,11 @@ class Readings:
         self.misses: dict[str, str] = {}
         self.conic: Conic | None = None
         self._model: Model | None = None
-        if isinstance(problem, Form) and not isinstance(problem, Conic):
+        self.custom = problem if isinstance(problem, CustomForm) else None
+        if isinstance(problem, Form) and not isinstance(problem, Conic | CustomForm):
             self._all = [ProgramReading(problem) if isinstance(problem, QP) else Reading(problem)]
             return
-        source = problem.problem if isinstance(problem, Conic) else problem
+        source = problem.to_cvxpy().problem if isinstance(problem, Form) else problem
         if "cvxpy" not in sys.modules or not isinstance(source, sys.modules["cvxpy"].Problem):
             raise InputError(
                 f"The problem must be a cvxpy.Problem or a form such as sparsemodel.Lasso(A, b, lam), "
@@ -214,7 +219,7 @@ class Readings:
 
         validate(source)
         self.conic = Conic(source)  # always a new one: Parameters may have changed
-        self._all = [CvxpyReading(self.conic, None, reducible=not isinstance(problem, Conic))]
+        self._all = [CvxpyReading(self.conic, None, not isinstance(problem, Conic), self.custom)]
         if not isinstance(problem, Conic):
             self._read(self.conic)
         if named := next(filter(None, map(self._as, NAMED_FORMS)), None):
@@ -239,7 +244,7 @@ class Readings:
                 self.misses[form.__name__] = str(miss)
                 return None
             checks.require_finite("The constant term of the objective", np.asarray(match.value(0.0)))
-        return CvxpyReading(self.conic, match)
+        return CvxpyReading(self.conic, match, custom=self.custom)
 
     @cached_property
     def _composite(self) -> Reading | None:

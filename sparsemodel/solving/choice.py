@@ -51,8 +51,10 @@ def _routes(solver: Solver, readings: Iterable[Reading]) -> Iterator[tuple[Metho
 
 def plan(solver: Solver, readings: Readings, preferred: Iterable[Reading] = ()) -> Plan | str:
     """The first reading that the solver serves, or why it serves none."""
-    reasons = []
-    for method, reading, conversion in _routes(solver, chain(preferred, readings)):
+    reasons, routes = [], _routes(solver, chain(preferred, readings))
+    if readings.custom and solver.family != "backend" and (own := solver.method_for(type(readings.custom))):
+        routes = chain([(own, readings.first, readings.custom.conversion)], routes)
+    for method, reading, conversion in routes:
         reason = conversion.refuses(reading.form) if conversion else None
         if reason is None:
             found = Plan(method, reading, reading.converted(conversion) if conversion else None)
@@ -66,7 +68,8 @@ def plan(solver: Solver, readings: Readings, preferred: Iterable[Reading] = ()) 
 
 def serves_kind(solver: Solver, readings: Readings) -> bool:
     """Whether the solver is meant for problems of this kind, even if it declines this one."""
-    return solver.method_for(type(readings.first.recognised)) is not None or isinstance(plan(solver, readings), Plan)
+    kinds = (type(readings.first.recognised), type(readings.problem))
+    return any(map(solver.method_for, kinds)) or isinstance(plan(solver, readings), Plan)
 
 
 def plans(readings: Readings) -> dict[str, Plan | str]:

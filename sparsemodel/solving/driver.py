@@ -55,7 +55,10 @@ def _looks_clean(x: Array, tol: float) -> bool:
 
 
 class Run:
-    """One solver on one problem. `best` is the best point that it gave, and `last` the one that it ended on."""
+    """One solver on one problem. `best` is the best point that it gave, and `last` the one that it ended on.
+
+    `latest` is what it gave last, with its own dual point.
+    """
 
     def __init__(self, plan: Plan, settings: Settings) -> None:
         self.plan, self.settings, self.form = plan, settings, plan.reading.form
@@ -65,7 +68,7 @@ class Run:
         self.at_rest = False
         self.best = self.last = nothing(settings.tol, "the solver gave no point")
         self._start: Judged | None = None
-        self._latest: Iterate | None = None
+        self.latest: Iterate | None = None
         self._latest_judged = self._latest_careful = False
         self._solver_seconds = 0.0
         self._began = clock.now()
@@ -133,7 +136,7 @@ class Run:
                 self.iterations += iterate.steps
                 watch.count += 1
                 if iterate.x is not None or iterate.ray is not None:
-                    previous, self._latest = self._latest, iterate
+                    previous, self.latest = self.latest, iterate
                     self._latest_judged = self._latest_careful = False
                     if self._called_off(iterate):
                         return Stopped.INTERRUPTED
@@ -142,7 +145,7 @@ class Run:
 
                 # The schedule counts iterations, not seconds, so that runs repeat exactly.
                 due = iterate.check or iterate.ray is not None or max(self.iterations, watch.count) >= next_check
-                if due and self._latest is iterate:
+                if due and self.latest is iterate:
                     careful = self.plan.method.is_backend or watch.count >= next_careful
                     next_careful *= 4 if watch.count >= next_careful else 1
                     done = max(self.iterations, watch.count)
@@ -183,7 +186,7 @@ class Run:
             answer = yield from cast(Generator[Any, None, Any], answer)
         if answer is not None:
             yield answer if not isinstance(answer, Iterate) or answer.stopped else replace(answer, stopped="converged")
-        elif self._latest is None and not method.is_backend:
+        elif self.latest is None and not method.is_backend:
             raise BadIterate("the solver ended without giving a point")
 
     def _next(self, points: Iterator[Any]) -> Iterate | Stopped:
@@ -230,8 +233,8 @@ class Run:
         return isinstance(answer, bool | np.bool_) and bool(answer)
 
     def _judge_latest(self, careful: bool) -> None:
-        assert self._latest is not None
-        self.last = judge_iterate(self.form, self._latest, self.settings.tol, careful)
+        assert self.latest is not None
+        self.last = judge_iterate(self.form, self.latest, self.settings.tol, careful)
         if self._latest_judged and len(self.history) > 1:
             self.history.pop()
         self._latest_judged, self._latest_careful = True, careful
@@ -247,7 +250,7 @@ class Run:
         self._bar.update(self.iterations, max(c.gap, c.infeasibility))
 
     def _conclude(self, stopped: Stopped, careful: bool) -> None:
-        if self._latest is None:
+        if self.latest is None:
             if stopped in (Stopped.INTERRUPTED, Stopped.ITERATION_LIMIT, Stopped.TIME_LIMIT):
                 zeros = Iterate(self.form.zeros())
                 self.best = self.last = self._start or judge_iterate(self.form, zeros, self.settings.tol, False)
@@ -269,8 +272,8 @@ class Run:
         x, before, backend = self.last.x, self.last.certificate, self.plan.method.is_backend
         if not self.settings.clean or x is None or (before.passed and not backend and _looks_clean(x, before.tol)):
             return
-        assert self._latest is not None
-        cleaned = self.form.cleaned(x, self._latest.dual, self.settings.tol)
+        assert self.latest is not None
+        cleaned = self.form.cleaned(x, self.latest.dual, self.settings.tol)
         if cleaned is None or not np.isfinite(cleaned.x).all():
             return
         after = judge_iterate(self.form, cleaned, self.settings.tol, careful=backend)

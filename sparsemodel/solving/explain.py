@@ -17,7 +17,8 @@ from sparsemodel.solving.registry import REGISTRY, Solver
 
 def recognize(problem: Any) -> Form:
     """The form that a problem is read as. It may become more specific in a later release."""
-    return Readings(problem).first.recognised
+    readings = Readings(problem)
+    return readings.custom or readings.first.recognised
 
 
 def solvers(problem: Any = None) -> list[Solver]:

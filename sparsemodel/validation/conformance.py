@@ -93,7 +93,9 @@ class Failure:
         extras += f", tol={rules.tol!r}" * (rules.tol != 1e-6) + ", isolated=True" * (broken == Property.RETURNS)
         plain = broken in (Property.OPTIMUM, Property.CONVERGES, Property.FEASIBLE, Property.RECOVERS) and not extras
         call = "sm.crosscheck(problem, [{solver}])" if plain else "sm.conformance({solver}, problems=[problem]"
-        return snippet(self.problem, rules.solver, call if plain else call + extras.replace("{", "{{").replace("}", "}}") + ")")
+        return snippet(
+            self.problem, rules.solver, call if plain else call + extras.replace("{", "{{").replace("}", "}}") + ")"
+        )
 
     def __str__(self) -> str:
         lines = [f"{self.case} breaks '{self.property}': {self.message}."]
@@ -124,26 +126,26 @@ class Conformance(Report):
     @property
     def shown(self) -> list[Failure]:
         """The first failure of each property, for the first few properties."""
-        return list({failure.property: None for failure in self.failures} | {f.property: f for f in self.failures[::-1]} and _firsts(self.failures))[:SHOWN]
+        firsts: dict[str, Failure] = {}
+        for failure in self.failures:
+            firsts.setdefault(failure.property, failure)
+        return list(firsts.values())[:SHOWN]
 
     def _table(self) -> Table:
         counts = Counter(str(outcome.verdict) for outcome in self.outcomes)
         title = f"Conformance of {self.solver}: {'OK' if self.ok else 'NOT OK'}"
-        notes = [f"{len(self.outcomes)} cases in {duration(self.seconds)}: {', '.join(f'{n} {v}' for v, n in counts.items())}."]
+        notes = [
+            f"{len(self.outcomes)} cases in {duration(self.seconds)}: {', '.join(f'{n} {v}' for v, n in counts.items())}."
+        ]
         failed = {failure.case for failure in self.failures}
         if slow := [o.case for o in self.outcomes if o.verdict == Verdict.UNCONVERGED and o.case not in failed]:
             notes.append(f"Unconverged on hard cases, which is no failure: {'; '.join(slow)}.")
         if not self.ok and not self.failures:
             notes.append("It reached the optimum of no case, so nothing speaks for it.")
         rows = [(failure.case, failure.property, failure.message) for failure in self.failures]
-        return Table(title, rows, ("case", "property broken", "how") if rows else (), notes, [str(f) for f in self.shown])
-
-
-def _firsts(failures: list[Failure]) -> list[Failure]:
-    firsts: dict[str, Failure] = {}
-    for failure in failures:
-        firsts.setdefault(failure.property, failure)
-    return list(firsts.values())
+        return Table(
+            title, rows, ("case", "property broken", "how") if rows else (), notes, [str(f) for f in self.shown]
+        )
 
 
 def cases_for(solver: Solver, seed: int, problems: Iterable[Any] | None = None) -> dict[str, Case]:
@@ -163,7 +165,9 @@ def cases_for(solver: Solver, seed: int, problems: Iterable[Any] | None = None) 
 
 
 def _own(problem: Any) -> Case:
-    return Case("", partial(copy.deepcopy, problem) if isinstance(problem, Form) else lambda: problem, {}, behaviour=True)
+    return Case(
+        "", partial(copy.deepcopy, problem) if isinstance(problem, Form) else lambda: problem, {}, behaviour=True
+    )
 
 
 def conformance(

@@ -111,7 +111,7 @@ def _entries(solvers: str | Iterable[str] | None, readings: Readings) -> list[So
     if solvers is None:
         everyone = [REGISTRY.solvers[name] for name in choice.plans(readings)]
         return [solver for solver in everyone if choice.serves_kind(solver, readings)]
-    names = [solvers] if isinstance(solvers, str | Solver) else list(solvers)
+    names = list(solvers) if isinstance(solvers, Iterable) and not isinstance(solvers, str) else [solvers]
     if not names:
         raise InputError("solvers is empty. Name one or more, or pass None for all that serve this problem.")
     picks = [next(choice.automatic(readings))[0].method.name if name == "auto" else name for name in names]
@@ -129,13 +129,15 @@ def _row(solver: Solver, readings: Readings, truth: Truth, settings: Settings) -
     run = Run(plan, settings)
     if run.stopped == Stopped.INTERRUPTED:
         raise KeyboardInterrupt
-    verdict, reason, distance = _verdict(run, truth)
+    verdict, reason, distance = verdict_on(run, truth)
     return Row(solver.name, verdict, run.last.result(readings.problem, plan.reading, run.account), reason, distance)
 
 
-def _verdict(run: Run, truth: Truth) -> tuple[Verdict, str, float]:
+def verdict_on(run: Run, truth: Truth) -> tuple[Verdict, str, float]:
     if run.error is not None and not isinstance(run.error, Diverged):
         return Verdict.ERROR, run.failure, math.nan
+    if run.stopped == Stopped.ERROR and run.error is None:
+        return Verdict.ERROR, "the solver reports an error", math.nan
     if not truth.certified:
         return Verdict.UNDECIDED, "there is no certified truth", math.nan
     miss, distance = _miss(run, truth)
@@ -143,6 +145,8 @@ def _verdict(run: Run, truth: Truth) -> tuple[Verdict, str, float]:
         return Verdict.AGREES, "", distance
     if run.last.certificate.at_rounding_limit:
         return Verdict.UNDECIDED, run.last.certificate.reason, distance
+    if run.last.certificate.passed and truth.judged.status == Status.OPTIMAL and not truth.worth(1.0):
+        return Verdict.UNDECIDED, "the optimum is 0, and the truth has no scale to judge a difference by", distance
     if not run.plan.method.exact:
         return Verdict.HEURISTIC, miss, distance
     if run.error is not None:
@@ -165,7 +169,8 @@ def _miss(run: Run, truth: Truth) -> tuple[str | None, float]:
         return f"says {own.status}" if own.certificate.passed else own.certificate.reason, math.nan
     excess = truth.reading.statement.objective(own.x) - truth.cost
     distance = math.copysign(ratio(abs(excess), truth.worth(tol) / tol), excess)
-    infeasibility = max(truth.infeasibility(own.x), own.certificate.infeasibility)
+    # A point of the conic form has been held against the user's own constraints already.
+    infeasibility = max(0.0 if run.form.needs_witness else truth.infeasibility(own.x), own.certificate.infeasibility)
     if infeasibility > tol:
         return f"it is infeasible by {infeasibility:.1e}", distance
     # The form's objective is compared too: it has no constant in which a difference could drown.

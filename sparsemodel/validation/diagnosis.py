@@ -76,7 +76,10 @@ def _mendings(case: Case) -> Iterator[tuple[str, Case]]:
             scaled = {name: arguments[name] / s for name in COSTS if name in arguments} | {"A": A / a}
             scaled |= {"lam": lam / a / s} if lam else {}
             scaled |= {name: a * scaled[name] for name in ("tau", "size") if name in scaled}
-            yield "it is right in moderate units, so some tolerance or constant in it is absolute", case.altered(**scaled)
+            yield (
+                "it is right in moderate units, so some tolerance or constant in it is absolute",
+                case.altered(**scaled),
+            )
         if lengths.all() and largest(lengths - 1) > 1e-9:
             yield "it is right only for unit columns", case.altered(A=A / lengths)
         elif not lengths.all():

@@ -164,7 +164,9 @@ def _truth(case: Case, tol: float) -> Truth:
             form = readings.first.form
             judged = judge_iterate(form, Iterate(form.accept("optimum", case.optimum)), tol / 100, careful=True)
             if judged.certificate.passed:
-                return case.known.setdefault(tol, Truth(readings.first, judged, Account("planted", Stopped.CONVERGED, 0, 0.0, [])))
+                return case.known.setdefault(
+                    tol, Truth(readings.first, judged, Account("planted", Stopped.CONVERGED, 0, 0.0, []))
+                )
         case.known[tol] = ground_truth(readings, tol, TRUTH_SECONDS)
     return case.known[tol]
 

@@ -53,7 +53,11 @@ def _smaller(case: Case) -> Iterator[Case]:
 
 def _rounded(case: Case, digits: int) -> Case:
     def short(value: complex) -> complex:
-        return complex(short(value.real), short(value.imag)) if isinstance(value, complex) else float(f"{value:.{digits}g}")
+        return (
+            complex(short(value.real), short(value.imag))
+            if isinstance(value, complex)
+            else float(f"{value:.{digits}g}")
+        )
 
     numbers = {
         name: np.vectorize(short, [np.asarray(value).dtype])(value)[()]

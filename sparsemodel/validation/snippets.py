@@ -33,13 +33,23 @@ def _arguments(thing: Any) -> list[str]:
     names = [part.name for part in fields(thing) if part.init] if is_dataclass(thing) else list(parameters)
     takes_any = any(parameter.kind == parameter.VAR_KEYWORD for parameter in parameters.values())
     written = []
-    for name in [name for name in dict.fromkeys([*parameters, *names]) if name in names and (takes_any or name in parameters)]:
+    for name in [
+        name for name in dict.fromkeys([*parameters, *names]) if name in names and (takes_any or name in parameters)
+    ]:
         value, default = getattr(thing, name), parameters[name].default if name in parameters else None
         if name == "weights" and default is None:
             default = 1
         plain = isinstance(value, np.ndarray | int | float) and isinstance(default, int | float | None)
         unused = value is None or 0 in np.shape(value) if not isinstance(value, tuple | Function) else False
-        if not (unused or (plain and name != "y" and np.all(value == (default or 0)) and name not in ("b_ub", "b_eq", "bounds", "lam"))):
+        if not (
+            unused
+            or (
+                plain
+                and name != "y"
+                and np.all(value == (default or 0))
+                and name not in ("b_ub", "b_eq", "bounds", "lam")
+            )
+        ):
             written.append(f"{name}={_literal(value)}")
     return written
 
@@ -49,7 +59,9 @@ def _literal(value: Any) -> str:
         prefix = "sm." if isinstance(value, Term) else "sm.prox." * value.is_built_in
         return f"{prefix}{type(value).__name__}({', '.join(_arguments(value))})"
     if isinstance(value, Operator) or sp.issparse(value):
-        wrap = {"dense": "{}", "matrix-free": "aslinearoperator({})"}.get(getattr(value, "storage", ""), "sp.csc_array({})")
+        wrap = {"dense": "{}", "matrix-free": "aslinearoperator({})"}.get(
+            getattr(value, "storage", ""), "sp.csc_array({})"
+        )
         return wrap.format(_literal(value.toarray()))
     if isinstance(value, np.ndarray):
         return f"np.array({_literal(value.tolist())})"

@@ -139,7 +139,7 @@ class Trial:
         lengths, pulls = np.sqrt(f.totals(np.abs(z) ** 2)), np.sqrt(f.totals(np.abs(y) ** 2))
         scale = self.scale or largest(z) * largest(y) or 1.0
         # Where nothing pulls, the step goes all the way to the function's own minimum.
-        radius = np.minimum(lengths + scale / np.maximum(pulls, 1e-300), FARTHEST)
+        radius = lengths + np.minimum(scale / np.maximum(pulls, 1e-300), FARTHEST)
         step = np.clip(10 * radius**2 / (self.tol * scale), 1e-250, 1e250)
         u = f.prox(z + step * y, step)
         if isinstance(f, Layers):

@@ -13,7 +13,7 @@ from sparsemodel.forms.base import Form, Iterate
 @dataclass(frozen=True, eq=False)
 class Converted:
     form: Form
-    forward: Callable[[Array], Array | None]  # a warm start, if one can be made of the point
+    forward: Callable[[Array], Any]  # a warm start, if one can be made of the point
     back: Callable[[Iterate], Iterate]  # point, dual and ray; any of them may be None
 
 

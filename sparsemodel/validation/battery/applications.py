@@ -37,7 +37,9 @@ def trends(form: Any, rng: np.random.Generator) -> Iterator[Case]:
         label, n = f", order {order}" * is_l1, 12 - 4 * order
         yield case(f"ordinary{label}", n, order=order, easy=True, behaviour=True)
         yield case(f"weights{label}", n, order=order, easy=True, sample_weight=rng.uniform(0.3, 3, n))
-        yield case(f"missing values{label}", 20, order=order, y=np.where(np.arange(20) % 7 < 2, np.nan, gaussian(rng, 20)))
+        yield case(
+            f"missing values{label}", 20, order=order, y=np.where(np.arange(20) % 7 < 2, np.nan, gaussian(rng, 20))
+        )
         yield case(f"long{label}", 200, 0.02, order)
         yield case(f"a faint penalty{label}", 20, 1e-5 if is_l1 else 1e5, order)
         yield case(f"a heavy penalty{label}", 20, 0.99 if is_l1 else 1e-6, order)

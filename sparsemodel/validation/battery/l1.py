@@ -92,10 +92,11 @@ SMALL: dict[type, dict[str, tuple[Any, ...]]] = {
 def cases(form: Any, rng: np.random.Generator) -> Iterator[Case]:
     def case(name: str, A: Array, share: float = 0.2, s: float = 1.0, **rest: Any) -> Case:
         flags = {key: rest.pop(key) for key in ("easy", "storage", "behaviour") if key in rest}
-        x = np.zeros(A.shape[1], A.dtype)
-        chosen = rng.choice(x.size, min(3, x.size), replace=False)
-        x[chosen] = np.sign(gaussian(rng, chosen.size, complex if A.dtype.kind == "c" else float)) * rng.uniform(1, 2)
-        x = (np.where(rest["nonneg"], np.abs(x), x) if "nonneg" in rest else x) * (s / (np.linalg.norm(A, 2) / 3))
+        draws = (_spikes(rng, A, rest.get("nonneg", False)) for _ in range(100))
+        # With equations, only a planted vector that is plainly the optimum makes a case easy.
+        plain = form is BasisPursuit and flags.get("easy") and A.shape[0] < A.shape[1]
+        x = min(draws, key=lambda x: _strongest_pull(A, x)) if plain else next(draws)
+        x *= 3 * s / np.linalg.norm(A, 2)
         b, noise = A @ x, gaussian(rng, A.shape[0]) * (form is not BasisPursuit)
         noise *= 0.5 * share * norm(b) / (norm(noise) or 1)
         return Case(name, form, {"A": A, "b": b + noise} | _setting(form, A, b + noise, x, share) | rest, **flags)
@@ -136,10 +137,24 @@ def cases(form: Any, rng: np.random.Generator) -> Iterator[Case]:
     yield case("nearly equal columns", gaussian(rng, (12, 1)) + 0.03 * gaussian(rng, (12, 20)), share=0.02)
     yield case("low rank", with_spectrum(rng, 12, 20, np.linspace(3, 1, 4)))
     yield case("columns of all lengths", wide() * 10 ** rng.uniform(-3, 3, 20))
-    yield case("zero and repeated columns", benign(rng, 12, 8)[:, [0, 1, 2, 3, 4, 5, 6, 7, 0, 3, 3]] * (np.arange(11) != 5))
+    yield case(
+        "zero and repeated columns", benign(rng, 12, 8)[:, [0, 1, 2, 3, 4, 5, 6, 7, 0, 3, 3]] * (np.arange(11) != 5)
+    )
     yield case("ties", rng.choice([-1.0, 0, 1], (6, 14)) + np.eye(6, 14) * 3)
     yield case("a faint penalty", wide(), share=1e-4)
     yield case("a penalty near its limit", wide(), share=0.99)
+
+
+def _spikes(rng: np.random.Generator, A: Array, nonneg: Any) -> Array:
+    x, chosen = np.zeros(A.shape[1], A.dtype), rng.choice(A.shape[1], 3, replace=False)
+    x[chosen] = np.sign(gaussian(rng, 3, complex if A.dtype.kind == "c" else float)) * rng.uniform(1, 2, 3)
+    return np.where(nonneg, np.abs(x), x)
+
+
+def _strongest_pull(A: Array, x: Array) -> float:
+    """Below 1, x is the only solution of basis pursuit (Fuchs, 2004)."""
+    y = np.linalg.lstsq(A[:, x != 0].conj().T, np.sign(x[x != 0]))[0]
+    return largest(A[:, x == 0].conj().T @ y)
 
 
 def _setting(form: type, A: Array, b: Array, x: Array, share: float) -> dict[str, Any]:
@@ -161,7 +176,7 @@ def _planted(form: type, rng: np.random.Generator) -> Iterator[Case]:
         pulls = A.T @ r
         S = np.argsort(-np.abs(pulls))[:3]
         lam = np.abs(pulls[S]).min()
-        allowed = np.where(np.isin(np.arange(20), S), lam, np.minimum(np.abs(pulls), slack * lam * 1.0))
+        allowed = np.where(np.isin(np.arange(20), S), lam, np.minimum(np.abs(pulls), slack * lam))
         allowed[np.argsort(-np.abs(pulls))[3]] = slack * lam
         A *= allowed / np.abs(pulls)
         x[S] = np.sign(pulls[S]) * rng.uniform(2, 4, 3)

@@ -86,7 +86,12 @@ def cases(form: Any, rng: np.random.Generator) -> Iterator[Case]:
     if form is QP:
         yield planted("low rank", gaussian(rng, (6, 14)), 3, P=(root := gaussian(rng, (3, 14))).T @ root)
     ordinary = planted("", gaussian(rng, (6, 14)), 3)
-    for name, cost, size in (("a tiny cost", 1e-8, 1), ("a huge cost", 1e8, 1), ("tiny x", 1, 1e-8), ("huge x", 1, 1e8)):
+    for name, cost, size in (
+        ("a tiny cost", 1e-8, 1),
+        ("a huge cost", 1e8, 1),
+        ("tiny x", 1, 1e-8),
+        ("huge x", 1, 1e8),
+    ):
         factors = {"c": cost, "q": cost, "P": cost / size, "b_ub": size, "b_eq": size}
         scaled = {key: factors.get(key, 1) * value for key, value in ordinary.arguments.items()}
         yield Case(name, form, scaled, optimum=size * ordinary.optimum)

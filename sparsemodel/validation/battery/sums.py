@@ -67,7 +67,9 @@ def cases(form: Any, rng: np.random.Generator) -> Iterator[Case]:
             yield case("Huber", *others, note=f", {storage}", storage=storage, easy=True)
         for name, (a, s) in list(UNITS.items())[:4]:
             yield case("Huber", *others, note=f", {name}", a=a, s=s)
-        yield case("squares", *others, A=with_spectrum(rng, 12, 6, np.geomspace(1e2, 1e-2, 6)), note=", ill-conditioned")
+        yield case(
+            "squares", *others, A=with_spectrum(rng, 12, 6, np.geomspace(1e2, 1e-2, 6)), note=", ill-conditioned"
+        )
         yield case("Huber", *others, A=benign(rng, 4, 10) * (np.arange(10) != 3), note=", wide with a zero column")
     for loss, other in (("absolute", "l1"), ("hinge", "ridge"), ("quantile", "box"), ("length", "groups")):
         yield case(loss, other)

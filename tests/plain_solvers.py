@@ -1,0 +1,246 @@
+"""Solvers as a textbook gives them. Each takes the name of a slip, and without one is correct."""
+
+import numpy as np
+
+import sparsemodel as sm
+
+soft, norm = sm.prox.soft_threshold, np.linalg.norm
+
+
+def ista(p, slip=None):
+    x, step = p.zeros(), (2.5 if slip == "a step too long" else 1) / p.A.norm() ** 2
+    adjoint = p.A.T if slip == "no conjugate" else p.A.H
+    cut = {"no step in the threshold": p.lam, "lam times m": step * p.lam * p.b.size}.get(slip, step * p.lam)
+    while True:
+        v = x - step * (adjoint @ (p.A @ x - p.b))
+        x = soft(v, cut * (1 if slip == "ignored weights" else p.weights))
+        x = x if not p.nonneg or slip == "ignored signs" else np.maximum(x, 0)
+        x = x / (1 + step * p.l2 * (2 if slip == "ridge without its half" else 1))
+        yield sm.Iterate(x, p.A @ x - p.b) if slip == "a false dual" else x
+
+
+def fista(p, slip=None):
+    x = y = p.zeros()
+    t, step = 1, 1 / p.A.norm() ** 2
+    while True:
+        old, x = x, soft(y - step * (p.A.H @ (p.A @ y - p.b)), step * p.lam)
+        t, before = (1 + np.sqrt(1 + 4 * t * t)) / 2, t
+        y = x + (before - 1) / t * (x - old)
+        yield x
+        if slip == "an absolute tolerance" and norm(x - old) < 1e-8:
+            return
+
+
+def coordinate_descent(p, x0, slip=None):
+    A, x = p.A.toarray(), x0
+    r = p.b.copy() if slip == "a residual that ignores the start" else p.b - A @ x
+    squares = np.ones(x.size) if slip == "unit columns assumed" else (A * A).sum(axis=0)
+    while True:
+        for j in range(x.size) if slip == "division by a zero column" else np.flatnonzero(squares):
+            new = soft(squares[j] * x[j] + A[:, j] @ r, p.lam) / squares[j]
+            r -= A[:, j] * (new - x[j])
+            x[j] = new
+        yield x
+
+
+def irls(p, slip=None):
+    A, c, lam = p.A.toarray(), np.ones(p.A.shape[1]), p.lam * (2 if slip == "twice lam" else 1)
+    while True:
+        root = np.sqrt(c)
+        x = root * np.linalg.lstsq(np.vstack([A * root, np.sqrt(lam) * np.eye(c.size)]), np.append(p.b, 0 * c))[0]
+        c = np.abs(x) + 1e-12 * np.abs(x).max()
+        yield x
+
+
+def tnipm(p, slip=None):
+    """With exact Newton steps, for ‖Ax - b‖² + L‖x‖₁."""
+    A, b, L, n = p.A.toarray(), p.b, 2 * p.lam, p.A.shape[1]
+    if L == 0:
+        yield np.linalg.lstsq(A, b)[0]
+        return
+    x, u, t = np.zeros(n), np.full(n, b @ b / L / n), n / (b @ b)
+
+    def barrier(x, u):
+        return t * (norm(A @ x - b) ** 2 + L * u.sum()) - np.log(u * u - x * x).sum() if (abs(x) < u).all() else np.inf
+
+    while t * (b @ b) < 1e16:
+        q1, q2 = 1 / (u + x), 1 / (u - x)
+        d1, d2 = np.diag(q1**2 + q2**2), np.diag(q1**2 - q2**2)
+        g = np.append(2 * t * A.T @ (A @ x - b) - q1 + q2, t * L - q1 - q2)
+        top = [2 * t * A.T @ A, d1] if slip == "the misprinted Hessian" else [2 * t * A.T @ A + d1, d2]
+        H, units = np.block([top, [d2, d1]]), np.tile(u, 2)
+        dx, du = np.split(units * np.linalg.lstsq(H * np.outer(units, units), -g * units, rcond=1e-30)[0], 2)
+        sizes = (s for s in 0.5 ** np.arange(40) if barrier(x + s * dx, u + s * du) <= barrier(x, u))
+        size = next(sizes, 0)
+        if size == 0:
+            break
+        x, u, t = x + size * dx, u + size * du, t * (2 if size >= 0.5 else 1)
+        yield x
+    yield sm.Iterate(x, stopped="stalled")
+
+
+def admm_for_pursuit(p, slip=None):
+    A, z, u = p.A.toarray(), p.zeros(), p.zeros()
+    inverse = A.conj().T if slip == "orthonormal rows assumed" else np.linalg.pinv(A)
+    while True:
+        x = z - u - inverse @ (A @ (z - u) - p.b)
+        z = soft(x + u, 1 if slip == "ignored weights" else p.weights)
+        u = 0 * u if slip == "no multiplier" else u + x - z
+        yield x
+
+
+def chambolle_pock_for_bpdn(p, slip=None):
+    x, y, step = p.zeros(), 0 * p.b, 0.99 / p.A.norm()
+    sigma = p.sigma**2 if slip == "a squared radius" else p.sigma
+    while True:
+        old, x = x, soft(x + step * (p.A.H @ y), step)
+        v = y + step * (p.b - p.A @ (2 * x - old))
+        y = v * max(1 - step * sigma / (norm(v) or 1), 0)
+        yield sm.Iterate(x, -y if slip == "a false dual" else y)
+
+
+def projected_gradient(p, slip=None):
+    x, step = p.zeros(), 1 / p.A.norm() ** 2
+    while True:
+        v = x + step * (p.A.H @ (p.b - p.A @ x))
+        rescaled = v * min(1, p.tau / np.abs(v).sum())
+        x = rescaled if slip == "rescaling for projection" else sm.prox.project_l1_ball(v, p.tau)
+        yield x
+
+
+def chambolle_pock_for_dantzig(p, slip=None):
+    G, x, z, step = p.A.H @ p.A, p.zeros(), p.zeros(), 0.99 / p.A.norm() ** 2
+    while True:
+        old, x = x, soft(x + step * (G @ z), step)
+        z = soft(z + step * (p.A.H @ p.b - G @ (2 * x - old)), step * p.lam * (0.5 if slip == "half of lam" else 1))
+        yield sm.Iterate(x, z)
+
+
+def least_squares(p, slip=None):
+    A, n = p.A.toarray(), p.A.shape[1]
+    if slip == "not the shortest":
+        return 1 + np.linalg.lstsq(A, p.b - A @ np.ones(n))[0]
+    ridge = p.l2 if slip == "ridge not under a root" else np.sqrt(p.l2)
+    return np.linalg.lstsq(np.vstack([A, ridge * np.eye(n)]), np.append(p.b, np.zeros(n)))[0]
+
+
+def _admm(A, b, W, lam):
+    z = u = np.zeros(len(W))
+    inverse = np.linalg.pinv(A.T @ A + W.T @ W)
+    while True:
+        x = inverse @ (A.T @ b + W.T @ (z - u))
+        z = soft(W @ x + u, lam)
+        u = u + W @ x - z
+        yield x
+
+
+def admm_for_generalized(p, slip=None):
+    W = p.W.toarray()
+    return _admm(p.A.toarray(), p.b, np.eye(W.shape[1]) if slip == "W ignored" else W, p.lam)
+
+
+def admm_for_trends(p, slip=None):
+    n, differences = p.y.size, p.order + (slip != "order taken for the difference")
+    root = np.sqrt(1 if p.sample_weight is None or slip == "ignored sample weights" else p.sample_weight)
+    root = root * ~np.isnan(p.y)
+    return _admm(np.diag(root), root * np.nan_to_num(p.y), np.diff(np.eye(n), differences, axis=0), p.lam)
+
+
+def hodrick_prescott(p, slip=None):
+    D = np.diff(np.eye(p.y.size), 2, axis=0)
+    level, lam = p.y.mean(), p.lam * (0.5 if slip == "half of lam" else 1)
+    return level + np.linalg.solve(np.eye(p.y.size) + lam * D.T @ D, p.y - level)
+
+
+def admm_for_trusses(p, slip=None):
+    if p.lam is None:
+        return admm_for_pursuit(sm.BasisPursuit(p.A, p.f))
+    return fista(sm.Lasso(p.A, p.f, p.lam if slip == "a half in the fit" else p.lam / 2))
+
+
+def _as_inequalities(p, slip=None):
+    """Gx ≤ h."""
+    A, n, k = p.A.toarray(), p.q.size, p.b_ub.size
+    upper = np.full(n, np.inf) if slip == "upper bounds ignored" else p.upper
+    G, h = np.vstack([A, -A[k:], np.eye(n), -np.eye(n)]), np.concatenate([p.b, -p.b[k:], upper, -p.lower])
+    return G[np.isfinite(h)], h[np.isfinite(h)]
+
+
+def admm_for_programs(p, slip=None):
+    (G, h), P = _as_inequalities(p, slip), p.P.toarray() * (2 if slip == "no half" else 1)
+    x, z, u = p.zeros(), np.zeros(h.size), np.zeros(h.size)
+    inverse = np.linalg.inv(P + G.T @ G + 1e-6 * np.eye(x.size))
+    while True:
+        x = inverse @ (1e-6 * x - p.q + G.T @ (z - u))
+        z = np.minimum(G @ x + u, h)
+        u = u + G @ x - z
+        yield x
+
+
+def in_standard_form(p):
+    plain = not p.b_ub.size and p.b_eq.size and (p.lower == 0).all() and np.isinf(p.upper).all()
+    return None if plain else "it takes only Ax = b with x >= 0"
+
+
+def mehrotra(p, slip=None):
+    A, b, c, n = p.A_eq.toarray(), p.b_eq, p.c, p.c.size
+    x, y, s = np.ones(n), np.zeros(b.size), np.ones(n)
+
+    def direction(r):
+        dy = np.linalg.lstsq(A * (x / s) @ A.T, b - A @ x + A @ ((x * (c - A.T @ y - s) - r) / s), rcond=1e-16)[0]
+        ds = c - A.T @ y - s - A.T @ dy
+        return (r - x * ds) / s, dy, ds
+
+    def step(v, dv, share):
+        return min(1, share * np.min(-v[dv < 0] / dv[dv < 0], initial=np.inf))
+
+    for _ in range(60):
+        dx, dy, ds = direction(-x * s)
+        mu = x @ s / n
+        sigma = ((x + step(x, dx, 1) * dx) @ (s + step(s, ds, 1) * ds) / n / mu) ** 3
+        dx, dy, ds = direction(sigma * mu - x * s - dx * ds)
+        forward, backward = step(x, dx, 0.9999), step(s, ds, 0.9999)
+        x, y, s = x + forward * dx, y + backward * dy, s + backward * ds
+        if not 1e-100 < x @ s < 1e100:
+            break
+        yield sm.Iterate(x, -y, check=True)
+        if slip == "the early exit" and (c @ x - b @ y) / n < -1e-9:
+            return
+    yield sm.Iterate(None, stopped="stalled")
+
+
+def chambolle_pock_for_sums(p, slip=None):
+    g, h = p.splitting.g, p.splitting.h
+    x, y, step = p.zeros(), np.zeros(h.b.size), 0.99 / h.K.norm()
+    c = 0 if slip == "no linear term" else p.linear
+    while True:
+        old, x = x, g.prox(x - step * (h.K.H @ y + c), step)
+        v = y + step * (h.K @ (2 * x - old) - h.b)
+        y = v - step * h.prox(v / step, step if slip == "a wrong Moreau step" else 1 / step)
+        yield sm.Iterate(x, p.splitting.dual(y))
+
+
+SOLVERS = {
+    ista: {"solves": sm.Lasso, "handles": ["weights", "nonneg", "l2", "complex", "matrix-free"]},
+    fista: {"solves": sm.Lasso},
+    coordinate_descent: {"solves": sm.Lasso},
+    irls: {"solves": sm.Lasso},
+    tnipm: {"solves": sm.Lasso},
+    admm_for_pursuit: {"solves": sm.BasisPursuit, "handles": ["weights", "complex"]},
+    chambolle_pock_for_bpdn: {"solves": sm.BPDN},
+    projected_gradient: {"solves": sm.LassoBall},
+    chambolle_pock_for_dantzig: {"solves": sm.Dantzig},
+    least_squares: {"solves": sm.LeastSquares, "handles": ["l2"]},
+    admm_for_generalized: {"solves": sm.GeneralizedLasso},
+    admm_for_trends: {"solves": sm.TrendFilter, "handles": ["sample-weights"]},
+    hodrick_prescott: {"solves": sm.HodrickPrescott},
+    admm_for_trusses: {"solves": sm.Truss},
+    admm_for_programs: {"solves": sm.QP},
+    mehrotra: {"solves": sm.LP, "refuses": in_standard_form},
+    chambolle_pock_for_sums: {"solves": sm.Composite},
+}
+
+
+def registered(solver):
+    sm.register("plain", **SOLVERS[solver])(solver)
+    return "plain"
