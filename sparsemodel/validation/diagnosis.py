@@ -20,6 +20,8 @@ IGNORED = {
     "bounds": ((0, None), "bounds other than x >= 0"),
     "young": (1, "Young's modulus"),
 }
+UNIT_COLUMNS = "it is right only for unit columns"
+ABSOLUTE = "it is right in moderate units, so some tolerance or constant in it is absolute"
 COSTS = ("b", "y", "lam", "sigma", "tau", "size", "b_ub", "b_eq")  # the solution grows in proportion to all of these
 
 
@@ -27,12 +29,22 @@ def diagnosis(case: Case, finding: Finding, examine: Callable[[Case], Finding]) 
     if finding.broken not in (Property.OPTIMUM, Property.CONVERGES):
         return None
     diverged = "diverged" in finding.message
-    if finding.x is not None and not diverged:
+    if case.easy and finding.x is not None and not finding.x.any() and case.arguments.get("lam"):
+        # Zero is the optimum of too many problems to tell them apart.
+        fainter = case.altered(lam=case.arguments["lam"] / 30)
+        if (found := examine(fainter)).broken == finding.broken and found.x is not None and found.x.any():
+            return diagnosis(fainter, found, examine)
+    if case.easy and finding.x is not None and not diverged:
         for words, other in _misreadings(case):
             if is_valid(other) and certify(other.problem(), finding.x, tol=1e-5).passed:
                 return f"this is the optimum {words}"
+
+    def is_right(other: Case) -> bool:
+        return is_valid(other) and examine(other).verdict == Verdict.AGREES
+
     for words, other in _mendings(case):
-        if is_valid(other) and examine(other).verdict == Verdict.AGREES:
+        # Unit columns are the cure only if columns of another common length are none.
+        if is_right(other) and not (words == UNIT_COLUMNS and is_right(other.altered(A=3 * other.arguments["A"]))):
             return words
     return "it diverges, as it would with a step that is too long" if diverged else None
 
@@ -69,18 +81,15 @@ def _mendings(case: Case) -> Iterator[tuple[str, Case]]:
     size: Array = next((arguments[name] for name in ("b", "y", "b_eq", "b_ub") if name in arguments), np.ones(1))
     if not 1e-3 < (s := largest(np.nan_to_num(size)) or 1.0) < 1e3:
         scaled = {name: arguments[name] / s for name in COSTS if arguments.get(name) is not None}
-        yield "it is right in moderate units, so some tolerance or constant in it is absolute", case.altered(**scaled)
+        yield ABSOLUTE, case.altered(**scaled)
     if A is not None:
         lengths, lam = np.linalg.norm(A, axis=0), arguments.get("lam", 0)
         if not 1e-3 < (a := norm(lengths) or 1.0) < 1e3:
             scaled = {name: arguments[name] / s for name in COSTS if name in arguments} | {"A": A / a}
             scaled |= {"lam": lam / a / s} if lam else {}
             scaled |= {name: a * scaled[name] for name in ("tau", "size") if name in scaled}
-            yield (
-                "it is right in moderate units, so some tolerance or constant in it is absolute",
-                case.altered(**scaled),
-            )
+            yield ABSOLUTE, case.altered(**scaled)
         if lengths.all() and largest(lengths - 1) > 1e-9:
-            yield "it is right only for unit columns", case.altered(A=A / lengths)
+            yield UNIT_COLUMNS, case.altered(A=A / lengths)
         elif not lengths.all():
             yield "it is right without the columns of zeros", case.only("n", np.flatnonzero(lengths))

@@ -1,4 +1,4 @@
-"""Every plugin against CVXPY."""
+"""What the l1 solvers promise beyond conformance."""
 
 from itertools import pairwise
 
@@ -7,39 +7,6 @@ import pytest
 
 import sparsemodel as sm
 from l1_problems import FORMS, STORAGES, by_cvxpy, plugins, problem, results_of_all, sensing
-
-SCALES = {"dense": (1e-8, 1e8), "sparse": (1e8, 1e-8), "matrix-free": (1e-8, 1e-8)}
-
-
-@pytest.mark.parametrize("storage", STORAGES)
-@pytest.mark.parametrize("field", [float, complex])
-@pytest.mark.parametrize("form", FORMS)
-def test_every_solver_agrees_in_any_storage_field_and_units(form, field, storage):
-    a, s = SCALES[storage]
-    p = problem(form, 1, field, storage, a, s)
-    expected = by_cvxpy(problem(form, 1, field))[0] * (s**2 if form in ("Lasso", "LassoBall") else s / a)
-    report = sm.crosscheck(p, plugins(p), time_limit=None)
-    assert report.ok, report
-    for row in report.rows:
-        assert row.result.objective == pytest.approx(expected, rel=2e-6, abs=0), row.solver
-
-
-@pytest.mark.parametrize("form", FORMS)
-@pytest.mark.parametrize("extra", ["weights", "zero weights", "nonneg"])
-def test_every_solver_honours_weights_and_signs(form, extra):
-    weights = np.linspace(0.5, 2, 24) * (np.arange(24) > 1 if extra == "zero weights" else 1)
-    p = problem(form, 2, weights=weights, **({"nonneg": True} if extra == "nonneg" and form != "Dantzig" else {}))
-    expected = by_cvxpy(p)[0]
-    for result in results_of_all(p):
-        assert result.objective == pytest.approx(expected, rel=2e-6), result.solver
-
-
-def test_every_solver_honours_a_ridge_term():
-    p = problem("Lasso", l2=3.0)
-    expected = by_cvxpy(p)[0]
-    for result in results_of_all(p):
-        assert result.objective == pytest.approx(expected, rel=2e-6), result.solver
-
 
 def test_the_parameters_of_the_forms_map_to_each_other():
     lasso = problem("Lasso")

@@ -10,43 +10,6 @@ from l1_problems import plugins, results_of_all, sensing
 A, B = np.array([[1, 0, 0.6], [0, 1, 0.8]]), np.array([0.6, 0.8])
 TALL = np.array([[1.0, 0], [0, 1], [1, 1]])
 
-CASES = {
-    "pursuit": (sm.BasisPursuit(A, B), [0, 0, 1]),
-    "not the obvious pair": (sm.BasisPursuit(A, [1, 1]), [0.25, 0, 1.25]),
-    "lasso": (sm.Lasso(A, B, 0.1), [0, 0, 0.9]),
-    "denoising": (sm.BPDN(A, B, 0.1), [0, 0, 0.9]),
-    "ball": (sm.LassoBall(A, B, 0.9), [0, 0, 0.9]),
-    "dantzig": (sm.Dantzig(A, B, 0.1), [0, 0, 0.9]),
-    "long third column": (sm.BasisPursuit([[1, 0, 0.6], [0, 1, 0.6]], [1, 1]), [0, 0, 5 / 3]),
-    "short third column": (sm.BasisPursuit([[1, 0, 0.4], [0, 1, 0.4]], [1, 1]), [1, 1, 0]),
-    "column norms": (sm.BasisPursuit([[1, 0, 0.4], [0, 1, 0.4]], [1, 1], weights="column-norms"), [0, 0, 2.5]),
-    "root": (sm.BPDN(np.eye(2), [3, 4], np.sqrt(2)), [2, 3]),
-    "root in small units": (sm.BPDN(np.eye(2), [3e-6, 4e-6], np.sqrt(2) * 1e-6), [2e-6, 3e-6]),
-    "sigma 0": (sm.BPDN(A, B, 0), [0, 0, 1]),
-    "sigma at the norm of b": (sm.BPDN(np.eye(2), [3, 4], 5), [0, 0]),
-    "sigma past it": (sm.BPDN(A, B, 7), [0, 0, 0]),
-    "zero b": (sm.BasisPursuit(A, [0, 0]), [0, 0, 0]),
-    "tau 0": (sm.LassoBall(A, B, 0), [0, 0, 0]),
-    "slack ball": (sm.LassoBall(TALL, [1, 2, 4], 1e9), [4 / 3, 7 / 3]),
-    "dantzig past lam_max": (sm.Dantzig(A, B, 2), [0, 0, 0]),
-    "repeated row": (sm.BasisPursuit(A[[0, 1, 0]], B[[0, 1, 0]]), [0, 0, 1]),
-    "zero row": (sm.BasisPursuit([*A, [0, 0, 0]], [*B, 0]), [0, 0, 1]),
-    "row in other units": (sm.BasisPursuit(A * [[1], [1e-18]], B * [1, 1e-18]), [0, 0, 1]),
-    "tall": (sm.BasisPursuit(TALL, [1, 2, 3]), [1, 2]),
-    "tall, denoising": (sm.BPDN([[1], [1]], [1, 3], 2), [1]),
-    "free entries suffice": (sm.BasisPursuit(A, B, weights=[0, 0, 1]), [0.6, 0.8, 0]),
-    "signs": (sm.BasisPursuit([[1, -2]], [1], nonneg=True), [1, 0]),
-    "complex": (sm.BasisPursuit(A * [1, 1, 1j], B), [0, 0, -1j]),
-}
-
-
-@pytest.mark.parametrize("case", CASES)
-def test_every_solver_finds_the_closed_form(case):
-    p, x = CASES[case]
-    for result in results_of_all(p, tol=1e-8):
-        assert result.x == pytest.approx(np.array(x), abs=1e-4 * np.abs(x).max()), result.solver
-        assert list(result.support) == list(np.flatnonzero(x)), result.solver
-
 
 def test_a_near_solution_of_nearly_parallel_rows_is_not_taken():
     M = np.array([[1, 1], [1, 1 + 1e-6]])

@@ -119,7 +119,11 @@ def cases(form: Any, rng: np.random.Generator) -> Iterator[Case]:
         yield case("signs", wide(), easy=True, nonneg=True)
         yield case("signs that bind", benign(rng, 6, 20), nonneg=True).altered(b=gaussian(rng, 6))
         yield case("some signs", wide(), easy=True, nonneg=np.arange(20) % 2 == 0)
+        A, b = np.array([[1.0, -2]]), np.ones(1)
+        yield Case("signs that decide", form, {"A": A, "b": b, "nonneg": True} | _setting(form, A, b, b, 0.2), True)
     if form not in (LeastSquares, GeneralizedLasso):
+        A, b, w = np.array(THREE["A"]), np.array(THREE["b"]), np.array([1, 0.8, 2.5])
+        yield Case("weights that decide", form, {"A": A, "b": b, "weights": w} | _setting(form, A, b, b, 0.2), True)
         yield case("weights", benign(rng, 6, 20), weights=rng.uniform(0.2, 3, 20))
         yield case("weights, tall", benign(rng, 12, 6), easy=True, behaviour=True, weights=rng.uniform(0.3, 2, 6))
         yield case("zero weights", wide(), weights=1.0 * (np.arange(20) > 1))
@@ -128,10 +132,10 @@ def cases(form: Any, rng: np.random.Generator) -> Iterator[Case]:
     if form is Lasso:
         yield case("ridge entry by entry", wide(), easy=True, l2=rng.uniform(0, 2, 20))
         yield case("everything at once", wide(), easy=True, l2=0.3, nonneg=True, weights=rng.uniform(0.5, 2, 20))
-    yield from by_hand(form, SMALL[form])
 
     for name, (a, s) in UNITS.items():
         yield case(name, a * wide(), s=s)
+    yield from by_hand(form, SMALL[form])
     yield case("very wide", gaussian(rng, (5, 60)))
     yield case("ill-conditioned", with_spectrum(rng, 12, 20, np.geomspace(1, 1e-5, 12)), share=0.01)
     yield case("nearly equal columns", gaussian(rng, (12, 1)) + 0.03 * gaussian(rng, (12, 20)), share=0.02)

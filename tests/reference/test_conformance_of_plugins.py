@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+
+import sparsemodel as sm
+from sparsemodel.validation.battery import battery, l1
+
+PLUGINS = [solver.name for solver in sm.solvers() if solver.family != "backend"]
+
+
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 20))])
+@pytest.mark.parametrize("solver", PLUGINS)
+def test_every_plugin_conforms(solver, seed):
+    report = sm.conformance(solver, seed=seed, time_limit=None)
+    assert report.ok, report.failures
+    # The library's own solvers are held to more: units never slow them.
+    slow = {outcome.case.partition(": ")[2] for outcome in report.outcomes if outcome.verdict == "unconverged"}
+    assert seed or not slow & {"tiny b", "huge b", "tiny units", "huge units", "a tiny solution", "a huge solution"}
+
+
+SPECIAL = ("columns 1e9 apart", "nearly parallel rows", "a repeated column")  # too slow for some, or not unique
+CLOSED_FORMS = [
+    pytest.param(case, id=f"{form.__name__}, {case.name}")
+    for form in (sm.Lasso, sm.BasisPursuit, sm.BPDN, sm.LassoBall, sm.Dantzig)
+    for case in battery(form, 0)
+    if case.name in l1.SMALL[form] and case.optimum is not None and case.name not in SPECIAL
+]
+
+
+@pytest.mark.parametrize("case", CLOSED_FORMS)
+def test_solve_returns_exact_zeros_whichever_solver_found_the_point(case):
+    problem, x = case.problem(), np.array(case.optimum)
+    for solver in sm.solvers(problem):
+        if solver.family != "backend" and solver.exact:
+            result = sm.solve(problem, solver.name, tol=1e-8)
+            assert result.x == pytest.approx(x, abs=1e-4 * np.abs(x).max()), solver
+            assert list(result.support) == list(np.flatnonzero(x)), solver
