@@ -56,7 +56,7 @@ def by_cvxpy(p):
 
 
 def plugins(p):
-    return [solver.name for solver in sm.solvers(p) if solver.family != "backend"]
+    return [solver.name for solver in sm.solvers(p) if solver.family != "backend" and solver.exact]
 
 
 def results_of_all(p, **options):

@@ -65,6 +65,9 @@ class Form(ABC):
     feasible_in_norm = False
     """Whether its certificate judges the violation of a constraint by its norm, or else entry by entry."""
 
+    convex = True
+    """If not, it has no CVXPY statement, backends decline it, and a point that is only feasible is a normal outcome."""
+
     @abstractmethod
     def zeros(self) -> Array:
         """A new point of zeros, of the right shape and type."""
@@ -72,8 +75,9 @@ class Form(ABC):
     @abstractmethod
     def objective(self, x: Array) -> float: ...
 
-    @abstractmethod
-    def to_cvxpy(self) -> Statement: ...
+    def to_cvxpy(self) -> Statement:
+        """Every convex form has its own."""
+        raise InputError(f"{type(self).__name__} is not convex, so CVXPY cannot state it. Use sparsemodel.solve.")
 
     @abstractmethod
     def certificate(self, x: Array, dual: Any, tol: float, careful: bool) -> Certificate:
@@ -86,6 +90,10 @@ class Form(ABC):
     def obvious(self) -> Iterate | None:
         """An answer other than zero that needs no solver, if there is one. It is certified like any other."""
         return None
+
+    def searched(self, tol: float) -> Iterate | str:
+        """The ground truth of a form that is not convex: what exhaustive search finds, or why it cannot be had."""
+        return "the problem is not convex, and has no finite search"
 
     def rounding_noise(self, x: Array) -> float:
         """How far rounding the entries of x can move the objective, where that is more than its last digits."""

@@ -21,6 +21,8 @@ class BackendSolver:
         self.__doc__ = self.backend.call.__doc__
 
     def refusal(self, form: Form) -> str | None:
+        if not form.convex:
+            return "the problem is not convex, so it has no CVXPY statement"
         shape = form.dense_shape()
         if shape and (reason := Operator.too_large(*shape)):
             return reason

@@ -232,7 +232,9 @@ class Run:
             self.history.pop()
         self._latest_judged, self._latest_careful = True, careful
         self._record(self.last)
-        if self.last.rank <= self.best.rank:
+        # A heuristic for a convex problem follows an aim of its own, so a lower objective on its way is no better.
+        own_aim = self.form.convex and not self.plan.method.exact and self.last.status == Status.FEASIBLE
+        if self.last.rank <= self.best.rank or own_aim:
             self.best = self.last
         if careful and self.best.status in (Status.INACCURATE, Status.FAILED):
             self._refuted(careful)
@@ -251,7 +253,7 @@ class Run:
                 self.best = self.last = nothing(self.settings.tol, self.failure)
             return
         if not self._latest_judged:
-            self._judge_latest(careful=False)
+            self._judge_latest(careful=careful and not self.form.convex)  # without convexity cheap proofs are rare
         if careful and not self.best.certificate.passed and not self._latest_careful:
             self._judge_latest(careful=True)
         if careful and not self.plan.method.is_backend and stopped in (Stopped.CONVERGED, Stopped.STALLED):
@@ -284,4 +286,6 @@ class Run:
 
     @property
     def account(self) -> Account:
-        return Account(self.plan.method.name, self.stopped, self.iterations, self.seconds, self.history, self.error)
+        method = self.plan.method
+        heuristic = not (method.exact and self.form.convex)
+        return Account(method.name, self.stopped, self.iterations, self.seconds, self.history, self.error, heuristic)

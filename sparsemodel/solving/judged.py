@@ -22,6 +22,7 @@ class Account(NamedTuple):
     seconds: float
     history: list[Checkpoint]
     error: BaseException | None = None
+    heuristic: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -87,6 +87,7 @@ class Result(Report):
     form: Form  # as it was read
     ray: Any = None  # the proof of "infeasible" or "unbounded"
     error: BaseException | None = None
+    heuristic: bool = False  # no optimum was promised: the problem is not convex, or the solver is declared inexact
     details: Any = None  # what the form adds; its attributes are the result's too
 
     def __getattr__(self, name: str) -> Any:
@@ -115,6 +116,8 @@ class Result(Report):
         """What to try next, if nothing was proven."""
         if self.certificate.passed:
             return None
+        if self.heuristic and self.stopped in (Stopped.CONVERGED, Stopped.STALLED):
+            return "No optimum was promised. Another solver may find a better point: crosscheck runs them all."
         return "Raise tol." if self.certificate.at_rounding_limit else _REMEDIES[self.stopped]
 
     def _table(self) -> Table:

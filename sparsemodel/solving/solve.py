@@ -61,8 +61,10 @@ def solve(
         run = Run(plan, settings)
 
     result = _result(problem, readings, run)
-    heuristic = readings.conic is not None and result.status == Status.FEASIBLE and readings.conic.has_integers
-    if not result.certificate.passed and not (heuristic and result.stopped == Stopped.CONVERGED):
+    integer = readings.conic is not None and result.status == Status.FEASIBLE and readings.conic.has_integers
+    ended = result.stopped in (Stopped.CONVERGED, Stopped.STALLED)
+    as_promised = result.heuristic and result.status == Status.FEASIBLE and ended
+    if not (result.certificate.passed or as_promised or (integer and result.stopped == Stopped.CONVERGED)):
         cause = f"; {run.failure}" if run.error is not None and result.x is not None else ""
         warn(
             f"{result.solver} ended unproven (status {result.status}, stopped: {result.stopped}): "

@@ -58,7 +58,8 @@ class CrossCheck(Report):
 
     def _table(self) -> Table:
         truth = self.truth
-        notes = [f"Truth: {truth.solver}, {truth.status} at {number(truth.objective)}; {truth.certificate.reason}."]
+        found = "" if truth.solver == "none" else f", {truth.status} at {number(truth.objective)}"
+        notes = [f"Truth: {truth.solver}{found}; {truth.certificate.reason}."]
         notes += self.faults or ["OK: the truth is certified, and no plugin disagrees with it."]
         header = ("solver", "verdict", "objective", "vs truth", "non-zeros", "iterations", "time", "note")
         return Table(f"Cross-check: {truth.form.describe()}", [_cells(row) for row in self.rows], header, notes)
@@ -98,9 +99,11 @@ def crosscheck(
 
     faults = [f"NOT OK: {misread}"] if misread else []
     if not truth.certified:
-        faults.append("NOT OK: no backend's answer passes the certificate, so there is no truth to judge by.")
+        cause = "no backend's answer passes the certificate" if truth.reading.form.convex else "no optimum is proven"
+        faults.append(f"NOT OK: {cause}, so there is no truth to judge by.")
     for entry, row in zip(entries, rows, strict=True):
-        must_agree = solvers is not None and entry.exact and truth.certified
+        exact = (entry.method_for(type(readings.first.form)) or entry).exact
+        must_agree = solvers is not None and exact and truth.certified
         wrong = row.verdict in (Verdict.DISAGREES, Verdict.ERROR) or (must_agree and row.verdict != Verdict.AGREES)
         if wrong and entry.name not in BACKENDS:
             faults.append(f"NOT OK: the verdict on {row.solver} is {row.verdict!r}.")
@@ -163,7 +166,7 @@ def _miss(run: Run, truth: Truth) -> tuple[str | None, float]:
         return own.certificate.reason if own.x is None else f"the problem is {truth.judged.status}", math.nan
     if own.x is None:
         return f"says {own.status}" if own.certificate.passed else own.certificate.reason, math.nan
-    excess = truth.reading.statement.objective(own.x) - truth.cost
+    excess = truth.cost_of(own.x) - truth.cost
     distance = math.copysign(ratio(abs(excess), truth.worth(tol) / tol), excess)
     infeasibility = max(truth.infeasibility(own.x), own.certificate.infeasibility)
     if infeasibility > tol:

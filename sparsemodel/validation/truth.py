@@ -34,7 +34,11 @@ class Truth:
     @cached_property
     def cost(self) -> float:
         assert self.judged.x is not None
-        return self.reading.statement.objective(self.judged.x)
+        return self.cost_of(self.judged.x)
+
+    def cost_of(self, x: Array) -> float:
+        """On the user's own expression, if the problem has one."""
+        return (self.reading.statement if self.reading.form.convex else self.reading.form).objective(x)
 
     def worth(self, share: float) -> float:
         """A share of the certificate's scale, in the units of the user's objective."""
@@ -46,7 +50,9 @@ class Truth:
         return self.worth(tol + self.judged.certificate.gap) + 64 * EPS * abs(self.cost)
 
     def infeasibility(self, x: Array) -> float:
-        """On the user's own constraints."""
+        """On the user's own constraints. Without a statement there are none beyond those that the form certifies."""
+        if not self.reading.form.convex:
+            return 0.0
         return self.reading.statement.evaluator.infeasibility(x, self._sizes, self.reading.form.feasible_in_norm)
 
     def _sizes(self) -> Array:
@@ -61,6 +67,8 @@ class Truth:
 def ground_truth(readings: Readings, tol: float, time_limit: float | None) -> Truth:
     """The first answer that passes, from each backend in turn; failing that, the best one, uncertified."""
     first, *others = readings
+    if not first.form.convex:
+        return _enumerated(first, tol)
     found = _search(first, tol, time_limit)
     if found.certified and recognition_fault(first, found) is None:
         return found
@@ -72,7 +80,7 @@ def ground_truth(readings: Readings, tol: float, time_limit: float | None) -> Tr
 def recognition_fault(reading: Reading, truth: Truth) -> str | None:
     """Whether the form's objective, mapped back, is the user's at the truth and away from it."""
     x = truth.judged.x
-    if x is None or reading.form is reading.statement:
+    if x is None or not reading.form.convex or reading.form is reading.statement:
         return None
     form, users = reading.form, reading.statement
     for other in (x / 2, form.zeros()):
@@ -81,6 +89,14 @@ def recognition_fault(reading: Reading, truth: Truth) -> str | None:
         if abs((ours[0] - ours[1]) - (theirs[0] - theirs[1])) > 1e-8 * max(map(abs, (*ours, *theirs))):
             return f"The problem was read as {form.describe()}, whose objective is not the one that was written."
     return None
+
+
+def _enumerated(reading: Reading, tol: float) -> Truth:
+    began, found = clock.now(), reading.form.searched(tol)
+    if isinstance(found, str):
+        return Truth(reading, nothing(tol, found), Account("none", Stopped.STALLED, 0, 0.0, []))
+    judged = judge_iterate(reading.form, found, tol, careful=True)
+    return Truth(reading, judged, Account("enumeration", Stopped.CONVERGED, found.steps, clock.now() - began, []))
 
 
 def _search(reading: Reading, tol: float, time_limit: float | None) -> Truth:
