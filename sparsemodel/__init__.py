@@ -1,6 +1,6 @@
 """State a sparse or convex model in CVXPY or by name, solve it fast, and prove the answer."""
 
-from sparsemodel import operators, prox
+from sparsemodel import analysis, operators, prox
 from sparsemodel.errors import InputError, SparseModelError, SparseModelWarning, UnprovenWarning
 from sparsemodel.forms.base import Iterate
 from sparsemodel.forms.basis_pursuit import BasisPursuit
@@ -15,6 +15,7 @@ from sparsemodel.forms.lasso_ball import LassoBall
 from sparsemodel.forms.least_squares import LeastSquares
 from sparsemodel.forms.lp import LP
 from sparsemodel.forms.qp import QP
+from sparsemodel.forms.sparse_approximation import SparseApproximation
 from sparsemodel.forms.trend_filter import TrendFilter
 from sparsemodel.forms.truss import Truss
 from sparsemodel.io.mps import read_mps
@@ -49,11 +50,13 @@ __all__ = [
     "LeastSquares",
     "Operator",
     "Result",
+    "SparseApproximation",
     "SparseModelError",
     "SparseModelWarning",
     "TrendFilter",
     "Truss",
     "UnprovenWarning",
+    "analysis",
     "certify",
     "choose_lam",
     "crosscheck",

@@ -57,5 +57,7 @@ FORMS = {
         column_names=["x one", "=y"],
         row_names=["range", "floor"],
     ),
+    "sparse-approximation": lambda: sm.SparseApproximation(A, b, k=2),
+    "sparse-coding": lambda: sm.SparseApproximation(A, np.outer(b, w) + 1j, sigma=0.25, budget=1e6),
     "qp": lambda: sm.QP(sp.csr_array(A.T @ A), w, A_eq=A[:1], b_eq=b[:1], bounds=(-1, 1)),
 }

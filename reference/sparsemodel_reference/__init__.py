@@ -4,6 +4,18 @@ They use sparsemodel's public API alone, as anyone's plugin would.
 """
 
 from sparsemodel_reference import proximal, active_set, splitting, interior, reweighting, smooth  # isort: skip
-from sparsemodel_reference import quadratic, trend, truss
+from sparsemodel_reference import greedy, nonconvex, quadratic, trend, truss
 
-__all__ = ["active_set", "interior", "proximal", "quadratic", "reweighting", "smooth", "splitting", "trend", "truss"]
+__all__ = [
+    "active_set",
+    "greedy",
+    "interior",
+    "nonconvex",
+    "proximal",
+    "quadratic",
+    "reweighting",
+    "smooth",
+    "splitting",
+    "trend",
+    "truss",
+]

@@ -80,3 +80,7 @@ def conjugate_gradients(H: Callable[[Array], Array], r: Array, share: float, mos
 def require(holds: bool, option: str, value: object, wanted: str) -> None:
     if not holds:
         raise sm.InputError(f"The option {option} must be {wanted}, not {value!r}.")
+
+
+def require_count(option: str, value: object) -> None:
+    require(isinstance(value, int | np.integer) and bool(value >= 1), option, value, "a whole number of 1 or more")

@@ -21,6 +21,7 @@ FEATURES = {
     "matrix-free": "operators without a matrix",
     "sample-weights": "sample weights or missing values",
     "times": "uneven, unsorted or repeated times",
+    "many-signals": "many signals at once",
 }
 """What a solver can declare in `handles`."""
 

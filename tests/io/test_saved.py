@@ -38,7 +38,7 @@ def assert_same(loaded, original):
             assert new.dtype.kind == old.dtype.kind
         else:
             assert new == old, field.name
-    x = original.zeros() + np.arange(original.zeros().size) % 3
+    x = original.zeros() + np.arange(original.zeros().size).reshape(original.zeros().shape) % 3
     assert loaded.objective(x) == pytest.approx(original.objective(x), rel=1e-14)
 
 

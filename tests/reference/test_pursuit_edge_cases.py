@@ -56,7 +56,7 @@ def test_a_near_solution_of_nearly_parallel_rows_is_not_taken():
         assert sm.solve(p, name).x == pytest.approx([-1, 2], abs=1e-5)
     # The others may be too slow for it, but must not stop at (0, 1).
     rows = sm.crosscheck(p, max_iter=300).rows
-    assert {row.verdict for row in rows if row.result.solver in plugins(p)} <= {
+    assert {row.verdict for row in rows if row.solver in plugins(p)} <= {
         "agrees",
         "unconverged",
     }
