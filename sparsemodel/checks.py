@@ -134,7 +134,9 @@ def selection(name: str, chosen: Any, shape: tuple[int, ...]) -> Array:
 
 def suggestion(word: object, known: Iterable[str]) -> str:
     """A sentence that offers the known word nearest to a misspelt one, if any is near."""
-    nearest = difflib.get_close_matches(str(word).lower(), list(known), n=1, cutoff=0.5)
+    typed, words = str(word).lower(), list(known)
+    shuffled = [other for other in words if sorted(other) == sorted(typed)]
+    nearest = shuffled or difflib.get_close_matches(typed, words, n=1, cutoff=0.5)
     return f" Did you mean {nearest[0]!r}?" if nearest else ""
 
 
