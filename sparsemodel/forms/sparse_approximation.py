@@ -7,10 +7,9 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from sparsemodel import checks
-from sparsemodel.arrays import EPS, Array, largest, norm, positive, read_only
+from sparsemodel.arrays import Array, largest, norm, read_only
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Iterate
 from sparsemodel.forms.bpdn import BPDN
@@ -88,13 +87,7 @@ class SparseApproximation(LinearData):
     @cached_property
     def row_scales(self) -> Array | None:
         """For sigma = 0, factors that bring equations in very different units to like sizes; otherwise None."""
-        A, lengths = self.A, self.A.column_scales
-        if self.sigma != 0 or (A.matrix is None and A.frame_bound):
-            return None
-        # At unit columns: otherwise the rows that one long column misses would be blown up, and drown the others.
-        dust = 10 * EPS * largest(lengths) if A.matrix is None else 0.0
-        D = sp.diags_array(1 / positive(np.where(lengths > dust, lengths, 0.0)), format="csc")
-        return balancing_rows(A @ D if A.matrix is None else operator(A.matrix @ D))
+        return balancing_rows(self.A) if self.sigma == 0 else None
 
     @property
     def balanced(self) -> SparseApproximation:

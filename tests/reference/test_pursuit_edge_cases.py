@@ -117,3 +117,9 @@ def test_infeasibility_is_found_when_it_is_too_costly_to_look_for_first(name):
     b = M @ x
     b[-1] += 1
     assert sm.solve(sm.BasisPursuit(M, b), name).status == "infeasible"
+
+
+def test_a_long_column_with_zeros_does_not_make_a_square_system_infeasible():
+    M = np.array([[3, 3, 3, 0, 4], [4, 4, 1, 0, -4], [3, 3, 4, 4, 3], [2.0**-31, 0, 3, 1, 4], [2, 2, -2, 3, 0]])
+    p = sm.BasisPursuit(M * [1e6, 1e8, 1e4, 1e12, 1], [3, -1, 2, 2, -2])
+    assert p.row_scales is None and p.suspected_ray(careful=True) is None

@@ -1,7 +1,7 @@
 """Least squares on a growing set of columns, by a QR factorisation that is updated."""
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import get_blas_funcs
 
 from sparsemodel_reference.common import EPS, Array, norm
 from sparsemodel_reference.greedy.task import Task
@@ -36,7 +36,8 @@ class Basis:
         return True
 
     def _solved(self, v: Array) -> Array:
-        return solve_triangular(self._R[: v.size, : v.size], v, check_finite=False) if v.size else v
+        R = self._R[: v.size, : v.size]
+        return get_blas_funcs("trsv", (R, v))(R.T, v, lower=1, trans=1) if v.size else v
 
     def point(self) -> Array:
         x = self.task.zeros()

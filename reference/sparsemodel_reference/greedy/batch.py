@@ -26,9 +26,9 @@ def suits(p: Problem) -> bool:
 
 def code_all(p: Problem, careful: Callable[[Task], Array]) -> Iterator[sm.Iterate]:
     A, B, task = tasks_of(p)
-    U, k, sigma = A.toarray(), task(0).k, task(0).sigma
+    U, k, sigma = frozen(np.ascontiguousarray(A.toarray())), task(0).k, task(0).sigma
     Ut = frozen(np.ascontiguousarray(U.T))
-    G, X, (m, signals) = frozen(Ut @ Ut.T), p.zeros(), B.shape
+    G, X, (m, signals) = frozen(_gram(U, Ut) if U.size * len(Ut) <= 1e8 else Ut @ Ut.T), p.zeros(), B.shape
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     step = max(int(10 * SLICE / (len(G) * (m + k * k / 2))), 1) * cores
 
@@ -36,8 +36,7 @@ def code_all(p: Problem, careful: Callable[[Task], Array]) -> Iterator[sm.Iterat
         again = np.zeros(part.size, bool)
         span = slice(part[0], part[-1] + 1)
         Bt = frozen(np.ascontiguousarray(B[:, span].T))
-        np.matmul(Bt, Ut.T, out=X.T[span])
-        _code(Ut, G, Bt, frozen(A.scales), k, sigma, X.T[span], again)
+        _code(U, Ut, G, Bt, frozen(A.scales), k, sigma, X.T[span], again)
         return part[again].tolist()
 
     with ThreadPoolExecutor(cores) as pool:
@@ -54,12 +53,17 @@ def code_all(p: Problem, careful: Callable[[Task], Array]) -> Iterator[sm.Iterat
 
 
 @kernel
-def _code(Ut: Array, G: Array, Bt: Array, scales: Array, k: int, sigma: float, Xt: Array, again: Array) -> None:
-    """Each row of Xt holds a signal's correlations, and is replaced by its code."""
+def _code(
+    U: Array, Ut: Array, G: Array, Bt: Array, scales: Array, k: int, sigma: float, Xt: Array, again: Array
+) -> None:
+    """Fills Xt, which starts as zeros, with a row for each row of Bt. No BLAS: its threads would fight with ours."""
     n, m = Ut.shape
     P, S, inside, z, r = np.empty((k, n)), np.empty(k, np.int64), np.empty(k), np.empty(k), np.empty(m)
+    C = np.empty((4, n))
     for signal in range(Bt.shape[0]):
-        b, c = Bt[signal], Xt[signal]
+        if signal % 4 == 0:
+            _correlate(U, Bt, signal, C)
+        b, c = Bt[signal], C[signal % 4]
         whole = 0.0
         for i in range(m):
             whole += b[i] * b[i]
@@ -82,9 +86,51 @@ def _code(Ut: Array, G: Array, Bt: Array, scales: Array, k: int, sigma: float, X
         _backward(P, S, size, z)
         if left <= LEAST_RESIDUAL * whole + sigma * sigma * 1e-6 or abs(left - sigma * sigma) <= 1e-10 * whole:
             again[signal] |= not _is_exact(Ut, b, P, S, size, z, r, inside, np.sqrt(whole), sigma)
-        c[:] = 0.0
         for i in range(size):
-            c[S[i]] = scales[S[i]] * z[i]
+            Xt[signal, S[i]] = scales[S[i]] * z[i]
+
+
+@kernel
+def _gram(U: Array, Ut: Array) -> Array:
+    """UᵀU without waking the threads of BLAS, which would go on spinning for longer than a small batch takes."""
+    G = np.empty((len(Ut) + 3, len(Ut)))
+    for first in range(0, len(Ut), 4):
+        _correlate(U, Ut, first, G[first : first + 4])
+    return G[: len(Ut)]
+
+
+@leaf
+def _correlate(U: Array, Bt: Array, first: int, C: Array) -> None:
+    """C = Bt[first : first + 4] @ U. Four signals and four rows at a time share their loads and stores."""
+    (m, n), end = U.shape, Bt.shape[0] - 1
+    b0, b1, b2, b3 = Bt[first], Bt[min(first + 1, end)], Bt[min(first + 2, end)], Bt[min(first + 3, end)]
+    c0, c1, c2, c3 = C[0], C[1], C[2], C[3]
+    for j in range(n):
+        c0[j] = c1[j] = c2[j] = c3[j] = 0.0
+    for i in range(0, m - 3, 4):
+        w0, w1, w2, w3 = _four(b0, i), _four(b1, i), _four(b2, i), _four(b3, i)
+        u0, u1, u2, u3 = U[i], U[i + 1], U[i + 2], U[i + 3]
+        for j in range(n):
+            u = u0[j], u1[j], u2[j], u3[j]
+            c0[j] += _dot(w0, u)
+            c1[j] += _dot(w1, u)
+            c2[j] += _dot(w2, u)
+            c3[j] += _dot(w3, u)
+    for i in range(m - m % 4, m):
+        for row in range(4):
+            weight = Bt[min(first + row, end), i]
+            for j in range(n):
+                C[row, j] += weight * U[i, j]
+
+
+@leaf
+def _four(v: Array, i: int) -> tuple[float, float, float, float]:
+    return v[i], v[i + 1], v[i + 2], v[i + 3]
+
+
+@leaf
+def _dot(u: tuple[float, ...], v: tuple[float, ...]) -> float:
+    return u[0] * v[0] + u[1] * v[1] + u[2] * v[2] + u[3] * v[3]
 
 
 @leaf

@@ -83,7 +83,7 @@ class Correlations:
             likely = np.argsort(-np.abs(self._last))[: 4 * AHEAD].tolist()
             new = [j, *(i for i in likely[:AHEAD] if i != j and i not in self._gram)]
             new += [i for i in likely[AHEAD:] if i != j and i not in self._gram][: AHEAD - len(new)]
-            rows = self.A.columns(new).conj().T @ self.A.A.matrix
+            rows = self.A.rmatmat(self.A.columns(new)).T
             self._gram = {i: self._gram[i] for i in likely if i in self._gram}
-            self._gram.update(zip(new, rows.conj() * self.A.scales, strict=True))
+            self._gram.update(zip(new, rows, strict=True))
         return self._gram.pop(j)

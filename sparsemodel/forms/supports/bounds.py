@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sparsemodel.arrays import EPS, Array
+from sparsemodel.arrays import EPS, Array, positive
 from sparsemodel.forms.supports.columns import UnitColumns, gram_cost, rank_level, svd_cost
 from sparsemodel.forms.supports.search import Search, search_cost
 from sparsemodel.operators import Operator
@@ -96,7 +96,11 @@ class Bounds:
 
     def rising(self, k: int, signals: Array, X: Array, R: Array, noise: Array) -> Iterator[tuple[Array, str]]:
         """Bounds for these signals, cheapest first, each with its name. R holds the residuals of X, to `noise`."""
-        yield self.floor[signals], "least squares on all the columns"
+        # With more columns than rows the floor is mostly zero, unless residuals are orthogonal to all the columns.
+        some = R[:, signals[:4]]
+        pulls = np.abs(self.A.H @ some) / positive(self.A.column_scales)[:, None]
+        if self.A.shape[0] >= self.A.shape[1] or (pulls.max(axis=0) <= 0.01 * np.linalg.norm(some, axis=0)).any():
+            yield self.floor[signals], "least squares on all the columns"
         if self._curvature(k + 1) > 0:
             yield self._near(k, X[:, signals], R[:, signals]) - noise[signals], "a uniqueness bound"
         if self.can_search(k):

@@ -6,8 +6,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
-from sparsemodel.arrays import Array, largest_ratio, norm
+from sparsemodel.arrays import Array, largest_ratio
 from sparsemodel.forms.certificate import Certificate, judge
 from sparsemodel.forms.supports.bounds import Bounds
 from sparsemodel.forms.supports.columns import UnitColumns, rank_level
@@ -29,20 +30,31 @@ def column_norms(M: Array) -> Array:
     return np.sqrt(np.einsum("ij,ij->j", M.conj(), M).real)
 
 
+def _overall(each: Array) -> float:
+    """The norm, without waking the threads of BLAS."""
+    return float(np.sqrt(np.square(each).sum()))
+
+
 def measured(bounds: Bounds, X: Array, sizes: Array) -> Measured:
     A, B = bounds.A, bounds.B
     n, signals = X.shape
     flat = X.ravel(order="F")
     used = np.flatnonzero(flat != 0)
     signal = used // n
-    R = B if used.size == 0 else B - (A @ flat)[:, None] if signals == 1 else B - A @ X
-    terms = np.bincount(signal, A.column_scales[used - signal * n] * np.abs(flat[used]), signals)
+    columns, values, counts = used - signal * n, flat[used], np.bincount(signal, minlength=signals)
+    if used.size == 0:
+        R = B
+    elif signals > 1 and A.storage == "dense" and used.size < flat.size / 10:
+        R = B - (sp.csr_array((values, columns, np.r_[0, counts.cumsum()]), (signals, n)) @ A.matrix.T).T
+    else:
+        R = B - (A @ flat)[:, None] if signals == 1 else B - A @ X
+    terms = np.bincount(signal, A.column_scales[columns] * np.abs(values), signals)
     noise = np.where(terms > 0, rank_level(A.shape[0], 1) * (sizes + terms), 0.0)
-    return Measured(X, R, np.bincount(signal, minlength=signals), sizes if R is B else column_norms(R), sizes, noise)
+    return Measured(X, R, counts, sizes if R is B else column_norms(R), sizes, noise)
 
 
 def by_sparsity(bounds: Bounds, at: Measured, k: int, tol: float, careful: bool) -> Certificate:
-    objective, upper = norm(at.residuals), at.residuals + at.noise
+    objective, upper = _overall(at.residuals), at.residuals + at.noise
     if (most := int(at.counts.max())) > k:
         return Certificate(None, np.inf, most - k, f"x has {most} non-zeros, more than k = {k}", tol, objective)
     exact = upper <= tol * at.sizes
@@ -58,19 +70,19 @@ def by_sparsity(bounds: Bounds, at: Measured, k: int, tol: float, careful: bool)
             names += [name] * (unproven().size < before)
             if unproven().size == 0:
                 break
-    scale, gap = norm(scales), largest_ratio(upper - lower, scales)
+    scale, gap = _overall(scales), largest_ratio(upper - lower, scales)
     verdict = judge(tol, objective, gap * scale, scale, rounding=largest_ratio(at.noise, scales) * scale)
     if verdict.passed:
         return replace(verdict, reason=f"no point with k = {k} non-zeros fits better, by {' and '.join(names)}")
     if verdict.at_rounding_limit:
         return verdict
-    reason = f"the least residual lies between {norm(lower):.6g} and {objective:.6g}"
+    reason = f"the least residual lies between {_overall(lower):.6g} and {objective:.6g}"
     if careful and not bounds.can_search(k):
         reason = f"undecided: {reason}; {bounds.over_budget(k)}"
     elif careful:
         search = bounds.search(k)
         if (search.residual + search.error < at.residuals * (1 - tol / 2)).any():
-            reason = f"enumeration finds a residual of {norm(np.minimum(search.residual, at.residuals)):.6g}"
+            reason = f"enumeration finds a residual of {_overall(np.minimum(search.residual, at.residuals)):.6g}"
         else:
             reason = f"undecided: {reason}, since some columns are too nearly dependent for double precision"
     return replace(verdict, reason=reason)
