@@ -21,6 +21,7 @@ from sparsemodel.solving.registry import REGISTRY, Solver
 from sparsemodel.solving.result import Result, Status, Stopped, Word
 from sparsemodel.validation.truth import Truth, ground_truth, recognition_fault
 
+SIZINGS_DIFFER = 10
 TRUTH_SECONDS = 60.0  # each backend gets at least this long to find the truth
 
 
@@ -58,7 +59,8 @@ class CrossCheck(Report):
 
     def _table(self) -> Table:
         truth = self.truth
-        notes = [f"Truth: {truth.solver}, {truth.status} at {number(truth.objective)}; {truth.certificate.reason}."]
+        found = "" if truth.solver == "none" else f", {truth.status} at {number(truth.objective)}"
+        notes = [f"Truth: {truth.solver}{found}; {truth.certificate.reason}."]
         notes += self.faults or ["OK: the truth is certified, and no plugin disagrees with it."]
         header = ("solver", "verdict", "objective", "vs truth", "non-zeros", "iterations", "time", "note")
         return Table(f"Cross-check: {truth.form.describe()}", [_cells(row) for row in self.rows], header, notes)
@@ -98,9 +100,11 @@ def crosscheck(
 
     faults = [f"NOT OK: {misread}"] if misread else []
     if not truth.certified:
-        faults.append("NOT OK: no backend's answer passes the certificate, so there is no truth to judge by.")
+        cause = "no backend's answer passes the certificate" if truth.reading.form.convex else "no optimum is proven"
+        faults.append(f"NOT OK: {cause}, so there is no truth to judge by.")
     for entry, row in zip(entries, rows, strict=True):
-        must_agree = solvers is not None and entry.exact and truth.certified
+        exact = (entry.method_for(type(readings.first.form)) or entry).exact
+        must_agree = solvers is not None and exact and truth.certified
         wrong = row.verdict in (Verdict.DISAGREES, Verdict.ERROR) or (must_agree and row.verdict != Verdict.AGREES)
         if wrong and entry.name not in BACKENDS:
             faults.append(f"NOT OK: the verdict on {row.solver} is {row.verdict!r}.")
@@ -167,11 +171,12 @@ def _miss(run: Run, truth: Truth) -> tuple[str | None, float]:
         return own.certificate.reason if own.x is None else f"the problem is {truth.judged.status}", math.nan
     if own.x is None:
         return f"says {own.status}" if own.certificate.passed else own.certificate.reason, math.nan
-    excess = truth.reading.statement.objective(own.x) - truth.cost
+    excess = truth.cost_of(own.x) - truth.cost
     distance = math.copysign(ratio(abs(excess), truth.worth(tol) / tol), excess)
     # A point of the conic form has been held against the user's own constraints already.
     infeasibility = max(0.0 if run.form.needs_witness else truth.infeasibility(own.x), own.certificate.infeasibility)
-    if infeasibility > tol:
+    # The certificate and the statement size a violation a little differently, and it is the first that ends a run.
+    if infeasibility > tol * (SIZINGS_DIFFER if own.certificate.passed else 1):
         return f"it is infeasible by {infeasibility:.1e}", distance
     # The form's objective is compared too: it has no constant in which a difference could drown.
     apart = abs(own.certificate.objective - proven.objective) if run.form is truth.reading.form else 0.0

@@ -52,7 +52,8 @@ def test_the_command_judges_a_plugin_file(tmp_path, factor, status):
 
 
 @pytest.mark.parametrize(
-    ("text", "words"), [(None, "does not exist"), ("x = 1\n1 / 0\n", "line 2: ZeroDivisionError"), ("def (", "line 1: Syntax")]
+    ("text", "words"),
+    [(None, "does not exist"), ("x = 1\n1 / 0\n", "line 2: ZeroDivisionError"), ("def (", "line 1: Syntax")],
 )
 def test_a_broken_plugin_file_is_named(tmp_path, text, words):
     file = tmp_path / "broken.py"

@@ -26,7 +26,7 @@ def file(tmp_path):
 
 def assert_same(loaded, original):
     assert_same_fields(loaded, original)
-    x = original.zeros() + np.arange(original.zeros().size) % 3
+    x = original.zeros() + np.arange(original.zeros().size).reshape(original.zeros().shape) % 3
     assert loaded.objective(x) == pytest.approx(original.objective(x), rel=1e-14)
 
 

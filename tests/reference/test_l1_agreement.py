@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import sparsemodel as sm
-from l1_problems import FORMS, STORAGES, by_cvxpy, plugins, problem, results_of_all, sensing
+from l1_problems import STORAGES, by_cvxpy, problem, sensing
+
 
 def test_the_parameters_of_the_forms_map_to_each_other():
     lasso = problem("Lasso")

@@ -9,9 +9,10 @@ from sparsemodel.forms.composite import Composite
 from sparsemodel.forms.hodrick_prescott import HodrickPrescott
 from sparsemodel.forms.lp import LP
 from sparsemodel.forms.qp import QP
+from sparsemodel.forms.sparse_approximation import SparseApproximation
 from sparsemodel.forms.trend_filter import TrendFilter
 from sparsemodel.forms.truss import Truss
-from sparsemodel.validation.battery import applications, l1, programs, sums
+from sparsemodel.validation.battery import applications, l1, programs, recovery, sums
 from sparsemodel.validation.battery.case import Case
 
 BATTERIES: dict[type, Any] = {
@@ -22,6 +23,7 @@ BATTERIES: dict[type, Any] = {
     HodrickPrescott: applications.trends,
     Truss: applications.trusses,
     Composite: sums.cases,
+    SparseApproximation: recovery.cases,
 }
 
 

@@ -14,6 +14,7 @@ from sparsemodel.forms.lasso import Lasso
 from sparsemodel.forms.lasso_ball import LassoBall
 from sparsemodel.forms.least_squares import LeastSquares
 from sparsemodel.validation.battery.case import UNITS, Case, benign, by_hand, gaussian, with_spectrum
+from sparsemodel.validation.battery.recovery import spikes_and_signs
 
 I2, TALL = [[1, 0], [0, 1]], [[1, 0], [0, 1], [1, 1]]
 THREE = {"A": [[1, 0, 0.6], [0, 1, 0.8]], "b": [0.6, 0.8]}
@@ -186,15 +187,7 @@ def _planted(form: type, rng: np.random.Generator) -> Iterator[Case]:
         x[S] = np.sign(pulls[S]) * rng.uniform(2, 4, 3)
         own = {Lasso: {"lam": lam}, BPDN: {"sigma": norm(r)}, LassoBall: {"tau": np.abs(x).sum()}}.get(form, {})
         yield Case(name, form, {"A": A, "b": A @ x + r * (form is not BasisPursuit)} | own, easy=slack < 1, optimum=x)
-    if form is BasisPursuit:
+    if form in (BasisPursuit, BPDN):
         A, x = spikes_and_signs(rng)
-        yield Case("one spike", form, {"A": A, "b": A @ x}, easy=True, optimum=x, recoverable=True)
-
-
-def spikes_and_signs(rng: np.random.Generator) -> tuple[Array, Array]:
-    """Two orthonormal bases with a coherence of 1/8, and a vector with one non-zero."""
-    from scipy.linalg import hadamard
-
-    x = np.zeros(128)
-    x[rng.integers(128)] = rng.uniform(1, 2)
-    return np.hstack([np.eye(64), hadamard(64) / 8]), x
+        exact = {"A": A, "b": A @ x} | ({"sigma": 0.0} if form is BPDN else {})
+        yield Case("one spike", form, exact, easy=True, optimum=x, recoverable=True)
