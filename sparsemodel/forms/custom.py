@@ -76,4 +76,4 @@ class CustomForm(Form):
     def conversion(self) -> Conversion:
         """From any reading of the statement, for the solvers that are registered for this class."""
         converted = Converted(self, self.present, lambda iterate: replace(iterate, dual=None, ray=None))
-        return Conversion(Form, type(self), lambda _: converted)
+        return Conversion(Conic, type(self), lambda _: converted)

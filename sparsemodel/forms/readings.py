@@ -265,7 +265,7 @@ class Readings:
             yield plain
 
     def _has_only(self, *functions: str) -> bool:
-        found = self._model and self._model.functions
+        found = None if self._model is None else self._model.functions
         return found is not None and found <= set(functions)
 
     @cached_property

@@ -162,7 +162,7 @@ def _strongest_pull(A: Array, x: Array) -> float:
     return largest(A[:, x == 0].conj().T @ y)
 
 
-def _setting(form: type, A: Array, b: Array, x: Array, share: float) -> dict[str, Any]:
+def _setting(form: Any, A: Array, b: Array, x: Array, share: float) -> dict[str, Any]:
     """The form's parameter, `share` of the way from no regularisation to the one that gives x = 0."""
     lam = share * largest(A.conj().T @ b)
     return {
@@ -174,7 +174,7 @@ def _setting(form: type, A: Array, b: Array, x: Array, share: float) -> dict[str
     }.get(form, {})
 
 
-def _planted(form: type, rng: np.random.Generator) -> Iterator[Case]:
+def _planted(form: Any, rng: np.random.Generator) -> Iterator[Case]:
     """The columns are stretched so that a chosen residual and x meet the optimality conditions."""
     for name, slack in (("planted", 0.6), ("planted and degenerate", 1.0)):
         A, r, x = benign(rng, 12, 20), gaussian(rng, 12), np.zeros(20)

@@ -49,7 +49,7 @@ def cases(form: Any, rng: np.random.Generator) -> Iterator[Case]:
         P = flags.pop("P", None)
         if form is QP and P is None:
             P = (root := benign(rng, n, n)).T @ root / 3
-        x, y, z = rng.uniform(1, 2, n), rng.uniform(1, 2, m), rng.uniform(1, 2, n)
+        x, y, z = (np.asarray(rng.uniform(1, 2, size)) for size in (n, m, n))
         y[:equations] *= rng.choice([-1, 1], equations)
         slack = (np.arange(m) >= equations) & (np.arange(m) % 2 == 1) & (bounded != "free" or form is QP)
         inside = rng.permutation(n) < (n if bounded == "free" else m - slack.sum() + (form is QP))

@@ -29,6 +29,9 @@ def cases(form: Any, rng: np.random.Generator) -> Iterator[Case]:
 
     A, x = spikes_and_signs(rng)
     yield from both("one spike", A, A @ x, 1, 0.0, easy=True, optimum=x, recoverable=True)
+    rows, x = np.exp(-2j * np.pi * np.outer(np.arange(8), np.arange(16)) / 16), np.zeros(16, complex)
+    x[rng.integers(16)] = 1 + 1j
+    yield from both("the first Fourier coefficients", rows, rows @ x, 1, 0.0, easy=True, optimum=x)
     yield from both("ordinary", *sensed(benign(rng, 10, 14)), easy=True, behaviour=True)
     yield from both("tall", *sensed(benign(rng, 12, 6)), easy=True)
     yield from both("uneven columns", *sensed(benign(rng, 10, 14) * np.geomspace(0.1, 10, 14)), easy=True)
