@@ -15,7 +15,24 @@ def balancing_rows(A: Operator) -> Array | None:
     """Powers of two for the rows; None if they are of like lengths already."""
     if A.matrix is None and A.frame_bound:
         return None
-    A = _with_even_columns(A)
+    even = _with_even_columns(A)
+    factors = _for_even_rows(even)
+    if even is A or A.matrix is None:
+        return factors
+    # A short column may be in small units, or may lie in rows that are. The entries tell which.
+    other = _for_even_rows(A)
+    return factors if other is None or _spread(A, factors) <= _spread(A, other) + 1 else other
+
+
+def _spread(A: Operator, factors: Array | None) -> float:
+    """How many binary digits an entry lies below the length of its column, on average, once the rows are scaled."""
+    B = A if factors is None else scale_rows(A, factors)
+    entries = sp.coo_array(B.matrix)
+    kept = entries.data != 0
+    return float(np.log2(positive(B.column_scales)[entries.col[kept]] / np.abs(entries.data[kept])).mean())
+
+
+def _for_even_rows(A: Operator) -> Array | None:
     if A.matrix is not None:
         lengths = (Dense if A.storage == "dense" else Sparse)(A.matrix.T).column_norms()
     else:

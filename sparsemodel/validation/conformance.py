@@ -134,9 +134,8 @@ class Conformance(Report):
     def _table(self) -> Table:
         counts = Counter(str(outcome.verdict) for outcome in self.outcomes)
         title = f"Conformance of {self.solver}: {'OK' if self.ok else 'NOT OK'}"
-        notes = [
-            f"{len(self.outcomes)} cases in {duration(self.seconds)}: {', '.join(f'{n} {v}' for v, n in counts.items())}."
-        ]
+        tally = ", ".join(f"{count} {verdict}" for verdict, count in counts.items())
+        notes = [f"{len(self.outcomes)} cases in {duration(self.seconds)}: {tally}."]
         failed = {failure.case for failure in self.failures}
         if slow := [o.case for o in self.outcomes if o.verdict == Verdict.UNCONVERGED and o.case not in failed]:
             notes.append(f"Unconverged on hard cases, which is no failure: {'; '.join(slow)}.")
