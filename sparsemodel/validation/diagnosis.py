@@ -44,9 +44,15 @@ def diagnosis(case: Case, finding: Finding, examine: Callable[[Case], Finding]) 
 
     for words, other in _mendings(case):
         # Unit columns are the cure only if columns of another common length are none.
-        if is_right(other) and not (words == UNIT_COLUMNS and is_right(other.altered(A=3 * other.arguments["A"]))):
+        if is_right(other) and not (words == UNIT_COLUMNS and is_right(_stretched(other, 3))):
             return words
     return "it diverges, as it would with a step that is too long" if diverged else None
+
+
+def _stretched(case: Case, a: float) -> Case:
+    """The same problem with A times a, and so x over a."""
+    factors = {"A": a, "lam": a, "l2": a * a, "tau": 1 / a, "size": 1 / a}
+    return case.altered(**{name: f * case.arguments[name] for name, f in factors.items() if name in case.arguments})
 
 
 def _misreadings(case: Case) -> Iterator[tuple[str, Case]]:
@@ -79,16 +85,12 @@ def _mendings(case: Case) -> Iterator[tuple[str, Case]]:
         real = case.altered(A=A.real + A.imag)
         yield "it is right for a real matrix with complex b, so the conjugate is missing: use A.H, not A.T", real
     size: Array = next((arguments[name] for name in ("b", "y", "b_eq", "b_ub") if name in arguments), np.ones(1))
-    if not 1e-3 < (s := largest(np.nan_to_num(size)) or 1.0) < 1e3:
-        scaled = {name: arguments[name] / s for name in COSTS if arguments.get(name) is not None}
-        yield ABSOLUTE, case.altered(**scaled)
+    s, a = largest(np.nan_to_num(size)) or 1.0, 1.0 if A is None else norm(A) or 1.0
+    if not (1e-3 < s < 1e3 and 1e-3 < a < 1e3):
+        scaled = case.altered(**{name: arguments[name] / s for name in COSTS if arguments.get(name) is not None})
+        yield ABSOLUTE, _stretched(scaled, 1 / a)
     if A is not None:
-        lengths, lam = np.linalg.norm(A, axis=0), arguments.get("lam", 0)
-        if not 1e-3 < (a := norm(lengths) or 1.0) < 1e3:
-            scaled = {name: arguments[name] / s for name in COSTS if name in arguments} | {"A": A / a}
-            scaled |= {"lam": lam / a / s} if lam else {}
-            scaled |= {name: a * scaled[name] for name in ("tau", "size") if name in scaled}
-            yield ABSOLUTE, case.altered(**scaled)
+        lengths = np.linalg.norm(A, axis=0)
         if lengths.all() and largest(lengths - 1) > 1e-9:
             yield UNIT_COLUMNS, case.altered(A=A / lengths)
         elif not lengths.all():

@@ -11,6 +11,7 @@ from sparsemodel.forms.composites.term import Term
 from sparsemodel.operators import Operator
 from sparsemodel.prox import Function
 
+NONE_MEANS = {"weights": 1, "linear": 0, "constant": 0, "maximize": False}
 IMPORTS = {
     "np.": "import numpy as np",
     "sp.": "import scipy.sparse as sp",
@@ -30,28 +31,22 @@ def snippet(problem: Any, solver: str, call: str) -> str:
 def _arguments(thing: Any) -> list[str]:
     """Those that differ from their defaults."""
     parameters = inspect.signature(type(thing)).parameters
-    names = [part.name for part in fields(thing) if part.init] if is_dataclass(thing) else list(parameters)
+    held = [part.name for part in fields(thing) if part.init] if is_dataclass(thing) else list(parameters)
     takes_any = any(parameter.kind == parameter.VAR_KEYWORD for parameter in parameters.values())
     written = []
-    for name in [
-        name for name in dict.fromkeys([*parameters, *names]) if name in names and (takes_any or name in parameters)
-    ]:
-        value, default = getattr(thing, name), parameters[name].default if name in parameters else None
-        if name == "weights" and default is None:
-            default = 1
-        plain = isinstance(value, np.ndarray | int | float) and isinstance(default, int | float | None)
-        unused = value is None or 0 in np.shape(value) if not isinstance(value, tuple | Function) else False
-        if not (
-            unused
-            or (
-                plain
-                and name != "y"
-                and np.all(value == (default or 0))
-                and name not in ("b_ub", "b_eq", "bounds", "lam")
-            )
-        ):
-            written.append(f"{name}={_literal(value)}")
+    for name in dict.fromkeys([*parameters, *held] if takes_any else parameters):
+        if name in held:
+            value, default = getattr(thing, name), getattr(parameters.get(name), "default", None)
+            if not _says_nothing(value, NONE_MEANS.get(name) if default is None else default):
+                written.append(f"{name}={_literal(value)}")
     return written
+
+
+def _says_nothing(value: Any, default: Any) -> bool:
+    if value is None or (isinstance(value, np.ndarray | Operator) and 0 in value.shape):
+        return True
+    numbers = isinstance(value, np.ndarray | int | float) and isinstance(default, int | float)
+    return numbers and bool(np.all(value == default))
 
 
 def _literal(value: Any) -> str:

@@ -1,8 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import sparsemodel as sm
 from sparsemodel.validation.battery import battery, l1
+from sparsemodel.validation.battery.case import UNITS
+from sparsemodel.validation.examination import Rules, examine
 
 PLUGINS = [solver.name for solver in sm.solvers() if solver.family != "backend"]
 
@@ -12,9 +16,18 @@ PLUGINS = [solver.name for solver in sm.solvers() if solver.family != "backend"]
 def test_every_plugin_conforms(solver, seed):
     report = sm.conformance(solver, seed=seed, time_limit=None)
     assert report.ok, report.failures
-    # The library's own solvers are held to more: units never slow them.
-    slow = {outcome.case.partition(": ")[2] for outcome in report.outcomes if outcome.verdict == "unconverged"}
-    assert seed or not slow & {"tiny b", "huge b", "tiny units", "huge units", "a tiny solution", "a huge solution"}
+
+
+@pytest.mark.parametrize("form", [sm.Lasso, sm.BasisPursuit, sm.BPDN, sm.LassoBall, sm.Dantzig])
+@pytest.mark.parametrize("name", ["ordinary", "complex", "sparse storage", "no matrix"])
+def test_units_make_no_easy_case_hard_for_the_librarys_own_solvers(form, name):
+    (case,) = [case for case in battery(form, 0) if case.name == name]
+    for a, s in [(1e-8, 1e8), (1e8, 1e-8), UNITS["tiny units"]]:
+        factors = {"A": a, "b": s, "lam": a * s, "sigma": s, "tau": s / a}
+        scaled = replace(case.altered(**{key: factors[key] * v for key, v in case.arguments.items()}), behaviour=False)
+        for solver in sm.solvers(scaled.problem()):
+            if solver.family != "backend" and form in solver.forms and solver.method_for(form).exact:
+                assert examine(scaled, Rules(solver.name, time_limit=None)).verdict == "agrees", (solver, a, s)
 
 
 SPECIAL = ("columns 1e9 apart", "nearly parallel rows", "a repeated column")  # too slow for some, or not unique
