@@ -102,12 +102,15 @@ class Share:
         rank = int(np.count_nonzero(values > rank_level(M.m, M.n) * values[0]))
         order = np.argsort(-lengths)  # Householder QR keeps the digits of small rows only if they come last
         R = np.linalg.qr((lengths[:, None] * right[:rank].conj().T)[order])[0][np.argsort(order)]
-        if rank:
-            self.least_gain = float(values[rank - 1] * lengths.min() * rows.min())
+        weakest = values[rank - 1] * lengths.min()
+        if rank and not M.is_even:
+            scaled = np.linalg.svd(values[:rank, None] * right[:rank] * lengths, compute_uv=False)
+            weakest = max(weakest, scaled[-1] - rank_level(M.m, M.n) * scaled[0])
+        self.least_gain = float(weakest * rows.min())
         if rank == M.n:
             return R, R
         if rank:
-            spread = values[0] / values[rank - 1] * lengths.max() / lengths.min()
+            spread = values[0] * lengths.max() / weakest
             self._blur = rank_level(M.m, M.n) * spread * math.sqrt(max(self.s, 1))
         faint = np.abs(M.U).max(axis=1)
         if ((faint > 0) & (faint <= 1e-13)).any() and rank < np.count_nonzero(faint):

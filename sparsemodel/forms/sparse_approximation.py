@@ -22,6 +22,7 @@ from sparsemodel.operators import operator
 from sparsemodel.operators.scaling import balancing_rows, scale_rows
 
 SECOND_OPINIONS = 1e6  # entries of A up to which `auto` tries slower methods after the first
+LARGE_BASIS = 2e7  # entries of the chosen columns beyond which an operator is better left to its products
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -163,10 +164,15 @@ class SparseApproximation(LinearData):
         return Y.reshape(self.b.shape)
 
     def ranking(self) -> list[tuple[str, str]]:
+        m, n = self.A.shape
+        if self.A.storage != "dense" and m * (min(m, n) if self.k is None else min(self.k, m, n)) > LARGE_BASIS:
+            return [
+                ("ipp" if self.k is None else "subspace-pursuit", "it needs only products, and not one per non-zero")
+            ]
         order = [("omp", "it is the fastest, and an exact fit or a uniqueness bound often proves its answer")]
         if self.can_enumerate(4 if self.k is None else self.k):
             order.append(("exhaustive", "it finds the optimum, as far as the budget goes"))
-        if self.b.ndim == 1 and self.A.shape[0] * self.A.shape[1] <= SECOND_OPINIONS:
+        if self.b.ndim == 1 and m * n <= SECOND_OPINIONS:
             order.append(("subspace-pursuit", "it can drop a column that was a mistake"))
             order.append(("ipp", "it recovers the most non-zeros"))
         return order

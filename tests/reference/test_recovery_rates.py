@@ -73,7 +73,7 @@ def test_the_phase_transition_of_omp(shape, s, theirs, trials):
         ("ipp", {"extrapolation": 0}, (20, 17, 1)),
         ("ipp", {}, (20, 20, 11)),
         ("ipp", {"a": 3.7}, (20, 17, 9)),
-        ("ipp", {"step": 0.5}, (20, 5, 0)),
+        ("ipp", {"step": 0.5, "refit": False}, (20, 5, 0)),
         ("l0soft", {}, (20, 19, 7)),
         ("l0soft", {"extrapolation": 0}, (19, 0, 0)),
         ("l0soft", {"beta": 10}, (19, 0, 0)),

@@ -72,18 +72,18 @@ def finished(task: Task, points: Iterator[Array], refit: bool) -> Iterator[Array
 
 def _shortest_fit(task: Task, x: Array) -> Array:
     """Least squares on as few of the largest entries of x as reach sigma, found by doubling and then halving."""
-    most, too_few = int(np.count_nonzero(x)), 0
+    order, too_few = np.argsort(-np.abs(x), kind="stable"), 0
     count = max(int(np.count_nonzero(np.abs(x) > 1e-4 * np.abs(x).max())), 1)
 
     def attempt(count: int) -> Array | None:
-        z = task.fit(largest(x, count))
+        z = task.fit(order[:count])
         return z if norm(task.b - task.A @ z) <= 2 * task.enough(z) - task.sigma else None
 
     count = min(count, task.k)
     while (best := attempt(count)) is None:
-        if count >= most:
+        if count >= x.size:
             return x
-        too_few, count = count, min(2 * count, most)
+        too_few, count = count, min(2 * count, x.size)
     middle = count - 1  # the first guess is often right
     while count - too_few > 1:
         if (z := attempt(middle)) is None:

@@ -72,7 +72,7 @@ class Bounds:
     def _curvature(self, size: int) -> float:
         """A c with ‖Uv‖² ≥ c‖v‖² for all v with this many non-zeros: by Gershgorin's theorem, or from all of U."""
         m, n = self.A.shape
-        if size not in self._curvatures:
+        if (size := min(size, n)) not in self._curvatures:
             c = 0.0
             if self._affords(gram_cost(m, n)):
                 c = 1 - self.columns.babel(size - 1, give_up=1.0)[-1]
