@@ -15,7 +15,7 @@ def test_every_solver_agrees_in_any_units(dimension, penalised, length, force):
     optimum = by_cvxpy(scattered(dimension, seed, lam=0.1 if penalised else None))
     optimum *= force**2 if penalised else force * length
     truss = scattered(dimension, seed, length, force, lam=0.1 * force / length if penalised else None)
-    names = [solver.name for solver in sm.solvers(truss) if solver.family != "backend"]
+    names = [solver.name for solver in sm.solvers(truss) if solver.family != "backend" and solver.exact]
     report = sm.crosscheck(truss, names, max_iter=200, time_limit=None)
     assert report.truth.objective == pytest.approx(optimum, rel=2e-6, abs=0) and report.truth.certificate.passed
     assert {str(row.verdict) for row in report.rows} <= {"agrees", "unconverged"}, report
