@@ -23,6 +23,7 @@ from sparsemodel.forms.conic import Conic, Witness
 from sparsemodel.forms.weighted import usable_hint
 from sparsemodel.forms.witness import backend_answers
 from sparsemodel.operators import Operator
+from sparsemodel.symbolic.errors import Unrecognised
 from sparsemodel.symbolic.model import Model
 
 MOST_SHOWN = 12  # terms
@@ -148,8 +149,11 @@ class Composite(Form):
     def match(cls, model: Model) -> Match:
         from sparsemodel.forms.composites.matching import Translation
 
-        found = Translation(model)
-        form = cls(found.terms, found.linear, found.offset)
+        try:
+            found = Translation(model)
+            form = cls(found.terms, found.linear, found.offset)
+        except InputError as error:  # in the names of a term, which the user never chose; a backend may still take it
+            raise Unrecognised(f"in one term, {error}") from None
         return Match(form, lambda value: value + found.rest, lambda x, dual: found.duals(form.stack, x, dual))
 
     def certificate(self, x: Array, dual: Any, tol: float, careful: bool) -> Certificate:

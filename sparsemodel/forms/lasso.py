@@ -165,7 +165,7 @@ class Lasso(Weighted):
     def certificate(self, x: Array, dual: Any, tol: float, careful: bool) -> Certificate:
         given, x = x, self._signed(x)
         r = self.b - self.A @ x if x.any() else self.b
-        primal = norm(r) ** 2 / 2 + self.penalty(x)
+        primal = norm(r) ** 2 / 2 + (penalty := self.penalty(x))
         objective, infeasibility = primal, 0.0
         if given is not x and (given != x).any():
             objective, infeasibility = self.objective(given), self._sign_violation(given)
@@ -177,7 +177,7 @@ class Lasso(Weighted):
             rounding = self._residual_error(x) ** 2 / 2
         elif math.isfinite(primal) and primal > 0:
             for theta, c in self._dual_points(x, r, dual, tol * primal, careful):
-                bound, error = self._gap(x, r, theta, c)
+                bound, error = self._gap(x, r, penalty, theta, c)
                 if bound + error < gap:
                     gap, rounding, best = bound + error, error, theta
                 if gap <= tol * primal:
@@ -193,10 +193,10 @@ class Lasso(Weighted):
             violation="x >= 0 is broken",
         )
 
-    def _gap(self, x: Array, r: Array, theta: Array, c: Array) -> tuple[float, float]:
+    def _gap(self, x: Array, r: Array, penalty: float, theta: Array, c: Array) -> tuple[float, float]:
         """The gap for a feasible θ, and what rounding error could add to it."""
         apart = norm(r - theta)
-        gap = apart**2 / 2 + max(self.penalty(x) - inner(c, x) + self._conjugate(c), 0.0)
+        gap = apart**2 / 2 + max(penalty - inner(c, x) + self._conjugate(c), 0.0)
         dr = self._residual_error(x) if x.any() else 0.0
         return gap, apart * dr + dr**2 / 2 + 4 * EPS * norm(theta) * self._magnitude(x)
 

@@ -35,7 +35,7 @@ class Homotopy:
         self.x, self.r, self.c = np.zeros(n), b.copy(), np.zeros(n)
         self.state, self.active, self.signs = np.zeros(n, np.int8), np.zeros(n, np.int64), np.zeros(n)
         self.R = np.empty((min(self.most, 128),) * 2)
-        self.k, self.lam = 0, np.inf
+        self.k, self.lam, self._renewed_at = 0, np.inf, np.inf
 
     def begin(self) -> Iterator[sm.Iterate]:
         """Fit the unpenalised columns alone, by a homotopy of their own. That is the solution at lam = ∞."""
@@ -111,12 +111,15 @@ class Homotopy:
         outcome, floor = PAUSED, 0.0 if lam else 1e-11 * self._ceiling(weights)
         while outcome != ARRIVED:
             allowed = min(self.steps_left, 1 + int(SLICE / (self.columns[0].size + 3 * self.R.size)))
+            # Updated correlations keep their digits while lam stays near where they were last computed.
+            renew = not (self._renewed_at / 8 < lam and self.lam < np.inf)
             point, face = (self.x, self.r, self.c), (self.state, self.active, self.signs, self.R)
             outcome, steps, self.k, self.lam = _follow(
                 self.columns, self.b, weights, self.entries, point, face, self.k, self.most,
-                float(self.lam), (float(lam), float(sigma), float(tau), floor), allowed,
+                float(self.lam), (float(lam), float(sigma), float(tau), floor), allowed, renew,
             )  # fmt: skip
             self.steps_left -= steps
+            self._renewed_at = self.lam if renew else self._renewed_at
             if outcome == FULL:
                 self.R = np.pad(self.R, (0, min(self.most, 2 * self.k) - self.k))
             spent = outcome != ARRIVED and self.steps_left <= 0
@@ -126,7 +129,7 @@ class Homotopy:
 @kernel
 def _follow(
     A: Columns, b: Array, w: Array, entries: tuple, point: tuple, face: tuple, k: int, most: int,
-    lam: float, goal: tuple, allowed: int,
+    lam: float, goal: tuple, allowed: int, renew: bool,
 ) -> tuple[int, int, int, float]:  # fmt: skip
     """Returns the outcome, the steps taken, the new k and the new lam. A column of infinite weight never enters."""
     lengths, l2, nonneg = entries
@@ -137,13 +140,13 @@ def _follow(
     d, u, a = np.zeros(R.shape[0]), np.zeros(m), np.zeros(n)
 
     _residual(A, b, x, active, k, r)
-    correlate(A, r, c)
-    top = 0.0
-    for j in range(n):
-        if w[j] > 0:
-            top = max(top, (c[j] if nonneg[j] else abs(c[j])) / w[j])
+    if renew:
+        correlate(A, r, c)
     if lam == np.inf:
-        lam = max(top, target)
+        lam = target
+        for j in range(n):
+            if w[j] > 0:
+                lam = max(lam, (c[j] if nonneg[j] else abs(c[j])) / w[j])
 
     steps, outcome = 0, PAUSED
     while steps < allowed:
