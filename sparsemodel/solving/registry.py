@@ -175,6 +175,10 @@ class Registry:
         if isinstance(name, Solver):
             return name
         solvers = self.solvers
+        if callable(name):  # a registered function stands for its one name
+            owners = [s for s in solvers.values() if any(method.function is name for method in s.methods.values())]
+            if len(owners) == 1:
+                return owners[0]
         if not isinstance(name, str):
             raise InputError(f"A solver is given by its name, not as {shorten(repr(name))}. Register it first.")
         if found := solvers.get(name) or solvers.get(name.lower()):  # CVXPY spells its backends in capitals

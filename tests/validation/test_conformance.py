@@ -163,6 +163,12 @@ def test_a_heuristic_is_judged_on_feasibility_and_on_what_theory_promises():
     assert sm.conformance("halved").failures[0].property == "gives a feasible point"
 
 
+def test_a_registered_function_stands_for_its_name():
+    name = plain.registered(plain.least_squares)
+    assert sm.conformance(plain.least_squares).solver == name
+    assert sm.crosscheck(sm.LeastSquares([[1], [2]], [1, 1]), plain.least_squares).ok
+
+
 def test_slow_is_not_wrong():
     (case,) = [case for case in battery(sm.Lasso, 0) if case.name == "columns 1e9 apart"]
     found = examine(case, Rules(plain.registered(plain.ista)))
