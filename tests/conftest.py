@@ -14,6 +14,7 @@ def own_registry(monkeypatch):
     for solver in copies.values():
         solver.methods = dict(solver.methods)
     monkeypatch.setattr(REGISTRY, "_solvers", copies)
+    monkeypatch.setattr(REGISTRY, "own", dict(REGISTRY.own))
 
 
 @pytest.fixture(scope="session")
