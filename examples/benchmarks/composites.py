@@ -21,7 +21,7 @@ from harness import Timing, at_loosest, show, timed
 from l1_data import SEED, correlated
 
 TOLERANCES = 10.0 ** -np.arange(2, 12)
-PEER_SECONDS = 300
+PEER_SECONDS = 150
 
 
 def logistic(fraction: float) -> None:
@@ -103,7 +103,7 @@ def robust_pca() -> cp.Problem:
 def against_backends(name: str, stated: Callable[[], cp.Problem], backends: dict[str, dict[str, Any]]) -> None:
     """Neither problem has constraints, so the error is the objective's excess over the best that anyone found."""
     values, seconds = {}, {}
-    sm.solve(stated(), max_iter=10_000, progress=False)
+    sm.solve(stated(), tol=0.1)  # warms up
     for who, options in {"sparsemodel": {"method": "sparsemodel"}, **backends}.items():
         began = time.perf_counter()
         with warnings.catch_warnings(action="ignore"):
