@@ -95,6 +95,14 @@ def test_the_compiled_batch_equals_one_signal_at_a_time(options):
         assert np.count_nonzero(x) == np.count_nonzero(alone)
 
 
+def test_omp_tells_columns_apart_that_single_precision_cannot():
+    A, x = planted(0, 400, 5000, 30)
+    A[:, :2500] = A[:, 2500:] + 1e-7 * A[:, :2500]
+    b = 1e40 * (A @ x + 0.01)
+    ahead, plain = (sm.solve(sm.SparseApproximation(M, b, k=30, budget=0), "omp") for M in (A, STORAGES["sparse"](A)))
+    assert ahead.support.tolist() == plain.support.tolist()
+
+
 @pytest.mark.slow
 def test_omp_looks_ahead_to_the_same_point_with_complex_data_of_a_wide_range():
     A, x = planted(0, 500, 4000, 30, complex)

@@ -9,7 +9,8 @@ from sparsemodel_reference.greedy import batch
 from sparsemodel_reference.greedy.basis import Basis, pruned
 from sparsemodel_reference.greedy.task import Problem, Task, each_signal
 
-AHEAD = 32  # columns whose inner products are computed together
+AHEAD = 48  # columns whose inner products are computed together
+SINGLE = float(np.finfo(np.float32).eps)
 
 
 @sm.register(
@@ -32,12 +33,11 @@ def omp(p: Problem) -> Iterator[Any]:
 
 def pursue(task: Task) -> Iterator[Array]:
     basis, x = Basis(task), task.zeros()
-    correlations = Correlations(task)
+    m, n = task.A.shape
+    best = LookAhead(task) if task.A.A.storage == "dense" and m * n >= 2e6 and min(task.k, m / 4) >= 24 else _best
     while not basis.is_done(x):
-        scores = np.abs(correlations.at(x, basis))
-        scores[basis.support] = 0
-        j = int(np.argmax(scores))
-        if scores[j] <= 4 * EPS * norm(basis.r) or not basis.add(j):
+        j, score = best(task, basis, x)
+        if score <= 4 * EPS * norm(basis.r) or not basis.add(j):
             break
         yield (x := basis.point())
     if (clean := pruned(task, x)) is not x or not basis.support:
@@ -50,40 +50,51 @@ def last(points: Iterator[Array]) -> Array:
     return x
 
 
-class Correlations:
-    """Aᴴr. A large dense matrix is read once for many steps, since memory is slower than arithmetic.
+def _best(task: Task, basis: Basis, x: Array) -> tuple[int, float]:
+    scores = np.abs(task.A.H @ basis.r)
+    scores[basis.support] = 0
+    return int(np.argmax(scores)), float(scores.max())
 
-    Then Aᴴr = Aᴴr₀ - AᴴA(x - x₀), and the columns of AᴴA are computed ahead for the likeliest next choices.
+
+class LookAhead:
+    """The same choice for a large dense matrix, which is read once for many steps: memory is slower than arithmetic.
+
+    Aᴴr = Aᴴr₀ - AᴴA(x - x₀), and the columns of AᴴA are computed ahead for the likeliest choices, in single precision.
+    Whichever columns its error leaves in the running are then scored exactly.
     """
 
     def __init__(self, task: Task) -> None:
-        (m, n), self.A = task.A.shape, task.A
-        self._ahead = task.A.A.storage == "dense" and m * n >= 2e6 and task.k >= 8 and m >= 4 * AHEAD
+        self.A, single = task.A, np.complex64 if task.A.dtype.kind == "c" else np.float32
+        self._rough = np.multiply(task.A.A.matrix, task.A.scales, out=np.empty_like(task.A.A.matrix, single))
         self._gram: dict[int, Array] = {}
-        self._rows = np.empty((task.k if self._ahead else 0, n), task.A.dtype)  # those of the support, in its order
-        self._last = self._c0 = self._x0 = task.zeros()
-        self._r0 = 0.0
+        self._rows = np.empty((task.k, task.A.shape[1]), single)  # those of the support, in its order
+        self._x0, self._c0 = task.zeros(), task.A.H @ task.b
+        self._scores, self._r0 = np.abs(self._c0), norm(task.b)
 
-    def at(self, x: Array, basis: Basis) -> Array:
-        S, r = basis.support, basis.r
-        if not self._ahead:
-            return self.A.H @ r
+    def __call__(self, task: Task, basis: Basis, x: Array) -> tuple[int, float]:
+        S, error = basis.support, 0.0
         if S:
             self._rows[len(S) - 1] = self._gram_row(S[-1])
-        move = x[S] - self._x0[S]
-        if S and self._r0 + np.abs(move).sum() <= 1e4 * norm(r):
-            self._last = self._c0 - move @ self._rows[: len(S)]
-        else:  # the update would lose more than four digits
-            self._x0, self._r0, self._c0 = x, norm(r), self.A.H @ r
-            self._last = self._c0
-        return self._last
+            move = x[S] - self._x0[S]
+            total = float(np.abs(move).sum()) or 1.0
+            shares = (move / total).astype(np.complex64 if move.dtype.kind == "c" else np.float32)
+            self._scores = np.abs(self._c0 - np.float64(total) * (shares @ self._rows[: len(S)]))
+            self._scores[S] = 0
+            error = (task.b.size + len(S) + 4) * (SINGLE * total + EPS * self._r0)
+            if error > 0.05 * self._scores.max():
+                self._x0, self._c0, self._r0, error = x, self.A.H @ basis.r, norm(basis.r), 0.0
+                self._scores = np.abs(self._c0)
+                self._scores[S] = 0
+        running = np.flatnonzero(self._scores >= self._scores.max() - 2 * error)
+        exact = (
+            np.abs(basis.r.conj() @ self.A.columns(running)) if error and running.size > 1 else self._scores[running]
+        )
+        return int(running[np.argmax(exact)]), float(exact.max())
 
     def _gram_row(self, j: int) -> Array:
         if j not in self._gram:
-            likely = np.argsort(-np.abs(self._last))[: 4 * AHEAD].tolist()
-            new = [j, *(i for i in likely[:AHEAD] if i != j and i not in self._gram)]
-            new += [i for i in likely[AHEAD:] if i != j and i not in self._gram][: AHEAD - len(new)]
-            rows = self.A.rmatmat(self.A.columns(new)).T
-            self._gram = {i: self._gram[i] for i in likely if i in self._gram}
-            self._gram.update(zip(new, rows, strict=True))
+            likely = np.argsort(-self._scores)[: 4 * AHEAD].tolist()
+            new = [j, *(i for i in likely if i != j and i not in self._gram)][:AHEAD]
+            rows = (self._rough[:, new].conj().T @ self._rough).conj()
+            self._gram = {i: self._gram[i] for i in likely if i in self._gram} | dict(zip(new, rows, strict=True))
         return self._gram.pop(j)
