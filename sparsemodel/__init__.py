@@ -1,12 +1,15 @@
 """State a sparse or convex model in CVXPY or by name, solve it fast, and prove the answer."""
 
-from sparsemodel import analysis, operators, prox
+from sparsemodel import analysis, operators, prox, testing
 from sparsemodel.errors import InputError, SparseModelError, SparseModelWarning, UnprovenWarning
 from sparsemodel.forms.base import Iterate
 from sparsemodel.forms.basis_pursuit import BasisPursuit
 from sparsemodel.forms.bpdn import BPDN
 from sparsemodel.forms.certificate import Certificate
+from sparsemodel.forms.composite import Composite
+from sparsemodel.forms.composites.term import Term
 from sparsemodel.forms.conic import Conic
+from sparsemodel.forms.custom import CustomForm
 from sparsemodel.forms.dantzig import Dantzig
 from sparsemodel.forms.generalized_lasso import GeneralizedLasso
 from sparsemodel.forms.hodrick_prescott import HodrickPrescott
@@ -22,6 +25,7 @@ from sparsemodel.io.mps import read_mps
 from sparsemodel.io.saved import load, save
 from sparsemodel.operators import Operator, operator
 from sparsemodel.plotting.plot import plot
+from sparsemodel.prox.check import check_prox
 from sparsemodel.solving import cvxpy_method
 from sparsemodel.solving.explain import explain, recognize, solvers
 from sparsemodel.solving.path import path
@@ -29,6 +33,7 @@ from sparsemodel.solving.registry import register
 from sparsemodel.solving.result import Result
 from sparsemodel.solving.solve import certify, solve
 from sparsemodel.solving.tuning import choose_lam
+from sparsemodel.validation.conformance import conformance
 from sparsemodel.validation.crosscheck import crosscheck
 
 __version__ = "0.1.0"
@@ -39,7 +44,9 @@ __all__ = [
     "QP",
     "BasisPursuit",
     "Certificate",
+    "Composite",
     "Conic",
+    "CustomForm",
     "Dantzig",
     "GeneralizedLasso",
     "HodrickPrescott",
@@ -53,12 +60,15 @@ __all__ = [
     "SparseApproximation",
     "SparseModelError",
     "SparseModelWarning",
+    "Term",
     "TrendFilter",
     "Truss",
     "UnprovenWarning",
     "analysis",
     "certify",
+    "check_prox",
     "choose_lam",
+    "conformance",
     "crosscheck",
     "explain",
     "load",
@@ -73,6 +83,7 @@ __all__ = [
     "save",
     "solve",
     "solvers",
+    "testing",
 ]
 
 cvxpy_method.install()

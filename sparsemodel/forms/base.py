@@ -45,6 +45,7 @@ class Statement:
     problem: Any
     x: Any
     dual_from: Callable[[Mapping[Any, Any]], Any] = lambda duals: None  # {Constraint: array} to the form's dual
+    witnessed: bool = False  # whether the form takes a backend's whole answer instead
 
     def __repr__(self) -> str:
         return str(self.problem)
@@ -65,6 +66,9 @@ class Form(ABC):
 
     feasible_in_norm = False
     """Whether its certificate judges the violation of a constraint by its norm, or else entry by entry."""
+
+    needs_witness = False
+    """Whether a point can be proven only together with a solver's whole answer, so that no start ever is."""
 
     convex = True
     """If not, it has no CVXPY statement, backends decline it, and a point that is only feasible is a normal outcome."""
@@ -123,6 +127,10 @@ class Form(ABC):
 
     def ranking(self) -> list[tuple[str, str]]:
         """The solvers that `auto` tries before the backends, best first, each with the reason."""
+        return []
+
+    def outline(self) -> list[tuple[str, str]]:
+        """What `explain` shows of the problem beyond its description, as (label, text) pairs."""
         return []
 
     def patience(self) -> int | None:
