@@ -11,6 +11,8 @@ from sparsemodel.forms.composites.term import Term
 from sparsemodel.forms.conic import Conic
 from sparsemodel.forms.custom import CustomForm
 from sparsemodel.forms.dantzig import Dantzig
+from sparsemodel.forms.dictionary_learning import DictionaryLearning
+from sparsemodel.forms.frame_design import FrameDesign
 from sparsemodel.forms.generalized_lasso import GeneralizedLasso
 from sparsemodel.forms.hodrick_prescott import HodrickPrescott
 from sparsemodel.forms.lasso import Lasso
@@ -48,6 +50,8 @@ __all__ = [
     "Conic",
     "CustomForm",
     "Dantzig",
+    "DictionaryLearning",
+    "FrameDesign",
     "GeneralizedLasso",
     "HodrickPrescott",
     "InputError",

@@ -81,5 +81,8 @@ FORMS = {
     ),
     "sparse-approximation": lambda: sm.SparseApproximation(A, b, k=2),
     "sparse-coding": lambda: sm.SparseApproximation(A, np.outer(b, w) + 1j, sigma=0.25, budget=1e6),
+    "dictionary-learning": lambda: sm.DictionaryLearning(A, 5, 2, max_coherence=0.6),
+    "penalised-dictionary": lambda: sm.DictionaryLearning(A + 1j, 3, 1, lam=0.5),
+    "frame-design": lambda: sm.FrameDesign(3, 7),
     "qp": lambda: sm.QP(sp.csr_array(A.T @ A), w, A_eq=A[:1], b_eq=b[:1], bounds=(-1, 1)),
 }

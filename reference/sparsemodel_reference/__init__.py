@@ -4,11 +4,12 @@ They use sparsemodel's public API alone, as anyone's plugin would.
 """
 
 from sparsemodel_reference import proximal, active_set, splitting, interior, reweighting, smooth  # isort: skip
-from sparsemodel_reference import composite, greedy, nonconvex, quadratic, trend, truss
+from sparsemodel_reference import composite, dictionary, greedy, nonconvex, quadratic, trend, truss
 
 __all__ = [
     "active_set",
     "composite",
+    "dictionary",
     "greedy",
     "interior",
     "nonconvex",

@@ -3,12 +3,13 @@
 from sparsemodel.analysis.answers import Check, Quantity
 from sparsemodel.analysis.diagnosis import diagnose
 from sparsemodel.analysis.error_bounds import error_bounds, rip_error_constants, robust_error_constants
-from sparsemodel.analysis.gram import babel, coherence, rip_constant, spark, welch_bound
+from sparsemodel.analysis.gram import babel, coherence, rip_constant, spark
 from sparsemodel.analysis.greedy import exact_recovery_condition, thresholding_condition
 from sparsemodel.analysis.nullspace import nullspace_property
 from sparsemodel.analysis.phase import measurements_needed, phase_boundary
 from sparsemodel.analysis.sparsity import best_term_error, count_nonzeros, gini, weak_lp
 from sparsemodel.analysis.unique import uniqueness
+from sparsemodel.forms.frames.angles import welch_bound
 
 __all__ = [
     "Check",

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from sparsemodel.analysis.answers import BUDGET, TIE, Quantity, below
-from sparsemodel.analysis.gram import spark, welch_bound
+from sparsemodel.analysis.gram import spark
 from sparsemodel.analysis.greedy import exact_recovery_condition
 from sparsemodel.analysis.inputs import Matrix, as_matrix, checked_budget
 from sparsemodel.analysis.kernel import Share
 from sparsemodel.analysis.phase import phase_boundary
 from sparsemodel.display import Report, Table, number
+from sparsemodel.forms.frames.angles import welch_bound
 from sparsemodel.forms.supports.columns import gram_cost
 
 

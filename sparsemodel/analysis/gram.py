@@ -27,12 +27,6 @@ def babel(A: Any, s: int) -> float:
     return min(float(M.babel(s)[-1]), float(s))
 
 
-def welch_bound(m: int, n: int) -> float:
-    """The least coherence that n columns with m entries can have. Welch (1974)."""
-    m, n = checks.count("m", m, 1), checks.count("n", n, 1)
-    return math.sqrt((n - m) / (m * (n - 1))) if n > m else 0.0
-
-
 def spark(A: Any, *, budget: float = BUDGET) -> Quantity:
     """The fewest columns that are dependent, or infinity. The witness is a null vector with that many non-zeros.
 

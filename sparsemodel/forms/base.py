@@ -22,6 +22,8 @@ FEATURES = {
     "sample-weights": "sample weights or missing values",
     "times": "uneven, unsorted or repeated times",
     "many-signals": "many signals at once",
+    "coherence-bound": "a bound on coherence",
+    "coherence-penalty": "a penalty on coherence",
 }
 """What a solver can declare in `handles`."""
 

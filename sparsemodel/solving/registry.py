@@ -198,7 +198,8 @@ def register(
     """A decorator that makes a function, or a generator of points, a solver for one or more forms.
 
     `handles` lists what it takes beyond the plain real problem: "weights", "nonneg", "l2", "per-entry", "complex",
-    "matrix-free", "many-signals", and for trends "sample-weights" and "times".
+    "matrix-free", "many-signals", for trends "sample-weights" and "times", and for dictionaries "coherence-bound" and
+    "coherence-penalty".
     `exact=False` declares a heuristic. `refuses(form)` may return a reason to decline a problem.
     Registering one of your own names again replaces it.
     """

@@ -36,6 +36,7 @@ class Property(Enum):
     CONVERGES = "converges on an easy case"
     FEASIBLE = "gives a feasible point"
     RECOVERS = "recovers what theory guarantees"
+    ADEQUATE = "does better than chance"
     INPUT = "leaves its input unchanged"
     REPEATS = "repeats its result"
     DUAL = "gives an honest dual point"
@@ -113,6 +114,10 @@ class _Examination:
             return replace(found, broken=Property.OPTIMUM)
         if verdict == Verdict.UNCONVERGED and case.easy and self.rules.patient:
             return replace(found, broken=Property.CONVERGES)
+        if verdict == Verdict.UNDECIDED and not (run.form.convex or self.truth.certified):
+            # No truth is to be had, and a heuristic is still held to the constraints and to its behaviour.
+            verdict, solvable = Verdict.AGREES if run.last.certificate.passed else Verdict.HEURISTIC, True
+            found = replace(found, verdict=verdict, message=run.last.certificate.reason)
         if verdict == Verdict.HEURISTIC and solvable:
             if isinstance(run.error, Diverged):
                 return replace(found, message=str(run.error), broken=Property.RUNS)
@@ -120,6 +125,9 @@ class _Examination:
                 return replace(found, broken=Property.FEASIBLE)
             if case.recoverable and largest(found.x - case.optimum) > 1e-3 * largest(case.optimum):
                 return replace(found, broken=Property.RECOVERS)
+            if case.adequate is not None and not (reached := run.last.certificate.objective) <= case.adequate:
+                message = f"its objective is {reached:.3g}, where any sound method gets below {case.adequate:.3g}"
+                return replace(found, message=message, broken=Property.ADEQUATE)
         return found
 
     def _repeated(self, run: Run) -> Finding | None:

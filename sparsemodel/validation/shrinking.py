@@ -29,7 +29,7 @@ def shrunk(case: Case, finding: Finding, examine: Callable[[Case], Finding]) -> 
             case, finding = candidate, found
         return found.broken == finding.broken
 
-    if finding.broken in (Property.FEASIBLE, Property.RECOVERS):  # these hold only for the case as it is
+    if finding.broken in (Property.FEASIBLE, Property.RECOVERS, Property.ADEQUATE):  # only the case itself has these
         return case, finding
     while any(fails(candidate) for candidate in _smaller(case)):
         pass

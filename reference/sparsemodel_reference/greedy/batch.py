@@ -24,22 +24,29 @@ def suits(p: Problem) -> bool:
     return p.b.ndim == 2 and not p.is_complex and max(m, n) * n <= 2.5e7 and 20 * p.b.shape[1] >= n
 
 
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def gram(U: Array, Ut: Array) -> Array:
+    return _gram(U, Ut) if U.size * len(Ut) <= 1e8 else Ut @ Ut.T
+
+
 def code_all(p: Problem, careful: Callable[[Task], Array]) -> Iterator[sm.Iterate]:
     A, B, task = tasks_of(p)
     U, k, sigma = frozen(np.ascontiguousarray(A.toarray())), task(0).k, task(0).sigma
     Ut = frozen(np.ascontiguousarray(U.T))
-    G, X, (m, signals) = frozen(_gram(U, Ut) if U.size * len(Ut) <= 1e8 else Ut @ Ut.T), p.zeros(), B.shape
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    step = max(int(10 * SLICE / (len(G) * (m + k * k / 2))), 1) * cores
+    G, X, (m, signals) = frozen(gram(U, Ut)), p.zeros(), B.shape
+    step = max(int(10 * SLICE / (len(G) * (m + k * k / 2))), 1) * cores()
 
     def code(part: Array) -> list[int]:
         again = np.zeros(part.size, bool)
         span = slice(part[0], part[-1] + 1)
         Bt = frozen(np.ascontiguousarray(B[:, span].T))
-        _code(U, Ut, G, Bt, frozen(A.scales), k, sigma, X.T[span], again)
+        code_rows(U, Ut, G, Bt, frozen(A.scales), k, sigma, X.T[span], again)
         return part[again].tolist()
 
-    with ThreadPoolExecutor(cores) as pool:
+    with ThreadPoolExecutor(cores()) as pool:
         for first in range(0, signals, step):
             chosen = np.arange(first, min(first + step, signals))
             head, *parts = np.array_split(chosen, -(-chosen.size // 256))
@@ -53,7 +60,7 @@ def code_all(p: Problem, careful: Callable[[Task], Array]) -> Iterator[sm.Iterat
 
 
 @kernel
-def _code(
+def code_rows(
     U: Array, Ut: Array, G: Array, Bt: Array, scales: Array, k: int, sigma: float, Xt: Array, again: Array
 ) -> None:
     """Fills Xt, which starts as zeros, with a row for each row of Bt. No BLAS: its threads would fight with ours."""

@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 
 from sparsemodel.forms.composite import Composite
+from sparsemodel.forms.dictionary_learning import DictionaryLearning
+from sparsemodel.forms.frame_design import FrameDesign
 from sparsemodel.forms.hodrick_prescott import HodrickPrescott
 from sparsemodel.forms.lp import LP
 from sparsemodel.forms.qp import QP
 from sparsemodel.forms.sparse_approximation import SparseApproximation
 from sparsemodel.forms.trend_filter import TrendFilter
 from sparsemodel.forms.truss import Truss
-from sparsemodel.validation.battery import applications, l1, programs, recovery, sums
+from sparsemodel.validation.battery import applications, dictionaries, l1, programs, recovery, sums
 from sparsemodel.validation.battery.case import Case
 
 BATTERIES: dict[type, Any] = {
@@ -24,6 +26,8 @@ BATTERIES: dict[type, Any] = {
     Truss: applications.trusses,
     Composite: sums.cases,
     SparseApproximation: recovery.cases,
+    DictionaryLearning: dictionaries.learning,
+    FrameDesign: dictionaries.frames,
 }
 
 

@@ -15,6 +15,7 @@ from sparsemodel.forms.base import Form
 AXES = {
     **dict.fromkeys(("weights", "l2", "nonneg", "c", "q", "bounds", "y", "t", "sample_weight"), "n"),
     **{"A": "mn", "b": "m", "W": "wn", "P": "nn", "A_ub": "un", "b_ub": "u", "A_eq": "en", "b_eq": "e", "bars": "k"},
+    "Y": "mn",
 }
 """What each side of an argument counts. Sides with one letter shrink together."""
 
@@ -30,6 +31,7 @@ class Case:
     storage: str = "dense"
     optimum: Any = None  # a planted solution, or one in closed form
     recoverable: bool = False  # so plain that theory promises the optimum to any method of sparse recovery
+    adequate: float | None = None  # without a truth: an objective that any sound heuristic reaches
     behaviour: bool = False  # whether duals, warm starts and repeats are tried on it too
     known: dict[Any, Any] = field(default_factory=dict)  # what has been worked out about it
 
@@ -46,7 +48,7 @@ class Case:
         return sp.csc_array(value) if self.storage == "sparse" else aslinearoperator(np.asarray(value))
 
     def altered(self, **arguments: Any) -> Case:
-        return replace(self, arguments={**self.arguments, **arguments}, optimum=None, known={})
+        return replace(self, arguments={**self.arguments, **arguments}, optimum=None, adequate=None, known={})
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"known": {}}

@@ -1,0 +1,1 @@
+"""What dictionary learning and frame design rest on: angles between atoms, and codes for signals."""
