@@ -1,6 +1,6 @@
 """State a sparse or convex model in CVXPY or by name, solve it fast, and prove the answer."""
 
-from sparsemodel import analysis, operators, prox, testing
+from sparsemodel import analysis, dictionaries, operators, prox, testing
 from sparsemodel.errors import InputError, SparseModelError, SparseModelWarning, UnprovenWarning
 from sparsemodel.forms.base import Iterate
 from sparsemodel.forms.basis_pursuit import BasisPursuit
@@ -74,6 +74,7 @@ __all__ = [
     "choose_lam",
     "conformance",
     "crosscheck",
+    "dictionaries",
     "explain",
     "load",
     "operator",

@@ -3,11 +3,16 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from sparsemodel import checks
 from sparsemodel.errors import InputError
+from sparsemodel.forms.dictionary_learning import DictionaryLearning
+from sparsemodel.forms.frame_design import FrameDesign
 from sparsemodel.forms.hodrick_prescott import HodrickPrescott
 from sparsemodel.forms.trend_filter import TrendFilter
 from sparsemodel.forms.truss import Truss
+from sparsemodel.plotting.atoms import plot_atoms
 from sparsemodel.plotting.runs import plot_history, plot_path, plot_solution, plot_trade_off
 from sparsemodel.plotting.trend import plot_trend, plot_trends
 from sparsemodel.plotting.truss import plot_truss
@@ -21,7 +26,8 @@ def plot(thing: Any, kind: str | None = None, *, ax: Any = None, **options: Any)
     """Draw on `ax`, or on a new figure, and return the Matplotlib axes.
 
     A `Result` has the kinds "solution" and "history", a `Path` has "path" and "trade-off", and a cross-check or a list
-    of results has "history". The first is the default. `options` go to the drawing.
+    of results has "history". The first is the default. A matrix is drawn as "atoms", a column each.
+    `options` go to the drawing.
     """
     kinds = _kinds(thing)
     if kind is not None and kind not in kinds:
@@ -46,9 +52,12 @@ def _kinds(thing: Any) -> dict[str, Callable[..., Any]]:
     form = thing.form if isinstance(thing, Result) else thing
     own = OWN_PICTURES.get(type(form))
     if isinstance(thing, Result):
+        own = plot_atoms if isinstance(form, DictionaryLearning | FrameDesign) else own
         return {"solution": own or plot_solution, "history": lambda r, ax, **options: plot_history([r], ax, **options)}
     if own is not None:
         return {"problem": own}
+    if isinstance(thing, np.ndarray) and thing.ndim == 2 and thing.size:
+        return {"atoms": plot_atoms}
     if isinstance(thing, Path):
         of_trends = isinstance(thing.results[0].form, TrendFilter | HodrickPrescott)
         return {"path": plot_trends if of_trends else plot_path, "trade-off": plot_trade_off}

@@ -1,5 +1,5 @@
 """Dictionary learning, and the design of incoherent frames."""
 
-from sparsemodel_reference.dictionary import ksvd, mod
+from sparsemodel_reference.dictionary import bsc, highdim, ifd_ampm, ink_svd, ipr, ksvd, mod, online, proximal, sidco
 
-__all__ = ["ksvd", "mod"]
+__all__ = ["bsc", "highdim", "ifd_ampm", "ink_svd", "ipr", "ksvd", "mod", "online", "proximal", "sidco"]

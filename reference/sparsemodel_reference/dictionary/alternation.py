@@ -14,6 +14,7 @@ from sparsemodel_reference.dictionary.coding import code
 
 TWINS = 0.99  # the cosine above which two atoms do the work of one
 GAIN, WINDOW = 0.01, 10  # learning has converged when this many sweeps gain less than this share of the objective
+SHAKE = 5  # sweeps between attempts to leave a local minimum
 EXACT = 1e-24  # a squared error, as a share of ‖Y‖², that is mostly rounding
 
 Update = Callable[[Array, sp.csc_array], Array]
@@ -44,9 +45,10 @@ def alternate(
         if not records or now <= records[-1]:
             best = sm.Iterate(D, X, steps=0)
         records.append(min([now, *records[-1:]]))
-        if sweep == sweeps or now <= (0, exact) or (sweeps is None and _has_converged(records)):
+        if sweep == sweeps or now <= (0, exact) or (sweeps is None and _gains_little(records, WINDOW)):
             break
-        D = update(*revived(D, X, R, np.where(errors > exact / errors.size, errors, 0)))
+        stuck = sweep % SHAKE == SHAKE - 1 and _gains_little(records, 2)
+        D = update(*revived(D, X, R, np.where(errors > exact / errors.size, errors, 0), stuck))
     if best.x is not D:
         yield best
 
@@ -57,10 +59,10 @@ def standing(p: sm.DictionaryLearning, D: Array, squared_error: float) -> Standi
     return Standing(excess if excess > 1e-9 else 0.0, squared_error / 2 + p.lam * mu)
 
 
-def _has_converged(records: list[Standing]) -> bool:
-    if len(records) <= WINDOW:
+def _gains_little(records: list[Standing], sweeps: int) -> bool:
+    if len(records) <= sweeps:
         return False
-    then, now = records[-1 - WINDOW], records[-1]
+    then, now = records[-1 - sweeps], records[-1]
     return now.excess >= (1 - GAIN) * then.excess and (now.excess > 0 or now.objective >= (1 - GAIN) * then.objective)
 
 
@@ -86,21 +88,24 @@ def moments(Y: Array, X: sp.csc_array) -> tuple[Array, Array]:
     return (X @ X.conj().T).toarray(), (X.conj() @ Y.T).T
 
 
-def revived(D: Array, X: sp.csc_array, R: Array, errors: Array) -> tuple[Array, sp.csc_array]:
+def revived(D: Array, X: sp.csc_array, R: Array, errors: Array, stuck: bool = False) -> tuple[Array, sp.csc_array]:
     """A copy of D in which each dead atom points along the residual of a badly fitted signal, and codes to match.
 
     An atom is dead if no signal uses it, or if it has an earlier twin, which then takes over its signals.
+    When learning is `stuck`, so is the one that does least: at a local minimum it is needed more somewhere else.
     """
     G, D = np.triu(cosines(D), 1), D.copy()
     twin = np.abs(G).argmax(axis=0)
-    used = np.bincount(X.indices, minlength=len(G)) > 0
+    energy = np.bincount(X.indices, np.abs(X.data) ** 2, len(G))
+    used = energy > (energy.min() if stuck and len(G) > 1 else 0)
     doubled = np.abs(G[twin, np.arange(len(G))]) > TWINS
     doubled &= used & used[twin] & ~doubled[twin]
     dead = np.flatnonzero(doubled | ~used)[: np.count_nonzero(errors)]
     if dead.size:
         D[:, dead] = normalised(R[np.argsort(-errors, kind="stable")[: dead.size]].T)
         heirs, shares = np.arange(len(G)), np.ones(len(G), D.dtype)
-        heirs[dead], shares[dead] = twin[dead], G[twin[dead], dead]
+        heirs[dead], shares[dead] = twin[dead], doubled[dead] * G[twin[dead], dead]
         X = sp.csc_array((X.data * shares[X.indices], heirs[X.indices], X.indptr.copy()), shape=X.shape)
         X.sum_duplicates()
+        X.eliminate_zeros()
     return D, X

@@ -1,0 +1,60 @@
+from collections.abc import Iterator
+
+import numpy as np
+
+import sparsemodel as sm
+from sparsemodel_reference.common import Array, require_count
+from sparsemodel_reference.dictionary.atoms import (
+    coherence,
+    cosines,
+    first_frame,
+    generator,
+    normalised,
+    require_between,
+)
+
+FIRST_ALPHA = 500.0  # times the coherence
+ROUNDS, STEPS = 15, 3  # proximal steps for each alpha, and gradient steps for each of those
+
+
+@sm.register("ifd-ampm", solves=sm.FrameDesign, exact=False, family="dictionary")
+def ifd_ampm(
+    p: sm.FrameDesign,
+    x0: Array | None = None,
+    seed: int = 0,
+    starts: int = 5,
+    stages: int = 100,
+    decay: float = 0.9,
+    step: float = 0.05,
+    inertia: float = 0.85,
+) -> Iterator[sm.Iterate]:
+    """Alternating minimisation of ‖Q‖ₘₐₓ + ‖Q - (FᵀF - I)‖²/(2·alpha), with inertia in Q and F, as alpha falls.
+
+    A stage, which is one alpha, costs 45 pairs of products with the Gram matrix. The coherence does not fall steadily,
+    and a start can fail, so the best frame of all `starts` is kept. The first method to try.
+    Sadeghi and Babaie-Zadeh (2017).
+    """
+    require_count("starts", starts)
+    require_count("stages", stages)
+    require_between("decay", decay, 0, 1)
+    require_between("step", step, 0)
+    require_between("inertia", inertia, 0, 1, closed=True)
+    rng, least = generator(seed), np.inf
+    for start in range(starts):
+        for F in _descent(first_frame(p, None if start else x0, rng), stages, decay, step, inertia):
+            if improved := (mu := coherence(F)) < least:
+                best, least = F, mu
+            yield sm.Iterate(best if improved else None, check=improved)
+
+
+def _descent(F: Array, stages: int, decay: float, step: float, inertia: float) -> Iterator[Array]:
+    previous, R, alpha = F, cosines(F), FIRST_ALPHA * coherence(F)
+    for _ in range(stages):
+        for _ in range(ROUNDS):
+            P = cosines(F)
+            R = P + inertia * (P - R)  # from the last extrapolation: from the last P, as printed, the frame collapses
+            Q = R - sm.prox.project_l1_ball(R, alpha)
+            for _ in range(STEPS):
+                previous, F = F, normalised(F - step * F @ (cosines(F) - Q), F) + inertia * (F - previous)
+        alpha *= decay
+        yield normalised(F)
