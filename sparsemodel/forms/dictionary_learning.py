@@ -17,6 +17,7 @@ from sparsemodel.forms.base import Form
 from sparsemodel.forms.certificate import Certificate, judge
 from sparsemodel.forms.frames import angles, codes
 
+MANY_SIGNALS = 4000
 UNPROVABLE = "the constraints hold; the problem is not convex, so no dictionary is proven best"
 
 
@@ -108,7 +109,9 @@ class DictionaryLearning(Form):
             return [("cinc", "it keeps fitting the signals while it moves the atoms apart")]
         if self.lam:
             return [("rinc", "it penalises the coherence itself")]
-        return [("ksvd", "it lowers the error most in a sweep")]
+        if self.Y.shape[1] >= MANY_SIGNALS:
+            return [("online", "with this many signals, one sweep over them holds several updates")]
+        return [("ksvd", "it improves the codes along with the atoms")]
 
 
 class Learned:

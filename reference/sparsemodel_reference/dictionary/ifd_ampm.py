@@ -14,6 +14,7 @@ from sparsemodel_reference.dictionary.atoms import (
 )
 
 FIRST_ALPHA = 500.0  # times the coherence
+CROWDED = 0.3  # of the usual angle to the nearest neighbour
 ROUNDS, STEPS = 15, 3  # proximal steps for each alpha, and gradient steps for each of those
 
 
@@ -25,7 +26,7 @@ def ifd_ampm(
     starts: int = 5,
     stages: int = 100,
     decay: float = 0.9,
-    step: float = 0.05,
+    step: float | None = None,
     inertia: float = 0.85,
 ) -> Iterator[sm.Iterate]:
     """Alternating minimisation of ‖Q‖ₘₐₓ + ‖Q - (FᵀF - I)‖²/(2·alpha), with inertia in Q and F, as alpha falls.
@@ -34,6 +35,8 @@ def ifd_ampm(
     and a start can fail, so the best frame of all `starts` is kept. The first method to try.
     Sadeghi and Babaie-Zadeh (2017).
     """
+    # The authors' 0.05 is unstable beyond about ten vectors per dimension: the curvature grows with size/dim.
+    step = min(0.05, 0.4 * p.dim / p.size) if step is None else step
     require_count("starts", starts)
     require_count("stages", stages)
     require_between("decay", decay, 0, 1)
@@ -41,13 +44,15 @@ def ifd_ampm(
     require_between("inertia", inertia, 0, 1, closed=True)
     rng, least = generator(seed), np.inf
     for start in range(starts):
-        for F in _descent(first_frame(p, None if start else x0, rng), stages, decay, step, inertia):
+        for F in _descent(first_frame(p, None if start else x0, rng), stages, decay, step, inertia, rng):
             if improved := (mu := coherence(F)) < least:
                 best, least = F, mu
             yield sm.Iterate(best if improved else None, check=improved)
 
 
-def _descent(F: Array, stages: int, decay: float, step: float, inertia: float) -> Iterator[Array]:
+def _descent(
+    F: Array, stages: int, decay: float, step: float, inertia: float, rng: np.random.Generator
+) -> Iterator[Array]:
     previous, R, alpha = F, cosines(F), FIRST_ALPHA * coherence(F)
     for _ in range(stages):
         for _ in range(ROUNDS):
@@ -57,4 +62,19 @@ def _descent(F: Array, stages: int, decay: float, step: float, inertia: float) -
             for _ in range(STEPS):
                 previous, F = F, normalised(F - step * F @ (cosines(F) - Q), F) + inertia * (F - previous)
         alpha *= decay
-        yield normalised(F)
+        yield (unit := normalised(F))
+        for j in _crowded(unit):
+            F[:, j] = previous[:, j] = unit[:, j] = _in_a_gap(unit, rng)
+            R = cosines(F)
+
+
+def _crowded(F: Array) -> Array:
+    """One of each pair that is far closer than is usual. The gradient vanishes as two vectors meet, so they stick."""
+    G = np.abs(cosines(F)).clip(max=1)
+    usual = np.quantile(np.arccos(G.max(axis=0)), 0.9)
+    return np.flatnonzero(np.arccos(np.triu(G).max(axis=0)) < CROWDED * usual)
+
+
+def _in_a_gap(F: Array, rng: np.random.Generator) -> Array:
+    candidates = normalised(rng.standard_normal((len(F), 4 * F.shape[1])))
+    return candidates[:, np.abs(F.T @ candidates).max(axis=0).argmin()]

@@ -6,12 +6,12 @@ import sparsemodel as sm
 from sparsemodel_reference.common import Array, norm, require_count
 from sparsemodel_reference.dictionary.atoms import coherence, first_frame, generator, tightened
 
-STALLED = 1e-4  # a sweep that gains less than this share of the coherence
+STALLED = 1e-4  # a sweep that widens the least angle by less than this share
 TRUST = 0.99  # of the radius within which scaling back to unit length cannot lose what was gained
 
 
 @sm.register("sidco", solves=sm.FrameDesign, exact=False, family="dictionary")
-def sidco(p: sm.FrameDesign, x0: Array | None = None, seed: int = 0, sweeps: int = 30) -> Iterator[sm.Iterate]:
+def sidco(p: sm.FrameDesign, x0: Array | None = None, seed: int = 0, sweeps: int = 100) -> Iterator[sm.Iterate]:
     """Sequential decorrelation: each column in turn moves, within a ball, to where its largest cosine is least.
 
     Each move is a small convex problem, and no sweep raises the coherence. When they stall, it goes on from the
@@ -34,7 +34,7 @@ def sidco(p: sm.FrameDesign, x0: Array | None = None, seed: int = 0, sweeps: int
         mu = coherence(F)
         yield sm.Iterate(F if mu < least else None, check=True)
         least = min(least, mu)
-        if mu > (1 - STALLED) * before:
+        if np.arccos(min(mu, 1)) <= (1 + STALLED) * np.arccos(min(before, 1)):
             F = tightened(F + 1e-3 * rng.standard_normal(F.shape), 1)  # the noise parts columns that are equal
         before = coherence(F)
 
