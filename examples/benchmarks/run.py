@@ -13,6 +13,7 @@ BENCHMARKS = [
     "modelling",
     "pursuit",
     "greedy",
+    "dictionaries",
     "paths",
     "programs",
     "trends",

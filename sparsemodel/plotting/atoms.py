@@ -39,7 +39,7 @@ def _tiles(ax: Any, atoms: Array, across: int) -> None:
     sheet = np.ones((-(-count // across) * (height + 1) - 1, across * (width + 1) - 1, *atoms.shape[3:]))
     for j, atom in enumerate(atoms):
         top, left = j // across * (height + 1), j % across * (width + 1)
-        sheet[top : top + height, left : left + width] = (1 + atom) / 2
+        sheet[top : top + height, left : left + width] = 0.45 * (1 + atom)  # darker than the lines between
     ax.imshow(sheet, cmap="gray", vmin=0, vmax=1, interpolation="nearest")
 
 

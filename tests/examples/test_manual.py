@@ -77,3 +77,15 @@ def test_the_nuclear_norm_finds_the_planted_matrix(example):
 def test_inpainting_comes_close_to_the_photograph(example):
     names = example("inpainting")
     assert np.abs(names["X"].value - names["original"]).mean() < 0.04
+
+
+@pytest.mark.slow
+def test_a_learned_dictionary_denoises_better_than_cosines(example):
+    noisy, cosines, learned = example("denoising")["psnr"].values()
+    assert learned > cosines + 0.3 > noisy + 7
+
+
+@pytest.mark.slow
+def test_ipp_and_a_learned_dictionary_each_beat_omp_in_block_sensing(example):
+    plain, ipp, learned = example("block_sensing")["psnr"].values()
+    assert min(ipp, learned) > plain + 1 > 25

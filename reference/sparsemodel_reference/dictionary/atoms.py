@@ -4,7 +4,6 @@ import numbers
 
 import numpy as np
 
-import sparsemodel as sm
 from sparsemodel_reference.common import Array, require
 
 
@@ -37,17 +36,3 @@ def require_between(option: str, value: float, low: float, high: float = np.inf,
     holds = isinstance(value, numbers.Real) and (low < value < high or (closed and value == low))
     wanted = f"{'at least' if closed else 'above'} {low:g} and {'finite' if high == np.inf else f'below {high:g}'}"
     require(holds, option, value, wanted)
-
-
-def tightened(F: Array, rounds: int = 20) -> Array:
-    """Near to a tight frame with unit columns, by projecting on each of the two sets in turn."""
-    for _ in range(rounds):
-        U, _, Vt = np.linalg.svd(F, full_matrices=False)
-        F = normalised(U @ Vt, F)
-    return F
-
-
-def first_frame(p: sm.FrameDesign, x0: Array | None, rng: np.random.Generator) -> Array:
-    """The warm start, or else a random tight frame. Random directions stand in for columns of zeros."""
-    F = normalised(rng.standard_normal((p.dim, p.size)))
-    return tightened(F) if x0 is None else normalised(x0, F)

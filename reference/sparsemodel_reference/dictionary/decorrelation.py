@@ -30,24 +30,24 @@ def decorrelated(D: Array, bound: float) -> Array:
 def _spread(atoms: Array, bound: float, target: float) -> None:
     """Each pair above the bound opens evenly about its bisector, in its own plane, until its cosine is `target`."""
     count, dim = atoms.shape
-    middle, apart = np.empty(dim), np.empty(dim)
+    middle, apart = np.empty(dim, atoms.dtype), np.empty(dim, atoms.dtype)
     for i in range(count):
         for j in range(i):
-            u, v, cosine = atoms[i], atoms[j], 0.0
+            u, v, cosine = atoms[i], atoms[j], 0 * atoms[0, 0]
             for row in range(dim):
-                cosine += u[row] * v[row]
+                cosine += u[row] * np.conj(v[row])
             if abs(cosine) <= bound:
                 continue
-            sign, along, across, least = np.sign(cosine), 0.0, 0.0, 0
+            sign, along, across, least = cosine / abs(cosine), 0.0, 0.0, 0
             for row in range(dim):
                 middle[row], apart[row] = u[row] + sign * v[row], u[row] - sign * v[row]
-                along += middle[row] ** 2
-                across += apart[row] ** 2
+                along += abs(middle[row]) ** 2
+                across += abs(apart[row]) ** 2
                 least = row if abs(u[row]) < abs(u[least]) else least
             if across < 1e-16:  # equal atoms span no plane, so any direction across them will do
                 for row in range(dim):
-                    apart[row] = (row == least) - u[least] * u[row]
-                across = 1 - u[least] ** 2
+                    apart[row] = (row == least) - np.conj(u[least]) * u[row]
+                across = 1 - abs(u[least]) ** 2
             a, b = np.sqrt((1 + target) / 2 / along), np.sqrt((1 - target) / 2 / across)
             for row in range(dim):
-                u[row], v[row] = a * middle[row] + b * apart[row], sign * (a * middle[row] - b * apart[row])
+                u[row], v[row] = a * middle[row] + b * apart[row], (a * middle[row] - b * apart[row]) / sign

@@ -3,18 +3,11 @@ from collections.abc import Iterator
 import numpy as np
 
 import sparsemodel as sm
-from sparsemodel_reference.common import Array, require_count
-from sparsemodel_reference.dictionary.atoms import (
-    coherence,
-    cosines,
-    first_frame,
-    generator,
-    normalised,
-    require_between,
-)
+from sparsemodel_reference.common import SLICE, Array, require_count
+from sparsemodel_reference.dictionary.atoms import coherence, cosines, generator, normalised, require_between
+from sparsemodel_reference.dictionary.frames import crowded, first_frame, in_a_gap
 
 FIRST_ALPHA = 500.0  # times the coherence
-CROWDED = 0.3  # of the usual angle to the nearest neighbour
 ROUNDS, STEPS = 15, 3  # proximal steps for each alpha, and gradient steps for each of those
 
 
@@ -45,6 +38,9 @@ def ifd_ampm(
     rng, least = generator(seed), np.inf
     for start in range(starts):
         for F in _descent(first_frame(p, None if start else x0, rng), stages, decay, step, inertia, rng):
+            if F is None:
+                yield sm.Iterate(None, steps=0)
+                continue
             if improved := (mu := coherence(F)) < least:
                 best, least = F, mu
             yield sm.Iterate(best if improved else None, check=improved)
@@ -52,7 +48,8 @@ def ifd_ampm(
 
 def _descent(
     F: Array, stages: int, decay: float, step: float, inertia: float, rng: np.random.Generator
-) -> Iterator[Array]:
+) -> Iterator[Array | None]:
+    """The frame after each stage. A large one gives None in between, so that a time limit can act."""
     previous, R, alpha = F, cosines(F), FIRST_ALPHA * coherence(F)
     for _ in range(stages):
         for _ in range(ROUNDS):
@@ -61,20 +58,10 @@ def _descent(
             Q = R - sm.prox.project_l1_ball(R, alpha)
             for _ in range(STEPS):
                 previous, F = F, normalised(F - step * F @ (cosines(F) - Q), F) + inertia * (F - previous)
+            if 2 * STEPS * F.size * F.shape[1] * ROUNDS > SLICE:
+                yield None
         alpha *= decay
         yield (unit := normalised(F))
-        for j in _crowded(unit):
-            F[:, j] = previous[:, j] = unit[:, j] = _in_a_gap(unit, rng)
+        for j in crowded(unit):
+            F[:, j] = previous[:, j] = unit[:, j] = in_a_gap(unit, rng)
             R = cosines(F)
-
-
-def _crowded(F: Array) -> Array:
-    """One of each pair that is far closer than is usual. The gradient vanishes as two vectors meet, so they stick."""
-    G = np.abs(cosines(F)).clip(max=1)
-    usual = np.quantile(np.arccos(G.max(axis=0)), 0.9)
-    return np.flatnonzero(np.arccos(np.triu(G).max(axis=0)) < CROWDED * usual)
-
-
-def _in_a_gap(F: Array, rng: np.random.Generator) -> Array:
-    candidates = normalised(rng.standard_normal((len(F), 4 * F.shape[1])))
-    return candidates[:, np.abs(F.T @ candidates).max(axis=0).argmin()]

@@ -7,7 +7,9 @@ from sparsemodel_reference.dictionary.decorrelation import bound_of, decorrelate
 from sparsemodel_reference.dictionary.ksvd import rank_one_fits
 
 
-@sm.register("ink-svd", solves=sm.DictionaryLearning, handles=["coherence-bound"], exact=False, family="dictionary")
+@sm.register(
+    "ink-svd", solves=sm.DictionaryLearning, handles=["coherence-bound", "complex"], exact=False, family="dictionary"
+)
 def ink_svd(
     p: sm.DictionaryLearning, x0: Array | None = None, seed: int = 0, sweeps: int | None = None, coder: str = "omp"
 ) -> Iterator[sm.Iterate]:

@@ -24,7 +24,9 @@ Excess = Callable[[Array, float], Array]
 """From DᵀD - I and alpha to what the proximal step takes away from it."""
 
 
-@sm.register("rinc", solves=sm.DictionaryLearning, handles=["coherence-penalty"], exact=False, family="dictionary")
+@sm.register(
+    "rinc", solves=sm.DictionaryLearning, handles=["coherence-penalty", "complex"], exact=False, family="dictionary"
+)
 def rinc(
     p: sm.DictionaryLearning,
     x0: Array | None = None,
@@ -44,7 +46,9 @@ def rinc(
     return alternate(p, fit, x0, seed, sweeps, coder)
 
 
-@sm.register("cinc", solves=sm.DictionaryLearning, handles=["coherence-bound"], exact=False, family="dictionary")
+@sm.register(
+    "cinc", solves=sm.DictionaryLearning, handles=["coherence-bound", "complex"], exact=False, family="dictionary"
+)
 def cinc(
     p: sm.DictionaryLearning,
     x0: Array | None = None,
@@ -61,7 +65,7 @@ def cinc(
     goes by turning pairs of atoms apart. The choice for a bound.
     """
     bound = bound_of(p)
-    fit = _penalty_method(p, lambda G, _: G - G.clip(-bound, bound), decay, stages, eps)
+    fit = _penalty_method(p, lambda G, _: sm.prox.soft_threshold(G, bound), decay, stages, eps)
     return alternate(p, lambda D, X: decorrelated(fit(D, X), bound), x0, seed, sweeps, coder)
 
 

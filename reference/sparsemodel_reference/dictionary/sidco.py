@@ -4,7 +4,8 @@ import numpy as np
 
 import sparsemodel as sm
 from sparsemodel_reference.common import Array, norm, require_count
-from sparsemodel_reference.dictionary.atoms import coherence, first_frame, generator, tightened
+from sparsemodel_reference.dictionary.atoms import coherence, generator
+from sparsemodel_reference.dictionary.frames import crowded, first_frame, in_a_gap, tightened
 
 STALLED = 1e-4  # a sweep that widens the least angle by less than this share
 TRUST = 0.99  # of the radius within which scaling back to unit length cannot lose what was gained
@@ -14,7 +15,7 @@ TRUST = 0.99  # of the radius within which scaling back to unit length cannot lo
 def sidco(p: sm.FrameDesign, x0: Array | None = None, seed: int = 0, sweeps: int = 100) -> Iterator[sm.Iterate]:
     """Sequential decorrelation: each column in turn moves, within a ball, to where its largest cosine is least.
 
-    Each move is a small convex problem, and no sweep raises the coherence. When they stall, it goes on from the
+    Each move is a small convex problem, and none raises the coherence. When the sweeps stall, it goes on from the
     nearest tight frame, and keeps the best. Slower than `ifd-ampm`, but it can improve any frame that it is given.
     Rusu (2013); Rusu and González-Prelcic (2016).
     """
@@ -24,6 +25,8 @@ def sidco(p: sm.FrameDesign, x0: Array | None = None, seed: int = 0, sweeps: int
     least = before = coherence(F)
     yield sm.Iterate(F, check=True, steps=0)
     for _ in range(sweeps):
+        for i in crowded(F):
+            F[:, i] = in_a_gap(F, rng)
         for i in rng.permutation(p.size):
             H, h = np.delete(F, i, axis=1), F[:, i]
             worst = np.abs(h @ H).max()
@@ -35,7 +38,7 @@ def sidco(p: sm.FrameDesign, x0: Array | None = None, seed: int = 0, sweeps: int
         yield sm.Iterate(F if mu < least else None, check=True)
         least = min(least, mu)
         if np.arccos(min(mu, 1)) <= (1 + STALLED) * np.arccos(min(before, 1)):
-            F = tightened(F + 1e-3 * rng.standard_normal(F.shape), 1)  # the noise parts columns that are equal
+            F = tightened(F + 1e-3 * rng.standard_normal(F.shape), 1)  # with noise, since F may be tight already
         before = coherence(F)
 
 

@@ -31,13 +31,15 @@ def learning(form: Any, rng: np.random.Generator) -> Iterator[Case]:
     def case(name: str, Y: Array, atoms: int = 8, k: int = 2, **more: Any) -> Case:
         return Case(name, form, {"Y": Y, "atoms": atoms, "k": k, **more}, easy=True)
 
-    Y = planted(rng, 6, 8, 2, 120)
+    Y, Z = (planted(rng, 6, 8, 2, 120, field) for field in (float, complex))
     for learnable in (
         replace(case("ordinary", Y), behaviour=True),
         case("tiny units", 1e-8 * Y),
         case("huge units", 1e8 * Y),
         case("some signals of 0", Y * (np.arange(120) % 3 > 0)),
-        case("complex", planted(rng, 6, 8, 2, 120, complex)),
+        case("complex", Z),
+        case("complex, with a bound", Z, max_coherence=0.6),
+        case("complex, with a penalty", Z, lam=4.0),
         case("a bound on coherence", Y, max_coherence=0.6),
         case("a penalty on coherence", Y, lam=2.0),
     ):
