@@ -1,6 +1,6 @@
 """State a sparse or convex model in CVXPY or by name, solve it fast, and prove the answer."""
 
-from sparsemodel import analysis, operators, prox, testing
+from sparsemodel import analysis, dictionaries, operators, prox, testing
 from sparsemodel.errors import InputError, SparseModelError, SparseModelWarning, UnprovenWarning
 from sparsemodel.forms.base import Iterate
 from sparsemodel.forms.basis_pursuit import BasisPursuit
@@ -11,6 +11,8 @@ from sparsemodel.forms.composites.term import Term
 from sparsemodel.forms.conic import Conic
 from sparsemodel.forms.custom import CustomForm
 from sparsemodel.forms.dantzig import Dantzig
+from sparsemodel.forms.dictionary_learning import DictionaryLearning
+from sparsemodel.forms.frame_design import FrameDesign
 from sparsemodel.forms.generalized_lasso import GeneralizedLasso
 from sparsemodel.forms.hodrick_prescott import HodrickPrescott
 from sparsemodel.forms.lasso import Lasso
@@ -48,6 +50,8 @@ __all__ = [
     "Conic",
     "CustomForm",
     "Dantzig",
+    "DictionaryLearning",
+    "FrameDesign",
     "GeneralizedLasso",
     "HodrickPrescott",
     "InputError",
@@ -70,6 +74,7 @@ __all__ = [
     "choose_lam",
     "conformance",
     "crosscheck",
+    "dictionaries",
     "explain",
     "load",
     "operator",
