@@ -13,6 +13,10 @@ class InputError(SparseModelError, ValueError):
     """Bad input. The message names the argument, what is wrong with it, and what to do."""
 
 
+class MissingExtraError(SparseModelError, ImportError):
+    """An optional package is needed. The message says what to install."""
+
+
 class SparseModelWarning(UserWarning):
     """Base of every warning that the library gives."""
 

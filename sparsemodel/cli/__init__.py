@@ -11,8 +11,11 @@ import typer
 from sparsemodel import __version__
 from sparsemodel.cli.conformance import conformance
 from sparsemodel.cli.demo import demo
+from sparsemodel.cli.lasso import lasso
 from sparsemodel.cli.output import Exit
 from sparsemodel.cli.problems import check, solve, solvers
+from sparsemodel.cli.recover import recover
+from sparsemodel.cli.trend import trend
 from sparsemodel.cli.truss import truss
 from sparsemodel.errors import SparseModelError, UnprovenWarning
 
@@ -21,6 +24,9 @@ app.command()(solve)
 app.command()(check)
 app.command()(conformance)
 app.command()(solvers)
+app.command()(trend)
+app.command()(lasso)
+app.command()(recover)
 app.command()(truss)
 app.command()(demo)
 

@@ -46,23 +46,41 @@ def read_text(path: Path, max_bytes: int) -> str:
     return decoded(path, max_bytes)[0]
 
 
-def decoded(path: Path, max_bytes: int) -> tuple[str, bool]:
-    """The text that `read_text` gives, and whether Latin-1 was guessed for it."""
-    max_bytes, content = checks.count("max_bytes", max_bytes), bytearray()
+def read_bytes(path: Path, max_bytes: int) -> bytes:
+    """The content of a plain or gzipped file."""
     with reading(path) as stream:
-        source = gzip.GzipFile(fileobj=stream) if stream.peek(2)[:2] == b"\x1f\x8b" else stream
-        try:
-            while chunk := source.read(2**20):
-                content += chunk
-                if len(content) > max_bytes:
-                    raise too_large(path, max_bytes)
-        except (EOFError, gzip.BadGzipFile, zlib.error) as error:
-            raise InputError(f"{path} is a damaged or cut-off gzip file ({error}). Get a whole copy.") from None
+        return unpacked(stream, path, max_bytes)
+
+
+def unpacked(stream: Any, path: Path, max_bytes: int) -> bytes:
+    """All of a buffered stream, which may be gzipped. `path` names it in messages."""
+    max_bytes, content = checks.count("max_bytes", max_bytes), bytearray()
+    source = gzip.GzipFile(fileobj=stream) if stream.peek(2)[:2] == b"\x1f\x8b" else stream
+    if source is stream and stream.seekable() and path.is_file() and path.stat().st_size > max_bytes:
+        raise too_large(path, max_bytes)
+    try:
+        while chunk := source.read(2**20):
+            content += chunk
+            if len(content) > max_bytes:
+                raise too_large(path, max_bytes)
+    except (EOFError, gzip.BadGzipFile, zlib.error) as error:
+        raise InputError(f"{path} is a damaged or cut-off gzip file ({error}). Get a whole copy.") from None
+    return bytes(content)
+
+
+def marked_encoding(content: bytes) -> str | None:
+    """UTF-16 or UTF-32, if a byte-order mark says so."""
     marks = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32"}
     marks |= {codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
+    return next((code for mark, code in marks.items() if content.startswith(mark)), None)
+
+
+def decoded(path: Path, max_bytes: int) -> tuple[str, bool]:
+    """The text that `read_text` gives, and whether Latin-1 was guessed for it."""
+    content = read_bytes(path, max_bytes)
     guessed = False
     try:
-        text = content.decode(next((code for mark, code in marks.items() if content.startswith(mark)), "utf-8-sig"))
+        text = content.decode(marked_encoding(content) or "utf-8-sig")
     except UnicodeDecodeError:
         text, guessed = content.removeprefix(codecs.BOM_UTF8).decode("latin-1"), True
     if (place := text.find("\0")) >= 0:

@@ -83,7 +83,7 @@ def _form(path: Path, archive: zipfile.ZipFile, limit: int) -> Form:
         if f"{name}.npy" not in unread:  # each is read once, so that the limit holds
             raise ValueError("it has no header" if name == HEADER else f"it lacks the array {name}")
         unread.remove(f"{name}.npy")
-        return _array(archive, f"{name}.npy")
+        return archived_array(archive, f"{name}.npy")
 
     header = json.loads(array(HEADER).tobytes())
     if header["version"] > VERSION:
@@ -99,7 +99,7 @@ def _form(path: Path, archive: zipfile.ZipFile, limit: int) -> Form:
         raise InputError(f"{path}: {error}") from None
 
 
-def _array(archive: zipfile.ZipFile, name: str) -> Array:
+def archived_array(archive: zipfile.ZipFile, name: str) -> Array:
     """NumPy allocates what an array's header asks for, so that is held against the member's size first."""
     with archive.open(name) as member:
         first = np.lib.format.read_magic(member) == (1, 0)

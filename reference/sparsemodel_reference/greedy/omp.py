@@ -19,24 +19,25 @@ AHEAD = 32  # columns whose inner products are computed together
     exact=False,
     family="greedy",
 )
-def omp(p: Problem) -> Iterator[Any]:
+def omp(p: Problem, normalise: bool = True) -> Iterator[Any]:
     """Orthogonal matching pursuit: take the column with the largest |aⱼᴴr|/‖aⱼ‖, and refit on all that were taken.
 
     A step costs one product with Aᴴ and one update of a QR factorisation. Many real signals go through a compiled loop
     on the Gram matrix. The first method to try. Pati, Rezaiifar and Krishnaprasad (1993).
+    Without `normalise` it takes the largest |aⱼᴴr|, as scikit-learn does, which favours long columns.
     """
-    if batch.suits(p):
+    if normalise and batch.suits(p):
         return batch.code_all(p, lambda task: last(pursue(task)))
-    return each_signal(p, lambda task, _: pursue(task))
+    return each_signal(p, lambda task, _: pursue(task, normalise))
 
 
-def pursue(task: Task) -> Iterator[Array]:
+def pursue(task: Task, normalise: bool = True) -> Iterator[Array]:
     basis, x = Basis(task), task.zeros()
     correlations = Correlations(task)
     while not basis.is_done(x):
         scores = np.abs(correlations.at(x, basis))
         scores[basis.support] = 0
-        j = int(np.argmax(scores))
+        j = int(np.argmax(scores if normalise else scores / np.where(task.A.scales > 0, task.A.scales, np.inf)))
         if scores[j] <= 4 * EPS * norm(basis.r) or not basis.add(j):
             break
         yield (x := basis.point())

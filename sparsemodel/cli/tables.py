@@ -1,0 +1,70 @@
+"""What the commands that read users' data share: how a file is spelled, notes, and pictures."""
+
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from sparsemodel.cli import output
+from sparsemodel.display import shorten
+from sparsemodel.errors import InputError
+from sparsemodel.io.files import replacing, require_writable
+from sparsemodel.io.tables.source import STANDARD_INPUT
+
+FileArgument = Annotated[
+    Path, typer.Argument(metavar="FILE", help="A table in CSV, TSV, plain columns or xlsx; - for standard input.")
+]
+PlotOption = Annotated[Path | None, typer.Option("--plot", help="Draw the result in a .png, .svg or .pdf file.")]
+OutOption = Annotated[Path | None, typer.Option("--out", help="Write the result to a .csv or a .json file.")]
+FoldsOption = Annotated[int, typer.Option("--folds", help="For cross-validation.")]
+RuleOption = Annotated[
+    str, typer.Option("--rule", metavar="min|1se", help="The least held-out error, or the sparsest fit near it.")
+]
+SeparatorOption = Annotated[
+    str | None, typer.Option("--separator", metavar="CHAR", help="Between cells: a character, tab, space or none.")
+]
+DecimalOption = Annotated[str | None, typer.Option("--decimal", metavar=".|,", help="The decimal mark.")]
+HeaderOption = Annotated[
+    int | None, typer.Option("--header", metavar="ROW", help="The row of the column names; 0 if there is none.")
+]
+EncodingOption = Annotated[str | None, typer.Option("--encoding", metavar="NAME", help="Such as cp1251 or gbk.")]
+SheetOption = Annotated[str | None, typer.Option("--sheet", metavar="NAME", help="Of an xlsx file.")]
+MaxBytesOption = Annotated[int, typer.Option("--max-bytes", help="The most that a file may unpack to.")]
+
+PICTURES = (".png", ".svg", ".pdf")
+
+
+def check_targets(out: Path | None, plot: Path | None, *inputs: Path, formats: Sequence[str] = ()) -> None:
+    """Refuse a bad `--out` or `--plot` before anything is read. Standard input may be redirected from a file."""
+    sources = [Path("/dev/stdin") if path == STANDARD_INPUT else path for path in inputs]
+    output.check_out(out, (".csv", ".json", *formats), *sources)
+    if plot is not None:
+        require_writable(plot, sources)
+        if plot.suffix.lower() not in PICTURES:
+            raise InputError(f"--plot {plot} names no format of picture. End it in {' or '.join(PICTURES)}.")
+
+
+def tell(notes: Iterable[str]) -> None:
+    for note in notes:
+        print(f"Note: {note}", file=sys.stderr)
+
+
+def printable(name: str) -> str:
+    return shorten("".join(letter if letter.isprintable() else "?" for letter in name), 50)
+
+
+def write(out: Path, fields: Callable[[], Any], header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    is_json = out.suffix.lower() == ".json"
+    output.write_text(out, output.as_json(fields()) + "\n" if is_json else output.as_csv(header, rows))
+
+
+def draw(path: Path, paint: Callable[[Any], Any], size: tuple[float, float] = (9, 4.5)) -> None:
+    """`paint` gets the figure."""
+    from matplotlib.figure import Figure  # not pyplot, which would look for a screen
+
+    figure = Figure(figsize=size, layout="constrained")
+    paint(figure)
+    with replacing(path) as stream:
+        figure.savefig(stream, format=path.suffix[1:].lower(), dpi=150)

@@ -1,0 +1,14 @@
+"""scikit-learn estimators on top of `solve` and `path`."""
+
+import importlib.util
+
+from sparsemodel.errors import MissingExtraError
+
+if importlib.util.find_spec("sklearn") is None:
+    raise MissingExtraError("sparsemodel.estimators needs scikit-learn. Run: pip install 'sparsemodel[sklearn]'")
+
+from sparsemodel.estimators.greedy import OrthogonalMatchingPursuit
+from sparsemodel.estimators.lasso import ElasticNet, Lasso, LassoCV
+from sparsemodel.estimators.trend import TrendFilter
+
+__all__ = ["ElasticNet", "Lasso", "LassoCV", "OrthogonalMatchingPursuit", "TrendFilter"]

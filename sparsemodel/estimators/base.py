@@ -1,0 +1,82 @@
+"""What the estimators share."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
+from sklearn.utils import check_random_state
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from sparsemodel import checks
+from sparsemodel.arrays import Array
+from sparsemodel.errors import InputError
+from sparsemodel.solving.result import Result, Stopped
+from sparsemodel.solving.solve import solve
+
+
+def weights(sample_weight: Any, samples: int) -> Array:
+    if sample_weight is None:
+        return np.ones(samples)
+    given = checks.numeric("sample_weight", sample_weight)
+    w = checks.nonnegative_vector("sample_weight", given if given.ndim else np.full(samples, given), samples, "sample")
+    if not w.any():
+        raise InputError("Every sample_weight is zero. Give at least one sample a positive weight.")
+    return w
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def solve_options(estimator: Any) -> dict[str, Any]:
+    """The keywords of `solve` that the estimator's parameters set, apart from `tol`."""
+    options = {"solver": estimator.solver, "progress": False}
+    if getattr(estimator, "max_iter", None) is not None:
+        options["max_iter"] = estimator.max_iter
+    if getattr(estimator, "random_state", None) is not None:
+        options["seed"] = int(check_random_state(estimator.random_state).randint(2**31 - 1))
+    return options | (estimator.solver_options or {})
+
+
+def solved(form: Any, **options: Any) -> Result:
+    """Ctrl-C must end a whole grid search, not one fit in it."""
+    result = solve(form, **options)
+    if result.stopped == Stopped.INTERRUPTED and "callback" not in options:
+        raise KeyboardInterrupt
+    if result.x is None:
+        raise InputError(
+            f"{result.solver} found no fit ({result.status}): {result.certificate.reason}. "
+            "Try another solver, or a larger tol."
+        ) from result.error
+    return result
+
+
+class LinearModel(RegressorMixin, BaseEstimator):
+    coef_: Array
+    intercept_: Any
+
+    def _checked(self, X: Any, y: Any, sample_weight: Any) -> tuple[Any, Array, Array]:
+        several = isinstance(self, MultiOutputMixin)
+        X, y = validate_data(
+            self, X, y, accept_sparse=("csc", "csr"), dtype=np.float64, y_numeric=True, multi_output=several
+        )
+        return X, checks.numeric("y", y), weights(sample_weight, X.shape[0])
+
+    def _keep(self, y: Array, **per_target: list[Any]) -> None:
+        """As in scikit-learn, one target gives plain values, and only the intercept recalls that y was a column."""
+        for name, values in per_target.items():
+            single = len(values) == 1 and (y.ndim == 1 or name != "intercept_")
+            numeric = name in ("coef_", "intercept_", "dual_gap_")
+            setattr(self, name, values[0] if single else np.array(values) if numeric else values)
+
+    def predict(self, X: Any) -> Array:
+        check_is_fitted(self)
+        X = validate_data(self, X, accept_sparse=("csr", "csc", "coo"), reset=False)
+        return X @ self.coef_.T + self.intercept_
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags

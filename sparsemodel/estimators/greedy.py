@@ -1,0 +1,54 @@
+"""Regression on a few columns, which are chosen one at a time."""
+
+import math
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import MultiOutputMixin
+
+from sparsemodel import checks
+from sparsemodel.errors import InputError
+from sparsemodel.estimators.base import LinearModel, flag, solve_options, solved
+from sparsemodel.forms.sparse_approximation import SparseApproximation
+from sparsemodel.solving.regression import Regression
+
+
+class OrthogonalMatchingPursuit(MultiOutputMixin, LinearModel):
+    """Least squares on `n_nonzero_coefs` columns, by default a tenth; or on enough to bring Σr² down to `tol`.
+
+    `solver` is any that takes a `SparseApproximation`. Like scikit-learn's, "omp" compares columns at the lengths that
+    they have, unless `solver_options` is {"normalise": True}. `precompute` changes nothing.
+    """
+
+    def __init__(
+        self,
+        *,
+        n_nonzero_coefs: int | None = None,
+        tol: float | None = None,
+        fit_intercept: bool = True,
+        precompute: Any = "auto",
+        solver: str = "omp",
+        solver_options: dict[str, Any] | None = None,
+    ) -> None:
+        self.n_nonzero_coefs, self.tol, self.fit_intercept = n_nonzero_coefs, tol, fit_intercept
+        self.precompute, self.solver, self.solver_options = precompute, solver, solver_options
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        X, y, w = self._checked(X, y, sample_weight)
+        k, sigma = None, None if self.tol is None else math.sqrt(checks.nonnegative("tol", self.tol))
+        if sigma is None:
+            given = self.n_nonzero_coefs
+            k = max(X.shape[1] // 10, 1) if given is None else checks.count("n_nonzero_coefs", given, 1)
+            if k > X.shape[1]:
+                raise InputError(f"n_nonzero_coefs is {k}, but X has only {X.shape[1]} feature(s). Lower it.")
+        options = ({"normalise": False} if self.solver == "omp" else {}) | solve_options(self)
+        coefficients, intercepts = [], []
+        for target in y.reshape(len(y), -1).T:
+            model = Regression(X, target, w, intercept=flag("fit_intercept", self.fit_intercept))
+            # No proof is reported, so none is searched for, except by a solver that lives on that budget.
+            budget = {"budget": 0} if self.solver == "omp" else {}
+            coefficients.append(solved(SparseApproximation(model.A, model.b, k, sigma, **budget), **options).x)
+            intercepts.append(float(model.intercept(coefficients[-1])))
+        self.n_nonzero_coefs_ = k
+        self._keep(y, coef_=coefficients, intercept_=intercepts, n_iter_=list(map(np.count_nonzero, coefficients)))
+        return self

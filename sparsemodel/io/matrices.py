@@ -1,0 +1,154 @@
+"""One array from a .npy, .npz, .mat, Matrix Market or text file. The content decides the format, not the name."""
+
+import io
+import math
+import struct
+import zipfile
+import zlib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from sparsemodel.display import shorten
+from sparsemodel.errors import InputError
+from sparsemodel.io.files import too_large
+from sparsemodel.io.saved import archived_array
+from sparsemodel.io.tables import source
+from sparsemodel.io.tables.source import Dialect
+from sparsemodel.io.tables.table import table_of
+
+_COMPRESSED = 15  # the tag of a zipped variable in a .mat file
+
+
+def located(argument: str) -> tuple[Path, str | None]:
+    """FILE:NAME picks one array of a file that holds several."""
+    file, _, name = argument.rpartition(":")
+    if file and not Path(argument).exists() and Path(file).is_file():
+        return Path(file), name
+    return Path(argument), None
+
+
+def read_array(path: Path, name: str | None, usual: Iterable[str], dialect: Dialect, notes: list[str]) -> Any:
+    """A dense or sparse array. Without a `name`, it is the file's only one, or the one with a `usual` name."""
+    content, label = source.content_of(path, dialect.max_bytes), source.name_of(path)
+    try:
+        array = _parsed(content, label, name, list(usual), dialect, notes)
+        if sp.issparse(array):
+            if 8 * max(array.shape) > dialect.max_bytes:
+                raise too_large(label, dialect.max_bytes)
+            if hasattr(array, "check_format"):
+                array.check_format(full_check=True)
+    except InputError:
+        raise
+    except Exception as error:  # the parsers of NumPy and SciPy raise many kinds
+        raise InputError(f"{label} cannot be read ({shorten(error, 120)}). Save it again as plain numbers.") from None
+    if array.dtype.kind not in "biufc" or array.ndim > 2 or 0 in array.shape:
+        raise InputError(
+            f"{label} holds an array of shape {array.shape} and type {array.dtype}. Save a matrix or vector of numbers."
+        )
+    return array
+
+
+def _parsed(content: bytes, label: Path, name: str | None, usual: list[str], dialect: Dialect, notes: list[str]) -> Any:
+    if content.startswith(b"\x93NUMPY"):
+        return _npy(content)
+    if content.startswith(source.ZIP):
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            if names := [member[:-4] for member in archive.namelist() if member.endswith(".npy")]:
+                if sum(member.file_size for member in archive.infolist()) > dialect.max_bytes:
+                    raise too_large(label, dialect.max_bytes)
+                if not {"format", "shape", "data"} <= set(names):
+                    return archived_array(archive, _chosen(names, name, usual, label, notes) + ".npy")
+                for member in names:  # for its checks, before SciPy trusts the headers
+                    archived_array(archive, f"{member}.npy")
+                return sp.load_npz(io.BytesIO(content))
+    elif content.startswith((b"MATLAB 7.3", b"\x89HDF")):
+        raise InputError(f"{label} is an HDF5 file, as MATLAB's -v7.3 writes. Save it with -v7.")
+    elif content[126:128] in (b"IM", b"MI") and b"\0" in content[124:126]:
+        return _mat(content, label, name, usual, dialect.max_bytes, notes)
+    elif label.suffix.lower() == ".mat" and b"\0" in content[:4]:  # version 4 has no mark
+        return _mat(content, label, name, usual, dialect.max_bytes, notes, zipped=False)
+    elif b"%%matrixmarket" in content[:80].replace(b"\0", b"").lower():
+        return _matrix_market(source.text_of(content, label, dialect.encoding, []), label, dialect.max_bytes)
+    return _text(content, label, name, dialect, notes)
+
+
+def _chosen(names: list[str], name: str | None, usual: list[str], label: Path, notes: list[str]) -> str:
+    found = [own for own in names if own in usual or len(names) == 1] if name is None else [name] * (name in names)
+    if len(found) != 1:
+        cause = "does not show which array is meant" if name is None else f"has no array {name!r}"
+        raise InputError(f"{label} {cause}. It holds {shorten(names, 300)}; write {label}:NAME for one of them.")
+    if name is None and len(names) > 1:
+        notes.append(f"The array {found[0]!r} is read from {label}. {label}:NAME picks another.")
+    return found[0]
+
+
+def _npy(content: bytes) -> Any:
+    stream, npy = io.BytesIO(content), np.lib.format
+    shape, _, dtype = (npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0)(
+        stream
+    )
+    if dtype.hasobject:
+        raise ValueError("it holds pickled objects, which are never loaded")
+    if math.prod(shape) * dtype.itemsize > len(content):
+        raise ValueError("it is shorter than its shape")
+    return np.load(io.BytesIO(content), allow_pickle=False)
+
+
+def _mat(
+    content: bytes, label: Path, name: str | None, usual: list[str], limit: int, notes: list[str], zipped: bool = True
+) -> Any:
+    from scipy.io import loadmat, whosmat
+
+    place, left = 128, limit
+    while zipped and place + 8 <= len(content):
+        tag, size = struct.unpack_from("<II" if content[126:128] == b"IM" else ">II", content, place)
+        place += 8 + size
+        if tag == _COMPRESSED:
+            left -= len(zlib.decompressobj().decompress(content[place - size : place], left + 1))
+            if left < 0:
+                raise too_large(label, limit)
+    chosen = _chosen([entry[0] for entry in whosmat(io.BytesIO(content))], name, usual, label, notes)
+    return loadmat(io.BytesIO(content), variable_names=[chosen])[chosen]
+
+
+def _matrix_market(text: str, label: Path, limit: int) -> Any:
+    from scipy.io import mminfo, mmread
+
+    content = (text.strip() + "\n").encode()
+    if 8 * mminfo(io.BytesIO(content))[2] > limit:
+        raise too_large(label, limit)
+    return mmread(io.BytesIO(content))
+
+
+def _text(content: bytes, label: Path, name: str | None, dialect: Dialect, notes: list[str]) -> Any:
+    if (array := _complex(content)) is not None and name is None:
+        return array
+    table = table_of(content, label, dialect, [name] if name else [])
+    columns = list(range(len(table.names))) if name is None else [table.find(name)]
+    if name is None and any(table.header):
+        table.notes.append(f"Its header is left out: {shorten(table.quoted())}.")
+        if not table.header[0] and len(columns) > 1:
+            table.notes.append("Its first column has no name, and is left out as the labels of the rows.")
+            columns.pop(0)
+    array = np.column_stack([table.numbers(j) for j in columns])
+    if np.isnan(array).any():
+        i, j = np.argwhere(np.isnan(array))[0]
+        raise table.fault(columns[j], i, "is a gap, and every entry is needed. Fill it in, or pass --header.")
+    notes += [f"{label}: {note}" for note in table.notes]
+    return array
+
+
+def _complex(content: bytes) -> Any:
+    """Entries such as 1+2j or 1+2i, as NumPy and MATLAB write them; None for any other text."""
+    lines = [line for line in content[:10_000].splitlines() if not line.lstrip().startswith(b"#")]
+    if not any(line.rstrip(b" )").endswith((b"j", b"i")) or b"j)" in line or b"i," in line for line in lines):
+        return None
+    try:
+        text = content.decode("utf-8-sig").replace("i", "j").replace(",", " ").replace("+-", "-")
+        return np.loadtxt(io.StringIO(text, newline=None), complex, ndmin=2)
+    except ValueError:
+        return None

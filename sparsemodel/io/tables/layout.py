@@ -1,0 +1,257 @@
+"""Where the cells of a table are: its separator, its header, and the lines that are not data."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from sparsemodel.arrays import Array
+from sparsemodel.display import shorten
+from sparsemodel.errors import InputError
+from sparsemodel.io.files import too_large
+from sparsemodel.io.tables import cells
+from sparsemodel.io.tables.source import Dialect
+
+BLANKS, ONE_COLUMN = " ", "\x1f"
+SEPARATORS = ("\t", ";", ",", "|", BLANKS)
+SPELLED = {"tab": "\t", "\\t": "\t", "space": BLANKS, "none": ONE_COLUMN}
+SAMPLED_ROWS, SAMPLED_COLUMNS = 200, 40  # the layout is worked out from this corner
+
+_NOT_COMMENTS = "|".join([r"#\d", r"#{4,}[,;\t]", *map(re.escape, cells.ERRORS)])
+_COMMENT = re.compile(rf"^ *(?!{_NOT_COMMENTS})(?:#|%+ |%+$|```).*", re.M | re.I)
+_SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|mean|average|合计|合計|итого)\W*", re.I)
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """The text of every cell. Row i is the file's row i + 1, as a spreadsheet would count."""
+
+    cells: Array
+    separator: str | None = None
+    comments: tuple[tuple[int, str], ...] = ()  # their rows are empty in `cells`
+
+
+def key(name: str) -> str:
+    """What is left of a name without its letter case and stray spaces."""
+    return " ".join(cells.tidy(name).casefold().split())
+
+
+def listed(rows: Sequence[int] | Array) -> str:
+    shown = ", ".join(map(str, rows[:5])) + (f" and {len(rows) - 5:,} more" if len(rows) > 5 else "")
+    return f"row{'s' * (len(rows) > 1)} {shown}"
+
+
+def grid_of_rows(rows: list[list[str]]) -> Grid:
+    table = np.full((len(rows), max(map(len, rows), default=0)), "", object)
+    for i, row in enumerate(rows):
+        table[i, : len(row)] = row
+    return Grid(table)
+
+
+def grid_of_text(text: str, name: Path, dialect: Dialect) -> Grid:
+    import pandas as pd
+
+    separator = SPELLED.get(dialect.separator or "", dialect.separator)
+    if separator is not None and (len(separator) != 1 or not separator.isascii() or separator in '"\r\n'):
+        raise InputError(f"--separator is one character, or tab, space or none, not {separator!r}.")
+    if declared := re.match(r'"?sep=([!#-~\t])"?[,;\t]*(?=\n)', text, re.I):
+        separator, text = separator or declared[1], text[declared.end() :]
+    text, comments = _without_comments(text)
+    if not text.strip():
+        return Grid(np.empty((0, 0), object))
+    lines = [found[0] for found in islice(re.finditer(r"^.*\S.*", text[: 2**22], re.M), SAMPLED_ROWS)]
+    separator = separator or _separator(lines, name, dialect)
+    width = max(len(_split(line, separator)) for line in lines or [""]) + 1
+    if width * text.count("\n") > 2 * dialect.max_bytes:
+        raise too_large(name, dialect.max_bytes)
+    try:
+        # The first line sets the width, so one of our own goes in front.
+        frame = pd.read_csv(
+            io.BytesIO((separator.join("x" * width) + "\n" + text).encode(errors="replace")),
+            sep=r"\s+" if separator == BLANKS else separator,
+            header=None,
+            dtype=object,
+            na_filter=False,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+        )
+    except pd.errors.ParserError as error:
+        if found := re.search(r"in line (\d+), saw", str(error)):
+            raise too_wide(name, int(found[1]) - 1) from None
+        place = f", row {found[1]}" if (found := re.search(r"starting at row (\d+)", str(error))) else ""
+        cause = "a quotation mark is never closed" if found else shorten(error)
+        raise InputError(f"{name}{place}: {cause}. Correct the file, or name its --separator.") from None
+    return Grid(frame.to_numpy()[1:], separator, comments)
+
+
+def too_wide(name: Path, row: int) -> InputError:
+    return InputError(
+        f"{name}, row {row}: it has more cells than the table has columns. Put quotation marks around a cell that "
+        "holds the separator, or pass --separator or --header."
+    )
+
+
+def _without_comments(text: str) -> tuple[str, tuple[tuple[int, str], ...]]:
+    kept, comments, end, row = [], [], 0, 0
+    for found in _COMMENT.finditer(text) if any(mark in text for mark in "#%`") else ():
+        if found[0].count('"') % 2 == 0:  # or else it ends a quoted cell
+            kept.append(text[end : found.start()])
+            row, end = row + kept[-1].count("\n"), found.end()
+            comments.append((row, found[0]))
+    return "".join([*kept, text[end:]]), tuple(comments)
+
+
+def _split(line: str, separator: str) -> list[str]:
+    if separator == BLANKS:
+        line = line.replace("\t", " ").strip(" ")
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:  # a cell of enormous length
+        return line.split(separator)
+
+
+def _separator(lines: list[str], name: Path, dialect: Dialect) -> str:
+    """The one that puts the most digits into numbers and dates, in rows of like length."""
+    lines = [line if len(line) < 400 else line[:400] for line in lines[:60]]
+
+    def score(separator: str) -> int:
+        rows = [_split(line, separator) for line in lines]
+        if separator != ONE_COLUMN and 2 * sum(len(row) > 1 for row in rows[len(rows) // 2 :]) < len(rows) / 2:
+            return -1
+        return sum(sum(map(str.isdigit, cell)) for row in rows for cell in row if cells.is_value(cell))
+
+    scores = {separator: score(separator) for separator in (*SEPARATORS, ONE_COLUMN)}
+    # Blanks also split titles and texts, whose digits must not outvote a real separator.
+    best = max(scores, key=lambda s: scores[s] * (0.9 if s == BLANKS else 1.1 if s in "\t;" else 1))
+    if best not in (",", BLANKS, ONE_COLUMN):
+        return best
+    values = [line for line in lines if any(map(cells.is_value, _split(line, best)))]
+    if best == ONE_COLUMN and scores[BLANKS] == scores[best]:
+        best = BLANKS
+    if best == ONE_COLUMN or not values or not all(cells.is_number(line) for line in values[len(values) // 4 :]):
+        return best
+    # Each line is also a single number, such as 1,5 or 1 234.
+    first = next(i for i, line in enumerate(lines) if cells.is_number(line))
+    if len(Counter(len(_split(line, best)) for line in lines[first:] if cells.is_number(line))) > 1:
+        return ONE_COLUMN
+    if first:
+        return best if len(_split(lines[first - 1], best)) > 1 else ONE_COLUMN
+    if best == BLANKS or dialect.decimal:
+        return ONE_COLUMN if best == dialect.decimal else best
+    raise InputError(
+        f"{name}: {lines[0].strip()!r} could be one number or several. Pass --separator , for several columns, or "
+        "--separator none for one."
+    )
+
+
+def arrange(
+    grid: Grid, name: Path, header: int | None, wanted: Collection[str], notes: list[str]
+) -> tuple[list[str] | None, Array]:
+    """The names of the columns if there are any, and the rows of data. `wanted` names help to find the header."""
+    table = grid.cells
+    filled = table != ""
+    for i in np.flatnonzero(filled.sum(axis=1) == 1) if grid.separator != ONE_COLUMN else ():
+        filled[i] &= bool(table[i, filled[i].argmax()].strip())
+    rows = np.flatnonzero(filled.any(axis=1))
+    if not rows.size:
+        raise InputError(f"{name} is empty. Check the export that made it.")
+    if header is None:
+        at, start = _header(table, filled, rows[:SAMPLED_ROWS], {key(word) for word in wanted}, grid.separator)
+    else:
+        at, start = header - 1 if header else None, header
+    body = rows[rows >= start]
+    end = body.size
+    while end > max(body.size - 5, 1) and _is_footer(table[body[end - 1]], table[body[0]]):
+        end -= 1
+    body, footer = body[:end], body[end:]
+    if not body.size:
+        raise InputError(f"{name} has no rows of data below its header. Check the export, or pass --header.")
+
+    names = None if at is None else [" ".join(cell.split()) for cell in table[at]]
+    above = [(row, line) for row, line in grid.comments if row < body[0] and line.strip("#% `")]
+    if above and (header is None if at is None else not filled[at].any()):  # as NumPy writes a header
+        row, line = above[-1] if at is None else next((entry for entry in above if entry[0] == at), above[-1])
+        words = [word.strip() for word in _split(line.lstrip("#% "), grid.separator or ",")]
+        if len(words) == np.flatnonzero(filled[body].any(axis=0))[-1] + 1 and not any(map(cells.is_value, words)):
+            at, names = row, words + [""] * (table.shape[1] - len(words))
+
+    skipped = sorted({*rows[rows < start].tolist(), *(row for row, _ in grid.comments)} - {at})
+    if skipped:
+        notes.append(f"Left out as titles, units or comments: {listed([row + 1 for row in skipped])}.")
+    if footer.size:
+        notes.append(f"Left out as totals or footnotes: {listed(footer + 1)}.")
+    empty = np.setdiff1d(np.arange(body[0], body[-1]), np.append(body, skipped), assume_unique=True)
+    if empty.size:
+        notes.append(f"Left out as empty: {listed(empty + 1)}.")
+    if header is None and at is not None and names and any(map(cells.is_value, names[:SAMPLED_COLUMNS])):
+        notes.append(f"Row {at + 1} is taken for the header, though it holds numbers. If it is data, pass --header 0.")
+    _require_even(name, filled, body, at, grid.separator)
+    return names, body
+
+
+def _header(
+    table: Array, filled: Array, rows: Array, wanted: set[str], separator: str | None
+) -> tuple[int | None, int]:
+    """The row of the names, and the first row that may be data."""
+    corner = table[rows, :SAMPLED_COLUMNS]
+    value = np.vectorize(cells.is_value, otypes=[bool])(corner)
+    text = ~value & ~np.vectorize(cells.is_gap, otypes=[bool])(corner)
+    half = rows.size // 2
+    of_values = value[half:].sum(axis=0) >= np.maximum(text[half:].sum(axis=0), 1)
+    clean = value.any(axis=1) & ~(text & of_values).any(axis=1)
+    fill = filled[rows].sum(axis=1)
+    if not clean.any():
+        return int(rows[0]), int(rows[0]) + 1
+    for i in np.flatnonzero(~value.any(axis=1) & text.any(axis=1)):
+        if fill[i] > fill[:i].max(initial=0) and clean[i:].sum() > clean[:i].sum():
+            clean[:i] = False  # details of the export, such as "Rows, 120", above a wider header
+    first = int(clean.argmax())
+    width = int(np.median(fill[clean]))
+    least = width if separator == BLANKS else min(width, max(2, (width + 1) // 2))
+
+    def merit(i: int) -> tuple[int, bool, int, int]:
+        names = {key(cell) for cell in table[rows[i]]}
+        return len(names & wanted), fill[i] >= width - 1, len(set(corner[i][text[i]])), i if width == 1 else -i
+
+    candidates = [i for i in range(first) if text[i].any() and (fill[i] >= least or merit(i)[0] or _indexed(corner[i]))]
+    if not candidates:
+        return None, int(rows[next(i for i in range(first + 1) if clean[i] or not text[i].any())])
+    at = max(candidates[-3:], key=merit)
+    units = at + 1 < first and width > 1 and not value[at + 1].any()
+    return int(rows[at]), int(rows[at + units]) + 1
+
+
+def _indexed(row: Array) -> bool:
+    """Whether this is how pandas heads a series: nothing above the index, and then the name."""
+    return row.size > 1 and not row[0] and bool(row[1])
+
+
+def _is_footer(row: Array, first: Array) -> bool:
+    used = [j for j, cell in enumerate(row) if cell.strip()]
+    if not used:
+        return False
+    label = row[used[0]].strip()
+    lone = used == [0] and sum(map(bool, first)) > 1 and not cells.is_value(label) and not cells.is_gap(label)
+    return lone or bool(_SUMMARY.fullmatch(label) and not _SUMMARY.fullmatch(first[used[0]].strip()))
+
+
+def _require_even(name: Path, filled: Array, body: Array, at: int | None, separator: str | None) -> None:
+    """A separator too many or, between blanks, a cell too few would move values into the wrong column."""
+    if separator is None:
+        return
+    ends = filled.shape[1] - filled[:, ::-1].argmax(axis=1)
+    named = at is not None and filled[at].any()
+    width = ends[at] if named else np.bincount(ends[body]).argmax() if separator == BLANKS else filled.shape[1] - 1
+    if (beyond := body[ends[body] > width]).size:
+        raise too_wide(name, beyond[0] + 1)
+    if separator == BLANKS and (short := body[ends[body] < width]).size:
+        raise InputError(
+            f"{name}, row {short[0] + 1}: it has {ends[short[0]]} cells of {width}, and blanks do not show which is "
+            "missing. Write NA in the gap, and quotation marks around a name that holds a blank."
+        )
