@@ -1,42 +1,12 @@
 """State a sparse or convex model in CVXPY or by name, solve it fast, and prove the answer."""
 
-from sparsemodel import analysis, operators, prox, testing
-from sparsemodel.errors import InputError, SparseModelError, SparseModelWarning, UnprovenWarning
-from sparsemodel.forms.base import Iterate
-from sparsemodel.forms.basis_pursuit import BasisPursuit
-from sparsemodel.forms.bpdn import BPDN
-from sparsemodel.forms.certificate import Certificate
-from sparsemodel.forms.composite import Composite
-from sparsemodel.forms.composites.term import Term
-from sparsemodel.forms.conic import Conic
-from sparsemodel.forms.custom import CustomForm
-from sparsemodel.forms.dantzig import Dantzig
-from sparsemodel.forms.dictionary_learning import DictionaryLearning
-from sparsemodel.forms.frame_design import FrameDesign
-from sparsemodel.forms.generalized_lasso import GeneralizedLasso
-from sparsemodel.forms.hodrick_prescott import HodrickPrescott
-from sparsemodel.forms.lasso import Lasso
-from sparsemodel.forms.lasso_ball import LassoBall
-from sparsemodel.forms.least_squares import LeastSquares
-from sparsemodel.forms.lp import LP
-from sparsemodel.forms.qp import QP
-from sparsemodel.forms.sparse_approximation import SparseApproximation
-from sparsemodel.forms.trend_filter import TrendFilter
-from sparsemodel.forms.truss import Truss
-from sparsemodel.io.mps import read_mps
-from sparsemodel.io.saved import load, save
-from sparsemodel.operators import Operator, operator
-from sparsemodel.plotting.plot import plot
-from sparsemodel.prox.check import check_prox
+import importlib.util
+from typing import TYPE_CHECKING, Any
+
 from sparsemodel.solving import cvxpy_method
-from sparsemodel.solving.explain import explain, recognize, solvers
-from sparsemodel.solving.path import path
-from sparsemodel.solving.registry import register
-from sparsemodel.solving.result import Result
-from sparsemodel.solving.solve import certify, solve
-from sparsemodel.solving.tuning import choose_lam
-from sparsemodel.validation.conformance import conformance
-from sparsemodel.validation.crosscheck import crosscheck
+
+if TYPE_CHECKING:
+    from sparsemodel.public import *
 
 __version__ = "0.1.0"
 
@@ -89,5 +59,24 @@ __all__ = [
     "solvers",
     "testing",
 ]
+
+
+def _loaded(name: str) -> Any:
+    """NumPy, SciPy and the forms take most of a second to import, which `sparsemodel --help` must not wait for."""
+    if name.isidentifier() and not name.startswith("_") and importlib.util.find_spec(f"{__name__}.{name}"):
+        return importlib.import_module(f"{__name__}.{name}")
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    public = importlib.import_module(f"{__name__}.public")
+    globals().update({each: getattr(public, each) for each in __all__})
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
+
+if not TYPE_CHECKING:  # a type checker would take any misspelt name for an attribute
+    __getattr__ = _loaded
 
 cvxpy_method.install()

@@ -1,5 +1,6 @@
 """The `sparsemodel` command."""
 
+import importlib
 import io
 import os
 import sys
@@ -7,28 +8,42 @@ import warnings
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from sparsemodel import __version__
-from sparsemodel.cli.conformance import conformance
-from sparsemodel.cli.demo import demo
-from sparsemodel.cli.lasso import lasso
-from sparsemodel.cli.output import Exit
-from sparsemodel.cli.problems import check, solve, solvers
-from sparsemodel.cli.recover import recover
-from sparsemodel.cli.trend import trend
-from sparsemodel.cli.truss import truss
 from sparsemodel.errors import SparseModelError, UnprovenWarning
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-app.command()(solve)
-app.command()(check)
-app.command()(conformance)
-app.command()(solvers)
-app.command()(trend)
-app.command()(lasso)
-app.command()(recover)
-app.command()(truss)
-app.command()(demo)
+COMMANDS = {
+    "solve": ("problems", "Solve the problem in a file, and prove the answer."),
+    "check": ("problems", "Hold the solvers against the ground truth on a file."),
+    "conformance": ("conformance", "Hold one solver against a battery of hard cases."),
+    "solvers": ("problems", "List the installed solvers."),
+    "trend": ("trend", "Fit a trend with few kinks to a column of a table."),
+    "lasso": ("lasso", "Predict one column of a table from few of the others."),
+    "recover": ("recover", "Recover a sparse x from measurements b = Ax."),
+    "truss": ("truss", "Design the stiffest truss of a given volume."),
+    "demo": ("demo", "Explain, solve and cross-check a LASSO on share prices."),
+}
+"""For each command, the module that holds a function of its name, and its line in `sparsemodel --help`."""
+
+SETTINGS: dict[str, Any] = {"add_completion": False, "pretty_exceptions_enable": False, "rich_markup_mode": None}
+
+
+class _OnDemand(TyperGroup):
+    """The library is imported only once a command is chosen, so that `--help` and `--version` answer at once."""
+
+    def resolve_command(self, ctx: Any, args: list[str]) -> Any:
+        name, _, rest = super().resolve_command(ctx, args)
+        assert name is not None
+        importlib.import_module("sparsemodel.public")
+        chosen = typer.Typer(**SETTINGS)
+        chosen.command(name)(getattr(importlib.import_module(f"{__name__}.{COMMANDS[name][0]}"), name))
+        return name, typer.main.get_command(chosen), rest
+
+
+app = typer.Typer(cls=_OnDemand, no_args_is_help=True, **SETTINGS)
+for _name, (_, _line) in COMMANDS.items():
+    app.command(_name, help=_line)(lambda: None)
 
 
 def _show_version(asked: bool) -> None:
@@ -41,7 +56,10 @@ def _show_version(asked: bool) -> None:
 def sparsemodel(
     version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
 ) -> None:
-    """Solve sparse and convex models, and prove the answer."""
+    """Solve sparse and convex models, and prove the answer.
+
+    Example: sparsemodel trend prices.csv --column Close --time Date --kinks 4
+    """
 
 
 class _Output(io.FileIO):
@@ -71,5 +89,7 @@ def main() -> None:
     try:
         app()
     except SparseModelError as error:
+        from sparsemodel.cli.output import Exit
+
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(Exit.BAD_INPUT)

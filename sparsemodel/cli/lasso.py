@@ -16,8 +16,8 @@ from sparsemodel.cli.plugins import Plugins
 from sparsemodel.display import Table, number
 from sparsemodel.errors import InputError
 from sparsemodel.io.files import MAX_BYTES
-from sparsemodel.io.tables.source import Dialect
-from sparsemodel.io.tables.table import DataTable, read_table
+from sparsemodel.io.spreadsheets.source import Dialect
+from sparsemodel.io.spreadsheets.table import DataTable, read_table
 from sparsemodel.solving.regression import Regression, held_out_errors
 from sparsemodel.solving.solve import solve
 from sparsemodel.solving.tuning import RULES

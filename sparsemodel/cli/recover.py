@@ -19,7 +19,7 @@ from sparsemodel.forms.bpdn import BPDN
 from sparsemodel.forms.sparse_approximation import SparseApproximation
 from sparsemodel.io.files import MAX_BYTES, replacing, too_large
 from sparsemodel.io.matrices import located, read_array
-from sparsemodel.io.tables.source import STANDARD_INPUT, Dialect
+from sparsemodel.io.spreadsheets.source import STANDARD_INPUT, Dialect
 from sparsemodel.plotting.runs import plot_solution
 from sparsemodel.solving.result import Result, Status
 from sparsemodel.solving.solve import solve

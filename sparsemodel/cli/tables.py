@@ -11,7 +11,7 @@ from sparsemodel.cli import output
 from sparsemodel.display import shorten
 from sparsemodel.errors import InputError
 from sparsemodel.io.files import replacing, require_writable
-from sparsemodel.io.tables.source import STANDARD_INPUT
+from sparsemodel.io.spreadsheets.source import STANDARD_INPUT
 
 FileArgument = Annotated[
     Path, typer.Argument(metavar="FILE", help="A table in CSV, TSV, plain columns or xlsx; - for standard input.")

@@ -15,8 +15,8 @@ from sparsemodel.display import Table, number
 from sparsemodel.errors import InputError
 from sparsemodel.forms.trend_filter import TrendFilter
 from sparsemodel.io.files import MAX_BYTES
-from sparsemodel.io.tables.source import Dialect
-from sparsemodel.io.tables.table import DataTable, read_table
+from sparsemodel.io.spreadsheets.source import Dialect
+from sparsemodel.io.spreadsheets.table import DataTable, read_table
 from sparsemodel.plotting.trend import plot_trend
 from sparsemodel.solving.result import Result
 from sparsemodel.solving.solve import solve

@@ -7,8 +7,9 @@ from sparsemodel.errors import MissingExtraError
 if importlib.util.find_spec("sklearn") is None:
     raise MissingExtraError("sparsemodel.estimators needs scikit-learn. Run: pip install 'sparsemodel[sklearn]'")
 
+from sparsemodel.estimators.dictionary import DictionaryLearning
 from sparsemodel.estimators.greedy import OrthogonalMatchingPursuit
 from sparsemodel.estimators.lasso import ElasticNet, Lasso, LassoCV
 from sparsemodel.estimators.trend import TrendFilter
 
-__all__ = ["ElasticNet", "Lasso", "LassoCV", "OrthogonalMatchingPursuit", "TrendFilter"]
+__all__ = ["DictionaryLearning", "ElasticNet", "Lasso", "LassoCV", "OrthogonalMatchingPursuit", "TrendFilter"]

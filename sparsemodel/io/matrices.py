@@ -16,9 +16,9 @@ from sparsemodel.display import shorten
 from sparsemodel.errors import InputError
 from sparsemodel.io.files import too_large
 from sparsemodel.io.saved import archived_array
-from sparsemodel.io.tables import source
-from sparsemodel.io.tables.source import Dialect
-from sparsemodel.io.tables.table import table_of
+from sparsemodel.io.spreadsheets import source
+from sparsemodel.io.spreadsheets.source import Dialect
+from sparsemodel.io.spreadsheets.table import table_of
 
 _COMPRESSED = 15  # the tag of a zipped variable in a .mat file
 

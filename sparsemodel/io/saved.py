@@ -4,6 +4,7 @@ Nothing is pickled. A form is saved as those of its dataclass fields that its co
 that constructor, so a file gets the checks that any other input does.
 """
 
+import importlib
 import inspect
 import json
 import math
@@ -128,6 +129,7 @@ def _forms() -> dict[str, Any]:
             yield child
             yield from descendants(child)
 
+    importlib.import_module("sparsemodel.public")  # a form is known only once its module has run
     own = (kind for kind in descendants(Form) if kind.__module__.startswith("sparsemodel."))
     return {kind.__name__: kind for kind in own if not inspect.isabstract(kind)}
 

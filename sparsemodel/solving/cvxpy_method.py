@@ -6,8 +6,6 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-from sparsemodel.solving.solve import solve_method
-
 
 def install() -> None:
     if "cvxpy" in sys.modules:
@@ -17,7 +15,13 @@ def install() -> None:
 
 
 def _register(cvxpy: ModuleType) -> None:
-    cvxpy.Problem.register_solve("sparsemodel", solve_method)
+    cvxpy.Problem.register_solve("sparsemodel", _solve)
+
+
+def _solve(problem: Any, *arguments: Any, **options: Any) -> Any:
+    from sparsemodel.solving.solve import solve_method
+
+    return solve_method(problem, *arguments, **options)
 
 
 class _AfterImport:

@@ -7,14 +7,11 @@ ESTIMATORS = [
     estimators.ElasticNet(),
     estimators.LassoCV(alphas=5, cv=3),
     estimators.OrthogonalMatchingPursuit(),
-    estimators.TrendFilter(alpha=0.01),
+    estimators.TrendFilter(alpha=0.01),  # at 1, the answer is a straight line, and no iteration is there to count
+    estimators.DictionaryLearning(3),
 ]
 
 
-def exemptions(estimator):
-    return {}
-
-
-@parametrize_with_checks(ESTIMATORS, expected_failed_checks=exemptions)
+@parametrize_with_checks(ESTIMATORS)
 def test_scikit_learns_own_checks_pass(estimator, check):
     check(estimator)

@@ -8,7 +8,7 @@ import numpy as np
 
 from sparsemodel.arrays import Array
 from sparsemodel.errors import InputError
-from sparsemodel.io.tables import cells
+from sparsemodel.io.spreadsheets import cells
 
 CENTURY_TURNS_AT = 50
 WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}

@@ -15,8 +15,8 @@ from sparsemodel.arrays import Array
 from sparsemodel.display import shorten
 from sparsemodel.errors import InputError
 from sparsemodel.io.files import too_large
-from sparsemodel.io.tables import cells
-from sparsemodel.io.tables.source import Dialect
+from sparsemodel.io.spreadsheets import cells
+from sparsemodel.io.spreadsheets.source import Dialect
 
 BLANKS, ONE_COLUMN = " ", "\x1f"
 SEPARATORS = ("\t", ";", ",", "|", BLANKS)

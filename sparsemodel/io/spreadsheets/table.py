@@ -15,10 +15,10 @@ from sparsemodel import checks
 from sparsemodel.arrays import Array
 from sparsemodel.display import shorten
 from sparsemodel.errors import InputError
-from sparsemodel.io.tables import cells, layout, source
-from sparsemodel.io.tables.dates import read_dates
-from sparsemodel.io.tables.layout import SAMPLED_ROWS, key, listed
-from sparsemodel.io.tables.source import Dialect
+from sparsemodel.io.spreadsheets import cells, layout, source
+from sparsemodel.io.spreadsheets.dates import read_dates
+from sparsemodel.io.spreadsheets.layout import SAMPLED_ROWS, key, listed
+from sparsemodel.io.spreadsheets.source import Dialect
 
 MOST_NAMES = 40  # in a message
 
