@@ -1,5 +1,6 @@
 """`sparsemodel lasso`."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass
 from functools import partial
@@ -88,11 +89,12 @@ def lasso(
     names, X, y = _data(table, goal := table.find(target), column or [], ignore or [])
     if lam is None and y.size < max(folds, 3):
         raise InputError(f"{table.source} has {y.size} whole rows, too few for {folds} folds. Pass --lam or --folds.")
+    model, curve = Regression(X, y, standardise=True), None
+    form = model.lasso(0.0)
+    tables.check_solver(form.with_lam(1.0 if lam is None else lam), solver, tol, time_limit)
     tables.tell(table.notes)
 
     options: dict[str, Any] = {"solver": solver, "tol": tol, "time_limit": time_limit}
-    model, curve = Regression(X, y, standardise=True), None
-    form = model.lasso(0.0)
     if lam is None:
         tables.tell([f"Choosing lam by {folds}-fold cross-validation. --lam sets it instead."])
         curve = _cross_validated(X, y, form.lam_max, folds, seed, options)
@@ -127,6 +129,10 @@ def _data(table: DataTable, goal: int, only: list[str], ignored: list[str]) -> t
         for kind in dict.fromkeys(kind for kind in kinds.values() if kind != "numbers"):
             table.notes.append(f"Left out as {kind}: column {table.quoted([j for j in kinds if kinds[j] == kind])}.")
         chosen = [j for j in kinds if kinds[j] == "numbers"]
+        if dated := [j for j in chosen if re.search(r"\b(date|datum)\b", table.names[j], re.I)]:
+            table.notes.append(
+                f"Column {table.quoted(dated)} holds numbers, and is a predictor unless you --ignore it."
+            )
     if not chosen:
         raise InputError(f"{table.source} has no other column of numbers to predict from. It has {table.quoted()}.")
     X = np.column_stack([table.numbers(j) for j in chosen])

@@ -70,8 +70,9 @@ def recover(
         if 8 * np.prod(b.shape, dtype=float) > max_bytes:
             raise too_large(b_file, max_bytes)
         b = b.toarray()
-    b = _matched(A, b, matrix, data, several=k is not None)
+    b = _matched(A, b, matrix, data, notes, several=k is not None)
     problem = SparseApproximation(A, b, k) if k is not None else BPDN(A, b, sigma) if sigma else BasisPursuit(A, b)
+    tables.check_solver(problem, solver, tol, time_limit)
     tables.tell(notes)
 
     result = solve(problem, solver, tol=tol, time_limit=time_limit)
@@ -92,14 +93,15 @@ def recover(
     raise typer.Exit(output.exit_status(result))
 
 
-def _matched(A: Any, b: Any, matrix: str, data: str, several: bool) -> Any:
+def _matched(A: Any, b: Any, matrix: str, data: str, notes: list[str], several: bool) -> Any:
     if A.ndim != 2:
         raise InputError(f"{matrix} holds a vector, not a matrix. Give the matrix first, and then the data.")
     if b.size == A.shape[0] and max(b.shape, default=1) == b.size:
         return b.ravel()
     if b.ndim < 2 or b.shape[0] != A.shape[0]:
+        read = "".join(f"{note} " for note in notes)
         remedy = "Transpose the matrix." if b.size == A.shape[1] else "Give one measurement for each row."
-        raise InputError(f"{matrix} is {A.shape[0]} x {A.shape[1]}, but {data} has shape {b.shape}. {remedy}")
+        raise InputError(f"{matrix} is {A.shape[0]} x {A.shape[1]}, but {data} has shape {b.shape}. {read}{remedy}")
     if not several:
         raise InputError(f"{data} has {b.shape[1]} columns, and only --k takes several signals. Give one column.")
     return b

@@ -7,11 +7,15 @@ from typing import Annotated, Any
 
 import typer
 
+from sparsemodel import checks
 from sparsemodel.cli import output
 from sparsemodel.display import shorten
 from sparsemodel.errors import InputError
+from sparsemodel.forms.base import Form
+from sparsemodel.forms.readings import Readings
 from sparsemodel.io.files import replacing, require_writable
 from sparsemodel.io.spreadsheets.source import STANDARD_INPUT
+from sparsemodel.solving import choice
 
 FileArgument = Annotated[
     Path, typer.Argument(metavar="FILE", help="A table in CSV, TSV, plain columns or xlsx; - for standard input.")
@@ -44,6 +48,14 @@ def check_targets(out: Path | None, plot: Path | None, *inputs: Path, formats: S
         require_writable(plot, sources)
         if plot.suffix.lower() not in PICTURES:
             raise InputError(f"--plot {plot} names no format of picture. End it in {' or '.join(PICTURES)}.")
+
+
+def check_solver(problem: Form, solver: str, tol: float, time_limit: float | None) -> None:
+    """Before any note is printed, so that bad input gets one message."""
+    checks.tolerance(tol)
+    checks.seconds("--time-limit", time_limit)
+    if solver != "auto":
+        choice.named(solver, Readings(problem))
 
 
 def tell(notes: Iterable[str]) -> None:

@@ -73,6 +73,7 @@ def trend(
     table = read_table(file, dialect, [name for name in (column, time) if name])
     chosen_by = "user" if lam is not None else "cross-validation" if kinks is None else "kinks"
     problem, time_name = _problem(table, column, time, penalty, order, folds if chosen_by == "cross-validation" else 0)
+    tables.check_solver(problem, solver, tol, time_limit)
     tables.tell(table.notes)
     del table  # its text takes more memory than the solve
 

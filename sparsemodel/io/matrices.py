@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import struct
 import zipfile
 import zlib
@@ -118,7 +119,12 @@ def _mat(
 def _matrix_market(text: str, label: Path, limit: int) -> Any:
     from scipy.io import mminfo, mmread
 
-    content = (text.strip() + "\n").encode()
+    text = text.replace("\xa0", " ").rstrip() + "\n"
+    # SciPy would read 1,5 as 1.
+    if stray := re.search(r"^(?![ \t]*%)[-+.0-9eE \t]*[^-+.0-9eE \t\n]", text, re.M):
+        line = text.count("\n", 0, stray.start()) + 1
+        raise InputError(f"{label}, line {line}: {stray[0][-1]!r} has no place in a number such as -1.5e3. Correct it.")
+    content = text.lstrip().encode()
     if 8 * mminfo(io.BytesIO(content))[2] > limit:
         raise too_large(label, limit)
     return mmread(io.BytesIO(content))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +15,7 @@ from sparsemodel.display import Report, Table, number
 from sparsemodel.errors import InputError, warn
 from sparsemodel.forms.readings import Readings
 from sparsemodel.forms.trend_filter import TrendFilter
+from sparsemodel.solving.progress import ProgressBar
 from sparsemodel.solving.result import Result, Stopped
 from sparsemodel.solving.solve import solve
 
@@ -92,14 +94,16 @@ def _cross_validated(form: TrendFilter, folds: int, lams: Any, rule: str, option
         raise InputError("lams is empty. Pass one value or more, or None for a grid that starts at lam_max.")
 
     errors = np.empty((folds, lams.size))
-    for fold in range(folds):
-        out, w = inside[fold::folds], series.w.copy()
-        w[out] = 0
-        training, result = TrendFilter(series.y, 0, series.order, series.t, w), None
-        for i, lam in enumerate(lams):
-            # With less weight in the fit, the same balance needs less lam.
-            result = _solved(training, lam * w.sum() / series.w.sum(), result, options)
-            errors[fold, i] = np.average((series.y - result.x)[out] ** 2, weights=series.w[out])
+    with closing(ProgressBar("cross-validation", 0.0, options.pop("progress", None))) as bar:
+        for fold in range(folds):
+            out, w = inside[fold::folds], series.w.copy()
+            w[out] = 0
+            training, result = TrendFilter(series.y, 0, series.order, series.t, w), None
+            for i, lam in enumerate(lams):
+                # With less weight in the fit, the same balance needs less lam.
+                result = _solved(training, lam * w.sum() / series.w.sum(), result, options)
+                errors[fold, i] = np.average((series.y - result.x)[out] ** 2, weights=series.w[out])
+                bar.show((fold * lams.size + i + 1) / errors.size, f"fold {fold + 1} of {folds}")
     means, spreads = errors.mean(axis=0), errors.std(axis=0, ddof=1) / math.sqrt(folds)
     best = int(means.argmin())
     if rule == "1se":

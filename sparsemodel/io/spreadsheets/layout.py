@@ -3,7 +3,6 @@
 import csv
 import io
 import re
-from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -118,11 +117,15 @@ def _split(line: str, separator: str) -> list[str]:
 
 def _separator(lines: list[str], name: Path, dialect: Dialect) -> str:
     """The one that puts the most digits into numbers and dates, in rows of like length."""
-    lines = [line if len(line) < 400 else line[:400] for line in lines[:60]]
+    lines = [line[:400] for line in lines[:60]]
+
+    def mostly_split(rows: list[list[str]]) -> bool:
+        splits = [len(row) > 1 for row in rows if any(map(cells.is_value, row))]
+        return 2 * sum(splits) > len(splits)
 
     def score(separator: str) -> int:
         rows = [_split(line, separator) for line in lines]
-        if separator != ONE_COLUMN and 2 * sum(len(row) > 1 for row in rows[len(rows) // 2 :]) < len(rows) / 2:
+        if separator != ONE_COLUMN and not mostly_split(rows):
             return -1
         return sum(sum(map(str.isdigit, cell)) for row in rows for cell in row if cells.is_value(cell))
 
@@ -138,7 +141,7 @@ def _separator(lines: list[str], name: Path, dialect: Dialect) -> str:
         return best
     # Each line is also a single number, such as 1,5 or 1 234.
     first = next(i for i, line in enumerate(lines) if cells.is_number(line))
-    if len(Counter(len(_split(line, best)) for line in lines[first:] if cells.is_number(line))) > 1:
+    if len({len(_split(line, best)) for line in lines[first:] if cells.is_number(line)}) > 1:
         return ONE_COLUMN
     if first:
         return best if len(_split(lines[first - 1], best)) > 1 else ONE_COLUMN
@@ -212,6 +215,9 @@ def _header(
         if fill[i] > fill[:i].max(initial=0) and clean[i:].sum() > clean[:i].sum():
             clean[:i] = False  # details of the export, such as "Rows, 120", above a wider header
     first = int(clean.argmax())
+    numbered = {str(j + 1) for j in range(table.shape[1])}
+    if (wanted - numbered) & {key(cell) for cell in table[rows[first]]} or _is_counted(corner[first : first + 2]):
+        return int(rows[first]), int(rows[first]) + 1  # names that are numbers, such as years
     width = int(np.median(fill[clean]))
     least = width if separator == BLANKS else min(width, max(2, (width + 1) // 2))
 
@@ -220,11 +226,28 @@ def _header(
         return len(names & wanted), fill[i] >= width - 1, len(set(corner[i][text[i]])), i if width == 1 else -i
 
     candidates = [i for i in range(first) if text[i].any() and (fill[i] >= least or merit(i)[0] or _indexed(corner[i]))]
-    if not candidates:
-        return None, int(rows[next(i for i in range(first + 1) if clean[i] or not text[i].any())])
+    spoilt = [i for i in candidates if not merit(i)[0] and _is_spoilt(corner[i, value[i]], corner[i, text[i]])]
+    if candidates == spoilt:
+        return None, int(rows[next(i for i in range(first + 1) if clean[i] or i in spoilt or not text[i].any())])
     at = max(candidates[-3:], key=merit)
     units = at + 1 < first and width > 1 and not value[at + 1].any()
     return int(rows[at]), int(rows[at + units]) + 1
+
+
+def _is_spoilt(values: Array, texts: Array) -> bool:
+    """Whether these are data with a typing error. Numbers that name columns, as years or wavelengths do, are sorted."""
+    if not values.size:
+        return False
+    if not all(map(cells.is_number, values)):
+        return values.size >= texts.size or any(re.search(r"\d", cell) for cell in texts)
+    steps = np.diff([float(re.sub(r"[^0-9]", "", re.split(r"[.,]", cell)[0]) or 0) for cell in values])
+    return not ((steps >= 0).all() or (steps <= 0).all()) or any(re.search(r"\d", cell) for cell in texts)
+
+
+def _is_counted(two_rows: Array) -> bool:
+    """Whether the first is 0, 1, 2, ..., as pandas names columns, above numbers that are not whole."""
+    names = [cell for cell in two_rows[0] if cell]
+    return len(names) > 2 and names == [str(j) for j in range(len(names))] and "." in "".join(two_rows[-1])
 
 
 def _indexed(row: Array) -> bool:

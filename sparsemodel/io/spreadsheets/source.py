@@ -73,7 +73,7 @@ def text_of(content: bytes, name: Path, encoding: str | None, notes: list[str]) 
         notes.append(f"{name} is not UTF-8, and is read as Windows-1252. If names look wrong, pass --encoding.")
     if len(re.findall("[\0-\x08\x0e-\x19]", text[:2000])) > max(len(text[:2000]) / 20, 2):
         raise InputError(f"{name} is not a table in text or xlsx. Save it as CSV, or name its --encoding.")
-    if re.search(r"[\d.,]\0+[\d.,]", text) if "\0" in text else False:
+    if "\0" in text and re.search(r"[\d.]\0+[\d.]", text):
         raise InputError(f"{name} has NUL characters inside a number, so it is damaged. Get a whole copy.")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\0", "").replace("\r\n", "\n").replace("\r", "\n")
 

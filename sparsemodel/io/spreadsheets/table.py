@@ -159,7 +159,13 @@ class DataTable:
     def _settled(self, j: int, i: int) -> str:
         """The decimal mark of a column in which every number, like 1,234, can be read in two ways."""
         if len(self._marks) == 1:
-            return next(iter(self._marks))
+            (mark,) = self._marks
+            if mark == "," or "," in self.cells[i, j]:
+                self.notes.append(
+                    f"In column {self.quoted([j])}, the decimal mark is taken to be {mark!r}, as in the other columns. "
+                    "--decimal sets it."
+                )
+            return mark
         if self._marks or self.separator == ";" or any("," in cell for cell in self.cells[:, j]):
             point, comma = (cells.value_of(cells.bare(cells.tidy(self.cells[i, j])), mark) for mark in ".,")
             raise self.fault(j, i, f"could be {point:g} or {comma:g}. Pass --decimal . or --decimal , to say which.")
