@@ -97,7 +97,8 @@ def lasso(
     options: dict[str, Any] = {"solver": solver, "tol": tol, "time_limit": time_limit}
     if lam is None:
         tables.tell([f"Choosing lam by {folds}-fold cross-validation. --lam sets it instead."])
-        curve = _cross_validated(X, y, form.lam_max, folds, seed, options)
+        with tables.searching():
+            curve = _cross_validated(X, y, form.lam_max, folds, seed, options)
         lam = curve.best(rule)
     result = solve(form.with_lam(lam), **options)
     coefficients = model.coefficients(result.flat)

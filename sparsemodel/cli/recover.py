@@ -82,6 +82,8 @@ def recover(
     print(output.as_json(fields) if json else "\n".join([output.summary(result), *_largest(result, residual)]))
     if result.status == Status.INFEASIBLE:
         tables.tell(["No x fits the data that closely. Allow for noise with a larger --sigma, or pass --k."])
+    if result.heuristic and result.status == Status.FEASIBLE:
+        tables.tell(["This x meets the constraint, but a greedy fit is seldom proven to be the best that does."])
     if out is not None and out.suffix.lower() != ".npy":
         parts = ("real", "imaginary") if problem.is_complex else ("value",)
         tables.write(out, lambda: fields, ("index", *["signal"] * (b.ndim - 1), *parts, "status"), _lines(result))
@@ -94,7 +96,7 @@ def recover(
 
 
 def _matched(A: Any, b: Any, matrix: str, data: str, notes: list[str], several: bool) -> Any:
-    if A.ndim != 2:
+    if A.ndim != 2 or (A.shape[1] == 1 and b.ndim == 2 and min(b.shape) > 1 and not several):
         raise InputError(f"{matrix} holds a vector, not a matrix. Give the matrix first, and then the data.")
     if b.size == A.shape[0] and max(b.shape, default=1) == b.size:
         return b.ravel()

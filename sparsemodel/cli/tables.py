@@ -1,7 +1,9 @@
 """What the commands that read users' data share: how a file is spelled, notes, and pictures."""
 
 import sys
-from collections.abc import Callable, Iterable, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,7 +12,7 @@ import typer
 from sparsemodel import checks
 from sparsemodel.cli import output
 from sparsemodel.display import shorten
-from sparsemodel.errors import InputError
+from sparsemodel.errors import InputError, UnprovenWarning
 from sparsemodel.forms.base import Form
 from sparsemodel.forms.readings import Readings
 from sparsemodel.io.files import replacing, require_writable
@@ -61,6 +63,17 @@ def check_solver(problem: Form, solver: str, tol: float, time_limit: float | Non
 def tell(notes: Iterable[str]) -> None:
     for note in notes:
         print(f"Note: {note}", file=sys.stderr)
+
+
+@contextmanager
+def searching() -> Iterator[None]:
+    """The result shows whether the last solve was proven, but not whether those that chose its lam were."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        yield
+    tell(dict.fromkeys(str(each.message) for each in caught if each.category is not UnprovenWarning))
+    if count := sum(each.category is UnprovenWarning for each in caught):
+        tell([f"{count} of the solves that chose lam ended unproven, so another lam may be better."])
 
 
 def printable(name: str) -> str:

@@ -81,7 +81,8 @@ def trend(
     if lam is None:
         if kinks is None:
             tables.tell([f"Choosing lam by {folds}-fold cross-validation. --lam or --kinks sets it instead."])
-        choice = choose_lam(problem, kinks=kinks, folds=folds, rule=rule, **options)
+        with tables.searching():
+            choice = choose_lam(problem, kinks=kinks, folds=folds, rule=rule, **options)
         result, penalty = choice.result, choice.lam
     else:
         result = solve(problem, **options)

@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from sparsemodel import checks
 from sparsemodel.arrays import Array
 from sparsemodel.errors import InputError
-from sparsemodel.solving.result import Result, Stopped
+from sparsemodel.solving.result import Result, Stopped, require_point
 from sparsemodel.solving.solve import solve
 
 
@@ -45,12 +45,7 @@ def solved(form: Any, **options: Any) -> Result:
     result = solve(form, **options)
     if result.stopped == Stopped.INTERRUPTED and "callback" not in options:
         raise KeyboardInterrupt
-    if result.x is None:
-        raise InputError(
-            f"{result.solver} found no fit ({result.status}): {result.certificate.reason}. "
-            "Try another solver, or a larger tol."
-        ) from result.error
-    return result
+    return require_point(result)
 
 
 class LinearModel(RegressorMixin, BaseEstimator):

@@ -16,7 +16,7 @@ from sparsemodel.operators import Operator, operator
 from sparsemodel.solving import choice
 from sparsemodel.solving.path import path
 from sparsemodel.solving.registry import REGISTRY
-from sparsemodel.solving.result import Stopped
+from sparsemodel.solving.result import Stopped, require_point
 
 
 class Centred(Operator):
@@ -125,6 +125,8 @@ def held_out_errors(
         found = path(fold.lasso(1.0, 1.0, positive, solver), fold.total * alphas, solver=solver, **options)
         if len(found.results) < alphas.size or any(r.stopped == Stopped.INTERRUPTED for r in found.results):
             raise KeyboardInterrupt
+        for result in found.results:
+            require_point(result)
         coefficients = fold.coefficients(found.x)
         residuals = X[test] @ coefficients.T + fold.intercept(coefficients) - y[test, None]
         errors.append(np.average(residuals**2, axis=0, weights=w[test]))

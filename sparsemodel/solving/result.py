@@ -10,6 +10,7 @@ import numpy as np
 
 from sparsemodel.arrays import Array
 from sparsemodel.display import Report, Table, duration, number
+from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Form
 from sparsemodel.forms.certificate import Certificate
 
@@ -133,3 +134,13 @@ class Result(Report):
         if self.remedy:
             rows.append(("remedy", self.remedy))
         return Table(f"Result: {self.status}", rows)
+
+
+def require_point(result: Result) -> Result:
+    """For a search or a fit, which cannot go on without one."""
+    if result.x is None:
+        raise InputError(
+            f"{result.solver} found no point ({result.status}): {result.certificate.reason}. "
+            "Try another solver, or a larger tol."
+        ) from result.error
+    return result

@@ -16,7 +16,7 @@ from sparsemodel.errors import InputError, warn
 from sparsemodel.forms.readings import Readings
 from sparsemodel.forms.trend_filter import TrendFilter
 from sparsemodel.solving.progress import ProgressBar
-from sparsemodel.solving.result import Result, Stopped
+from sparsemodel.solving.result import Result, Stopped, require_point
 from sparsemodel.solving.solve import solve
 
 PER_DECADE, MOST_VALUES = 4, 60
@@ -69,7 +69,7 @@ def _solved(form: TrendFilter, lam: float, start: Result | None, options: dict[s
     result = solve(form.with_lam(lam), **defaults | options)
     if result.stopped == Stopped.INTERRUPTED:
         raise KeyboardInterrupt
-    return result
+    return require_point(result)
 
 
 def _grid(form: TrendFilter) -> Array:

@@ -132,6 +132,16 @@ def test_least_squares_on_the_prostate_data_is_the_published_one(run, data):
     assert [value * table[name].std() for name, value in found.items()] == pytest.approx(published, abs=1e-6)
 
 
+@pytest.mark.parametrize("line", ["trend series.csv", "lasso houses.csv --target price"])
+def test_a_search_does_not_hide_solves_that_failed_or_were_cut_short(run, line):
+    Path("bad.py").write_text(
+        "import sparsemodel as sm\n@sm.register('bad', solves=(sm.Lasso, sm.TrendFilter))\ndef bad(p): 1 / 0"
+    )
+    status, out, err = run(f"{line} --folds 2 --plugin bad.py --solver bad")
+    assert (status, out) == (2, "") and "ZeroDivisionError" in err
+    assert "ended unproven" in run(f"{line} --folds 2 --time-limit 0")[2]
+
+
 WRITERS = {
     "m.npz": lambda: np.savez_compressed("m.npz", anything=A),
     "sparse.npz": lambda: sp.save_npz("sparse.npz", sp.csr_array(A)),

@@ -126,12 +126,32 @@ def test_other_code_pages_are_named(code, name):
         ('y,x\n1,"two\n# lines"\n2,b\n', [1, 2]),
         ("octane,900,902\n85.3,0.1,0.2\n86.1,0.3,0.4\n", [85.3, 86.1]),
         ("0,1,2\n0.5,1,2\n1.5,2,3\n", [0.5, 1.5]),
+        ("y,name\n2,Ann Lee 1\n3,Bo Li 2\n", [2, 3]),
+        ('y,"wrapped\nname"\n1,2\n3,4\n', [1, 3]),
         ("0,1,2\n5,1,2\n", [0, 5]),
         ("0.1234567890123456789,1\n1.0D+02,2\n", [0.1234567890123456789, 100]),
     ],
 )
 def test_the_first_column_is_read_as_meant(text, values):
     np.testing.assert_array_equal(read(text).numbers(0), values)
+
+
+@pytest.mark.parametrize(
+    ("text", "name"),
+    [
+        ('"x" "y"\n"1" 9 1\n"2" 9 2\n"3" 9 3\n', "y"),
+        ("tag,y\n#a,1\nb,2\n#c,3\n", "y"),
+        ("name,y\nAnn Lee 7,1\nBo Li 8,2\nCy Wu 9,3\n", "y"),
+        ("% change;x\n1;0,5\n2;0,5\n3;0,5\n", "% change"),
+    ],
+)
+def test_labels_and_marks_move_no_column_and_lose_no_row(text, name):
+    table = read(text, [name])
+    assert list(table.numbers(table.find(name))) == [1, 2, 3] and table.notes == []
+
+
+def test_a_first_row_that_may_be_a_title_is_not_read_in_silence():
+    assert "--header 1" in read("Station 12, 2024\n1.5,2.5\n2.5,3.5\n1,1\n").notes[0]
 
 
 def test_a_header_of_years_is_found_by_the_name_that_is_asked_for():

@@ -22,8 +22,9 @@ SEPARATORS = ("\t", ";", ",", "|", BLANKS)
 SPELLED = {"tab": "\t", "\\t": "\t", "space": BLANKS, "none": ONE_COLUMN}
 SAMPLED_ROWS, SAMPLED_COLUMNS = 200, 40  # the layout is worked out from this corner
 
-_NOT_COMMENTS = "|".join([r"#\d", r"#{4,}[,;\t]", *map(re.escape, cells.ERRORS)])
+_NOT_COMMENTS = "|".join([r"#\d", r"#{4,}[,;\t]", r"#\w+[,;\t]", *map(re.escape, cells.ERRORS)])
 _COMMENT = re.compile(rf"^ *(?!{_NOT_COMMENTS})(?:#|%+ |%+$|```).*", re.M | re.I)
+_QUOTED = re.compile(r'(?<![^,;|\t\n])"[^"]*(?:""[^"]*)*"')
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|mean|average|合计|合計|итого)\W*", re.I)
 
 
@@ -37,8 +38,8 @@ class Grid:
 
 
 def key(name: str) -> str:
-    """What is left of a name without its letter case and stray spaces."""
-    return " ".join(cells.tidy(name).casefold().split())
+    """What is left of a name without its letter case, stray spaces and comment mark."""
+    return " ".join(cells.tidy(name).casefold().lstrip("#% ").split()) or name.strip()
 
 
 def listed(rows: Sequence[int] | Array) -> str:
@@ -64,7 +65,8 @@ def grid_of_text(text: str, name: Path, dialect: Dialect) -> Grid:
     text, comments = _without_comments(text)
     if not text.strip():
         return Grid(np.empty((0, 0), object))
-    lines = [found[0] for found in islice(re.finditer(r"^.*\S.*", text[: 2**22], re.M), SAMPLED_ROWS)]
+    head = _QUOTED.sub(lambda cell: cell[0].replace("\n", " "), text[: 2**22])
+    lines = list(islice(filter(str.strip, head.split("\n")), SAMPLED_ROWS))
     separator = separator or _separator(lines, name, dialect)
     width = max(len(_split(line, separator)) for line in lines or [""]) + 1
     if width * text.count("\n") > 2 * dialect.max_bytes:
@@ -116,18 +118,21 @@ def _split(line: str, separator: str) -> list[str]:
 
 
 def _separator(lines: list[str], name: Path, dialect: Dialect) -> str:
-    """The one that puts the most digits into numbers and dates, in rows of like length."""
+    """The one that puts the most digits into numbers and dates, with a preference for one that gives a header."""
     lines = [line[:400] for line in lines[:60]]
 
     def mostly_split(rows: list[list[str]]) -> bool:
         splits = [len(row) > 1 for row in rows if any(map(cells.is_value, row))]
+        splits = splits or [len(row) > 1 for row in rows]
         return 2 * sum(splits) > len(splits)
 
     def score(separator: str) -> int:
         rows = [_split(line, separator) for line in lines]
         if separator != ONE_COLUMN and not mostly_split(rows):
             return -1
-        return sum(sum(map(str.isdigit, cell)) for row in rows for cell in row if cells.is_value(cell))
+        digits = sum(sum(map(str.isdigit, cell)) for row in rows for cell in row if cells.is_value(cell))
+        headed = any(1 < len(row) == len(rows[-1]) and not any(map(cells.is_value, row)) for row in rows[:-1])
+        return digits * (2 if headed else 1)
 
     scores = {separator: score(separator) for separator in (*SEPARATORS, ONE_COLUMN)}
     # Blanks also split titles and texts, whose digits must not outvote a real separator.
@@ -177,6 +182,8 @@ def arrange(
         raise InputError(f"{name} has no rows of data below its header. Check the export, or pass --header.")
 
     names = None if at is None else [" ".join(cell.split()) for cell in table[at]]
+    if names and at is not None and filled[at].sum() + 1 == filled[body[0]].sum() and _is_from_r(grid, body):
+        names, filled[at] = ["", *names[:-1]], filled[body[0]]
     above = [(row, line) for row, line in grid.comments if row < body[0] and line.strip("#% `")]
     if above and (header is None if at is None else not filled[at].any()):  # as NumPy writes a header
         row, line = above[-1] if at is None else next((entry for entry in above if entry[0] == at), above[-1])
@@ -194,6 +201,9 @@ def arrange(
         notes.append(f"Left out as empty: {listed(empty + 1)}.")
     if header is None and at is not None and names and any(map(cells.is_value, names[:SAMPLED_COLUMNS])):
         notes.append(f"Row {at + 1} is taken for the header, though it holds numbers. If it is data, pass --header 0.")
+    first = [cell for cell in table[body[0], :SAMPLED_COLUMNS] if not cells.is_gap(cell)]
+    if header is None and at is None and not all(map(cells.is_value, first)):
+        notes.append(f"Row {body[0] + 1} is taken for data. If it is the header, pass --header {body[0] + 1}.")
     _require_even(name, filled, body, at, grid.separator)
     return names, body
 
@@ -248,6 +258,11 @@ def _is_counted(two_rows: Array) -> bool:
     """Whether the first is 0, 1, 2, ..., as pandas names columns, above numbers that are not whole."""
     names = [cell for cell in two_rows[0] if cell]
     return len(names) > 2 and names == [str(j) for j in range(len(names))] and "." in "".join(two_rows[-1])
+
+
+def _is_from_r(grid: Grid, body: Array) -> bool:
+    """R's write.table numbers the rows, and leaves that column out of the header."""
+    return grid.separator in (BLANKS, "\t") and list(grid.cells[body[:3], 0]) == ["1", "2", "3"]
 
 
 def _indexed(row: Array) -> bool:
