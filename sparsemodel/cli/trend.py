@@ -123,9 +123,13 @@ def _problem(
         t = table.times(clock)
         if (untimed := np.isnan(t)).any():
             table.notes.append(f"Left out for want of a time: {table.listed(untimed)}.")
-    if (gaps := np.isnan(y) & ~np.isnan(t)).any():
+    kept, known = ~np.isnan(t), ~np.isnan(y) & ~np.isnan(t)
+    if known.any() and (outside := (t < t[known].min()) | (t > t[known].max())).any():
+        table.notes.append(f"Left out as before the first value or after the last: {table.listed(outside)}.")
+        kept &= ~outside
+    if (gaps := kept & ~known).any():
         table.notes.append(f"Column {table.quoted([j])} has no value in {table.listed(gaps)}; the trend runs through.")
-    t, y = t[~np.isnan(t)], y[~np.isnan(t)]
+    t, y = t[kept], y[kept]
     if (t[1:] < t[:-1]).any():
         table.notes.append("The rows are put in order of time.")
         earliest_first = np.argsort(t, kind="stable")

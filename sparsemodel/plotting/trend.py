@@ -24,7 +24,8 @@ def plot_trend(thing: Any, ax: Any, *, data: bool = True, kinks: bool = True, **
     times = _times(form)
     order = np.argsort(times, kind="stable")
     if data or result is None:
-        few = {"marker": ".", "linestyle": ""} if times.size <= 300 else {"linewidth": 0.7}
+        dotted = times.size <= 300 or (times.size <= 3000 and np.isnan(form.y).any())  # a line hides lone values
+        few = {"marker": ".", "linestyle": ""} if dotted else {"linewidth": 0.7}
         ax.plot(times[order], form.y[order], color="0.62", label="data", **few)
     if result is not None:
         trend, is_l1 = np.ravel(result.trend), isinstance(form, TrendFilter)

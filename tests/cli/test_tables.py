@@ -86,6 +86,7 @@ def test_cross_validation_is_announced_and_removes_noise(run):
 def test_matplotlibs_samples_are_read_as_pandas_reads_them_when_told_how(run, name, column, reading):
     path = get_sample_data(name, asfileobj=False)
     prices = pd.read_csv(path, index_col="Date", parse_dates=True, **reading)[column].sort_index()
+    prices = prices[prices.first_valid_index() :]
     found = fields(run, "trend --time date --lam 100", path, "--column", column)
     assert found["time"] == list(prices.index.strftime("%Y-%m-%d"))
     np.testing.assert_allclose(np.array(found["y"], float), prices, rtol=1e-14)

@@ -147,7 +147,7 @@ def test_the_first_column_is_read_as_meant(text, values):
 )
 def test_labels_and_marks_move_no_column_and_lose_no_row(text, name):
     table = read(text, [name])
-    assert list(table.numbers(table.find(name))) == [1, 2, 3] and table.notes == []
+    assert list(table.numbers(table.find(name))) == [1, 2, 3] and len(table.notes) == text.startswith('"x"')
 
 
 def test_a_first_row_that_may_be_a_title_is_not_read_in_silence():

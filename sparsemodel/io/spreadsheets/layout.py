@@ -184,6 +184,7 @@ def arrange(
     names = None if at is None else [" ".join(cell.split()) for cell in table[at]]
     if names and at is not None and filled[at].sum() + 1 == filled[body[0]].sum() and _is_from_r(grid, body):
         names, filled[at] = ["", *names[:-1]], filled[body[0]]
+        notes.append("The header is one name short, so the first column is taken for the numbers of the rows.")
     above = [(row, line) for row, line in grid.comments if row < body[0] and line.strip("#% `")]
     if above and (header is None if at is None else not filled[at].any()):  # as NumPy writes a header
         row, line = above[-1] if at is None else next((entry for entry in above if entry[0] == at), above[-1])
