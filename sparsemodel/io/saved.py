@@ -4,6 +4,7 @@ Nothing is pickled. A form is saved as those of its dataclass fields that its co
 that constructor, so a file gets the checks that any other input does.
 """
 
+import importlib
 import inspect
 import json
 import math
@@ -83,7 +84,7 @@ def _form(path: Path, archive: zipfile.ZipFile, limit: int) -> Form:
         if f"{name}.npy" not in unread:  # each is read once, so that the limit holds
             raise ValueError("it has no header" if name == HEADER else f"it lacks the array {name}")
         unread.remove(f"{name}.npy")
-        return _array(archive, f"{name}.npy")
+        return archived_array(archive, f"{name}.npy")
 
     header = json.loads(array(HEADER).tobytes())
     if header["version"] > VERSION:
@@ -99,7 +100,7 @@ def _form(path: Path, archive: zipfile.ZipFile, limit: int) -> Form:
         raise InputError(f"{path}: {error}") from None
 
 
-def _array(archive: zipfile.ZipFile, name: str) -> Array:
+def archived_array(archive: zipfile.ZipFile, name: str) -> Array:
     """NumPy allocates what an array's header asks for, so that is held against the member's size first."""
     with archive.open(name) as member:
         first = np.lib.format.read_magic(member) == (1, 0)
@@ -128,6 +129,7 @@ def _forms() -> dict[str, Any]:
             yield child
             yield from descendants(child)
 
+    importlib.import_module("sparsemodel.public")  # a form is known only once its module has run
     own = (kind for kind in descendants(Form) if kind.__module__.startswith("sparsemodel."))
     return {kind.__name__: kind for kind in own if not inspect.isabstract(kind)}
 

@@ -1,4 +1,5 @@
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,21 +21,23 @@ SINGLE = float(np.finfo(np.float32).eps)
     exact=False,
     family="greedy",
 )
-def omp(p: Problem) -> Iterator[Any]:
+def omp(p: Problem, normalise: bool = True) -> Iterator[Any]:
     """Orthogonal matching pursuit: take the column with the largest |aⱼᴴr|/‖aⱼ‖, and refit on all that were taken.
 
     A step costs one product with Aᴴ and one update of a QR factorisation. Many real signals go through a compiled loop
     on the Gram matrix. The first method to try. Pati, Rezaiifar and Krishnaprasad (1993).
+    Without `normalise` it takes the largest |aⱼᴴr|, as scikit-learn does, which favours long columns.
     """
-    if batch.suits(p):
+    if normalise and batch.suits(p):
         return batch.code_all(p, lambda task: last(pursue(task)))
-    return each_signal(p, lambda task, _: pursue(task))
+    return each_signal(p, lambda task, _: pursue(task, normalise))
 
 
-def pursue(task: Task) -> Iterator[Array]:
+def pursue(task: Task, normalise: bool = True) -> Iterator[Array]:
     basis, x = Basis(task), task.zeros()
     m, n = task.A.shape
-    best = LookAhead(task) if task.A.A.storage == "dense" and m * n >= 2e6 and min(task.k, m / 4) >= 24 else _best
+    large = task.A.A.storage == "dense" and m * n >= 2e6 and min(task.k, m / 4) >= 24
+    best = LookAhead(task) if large and normalise else partial(_best, normalise=normalise)
     while not basis.is_done(x):
         j, score = best(task, basis, x)
         if score <= 4 * EPS * norm(basis.r) or not basis.add(j):
@@ -50,10 +53,11 @@ def last(points: Iterator[Array]) -> Array:
     return x
 
 
-def _best(task: Task, basis: Basis, x: Array) -> tuple[int, float]:
+def _best(task: Task, basis: Basis, x: Array, normalise: bool) -> tuple[int, float]:
     scores = np.abs(task.A.H @ basis.r)
     scores[basis.support] = 0
-    return int(np.argmax(scores)), float(scores.max())
+    j = int(np.argmax(scores if normalise else scores / np.where(task.A.scales > 0, task.A.scales, np.inf)))
+    return j, float(scores[j])
 
 
 class LookAhead:
