@@ -28,6 +28,9 @@ from sparsemodel.solving.registry import register
 from sparsemodel.solving.result import Result
 from sparsemodel.solving.solve import certify, solve
 from sparsemodel.solving.tuning import choose_lam
+from sparsemodel.studies.families import Family, Planted
+from sparsemodel.studies.runner import compare
+from sparsemodel.studies.study import Study
 from sparsemodel.validation.crosscheck import crosscheck
 
 __version__ = "0.1.0"
@@ -40,6 +43,7 @@ __all__ = [
     "Certificate",
     "Conic",
     "Dantzig",
+    "Family",
     "GeneralizedLasso",
     "HodrickPrescott",
     "InputError",
@@ -48,14 +52,17 @@ __all__ = [
     "LassoBall",
     "LeastSquares",
     "Operator",
+    "Planted",
     "Result",
     "SparseModelError",
     "SparseModelWarning",
+    "Study",
     "TrendFilter",
     "Truss",
     "UnprovenWarning",
     "certify",
     "choose_lam",
+    "compare",
     "crosscheck",
     "explain",
     "load",

@@ -226,3 +226,29 @@ def write_back(
     problem._solution = Solution(status, value, primal, {c.id: y for c, y in duals.items()}, {})
     problem._status, problem._value = status, value
     problem._solver_stats = SolverStats(**stats)
+
+
+def next_id() -> int:
+    return lin_utils.ID_COUNTER.count
+
+
+def received(objective: Any, constraints: list[Any], senders_next_id: int) -> Any:
+    """A problem from another process. The variables that CVXPY adds to it here must not get the ids of its own."""
+    lin_utils.ID_COUNTER.count = max(lin_utils.ID_COUNTER.count, senders_next_id)
+    return cp.Problem(objective, constraints)
+
+
+def content(node: Any) -> list[Any] | None:
+    """What sets the meaning of a node, a constraint or a problem, without ids and names. None for other things."""
+    if isinstance(node, cp.Variable):
+        return [node.shape, node.attributes]
+    if isinstance(node, cp.Constant | cp.Parameter):
+        return [node.value]
+    if isinstance(node, cp.Problem):
+        return [node.objective, node.constraints]
+    if isinstance(node, cp.Constraint):
+        data = node.get_data()
+        return [node.args, data[:-1] if isinstance(data[-1], int) and data[-1] == node.id else data]
+    if isinstance(node, cp.Expression | cp.Minimize | cp.Maximize):
+        return [node.args, node.get_data()]
+    return None

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from sparsemodel import __version__
+from sparsemodel.cli.compare import compare
 from sparsemodel.cli.demo import demo
 from sparsemodel.cli.output import Exit
 from sparsemodel.cli.problems import check, solve, solvers
@@ -17,6 +18,7 @@ from sparsemodel.errors import SparseModelError, UnprovenWarning
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command()(solve)
 app.command()(check)
+app.command()(compare)
 app.command()(solvers)
 app.command()(truss)
 app.command()(demo)

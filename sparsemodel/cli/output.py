@@ -1,10 +1,8 @@
 """What the commands share: their common options, exit statuses, and the ways a result leaves the program."""
 
-import csv
-import io
 import json
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from enum import IntEnum
 from pathlib import Path
@@ -74,16 +72,6 @@ def _plain(thing: Any) -> Any:
     if isinstance(thing, float):
         return thing + 0.0 if math.isfinite(thing) else None
     return thing if thing is None or isinstance(thing, str | int) else str(thing)
-
-
-def as_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
-    """Text that a spreadsheet would take for a formula gets a leading apostrophe."""
-    page = io.StringIO()
-    csv.writer(page).writerows(
-        [f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) else cell for cell in row]
-        for row in (header, *rows)
-    )
-    return page.getvalue()
 
 
 def check_out(out: Path | None, suffixes: Sequence[str], *inputs: Path | None) -> None:

@@ -1,6 +1,5 @@
 """`sparsemodel solve`, `check` and `solvers`."""
 
-import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
@@ -14,9 +13,8 @@ from sparsemodel.display import Table, number, shorten
 from sparsemodel.forms.base import Form
 from sparsemodel.forms.program_solution import ProgramSolution
 from sparsemodel.forms.qp import QP
-from sparsemodel.io.files import MAX_BYTES, reading
-from sparsemodel.io.mps import read_mps
-from sparsemodel.io.saved import load
+from sparsemodel.io.problems import read_problem
+from sparsemodel.io.tables import as_csv
 from sparsemodel.solving import explain
 from sparsemodel.solving.result import Result, Status
 from sparsemodel.solving.solve import solve as solve_problem
@@ -48,7 +46,7 @@ def solve(
     Example: sparsemodel solve examples/workshop.mps --out workshop.csv
     """
     output.check_out(out, FORMATS, file)
-    result = solve_problem(_read(file, max_bytes), solver, tol=tol, time_limit=time_limit)
+    result = solve_problem(read_problem(file, max_bytes), solver, tol=tol, time_limit=time_limit)
     fields = output.result_fields(result) | _named(result)
     print(output.as_json(fields) if json else "\n".join([output.summary(result), *_largest(result)]))
     _write(out, fields, ("kind", "name", "value", "dual"), _lines(result))
@@ -71,7 +69,7 @@ def check(
     Example: sparsemodel check examples/workshop.mps --solver ipm
     """
     output.check_out(out, FORMATS, file)
-    report = crosscheck(_read(file, max_bytes), solver or None, tol=tol, time_limit=time_limit)
+    report = crosscheck(read_problem(file, max_bytes), solver or None, tol=tol, time_limit=time_limit)
     fields = _report_fields(report)
     print(output.as_json(fields) if json else report)
     header = ("solver", "verdict", "reason", "status", "objective", "iterations", "seconds")
@@ -91,7 +89,7 @@ def solvers(
     Example: sparsemodel solvers
     """
     entries: list[dict[str, Any]] = []
-    for solver in explain.solvers(None if file is None else _read(file, None)):
+    for solver in explain.solvers(None if file is None else read_problem(file, None)):
         forms = ["any" if form is Form else form.__name__ for form in solver.forms]
         if "QP" in forms and "LP" not in forms:
             forms.insert(forms.index("QP"), "LP")
@@ -104,20 +102,10 @@ def solvers(
         print(Table("Solvers", rows, ("name", "family", "written for"), [note] * (file is None)).text())
 
 
-def _read(file: Path, max_bytes: int | None) -> Form:
-    saved = file.suffix.lower() == ".npz"
-    if not saved and os.path.isfile(file):  # a pipe can be read only once
-        with reading(file) as stream:
-            saved = stream.read(4) == b"PK\x03\x04"
-    if saved:
-        return load(file, max_bytes=max_bytes)
-    return read_mps(file, max_bytes=MAX_BYTES if max_bytes is None else max_bytes)
-
-
 def _write(out: Path | None, fields: dict[str, Any], header: tuple[str, ...], rows: Iterator[Any]) -> None:
     if out is not None:
         is_json = out.suffix.lower() == ".json"
-        output.write_text(out, output.as_json(fields) + "\n" if is_json else output.as_csv(header, rows))
+        output.write_text(out, output.as_json(fields) + "\n" if is_json else as_csv(header, rows))
 
 
 def _named(result: Result) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from sparsemodel.errors import InputError
 from sparsemodel.forms.truss import Truss
 from sparsemodel.forms.trusses.geometry import AXES, place
 from sparsemodel.io.files import replacing, require_writable
+from sparsemodel.io.tables import as_csv
 from sparsemodel.plotting.truss import figure_size, plot_truss
 from sparsemodel.solving.result import Result, Status
 from sparsemodel.solving.solve import solve
@@ -81,11 +82,11 @@ def _csv(problem: Truss, result: Result) -> str:
     """The members, or else the mechanism. Each row carries the status, so that no table passes for a proven one."""
     if result.x is not None:
         table = result.members.reset_index().assign(status=str(result.status))
-        return output.as_csv(list(table.columns), table.itertuples(index=False))
+        return as_csv(list(table.columns), table.itertuples(index=False))
     axes = AXES[: problem.nodes.shape[1]]
     motions = [] if result.ray is None else np.hstack([problem.nodes, result.ray]).tolist()
     header = ["node", *axes, *(f"motion_{axis}" for axis in axes), "status"]
-    return output.as_csv(header, ([node, *row, str(result.status)] for node, row in enumerate(motions)))
+    return as_csv(header, ([node, *row, str(result.status)] for node, row in enumerate(motions)))
 
 
 def _largest(problem: Truss, result: Result) -> list[str]:

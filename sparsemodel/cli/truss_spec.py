@@ -1,10 +1,7 @@
 """A truss from its specification in TOML. docs/trusses.md describes the keys."""
 
 import math
-import re
-import tomllib
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +9,11 @@ import numpy as np
 
 from sparsemodel import checks
 from sparsemodel.arrays import Array
+from sparsemodel.cli.toml import read_toml, within
 from sparsemodel.display import shorten
 from sparsemodel.errors import InputError
 from sparsemodel.forms.truss import Truss
 from sparsemodel.forms.trusses import geometry
-from sparsemodel.io.files import read_text
 
 MAX_BYTES = 2**24
 
@@ -53,33 +50,9 @@ NUMBERS = {
 
 
 def read_truss(path: Path, max_bytes: int = MAX_BYTES) -> Truss:
-    text = re.sub(r"\r+\n?", "\n", read_text(path, max_bytes))
-    text = re.sub(r"[^\S\n]", " ", text)  # pasted text brings no-break spaces, and no value here holds a space
-    with _within(str(path)):
-        return _truss(_parsed(text))
-
-
-@contextmanager
-def _within(where: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{where}: {error}") from None
-
-
-def _parsed(text: str) -> dict[str, Any]:
-    try:
-        return tomllib.loads(text)
-    except RecursionError:
-        raise InputError("Its lists are nested too deeply. No key takes more than a list of lists.") from None
-    except ValueError as error:
-        number = re.search(r"at line (\d+)", str(error))
-        line = text.split("\n")[int(number[1]) - 1].strip() if number else ""
-        shown = f", in {shorten(repr(line), 70)}" if line else ""
-        raise InputError(
-            f"This is not TOML: {error}{shown}. Write key = value, with numbers as 0.5, lists in [ ] and text in "
-            'straight "quotes".'
-        ) from None
+    spec = read_toml(path, max_bytes)
+    with within(str(path)):
+        return _truss(spec)
 
 
 def _truss(spec: dict[str, Any]) -> Truss:
@@ -98,18 +71,18 @@ def _truss(spec: dict[str, Any]) -> Truss:
 
     if kind == "grid":
         grid = _table(spec, "grid")
-        with _within("[grid]"):
+        with within("[grid]"):
             points, bars = geometry.grid(_needed(grid, "shape"), grid.get("spacing", 1), grid.get("max_length"))
     else:
         points, bars = spec["nodes"], spec.get("bars")
     nodes = geometry.Nodes(points := geometry.coordinates(points))
     fixed, forces = np.zeros(points.shape, bool), np.zeros(points.shape)
     for where, entry in _entries(spec, "supports"):
-        with _within(where):
+        with within(where):
             held = geometry.directions(entry.get("fixed", "pin"), points.shape[1])
             fixed[_chosen(nodes, "The support", entry)] |= held
     for where, entry in _entries(spec, "loads"):
-        with _within(where):
+        with within(where):
             force = checks.vector("force", _needed(entry, "force"), points.shape[1], "axis")
             forces[_chosen(nodes, "The load", entry)] += force
     return Truss(points, fixed, forces, bars, **settings)
@@ -140,7 +113,7 @@ def _holds_numbers(value: Any, depth: int) -> bool:
 def _table(spec: dict[str, Any], name: str) -> dict[str, Any]:
     if not isinstance(spec[name], dict):
         raise InputError(f"{name} must be one table. Write [{name}] on a line, and its keys below.")
-    with _within(f"[{name}]"):
+    with within(f"[{name}]"):
         _check(spec[name], TABLES[name])
     return spec[name]
 
@@ -151,7 +124,7 @@ def _entries(spec: dict[str, Any], name: str) -> Iterator[tuple[str, dict[str, A
     if not entries or not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
         raise InputError(f"It needs one or more {name}. Write [[{name}]] on a line for each, and at = [x, y] below.")
     for number, entry in enumerate(entries, start=1):
-        with _within(where := f"[[{name}]] number {number}"):
+        with within(where := f"[[{name}]] number {number}"):
             _check(entry, TABLES[name])
         yield where, entry
 

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 from sparsemodel import checks
@@ -165,3 +166,10 @@ class Form(ABC):
 
     def _assign(self, **fields: Any) -> None:
         vars(self).update(fields)
+
+
+def argument_names(kind: Any) -> list[str]:
+    """The fields of one of the library's forms from which its constructor makes it again."""
+    parameters = inspect.signature(kind).parameters
+    takes_any = any(parameter.kind == parameter.VAR_KEYWORD for parameter in parameters.values())
+    return [field.name for field in fields(kind) if field.init and (takes_any or field.name in parameters)]

@@ -10,7 +10,6 @@ import math
 import zipfile
 import zlib
 from collections.abc import Iterator
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +19,7 @@ from sparsemodel import checks
 from sparsemodel.arrays import Array
 from sparsemodel.display import shorten
 from sparsemodel.errors import InputError
-from sparsemodel.forms.base import Form
+from sparsemodel.forms.base import Form, argument_names
 from sparsemodel.io.encoding import NotData, TooLong, decode, encode
 from sparsemodel.io.files import MAX_BYTES, as_path, reading, replacing, require_writable, too_large
 
@@ -38,7 +37,7 @@ def save(problem: Form, path: str | Path) -> None:
         )
     arrays: dict[str, Any] = {}
     arguments = {}
-    for name in _arguments(kind):
+    for name in argument_names(kind):
         try:
             arguments[name] = encode(getattr(problem, name), arrays)
         except NotData as refusal:
@@ -130,9 +129,3 @@ def _forms() -> dict[str, Any]:
 
     own = (kind for kind in descendants(Form) if kind.__module__.startswith("sparsemodel."))
     return {kind.__name__: kind for kind in own if not inspect.isabstract(kind)}
-
-
-def _arguments(kind: Any) -> list[str]:
-    parameters = inspect.signature(kind).parameters
-    takes_any = any(parameter.kind == parameter.VAR_KEYWORD for parameter in parameters.values())
-    return [field.name for field in fields(kind) if field.init and (takes_any or field.name in parameters)]

@@ -21,7 +21,7 @@ def plot(thing: Any, kind: str | None = None, *, ax: Any = None, **options: Any)
     """Draw on `ax`, or on a new figure, and return the Matplotlib axes.
 
     A `Result` has the kinds "solution" and "history", a `Path` has "path" and "trade-off", and a cross-check or a list
-    of results has "history". The first is the default. `options` go to the drawing.
+    of results has "history"; a `Study` lists its own. The first is the default. `options` go to the drawing.
     """
     kinds = _kinds(thing)
     if kind is not None and kind not in kinds:
@@ -43,6 +43,8 @@ def plot(thing: Any, kind: str | None = None, *, ax: Any = None, **options: Any)
 
 
 def _kinds(thing: Any) -> dict[str, Callable[..., Any]]:
+    if hasattr(thing, "_pictures"):  # a study, which this layer does not know
+        return thing._pictures()
     form = thing.form if isinstance(thing, Result) else thing
     own = OWN_PICTURES.get(type(form))
     if isinstance(thing, Result):
@@ -58,5 +60,6 @@ def _kinds(thing: Any) -> dict[str, Callable[..., Any]]:
         results = [row.result for row in thing.rows if row.result is not None]
         return {"history": lambda _, ax, **options: plot_history(results, ax, **options)}
     raise InputError(
-        f"There is no picture of a {type(thing).__name__}. Pass a result, a list of results, a path or a cross-check."
+        f"There is no picture of a {type(thing).__name__}. "
+        "Pass a result, a list of results, a path, a cross-check or a study."
     )

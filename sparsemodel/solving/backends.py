@@ -11,6 +11,7 @@ from sparsemodel.forms.base import Form, Iterate
 from sparsemodel.forms.conic import Conic, Witness
 from sparsemodel.forms.readings import CvxpyReading, Reading
 from sparsemodel.operators import Operator
+from sparsemodel.solving import clock
 
 LIMITS = ("iteration_limit", "time_limit", "interrupted")
 
@@ -36,7 +37,9 @@ class BackendSolver:
         self, form: Form, tol: float, max_iter: int | None = None, time_limit: float | None = None, **settings: Any
     ) -> Iterator[Iterate]:
         reading = CvxpyReading(form, None) if isinstance(form, Conic) else Reading(form)
-        if reading.statement.has_integers:
+        with clock.preparing():
+            has_integers = reading.statement.has_integers
+        if has_integers:
             yield _integer_answer(reading.statement, tol, max_iter, time_limit, settings)
             return
         claim = "stalled"
@@ -49,7 +52,8 @@ class BackendSolver:
         self, reading: Reading, tol: float, max_iter: int | None, time_limit: float | None, settings: dict[str, Any]
     ) -> Iterator[tuple[Iterate, str]]:
         """Ever more careful answers to the user's own statement, as points of the form, each with its claim."""
-        standard = reading.statement.standard_form(self.backend.quadratic)
+        with clock.preparing():
+            standard = reading.statement.standard_form(self.backend.quadratic)
         for answer in self.backend.attempts(standard.program, tol, max_iter, time_limit, settings):
             witness = Witness(standard, answer)
             iterate, dual = witness.iterate(), reading.dual_from(witness)

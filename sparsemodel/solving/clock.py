@@ -3,6 +3,8 @@
 import sys
 import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 
@@ -13,13 +15,29 @@ class _Compiling(threading.local):
 
 
 _compiling = _Compiling()
+_preparing = _Compiling()
 _listening = False
 
 
 def now() -> float:
     if not _listening and "numba" in sys.modules:
         _listen()
-    return time.perf_counter() - _compiling.seconds
+    return (_compiling.since if _compiling.depth else time.perf_counter()) - _compiling.seconds
+
+
+def solving() -> float:
+    """The clock of a solver's own time, which also stands still during `preparing`."""
+    return now() - _preparing.seconds
+
+
+@contextmanager
+def preparing() -> Iterator[None]:
+    """Work that a user waits for, but that is not the solver's: CVXPY compiling a problem, or an import."""
+    before, earlier = now(), _preparing.seconds
+    try:
+        yield
+    finally:
+        _preparing.seconds = earlier + now() - before
 
 
 def _listen() -> None:

@@ -88,6 +88,10 @@ class Run:
             self._conclude(stopped, careful=False)
         return Stopped.CONVERGED if stopped == Stopped.STALLED and self.best.certificate.passed else stopped
 
+    def _spent(self) -> float:
+        """The seconds that count against the time limit."""
+        return clock.now() - self._began
+
     def _settled_at_start(self) -> bool:
         x0 = self.settings.x0
         for x in [self.form.zeros(), *([] if x0 is None else [x0])]:
@@ -121,7 +125,7 @@ class Run:
         self._bar.update(0, math.inf, at_once=self.plan.method.is_backend and self.form.zeros().size > 1000)
         try:
             while self.iterations < limit:
-                if settings.time_limit is not None and clock.now() - self._began >= settings.time_limit:
+                if settings.time_limit is not None and self._spent() >= settings.time_limit:
                     return Stopped.TIME_LIMIT
                 iterate = self._next(points)
                 if isinstance(iterate, Stopped):
@@ -163,7 +167,7 @@ class Run:
     def _points(self) -> Any:
         """The solver as a generator, whether it returns, yields, or does both."""
         method, settings = self.plan.method, self.settings
-        spent = clock.now() - self._began
+        spent = self._spent()
         x0, converted = settings.x0, self.plan.converted
         if x0 is not None:
             x0 = x0.copy() if converted is None else converted.forward(x0)
@@ -183,7 +187,7 @@ class Run:
             raise BadIterate("the solver ended without giving a point")
 
     def _next(self, points: Iterator[Any]) -> Iterate | Stopped:
-        before = clock.now()
+        before = clock.solving()
         try:
             return self._accepted(next(points))
         except StopIteration:
@@ -197,7 +201,7 @@ class Run:
                 return Stopped.INTERRUPTED
             self.error = error
         finally:
-            self._solver_seconds += clock.now() - before
+            self._solver_seconds += clock.solving() - before
         return Stopped.ERROR
 
     def _accepted(self, given: Any) -> Iterate:

@@ -19,6 +19,9 @@ import cloudpickle
 
 from sparsemodel.display import shorten
 from sparsemodel.errors import InputError
+from sparsemodel.forms.base import Form, argument_names
+from sparsemodel.operators import Operator
+from sparsemodel.operators.matrices import Matrix
 from sparsemodel.solving.registry import REGISTRY, Method
 
 _CACHED_FUNCTION = type(functools.cache(abs))
@@ -35,10 +38,38 @@ def is_library(module: str | None) -> bool:
 
 
 class _Pickler(cloudpickle.Pickler):
+    """Problems arrive as if newly made, without the factorisations and norms that earlier solves left in them."""
+
     def reducer_override(self, thing: Any) -> Any:
         if isinstance(thing, _CACHED_FUNCTION) and not is_library(thing.__module__):  # pickle would send its name alone
             return _cached, (thing.__wrapped__, thing.cache_parameters())
+        if isinstance(thing, Matrix):
+            return _with_matrix, (type(thing), thing.matrix)
+        if isinstance(thing, Form) and type(thing).__module__.startswith("sparsemodel."):
+            return _made, (type(thing), {name: getattr(thing, name) for name in argument_names(type(thing))})
+        if isinstance(thing, Form | Operator):
+            return object.__new__, (type(thing),), uncached(thing)
+        if "cvxpy" in sys.modules and isinstance(thing, sys.modules["cvxpy"].Problem):
+            from sparsemodel.cvxpy_internals import next_id, received
+
+            return received, (thing.objective, thing.constraints, next_id())
         return super().reducer_override(thing)
+
+
+def uncached(thing: Any) -> dict[str, Any]:
+    """The attributes of an object, without those that it computed and kept."""
+    kept = functools.cached_property
+    return {name: value for name, value in vars(thing).items() if not isinstance(getattr(type(thing), name, 0), kept)}
+
+
+def _with_matrix(kind: type, matrix: Any) -> Any:
+    A = kind(matrix)
+    A._checked = True  # it was, before it was sent
+    return A
+
+
+def _made(kind: type, arguments: dict[str, Any]) -> Any:
+    return kind(**arguments)
 
 
 def _cached(function: Any, parameters: dict[str, Any]) -> Any:

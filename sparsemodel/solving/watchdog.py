@@ -6,6 +6,8 @@ It is faulthandler's timer, a thread in C, so it fires even in compiled code tha
 import faulthandler
 import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import IO, Any
 
 COMPILING = 600.0  # seconds allowed for one compilation by Numba, which does not count against the limit
@@ -13,6 +15,7 @@ LONGEST = 2e6  # seconds; some platforms cannot wait longer
 
 _note: IO[str] | None = None
 _deadline: float | None = None
+_left: list[float | None] = []  # for each pause that is open, the seconds to go on with
 
 
 def install(path: str) -> None:
@@ -24,19 +27,11 @@ def install(path: str) -> None:
     faulthandler.enable(_note, all_threads=False)
 
     class Pause(event.Listener):
-        depth, left = 0, None
-
         def on_start(self, _: Any) -> None:
-            self.depth += 1
-            if self.depth == 1 and _deadline is not None and threading.current_thread() is threading.main_thread():
-                self.left = _deadline - time.monotonic()
-                allow(COMPILING)
+            _pause()
 
         def on_end(self, _: Any) -> None:
-            self.depth -= 1
-            if self.depth == 0 and self.left is not None:
-                allow(self.left)
-                self.left = None
+            _resume()
 
     event.register("numba:compiler_lock", Pause())
 
@@ -52,3 +47,24 @@ def allow(seconds: float | None) -> None:
     else:
         _deadline = time.monotonic() + seconds
         faulthandler.dump_traceback_later(max(seconds, 1e-3), exit=True, file=_note)
+
+
+@contextmanager
+def paused() -> Iterator[None]:
+    _pause()
+    try:
+        yield
+    finally:
+        _resume()
+
+
+def _pause() -> None:
+    if threading.current_thread() is threading.main_thread():
+        _left.append(None if _left or _deadline is None else _deadline - time.monotonic())
+        if _left[-1] is not None:
+            allow(COMPILING)
+
+
+def _resume() -> None:
+    if threading.current_thread() is threading.main_thread() and _left and (left := _left.pop()) is not None:
+        allow(left)

@@ -30,6 +30,8 @@ from sparsemodel.solving import shipping, watchdog
 
 THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "RAYON")
 
+UNSTARTED = "unstarted"  # what a worker's note says until the worker opens it
+
 Failure = Literal["error", "memory", "time_limit", "crash"]
 
 
@@ -44,6 +46,7 @@ class Task:
     args: tuple[Any, ...] = ()
     time_limit: float | None = None
     tag: Any = None  # the caller's own; it is not sent
+    data: bytes | None = None  # a last argument that many tasks share, and that a cluster is sent only once
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +67,7 @@ class Setup:
     plugins: tuple[bytes, ...] = ()
     threads: int = 1
     memory_limit: int | None = None  # bytes; Linux enforces it
+    idle: float | None = None  # seconds without a task after which the process ends, until the next one
 
 
 Reply = tuple[bytes | None, Failure | None, str, str]
@@ -101,7 +105,7 @@ class Workers:
 
         def feed(worker: Worker) -> None:
             if (task := next(waiting, None)) is not None:
-                future = worker.submit(self._shipper.pack((task.function, task.args)), task.time_limit)
+                future = worker.submit(self._shipper.pack((task.function, task.args)), task.time_limit, task.data)
                 busy.add(worker)
                 future.add_done_callback(lambda future: done.put((worker, task, future)))
 
@@ -140,23 +144,25 @@ class Worker:
         self._pool: Any = None
         self._note = ""
 
-    def submit(self, packed: bytes, time_limit: float | None) -> Future[Reply]:
+    def submit(self, packed: bytes, time_limit: float | None, data: bytes | None) -> Future[Reply]:
         if self._pool is not None:
             with contextlib.suppress(BrokenExecutor):  # it died between tasks, which is not this task's fault
-                return self._pool.submit(_execute, packed, time_limit)
+                return self._pool.submit(_execute, packed, time_limit, data)
         self.close()
         from loky import ProcessPoolExecutor
 
         handle, self._note = tempfile.mkstemp(prefix="sparsemodel-worker-")
+        os.write(handle, UNSTARTED.encode())
         os.close(handle)
         variables = [*(f"{name}_NUM_THREADS" for name in THREAD_VARIABLES), "VECLIB_MAXIMUM_THREADS"]
         self._pool = ProcessPoolExecutor(
             max_workers=1,
+            timeout=self.setup.idle,
             initializer=_start,
             initargs=(self.setup, self._note, os.getpid()),
             env=dict.fromkeys(variables, str(self.setup.threads)),
         )
-        return self._pool.submit(_execute, packed, time_limit)
+        return self._pool.submit(_execute, packed, time_limit, data)
 
     def reply(self, future: Future[Reply]) -> Reply:
         try:
@@ -168,6 +174,8 @@ class Worker:
                 return None, "time_limit", "it did not come back within its time limit, and was killed", note
             code = re.search(r"exit codes of the workers are \{(.+?)\}", str(error))
             cause = code[1] if code else note.partition("\n")[0] or "cause unknown"
+            if note == UNSTARTED and "SIGKILL" not in cause:
+                return None, "error", f"a worker process could not start ({cause}); see its output above", ""
             hint = ", as happens when memory runs out" if "SIGKILL" in cause else ""
             return None, "crash", f"its process died: {cause}{hint}", note
 
@@ -210,13 +218,13 @@ def _die_with(parent: int, note: str) -> None:
     os._exit(1)
 
 
-def _execute(packed: bytes, time_limit: float | None) -> Reply:
+def _execute(packed: bytes, time_limit: float | None, data: bytes | None) -> Reply:
     if _failed_start is not None:
         return _failed_start
     try:
         function, args = shipping.unpack(packed)
         watchdog.allow(time_limit)
-        return shipping.cloudpickle.dumps(function(*args)), None, "", ""
+        return shipping.cloudpickle.dumps(function(*args) if data is None else function(*args, data)), None, "", ""
     except BaseException as error:
         return _raised(error)
     finally:

@@ -1,0 +1,92 @@
+"""The solvers of a study, each with its options, its label and its key."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from sparsemodel.display import shorten
+from sparsemodel.errors import InputError
+from sparsemodel.solving.registry import DRIVER_ARGUMENTS, REGISTRY, Method, Solver
+from sparsemodel.studies.fingerprint import digest, package_digest, version
+
+
+@dataclass(frozen=True, eq=False)
+class Entrant:
+    label: str
+    name: str
+    options: dict[str, Any]
+    exact: bool
+    packages: dict[str, str]  # the digest of each installed package that holds its code
+    key: str
+
+    @property
+    def shown_options(self) -> dict[str, str]:
+        return {name: shorten(repr(value)) for name, value in self.options.items()}
+
+
+def entrants(solvers: Any, rules: Any) -> list[Entrant]:
+    """From names and (name, options) pairs, in a list or by label. `rules` are the settings that bear on a run."""
+    if isinstance(solvers, Mapping):
+        given = [(str(label), entry) for label, entry in solvers.items()]
+    else:
+        one = isinstance(solvers, str) or not isinstance(solvers, Iterable) or _is_pair(solvers)
+        given = [("", entry) for entry in ([solvers] if one else solvers)]
+    found: dict[str, Entrant] = {}
+    for label, entry in given:
+        name, options = entry if _is_pair(entry) else (entry, {})
+        entrant = _entrant(label, name, options, rules)
+        if entrant.label in found:
+            raise InputError(f"The solver {entrant.label!r} is listed twice. Remove one, or give each its own label.")
+        found[entrant.label] = entrant
+    if not found:
+        raise InputError("solvers is empty. Name one or more, such as ['fista', 'ipm'].")
+    return list(found.values())
+
+
+def default_label(name: str, options: Mapping[str, Any]) -> str:
+    listed = ", ".join(f"{option}={shorten(value, 30)}" for option, value in options.items())
+    return f"{name}({listed})" if options else name
+
+
+def _is_pair(entry: Any) -> bool:
+    return isinstance(entry, tuple | list) and len(entry) == 2 and isinstance(entry[1], Mapping)
+
+
+def _entrant(label: str, name: Any, options: Mapping[str, Any], rules: Any) -> Entrant:
+    options = dict(options)
+    for option in sorted(options.keys() & DRIVER_ARGUMENTS - {"seed"}):
+        raise InputError(f"{option} is not a solver's own option in a study, which sets its limits alike for all.")
+    if isinstance(name, str) and name == "auto":
+        if options:
+            raise InputError("'auto' takes no options. To pass some, name the solver.")
+        exact, solvers = True, [solver for solver in REGISTRY.solvers.values() if solver.installed]
+    else:
+        solver = REGISTRY.find(name)
+        _check_options(solver, options)
+        name, exact, solvers = solver.name, solver.exact, [solver]
+    methods = [method for solver in solvers for method in solver.methods.values()]
+    own = [method for method in methods if REGISTRY.own.get((method.name, method.solves)) is method]
+    tops = {method.function.__module__.partition(".")[0] for method in methods if method not in own}
+    packages = {top: package_digest(top) for top in sorted(tops)}
+    backends = [version(method.name.replace("highs", "highspy")) for method in methods if method.is_backend]
+    judge = sys.modules["sparsemodel"].__version__
+    key = digest(name, options, packages, backends, [_code(method) for method in own], judge, rules)
+    return Entrant(label or default_label(name, options), name, options, exact, packages, key)
+
+
+def _code(method: Method) -> tuple[Any, ...]:
+    return method.function, method.solves, method.handles, method.exact, method.refuses
+
+
+def _check_options(solver: Solver, options: dict[str, Any]) -> None:
+    """They must suit the solver for at least one form."""
+    refusals = []
+    for method in solver.methods.values():
+        try:
+            return method.check_options(options)
+        except InputError as refusal:
+            refusals.append(str(refusal).replace("=... to solve.", "=... among its options."))
+    raise InputError(refusals[0])

@@ -1,0 +1,270 @@
+"""Inside a worker: one solver on one problem, timed and judged."""
+
+from __future__ import annotations
+
+import builtins
+import functools
+import json
+import math
+import os
+import platform
+import random
+import sys
+import time
+import traceback
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sparsemodel.arrays import Array, norm, ratio
+from sparsemodel.display import shorten
+from sparsemodel.errors import InputError, SparseModelError
+from sparsemodel.forms.base import Iterate
+from sparsemodel.forms.readings import Readings
+from sparsemodel.solving import choice, clock, shipping, watchdog
+from sparsemodel.solving.driver import Run, Settings
+from sparsemodel.solving.judged import Judged
+from sparsemodel.solving.registry import REGISTRY
+from sparsemodel.solving.result import Stopped
+from sparsemodel.studies.families import Planted, Recipe
+from sparsemodel.studies.fingerprint import package_digest, version
+
+OFF_THE_CLOCK = 600.0  # seconds allowed at least for building a problem, or for judging a point
+LIBRARIES = ("numpy", "scipy", "numba", "cvxpy", "clarabel", "ecos", "highspy", "osqp", "scs")
+
+
+@dataclass(frozen=True)
+class Rules:
+    """What every run of a study is held to."""
+
+    tol: float
+    time_limit: float | None
+    max_iter: int | None
+    threads: int
+    memory_limit: int | None
+
+    @property
+    def hard_limit(self) -> float:
+        """When a solver that does not come back is killed."""
+        return math.inf if self.time_limit is None else 1.25 * self.time_limit + 1
+
+    @property
+    def patience(self) -> float:
+        return max(OFF_THE_CLOCK, self.hard_limit)
+
+
+@dataclass(frozen=True, eq=False)
+class Order:
+    solver: str
+    options: dict[str, Any]
+    packages: dict[str, str]
+    seed: int
+    rules: Rules
+    problem: str  # its key
+    recipe: Recipe | None  # without one, the problem comes packed
+
+
+class MeasuredRun(Run):
+    """A run whose limit is on the solver's own time, and that is judged at every tenth more of its iterates."""
+
+    def __init__(self, plan: choice.Plan, settings: Settings, signal: Array | None, rules: Rules, spent: float) -> None:
+        self.errors: list[float | None] = []  # the distance from the signal at each point of the history
+        self._signal, self._rules, self._earlier = signal, rules, spent
+        self._count, self._next_check = 0, 1.0
+        self._created = self._armed = time.monotonic()
+        self._slack = 0.0
+        super().__init__(plan, settings)
+
+    def _spent(self) -> float:
+        return self._earlier + self._solver_seconds
+
+    def _arm(self) -> None:
+        self._armed = time.monotonic()
+        watchdog.allow(self._rules.hard_limit - self._spent() + self._slack)
+
+    def _iterate(self) -> Stopped:
+        self._slack = 5 * (time.monotonic() - self._created)  # the start was judged in this time
+        self._arm()
+        try:
+            return super()._iterate()
+        finally:
+            watchdog.allow(self._rules.patience)
+
+    def _next(self, points: Iterator[Any]) -> Iterate | Stopped:
+        if time.monotonic() - self._armed > 0.1:  # setting the timer at each iterate would cost more than most do
+            self._arm()
+        iterate = super()._next(points)
+        self._count += 1
+        if isinstance(iterate, Stopped) or self._count < self._next_check:
+            return iterate
+        self._next_check = 1.1 * self._count
+        return replace(iterate, check=True)
+
+    def _judge_latest(self, careful: bool) -> None:
+        if careful:
+            watchdog.allow(self._rules.patience)
+            self._armed = -math.inf
+        super()._judge_latest(careful)
+
+    def _record(self, judged: Judged) -> None:
+        del self.errors[len(self.history) :]
+        self.errors.append(self.recovery_error(judged.x))
+        super()._record(judged)
+
+    def recovery_error(self, x: Array | None) -> float | None:
+        if x is None or self._signal is None:
+            return None
+        return ratio(norm(np.ravel(x) - np.ravel(self._signal)), norm(self._signal))
+
+
+def measure(order: Order, packed: bytes | None = None) -> dict[str, Any]:
+    """The columns of one row. It raises only if no run in this worker could be trusted."""
+    _keep_imports_off_the_clock()
+    for top, expected in order.packages.items():
+        if package_digest(top) != expected:
+            raise SparseModelError(
+                f"the worker's copy of {top} differs from the one that started the study. Install the same version "
+                "everywhere; after editing it, restart Python"
+            )
+    try:
+        planted = shipping.unpack(packed or _built(order))
+        np.random.seed(order.seed % 2**32)  # so that a solver that draws from the global generators repeats too
+        random.seed(order.seed)
+        row = _row(order, planted)
+    except Exception as error:
+        row = failed(_kind(error), f"{type(error).__name__}: {shorten(error, 300)}", _trace(error))
+    return row | {"environment": environment(order.rules.threads)}
+
+
+def failed(failure: str, message: str, trace: str) -> dict[str, Any]:
+    stopped = "time_limit" if failure == "time_limit" else "error"
+    return {"status": "failed", "stopped": stopped, "failure": failure, "message": message, "traceback": trace}
+
+
+_latest: dict[str, bytes] = {}
+
+
+def _built(order: Order) -> bytes:
+    """Packed, so that each solver unpacks a copy in which no other has left a norm or a factorisation."""
+    if order.problem not in _latest:
+        assert order.recipe is not None
+        _latest.clear()
+        _latest[order.problem] = shipping.Shipper(()).pack(order.recipe.build())
+    return _latest[order.problem]
+
+
+def _row(order: Order, planted: Planted) -> dict[str, Any]:
+    readings, rules = Readings(planted.problem), order.rules
+    description = readings.first.recognised.describe()
+    signal = None if planted.signal is None else readings.first.accept("signal", planted.signal)
+    settings = Settings(rules.tol, rules.max_iter, rules.time_limit, options={"seed": order.seed} | order.options)
+    if order.solver == "auto":
+        plans = (plan for plan, _ in choice.automatic(readings))
+        settings = replace(settings, patience=readings.first.form.patience())
+    else:
+        found = choice.plan(REGISTRY.find(order.solver), readings)
+        if (refusal := found if isinstance(found, str) else _unfit(found, order.options)) is not None:
+            return {"status": "skipped", "message": refusal, "description": description}
+        assert not isinstance(found, str)
+        plans = (plan for plan in [found])
+
+    history: list[list[Any]] = []
+    seconds, iterations = 0.0, 0
+    for plan in plans:
+        left = None if rules.max_iter is None else max(rules.max_iter - iterations, 0)
+        run = MeasuredRun(plan, replace(settings, max_iter=left), signal, rules, seconds)
+        history += [
+            [iterations + p.iteration, seconds + p.seconds, *map(_finite, (p.objective, p.gap, p.infeasibility, error))]
+            for p, error in zip(run.history, run.errors, strict=True)
+        ]
+        seconds, iterations = run._spent(), iterations + run.iterations
+        certificate = run.last.certificate
+        if certificate.passed or certificate.at_rounding_limit or run.stopped == Stopped.TIME_LIMIT:
+            break
+    totals = {"iterations": iterations, "seconds": seconds, "history": json.dumps(history, separators=(",", ":"))}
+    return _verdict(run) | totals | {"description": description}
+
+
+def _unfit(plan: choice.Plan, options: dict[str, Any]) -> str | None:
+    try:
+        plan.method.check_options(options)
+    except InputError as error:
+        return str(error)
+    return None
+
+
+def _verdict(run: MeasuredRun) -> dict[str, Any]:
+    """On the solver's own last point, which nothing has cleaned."""
+    x, certificate, reading = run.last.x, run.last.certificate, run.plan.reading
+    row = {
+        "status": str(run.last.status),
+        "stopped": str(run.stopped),
+        "claimed": run.stopped == Stopped.CONVERGED and (run.plan.method.exact or certificate.passed),
+        "objective": reading.sense * certificate.objective if x is None else reading.objective(x, certificate),
+        "gap": certificate.gap,
+        "infeasibility": certificate.infeasibility,
+        "recovery_error": run.recovery_error(x),
+        "nonzeros": None if x is None else int(np.count_nonzero(x)),
+        "message": "" if certificate.passed else certificate.reason,
+    }
+    if run.error is not None:
+        row |= {"failure": _kind(run.error), "message": run.failure, "traceback": _trace(run.error)}
+    return row
+
+
+def _kind(error: BaseException) -> str:
+    return "memory" if isinstance(error, MemoryError) else "error"
+
+
+def _trace(error: BaseException) -> str:
+    return "".join(traceback.format_exception(error, limit=-20))[-8000:]
+
+
+def _finite(value: float | None) -> float | None:
+    return None if value is None or not math.isfinite(value) else float(value)
+
+
+@functools.cache
+def _keep_imports_off_the_clock() -> None:
+    """Otherwise the first solver to need a module in each worker would pay for loading it."""
+    plain = builtins.__import__
+
+    def untimed(name: str, *args: Any, **keywords: Any) -> Any:
+        names = (args[2] if len(args) > 2 else None) or ()
+        if name in sys.modules and all(part in vars(sys.modules[name]) for part in names):
+            return plain(name, *args, **keywords)
+        with clock.preparing(), watchdog.paused():
+            return plain(name, *args, **keywords)
+
+    clock.now()  # it imports as it first listens to Numba
+    builtins.__import__ = untimed
+
+
+@functools.cache
+def environment(threads: int) -> str:
+    """The machine and the software of this worker, as JSON."""
+    from threadpoolctl import threadpool_info
+
+    pools = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
+    blas = sorted({f"{pool['internal_api']} {pool['version']}, threads: {pool['num_threads']}" for pool in pools})
+    facts = {"processor": _processor(), "cores": os.cpu_count(), "memory_gib": _memory(), "system": platform.platform()}
+    facts |= {"threads": threads, "blas": "; ".join(blas), "python": platform.python_version()}
+    facts |= {"sparsemodel": sys.modules["sparsemodel"].__version__}
+    return json.dumps(facts | {library: version(library) for library in LIBRARIES})
+
+
+def _processor() -> str:
+    listing = Path("/proc/cpuinfo")
+    lines = listing.read_text().splitlines() if listing.exists() else []
+    names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
+    return names[0] if names else platform.processor() or platform.machine()
+
+
+def _memory() -> float | None:
+    try:
+        return round(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30, 1)
+    except (AttributeError, ValueError):  # Windows does not say
+        return None

@@ -1,0 +1,99 @@
+"""A study's runs, read from its store into frames."""
+
+from __future__ import annotations
+
+import json
+import math
+import sqlite3
+from dataclasses import dataclass
+from typing import Any
+
+from sparsemodel.studies.store import RUNS_OF_STUDY
+
+PROVEN = ("optimal", "infeasible", "unbounded")
+FIGURES = ("objective", "gap", "infeasibility", "recovery_error")
+CHECKPOINT = ("iteration", "seconds", *FIGURES)
+
+_READ = {"problem": "p.name", "family": "p.family", "parameters": "p.parameters", "trial": "p.trial"}
+_READ |= {"solver": "s.label", "repeat": "r.seed - :seed"}
+_READ |= {name: f"r.{name}" for name in ("status", "stopped", "claimed", *FIGURES, "nonzeros", "iterations", "seconds")}
+_READ |= {name: f"r.{name}" for name in ("description", "failure", "message", "traceback", "environment", "history")}
+_ORDER = "ORDER BY p.position, s.position, r.seed"
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """What tables and figures are made from."""
+
+    frame: Any
+    settings: dict[str, Any]
+    solvers: list[str]
+    columns: dict[str, str]  # for each parameter, its column of the frame
+    success: str  # what the column `solved` means: "proven" or "recovered"
+
+    def axes(self, family: str) -> list[str]:
+        return [self.columns[name] for name in self.settings["axes"][family] if name in self.columns]
+
+
+def accuracies(tol: float) -> dict[str, float]:
+    """The powers of ten from 0.1 down to tol, by the name of their column."""
+    return {f"seconds_to_1e-{d}": float(f"1e-{d}") for d in range(1, 17) if float(f"1e-{d}") >= tol}
+
+
+def scope(number: int, settings: dict[str, Any]) -> dict[str, int]:
+    return {"study": number, "seed": settings["seed"], "repeats": settings["repeats"]}
+
+
+def read(db: sqlite3.Connection, number: int, settings: dict[str, Any]) -> Results:
+    import pandas as pd
+
+    levels = accuracies(settings["tol"])
+    found = db.execute(f"SELECT {', '.join(_READ.values())} {RUNS_OF_STUDY} {_ORDER}", scope(number, settings))
+    rows = [(*row, *_times(history, list(levels.values()))) for *row, history in found]
+    frame = pd.DataFrame(rows, columns=[*list(_READ)[:-1], *levels])
+    frame = frame.astype(dict.fromkeys([*FIGURES, "seconds", *levels], float))
+    frame = frame.astype(dict.fromkeys(["nonzeros", "iterations", "environment"], "Int64"))
+    for name in ("stopped", "description", "failure", "message", "traceback"):
+        frame[name] = frame[name].fillna("").astype(str)
+
+    solvers = db.execute("SELECT label, exact FROM solvers WHERE study = ? ORDER BY position", [number]).fetchall()
+    heuristics = not all(exact for _, exact in solvers) and frame["recovery_error"].notna().any()
+    success = settings["success"] or ("recovered" if heuristics else "proven")
+    proven, recovered = frame["status"].isin(PROVEN), frame["recovery_error"] <= settings["recovery_tol"]
+    solved = proven if success == "proven" else recovered | (proven & frame["recovery_error"].isna())
+    frame["claimed"] = frame["claimed"] == 1
+    for name, column in {"solved": solved, "recovered": recovered, "proven": proven}.items():
+        frame.insert(frame.columns.get_loc("claimed") + 1, name, column)
+
+    parsed = {text: json.loads(text) for text in frame["parameters"].unique()}
+    names = list(dict.fromkeys(name for parameters in parsed.values() for name in parameters))
+    columns = {name: f"parameter_{name}" if name in frame and name != "parameters" else name for name in names}
+    texts = frame.pop("parameters")
+    for position, (name, column) in enumerate(columns.items(), 2):
+        values = {text: _cell(parameters.get(name)) for text, parameters in parsed.items()}
+        frame.insert(position, column, [values[text] for text in texts])
+    return Results(frame, settings, [label for label, _ in solvers], columns, success)
+
+
+def _cell(value: Any) -> Any:
+    return json.dumps(value) if isinstance(value, list) else value
+
+
+def _times(history: str | None, levels: list[float]) -> list[float]:
+    times: list[float] = []
+    for _, seconds, _, gap, infeasibility, *_ in json.loads(history or "[]"):
+        error = math.inf if gap is None or infeasibility is None else max(gap, infeasibility)
+        while len(times) < len(levels) and error <= levels[len(times)]:
+            times.append(seconds)
+    return times + [math.nan] * (len(levels) - len(times))
+
+
+def histories(db: sqlite3.Connection, number: int, settings: dict[str, Any], problem: str | None) -> Any:
+    import pandas as pd
+
+    query = f"SELECT p.name, s.label, r.seed - :seed, r.history {RUNS_OF_STUDY} AND p.name = coalesce(:name, p.name)"
+    found = db.execute(f"{query} {_ORDER}", scope(number, settings) | {"name": problem})
+    rows = [(*run, *point[: len(CHECKPOINT)]) for *run, history in found for point in json.loads(history or "[]")]
+    return pd.DataFrame(rows, columns=["problem", "solver", "repeat", *CHECKPOINT]).astype(
+        dict.fromkeys(FIGURES, float)
+    )
