@@ -8,7 +8,7 @@ import importlib
 import os
 import platform
 
-BENCHMARKS = ["lasso", "modelling", "pursuit", "paths", "programs", "trends", "trusses", "startup"]
+BENCHMARKS = ["lasso", "modelling", "pursuit", "paths", "programs", "trends", "trusses", "studies", "startup"]
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)

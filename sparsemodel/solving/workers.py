@@ -14,9 +14,6 @@ import os
 import re
 import signal
 import sys
-import tempfile
-import threading
-import time
 import traceback
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Future
@@ -29,8 +26,6 @@ from sparsemodel.display import shorten
 from sparsemodel.solving import shipping, watchdog
 
 THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "RAYON")
-
-UNSTARTED = "unstarted"  # what a worker's note says until the worker opens it
 
 Failure = Literal["error", "memory", "time_limit", "crash"]
 
@@ -142,24 +137,22 @@ class Worker:
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
         self._pool: Any = None
-        self._note = ""
+        self._watchdog: watchdog.Watchdog | None = None
 
     def submit(self, packed: bytes, time_limit: float | None, data: bytes | None) -> Future[Reply]:
-        if self._pool is not None:
+        if self._watchdog is not None and not self._watchdog.fired:
             with contextlib.suppress(BrokenExecutor):  # it died between tasks, which is not this task's fault
                 return self._pool.submit(_execute, packed, time_limit, data)
         self.close()
         from loky import ProcessPoolExecutor
 
-        handle, self._note = tempfile.mkstemp(prefix="sparsemodel-worker-")
-        os.write(handle, UNSTARTED.encode())
-        os.close(handle)
+        self._watchdog = watchdog.Watchdog()
         variables = [*(f"{name}_NUM_THREADS" for name in THREAD_VARIABLES), "VECLIB_MAXIMUM_THREADS"]
         self._pool = ProcessPoolExecutor(
             max_workers=1,
             timeout=self.setup.idle,
             initializer=_start,
-            initargs=(self.setup, self._note, os.getpid()),
+            initargs=(self.setup, self._watchdog.path, os.getpid()),
             env=dict.fromkeys(variables, str(self.setup.threads)),
         )
         return self._pool.submit(_execute, packed, time_limit, data)
@@ -168,13 +161,14 @@ class Worker:
         try:
             return future.result()
         except BrokenExecutor as error:
-            note = Path(self._note).read_text(errors="replace") if os.path.exists(self._note) else ""
+            assert self._watchdog is not None
+            note, started, fired = self._watchdog.traceback(), self._watchdog.started, self._watchdog.fired
             self.close()
-            if note.startswith("Timeout"):
+            if fired:
                 return None, "time_limit", "it did not come back within its time limit, and was killed", note
             code = re.search(r"exit codes of the workers are \{(.+?)\}", str(error))
             cause = code[1] if code else note.partition("\n")[0] or "cause unknown"
-            if note == UNSTARTED and "SIGKILL" not in cause:
+            if not started and "SIGKILL" not in cause:
                 return None, "error", f"a worker process could not start ({cause}); see its output above", ""
             hint = ", as happens when memory runs out" if "SIGKILL" in cause else ""
             return None, "crash", f"its process died: {cause}{hint}", note
@@ -183,7 +177,9 @@ class Worker:
         if self._pool is not None:
             pool, self._pool = self._pool, None
             pool.shutdown(wait=True, kill_workers=True)
-            Path(self._note).unlink(missing_ok=True)
+        if self._watchdog is not None:
+            dog, self._watchdog = self._watchdog, None
+            dog.close()
 
 
 # What follows runs in the worker.
@@ -191,15 +187,14 @@ class Worker:
 _failed_start: Reply | None = None
 
 
-def _start(setup: Setup, note: str, parent: int) -> None:
+def _start(setup: Setup, shared: str, parent: int) -> None:
     global _failed_start
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to act on
-    threading.Thread(target=_die_with, args=(parent, note), daemon=True).start()
     with contextlib.suppress(OSError):
         os.dup2(2, 1)  # what a plugin prints must not land in the caller's JSON or CSV
     with contextlib.suppress(OSError):
         Path("/proc/self/oom_score_adj").write_text("1000")  # short of memory, Linux is to kill this one first
-    watchdog.install(note)
+    watchdog.install(shared, parent)
     try:
         shipping.register(setup.plugins)
     except (Exception, SystemExit) as error:
@@ -209,13 +204,6 @@ def _start(setup: Setup, note: str, parent: int) -> None:
         import resource
 
         resource.setrlimit(resource.RLIMIT_DATA, (setup.memory_limit, setup.memory_limit))
-
-
-def _die_with(parent: int, note: str) -> None:
-    while sys.platform == "win32" or os.getppid() == parent:
-        time.sleep(0.5)
-    Path(note).unlink(missing_ok=True)
-    os._exit(1)
 
 
 def _execute(packed: bytes, time_limit: float | None, data: bytes | None) -> Reply:

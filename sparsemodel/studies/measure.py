@@ -10,7 +10,6 @@ import os
 import platform
 import random
 import sys
-import time
 import traceback
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -74,40 +73,20 @@ class MeasuredRun(Run):
         self.errors: list[float | None] = []  # the distance from the signal at each point of the history
         self._signal, self._rules, self._earlier = signal, rules, spent
         self._count, self._next_check = 0, 1.0
-        self._created = self._armed = time.monotonic()
-        self._slack = 0.0
         super().__init__(plan, settings)
 
     def _spent(self) -> float:
         return self._earlier + self._solver_seconds
 
-    def _arm(self) -> None:
-        self._armed = time.monotonic()
-        watchdog.allow(self._rules.hard_limit - self._spent() + self._slack)
-
-    def _iterate(self) -> Stopped:
-        self._slack = 5 * (time.monotonic() - self._created)  # the start was judged in this time
-        self._arm()
-        try:
-            return super()._iterate()
-        finally:
-            watchdog.allow(self._rules.patience)
-
     def _next(self, points: Iterator[Any]) -> Iterate | Stopped:
-        if time.monotonic() - self._armed > 0.1:  # setting the timer at each iterate would cost more than most do
-            self._arm()
+        watchdog.allow(self._rules.hard_limit - self._spent())
         iterate = super()._next(points)
+        watchdog.allow(self._rules.patience)
         self._count += 1
         if isinstance(iterate, Stopped) or self._count < self._next_check:
             return iterate
         self._next_check = 1.1 * self._count
         return replace(iterate, check=True)
-
-    def _judge_latest(self, careful: bool) -> None:
-        if careful:
-            watchdog.allow(self._rules.patience)
-            self._armed = -math.inf
-        super()._judge_latest(careful)
 
     def _record(self, judged: Judged) -> None:
         del self.errors[len(self.history) :]
