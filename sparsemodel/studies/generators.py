@@ -44,16 +44,20 @@ def _real(name: str, value: Any, least: float = 0.0, most: float = math.inf) -> 
     return float(value)
 
 
+def _count(name: str, value: Any, least: int = 0) -> int:
+    return checks.count(name, str(value).lower() if isinstance(value, bool) else value, least)
+
+
 def _size(name: str, size: Any, ratio_name: str, ratio: Any, whole: int) -> int:
     if (size is None) == (ratio is None):
         raise InputError(f"Give {name} or {ratio_name}, and not both.")
-    return checks.count(name, size, 1) if ratio is None else max(1, round(_real(ratio_name, ratio) * whole))
+    return _count(name, size, 1) if ratio is None else max(1, round(_real(ratio_name, ratio) * whole))
 
 
 def _check_lam(lam: Any, lam_ratio: Any) -> None:
     if lam is not None and lam_ratio is not None:
         raise InputError("Give lam or lam_ratio, its share of lam_max, and not both.")
-    _real("lam", lam or 0), _real("lam_ratio", lam_ratio or 0)
+    _real("lam", 0 if lam is None else lam), _real("lam_ratio", 0 if lam_ratio is None else lam_ratio)
 
 
 @dataclass
@@ -81,7 +85,7 @@ class Sensing:
     def __post_init__(self) -> None:
         _word("ensemble", self.ensemble, ENSEMBLES)
         _word("signal", self.signal, SIGNALS)
-        self.n = checks.count("n", self.n, 1)
+        self.n = _count("n", self.n, 1)
         self.m = _size("m", self.m, "delta = m/n", self.delta, self.n)
         if self.signal == "pareto" and self.s is None and self.rho is None:
             self.s = self.n
@@ -93,7 +97,7 @@ class Sensing:
         _real("condition", self.condition, 1), _real("q", self.q, 0.1)
         if not isinstance(self.normalize, bool):
             raise InputError(f"normalize must be true or false, not {self.normalize!r}.")
-        self.rank = None if self.rank is None else checks.count("rank", self.rank, 1)
+        self.rank = None if self.rank is None else _count("rank", self.rank, 1)
         penalised = self.lam is not None or self.lam_ratio is not None
         self.form = self.form or ("lasso" if penalised else "bpdn" if self.noise else "basis-pursuit")
         _word("form", self.form, FORMS)
@@ -186,8 +190,8 @@ class Trend:
 
     def __post_init__(self) -> None:
         _word("order", str(self.order), ("0", "1", "2", "3"))
-        self.order = checks.count("order", self.order)
-        self.n = checks.count("n", self.n, self.order + 2)
+        self.order = _count("order", self.order)
+        self.n = _count("n", self.n, self.order + 2)
         _real("n", self.n, 0, Operator.max_entries), _real("noise", self.noise), _real("change", self.change, 0, 1)
         _check_lam(self.lam, self.lam_ratio)
 

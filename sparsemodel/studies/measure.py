@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import builtins
 import functools
+import itertools
 import json
 import math
 import os
@@ -11,7 +12,7 @@ import platform
 import random
 import sys
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -140,21 +141,18 @@ def _row(order: Order, planted: Planted) -> dict[str, Any]:
     description = readings.first.recognised.describe()
     signal = None if planted.signal is None else readings.first.accept("signal", planted.signal)
     settings = Settings(rules.tol, rules.max_iter, rules.time_limit, options={"seed": order.seed} | order.options)
+    plans = _plans(order, readings)
+    if isinstance(plans, str):
+        return {"status": "skipped", "message": plans, "description": description}
     if order.solver == "auto":
-        plans = (plan for plan, _ in choice.automatic(readings))
         settings = replace(settings, patience=readings.first.form.patience())
-    else:
-        found = choice.plan(REGISTRY.find(order.solver), readings)
-        if (refusal := found if isinstance(found, str) else _unfit(found, order.options)) is not None:
-            return {"status": "skipped", "message": refusal, "description": description}
-        assert not isinstance(found, str)
-        plans = (plan for plan in [found])
 
     history: list[list[Any]] = []
+    runs: list[MeasuredRun] = []
     seconds, iterations = 0.0, 0
     for plan in plans:
         left = None if rules.max_iter is None else max(rules.max_iter - iterations, 0)
-        run = MeasuredRun(plan, replace(settings, max_iter=left), signal, rules, seconds)
+        runs.append(run := MeasuredRun(plan, replace(settings, max_iter=left), signal, rules, seconds))
         history += [
             [iterations + p.iteration, seconds + p.seconds, *map(_finite, (p.objective, p.gap, p.infeasibility, error))]
             for p, error in zip(run.history, run.errors, strict=True)
@@ -164,15 +162,22 @@ def _row(order: Order, planted: Planted) -> dict[str, Any]:
         if certificate.passed or certificate.at_rounding_limit or run.stopped == Stopped.TIME_LIMIT:
             break
     totals = {"iterations": iterations, "seconds": seconds, "history": json.dumps(history, separators=(",", ":"))}
-    return _verdict(run) | totals | {"description": description}
+    return _verdict(min(runs, key=lambda run: run.last.rank)) | totals | {"description": description}
 
 
-def _unfit(plan: choice.Plan, options: dict[str, Any]) -> str | None:
+def _plans(order: Order, readings: Readings) -> Iterable[choice.Plan] | str:
+    """What to try until one is proven, or why the solver does not take the problem."""
     try:
-        plan.method.check_options(options)
-    except InputError as error:
-        return str(error)
-    return None
+        if order.solver == "auto":
+            plans = (plan for plan, _ in choice.automatic(readings))
+            return itertools.chain([next(plans)], plans)
+        found = choice.plan(REGISTRY.find(order.solver), readings)
+        if isinstance(found, str):
+            return found
+        found.method.check_options(order.options)
+    except InputError as refusal:
+        return str(refusal)
+    return [found]
 
 
 def _verdict(run: MeasuredRun) -> dict[str, Any]:

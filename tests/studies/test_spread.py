@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import os
+import runpy
 import signal
 import sqlite3
 import subprocess
@@ -15,7 +16,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import sparsemodel as sm
-from study_cases import timeless
+from study_cases import ROOT, timeless
 
 SCRIPT = """
 import sys
@@ -131,3 +132,10 @@ def test_two_processes_share_one_store(tmp_path):
     processes = [start(tmp_path / "s.db", 20) for _ in range(2)]
     assert [process.wait(120) for process in processes] == [0, 0]
     assert_whole(tmp_path / "s.db", serial(20))
+
+
+@pytest.mark.slow
+def test_memory_does_not_grow_with_the_number_of_runs():
+    measured = runpy.run_path(str(ROOT / "examples" / "benchmarks" / "studies.py"))["measured"]
+    few, many = measured(2000), measured(10_000)
+    assert max(many[2] - few[2], many[3] - few[3]) < 2  # MiB; the rows themselves take 15 more
