@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from sparsemodel import checks
+from sparsemodel.analysis import phase_boundary
 from sparsemodel.arrays import EPS
 from sparsemodel.display import shorten
 from sparsemodel.errors import InputError
@@ -124,7 +125,7 @@ def phase(results: Results, ax: Any, solver: str | None = None, where: Where = N
             *corners, rates[delta].to_numpy()[:, None], cmap="Blues", vmin=-10, vmax=100, rasterized=True
         )
     grid = np.linspace(0.005, 0.995, 100)
-    ax.plot(grid, [phase_boundary(delta) for delta in grid], color=COLOURS[1], linewidth=2, label="l1 limit in theory")
+    ax.plot(grid, phase_boundary(grid), color=COLOURS[1], linewidth=2, label="l1 limit in theory")
     ax.set(xlim=(0, 1), ylim=(0, 1), xlabel="δ = m / n", ylabel="ρ = s / m")
     ax.set_title(_plain(solver), parse_math=False, fontsize="medium")
     ax.legend(loc="upper left", fontsize="small")
@@ -266,11 +267,3 @@ def _finish(ax: Any, title: str | None = None) -> None:
         legend = ax.legend(lines, ["label"] * len(lines), fontsize="small", frameon=False, **beside)
         for words, line in zip(legend.get_texts(), lines, strict=True):  # a name may hold $, or start with _
             words.set(text=_plain(line.get_label(), 34), parse_math=False)
-
-
-def phase_boundary(delta: float) -> float:
-    from scipy.special import ndtr
-
-    z = np.linspace(0.001, 5, 2000)
-    tail = (1 + z**2) * ndtr(-z) - z * np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi)
-    return float(np.max((1 - 2 * tail / delta) / (1 + z**2 - 2 * tail)))

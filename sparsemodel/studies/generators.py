@@ -21,6 +21,7 @@ from sparsemodel.forms.bpdn import BPDN
 from sparsemodel.forms.dantzig import Dantzig
 from sparsemodel.forms.lasso import Lasso
 from sparsemodel.forms.lasso_ball import LassoBall
+from sparsemodel.forms.sparse_approximation import SparseApproximation
 from sparsemodel.forms.trend_filter import TrendFilter
 from sparsemodel.forms.truss import Truss
 from sparsemodel.operators import Operator, operator
@@ -174,6 +175,8 @@ class Sensing:
             return Lasso(A, b, lam) if self.form == "lasso" else Dantzig(A, b, lam)
         if self.form == "lasso-ball":
             return LassoBall(A, b, float(np.abs(x).sum()))
+        if self.form == "sparse-approximation":
+            return SparseApproximation(A, b, k=self.s)
         return BPDN(A, b, sigma) if self.form == "bpdn" else BasisPursuit(A, b)
 
 

@@ -186,7 +186,7 @@ def _verdict(run: MeasuredRun) -> dict[str, Any]:
     row = {
         "status": str(run.last.status),
         "stopped": str(run.stopped),
-        "claimed": run.stopped == Stopped.CONVERGED and (run.plan.method.exact or certificate.passed),
+        "claimed": run.stopped == Stopped.CONVERGED and (certificate.passed or not run.account.heuristic),
         "objective": reading.sense * certificate.objective if x is None else reading.objective(x, certificate),
         "gap": certificate.gap,
         "infeasibility": certificate.infeasibility,

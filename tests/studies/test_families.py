@@ -43,6 +43,7 @@ def test_each_form_states_the_same_data():
     assert bpdn.problem.sigma == pytest.approx(np.linalg.norm(bpdn.problem.A @ bpdn.signal - bpdn.problem.b))
     assert lasso.problem.lam == pytest.approx(lasso.problem.lam_max / 2)
     assert ball.problem.tau == np.abs(ball.signal).sum()
+    assert sensing(form="sparse-approximation").problem.k == 4
     assert np.array_equal(bpdn.problem.b, lasso.problem.b)
 
 

@@ -1,0 +1,67 @@
+"""ISP, IPP and L0Soft: without noise, with noise, on difficult matrices, and against the clock (Sadeghi, 2018)."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import sparsemodel as sm
+from reproduction import by, flags, run, show, trials
+
+n = 100 if flags.quick else 1000  # every size below is a share of it
+RAW = {"refit": False}  # the published methods end without a least-squares fit on the support
+
+
+@sm.register("robust-sl0", solves=sm.BPDN, exact=False)
+def robust_sl0(p: sm.BPDN, hard: bool = False) -> Iterator[Any]:
+    """The baseline of Eftekhari and others (2009): a point outside the noise ball is put back on Ax = b."""
+    inverse = np.linalg.pinv(p.A.toarray(), rcond=1e-10)
+    x = inverse @ p.b
+    for t in 3 * np.abs(x).max() * 0.9 ** np.arange(175):
+        for _ in range(3):
+            x = x * (np.abs(x) >= t if hard else 1 - np.exp(-((x / t) ** 2)))
+            if np.linalg.norm(r := p.b - p.A @ x) > p.sigma:
+                x = x + inverse @ r
+        yield x
+
+
+def family(**parameters: Any) -> sm.Family:
+    return sm.Family("sensing", n=n, trials=trials(3, 1), **parameters)
+
+
+noiseless = family(m=4 * n // 10, s=[k * n // 20 for k in (1, 2, 3, 4)])
+solvers = {f"isp-{shrinkage}": ("isp", RAW | {"shrinkage": shrinkage}) for shrinkage in ("hard", "l0", "soft", "l1")}
+precise = RAW | {"floor": 1e-12}
+solvers |= {
+    "l0soft": ("l0soft", precise),
+    "ipp, w = 0": ("ipp", precise | {"extrapolation": 0.0}),
+    "ipp, w = 0.95": ("ipp", precise),
+    "gomp": "gomp",
+}
+study = run("nonconvex", "Non-convex recovery without noise", noiseless, solvers, tol=1e-13)
+rows, history = study.to_frame(), study.history()
+show("Median relative error", by(rows, "s", "recovery_error", "median").T, ".2g")
+show("Percent recovered", 100 * by(rows, "s", "recovered", "mean").T, ".0f")
+times = {}
+for decibels in (-50, -100, -150, -200):
+    reached = (
+        history[history["recovery_error"] <= 10 ** (decibels / 20)].groupby(["problem", "solver"])["seconds"].min()
+    )
+    each = rows.join(reached.rename("reached"), on=["problem", "solver"]).fillna({"reached": np.inf})
+    times[decibels] = each.groupby(["solver", "s"], sort=False)["reached"].median()
+show("Median seconds to each error in dB", pd.DataFrame(times).replace(np.inf, np.nan).dropna(how="all"), ".2f")
+
+noisy = family(m=[k * n // 20 for k in (6, 12, 19)], s=n // 20, noise=0.01)
+solvers = {"exact projection": ("isp", RAW | {"shrinkage": "l0"}), "robust-sl0": "robust-sl0"}
+rows = run("projection", "The projection under noise", noisy, solvers, recovery_tol=0.05).to_frame()
+show("Median relative error", by(rows, "m", "recovery_error", "median"), ".2g")
+show("Median seconds", by(rows, "m", "seconds", "median"), ".2g")
+
+kinds = {"density": 0.05, "mean": 1.0, "condition": 1e3, "rank": 7 * n // 20}
+difficult = family(
+    m=n // 2, s=3 * n // 20, noise=0.001, ensemble=["sparse", "gaussian", "conditioned", "low-rank"], **kinds
+)
+solvers = {"isp-hard": ("isp", RAW), "isp-hard, robust rule": ("robust-sl0", {"hard": True}), "gomp": "gomp"}
+rows = run("difficult", "Difficult matrices", difficult, solvers, recovery_tol=0.05).to_frame()
+show(f"Median relative error, with {kinds}", by(rows, "ensemble", "recovery_error", "median"), ".2g")
