@@ -50,7 +50,7 @@ for decibels in (-50, -100, -150, -200):
     )
     each = rows.join(reached.rename("reached"), on=["problem", "solver"]).fillna({"reached": np.inf})
     times[decibels] = each.groupby(["solver", "s"], sort=False)["reached"].median()
-show("Median seconds to each error in dB", pd.DataFrame(times).replace(np.inf, np.nan).dropna(how="all"), ".2f")
+show("Median seconds to each error in dB", pd.DataFrame(times).replace(np.inf, np.nan).dropna(how="all"), ".2g")
 
 noisy = family(m=[k * n // 20 for k in (6, 12, 19)], s=n // 20, noise=0.01)
 solvers = {"exact projection": ("isp", RAW | {"shrinkage": "l0"}), "robust-sl0": "robust-sl0"}

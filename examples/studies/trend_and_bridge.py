@@ -12,7 +12,7 @@ solvers = {
     "ipm": "ipm",
 }
 bridge = sm.Truss.bridge(4, 13, lam=1e-4) if flags.quick else sm.Truss.bridge(6, 39, [0, 13, 25, 38], lam=1e-4)
-problems = {"trend": sm.Family("trend", n=200 if flags.quick else 1000, lam=5000), "bridge": bridge}
+problems = {"trend": sm.Family("trend", n=400 if flags.quick else 1000, lam=5000), "bridge": bridge}
 seconds = 0.3 if flags.quick else 6
 study = run("trend-and-bridge", "Proximal against interior-point methods", problems, solvers, time_limit=seconds)
 
