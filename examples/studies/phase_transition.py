@@ -24,7 +24,7 @@ families = {
 table = 100 * by(
     run("omp-transition", "The OMP transition", families, "omp").to_frame(), ["n", "s"], "recovered", "mean"
 )
-show("Percent recovered", table.assign(published=[PUBLISHED[n][s] for n, s in table.index]), ".0f")
+show("Percent recovered", table.assign(published=[PUBLISHED[n][s] for n, s in table.index]).sort_index(), ".0f")
 
 cells = 5 if flags.quick else 12
 grid = (np.arange(cells) + 0.5) / cells

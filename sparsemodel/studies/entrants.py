@@ -10,6 +10,7 @@ from typing import Any
 from sparsemodel.display import shorten
 from sparsemodel.errors import InputError
 from sparsemodel.solving.registry import DRIVER_ARGUMENTS, REGISTRY, Method, Solver
+from sparsemodel.solving.shipping import is_library
 from sparsemodel.studies.fingerprint import digest, package_digest, version
 
 
@@ -30,7 +31,7 @@ class Entrant:
 def entrants(solvers: Any, rules: Any) -> list[Entrant]:
     """From names and (name, options) pairs, in a list or by label. `rules` are the settings that bear on a run."""
     if isinstance(solvers, Mapping):
-        given = [(str(label), entry) for label, entry in solvers.items()]
+        given = [(str(key), (key, entry) if isinstance(entry, Mapping) else entry) for key, entry in solvers.items()]
     else:
         one = isinstance(solvers, str) or not isinstance(solvers, Iterable) or _is_pair(solvers)
         given = [("", entry) for entry in ([solvers] if one else solvers)]
@@ -78,7 +79,9 @@ def _entrant(label: str, name: Any, options: Mapping[str, Any], rules: Any) -> E
 
 
 def _code(method: Method) -> tuple[Any, ...]:
-    return method.function, method.solves, method.handles, method.exact, method.refuses
+    home = getattr(method.function, "__module__", None) or ""
+    package = package_digest(home.partition(".")[0]) if is_library(home) else None  # its version may not have moved
+    return package, method.function, method.solves, method.handles, method.exact, method.refuses
 
 
 def _check_options(solver: Solver, options: dict[str, Any]) -> None:

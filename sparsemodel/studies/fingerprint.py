@@ -38,7 +38,7 @@ def digest(*things: Any) -> str:
 def package_digest(top: str) -> str:
     """Of all the Python files of a top-level package or module, as they were when it was first asked for."""
     module = sys.modules.get(top)
-    spec = getattr(module, "__spec__", None) if module else importlib.util.find_spec(top)
+    spec = getattr(module, "__spec__", None) if module or not top else importlib.util.find_spec(top)
     if spec is None or spec.submodule_search_locations is None:
         files = [Path(spec.origin)] if spec is not None and spec.has_location and spec.origin else []
     else:
@@ -143,12 +143,13 @@ def _probed(A: Operator) -> tuple[Any, ...]:
 
 def _module(name: str) -> tuple[Any, ...]:
     top = name.partition(".")[0]
-    return "module", name, version(top) if is_library(top) else package_digest(top)
+    return "module", name, version(top) if is_library(top) and top != "sparsemodel_reference" else package_digest(top)
 
 
 def _definition(thing: Any) -> Iterator[Any]:
-    if is_library(thing.__module__):
-        yield thing.__module__, thing.__qualname__, version(thing.__module__.partition(".")[0])
+    home = thing.__module__ if isinstance(thing, type) else thing.__globals__.get("__name__")  # not what it wraps
+    if is_library(home):
+        yield _module(home), thing.__qualname__
     elif isinstance(thing, type):
         yield thing.__bases__, {name: part for name, part in vars(thing).items() if name not in _BOOKKEEPING}
     else:
@@ -159,7 +160,7 @@ def _definition(thing: Any) -> Iterator[Any]:
             content = cell.cell_contents
         except ValueError:  # not assigned yet
             continue
-        if isinstance(content, FunctionType) or not is_library(thing.__module__):
+        if isinstance(content, FunctionType) or not is_library(home):
             yield content
 
 
@@ -172,7 +173,7 @@ def _references(function: FunctionType) -> Iterator[Any]:
     attributes = sorted({name for code in codes for name in code.co_names})
     for step in steps:
         if step.opname == "IMPORT_NAME":
-            yield _module(step.argval or function.__module__)
+            yield _module(step.argval or function.__module__ or "")
         elif step.opname in ("LOAD_GLOBAL", "LOAD_NAME") and step.argval in function.__globals__:
             yield (value := function.__globals__[step.argval])
             if isinstance(value, ModuleType) and not is_library(value.__name__):  # it may have been reloaded

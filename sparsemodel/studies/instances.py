@@ -97,6 +97,8 @@ def _data_key(name: str, planted: Planted) -> str:
         return digest(problem, None if planted.signal is None else reading.accept("its signal", planted.signal))
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
+    except RecursionError:
+        raise InputError(f"{name} is nested too deeply to be sent to a worker. State it with matrices.") from None
 
 
 class _Grid:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import importlib.util
 import sqlite3
-import sys
 from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from typing import Any
@@ -174,12 +174,12 @@ def _run(
 
 @contextlib.contextmanager
 def _progress(schedule: _Schedule, total: int, wanted: bool | None) -> Iterator[Callable[[], Any]]:
-    """With `wanted` None, the bar shows on a terminal and in a notebook."""
+    """With `wanted` None, the bar shows on a terminal and in a notebook that has ipywidgets."""
     from rich import console, progress
 
     screen = console.Console(stderr=True)
     if wanted is None:
-        wanted = screen.is_jupyter or (sys.stderr is not None and sys.stderr.isatty())
+        wanted = importlib.util.find_spec("ipywidgets") is not None if screen.is_jupyter else screen.is_terminal
     if not wanted or not (to_do := sum(1 for _ in schedule)):
         yield lambda: None
         return

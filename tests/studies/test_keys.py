@@ -58,8 +58,8 @@ outer(19)
 """
 
 
-def key_of(source, options=None, rules=None):
-    exec(source, {"__name__": "script"})
+def key_of(source, options=None, rules=None, home="script"):
+    exec(source, {"__name__": home} if home else {})
     return entrants([("mine", options or {})], rules)[0].key
 
 
@@ -79,6 +79,33 @@ def test_an_edit_of_anything_that_a_solver_uses_changes_its_key(edit):
 def test_an_edit_elsewhere_does_not(edit):
     assert edit[0] in SOURCE
     assert key_of(SOURCE.replace(*edit)) == key_of(SOURCE)
+
+
+@pytest.mark.parametrize("home", ["__main__", None])
+def test_code_counts_wherever_it_was_typed(home):
+    assert key_of(SOURCE.replace("v + STEP", "v - STEP"), home=home) != key_of(SOURCE, home=home)
+
+
+def test_an_edit_of_a_helper_in_another_file_changes_the_key(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    source = (
+        "import own_helpers, sparsemodel as sm\nsm.register('mine', solves=sm.Lasso)(lambda p: own_helpers.step(p))"
+    )
+    keys = []
+    for factor in (1, 2, 1):
+        (tmp_path / "own_helpers.py").write_text(f"def step(p): return {factor} * p.b")
+        keys.append(key_of(source))
+        del sys.modules["own_helpers"]
+    assert keys[0] == keys[2] != keys[1]
+
+
+def test_solvers_may_be_given_in_any_of_the_documented_ways():
+    plain = {"restart": False}
+    ways = [("fista", plain), [("fista", plain)], {"fista": plain}, {"plain": ("FISTA", plain)}]
+    found = [entrant for way in ways for entrant in entrants(way, None)]
+    assert [entrant.label for entrant in found] == ["fista(restart=False)"] * 2 + ["fista", "plain"]
+    assert len({entrant.key for entrant in found}) == 1
 
 
 def test_options_and_limits_are_in_the_key():
