@@ -1,6 +1,7 @@
 """Where OMP stops recovering on Gaussian matrices (Papageorgiou, 2012), and its phase diagram beside that of l1."""
 
 import numpy as np
+from matplotlib.figure import Figure
 
 import sparsemodel as sm
 from reproduction import by, flags, run, show, trials
@@ -31,3 +32,8 @@ grid = (np.arange(cells) + 0.5) / cells
 plane = sm.Family("sensing", n=150, delta=grid, rho=grid, trials=trials(10, 2))
 study = run("phase-diagram", "Phase diagrams at n = 150", plane, {"basis pursuit": "lars", "omp": "omp"})
 print(study)
+
+figure = Figure(figsize=(9, 3.6), layout="constrained")
+for solver, ax in zip(["basis pursuit", "omp"], figure.subplots(1, 2), strict=True):
+    study.plot("phase", solver=solver, ax=ax)
+figure.savefig(flags.out / "phase_diagram.png", dpi=100)

@@ -188,9 +188,8 @@ class Run:
             raise BadIterate("the solver ended without giving a point")
 
     def _next(self, points: Iterator[Any]) -> Iterate | Stopped:
-        before = clock.solving()
         try:
-            return self._accepted(next(points))
+            return self._accepted(self._timed(points))
         except StopIteration:
             return Stopped.CONVERGED
         except InputError as error:
@@ -201,9 +200,14 @@ class Run:
             if isinstance(error.__cause__, KeyboardInterrupt):  # how compiled code reports Ctrl-C
                 return Stopped.INTERRUPTED
             self.error = error
+        return Stopped.ERROR
+
+    def _timed(self, points: Iterator[Any]) -> Any:
+        before = clock.solving()
+        try:
+            return next(points)
         finally:
             self._solver_seconds += clock.solving() - before
-        return Stopped.ERROR
 
     def _accepted(self, given: Any) -> Iterate:
         """A private copy of what the solver gave, which may go on to overwrite its own."""

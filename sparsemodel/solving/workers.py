@@ -110,8 +110,13 @@ class Workers:
             while busy:
                 worker, task, future = done.get()
                 busy.remove(worker)
-                yield outcome(task, worker.reply(future))
-                feed(worker)
+                reply = worker.reply(future)
+                try:
+                    feed(worker)  # first, so that it does not wait while the caller deals with the outcome
+                except Exception:
+                    yield outcome(task, reply)
+                    raise
+                yield outcome(task, reply)
         finally:
             for worker in busy:
                 worker.close()

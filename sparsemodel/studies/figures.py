@@ -179,14 +179,14 @@ def _chosen(results: Results, where: Where) -> Any:
 
 
 def _along(results: Results, where: Where, x: str | None) -> tuple[Any, str]:
-    """The rows that were run and have the parameter x, by default the first that varies."""
+    """The rows that were run and have the parameter x, by default the first that varies, or else the size."""
     rows = _chosen(results, where)
     rows = rows[rows["status"] != "skipped"]
     families = rows["family"].dropna().unique()
     varied = [axis for family in families for axis in results.axes(family) if rows[axis].nunique() > 1]
-    x = x or next(iter(varied), "family" if len(families) == rows["family"].nunique(dropna=False) else "problem")
-    _one_of("x", x := results.columns.get(x, x), *results.columns.values(), "family", "problem")
-    return rows[rows[x].notna()], x
+    x = x or next(iter(varied), "unknowns")
+    _one_of("x", x := results.columns.get(x, x), *results.columns.values(), "unknowns", "family", "problem")
+    return rows[rows[x].notna()].astype({"unknowns": float}), x
 
 
 def _among(results: Results, rows: Any) -> list[str]:

@@ -138,12 +138,12 @@ def _built(order: Order) -> bytes:
 
 def _row(order: Order, planted: Planted) -> dict[str, Any]:
     readings, rules = Readings(planted.problem), order.rules
-    description = readings.first.recognised.describe()
+    about = {"description": readings.first.recognised.describe(), "unknowns": readings.first.form.zeros().size}
     signal = None if planted.signal is None else readings.first.accept("signal", planted.signal)
     settings = Settings(rules.tol, rules.max_iter, rules.time_limit, options={"seed": order.seed} | order.options)
     plans = _plans(order, readings)
     if isinstance(plans, str):
-        return {"status": "skipped", "message": plans, "description": description}
+        return {"status": "skipped", "message": plans} | about
     if order.solver == "auto":
         settings = replace(settings, patience=readings.first.form.patience())
 
@@ -162,7 +162,7 @@ def _row(order: Order, planted: Planted) -> dict[str, Any]:
         if certificate.passed or certificate.at_rounding_limit or run.stopped == Stopped.TIME_LIMIT:
             break
     totals = {"iterations": iterations, "seconds": seconds, "history": json.dumps(history, separators=(",", ":"))}
-    return _verdict(min(runs, key=lambda run: run.last.rank)) | totals | {"description": description}
+    return _verdict(min(runs, key=lambda run: run.last.rank)) | totals | about
 
 
 def _plans(order: Order, readings: Readings) -> Iterable[choice.Plan] | str:

@@ -93,6 +93,10 @@ class _Figures:
                 yield self._figure("convergence", f"{described}.", problem=problem, against=against)
 
     def _against_parameters(self, kind: str, caption: str) -> Iterator[dict[str, str]]:
+        sizes = self._rows["unknowns"].nunique()
+        by_size = kind != "error" and sizes > 1 and (kind == "success" or self._rows["solved"].any())
+        if by_size and not any(self._found.axes(family) for family, _ in self._families):
+            yield self._figure(kind, f"{caption}, by the size of the problem.", x="unknowns")
         for family, rows in self._families:
             if (kind == "error" and rows["recovery_error"].isna().all()) or (
                 kind == "scaling" and not rows["solved"].any()

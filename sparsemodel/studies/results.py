@@ -16,7 +16,10 @@ CHECKPOINT = ("iteration", "seconds", *FIGURES)
 
 _READ = {"problem": "p.name", "family": "p.family", "parameters": "p.parameters", "trial": "p.trial"}
 _READ |= {"solver": "s.label", "repeat": "r.seed - :seed"}
-_READ |= {name: f"r.{name}" for name in ("status", "stopped", "claimed", *FIGURES, "nonzeros", "iterations", "seconds")}
+_READ |= {
+    name: f"r.{name}"
+    for name in ("status", "stopped", "claimed", *FIGURES, "unknowns", "nonzeros", "iterations", "seconds")
+}
 _READ |= {name: f"r.{name}" for name in ("description", "failure", "message", "traceback", "environment", "history")}
 _ORDER = "ORDER BY p.position, s.position, r.seed"
 
@@ -52,7 +55,8 @@ def read(db: sqlite3.Connection, number: int, settings: dict[str, Any]) -> Resul
     rows = [(*row, *_times(history, list(levels.values()))) for *row, history in found]
     frame = pd.DataFrame(rows, columns=[*list(_READ)[:-1], *levels])
     frame = frame.astype(dict.fromkeys([*FIGURES, "seconds", *levels], float))
-    frame = frame.astype(dict.fromkeys(["nonzeros", "iterations", "environment"], "Int64"))
+    frame = frame.astype(dict.fromkeys(["unknowns", "nonzeros", "iterations", "environment"], "Int64"))
+    frame["unknowns"] = frame.groupby("problem")["unknowns"].transform("max")  # a run that was killed could not say
     for name in ("stopped", "description", "failure", "message", "traceback"):
         frame[name] = frame[name].fillna("").astype(str)
 

@@ -28,7 +28,7 @@ MEASURES = {
     **dict.fromkeys(("status", "stopped", "failure"), "TEXT"),
     "claimed": "INTEGER",
     **dict.fromkeys(("objective", "gap", "infeasibility", "recovery_error"), "REAL"),
-    **dict.fromkeys(("nonzeros", "iterations"), "INTEGER"),
+    **dict.fromkeys(("unknowns", "nonzeros", "iterations"), "INTEGER"),
     "seconds": "REAL",
     **dict.fromkeys(("description", "message", "traceback", "history"), "TEXT"),
 }

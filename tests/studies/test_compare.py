@@ -9,6 +9,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 import scipy.sparse.linalg
+from matplotlib.figure import Figure
 
 import sparsemodel as sm
 from study_cases import ROOT, small_lasso, timeless
@@ -66,10 +67,13 @@ def test_every_kind_of_problem_is_solved_to_its_known_optimum(tmp_path):
     planted = sm.Planted(sm.Lasso(np.eye(2), [3, 0], 1), [4, 0])
     problems = [lasso, tmp_path / "saved.npz", free, stated, conic, ROOT / "examples/workshop.mps", impossible, planted]
 
-    rows = sm.compare(problems, ["auto", "clarabel"]).to_frame()
+    study = sm.compare(problems, ["auto", "clarabel"])
+    rows = study.to_frame()
     expected = [optimum] * 4 + [best, 2250, math.inf, 2.5]
     assert rows["objective"].tolist() == pytest.approx(np.repeat(expected, 2), rel=2e-6)
     assert rows["proven"].all()
+    assert rows["unknowns"][::2].tolist() == [20] * 4 + [3, 2, 1, 2]
+    assert study.plot("scaling", ax=Figure().subplots()).lines[0].get_xdata().tolist() == [1, 2, 3, 20]
     assert rows["problem"][2] == "saved.npz"
     assert rows["recovery_error"].iloc[-1] == pytest.approx(0.5, abs=1e-5)
     assert rows["recovery_error"].iloc[:-2].isna().all()
@@ -148,6 +152,7 @@ def test_an_interrupted_study_keeps_what_it_has():
 
     @sm.register("interrupts", solves=sm.Lasso)
     def interrupts(p):
+        time.sleep(0.2)
         os.kill(parent, 2)
         time.sleep(60)
 
