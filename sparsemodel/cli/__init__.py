@@ -10,6 +10,7 @@ import typer
 
 from sparsemodel import __version__
 from sparsemodel.cli.compare import compare
+from sparsemodel.cli.conformance import conformance
 from sparsemodel.cli.demo import demo
 from sparsemodel.cli.output import Exit
 from sparsemodel.cli.problems import check, solve, solvers
@@ -20,6 +21,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 app.command()(solve)
 app.command()(check)
 app.command()(compare)
+app.command()(conformance)
 app.command()(solvers)
 app.command()(truss)
 app.command()(demo)

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from sparsemodel import checks
-from sparsemodel.cli import output
+from sparsemodel.cli import output, plugins
 from sparsemodel.cli.output import Exit, JsonOption
 from sparsemodel.cli.study_spec import read_study
 from sparsemodel.display import shorten
@@ -36,6 +36,7 @@ def compare(
     ] = None,
     retry: Annotated[bool, typer.Option("--retry", help="Do again the runs that raised, crashed or hung.")] = False,
     json: JsonOption = False,
+    plugin: plugins.Plugins = None,
 ) -> None:
     """Run every solver on every problem of a study, or go on with one that was stopped.
 
@@ -56,6 +57,7 @@ def compare(
         require_output(path)
         if path.resolve() == arguments["store"].resolve():
             raise InputError(f"{path} is the store, and would be overwritten. Choose another name for --out.")
+    plugins.load(plugin)
     study = Study.load(file) if stored else _run(arguments, jobs, scheduler, retry)
     print(output.as_json(_fields(study, arguments["store"])) if json else f"{study}\nStore: {arguments['store']}")
     for path in out or []:

@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from sparsemodel import checks
 from sparsemodel.arrays import Array
 from sparsemodel.errors import InputError
-from sparsemodel.forms.base import Form, Match
+from sparsemodel.forms.base import Form, Match, Statement
 from sparsemodel.forms.basis_pursuit import BasisPursuit
 from sparsemodel.forms.bpdn import BPDN
 from sparsemodel.forms.certificate import Certificate
+from sparsemodel.forms.composite import Composite
 from sparsemodel.forms.conic import Conic, Witness
 from sparsemodel.forms.conversions.base import Conversion, Converted
 from sparsemodel.forms.conversions.of_cvxpy import conversion_for
+from sparsemodel.forms.custom import CustomForm
 from sparsemodel.forms.dantzig import Dantzig
 from sparsemodel.forms.generalized_lasso import GeneralizedLasso
 from sparsemodel.forms.hodrick_prescott import HodrickPrescott
@@ -28,6 +30,7 @@ from sparsemodel.forms.least_squares import LeastSquares
 from sparsemodel.forms.qp import QP
 from sparsemodel.forms.trend_filter import TrendFilter
 from sparsemodel.symbolic.errors import Unrecognised
+from sparsemodel.symbolic.model import Model
 
 NAMED_FORMS: list[Any] = [
     Lasso,
@@ -42,11 +45,14 @@ NAMED_FORMS: list[Any] = [
 ]
 """The forms that are looked for in a CVXPY problem, in order."""
 
+POLYHEDRAL = ("square", "abs", "hinge", "norm_inf")
+
 
 class Reading:
     """A problem that was given as a form: there is nothing to translate."""
 
     sense = 1.0  # -1 if the user maximises
+    suits_backends = True
 
     def __init__(self, form: Form) -> None:
         self.form = form
@@ -86,7 +92,10 @@ class Reading:
         return dual
 
     def present_ray(self, certificate: Certificate) -> Any:
-        return certificate.dual
+        ray = certificate.dual
+        if isinstance(ray, Witness):
+            return ray.direction if certificate.proves == "unbounded" else ray.duals
+        return ray
 
     def objective(self, x: Array, certificate: Certificate) -> float:
         """The objective as the user wrote it."""
@@ -97,9 +106,9 @@ class Reading:
         return objective
 
     @cached_property
-    def _statement(self) -> tuple[Conic, Callable[[Mapping[Any, Any]], Any]]:
+    def _statement(self) -> tuple[Conic, Statement]:
         statement = self.form.to_cvxpy()
-        return Conic(statement.problem), statement.dual_from
+        return Conic(statement.problem), statement
 
     @property
     def statement(self) -> Conic:
@@ -108,7 +117,9 @@ class Reading:
 
     def dual_from(self, witness: Witness) -> Any:
         """The form's dual point or ray, from a backend's answer to `statement`."""
-        return self._statement[1](witness.duals) if witness.answer.ray is None else witness.direction
+        if self._statement[1].witnessed:
+            return witness
+        return self._statement[1].dual_from(witness.duals) if witness.answer.ray is None else witness.direction
 
 
 class ProgramReading(Reading):
@@ -129,9 +140,14 @@ class ProgramReading(Reading):
 class CvxpyReading(Reading):
     """A CVXPY problem, read as the form of a match, or as it is."""
 
-    def __init__(self, conic: Conic, match: Match | None, reducible: bool = False) -> None:
+    def __init__(
+        self, conic: Conic, match: Match | None, reducible: bool = False, custom: CustomForm | None = None
+    ) -> None:
         super().__init__(conic if match is None else match.form)
         self.conic, self.match, self._reducible = conic, match, reducible
+        self._points = custom or conic.layout  # says what a point looks like
+        # A backend's answer to the user's statement has no multipliers for the terms, but is a witness of its own.
+        self.suits_backends = not isinstance(self.form, Composite)
         self.sense = 1.0 if conic.problem.objective.NAME == "minimize" else -1.0
 
     @cached_property
@@ -143,7 +159,7 @@ class CvxpyReading(Reading):
         return self.converted(self.reduction).form if isinstance(self.reduction, Conversion) else self.form
 
     def point(self, name: str, x: Any) -> Array:
-        return self.conic.layout.accept(name, x)
+        return self._points.accept(name, x)
 
     def accept_dual(self, dual: Any) -> Any:
         if dual is None:
@@ -154,7 +170,7 @@ class CvxpyReading(Reading):
         return self.match.dual_from(dual) if self.match is not None and complete else None
 
     def present(self, x: Array) -> Any:
-        return self.conic.layout.present(x)
+        return self._points.present(x)
 
     def present_dual(self, x: Array | None, dual: Any) -> dict[Any, Any]:
         if isinstance(dual, Witness):
@@ -188,10 +204,12 @@ class Readings:
         self.problem = problem
         self.misses: dict[str, str] = {}
         self.conic: Conic | None = None
-        if isinstance(problem, Form) and not isinstance(problem, Conic):
+        self._model: Model | None = None
+        self.custom = problem if isinstance(problem, CustomForm) else None
+        if isinstance(problem, Form) and not isinstance(problem, Conic | CustomForm):
             self._all = [ProgramReading(problem) if isinstance(problem, QP) else Reading(problem)]
             return
-        source = problem.problem if isinstance(problem, Conic) else problem
+        source = problem.to_cvxpy().problem if isinstance(problem, Form) else problem
         if "cvxpy" not in sys.modules or not isinstance(source, sys.modules["cvxpy"].Problem):
             raise InputError(
                 f"The problem must be a cvxpy.Problem or a form such as sparsemodel.Lasso(A, b, lam), "
@@ -201,32 +219,65 @@ class Readings:
 
         validate(source)
         self.conic = Conic(source)  # always a new one: Parameters may have changed
-        match = None if isinstance(problem, Conic) else self._match(self.conic)
-        self._all = [CvxpyReading(self.conic, match)] if match else []
-        self._all.append(CvxpyReading(self.conic, None, reducible=not isinstance(problem, Conic)))
+        self._all = [CvxpyReading(self.conic, None, not isinstance(problem, Conic), self.custom)]
+        if not isinstance(problem, Conic):
+            self._read(self.conic)
+        if named := next(filter(None, map(self._as, NAMED_FORMS)), None):
+            self._all.insert(0, named)
 
-    def _match(self, conic: Conic) -> Match | None:
+    def _read(self, conic: Conic) -> None:
         from sparsemodel.symbolic.reader import read
 
         with np.errstate(all="ignore"):  # bad numbers are reported by the form that gets them
             try:
-                model = read(conic.problem, conic.layout)
+                self._model = read(conic.problem, conic.layout)
             except Unrecognised as miss:
-                self.misses["any named form"] = str(miss)
+                self.misses["a sum of known terms"] = str(miss)
+
+    def _as(self, form: Any) -> Reading | None:
+        if self._model is None or self.conic is None:
+            return None
+        with np.errstate(all="ignore"):
+            try:
+                match = form.match(self._model)
+            except Unrecognised as miss:
+                self.misses[form.__name__] = str(miss)
                 return None
-            for form in NAMED_FORMS:
-                try:
-                    match = form.match(model)
-                except Unrecognised as miss:
-                    self.misses[form.__name__] = str(miss)
-                else:
-                    checks.require_finite("The constant term of the objective", np.asarray(match.value(0.0)))
-                    return match
-        return None
+            checks.require_finite("The constant term of the objective", np.asarray(match.value(0.0)))
+        return CvxpyReading(self.conic, match, custom=self.custom)
+
+    @cached_property
+    def _composite(self) -> Reading | None:
+        return self._as(Composite)
 
     def __iter__(self) -> Iterator[Reading]:
-        return iter(self._all)
+        """In the order in which a solver is offered them. The sum of terms is put together only if it is asked for.
+
+        An LP or QP with constraints comes before it, since only in that form can a solver prove that it has no optimum.
+        """
+        *named, plain = self._all
+        yield from named
+        if early := self._has_only("square") or (self._has_only(*POLYHEDRAL) and self._model and self._model.limits):
+            yield plain
+        if self._composite is not None:
+            yield self._composite
+        if not early:
+            yield plain
+
+    def _has_only(self, *functions: str) -> bool:
+        found = None if self._model is None else self._model.functions
+        return found is not None and found <= set(functions)
+
+    @cached_property
+    def first(self) -> Reading:
+        """The most specific. What is written as an LP is one, and so is a QP, unless one prox suffices for it."""
+        if len(self._all) > 1 or self._has_only() or self._composite is None:
+            return self._all[0]
+        form = cast(Composite, self._composite.form)
+        is_qp = self._has_only("square") and not (form.splitting.h.is_smooth or form.dense_shape())
+        return self.plain if is_qp else self._composite
 
     @property
-    def first(self) -> Reading:
-        return self._all[0]
+    def plain(self) -> Reading:
+        """The problem as it was given."""
+        return self._all[-1]

@@ -7,10 +7,9 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from sparsemodel import checks
-from sparsemodel.arrays import EPS, Array, largest, norm, positive, read_only
+from sparsemodel.arrays import Array, largest, norm, read_only
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Iterate
 from sparsemodel.forms.bpdn import BPDN
@@ -23,6 +22,7 @@ from sparsemodel.operators import operator
 from sparsemodel.operators.scaling import balancing_rows, scale_rows
 
 SECOND_OPINIONS = 1e6  # entries of A up to which `auto` tries slower methods after the first
+LARGE_BASIS = 2e7  # entries of the chosen columns beyond which an operator is better left to its products
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -88,13 +88,7 @@ class SparseApproximation(LinearData):
     @cached_property
     def row_scales(self) -> Array | None:
         """For sigma = 0, factors that bring equations in very different units to like sizes; otherwise None."""
-        A, lengths = self.A, self.A.column_scales
-        if self.sigma != 0 or (A.matrix is None and A.frame_bound):
-            return None
-        # At unit columns: otherwise the rows that one long column misses would be blown up, and drown the others.
-        dust = 10 * EPS * largest(lengths) if A.matrix is None else 0.0
-        D = sp.diags_array(1 / positive(np.where(lengths > dust, lengths, 0.0)), format="csc")
-        return balancing_rows(A @ D if A.matrix is None else operator(A.matrix @ D))
+        return balancing_rows(self.A) if self.sigma == 0 else None
 
     @property
     def balanced(self) -> SparseApproximation:
@@ -170,10 +164,15 @@ class SparseApproximation(LinearData):
         return Y.reshape(self.b.shape)
 
     def ranking(self) -> list[tuple[str, str]]:
+        m, n = self.A.shape
+        if self.A.storage != "dense" and m * (min(m, n) if self.k is None else min(self.k, m, n)) > LARGE_BASIS:
+            return [
+                ("ipp" if self.k is None else "subspace-pursuit", "it needs only products, and not one per non-zero")
+            ]
         order = [("omp", "it is the fastest, and an exact fit or a uniqueness bound often proves its answer")]
         if self.can_enumerate(4 if self.k is None else self.k):
             order.append(("exhaustive", "it finds the optimum, as far as the budget goes"))
-        if self.b.ndim == 1 and self.A.shape[0] * self.A.shape[1] <= SECOND_OPINIONS:
+        if self.b.ndim == 1 and m * n <= SECOND_OPINIONS:
             order.append(("subspace-pursuit", "it can drop a column that was a mistake"))
             order.append(("ipp", "it recovers the most non-zeros"))
         return order

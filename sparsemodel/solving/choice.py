@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Form
@@ -31,8 +32,10 @@ class Plan:
         return self.reading.form if self.converted is None else self.converted.form
 
 
-def _routes(solver: Solver, readings: Readings) -> Iterator[tuple[Method, Reading, Conversion | None]]:
+def _routes(solver: Solver, readings: Iterable[Reading]) -> Iterator[tuple[Method, Reading, Conversion | None]]:
     for reading in readings:
+        if solver.family == "backend" and not reading.suits_backends:
+            continue
         if method := solver.method_for(type(reading.form)):
             yield method, reading, None
             if method.is_backend:  # it has declined the problem, whatever that is called
@@ -46,10 +49,12 @@ def _routes(solver: Solver, readings: Readings) -> Iterator[tuple[Method, Readin
                 yield method, reading, reduction
 
 
-def plan(solver: Solver, readings: Readings) -> Plan | str:
+def plan(solver: Solver, readings: Readings, preferred: Iterable[Reading] = ()) -> Plan | str:
     """The first reading that the solver serves, or why it serves none."""
-    reasons = []
-    for method, reading, conversion in _routes(solver, readings):
+    reasons, routes = [], _routes(solver, chain(preferred, readings))
+    if readings.custom and solver.family != "backend" and (own := solver.method_for(type(readings.custom))):
+        routes = chain([(own, readings.first, readings.custom.conversion)], routes)
+    for method, reading, conversion in routes:
         reason = conversion.refuses(reading.form) if conversion else None
         if reason is None:
             found = Plan(method, reading, reading.converted(conversion) if conversion else None)
@@ -63,7 +68,8 @@ def plan(solver: Solver, readings: Readings) -> Plan | str:
 
 def serves_kind(solver: Solver, readings: Readings) -> bool:
     """Whether the solver is meant for problems of this kind, even if it declines this one."""
-    return any(_routes(solver, readings))
+    kinds = (type(readings.first.recognised), type(readings.problem))
+    return any(map(solver.method_for, kinds)) or isinstance(plan(solver, readings), Plan)
 
 
 def plans(readings: Readings) -> dict[str, Plan | str]:
@@ -85,9 +91,9 @@ def automatic(readings: Readings) -> Iterator[tuple[Plan, str]]:
     ranking = readings.first.recognised.ranking()
     why = "the solvers before it ended unproven" if ranking else "no specialised solver takes this problem"
     refusals, any_found = [], False
-    for name, reason in [*ranking, *((backend, why) for backend in AUTO_BACKENDS)]:
+    for name, reason in [*ranking, *((backend, why) for backend in AUTO_BACKENDS if backend not in dict(ranking))]:
         if name in REGISTRY.solvers:
-            found = plan(REGISTRY.solvers[name], readings)
+            found = plan(REGISTRY.solvers[name], readings, [readings.first])
             if isinstance(found, Plan):
                 any_found = True
                 yield found, reason

@@ -17,7 +17,8 @@ from sparsemodel.solving.registry import REGISTRY, Solver
 
 def recognize(problem: Any) -> Form:
     """The form that a problem is read as. It may become more specific in a later release."""
-    return Readings(problem).first.recognised
+    readings = Readings(problem)
+    return readings.custom or readings.first.recognised
 
 
 def solvers(problem: Any = None) -> list[Solver]:
@@ -40,7 +41,7 @@ class Explanation(Report):
     notes: list[str]
 
     def _table(self) -> Table:
-        rows = [("read as", self.form.describe())]
+        rows = [("read as", self.form.describe()), *self.form.outline()]
         rows += [(f"not {form}", reason) for form, reason in self.misses.items()]
         rows.append(("auto picks", f"{self.solver}: {self.reason}" if self.solver else self.reason))
         others = [name for name in self.able if name not in (self.solver, *self.fallbacks)]

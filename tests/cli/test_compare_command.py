@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 import shutil
 import socket
 import sys
@@ -62,6 +63,21 @@ def test_a_study_runs_once_and_is_then_read_from_its_store(run):
     assert run("in/study.db", "--out", "t.md", "--out", "t.tex", "--table", "success")[0] == 0
     assert Path("t.md").read_text() == sm.Study.load("in/study.db").to_markdown(table="success")
     assert r"\toprule" in Path("t.tex").read_text()
+
+
+def test_a_plugin_from_a_file_runs_again_only_once_it_is_edited(run, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+
+    def ranking(source):
+        Path("mine.py").write_text(
+            f"import sparsemodel as sm\nsm.register('mine', solves=sm.Lasso)(lambda p: {source})"
+        )
+        words = ["in/study.toml", "--plugin", "mine.py", "--json"]
+        return json.loads(run(*words, spec=re.sub("solvers = .*", 'solvers = "mine"', STUDY))[1])["ranking"][0]
+
+    first = ranking("sm.solve(p, 'fista').x")
+    assert (first["proven"], ranking("sm.solve(p, 'fista').x")) == (2, first)
+    assert ranking("p.zeros()")["claimed_unproven"] == 2
 
 
 @pytest.mark.slow

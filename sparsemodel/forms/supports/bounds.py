@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sparsemodel.arrays import EPS, Array
+from sparsemodel.arrays import EPS, Array, positive
 from sparsemodel.forms.supports.columns import UnitColumns, gram_cost, rank_level, svd_cost
 from sparsemodel.forms.supports.search import Search, search_cost
 from sparsemodel.operators import Operator
@@ -72,7 +72,7 @@ class Bounds:
     def _curvature(self, size: int) -> float:
         """A c with ‖Uv‖² ≥ c‖v‖² for all v with this many non-zeros: by Gershgorin's theorem, or from all of U."""
         m, n = self.A.shape
-        if size not in self._curvatures:
+        if (size := min(size, n)) not in self._curvatures:
             c = 0.0
             if self._affords(gram_cost(m, n)):
                 c = 1 - self.columns.babel(size - 1, give_up=1.0)[-1]
@@ -96,7 +96,11 @@ class Bounds:
 
     def rising(self, k: int, signals: Array, X: Array, R: Array, noise: Array) -> Iterator[tuple[Array, str]]:
         """Bounds for these signals, cheapest first, each with its name. R holds the residuals of X, to `noise`."""
-        yield self.floor[signals], "least squares on all the columns"
+        # With more columns than rows the floor is mostly zero, unless residuals are orthogonal to all the columns.
+        some = R[:, signals[:4]]
+        pulls = np.abs(self.A.H @ some) / positive(self.A.column_scales)[:, None]
+        if self.A.shape[0] >= self.A.shape[1] or (pulls.max(axis=0) <= 0.01 * np.linalg.norm(some, axis=0)).any():
+            yield self.floor[signals], "least squares on all the columns"
         if self._curvature(k + 1) > 0:
             yield self._near(k, X[:, signals], R[:, signals]) - noise[signals], "a uniqueness bound"
         if self.can_search(k):
