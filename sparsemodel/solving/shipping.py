@@ -48,7 +48,7 @@ class _Pickler(cloudpickle.Pickler):
         if isinstance(thing, Form) and type(thing).__module__.startswith("sparsemodel."):
             return _made, (type(thing), {name: getattr(thing, name) for name in argument_names(type(thing))})
         if isinstance(thing, Form | Operator):
-            return object.__new__, (type(thing),), uncached(thing)
+            return uncached(thing)
         if "cvxpy" in sys.modules and isinstance(thing, sys.modules["cvxpy"].Problem):
             from sparsemodel.cvxpy_internals import next_id, received
 
@@ -56,10 +56,13 @@ class _Pickler(cloudpickle.Pickler):
         return super().reducer_override(thing)
 
 
-def uncached(thing: Any) -> dict[str, Any]:
-    """The attributes of an object, without those that it computed and kept."""
-    kept = functools.cached_property
-    return {name: value for name, value in vars(thing).items() if not isinstance(getattr(type(thing), name, 0), kept)}
+def uncached(thing: Any) -> Any:
+    """What pickle reduces an object to, without the attributes that it computed and kept."""
+    reduced = thing.__reduce_ex__(4)
+    if isinstance(reduced, str) or len(reduced) < 3 or not isinstance(reduced[2], dict):
+        return reduced
+    kept = {name for name in reduced[2] if isinstance(getattr(type(thing), str(name), 0), functools.cached_property)}
+    return *reduced[:2], {name: value for name, value in reduced[2].items() if name not in kept}, *reduced[3:]
 
 
 def _with_matrix(kind: type, matrix: Any) -> Any:

@@ -96,14 +96,14 @@ def _best_run(plans: Iterable[choice.Plan], settings: Settings) -> Run:
             max_iter=None if settings.max_iter is None else max(settings.max_iter - run.iterations, 0),
             time_limit=None if settings.time_limit is None else max(settings.time_limit - run.seconds, 0.0),
         )
-    best = min(runs, key=_standing) if len(runs) > 1 else runs[0]
+    best = min(runs, key=standing) if len(runs) > 1 else runs[0]
     best.seconds = sum(run.seconds for run in runs)
     if runs[-1].stopped in LIMITS and _out_of(runs[-1], settings):
         best.stopped = runs[-1].stopped
     return best
 
 
-def _standing(run: Run) -> tuple[int, float]:
+def standing(run: Run) -> tuple[int, float]:
     """Lower is better. Readings differ in their constants and units, so feasible points meet on the user's terms."""
     kind, size = run.best.rank
     reading, x = run.plan.reading, run.best.x

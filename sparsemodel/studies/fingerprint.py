@@ -192,13 +192,10 @@ def _object(thing: Any) -> tuple[Any, ...]:
         return (thing.fget if isinstance(thing, property) else thing.__func__,)
     if type(thing).__module__.startswith("pandas") and hasattr(thing, "to_numpy"):
         return np.asarray(thing.to_numpy()), getattr(thing, "axes", None)
-    if isinstance(thing, Form):
-        return type(thing), {name: part for name, part in uncached(thing).items() if not name.startswith("_")}
     try:
-        reduced = thing.__reduce_ex__(4)
+        reduced = uncached(thing)
     except Exception:  # a lock, a file: nothing in it bears on an answer
         return (type(thing),)
     if isinstance(reduced, str):
         return type(thing), reduced
-    state = uncached(thing) if len(reduced) > 2 and reduced[2] is getattr(thing, "__dict__", 0) else reduced[2:3]
-    return type(thing), reduced[1], state, [list(items) for items in reduced[3:5] if items is not None]
+    return type(thing), reduced[1:3], [list(items) for items in reduced[3:5] if items is not None]

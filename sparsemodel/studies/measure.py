@@ -29,6 +29,7 @@ from sparsemodel.solving.driver import Run, Settings
 from sparsemodel.solving.judged import Judged
 from sparsemodel.solving.registry import REGISTRY
 from sparsemodel.solving.result import Stopped
+from sparsemodel.solving.solve import standing
 from sparsemodel.studies.families import Planted, Recipe
 from sparsemodel.studies.fingerprint import package_digest, version
 
@@ -71,7 +72,7 @@ class MeasuredRun(Run):
     """A run whose limit is on the solver's own time, and that is judged at every tenth more of its iterates."""
 
     def __init__(self, plan: choice.Plan, settings: Settings, signal: Array | None, rules: Rules, spent: float) -> None:
-        self.errors: list[float | None] = []  # the distance from the signal at each point of the history
+        self.errors: dict[int, float | None] = {}  # the distance from the signal, by position in the history
         self._signal, self._rules, self._earlier = signal, rules, spent
         self._count, self._next_check = 0, 1.0
         super().__init__(plan, settings)
@@ -90,8 +91,7 @@ class MeasuredRun(Run):
         return replace(iterate, check=True)
 
     def _record(self, judged: Judged) -> None:
-        del self.errors[len(self.history) :]
-        self.errors.append(self.recovery_error(judged.x))
+        self.errors[len(self.history)] = self.recovery_error(judged.x)
         super()._record(judged)
 
     def recovery_error(self, x: Array | None) -> float | None:
@@ -153,16 +153,15 @@ def _row(order: Order, planted: Planted) -> dict[str, Any]:
     for plan in plans:
         left = None if rules.max_iter is None else max(rules.max_iter - iterations, 0)
         runs.append(run := MeasuredRun(plan, replace(settings, max_iter=left), signal, rules, seconds))
-        history += [
-            [iterations + p.iteration, seconds + p.seconds, *map(_finite, (p.objective, p.gap, p.infeasibility, error))]
-            for p, error in zip(run.history, run.errors, strict=True)
-        ]
+        for i, p in enumerate(run.history):
+            figures = p.objective, p.gap, p.infeasibility, run.errors.get(i)
+            history.append([iterations + p.iteration, seconds + p.seconds, *map(_finite, figures)])
         seconds, iterations = run._spent(), iterations + run.iterations
         certificate = run.last.certificate
         if certificate.passed or certificate.at_rounding_limit or run.stopped == Stopped.TIME_LIMIT:
             break
     totals = {"iterations": iterations, "seconds": seconds, "history": json.dumps(history, separators=(",", ":"))}
-    return _verdict(min(runs, key=lambda run: run.last.rank)) | totals | about
+    return _verdict(min(runs, key=standing) if len(runs) > 1 else run) | totals | about
 
 
 def _plans(order: Order, readings: Readings) -> Iterable[choice.Plan] | str:

@@ -4,6 +4,7 @@ import os
 import re
 import sqlite3
 import time
+from dataclasses import dataclass
 
 import cvxpy as cp
 import numpy as np
@@ -77,6 +78,24 @@ def test_every_kind_of_problem_is_solved_to_its_known_optimum(tmp_path):
     assert rows["problem"][2] == "saved.npz"
     assert rows["recovery_error"].iloc[-1] == pytest.approx(0.5, abs=1e-5)
     assert rows["recovery_error"].iloc[:-2].isna().all()
+
+
+def test_forms_and_functions_of_your_own_reach_the_workers():
+    @dataclass(frozen=True)
+    class Nearest(sm.CustomForm):
+        y: np.ndarray
+
+        def statement(self):
+            x, t = cp.Variable(2, name="x", nonneg=True), cp.Variable(name="t")
+            return cp.Problem(cp.Minimize(t), [cp.norm(x - self.y) <= t])
+
+    sm.register("clip", solves=Nearest)(lambda p: {"x": p.y.clip(0), "t": np.linalg.norm(p.y.clip(None, 0))})
+    own = sm.Planted(Nearest(np.array([1.0, -2])), {"x": [1, 0], "t": 2})
+    terms = sm.Composite([sm.Term(sm.prox.L1(), 2, [1, 5]), sm.Term(sm.prox.L1(), 2, [2, 3])])
+    rows = sm.compare([own, terms], ["clip", "auto"]).to_frame()
+    assert rows["status"].tolist() == ["optimal", "optimal", "skipped", "optimal"], rows["traceback"].tolist()
+    assert rows["objective"].dropna().tolist() == pytest.approx([2, 2, 3], rel=1e-5)
+    assert rows["recovery_error"][0] == 0
 
 
 def test_only_the_solvers_own_work_is_timed_and_none_inherits_anothers(tmp_path, monkeypatch):

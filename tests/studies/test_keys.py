@@ -162,6 +162,19 @@ def test_a_cvxpy_problem_is_keyed_by_its_meaning():
     assert len({digest(problem(**change)) for change in changes}) == len(changes)
 
 
+def test_a_form_of_your_own_is_keyed_by_all_its_data_and_not_by_what_it_keeps():
+    class Nearest(sm.CustomForm):
+        def __init__(self, y):
+            self._y = y
+
+        def statement(self):
+            return cp.Problem(cp.Minimize(cp.norm(cp.Variable(2, nonneg=True) - self._y)))
+
+    used = Nearest([1, -1])
+    sm.solve(used)
+    assert key(used) == key(Nearest([1, -1])) != key(Nearest([1, -2]))
+
+
 def test_a_family_of_your_own_is_keyed_by_the_file_that_it_reads(tmp_path):
     file = tmp_path / "b.txt"
     family = sm.Family(lambda rng: sm.Lasso(np.eye(2), np.loadtxt(file) + rng.random(2), 1), trials=2)
