@@ -34,5 +34,8 @@ from sparsemodel.solving.registry import register
 from sparsemodel.solving.result import Result
 from sparsemodel.solving.solve import certify, solve
 from sparsemodel.solving.tuning import choose_lam
+from sparsemodel.studies.families import Family, Planted
+from sparsemodel.studies.runner import compare
+from sparsemodel.studies.study import Study
 from sparsemodel.validation.conformance import conformance
 from sparsemodel.validation.crosscheck import crosscheck

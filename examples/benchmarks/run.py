@@ -19,6 +19,7 @@ BENCHMARKS = [
     "trends",
     "trusses",
     "composites",
+    "studies",
     "startup",
 ]
 

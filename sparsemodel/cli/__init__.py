@@ -16,6 +16,7 @@ from sparsemodel.errors import SparseModelError, UnprovenWarning
 COMMANDS = {
     "solve": ("problems", "Solve the problem in a file, and prove the answer."),
     "check": ("problems", "Hold the solvers against the ground truth on a file."),
+    "compare": ("compare", "Run the study in a TOML file, and report on it."),
     "conformance": ("conformance", "Hold one solver against a battery of hard cases."),
     "solvers": ("problems", "List the installed solvers."),
     "trend": ("trend", "Fit a trend with few kinks to a column of a table."),

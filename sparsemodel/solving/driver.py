@@ -91,6 +91,10 @@ class Run:
             self._conclude(stopped, careful=False)
         return Stopped.CONVERGED if stopped == Stopped.STALLED and self.best.certificate.passed else stopped
 
+    def _spent(self) -> float:
+        """The seconds that count against the time limit."""
+        return clock.now() - self._began
+
     def _settled_at_start(self) -> bool:
         x0 = self.settings.x0
         if self.form.needs_witness and x0 is None:
@@ -128,7 +132,7 @@ class Run:
         self._bar.update(0, math.inf, at_once=self.plan.method.is_backend and self.form.zeros().size > 1000)
         try:
             while self.iterations < limit:
-                if settings.time_limit is not None and clock.now() - self._began >= settings.time_limit:
+                if settings.time_limit is not None and self._spent() >= settings.time_limit:
                     return Stopped.TIME_LIMIT
                 iterate = self._next(points)
                 if isinstance(iterate, Stopped):
@@ -170,7 +174,7 @@ class Run:
     def _points(self) -> Any:
         """The solver as a generator, whether it returns, yields, or does both."""
         method, settings = self.plan.method, self.settings
-        spent = clock.now() - self._began
+        spent = self._spent()
         x0, converted = settings.x0, self.plan.converted
         if x0 is not None:
             x0 = x0.copy() if converted is None else converted.forward(x0)
@@ -190,9 +194,8 @@ class Run:
             raise BadIterate("the solver ended without giving a point")
 
     def _next(self, points: Iterator[Any]) -> Iterate | Stopped:
-        before = clock.now()
         try:
-            return self._accepted(next(points))
+            return self._accepted(self._timed(points))
         except StopIteration:
             return Stopped.CONVERGED
         except InputError as error:
@@ -203,9 +206,14 @@ class Run:
             if isinstance(error.__cause__, KeyboardInterrupt):  # how compiled code reports Ctrl-C
                 return Stopped.INTERRUPTED
             self.error = error
-        finally:
-            self._solver_seconds += clock.now() - before
         return Stopped.ERROR
+
+    def _timed(self, points: Iterator[Any]) -> Any:
+        before = clock.solving()
+        try:
+            return next(points)
+        finally:
+            self._solver_seconds += clock.solving() - before
 
     def _accepted(self, given: Any) -> Iterate:
         """A private copy of what the solver gave, which may go on to overwrite its own."""

@@ -19,6 +19,9 @@ import cloudpickle
 
 from sparsemodel.display import shorten
 from sparsemodel.errors import InputError
+from sparsemodel.forms.base import Form, argument_names
+from sparsemodel.operators import Operator
+from sparsemodel.operators.matrices import Matrix
 from sparsemodel.solving.registry import REGISTRY, Method
 
 _CACHED_FUNCTION = type(functools.cache(abs))
@@ -35,10 +38,41 @@ def is_library(module: str | None) -> bool:
 
 
 class _Pickler(cloudpickle.Pickler):
+    """Problems arrive as if newly made, without the factorisations and norms that earlier solves left in them."""
+
     def reducer_override(self, thing: Any) -> Any:
         if isinstance(thing, _CACHED_FUNCTION) and not is_library(thing.__module__):  # pickle would send its name alone
             return _cached, (thing.__wrapped__, thing.cache_parameters())
+        if isinstance(thing, Matrix):
+            return _with_matrix, (type(thing), thing.matrix)
+        if isinstance(thing, Form) and type(thing).__module__.startswith("sparsemodel."):
+            return _made, (type(thing), {name: getattr(thing, name) for name in argument_names(type(thing))})
+        if isinstance(thing, Form | Operator):
+            return uncached(thing)
+        if "cvxpy" in sys.modules and isinstance(thing, sys.modules["cvxpy"].Problem):
+            from sparsemodel.cvxpy_internals import next_id, received
+
+            return received, (thing.objective, thing.constraints, next_id())
         return super().reducer_override(thing)
+
+
+def uncached(thing: Any) -> Any:
+    """What pickle reduces an object to, without the attributes that it computed and kept."""
+    reduced = thing.__reduce_ex__(4)
+    if isinstance(reduced, str) or len(reduced) < 3 or not isinstance(reduced[2], dict):
+        return reduced
+    kept = {name for name in reduced[2] if isinstance(getattr(type(thing), str(name), 0), functools.cached_property)}
+    return *reduced[:2], {name: value for name, value in reduced[2].items() if name not in kept}, *reduced[3:]
+
+
+def _with_matrix(kind: type, matrix: Any) -> Any:
+    A = kind(matrix)
+    A._checked = True  # it was, before it was sent
+    return A
+
+
+def _made(kind: type, arguments: dict[str, Any]) -> Any:
+    return kind(**arguments)
 
 
 def _cached(function: Any, parameters: dict[str, Any]) -> Any:
