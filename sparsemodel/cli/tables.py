@@ -17,6 +17,7 @@ from sparsemodel.forms.base import Form
 from sparsemodel.forms.readings import Readings
 from sparsemodel.io.files import replacing, require_writable
 from sparsemodel.io.spreadsheets.source import STANDARD_INPUT
+from sparsemodel.io.tables import as_csv
 from sparsemodel.solving import choice
 
 FileArgument = Annotated[
@@ -82,7 +83,7 @@ def printable(name: str) -> str:
 
 def write(out: Path, fields: Callable[[], Any], header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     is_json = out.suffix.lower() == ".json"
-    output.write_text(out, output.as_json(fields()) + "\n" if is_json else output.as_csv(header, rows))
+    output.write_text(out, output.as_json(fields()) + "\n" if is_json else as_csv(header, rows))
 
 
 def draw(path: Path, paint: Callable[[Any], Any], size: tuple[float, float] = (9, 4.5)) -> None:
