@@ -10,6 +10,7 @@ import platform
 
 BENCHMARKS = [
     "lasso",
+    "choice",
     "modelling",
     "pursuit",
     "greedy",
