@@ -17,6 +17,10 @@ class MissingExtraError(SparseModelError, ImportError):
     """An optional package is needed. The message says what to install."""
 
 
+def missing_extra(use: str, package: str, extra: str) -> MissingExtraError:
+    return MissingExtraError(f'{use} needs {package}. In your clone of sparsemodel, run: pip install ".[{extra}]"')
+
+
 class SparseModelWarning(UserWarning):
     """Base of every warning that the library gives."""
 

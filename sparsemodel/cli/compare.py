@@ -11,7 +11,7 @@ from sparsemodel.cli import output, plugins
 from sparsemodel.cli.output import Exit, JsonOption
 from sparsemodel.cli.study_spec import read_study
 from sparsemodel.display import shorten
-from sparsemodel.errors import InputError
+from sparsemodel.errors import InputError, missing_extra
 from sparsemodel.studies import runner, tables
 from sparsemodel.studies.store import is_database
 from sparsemodel.studies.study import Study, require_output
@@ -27,7 +27,7 @@ def compare(
         typer.Option("--out", help="Write the report (.html) or a table (.csv, .md, .tex); may be repeated."),
     ] = None,
     table: Annotated[
-        str | None, typer.Option("--table", help="The table for --out: ranking, accuracy, success or runs.")
+        str | None, typer.Option("--table", help="For --out: ranking, accuracy, objective, success or runs.")
     ] = None,
     store: Annotated[Path | None, typer.Option("--store", help="Where runs are kept; by default STUDY.db.")] = None,
     jobs: Annotated[int | None, typer.Option("--jobs", help="Worker processes on this machine.")] = None,
@@ -82,7 +82,7 @@ def _client(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError('--scheduler needs Dask. Install it with: pip install "sparsemodel[dask]"') from None
+        raise missing_extra("--scheduler", "Dask", "dask") from None
     try:
         return Client(address, timeout=CONNECTING, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -94,6 +94,6 @@ def _client(address: str) -> Any:
 
 def _fields(study: Study, store: Path) -> dict[str, Any]:
     ranking = study.table("ranking")
-    names = [name.replace(",", "").replace(" ", "_") for name in ranking.columns]
+    names = [name.replace(",", "").replace("%", "percent").replace(" ", "_") for name in ranking.columns]
     rows = [dict(zip(names, row, strict=True)) for row in tables.values(ranking)]
     return {"title": study.title, "store": store, "missing": study.missing, "ranking": rows}

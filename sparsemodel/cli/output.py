@@ -42,9 +42,17 @@ def summary(result: Result) -> str:
 
 
 def _remedy(result: Result) -> str:
-    if result.certificate.at_rounding_limit:
+    if result.certificate.at_rounding_limit and not result.heuristic:
         return "Raise --tol."
-    return "Raise --time-limit." if result.stopped == Stopped.TIME_LIMIT else "Try another --solver, or raise --tol."
+    if result.stopped == Stopped.TIME_LIMIT:
+        return "Raise --time-limit."
+    if result.stopped == Stopped.INTERRUPTED:
+        return "Run it again, and let it finish."
+    if result.stopped == Stopped.ERROR:
+        return "Try another --solver."
+    if result.heuristic:
+        return "No optimum was promised. Another --solver may find a better point."
+    return "Try another --solver, or raise --tol."
 
 
 def result_fields(result: Result, points: bool = True) -> dict[str, Any]:

@@ -14,7 +14,8 @@ from sparsemodel.studies.families import Family
 
 MAX_BYTES = 2**22
 
-NUMBERS = ("jobs", "time_limit", "tol", "max_iter", "repeats", "seed", "threads", "memory_limit", "recovery_tol")
+NUMBERS: tuple[str, ...] = ("jobs", "time_limit", "tol", "max_iter", "repeats", "seed", "threads", "memory_limit")
+NUMBERS += ("recovery_tol", "objective_tol")
 WORDS = ("title", "success", "store")
 TOP = ("problems", "solvers", *NUMBERS, *WORDS)
 

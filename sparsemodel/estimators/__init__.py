@@ -2,10 +2,10 @@
 
 import importlib.util
 
-from sparsemodel.errors import MissingExtraError
+from sparsemodel.errors import missing_extra
 
 if importlib.util.find_spec("sklearn") is None:
-    raise MissingExtraError("sparsemodel.estimators needs scikit-learn. Run: pip install 'sparsemodel[sklearn]'")
+    raise missing_extra("sparsemodel.estimators", "scikit-learn", "sklearn")
 
 from sparsemodel.estimators.dictionary import DictionaryLearning
 from sparsemodel.estimators.greedy import OrthogonalMatchingPursuit

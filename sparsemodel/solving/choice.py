@@ -105,4 +105,8 @@ def automatic(readings: Readings) -> Iterator[tuple[Plan, str]]:
 
 def alternatives(readings: Readings) -> str:
     fitting = [name for name, found in plans(readings).items() if isinstance(found, Plan)]
-    return f"These can: {', '.join(fitting)}." if fitting else "Restate it, or use CVXPY with another solver."
+    if fitting:
+        return f"These can: {', '.join(fitting)}."
+    if readings.first.form.convex:
+        return "Restate it, or use CVXPY with another solver."
+    return "No installed solver takes it. Restate it, or add a solver of your own with sparsemodel.register."

@@ -14,7 +14,7 @@ from sparsemodel.arrays import EPS
 from sparsemodel.display import shorten
 from sparsemodel.errors import InputError
 from sparsemodel.io.tables import printable
-from sparsemodel.studies.results import Results
+from sparsemodel.studies.results import SUCCESSES, Results
 from sparsemodel.studies.tables import rate_column, text
 
 # After Okabe and Ito, whose colours stay apart for colour-blind readers. The markers do in black and white.
@@ -41,7 +41,7 @@ def profile(results: Results, ax: Any, where: Where = None, measure: str = "seco
         steps = np.sort(ratios[solver][np.isfinite(ratios[solver])])
         shares = np.append(np.arange(steps.size + 1), steps.size) / len(ratios)
         ax.step([1, *steps, end], shares, where="post", **_style(results, solver), markevery=[-1], clip_on=False)
-    ax.set(xscale="log", xlim=(1, end), ylim=(-0.02, 1.02), ylabel=f"share of problems {results.success}")
+    ax.set(xscale="log", xlim=(1, end), ylim=(-0.02, 1.02), ylabel=f"share of problems {SUCCESSES[results.success]}")
     ax.set_xlabel(f"within this factor of the least {'time' if measure == 'seconds' else 'iterations'}")
     _finish(ax)
 
@@ -50,13 +50,17 @@ def convergence(results: Results, ax: Any, history: Any, against: str = "seconds
     """Each solver's first repeat on one problem."""
     by_time = _one_of("against", against, "seconds", "iteration")
     planted = history["recovery_error"].notna().any()
-    measure = measure or ("recovery_error" if results.success == "recovered" and planted else "gap")
+    usual = "objective" if (results.by_objective["problem"] == history["problem"].iloc[0]).any() else "gap"
+    measure = measure or ("recovery_error" if results.success == "recovered" and planted else usual)
     _one_of("measure", measure, *MEASURES)
     points = history[(history["repeat"] == 0) & (history["iteration"] > 0)]
     errors = np.maximum(points["gap"], points["infeasibility"]) if measure == "gap" else points[measure]
     if measure == "objective":
         best = errors[points["infeasibility"] <= results.settings["tol"]].min()
         errors = (errors - best).abs() / (abs(best) or 1.0)
+        if usual == "objective":  # the best run ends at 0, and what lies so far down would flatten the rest
+            errors = errors.clip(lower=results.settings["objective_tol"] / 100)
+            ax.axhline(results.settings["objective_tol"], color="0.5", linewidth=0.8)
     for solver in _among(results, points):
         own = (points["solver"] == solver) & errors.notna()
         ax.plot(
@@ -75,7 +79,7 @@ def scaling(results: Results, ax: Any, x: str | None = None, where: Where = None
     """The median time, with its quartiles, against a parameter. Where half of the runs fail, it is left out."""
     rows, x = _along(results, where, x)
     _quartiles(results, ax, rows, x, rows["seconds"].clip(lower=QUICKEST).where(rows["solved"], math.inf), sizes=True)
-    ax.set_ylabel(f"median seconds until {results.success}")
+    ax.set_ylabel(f"median seconds until {SUCCESSES[results.success]}")
 
 
 def error(results: Results, ax: Any, x: str | None = None, where: Where = None) -> None:
@@ -85,6 +89,18 @@ def error(results: Results, ax: Any, x: str | None = None, where: Where = None) 
         raise InputError("No run here has a recovery error. Use a family that plants a signal, or Planted problems.")
     _quartiles(results, ax, rows, x, rows["recovery_error"].clip(lower=EPS).fillna(math.inf))
     ax.set_ylabel("median recovery error")
+
+
+def objective(results: Results, ax: Any, x: str | None = None, where: Where = None) -> None:
+    """The median excess over the best feasible objective, with its quartiles, against a parameter."""
+    rows, x = _along(results, where, x)
+    if (rows := rows[rows["excess"].notna()]).empty:
+        raise InputError("Every problem here is convex, so its optimum is proven, not compared. Draw the 'profile'.")
+    _quartiles(results, ax, rows, x, 100 * rows["excess"])
+    ax.set_yscale("symlog", linthresh=(line := 100 * results.settings["objective_tol"]) or 1.0, subs=range(2, 10))
+    ax.axhline(line, color="0.5", linewidth=0.8)
+    ax.set(ylim=(-0.1 * (line or 1.0), 2 * max(ax.dataLim.ymax, line or 1.0)), ylabel="median % above the best")
+    ax.yaxis.set_major_formatter("{x:g}")
 
 
 def success(results: Results, ax: Any, x: str | None = None, where: Where = None) -> None:
@@ -133,7 +149,7 @@ def phase(results: Results, ax: Any, solver: str | None = None, where: Where = N
 
 
 FIGURES: dict[str, Callable[..., None]] = {
-    figure.__name__: figure for figure in (profile, convergence, scaling, success, error, phase)
+    figure.__name__: figure for figure in (profile, convergence, scaling, success, error, objective, phase)
 }
 
 
@@ -223,7 +239,7 @@ def _quartiles(results: Results, ax: Any, rows: Any, x: str, values: Any, sizes:
         middle = middle.replace(math.inf, math.nan)
         band = low.where(middle.notna()), high.where(np.isfinite(high) & middle.notna(), middle)
         _series(ax, middle, band, _style(results, solver), None if is_numeric(rows[x]) else (i + 0.5) / len(solvers))
-    if np.isfinite(ax.dataLim.ymax):
+    if np.isfinite(ax.dataLim.ymax) and ax.dataLim.ymin > 0:
         ax.set_yscale("log")
     _finish(ax)
 

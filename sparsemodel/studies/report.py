@@ -39,7 +39,9 @@ def page(study: Any) -> str:
             problems=f["problem"].nunique(),
             missing=study.missing,
             penalty=tables.text(tables.penalty(found)),
-            tables={name: _table(tables.TABLES[name](found)) for name in ("ranking", "accuracy", "success")},
+            tables={name: _table(tables.TABLES[name](found)) for name in tables.TABLES if name != "runs"},
+            by_objective=len(found.by_objective),
+            tried=int((f["status"] != "skipped").sum()),
             sections=_Figures(study, found).sections() if len(f) else {},
             trouble=[(len(runs), runs.iloc[0]) for _, runs in kinds.groupby(["solver", "kind"], sort=False)],
             solvers=[(label, name, json.loads(options), exact) for label, name, options, exact in solvers],
@@ -71,6 +73,7 @@ class _Figures:
             if self._rows["solved"].any()
         ]
         return {
+            "Distance from the best objective": list(self._objectives()),
             "Performance profiles": profiles,
             "Convergence": list(self._convergence()),
             "Scaling": list(self._against_parameters("scaling", "Median time and quartiles")),
@@ -78,6 +81,16 @@ class _Figures:
             "Recovery error": list(self._against_parameters("error", "Median error and quartiles")),
             "Phase diagrams": list(self._phases()),
         }
+
+    def _objectives(self) -> Iterator[dict[str, str]]:
+        caption, rows = "Median excess and quartiles", self._rows[self._rows["excess"].notna()]
+        if given := rows["problem"][rows["family"].isna()].unique().tolist()[:MOST_FAMILIES]:
+            where = {} if len(given) == rows["problem"].nunique() else {"where": {"problem": given}}
+            yield self._figure("objective", f"{caption}, by problem.", x="problem", **where)
+        for family, own in self._families:
+            if own["excess"].notna().any():
+                for x in [axis for axis in self._found.axes(family) if own[axis].nunique() > 1] or ["family"]:
+                    yield self._figure("objective", f"{caption}: {family}.", x=x, where={"family": family})
 
     def _convergence(self) -> Iterator[dict[str, str]]:
         """In each family, the problem of median difficulty among those that some solver solved."""

@@ -8,9 +8,14 @@ import sqlite3
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from sparsemodel.studies.store import RUNS_OF_STUDY
 
 PROVEN = ("optimal", "infeasible", "unbounded")
+NOT_CONVEX = ("DictionaryLearning", "FrameDesign", "SparseApproximation")  # as a run's description begins
+SUCCESSES = {"proven": "proven", "recovered": "recovered", "best": "near the best"}  # and how each reads in a label
+OBJECTIVE_TOL = 0.01
 FIGURES = ("objective", "gap", "infeasibility", "recovery_error")
 CHECKPOINT = ("iteration", "seconds", *FIGURES)
 
@@ -32,7 +37,15 @@ class Results:
     settings: dict[str, Any]
     solvers: list[str]
     columns: dict[str, str]  # for each parameter, its column of the frame
-    success: str  # what the column `solved` means: "proven" or "recovered"
+    success: str  # what the column `solved` means: a key of SUCCESSES
+
+    @property
+    def by_objective(self) -> Any:
+        """The runs that are judged by the objective that they reach."""
+        f = self.frame
+        planted = f["recovery_error"].notna().groupby(f["problem"]).transform("any")
+        judged = {"proven": False, "recovered": ~planted, "best": True}[self.success]
+        return f[f["excess"].notna() & judged]
 
     def axes(self, family: str) -> list[str]:
         return [self.columns[name] for name in self.settings["axes"][family] if name in self.columns]
@@ -52,19 +65,25 @@ def read(db: sqlite3.Connection, number: int, settings: dict[str, Any]) -> Resul
 
     levels = accuracies(settings["tol"])
     found = db.execute(f"SELECT {', '.join(_READ.values())} {RUNS_OF_STUDY} {_ORDER}", scope(number, settings))
-    rows = [(*row, *_times(history, list(levels.values()))) for *row, history in found]
-    frame = pd.DataFrame(rows, columns=[*list(_READ)[:-1], *levels])
-    frame = frame.astype(dict.fromkeys([*FIGURES, "seconds", *levels], float))
+    rows = [(*row, *_from_history(history, list(levels.values()))) for *row, history in found]
+    frame = pd.DataFrame(rows, columns=[*list(_READ)[:-1], "start", *levels])
+    frame = frame.astype(dict.fromkeys([*FIGURES, "seconds", "start", *levels], float))
     frame = frame.astype(dict.fromkeys(["unknowns", "nonzeros", "iterations", "environment"], "Int64"))
     frame["unknowns"] = frame.groupby("problem")["unknowns"].transform("max")  # a run that was killed could not say
     for name in ("stopped", "description", "failure", "message", "traceback"):
         frame[name] = frame[name].fillna("").astype(str)
 
     solvers = db.execute("SELECT label, exact FROM solvers WHERE study = ? ORDER BY position", [number]).fetchall()
-    heuristics = not all(exact for _, exact in solvers) and frame["recovery_error"].notna().any()
-    success = settings["success"] or ("recovered" if heuristics else "proven")
+    excess, planted = _excess(frame, frame.pop("start"), settings["tol"]), frame["recovery_error"].notna()
+    frame.insert(frame.columns.get_loc("objective") + 1, "excess", excess)
     proven, recovered = frame["status"].isin(PROVEN), frame["recovery_error"] <= settings["recovery_tol"]
-    solved = proven if success == "proven" else recovered | (proven & frame["recovery_error"].isna())
+    near = proven | (excess <= settings["objective_tol"])
+    heuristics = planted.any() and not all(exact for _, exact in solvers)
+    if excess.notna().any() and not (heuristics and recovered.any()):  # nothing was planted, or noise hides it
+        success = settings["success"] or "best"
+    else:
+        success = settings["success"] or ("recovered" if heuristics else "proven")
+    solved = {"proven": proven, "recovered": recovered | (near & ~planted), "best": near}[success]
     frame["claimed"] = frame["claimed"] == 1
     for name, column in {"solved": solved, "recovered": recovered, "proven": proven}.items():
         frame.insert(frame.columns.get_loc("claimed") + 1, name, column)
@@ -79,17 +98,33 @@ def read(db: sqlite3.Connection, number: int, settings: dict[str, Any]) -> Resul
     return Results(frame, settings, [label for label, _ in solvers], columns, success)
 
 
+def _excess(frame: Any, start: Any, tol: float) -> Any:
+    """How far each run is above the least feasible objective on its problem, relative; NaN if that is convex.
+
+    It is infinite for a run without a feasible point. Where the fit is exact, the objective at zero gives the scale.
+    """
+    problem = frame["problem"]
+    usable = frame["status"].isin(["optimal", "feasible"]) & (frame["stopped"] != "error")
+    objective = frame["objective"].where(usable)
+    best = objective.groupby(problem).transform("min")
+    above, scale = objective - best, np.fmax(best, tol * start.groupby(problem).transform("max"))
+    excess = (above / scale).mask((above == 0) | frame["status"].isin(PROVEN), 0.0).fillna(math.inf)
+    not_convex = frame["description"].str.startswith(NOT_CONVEX).groupby(problem).transform("any")
+    return excess.where(not_convex & (frame["status"] != "skipped"))
+
+
 def _cell(value: Any) -> Any:
     return json.dumps(value) if isinstance(value, list) else value
 
 
-def _times(history: str | None, levels: list[float]) -> list[float]:
-    times: list[float] = []
-    for _, seconds, _, gap, infeasibility, *_ in json.loads(history or "[]"):
+def _from_history(history: str | None, levels: list[float]) -> list[float | None]:
+    """The objective at the start, and the seconds to each level of accuracy."""
+    points, times = json.loads(history or "[]"), list[float]()
+    for _, seconds, _, gap, infeasibility, *_ in points:
         error = math.inf if gap is None or infeasibility is None else max(gap, infeasibility)
         while len(times) < len(levels) and error <= levels[len(times)]:
             times.append(seconds)
-    return times + [math.nan] * (len(levels) - len(times))
+    return [points[0][2] if points else None, *times, *[math.nan] * (len(levels) - len(times))]
 
 
 def histories(db: sqlite3.Connection, number: int, settings: dict[str, Any], problem: str | None) -> Any:

@@ -22,6 +22,7 @@ from sparsemodel.studies.families import MOST_RUNS, Recipe
 from sparsemodel.studies.fingerprint import digest
 from sparsemodel.studies.instances import Instance, Instances
 from sparsemodel.studies.measure import Order, Rules, failed, measure
+from sparsemodel.studies.results import OBJECTIVE_TOL, SUCCESSES
 from sparsemodel.studies.store import Store
 from sparsemodel.studies.study import Study
 
@@ -46,6 +47,7 @@ def compare(
     retry: bool = False,
     success: str | None = None,
     recovery_tol: float = 1e-3,
+    objective_tol: float = OBJECTIVE_TOL,
     title: str | None = None,
     progress: bool | None = None,
 ) -> Study:
@@ -69,9 +71,10 @@ def compare(
         "seed": seed,
         "success": success,
         "recovery_tol": checks.nonnegative("recovery_tol", recovery_tol),
+        "objective_tol": checks.nonnegative("objective_tol", objective_tol),
     }
-    if success not in (None, "proven", "recovered"):
-        raise InputError(f"success must be 'proven' or 'recovered', not {shorten(repr(success))}.")
+    if success not in (None, *SUCCESSES):
+        raise InputError(f"success must be 'proven', 'recovered' or 'best', not {shorten(repr(success))}.")
     if executor is not None:
         require_client(executor)
         if jobs != 1:

@@ -22,9 +22,8 @@ class Study(Report):
 
     def __init__(self, store: Store, number: int, db: sqlite3.Connection) -> None:
         self._store, self.number = store, number
-        self.settings: dict[str, Any] = json.loads(
-            db.execute("SELECT settings FROM studies WHERE number = ?", [number]).fetchone()[0]
-        )
+        (stored,) = db.execute("SELECT settings FROM studies WHERE number = ?", [number]).fetchone()
+        self.settings: dict[str, Any] = {"objective_tol": results.OBJECTIVE_TOL} | json.loads(stored)
 
     @classmethod
     def load(cls, path: Any, number: int | None = None) -> Self:
@@ -71,7 +70,7 @@ class Study(Report):
             return results.histories(db, self.number, self.settings, problem)
 
     def table(self, kind: str = "ranking") -> Any:
-        """A pandas frame: "ranking", "accuracy", "success" or "runs"."""
+        """A pandas frame: "ranking", "accuracy", "objective", "success" or "runs"."""
         if kind not in tables.TABLES:
             hint = checks.suggestion(kind, tables.TABLES)
             raise InputError(f"There is no table {kind!r}.{hint} The tables are {', '.join(tables.TABLES)}.")
@@ -90,7 +89,7 @@ class Study(Report):
         return self._written(path, formats.as_latex(*tables.cells(self.table(table))))
 
     def plot(self, kind: str = "profile", *, ax: Any = None, **options: Any) -> Any:
-        """Matplotlib axes: "profile", "convergence", "scaling", "success", "error" or "phase"."""
+        """Matplotlib axes: "profile", "convergence", "scaling", "success", "error", "objective" or "phase"."""
         return plot(self, kind, ax=ax, **options)
 
     def report(self, path: Any) -> Self:
@@ -141,8 +140,11 @@ class Study(Report):
         ranking = tables.ranking(found)
         idle = [name for name in ("claimed, unproven", "at a limit", "errors", "skipped") if not ranking[name].any()]
         ranking = ranking.drop(columns=[*idle, "claimed", found.success], errors="ignore")
-        header, rows, _ = tables.cells(ranking.rename(columns={"solved": found.success}))
+        header, rows, _ = tables.cells(ranking.rename(columns={"solved": results.SUCCESSES[found.success]}))
         notes = [f"The mean is geometric, and charges {tables.text(tables.penalty(found))} s for each failure."]
+        if len(found.by_objective):
+            share = f"{100 * self.settings['objective_tol']:g}%"
+            notes.insert(0, f"Without convexity, a run succeeds within {share} of the best feasible objective of any.")
         trouble = found.frame[(found.frame["failure"] != "") | (found.frame["status"] == "skipped")]
         for run in trouble.drop_duplicates("solver").itertuples():
             verb = "skipped" if run.status == "skipped" else "failed on"

@@ -11,6 +11,7 @@ import numpy as np
 from sparsemodel.studies.results import Results, accuracies
 
 SHIFT = 1e-3  # seconds added to each time in a geometric mean, so that the shortest runs do not decide it
+ABOVE = "% above best"
 
 
 def penalty(results: Results) -> float:
@@ -21,7 +22,7 @@ def penalty(results: Results) -> float:
 
 
 def ranking(results: Results) -> Any:
-    """The most problems solved first, and then the least time."""
+    """The most problems solved first, then the least excess where the objective decides, and then the least time."""
     import pandas as pd
 
     f = results.frame
@@ -40,8 +41,14 @@ def ranking(results: Results) -> Any:
     charged = f["seconds"].where(f["solved"], penalty(results))
     means = np.exp(np.log(charged + SHIFT).groupby(f["solver"], sort=False).mean()) - SHIFT
     table["mean seconds"] = means.clip(lower=0)
-    table["median seconds"] = f["seconds"].where(f["solved"]).groupby(f["solver"], sort=False).median()
-    order = np.lexsort((table["mean seconds"], -table["solved"] / table["runs"]))
+    judged = results.by_objective
+    timed = f["solved"] | np.isfinite(judged["excess"]).reindex(f.index, fill_value=False)
+    table["median seconds"] = f["seconds"].where(timed).groupby(f["solver"], sort=False).median()
+    excess = judged["excess"].groupby(judged["solver"]).median().reindex(table.index)
+    if len(judged):
+        table.insert(2, ABOVE, _percent(excess))
+    beyond = excess.clip(lower=results.settings["objective_tol"]).fillna(math.inf)  # within it, time decides
+    order = np.lexsort((table["mean seconds"], beyond, -table["solved"] / table["runs"]))
     table = table.iloc[order].drop(columns=["recovered"] * bool(f["recovery_error"].isna().all()))
     return table.rename_axis("solver").reset_index()
 
@@ -54,11 +61,27 @@ def accuracy(results: Results) -> Any:
     return medians.rename(columns=lambda name: name.removeprefix("seconds_to_")).rename_axis("solver").reset_index()
 
 
+def objective(results: Results) -> Any:
+    """What each solver reaches on each problem that is not convex, the best first: medians over the repeats."""
+    f = results.frame.dropna(subset="excess")
+    f = f.assign(objective=f["objective"].where(np.isfinite(f["excess"])))
+    table = f.groupby(["problem", "solver"], sort=False)[["objective", "excess", "seconds"]].median().reset_index()
+    table = table.iloc[np.lexsort((table["excess"], table["problem"].factorize()[0]))].reset_index(drop=True)
+    return table.assign(excess=_percent(table["excess"])).rename(columns={"excess": ABOVE})
+
+
+def _percent(excess: Any) -> Any:
+    return (100 * excess).replace(math.inf, math.nan).round(6)
+
+
 def rate_column(results: Results, rows: Any) -> str:
     """What a success rate counts: recovery wherever it happens at all, unless the study says otherwise."""
+    if rows.index.isin(results.by_objective.index).any():
+        return "solved"
     if rows["recovery_error"].isna().all():
         return "proven"
-    return results.settings["success"] or ("recovered" if rows["recovered"].any() else results.success)
+    default = "recovered" if rows["recovered"].any() else results.success
+    return (results.settings["success"] or default).replace("best", "proven")  # these problems are convex
 
 
 def success(results: Results) -> Any:
@@ -85,6 +108,7 @@ def _whole(value: Any) -> Any:
 TABLES: dict[str, Callable[[Results], Any]] = {
     "ranking": ranking,
     "accuracy": accuracy,
+    "objective": objective,
     "success": success,
     "runs": lambda results: results.frame,
 }

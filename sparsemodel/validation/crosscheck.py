@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -95,13 +95,18 @@ def crosscheck(
     entries = _entries(solvers, readings)
     with np.errstate(all="ignore"):
         truth = ground_truth(readings, settings.tol, None if limit is None else max(limit, TRUTH_SECONDS))
-        rows = [_row(entry, readings, truth, settings) for entry in entries]
+        runs = [_run(entry, readings, settings) for entry in entries]
+        if not (truth.certified or truth.reading.form.convex):
+            truth = _proven_among(runs) or truth
+        rows = [_row(entry, run, readings, truth) for entry, run in zip(entries, runs, strict=True)]
         misread = recognition_fault(readings.first, truth)
 
     faults = [f"NOT OK: {misread}"] if misread else []
-    if not truth.certified:
-        cause = "no backend's answer passes the certificate" if truth.reading.form.convex else "no optimum is proven"
-        faults.append(f"NOT OK: {cause}, so there is no truth to judge by.")
+    if not truth.certified and truth.reading.form.convex:
+        faults.append("NOT OK: no backend's answer passes the certificate, so there is no truth to judge by.")
+    elif not truth.certified:
+        rows = _against_the_best(rows)
+        faults.append("NO TRUTH: no point is proven optimal, so no solver is right or wrong. Compare their objectives.")
     for entry, row in zip(entries, rows, strict=True):
         exact = (entry.method_for(type(readings.first.form)) or entry).exact
         must_agree = solvers is not None and exact and truth.certified
@@ -114,6 +119,7 @@ def crosscheck(
 def _entries(solvers: str | Iterable[str] | None, readings: Readings) -> list[Solver]:
     if solvers is None:
         everyone = [REGISTRY.solvers[name] for name in choice.plans(readings)]
+        everyone = [solver for solver in everyone if readings.first.form.convex or solver.name not in BACKENDS]
         return [solver for solver in everyone if choice.serves_kind(solver, readings)]
     names = list(solvers) if isinstance(solvers, Iterable) and not isinstance(solvers, str) else [solvers]
     if not names:
@@ -122,19 +128,47 @@ def _entries(solvers: str | Iterable[str] | None, readings: Readings) -> list[So
     return [REGISTRY.find(name) for name in picks]
 
 
-def _row(solver: Solver, readings: Readings, truth: Truth, settings: Settings) -> Row:
+def _run(solver: Solver, readings: Readings, settings: Settings) -> Run | str:
+    """Or why it is skipped."""
     plan = choice.plan(solver, readings)
     if isinstance(plan, str):
-        return Row(solver.name, Verdict.SKIPPED, None, plan)
+        return plan
     try:
         plan.method.check_options({})
     except InputError as error:
-        return Row(solver.name, Verdict.SKIPPED, None, str(error))
+        return str(error)
     run = Run(plan, settings)
     if run.stopped == Stopped.INTERRUPTED:
         raise KeyboardInterrupt
+    return run
+
+
+def _proven_among(runs: list[Run | str]) -> Truth | None:
+    """Without a search, a point that meets a bound, such as Welch's, is the truth, whichever solver found it."""
+    proven = [run for run in runs if isinstance(run, Run) and run.best.certificate.passed and not run.form.convex]
+    best = min(proven, key=lambda run: run.best.certificate.objective, default=None)
+    return None if best is None else Truth(best.plan.reading, best.best, best.account)
+
+
+def _row(solver: Solver, run: Run | str, readings: Readings, truth: Truth) -> Row:
+    if isinstance(run, str):
+        return Row(solver.name, Verdict.SKIPPED, None, run)
     verdict, reason, distance = verdict_on(run, truth)
-    return Row(solver.name, verdict, run.last.result(readings.problem, plan.reading, run.account), reason, distance)
+    return Row(solver.name, verdict, run.last.result(readings.problem, run.plan.reading, run.account), reason, distance)
+
+
+def _against_the_best(rows: list[Row]) -> list[Row]:
+    """With no truth, each row says how it stands to the others."""
+    undecided = {row: row.result for row in rows if row.verdict == Verdict.UNDECIDED and row.result is not None}
+    best = min((r.objective for r in undecided.values() if r.status == Status.FEASIBLE), default=math.nan)
+
+    def note(result: Result) -> str:
+        if result.status != Status.FEASIBLE:
+            return f"{result.status}: {result.certificate.reason}"
+        excess = ratio(result.objective - best, best)
+        return f"{100 * excess:.3g}% above the best" if excess else "the best feasible point"
+
+    return [replace(row, reason=note(undecided[row])) if row in undecided else row for row in rows]
 
 
 def verdict_on(run: Run, truth: Truth) -> tuple[Verdict, str, float]:

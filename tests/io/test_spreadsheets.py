@@ -245,7 +245,7 @@ def test_a_workbook_gives_the_clean_values_and_says_which_sheet(workbook):
 
 def test_a_missing_extra_says_what_to_install(workbook, monkeypatch):
     monkeypatch.setitem(sys.modules, "openpyxl", None)
-    with pytest.raises(sm.InputError, match=r"pip install 'sparsemodel\[xlsx\]'"):
+    with pytest.raises(sm.SparseModelError, match=r'clone.*pip install "\.\[xlsx\]"'):
         read_table(workbook, Dialect())
 
 

@@ -50,7 +50,8 @@ def test_a_feasible_point_warns_only_if_a_limit_cut_the_run_short():
 def test_the_truth_comes_from_the_search_or_is_said_to_be_missing():
     report = sm.crosscheck(SearchedWells(), ["left", "right", "scs"])
     assert report.ok and [row.verdict for row in report.rows] == ["heuristic", "agrees", "skipped"]
-    report = sm.crosscheck(Wells(), ["left", "right"])
+    assert sm.crosscheck(Wells(), ["left", "right"]).truth.solver == "right"  # its point meets the bound
+    report = sm.crosscheck(Wells(), ["left"])
     assert not report.ok and {row.verdict for row in report.rows} == {"undecided"}
     assert "Truth: none; the problem is not convex" in str(report)
 

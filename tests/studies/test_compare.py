@@ -202,7 +202,7 @@ def test_an_interrupted_study_keeps_what_it_has():
         ({"repeats": 10**8}, "the limit is 10,000,000"),
         ({"memory_limit": 4}, "in bytes"),
         ({"time_limit": -1}, "time_limit is negative"),
-        ({"success": "right"}, "'proven' or 'recovered'"),
+        ({"success": "right"}, "'proven', 'recovered' or 'best'"),
         ({"executor": "tcp://127.0.0.1:1"}, "must be a dask"),
     ],
 )

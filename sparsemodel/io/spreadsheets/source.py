@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from sparsemodel.display import shorten
-from sparsemodel.errors import InputError
+from sparsemodel.errors import InputError, missing_extra
 from sparsemodel.io.files import MAX_BYTES, marked_encoding, read_bytes, too_large, unpacked
 
 ZIP = b"PK\x03\x04"
@@ -90,7 +90,7 @@ def sheet_rows(content: bytes, name: Path, dialect: Dialect, notes: list[str]) -
     try:
         import openpyxl
     except ImportError:
-        raise InputError(f"Reading {name} needs openpyxl. Run: pip install 'sparsemodel[xlsx]'") from None
+        raise missing_extra(f"Reading {name}", "openpyxl", "xlsx") from None
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             if sum(member.file_size for member in archive.infolist()) > dialect.max_bytes:
