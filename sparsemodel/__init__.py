@@ -3,6 +3,7 @@
 import importlib.util
 from typing import TYPE_CHECKING, Any
 
+from sparsemodel import kernel_cache
 from sparsemodel.solving import cvxpy_method
 
 if TYPE_CHECKING:
@@ -84,4 +85,5 @@ def __dir__() -> list[str]:
 if not TYPE_CHECKING:  # a type checker would take any misspelt name for an attribute
     __getattr__ = _loaded
 
+kernel_cache.provide()
 cvxpy_method.install()

@@ -67,6 +67,7 @@ def working_set(p: sm.Lasso, x0: Array, tol: float) -> Iterator[sm.Iterate]:
 
 @sm.register("working-set", solves=(sm.BasisPursuit, sm.BPDN, sm.LassoBall), handles=WITH_A_MATRIX, family="active-set")
 def working_set_on_pareto_curve(p: sm.BasisPursuit | sm.BPDN | sm.LassoBall, tol: float) -> Iterator[sm.Iterate]:
+    """A series of LASSO problems, each solved on a working set, until lam meets the constraint."""
     return on_pareto_curve(p, working_set, tol)
 
 

@@ -96,6 +96,8 @@ def _jump(
 
 @sm.register("ipm", solves=(sm.BPDN, sm.LassoBall), handles=REAL, family="interior-point", refuses=too_large)
 def ipm_on_pareto_curve(p: sm.BPDN | sm.LassoBall, tol: float, support_jump: bool = True) -> Iterator[sm.Iterate]:
+    """A series of LASSO problems, each solved by the interior point, until lam meets the constraint."""
+
     def solver(lasso: sm.Lasso, x0: Array, tol: float) -> Iterator[sm.Iterate]:
         return (iterate for iterate in ipm(lasso, support_jump) if iterate.x is not None)
 

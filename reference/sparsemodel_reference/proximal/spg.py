@@ -31,7 +31,7 @@ def spg(p: sm.Lasso | sm.LassoBall, x0: Array) -> Iterator[Array]:
     refuses=lambda p: None if p.weights.all() else "its root finding needs every weight to be positive",
 )
 def spg_with_roots(p: sm.BasisPursuit | sm.BPDN) -> Iterator[sm.Iterate]:
-    """The radius tau is always the value of a dual point, so it rises to the optimum and never passes it."""
+    """Root finding on the Pareto curve: the radius tau is a dual value, so it rises to the optimum, never past it."""
     p, rows = balanced(p)
     tau, dual = 0.0, np.zeros_like(p.b)
     weights = p.weights if "weights" in p.features else 1.0

@@ -34,7 +34,7 @@ def irls(p: sm.TrendFilter, tol: float, x0: Array | None = None) -> Iterator[sm.
 
 @sm.register("irls", solves=sm.GeneralizedLasso, handles=("complex",), family="reweighting")
 def generalized_irls(p: sm.GeneralizedLasso, x0: Array, tol: float) -> Iterator[sm.Iterate]:
-    """The same iteration for any A and W. Each step is a new factorisation."""
+    """Iteratively reweighted least squares for any A and W. Each step is a new factorisation."""
     x, share = x0, 1.0
     while True:
         x, v = p.system(_give(p.W @ x, p.lam, p.objective(x), share))(p.correlations, np.zeros(p.W.shape[0]))

@@ -1,0 +1,82 @@
+# mkdocs serve --config-file .mkdocs.yml
+site_name: sparsemodel
+docs_dir: docs
+site_dir: build/manual
+use_directory_urls: false  # so that the built site also opens from a folder
+exclude_docs: "*.py\n__pycache__/"
+hooks: [docs/hooks.py]
+
+theme:
+  name: material
+  font: false
+  features: [navigation.sections, navigation.footer, content.code.copy]
+  palette:
+    - {media: "(prefers-color-scheme: light)", scheme: default}
+    - {media: "(prefers-color-scheme: dark)", scheme: slate}
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+markdown_extensions:
+  - toc: {permalink: true, toc_depth: 3}
+  - pymdownx.highlight
+  - pymdownx.superfences
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            heading_level: 3
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            show_bases: false
+            merge_init_into_class: true
+            separate_signature: true
+            docstring_style: null
+            members_order: source
+            filters: ["!^_"]
+
+nav:
+  - Getting started: index.md
+  - Tutorials:
+      - prototyping.md
+      - write-a-solver.md
+      - comparing.md
+  - Solving:
+      - solving.md
+      - solvers.md
+      - certificates.md
+      - limits.md
+  - Problems:
+      - forms.md
+      - l1.md
+      - composite.md
+      - programs.md
+      - trends.md
+      - trusses.md
+      - recovery.md
+      - dictionaries.md
+  - Tools:
+      - cli.md
+      - tables.md
+      - estimators.md
+      - operators.md
+      - guarantees.md
+      - studies.md
+  - Reference:
+      - solver-table.md
+      - plugins.md
+      - duals.md
+      - files.md
+      - api.md
+  - The project:
+      - benchmarks.md
+      - reproductions.md
+      - contributing.md
