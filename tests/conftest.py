@@ -7,6 +7,11 @@ import pytest
 from sparsemodel.solving.registry import REGISTRY
 
 
+def pytest_configure():
+    """The test processes, which start after this, already take a core each."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
 @pytest.fixture(autouse=True)
 def own_registry(monkeypatch):
     """Solvers that a test registers are gone when it ends."""

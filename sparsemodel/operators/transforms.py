@@ -11,7 +11,7 @@ import numpy as np
 
 from sparsemodel import checks
 from sparsemodel.arrays import Array
-from sparsemodel.errors import InputError, MissingExtraError
+from sparsemodel.errors import InputError, missing_extra
 from sparsemodel.operators.base import Operator
 from sparsemodel.operators.guard import by_parts
 
@@ -93,7 +93,7 @@ def wavelet(shape: Any, name: str = "db4", level: int | None = None) -> Operator
     try:
         import pywt
     except ImportError:
-        raise MissingExtraError('Wavelets need PyWavelets. In your clone, run: pip install ".[wavelets]"') from None
+        raise missing_extra("A wavelet operator", "PyWavelets", "wavelets") from None
 
     signal = checks.signal_shape(shape)
     if name not in pywt.wavelist(kind="discrete"):

@@ -185,7 +185,4 @@ def test_a_bad_parameter_is_named(model, words):
 
 def test_without_scikit_learn_the_import_says_what_to_install():
     program = "import sys; sys.modules['sklearn'] = None; import sparsemodel.estimators"
-    assert (
-        b"pip install 'sparsemodel[sklearn]'"
-        in subprocess.run([sys.executable, "-c", program], capture_output=True).stderr
-    )
+    assert b'pip install ".[sklearn]"' in subprocess.run([sys.executable, "-c", program], capture_output=True).stderr
