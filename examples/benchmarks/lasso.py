@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 import sparsemodel as sm
-from harness import at_loosest, show, timed
+from harness import Timing, at_loosest, show, timed
 from l1_data import correlated, lasso_gap, measured, scattered
 
 TOLERANCES = 10.0 ** -np.arange(3, 13)
@@ -55,33 +55,53 @@ PEERS: dict[str, tuple[str, Callable[..., np.ndarray], bool]] = {
     "SPAMS": ("spams", spams, True),
 }
 
-PROBLEMS: list[tuple[str, Callable[[], Any]]] = [
-    ("dense 1000 x 5000, lam_max/10", partial(correlated, 1000, 5000, 50, 0.1)),
-    ("dense 1000 x 5000, lam_max/100", partial(correlated, 1000, 5000, 50, 0.01)),
-    ("sparse 20,000 x 200,000, lam_max/50", partial(scattered, 20_000, 200_000, 200, 0.02)),
-    ("leukemia, lam_max/100", partial(measured, "leukemia", 0.01)),
-    ("riboflavin, lam_max/1000", partial(measured, "riboflavin", 0.001)),
-    ("gasoline, lam_max/1000", partial(measured, "gasoline", 0.001)),
+# Each with the ratio that we aim for.
+PROBLEMS: list[tuple[str, Callable[[], Any], float]] = [
+    ("dense 1000 x 5000, lam_max/10", partial(correlated, 1000, 5000, 50, 0.1), 3),
+    ("dense 1000 x 5000, lam_max/100", partial(correlated, 1000, 5000, 50, 0.01), 2),
+    ("sparse 20,000 x 200,000, lam_max/50", partial(scattered, 20_000, 200_000, 200, 0.02), 2),
+    ("leukemia, lam_max/100", partial(measured, "leukemia", 0.01), 1.5),
+    ("riboflavin, lam_max/1000", partial(measured, "riboflavin", 0.001), 1.5),
+    ("gasoline, lam_max/1000", partial(measured, "gasoline", 0.001), 0.5),
+]
+
+# The first three at ten times the size.
+LARGER: list[tuple[str, Callable[[], Any]]] = [
+    ("dense 1000 x 50,000, lam_max/10", partial(correlated, 1000, 50_000, 50, 0.1)),
+    ("dense 1000 x 50,000, lam_max/100", partial(correlated, 1000, 50_000, 50, 0.01)),
+    ("sparse 200,000 x 2,000,000, lam_max/50", partial(scattered, 200_000, 2_000_000, 2000, 0.02)),
 ]
 
 
-def compare(name: str, A: Any, b: np.ndarray, lam: float) -> None:
-    gap = partial(lasso_gap, A, b, lam)
-    ours = timed(lambda: sm.solve(sm.Lasso(A, b, lam)).x, gap)
+def our_cost(A: Any, b: np.ndarray, lam: float) -> tuple[Timing, str]:
+    """The time, and a note of it in passes, which are products with Aᵀ, and of the memory allocated beside the data."""
+    ours = timed(lambda: sm.solve(sm.Lasso(A, b, lam)).x, partial(lasso_gap, A, b, lam))
+    transposed = A.T
+    passes = ours.seconds / timed(lambda: transposed @ b, lambda _: 0.0).seconds
     tracemalloc.start()
     result = sm.solve(sm.Lasso(A, b, lam))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
+    data = A.data.nbytes + A.indices.nbytes + A.indptr.nbytes if sp.issparse(A) else A.nbytes
+    memory = f"{peak / 1e6:.1f} MB beside {data / 1e6:.1f} MB of data"
+    return ours, f"{result.solver}, {result.support.size} non-zeros, {passes:.0f} passes, {memory}"
+
+
+def compare(name: str, target: float, A: Any, b: np.ndarray, lam: float) -> None:
+    gap = partial(lasso_gap, A, b, lam)
+    ours, note = our_cost(A, b, lam)
     peers = {
         peer: at_loosest(partial(call, A, b, lam), TOLERANCES[: 1 if homotopy else None], gap)
         for peer, (package, call, homotopy) in PEERS.items()
         if find_spec(package) and not (homotopy and sp.issparse(A))
     }
-    note = f"{result.solver}, {result.support.size} non-zeros, peak {peak / 1e6:.1f} MB"
-    show(f"LASSO, {name}", ours, peers, None, note)
+    show(f"LASSO, {name}", ours, peers, target, note)
 
 
 def run() -> None:
-    for name, make in PROBLEMS:
+    for name, make, target in PROBLEMS:
         if data := make():
-            compare(name, *data)
+            compare(name, target, *data)
+    for name, make in LARGER:
+        ours, note = our_cost(*make())
+        show(f"LASSO, {name}", ours, {}, None, note)

@@ -63,20 +63,20 @@ def add_column(A: Columns, j: int, factor: Any, v: Array) -> None:
 
 
 @leaf
-def correlate(A: Columns, v: Array, out: Array) -> None:
-    """out = Aᵀv, for real data."""
+def correlate(A: Columns, among: Array, v: Array, out: Array) -> None:
+    """out[among] = (Aᵀv)[among], for real data."""
     values, rows, _ = A
     m, done = np.uint64(v.size), 0
     # Four columns at a time: they share each load of v, and short columns share the loop's overhead.
-    while rows.size == 0 and values.size > 0 and done + 4 <= out.size:
-        first = np.uint64(done) * m
+    while rows.size == 0 and values.size > 0 and done + 4 <= among.size:
+        j0, j1, j2, j3 = among[done], among[done + 1], among[done + 2], among[done + 3]
         s0 = s1 = s2 = s3 = 0.0
         for i in range(m):
-            s0 += values[first + i] * v[i]
-            s1 += values[first + m + i] * v[i]
-            s2 += values[first + m + m + i] * v[i]
-            s3 += values[first + m + m + m + i] * v[i]
-        out[done], out[done + 1], out[done + 2], out[done + 3] = s0, s1, s2, s3
+            s0 += values[j0 * m + i] * v[i]
+            s1 += values[j1 * m + i] * v[i]
+            s2 += values[j2 * m + i] * v[i]
+            s3 += values[j3 * m + i] * v[i]
+        out[j0], out[j1], out[j2], out[j3] = s0, s1, s2, s3
         done += 4
-    for j in range(done, out.size):
-        out[j] = dot_column(A, j, v)
+    for i in range(done, among.size):
+        out[among[i]] = dot_column(A, np.int64(among[i]), v)

@@ -173,7 +173,7 @@ class Constrained(Weighted):
             return [tight, *written_out, gradient] if A.frame_bound else [gradient, *written_out, splitting]
         if self.is_complex:
             return [splitting, working_set] if m * n * min(m, n) <= 1e10 else [gradient, working_set]
-        if A.matrix.size * min(m, n) <= 3e7:
+        if A.matrix.size * min(m, n) <= 3e8:
             return [homotopy, interior, splitting]
         return [working_set, interior, homotopy, gradient]
 

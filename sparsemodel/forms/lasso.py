@@ -143,7 +143,11 @@ class Lasso(Weighted):
             return [working_set, ("douglas-rachford", "correlated columns slow it less")]
         # The homotopy takes about one pass per non-zero, and a ridge term lifts the cap of m on those.
         steps = n if self._has_ridge else min(m, n)
-        return [homotopy, working_set] if self.A.matrix.size * steps <= 3e7 else [working_set, homotopy]
+        work = self.A.matrix.size * steps
+        # On a wide matrix it watches few columns, and at a faint penalty the support fills up, which slows sweeps.
+        if 3e7 < work <= 2e8 and n > 8 * steps and 100 * largest(self.penalties) < largest(self.correlations):
+            return [homotopy, working_set]
+        return [homotopy, working_set] if work <= 3e7 else [working_set, homotopy]
 
     def path_solver(self) -> str | None:
         m, n = self.A.shape

@@ -4,6 +4,9 @@ On the active set S with signs s, it moves along d = (A_SᵀA_S + l2)⁻¹(w∘s
 inactive correlation reaches lam·w. Ties are taken one at a time, by steps of length zero and lowest index first, which
 cannot cycle (Murty, 1974). A column that depends on the active ones keeps its ratio to lam, so it is set aside until
 one of them leaves.
+
+On a wide matrix, a stretch of the way is gone with only the columns that are near to entering, as with the strong rules
+of Tibshirani and others (2012). If another has passed its bound by the end, the stretch is gone again with that one too.
 """
 
 import math
@@ -19,6 +22,8 @@ from sparsemodel_reference.columns import Columns, add_column, columns_of, corre
 from sparsemodel_reference.common import SLICE, Array, kernel
 
 STAGE = 1e-7
+NEAR = 0.65  # the share of its bound from which a correlation is watched
+STRETCH = 16  # steps between two looks at all the columns
 ARRIVED, PAUSED, FULL = 0, 1, 2
 INACTIVE, ACTIVE, SET_ASIDE = 0, 1, 2
 
@@ -36,6 +41,7 @@ class Homotopy:
         self.state, self.active, self.signs = np.zeros(n, np.int8), np.zeros(n, np.int64), np.zeros(n)
         self.R = np.empty((min(self.most, 128),) * 2)
         self.k, self.lam, self._renewed_at = 0, np.inf, np.inf
+        self._all, self._is_wide = np.arange(n, dtype=np.uint64), n > 8 * self.most and self.columns[0].size > 1e5
 
     def begin(self) -> Iterator[sm.Iterate]:
         """Fit the unpenalised columns alone, by a homotopy of their own. That is the solution at lam = ∞."""
@@ -109,26 +115,56 @@ class Homotopy:
     def _run(self, weights: Array, lam: float, sigma: float = 0.0, tau: float = np.inf) -> Iterator[sm.Iterate]:
         # On the way to lam = 0, what looks like a kink this close to the end is rounding error.
         outcome, floor = PAUSED, 0.0 if lam else 1e-11 * self._ceiling(weights)
+        goal = float(lam), float(sigma), float(tau), floor
+        advance = self._in_stretches if self._is_wide and lam < self.lam / 2 else self._advance
         while outcome != ARRIVED:
             allowed = min(self.steps_left, 1 + int(SLICE / (self.columns[0].size + 3 * self.R.size)))
-            # Updated correlations keep their digits while lam stays near where they were last computed.
-            renew = not (self._renewed_at / 8 < lam and self.lam < np.inf)
-            point, face = (self.x, self.r, self.c), (self.state, self.active, self.signs, self.R)
-            outcome, steps, self.k, self.lam = _follow(
-                self.columns, self.b, weights, self.entries, point, face, self.k, self.most,
-                float(self.lam), (float(lam), float(sigma), float(tau), floor), allowed, renew,
-            )  # fmt: skip
+            outcome, steps = advance(weights, goal, allowed)
             self.steps_left -= steps
-            self._renewed_at = self.lam if renew else self._renewed_at
             if outcome == FULL:
                 self.R = np.pad(self.R, (0, min(self.most, 2 * self.k) - self.k))
             spent = outcome != ARRIVED and self.steps_left <= 0
             yield sm.Iterate(self.x, steps=steps, stopped=self.limit if spent else None)
 
+    def _advance(self, weights: Array, goal: tuple, allowed: int, watched: Array | None = None) -> tuple[int, int]:
+        """The outcome and the steps taken."""
+        # Updated correlations keep their digits while lam stays near where they were last computed.
+        renew = watched is None and not (self._renewed_at / 8 < goal[0] and self.lam < np.inf)
+        point, face = (self.x, self.r, self.c), (self.state, self.active, self.signs, self.R)
+        outcome, steps, self.k, self.lam = _follow(
+            self.columns, self._all if watched is None else watched, self.b, weights, self.entries, point, face,
+            self.k, self.most, float(self.lam), goal, allowed, renew,
+        )  # fmt: skip
+        self._renewed_at = self.lam if renew else self._renewed_at
+        return outcome, steps
+
+    def _in_stretches(self, weights: Array, goal: tuple, allowed: int) -> tuple[int, int]:
+        outcome, done = self._advance(weights, goal, min(allowed, 1))
+        while outcome == PAUSED and done < allowed:
+            arrays = self.x, self.c, self.state, self.active, self.signs, self.R
+            saved, k, lam = [array.copy() for array in arrays], self.k, self.lam
+            watched = (np.abs(self.c) >= NEAR * lam * weights) | (self.state == ACTIVE)
+            while True:
+                among = np.flatnonzero(watched).view(np.uint64)
+                outcome, steps = self._advance(weights, goal, min(STRETCH, allowed - done), among)
+                if watched.all():
+                    break
+                correlate(self.columns, self._all, self.r, self.c)
+                # At lam = 0 the correlations vanish, and cannot show what was missed.
+                missed = ~watched & (np.abs(self.c) > self.lam * weights) if self.lam else ~watched
+                if not missed.any():
+                    break
+                watched |= missed
+                self.k, self.lam = k, lam
+                for array, before in zip(arrays, saved, strict=True):
+                    array[...] = before
+            done += steps
+        return outcome, done
+
 
 @kernel
 def _follow(
-    A: Columns, b: Array, w: Array, entries: tuple, point: tuple, face: tuple, k: int, most: int,
+    A: Columns, watched: Array, b: Array, w: Array, entries: tuple, point: tuple, face: tuple, k: int, most: int,
     lam: float, goal: tuple, allowed: int, renew: bool,
 ) -> tuple[int, int, int, float]:  # fmt: skip
     """Returns the outcome, the steps taken, the new k and the new lam. A column of infinite weight never enters."""
@@ -141,7 +177,7 @@ def _follow(
 
     _residual(A, b, x, active, k, r)
     if renew:
-        correlate(A, r, c)
+        correlate(A, watched, r, c)
     if lam == np.inf:
         lam = target
         for j in range(n):
@@ -165,7 +201,7 @@ def _follow(
             size += w[active[i]] * abs(x[active[i]])
             growth += w[active[i]] * signs[i] * d[i]
         if k > 0:
-            correlate(A, u, a)
+            correlate(A, watched, u, a)
         rr = ru = uu = 0.0
         for i in range(m):
             rr, ru, uu = rr + r[i] * r[i], ru + r[i] * u[i], uu + u[i] * u[i]
@@ -189,7 +225,7 @@ def _follow(
         noise = 1e-13 * np.sqrt(uu)
         while k < most:
             entry_fall, entering = fall, n
-            for j in range(n):
+            for j in watched:
                 later = c[j] - entry_fall * a[j]
                 if abs(later) >= (lam - entry_fall) * w[j] and state[j] == INACTIVE and (later > 0 or not nonneg[j]):
                     side = 1.0 if later > 0 else -1.0
@@ -197,8 +233,8 @@ def _follow(
                     if rate > noise * lengths[j]:
                         reach = max(lam * w[j] - side * c[j], 0.0) / rate
                         reach = reach if reach > tie else 0.0
-                        if reach < entry_fall or (reach == entry_fall == 0 and j < min(changing, entering)):
-                            entry_fall, entering, sign = reach, j, side
+                        if reach < entry_fall or (reach == entry_fall == 0 and np.int64(j) < min(changing, entering)):
+                            entry_fall, entering, sign = reach, np.int64(j), side
             if entering == n:
                 break
             if _append(A, entries, R, active, k, entering, m):
@@ -211,7 +247,7 @@ def _follow(
             x[active[i]] += fall * d[i]
         for i in range(m):
             r[i] -= fall * u[i]
-        for j in range(n):
+        for j in watched:
             c[j] -= fall * a[j]
         steps += 1
         if fall == rest:

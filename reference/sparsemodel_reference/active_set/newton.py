@@ -1,5 +1,6 @@
 """Exact minimisation of a real LASSO over the support and signs of a point."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,9 @@ DAMPING = 1e-12
 
 # How many multiplications of a matrix product take the time of one in a coordinate sweep.
 BLAS_SPEED = 6
+
+# The share of non-zeros from which a dense product beats a sparse one.
+FULL_ENOUGH = 0.15
 
 
 class SupportNewton:
@@ -41,6 +45,8 @@ class SupportNewton:
         # Small entries go last: they are the ones to leave, and leaving from the end is cheap.
         S = support[np.argsort(-np.abs(x[support]) * lengths[support])]
         B, z = self.p.A.matrix[:, S], x[S]
+        if sp.issparse(B) and B.nnz > FULL_ENOUGH * math.prod(B.shape):
+            B = B.toarray()
         H = self._gram_of(S, B).copy()
         H.flat[:: S.size + 1] += l2[S] + DAMPING * lengths[S] ** 2
         try:

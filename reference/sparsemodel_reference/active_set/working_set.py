@@ -10,6 +10,7 @@ from sparsemodel_reference.pareto import on_pareto_curve
 from sparsemodel_reference.proximal.cd import entry_data, sweep
 
 FIRST_SIZE = 100
+LEAST_SHARE = 0.01  # of the columns: sweeps over fewer would cost next to nothing beside the pass over them all
 GROWTH = 1.5
 PROGRESS = 0.05  # a round ends when no move exceeds this share of the worst violation at its start
 MOST_SWEEPS = {False: 10_000, True: 200}  # in a round, for real and for complex data, which get no Newton steps
@@ -48,7 +49,7 @@ def working_set(p: sm.Lasso, x0: Array, tol: float) -> Iterator[sm.Iterate]:
         least_violation, least_objective = min(violation, least_violation), min(objective, least_objective)
 
         excess[S] = np.inf
-        chosen = largest_of(excess, max(FIRST_SIZE, int(GROWTH * S.size)))
+        chosen = largest_of(excess, int(max(FIRST_SIZE, LEAST_SHARE * x.size, GROWTH * S.size)))
         block, places = (A, chosen) if A else (columns_of(p.A.matrix[:, chosen]), np.arange(chosen.size))
         sweep_cost = 2 * chosen.size * (p.A.matrix.size / x.size + 10)
         move, enough, in_round = np.inf, max(PROGRESS * violation, noise), 0.0
