@@ -79,4 +79,4 @@ def correlate(A: Columns, among: Array, v: Array, out: Array) -> None:
         out[j0], out[j1], out[j2], out[j3] = s0, s1, s2, s3
         done += 4
     for i in range(done, among.size):
-        out[among[i]] = dot_column(A, np.int64(among[i]), v)
+        out[among[i]] = dot_column(A, np.int64(among[i]), v)  # type: ignore[arg-type]

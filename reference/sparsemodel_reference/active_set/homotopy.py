@@ -5,8 +5,8 @@ inactive correlation reaches lam·w. Ties are taken one at a time, by steps of l
 cannot cycle (Murty, 1974). A column that depends on the active ones keeps its ratio to lam, so it is set aside until
 one of them leaves.
 
-On a wide matrix, a stretch of the way is gone with only the columns that are near to entering, as with the strong rules
-of Tibshirani and others (2012). If another has passed its bound by the end, the stretch is gone again with that one too.
+On a wide matrix, a stretch of the way is gone with only the columns that are near to entering, as with the strong
+rules of Tibshirani and others (2012). If another has passed its bound by the end, the stretch is repeated with it.
 """
 
 import math
@@ -141,7 +141,7 @@ class Homotopy:
     def _in_stretches(self, weights: Array, goal: tuple, allowed: int) -> tuple[int, int]:
         outcome, done = self._advance(weights, goal, min(allowed, 1))
         while outcome == PAUSED and done < allowed:
-            arrays = self.x, self.c, self.state, self.active, self.signs, self.R
+            arrays: list[Array] = [self.x, self.c, self.state, self.active, self.signs, self.R]
             saved, k, lam = [array.copy() for array in arrays], self.k, self.lam
             watched = (np.abs(self.c) >= NEAR * lam * weights) | (self.state == ACTIVE)
             while True:
