@@ -1,5 +1,6 @@
 import copy
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -8,8 +9,8 @@ from sparsemodel.solving.registry import REGISTRY
 
 
 def pytest_configure():
-    """The test processes, which start after this, already take a core each."""
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the test processes, which start later, take a core each
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores Ctrl-C, which tests press
 
 
 @pytest.fixture(autouse=True)

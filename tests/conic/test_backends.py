@@ -48,11 +48,7 @@ def test_ctrl_c_stops_a_backend_that_does_not_watch_for_it(backend, monkeypatch)
             yield pressed
 
     monkeypatch.setattr("sparsemodel.conic.backends.noting_ctrl_c", pressed_at_once)
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
-    try:
-        with pytest.warns(sm.UnprovenWarning):
-            result = sm.solve(problem, backend)
-        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    finally:
-        signal.signal(signal.SIGINT, before)
+    with pytest.warns(sm.UnprovenWarning):
+        result = sm.solve(problem, backend)
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     assert result.stopped == "interrupted" and result.x is not None and result.iterations < whole.iterations / 2
