@@ -37,7 +37,7 @@ def run() -> None:
         return max(abs(np.abs(x).sum() / np.abs(planted).sum() - 1), np.linalg.norm(A @ x - b) / np.linalg.norm(b))
 
     ours = timed(lambda: sm.solve(sm.BasisPursuit(A, b)).x, error)
-    show("Basis pursuit, Gaussian 500 x 2000, 100 non-zeros", ours, spgl1(A, b, 0.0, error, range(3, 10)), None)
+    show("Basis pursuit, Gaussian 500 x 2000, 100 non-zeros", ours, spgl1(A, b, 0.0, error, range(3, 10)), 3)
 
     D, y, sigma = cosine_sensing(2**18)
     gap = partial(bpdn_gap, D, y, sigma)

@@ -34,3 +34,14 @@ def test_it_ends_at_the_optimum_of_the_interior_point(seed, name, near, monkeypa
     problem = problems(seed)[name]
     *_, last = lars(problem, problem.zeros())
     assert problem.objective(last.x) == pytest.approx(sm.solve(problem, "ipm", tol=1e-8).objective, rel=1e-7)
+
+
+@pytest.mark.parametrize("near", [homotopy.NEAR, 0.999])
+@pytest.mark.parametrize("name", ["lasso", "weights and signs", "twins"])
+def test_a_path_in_stretches_is_proven_at_every_value(name, near, monkeypatch):
+    monkeypatch.setattr(homotopy, "NEAR", near)
+    monkeypatch.setattr(homotopy.Homotopy, "_stretches_pay", lambda self, lam: True)
+    problem = problems(0)[name]
+    lams = problem.lam_max * np.geomspace(0.9, 1e-3, 12)
+    for lam, point in zip(lams, lars(problem, problem.zeros(), lams=lams), strict=True):
+        assert sm.certify(problem.with_lam(lam), point.x).passed

@@ -23,7 +23,7 @@ from sparsemodel_reference.common import SLICE, Array, kernel
 
 STAGE = 1e-7
 NEAR = 0.65  # the share of its bound from which a correlation is watched
-STRETCH = 16  # steps between two looks at all the columns
+STRETCH = 16  # the least steps between two looks at all the columns
 ARRIVED, PAUSED, FULL = 0, 1, 2
 INACTIVE, ACTIVE, SET_ASIDE = 0, 1, 2
 
@@ -41,7 +41,7 @@ class Homotopy:
         self.state, self.active, self.signs = np.zeros(n, np.int8), np.zeros(n, np.int64), np.zeros(n)
         self.R = np.empty((min(self.most, 128),) * 2)
         self.k, self.lam, self._renewed_at = 0, np.inf, np.inf
-        self._all, self._is_wide = np.arange(n, dtype=np.uint64), n > 8 * self.most and self.columns[0].size > 1e5
+        self._all = np.arange(n, dtype=np.uint64)
 
     def begin(self) -> Iterator[sm.Iterate]:
         """Fit the unpenalised columns alone, by a homotopy of their own. That is the solution at lam = ∞."""
@@ -116,15 +116,20 @@ class Homotopy:
         # On the way to lam = 0, what looks like a kink this close to the end is rounding error.
         outcome, floor = PAUSED, 0.0 if lam else 1e-11 * self._ceiling(weights)
         goal = float(lam), float(sigma), float(tau), floor
-        advance = self._in_stretches if self._is_wide and lam < self.lam / 2 else self._advance
+        advance, work = (self._in_stretches, 2 * SLICE) if self._stretches_pay(lam) else (self._advance, SLICE)
         while outcome != ARRIVED:
-            allowed = min(self.steps_left, 1 + int(SLICE / (self.columns[0].size + 3 * self.R.size)))
+            allowed = min(self.steps_left, 1 + int(work / (self.columns[0].size + 3 * self.R.size)))
             outcome, steps = advance(weights, goal, allowed)
             self.steps_left -= steps
             if outcome == FULL:
                 self.R = np.pad(self.R, (0, min(self.most, 2 * self.k) - self.k))
             spent = outcome != ARRIVED and self.steps_left <= 0
             yield sm.Iterate(self.x, steps=steps, stopped=self.limit if spent else None)
+
+    def _stretches_pay(self, lam: float) -> bool:
+        """If a pass over the matrix is dear, or if it is very wide and the way is long."""
+        size, width = self.columns[0].size, self.x.size / max(self.most, 1)
+        return (size > 2e6 and width > 3) or (size > 1e5 and width > 8 and lam < self.lam / 2)
 
     def _advance(self, weights: Array, goal: tuple, allowed: int, watched: Array | None = None) -> tuple[int, int]:
         """The outcome and the steps taken."""
@@ -146,7 +151,7 @@ class Homotopy:
             watched = (np.abs(self.c) >= NEAR * lam * weights) | (self.state == ACTIVE)
             while True:
                 among = np.flatnonzero(watched).view(np.uint64)
-                outcome, steps = self._advance(weights, goal, min(STRETCH, allowed - done), among)
+                outcome, steps = self._advance(weights, goal, min(max(STRETCH, k // 12), allowed - done), among)
                 if watched.all():
                     break
                 correlate(self.columns, self._all, self.r, self.c)
