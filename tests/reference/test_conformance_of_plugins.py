@@ -8,7 +8,11 @@ from sparsemodel.validation.battery import battery, l1
 from sparsemodel.validation.battery.case import UNITS
 from sparsemodel.validation.examination import Rules, examine
 
-PLUGINS = [solver.name for solver in sm.solvers() if solver.family != "backend"]
+PLUGINS = [
+    pytest.param(solver.name, marks=[] if solver.name in ("working-set", "ipm", "omp") else pytest.mark.battery)
+    for solver in sm.solvers()
+    if solver.family != "backend"
+]
 
 
 @pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 20))])

@@ -51,6 +51,7 @@ SLIPS = [
 @pytest.mark.parametrize(
     ("solver", "slip", "properties", "diagnosis"), SLIPS, ids=[f"{s[0].__name__}, {s[1]}" for s in SLIPS]
 )
+@pytest.mark.battery
 def test_a_wrong_solver_is_caught(solver, slip, properties, diagnosis):
     report = sm.conformance(plain.registered(solver), slip=slip)
     assert not report.ok
