@@ -42,6 +42,7 @@ def mine(p):
 
 
 @pytest.mark.parametrize(("factor", "status"), [(1, 0), (2, 1)])
+@pytest.mark.battery
 def test_the_command_judges_a_plugin_file(tmp_path, factor, status):
     (file := tmp_path / "my solver.py").write_text(PLUGIN.format(factor))
     done = CliRunner().invoke(app, ["conformance", "mine", "--plugin", str(file), "--json"])

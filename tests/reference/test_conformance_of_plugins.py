@@ -24,6 +24,7 @@ def test_every_plugin_conforms(solver, seed):
 
 @pytest.mark.parametrize("form", [sm.Lasso, sm.BasisPursuit, sm.BPDN, sm.LassoBall, sm.Dantzig])
 @pytest.mark.parametrize("name", ["ordinary", "complex", "sparse storage", "no matrix"])
+@pytest.mark.battery
 def test_units_make_no_easy_case_hard_for_the_librarys_own_solvers(form, name):
     (case,) = [case for case in battery(form, 0) if case.name == name]
     for a, s in [(1e-8, 1e8), (1e8, 1e-8), UNITS["tiny units"]]:

@@ -66,6 +66,7 @@ def test_the_wrong_solvers_cover_every_convex_form():
 
 @pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 20))])
 @pytest.mark.parametrize("solver", plain.SOLVERS, ids=lambda solver: solver.__name__)
+@pytest.mark.battery
 def test_a_plainly_written_right_solver_passes(solver, seed):
     report = sm.conformance(plain.registered(solver), seed=seed, time_limit=None)
     assert report.ok, report.failures
@@ -127,6 +128,7 @@ def test_misbehaviour_is_the_plugins_failure_and_the_run_goes_on(solver, broken,
     assert words != "ZeroDivisionError" or "1 / 0" in report.failures[0].traceback
 
 
+@pytest.mark.battery
 def test_in_a_worker_a_hang_and_a_crash_cost_one_case_each(monkeypatch):
     @sm.register("fragile", solves=sm.LeastSquares)
     def fragile(p):
