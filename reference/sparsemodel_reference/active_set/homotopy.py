@@ -23,7 +23,7 @@ from sparsemodel_reference.common import SLICE, Array, kernel
 
 STAGE = 1e-7
 NEAR = 0.65  # the share of its bound from which a correlation is watched
-STRETCH = 16  # the least steps between two looks at all the columns
+STRETCH = 16  # steps between two looks at all the columns; more on a large support, whose factor each look copies
 ARRIVED, PAUSED, FULL = 0, 1, 2
 INACTIVE, ACTIVE, SET_ASIDE = 0, 1, 2
 
@@ -116,6 +116,7 @@ class Homotopy:
         # On the way to lam = 0, what looks like a kink this close to the end is rounding error.
         outcome, floor = PAUSED, 0.0 if lam else 1e-11 * self._ceiling(weights)
         goal = float(lam), float(sigma), float(tau), floor
+        # A step in a stretch costs about half as much, so twice as many fit in a slice.
         advance, work = (self._in_stretches, 2 * SLICE) if self._stretches_pay(lam) else (self._advance, SLICE)
         while outcome != ARRIVED:
             allowed = min(self.steps_left, 1 + int(work / (self.columns[0].size + 3 * self.R.size)))
