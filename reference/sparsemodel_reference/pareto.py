@@ -51,7 +51,7 @@ def on_pareto_curve(p: Any, solver: LassoSolver, tol: float) -> Iterator[sm.Iter
             slope, r_slope = (x - before[1]) / (lam - before[0]), (r - before[2]) / (lam - before[0])
             guess = _meeting(p, lam, x, r, slope, r_slope)
             if (np.abs(np.sign(x) - np.sign(before[1])) < 0.5).all():
-                there = dual(r + (guess - lam) * r_slope, guess) if guess else y
+                there = dual(r + (guess - lam) * r_slope, guess) if guess or isinstance(p, sm.LassoBall) else y
                 yield sm.Iterate(x + (guess - lam) * slope, there, check=True)
         before = lam, x, r
         if low == 0:

@@ -52,3 +52,9 @@ def test_solve_returns_exact_zeros_whichever_solver_found_the_point(case):
             result = sm.solve(problem, solver.name, tol=1e-8)
             assert result.x == pytest.approx(x, abs=1e-4 * np.abs(x).max()), solver
             assert list(result.support) == list(np.flatnonzero(x)), solver
+
+
+@pytest.mark.parametrize("solver", ["working-set", "ipm"])
+def test_the_dual_is_the_residual_where_the_ball_does_not_bind(solver):
+    report = sm.conformance(solver, problems=[sm.LassoBall([[0.8]], [3.0], 4.0)])
+    assert report.ok, report.failures
