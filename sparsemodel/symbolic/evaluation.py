@@ -63,12 +63,15 @@ class Evaluator:
         roots = [self.cost, *self.layout.variables, *(arg for c in self.problem.constraints for arg in c.args)]
         return [*self.problem.constraints, *(implied for root in roots for implied in root.domain)]
 
-    def infeasibility(self, x: Array, sizes: Callable[[], Array] | None = None, in_norm: bool = False) -> float:
+    def infeasibility(
+        self, x: Array, sizes: Callable[[], Array] | None = None, in_norm: bool = False, thorough: bool = False
+    ) -> float:
         """The largest violation, relative to the terms of its constraint.
 
         Terms inside an atom are sized by how far the atom moves when x does. `sizes` gives the scale of each entry's
         neighbours, which counts for a little: an entry that should be zero has no scale of its own. With `in_norm`,
         a constraint is judged as a whole, and so are all the equations together, instead of entry by entry.
+        Terms can cancel in a move, which overstates the violation; `thorough` pays for more moves to prevent that.
         """
         with self.at(x):
             violated = [(c, v) for c in self._constraints if not ((v := _violation(c)) == 0).all()]
@@ -80,7 +83,10 @@ class Evaluator:
         reach = np.abs(x) + NEIGHBOUR_SHARE * (near if sizes is None else sizes())
         swings = [[np.zeros(np.shape(side)) for side in pair] for pair in sides]
         nudge = 1e-3 if in_norm else 1e-6  # a norm moves in proportion only once the nudge outweighs its value
-        for signs in (np.sign(x), *np.random.default_rng(0).choice([-1.0, 1.0], (3, x.size))):
+        moves = [np.sign(x), *np.random.default_rng(0).choice([-1.0, 1.0], (3, x.size))]
+        if thorough:  # any two entries differ in some bit of their index, and agree in the last
+            moves += [1.0 - 2 * (np.arange(x.size) >> bit & 1) for bit in range(x.size.bit_length() + 1)]
+        for signs in moves:
             with self.at(x + nudge * signs * reach):
                 for (c, _), before, swing in zip(violated, sides, swings, strict=True):
                     for i, argument in enumerate(c.args):

@@ -53,7 +53,8 @@ class Truth:
         """On the user's own constraints. Without a statement there are none beyond those that the form certifies."""
         if not self.reading.form.convex:
             return 0.0
-        return self.reading.statement.evaluator.infeasibility(x, self._sizes, self.reading.form.feasible_in_norm)
+        evaluator = self.reading.statement.evaluator
+        return evaluator.infeasibility(x, self._sizes, self.reading.form.feasible_in_norm, thorough=True)
 
     def _sizes(self) -> Array:
         """The truth's largest entry, or what the data suggest if all of it is zero."""

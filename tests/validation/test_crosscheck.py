@@ -168,3 +168,13 @@ def test_a_large_constant_hides_no_error():
 
 def test_without_a_certified_truth_nobody_is_judged():
     assert verdict(ista(), tol=1e-18, max_iter=20) == ("undecided", False)
+
+
+@pytest.mark.parametrize("pair", [[i, j] for j in range(4) for i in range(j)])
+@pytest.mark.parametrize(("violation", "verdict"), [(1e-10, "agrees"), (1e-4, "disagrees")])
+def test_terms_that_cancel_still_size_their_constraint(pair, violation, verdict):
+    optimum, row = np.zeros(4), np.zeros(4)
+    optimum[pair], row[pair] = 1, (1, -1)
+    sm.register("nearly", solves=sm.QP)(lambda p: optimum + violation * row)
+    problem = sm.QP(np.eye(4), -optimum, A_eq=[row], b_eq=[0])
+    assert sm.crosscheck(problem, ["nearly"]).rows[0].verdict == verdict
