@@ -51,23 +51,23 @@ def test_the_dual_balances_and_holds_subgradients():
     assert sm.certify(p, result.x, result.dual).passed
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", [0, 1, 2, 4, 5, 6, 7, 8, 9, 10, 11, 12])
 def test_no_dual_point_proves_a_point_that_is_not_optimal(seed):
+    form, draws = sm.recognize(random_problem(seed)[0]), np.random.default_rng(seed)
+    least = form.to_cvxpy().problem.solve("CLARABEL")
+    best, passed = sm.solve(form, "admm", tol=1e-8), []
+    for size in 10.0 ** np.arange(-10, 1):
+        x = form.splitting.g.nearest(best.x + size * draws.standard_normal(best.x.size))
+        for dual in (best.dual, best.dual * (1 + size), None, 0 * best.dual):
+            passed.append(form.certificate(x, dual, 1e-6, careful=dual is not None and size == 1).passed)
+            assert not passed[-1] or form.objective(x) == pytest.approx(least, rel=1.1e-6, abs=0)
+    assert any(passed) and not all(passed)
+
+
+@pytest.mark.parametrize("seed", [3, 29, 35])
+def test_a_near_miss_is_not_read_as_a_sum_of_terms(seed):
     problem, _, missed = random_problem(seed)
-    if missed:
-        return assert_goes_to_a_backend(problem)
-    form, draws = sm.recognize(problem), np.random.default_rng(seed)
-    if isinstance(form, sm.Composite):
-        best = sm.solve(form, "admm", tol=1e-8)
-        for size in 10.0 ** np.arange(-7, 1):
-            x = form.splitting.g.nearest(best.x + size * draws.standard_normal(best.x.size))
-            for dual in (best.dual, best.dual * (1 + size), None, 0 * best.dual):
-                verdict = form.certificate(x, dual, 1e-6, careful=dual is not None and size == 1)
-                assert not verdict.passed or abs(form.objective(x) - best.objective) <= 1.1e-6 * verdict.scale
-
-
-def assert_goes_to_a_backend(problem):
-    assert not isinstance(sm.recognize(problem), sm.Composite)
+    assert missed and not isinstance(sm.recognize(problem), sm.Composite)
 
 
 @pytest.mark.parametrize("size", [0, 1e-300, 1e-30, 1e-8])

@@ -15,26 +15,34 @@ A, b = rng.standard_normal((30, 8)), rng.standard_normal(30)
 labels = np.sign(A[:, 0] + b)
 
 
-def assert_no_disagreement(seed, units=1.0, cost=1.0):
-    problem, words, _ = random_problem(seed, units, cost)
+def verdicts(seed, units=1.0, cost=1.0):
+    """Those of the hand-written solvers of sums of terms, none of which may be wrong. No backend is among them."""
+    problem, words, missed = random_problem(seed, units, cost)
     fitting = [s.name for s in sm.solvers(problem) if sm.Composite in s.forms and s.name != "gradient-descent"]
-    report = sm.crosscheck(problem, [*fitting, "auto"], max_iter=3000, time_limit=None)
+    assert bool(fitting) != missed, words
+    report = sm.crosscheck(problem, fitting or ["auto"], max_iter=3000, time_limit=None)
     assert report.truth.certificate.passed, (words, report)
     assert not any("read as" in fault for fault in report.faults), (words, report)
     assert {row.verdict for row in report.rows} <= {"agrees", "unconverged"}, (words, report)
-    assert "agrees" in {row.verdict for row in report.rows}, (words, report)
+    return {row.solver: row.verdict for row in report.rows}
+
+
+# A free intercept beside variables in units of 1e-7 slows the methods that have no factorisation.
+TOO_SLOW = {2: {"ista", "fista", "mfista", "fista-fallback", "pdhg"}}
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_no_solver_disagrees_on_random_problems(seed):
-    assert_no_disagreement(seed, *[(1, 1), (1e6, 1e-7), (1e-7, 1e6)][seed % 3])
+def test_every_solver_agrees_on_random_problems(seed):
+    found = verdicts(seed, *[(1, 1), (1e6, 1e-7), (1e-7, 1e6)][seed % 3])
+    assert {name for name, verdict in found.items() if verdict != "agrees"} <= TOO_SLOW.get(seed, set())
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("hundred", range(20))
 def test_no_solver_disagrees_on_two_thousand_random_problems(hundred):
-    for seed in range(100 * hundred, 100 * hundred + 100):
-        assert_no_disagreement(seed)
+    found = [verdicts(seed) for seed in range(100 * hundred, 100 * hundred + 100)]
+    for name in ("admm", "pdhg"):
+        assert sum(each.get(name) == "unconverged" for each in found) <= 5, name
 
 
 @pytest.mark.parametrize("store", [np.asarray, sp.csr_array, aslinearoperator])

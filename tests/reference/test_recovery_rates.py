@@ -21,8 +21,11 @@ def successes(name, shape, s, trials, given_k=False, **options):
 
 
 def assert_alike(ours, theirs, trials):
-    """At this level, a hundred comparisons of equal rates raise a false alarm less than one time in ten."""
-    assert fisher_exact([[ours, trials - ours], [theirs, trials - theirs]]).pvalue > 1e-3, (ours, theirs)
+    """Where they always or never succeeded, one draw may differ. In between, the two counts must fit one rate."""
+    if theirs in (0, trials):
+        assert abs(ours - theirs) <= 1, (ours, theirs)
+    else:
+        assert fisher_exact([[ours, trials - ours], [theirs, trials - theirs]]).pvalue > 0.05, (ours, theirs)
 
 
 def test_ipp_recovers_where_basis_pursuit_mostly_fails():
@@ -47,6 +50,7 @@ def test_ipp_recovers_where_basis_pursuit_mostly_fails():
     ],
 )
 def test_greedy_rates_at_100_by_200(name, given_k, options, expected):
+    assert successes(name, (100, 200), 1, 20, given_k, **options) == 20  # one unit column is always found
     for s, theirs in zip((10, 20, 30), expected, strict=True):
         assert_alike(successes(name, (100, 200), s, 20, given_k, **options), theirs, 20)
 
