@@ -3,7 +3,7 @@
 import importlib.util
 from typing import TYPE_CHECKING, Any
 
-from sparsemodel import kernel_cache
+from sparsemodel import kernel_cache, moved
 from sparsemodel.solving import cvxpy_method
 
 if TYPE_CHECKING:
@@ -86,4 +86,5 @@ if not TYPE_CHECKING:  # a type checker would take any misspelt name for an attr
     __getattr__ = _loaded
 
 kernel_cache.provide()
+moved.install()
 cvxpy_method.install()

@@ -9,7 +9,7 @@ from sparsemodel.analysis.nullspace import nullspace_property
 from sparsemodel.analysis.phase import measurements_needed, phase_boundary
 from sparsemodel.analysis.sparsity import best_term_error, count_nonzeros, gini, weak_lp
 from sparsemodel.analysis.unique import uniqueness
-from sparsemodel.forms.frames.angles import welch_bound
+from sparsemodel.forms.dictionary.angles import welch_bound
 
 __all__ = [
     "Check",

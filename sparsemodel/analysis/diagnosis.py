@@ -14,8 +14,8 @@ from sparsemodel.analysis.inputs import Matrix, as_matrix, checked_budget
 from sparsemodel.analysis.kernel import Share
 from sparsemodel.analysis.phase import phase_boundary
 from sparsemodel.display import Report, Table, number
-from sparsemodel.forms.frames.angles import welch_bound
-from sparsemodel.forms.supports.columns import gram_cost
+from sparsemodel.forms.dictionary.angles import welch_bound
+from sparsemodel.forms.recovery.columns import gram_cost
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -10,7 +10,7 @@ from sparsemodel.analysis.answers import BUDGET, SHORTCUTS, TIE, Quantity, over_
 from sparsemodel.analysis.inputs import Matrix, as_matrix, checked_budget
 from sparsemodel.arrays import Array
 from sparsemodel.errors import InputError
-from sparsemodel.forms.supports.columns import choices, gram_cost, rank_level, subsets, svd_cost
+from sparsemodel.forms.recovery.columns import choices, gram_cost, rank_level, subsets, svd_cost
 
 
 def coherence(A: Any) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 from sparsemodel.analysis.answers import BUDGET, SHORTCUTS, Check, below, over_budget
 from sparsemodel.analysis.inputs import Matrix, as_matrix, checked_budget
 from sparsemodel.arrays import Array, positive, ratio
-from sparsemodel.forms.supports.columns import choices, gram_cost, rank_level, subsets, svd_cost
+from sparsemodel.forms.recovery.columns import choices, gram_cost, rank_level, subsets, svd_cost
 
 
 def exact_recovery_condition(A: Any, s: Any, *, normalize: bool = False, budget: float = BUDGET) -> Check:

@@ -7,7 +7,7 @@ import numpy as np
 from sparsemodel import checks
 from sparsemodel.arrays import Array, largest
 from sparsemodel.errors import InputError
-from sparsemodel.forms.supports.columns import UnitColumns
+from sparsemodel.forms.recovery.columns import UnitColumns
 from sparsemodel.operators import operator
 
 

@@ -15,7 +15,7 @@ from sparsemodel.analysis.answers import SHORTCUTS, TIE, below, over_budget
 from sparsemodel.analysis.inputs import Matrix, top_sum
 from sparsemodel.analysis.programs import least_maximum, program_cost
 from sparsemodel.arrays import Array, largest, positive
-from sparsemodel.forms.supports.columns import choices, rank_level, subsets, svd_cost
+from sparsemodel.forms.recovery.columns import choices, rank_level, subsets, svd_cost
 
 
 def sign_patterns(n: int, s: int, support: Array | None) -> Iterator[tuple[Array, Array]]:

@@ -13,7 +13,7 @@ from sparsemodel.analysis.kernel import Share, pattern_count, sign_patterns
 from sparsemodel.analysis.programs import least_distance
 from sparsemodel.arrays import Array, largest, norm, ratio
 from sparsemodel.errors import InputError
-from sparsemodel.forms.supports.columns import rank_level
+from sparsemodel.forms.recovery.columns import rank_level
 
 KINDS = ("exact", "stable", "robust")
 

@@ -11,7 +11,7 @@ from sparsemodel.analysis.inputs import Matrix, as_matrix, checked_budget
 from sparsemodel.analysis.programs import least_maximum, program_cost
 from sparsemodel.arrays import Array, largest, norm, positive
 from sparsemodel.errors import InputError
-from sparsemodel.forms.supports.columns import rank_level
+from sparsemodel.forms.recovery.columns import rank_level
 
 
 def uniqueness(A: Any, x: Any, objective: str = "l1", *, tol: float = 1e-9, budget: float = BUDGET) -> Check:

@@ -19,9 +19,9 @@ from sparsemodel.errors import InputError
 from sparsemodel.io.files import MAX_BYTES
 from sparsemodel.io.spreadsheets.source import Dialect
 from sparsemodel.io.spreadsheets.table import DataTable, read_table
-from sparsemodel.solving.regression import Regression, held_out_errors
+from sparsemodel.selection.choose_lam import RULES
+from sparsemodel.selection.regression import Regression, held_out_errors
 from sparsemodel.solving.solve import solve
-from sparsemodel.solving.tuning import RULES
 
 SHOWN = 25  # coefficients, in print and in the picture
 INTERCEPT = "(intercept)"

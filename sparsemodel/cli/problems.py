@@ -12,8 +12,8 @@ from sparsemodel.cli.output import Exit, JsonOption, SolverOption, TimeLimitOpti
 from sparsemodel.cli.plugins import Plugins
 from sparsemodel.display import Table, number, shorten
 from sparsemodel.forms.base import Form
-from sparsemodel.forms.program_solution import ProgramSolution
-from sparsemodel.forms.qp import QP
+from sparsemodel.forms.program.qp import QP
+from sparsemodel.forms.program.solution import ProgramSolution
 from sparsemodel.io.problems import read_problem
 from sparsemodel.io.tables import as_csv
 from sparsemodel.solving import explain

@@ -14,9 +14,9 @@ from sparsemodel.cli.output import JsonOption, SolverOption, TimeLimitOption, To
 from sparsemodel.cli.plugins import Plugins
 from sparsemodel.display import Table, number
 from sparsemodel.errors import InputError
-from sparsemodel.forms.basis_pursuit import BasisPursuit
-from sparsemodel.forms.bpdn import BPDN
-from sparsemodel.forms.sparse_approximation import SparseApproximation
+from sparsemodel.forms.l1.basis_pursuit import BasisPursuit
+from sparsemodel.forms.l1.bpdn import BPDN
+from sparsemodel.forms.recovery.form import SparseApproximation
 from sparsemodel.io.files import MAX_BYTES, replacing, too_large
 from sparsemodel.io.matrices import located, read_array
 from sparsemodel.io.spreadsheets.source import STANDARD_INPUT, Dialect

@@ -14,10 +14,10 @@ from sparsemodel.cli import output
 from sparsemodel.display import shorten
 from sparsemodel.errors import InputError, UnprovenWarning
 from sparsemodel.forms.base import Form
-from sparsemodel.forms.readings import Readings
 from sparsemodel.io.files import replacing, require_writable
 from sparsemodel.io.spreadsheets.source import STANDARD_INPUT
 from sparsemodel.io.tables import as_csv
+from sparsemodel.reductions.compiled import Readings
 from sparsemodel.solving import choice
 
 FileArgument = Annotated[

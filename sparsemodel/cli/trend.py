@@ -13,14 +13,14 @@ from sparsemodel.cli.output import JsonOption, SolverOption, TimeLimitOption, To
 from sparsemodel.cli.plugins import Plugins
 from sparsemodel.display import Table, number
 from sparsemodel.errors import InputError
-from sparsemodel.forms.trend_filter import TrendFilter
+from sparsemodel.forms.trend.trend_filter import TrendFilter
 from sparsemodel.io.files import MAX_BYTES
 from sparsemodel.io.spreadsheets.source import Dialect
 from sparsemodel.io.spreadsheets.table import DataTable, read_table
 from sparsemodel.plotting.trend import plot_trend
+from sparsemodel.selection.choose_lam import RULES, choose_lam
 from sparsemodel.solving.result import Result
 from sparsemodel.solving.solve import solve
-from sparsemodel.solving.tuning import RULES, choose_lam
 
 SHOWN = 12  # pieces under the table
 

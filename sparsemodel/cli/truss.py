@@ -12,8 +12,8 @@ from sparsemodel.cli.plugins import Plugins
 from sparsemodel.cli.truss_spec import MAX_BYTES, read_truss
 from sparsemodel.display import Table, number
 from sparsemodel.errors import InputError
-from sparsemodel.forms.truss import Truss
-from sparsemodel.forms.trusses.geometry import AXES, place
+from sparsemodel.forms.truss.form import Truss
+from sparsemodel.forms.truss.geometry import AXES, place
 from sparsemodel.io.files import replacing, require_writable
 from sparsemodel.io.tables import as_csv
 from sparsemodel.plotting.truss import figure_size, plot_truss

@@ -12,8 +12,8 @@ from sparsemodel.arrays import Array
 from sparsemodel.cli.toml import read_toml, within
 from sparsemodel.display import shorten
 from sparsemodel.errors import InputError
-from sparsemodel.forms.truss import Truss
-from sparsemodel.forms.trusses import geometry
+from sparsemodel.forms.truss import geometry
+from sparsemodel.forms.truss.form import Truss
 
 MAX_BYTES = 2**24
 

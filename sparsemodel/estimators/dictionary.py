@@ -11,8 +11,7 @@ from sparsemodel import checks
 from sparsemodel.arrays import Array
 from sparsemodel.errors import InputError
 from sparsemodel.estimators.base import solve_options, solved, weights
-from sparsemodel.forms import dictionary_learning
-from sparsemodel.forms.frames import codes
+from sparsemodel.forms.dictionary import codes, dictionary_learning
 
 
 class DictionaryLearning(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):

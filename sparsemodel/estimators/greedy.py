@@ -9,8 +9,8 @@ from sklearn.base import MultiOutputMixin
 from sparsemodel import checks
 from sparsemodel.errors import InputError
 from sparsemodel.estimators.base import LinearModel, flag, solve_options, solved
-from sparsemodel.forms.sparse_approximation import SparseApproximation
-from sparsemodel.solving.regression import Regression
+from sparsemodel.forms.recovery.form import SparseApproximation
+from sparsemodel.selection.regression import Regression
 
 
 class OrthogonalMatchingPursuit(MultiOutputMixin, LinearModel):

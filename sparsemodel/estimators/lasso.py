@@ -14,7 +14,7 @@ from sparsemodel import checks
 from sparsemodel.arrays import Array
 from sparsemodel.errors import InputError
 from sparsemodel.estimators.base import LinearModel, flag, solve_options, solved
-from sparsemodel.solving.regression import Regression, held_out_errors
+from sparsemodel.selection.regression import Regression, held_out_errors
 
 
 class _Penalised(LinearModel):

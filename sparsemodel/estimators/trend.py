@@ -10,8 +10,8 @@ from sparsemodel import checks
 from sparsemodel.arrays import Array
 from sparsemodel.errors import InputError
 from sparsemodel.estimators.base import solve_options, solved, weights
-from sparsemodel.forms import trend_filter
-from sparsemodel.forms.trends.samples import DAY, as_dates
+from sparsemodel.forms.trend import trend_filter
+from sparsemodel.forms.trend.samples import DAY, as_dates
 
 
 class TrendFilter(RegressorMixin, BaseEstimator):

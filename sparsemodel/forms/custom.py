@@ -13,8 +13,8 @@ from sparsemodel.arrays import Array
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Form, Statement
 from sparsemodel.forms.certificate import Certificate
-from sparsemodel.forms.conic import Conic
-from sparsemodel.forms.conversions.base import Conversion, Converted
+from sparsemodel.forms.cone.conic import Conic
+from sparsemodel.reductions.rule import Conversion, Converted
 
 
 class CustomForm(Form):

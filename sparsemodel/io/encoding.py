@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from sparsemodel import prox
 from sparsemodel.arrays import Array
-from sparsemodel.forms.composites.term import Term
+from sparsemodel.forms.composite.term import Term
 from sparsemodel.io import recipes
 from sparsemodel.operators import Operator
 

@@ -16,8 +16,8 @@ import scipy.sparse as sp
 from sparsemodel.arrays import Array
 from sparsemodel.display import shorten
 from sparsemodel.errors import InputError, warn
-from sparsemodel.forms.lp import LP
-from sparsemodel.forms.qp import QP
+from sparsemodel.forms.program.lp import LP
+from sparsemodel.forms.program.qp import QP
 from sparsemodel.io.files import MAX_BYTES, as_path, decoded
 
 INFINITE = 1e20  # a bound or a right-hand side this large means that there is none

@@ -7,16 +7,16 @@ import numpy as np
 
 from sparsemodel import checks
 from sparsemodel.errors import InputError
-from sparsemodel.forms.dictionary_learning import DictionaryLearning
-from sparsemodel.forms.frame_design import FrameDesign
-from sparsemodel.forms.hodrick_prescott import HodrickPrescott
-from sparsemodel.forms.trend_filter import TrendFilter
-from sparsemodel.forms.truss import Truss
+from sparsemodel.forms.dictionary.dictionary_learning import DictionaryLearning
+from sparsemodel.forms.dictionary.frame_design import FrameDesign
+from sparsemodel.forms.trend.hodrick_prescott import HodrickPrescott
+from sparsemodel.forms.trend.trend_filter import TrendFilter
+from sparsemodel.forms.truss.form import Truss
 from sparsemodel.plotting.atoms import plot_atoms
 from sparsemodel.plotting.runs import plot_history, plot_path, plot_solution, plot_trade_off
 from sparsemodel.plotting.trend import plot_trend, plot_trends
 from sparsemodel.plotting.truss import plot_truss
-from sparsemodel.solving.path import Path
+from sparsemodel.selection.path import Path
 from sparsemodel.solving.result import Result
 
 OWN_PICTURES: dict[type, Callable[..., Any]] = {Truss: plot_truss, TrendFilter: plot_trend, HodrickPrescott: plot_trend}

@@ -7,8 +7,8 @@ import numpy as np
 
 from sparsemodel.arrays import EPS
 from sparsemodel.errors import InputError
-from sparsemodel.forms.sparse_approximation import SparseApproximation
-from sparsemodel.solving.path import Path
+from sparsemodel.forms.recovery.form import SparseApproximation
+from sparsemodel.selection.path import Path
 from sparsemodel.solving.result import Result
 
 MOST_LINES = 500

@@ -7,9 +7,9 @@ import numpy as np
 from sparsemodel import checks
 from sparsemodel.arrays import Array
 from sparsemodel.errors import InputError
-from sparsemodel.forms.trend_filter import TrendFilter
-from sparsemodel.forms.trends.samples import DAY, dates_of
-from sparsemodel.solving.path import Path
+from sparsemodel.forms.trend.samples import DAY, dates_of
+from sparsemodel.forms.trend.trend_filter import TrendFilter
+from sparsemodel.selection.path import Path
 from sparsemodel.solving.result import Result
 
 MOST_MARKS = 200  # more kinks than this would hide the trend

@@ -6,7 +6,7 @@ import numpy as np
 
 from sparsemodel.arrays import Array, largest
 from sparsemodel.errors import InputError
-from sparsemodel.forms.truss import Truss
+from sparsemodel.forms.truss.form import Truss
 from sparsemodel.solving.result import Result, Status
 
 TENSION, COMPRESSION, LOAD, MOTION = "#c2362b", "#1f62ad", "#2b7d3a", "#d97a00"

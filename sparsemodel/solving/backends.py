@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from sparsemodel.conic.backends import BACKENDS, claim_of
+from sparsemodel import clock
+from sparsemodel.backends.base import BACKENDS, claim_of
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Form, Iterate
-from sparsemodel.forms.conic import Conic, Witness
-from sparsemodel.forms.readings import CvxpyReading, Reading
+from sparsemodel.forms.cone.conic import Conic, Witness
 from sparsemodel.operators import Operator
-from sparsemodel.solving import clock
+from sparsemodel.reductions.compiled import CvxpyReading, Reading
 
 LIMITS = ("iteration_limit", "time_limit", "interrupted")
 

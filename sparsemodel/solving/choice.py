@@ -8,10 +8,10 @@ from itertools import chain
 
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Form
-from sparsemodel.forms.conversions import CONVERSIONS
-from sparsemodel.forms.conversions.base import Conversion, Converted
-from sparsemodel.forms.lp import LP
-from sparsemodel.forms.readings import Reading, Readings
+from sparsemodel.forms.program.lp import LP
+from sparsemodel.reductions.compiled import Reading, Readings
+from sparsemodel.reductions.rule import Conversion, Converted
+from sparsemodel.reductions.rules import CONVERSIONS
 from sparsemodel.solving.registry import REGISTRY, Method, Solver
 
 # Interior points first: they are the most accurate. HiGHS's quadratic solver is the least reliable.

@@ -9,12 +9,11 @@ from typing import Any, cast
 
 import numpy as np
 
-from sparsemodel import checks
+from sparsemodel import checks, clock
 from sparsemodel.arrays import Array
 from sparsemodel.display import shorten
 from sparsemodel.errors import InputError, SparseModelError
 from sparsemodel.forms.base import Iterate
-from sparsemodel.solving import clock
 from sparsemodel.solving.choice import Plan
 from sparsemodel.solving.judged import Account, Judged, judge_iterate, nothing
 from sparsemodel.solving.progress import ProgressBar

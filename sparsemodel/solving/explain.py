@@ -5,12 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from sparsemodel.conic.backends import BACKENDS
+from sparsemodel.backends.base import BACKENDS
 from sparsemodel.display import Report, Table
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Form
-from sparsemodel.forms.conic import Conic
-from sparsemodel.forms.readings import Readings
+from sparsemodel.forms.cone.conic import Conic
+from sparsemodel.reductions.compiled import Readings
 from sparsemodel.solving import choice
 from sparsemodel.solving.registry import REGISTRY, Solver
 

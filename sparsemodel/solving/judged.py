@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from sparsemodel.arrays import Array
 from sparsemodel.forms.base import Form, Iterate
 from sparsemodel.forms.certificate import Certificate
-from sparsemodel.forms.readings import Reading
+from sparsemodel.reductions.compiled import Reading
 from sparsemodel.solving.result import Checkpoint, Result, Status, Stopped
 
 

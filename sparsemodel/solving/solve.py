@@ -11,9 +11,9 @@ import numpy as np
 from sparsemodel import checks
 from sparsemodel.errors import InputError, UnprovenWarning, warn
 from sparsemodel.forms.certificate import Certificate
-from sparsemodel.forms.composite import Composite
-from sparsemodel.forms.composites.advice import backend_is_within_reach
-from sparsemodel.forms.readings import Readings
+from sparsemodel.forms.composite.advice import backend_is_within_reach
+from sparsemodel.forms.composite.form import Composite
+from sparsemodel.reductions.compiled import Readings
 from sparsemodel.solving import choice
 from sparsemodel.solving.driver import Run, Settings
 from sparsemodel.solving.result import Result, Status, Step, Stopped

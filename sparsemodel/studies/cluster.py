@@ -13,8 +13,8 @@ from typing import Any
 
 from sparsemodel.display import shorten
 from sparsemodel.errors import InputError, SparseModelError
-from sparsemodel.solving.shipping import Shipper
-from sparsemodel.solving.workers import Outcome, Reply, Setup, Task, Worker, outcome
+from sparsemodel.workers.pool import Outcome, Reply, Setup, Task, Worker, outcome
+from sparsemodel.workers.shipping import Shipper
 
 QUEUED = 3  # tasks in flight for each thread of the cluster
 IDLE = 120.0  # seconds after which a worker process ends, if the study that started it has vanished

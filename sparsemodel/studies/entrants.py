@@ -10,8 +10,8 @@ from typing import Any
 from sparsemodel.display import shorten
 from sparsemodel.errors import InputError
 from sparsemodel.solving.registry import DRIVER_ARGUMENTS, REGISTRY, Method, Solver
-from sparsemodel.solving.shipping import is_library
 from sparsemodel.studies.fingerprint import digest, package_digest, version
+from sparsemodel.workers.shipping import is_library
 
 
 @dataclass(frozen=True, eq=False)

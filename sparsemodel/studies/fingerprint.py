@@ -22,7 +22,7 @@ import scipy.sparse as sp
 from sparsemodel.forms.base import Form, argument_names
 from sparsemodel.io.recipes import recipe_of
 from sparsemodel.operators import Operator
-from sparsemodel.solving.shipping import is_library, uncached
+from sparsemodel.workers.shipping import is_library, uncached
 
 PROBES = 2
 _BOOKKEEPING = {"__module__", "__doc__", "__firstlineno__", "__slotnames__", "__dataclass_fields__", "_abc_impl"}

@@ -16,14 +16,14 @@ from sparsemodel import checks, operators
 from sparsemodel.arrays import Array, largest, norm
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Form
-from sparsemodel.forms.basis_pursuit import BasisPursuit
-from sparsemodel.forms.bpdn import BPDN
-from sparsemodel.forms.dantzig import Dantzig
-from sparsemodel.forms.lasso import Lasso
-from sparsemodel.forms.lasso_ball import LassoBall
-from sparsemodel.forms.sparse_approximation import SparseApproximation
-from sparsemodel.forms.trend_filter import TrendFilter
-from sparsemodel.forms.truss import Truss
+from sparsemodel.forms.l1.basis_pursuit import BasisPursuit
+from sparsemodel.forms.l1.bpdn import BPDN
+from sparsemodel.forms.l1.dantzig import Dantzig
+from sparsemodel.forms.l1.lasso import Lasso
+from sparsemodel.forms.l1.lasso_ball import LassoBall
+from sparsemodel.forms.recovery.form import SparseApproximation
+from sparsemodel.forms.trend.trend_filter import TrendFilter
+from sparsemodel.forms.truss.form import Truss
 from sparsemodel.operators import Operator, operator
 
 RANDOM = ("gaussian", "uniform", "bernoulli", "rademacher", "sparse", "conditioned", "low-rank")

@@ -14,8 +14,8 @@ import numpy as np
 from sparsemodel.display import shorten
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Form
-from sparsemodel.forms.readings import Readings
 from sparsemodel.io.problems import read_problem
+from sparsemodel.reductions.compiled import Readings
 from sparsemodel.studies import generators
 from sparsemodel.studies.families import Family, Planted, Recipe
 from sparsemodel.studies.fingerprint import digest

@@ -19,12 +19,13 @@ from typing import Any
 
 import numpy as np
 
+from sparsemodel import clock
 from sparsemodel.arrays import Array, norm, ratio
 from sparsemodel.display import shorten
 from sparsemodel.errors import InputError, SparseModelError
 from sparsemodel.forms.base import Iterate
-from sparsemodel.forms.readings import Readings
-from sparsemodel.solving import choice, clock, shipping, watchdog
+from sparsemodel.reductions.compiled import Readings
+from sparsemodel.solving import choice
 from sparsemodel.solving.driver import Run, Settings
 from sparsemodel.solving.judged import Judged
 from sparsemodel.solving.registry import REGISTRY
@@ -32,6 +33,7 @@ from sparsemodel.solving.result import Stopped
 from sparsemodel.solving.solve import standing
 from sparsemodel.studies.families import Planted, Recipe
 from sparsemodel.studies.fingerprint import package_digest, version
+from sparsemodel.workers import shipping, watchdog
 
 OFF_THE_CLOCK = 600.0  # seconds allowed at least for building a problem, or for judging a point
 LIBRARIES = ("numpy", "scipy", "numba", "cvxpy", "clarabel", "ecos", "highspy", "osqp", "scs")

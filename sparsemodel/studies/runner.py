@@ -14,8 +14,6 @@ from sparsemodel import checks
 from sparsemodel.display import shorten
 from sparsemodel.errors import InputError, SparseModelError, warn
 from sparsemodel.io.files import as_path
-from sparsemodel.solving.shipping import Shipper
-from sparsemodel.solving.workers import Task, Workers
 from sparsemodel.studies.cluster import Cluster, require_client
 from sparsemodel.studies.entrants import Entrant, entrants
 from sparsemodel.studies.families import MOST_RUNS, Recipe
@@ -25,6 +23,8 @@ from sparsemodel.studies.measure import Order, Rules, failed, measure
 from sparsemodel.studies.results import OBJECTIVE_TOL, SUCCESSES
 from sparsemodel.studies.store import Store
 from sparsemodel.studies.study import Study
+from sparsemodel.workers.pool import Task, Workers
+from sparsemodel.workers.shipping import Shipper
 
 MOST_JOBS = 1024
 LEAST_MEMORY = 2**28  # a worker with NumPy, SciPy and Numba needs about this much before it has done anything

@@ -13,8 +13,8 @@ import scipy.sparse as sp
 
 from sparsemodel import cvxpy_internals as internals
 from sparsemodel.arrays import Array, largest, largest_ratio, norm, ratio
-from sparsemodel.conic.cones import repair_exp, repair_power
-from sparsemodel.conic.residuals import NEIGHBOUR_SHARE
+from sparsemodel.forms.cone.cones import repair_exp, repair_power
+from sparsemodel.forms.cone.residuals import NEIGHBOUR_SHARE
 from sparsemodel.symbolic.layout import Layout
 
 

@@ -10,12 +10,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
-from sparsemodel import checks
+from sparsemodel import checks, clock
 from sparsemodel.display import Report, Table, duration
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Form
-from sparsemodel.forms.readings import Readings
-from sparsemodel.solving import clock
+from sparsemodel.reductions.compiled import Readings
 from sparsemodel.solving.progress import ProgressBar
 from sparsemodel.solving.registry import REGISTRY, Solver
 from sparsemodel.validation.battery import BATTERIES, battery
@@ -42,7 +41,7 @@ class Examiner:
         if not self.isolated:
             yield lambda case, rules=self.rules: examine(case, rules)
             return
-        from sparsemodel.solving.workers import Workers
+        from sparsemodel.workers.pool import Workers
 
         def in_worker(case: Case, rules: Rules = self.rules) -> Finding:
             outcome = workers.call(examine, case, rules)

@@ -11,10 +11,10 @@ import numpy as np
 
 from sparsemodel import checks
 from sparsemodel.arrays import ratio
-from sparsemodel.conic.backends import BACKENDS
+from sparsemodel.backends.base import BACKENDS
 from sparsemodel.display import Report, Table, duration, number
 from sparsemodel.errors import InputError
-from sparsemodel.forms.readings import Readings
+from sparsemodel.reductions.compiled import Readings
 from sparsemodel.solving import choice
 from sparsemodel.solving.driver import Diverged, Run, Settings
 from sparsemodel.solving.registry import REGISTRY, Solver

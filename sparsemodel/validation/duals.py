@@ -6,15 +6,15 @@ import numpy as np
 
 from sparsemodel.arrays import Array, inner, largest, norm, ratio
 from sparsemodel.forms.base import Form
-from sparsemodel.forms.composite import Composite
-from sparsemodel.forms.composites.proof import Trial
-from sparsemodel.forms.dantzig import Dantzig
-from sparsemodel.forms.generalized_lasso import GeneralizedLasso
-from sparsemodel.forms.linear_data import LinearData
-from sparsemodel.forms.pursuit import Pursuit
-from sparsemodel.forms.qp import QP
-from sparsemodel.forms.truss import Truss
-from sparsemodel.forms.weighted import usable_hint
+from sparsemodel.forms.composite.certificate import Trial
+from sparsemodel.forms.composite.form import Composite
+from sparsemodel.forms.generalized.form import GeneralizedLasso
+from sparsemodel.forms.l1.dantzig import Dantzig
+from sparsemodel.forms.l1.linear_data import LinearData
+from sparsemodel.forms.l1.pursuit import Pursuit
+from sparsemodel.forms.l1.weighted import usable_hint
+from sparsemodel.forms.program.qp import QP
+from sparsemodel.forms.truss.form import Truss
 
 ROUGHLY = 0.05  # a dual point may lag behind, and is only accused of being another vector altogether
 

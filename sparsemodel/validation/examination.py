@@ -13,9 +13,9 @@ import scipy.sparse as sp
 from sparsemodel.arrays import Array, largest
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Iterate
-from sparsemodel.forms.readings import Readings
 from sparsemodel.operators import Operator
-from sparsemodel.solving import choice, watchdog
+from sparsemodel.reductions.compiled import Readings
+from sparsemodel.solving import choice
 from sparsemodel.solving.driver import Diverged, Run, Settings
 from sparsemodel.solving.judged import Account, judge_iterate
 from sparsemodel.solving.registry import REGISTRY
@@ -24,6 +24,7 @@ from sparsemodel.validation import duals
 from sparsemodel.validation.battery.case import Case
 from sparsemodel.validation.crosscheck import TRUTH_SECONDS, Verdict, verdict_on
 from sparsemodel.validation.truth import Truth, ground_truth
+from sparsemodel.workers import watchdog
 
 EASY_ITERATIONS, HARD_ITERATIONS = 50_000, 1000
 GRACE = 5.0  # seconds past its time limit after which a worker is killed

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from sparsemodel.forms.composites.term import Term
+from sparsemodel.forms.composite.term import Term
 from sparsemodel.operators import Operator
 from sparsemodel.prox import Function
 

@@ -8,13 +8,14 @@ from functools import cached_property
 
 import numpy as np
 
+from sparsemodel import clock
 from sparsemodel.arrays import EPS, Array
-from sparsemodel.conic.backends import BACKENDS
-from sparsemodel.conic.residuals import Residuals
+from sparsemodel.backends.base import BACKENDS
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Iterate
-from sparsemodel.forms.readings import Reading, Readings
-from sparsemodel.solving import choice, clock
+from sparsemodel.forms.cone.residuals import Residuals
+from sparsemodel.reductions.compiled import Reading, Readings
+from sparsemodel.solving import choice
 from sparsemodel.solving.backends import BackendSolver
 from sparsemodel.solving.driver import Run, Settings
 from sparsemodel.solving.judged import Account, Judged, judge_iterate, nothing

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import sparsemodel as sm
-from sparsemodel.solving.workers import Task, Workers
+from sparsemodel.workers.pool import Task, Workers
 
 
 def test_each_kind_of_failure_costs_one_task():
@@ -37,7 +37,7 @@ SCRIPT = """
 import functools, importlib.util, os, sys
 import numba, numpy as np, threadpoolctl
 import sparsemodel as sm
-from sparsemodel.solving.workers import Workers
+from sparsemodel.workers.pool import Workers
 
 spec = importlib.util.spec_from_file_location("not_importable", sys.argv[1])
 sys.modules[spec.name] = module = importlib.util.module_from_spec(spec)

@@ -10,10 +10,10 @@ from scipy.sparse.linalg import LinearOperator
 
 import sparsemodel as sm
 from saved_forms import FORMS
-from sparsemodel.solving.shipping import Shipper, unpack
 from sparsemodel.studies.entrants import entrants
 from sparsemodel.studies.fingerprint import digest
 from sparsemodel.studies.instances import Instances
+from sparsemodel.workers.shipping import Shipper, unpack
 from study_cases import small_lasso
 
 SOURCE = """

@@ -8,7 +8,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 import sparsemodel as sm
 from l1_problems import TIGHT, sensing
-from sparsemodel.forms.readings import Readings
+from sparsemodel.reductions.compiled import Readings
 
 A, PLANTED, NOISE = sensing(m=8, n=12)
 EXACT, B, W = A @ np.abs(PLANTED), A @ np.abs(PLANTED) + NOISE, np.linspace(0.5, 2, 12)

@@ -6,7 +6,7 @@ import pytest
 
 import sparsemodel as sm
 from composite_problems import random_problem
-from sparsemodel.forms.readings import Readings
+from sparsemodel.reductions.compiled import Readings
 
 TIGHT = {"solver": "CLARABEL", "tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}
 rng = np.random.default_rng(0)

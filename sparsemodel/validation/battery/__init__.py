@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from sparsemodel.forms.composite import Composite
-from sparsemodel.forms.dictionary_learning import DictionaryLearning
-from sparsemodel.forms.frame_design import FrameDesign
-from sparsemodel.forms.hodrick_prescott import HodrickPrescott
-from sparsemodel.forms.lp import LP
-from sparsemodel.forms.qp import QP
-from sparsemodel.forms.sparse_approximation import SparseApproximation
-from sparsemodel.forms.trend_filter import TrendFilter
-from sparsemodel.forms.truss import Truss
+from sparsemodel.forms.composite.form import Composite
+from sparsemodel.forms.dictionary.dictionary_learning import DictionaryLearning
+from sparsemodel.forms.dictionary.frame_design import FrameDesign
+from sparsemodel.forms.program.lp import LP
+from sparsemodel.forms.program.qp import QP
+from sparsemodel.forms.recovery.form import SparseApproximation
+from sparsemodel.forms.trend.hodrick_prescott import HodrickPrescott
+from sparsemodel.forms.trend.trend_filter import TrendFilter
+from sparsemodel.forms.truss.form import Truss
 from sparsemodel.validation.battery import applications, dictionaries, l1, programs, recovery, sums
 from sparsemodel.validation.battery.case import Case
 

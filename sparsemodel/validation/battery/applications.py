@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from sparsemodel.forms.trend_filter import TrendFilter
-from sparsemodel.forms.truss import Truss
+from sparsemodel.forms.trend.trend_filter import TrendFilter
+from sparsemodel.forms.truss.form import Truss
 from sparsemodel.validation.battery.case import Case, by_hand, gaussian
 
 PEAK = [0, 1, 0]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sparsemodel.arrays import Array
-from sparsemodel.forms.frames.angles import directions
+from sparsemodel.forms.dictionary.angles import directions
 from sparsemodel.validation.battery.case import Case, gaussian
 
 DRAWS = 5

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from sparsemodel.arrays import Array, largest, norm
-from sparsemodel.forms.basis_pursuit import BasisPursuit
-from sparsemodel.forms.bpdn import BPDN
-from sparsemodel.forms.dantzig import Dantzig
-from sparsemodel.forms.generalized_lasso import GeneralizedLasso
-from sparsemodel.forms.lasso import Lasso
-from sparsemodel.forms.lasso_ball import LassoBall
-from sparsemodel.forms.least_squares import LeastSquares
+from sparsemodel.forms.generalized.form import GeneralizedLasso
+from sparsemodel.forms.l1.basis_pursuit import BasisPursuit
+from sparsemodel.forms.l1.bpdn import BPDN
+from sparsemodel.forms.l1.dantzig import Dantzig
+from sparsemodel.forms.l1.lasso import Lasso
+from sparsemodel.forms.l1.lasso_ball import LassoBall
+from sparsemodel.forms.l1.least_squares import LeastSquares
 from sparsemodel.validation.battery.case import UNITS, Case, benign, by_hand, gaussian, with_spectrum
 from sparsemodel.validation.battery.recovery import spikes_and_signs
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from sparsemodel.arrays import Array
-from sparsemodel.forms.lp import LP
-from sparsemodel.forms.qp import QP
+from sparsemodel.forms.program.lp import LP
+from sparsemodel.forms.program.qp import QP
 from sparsemodel.validation.battery.case import Case, benign, by_hand, gaussian, with_spectrum
 
 INF = np.inf

@@ -8,8 +8,8 @@ import numpy as np
 
 from sparsemodel import prox
 from sparsemodel.arrays import Array
-from sparsemodel.forms.composite import Composite
-from sparsemodel.forms.composites.term import Term
+from sparsemodel.forms.composite.form import Composite
+from sparsemodel.forms.composite.term import Term
 from sparsemodel.validation.battery.case import UNITS, Case, benign, gaussian, with_spectrum
 
 LOSSES: dict[str, Callable[[Any, Array], Term]] = {

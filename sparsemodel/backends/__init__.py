@@ -1,0 +1,1 @@
+"""CVXPY's solvers, as solvers of the cone program."""

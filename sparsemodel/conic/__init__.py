@@ -1,1 +1,0 @@
-"""Cone programs as plain arrays: their certificate, and the five backends that solve them."""

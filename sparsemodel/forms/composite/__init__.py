@@ -1,0 +1,1 @@
+"""Sums of known functions of affine expressions."""

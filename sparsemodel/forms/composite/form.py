@@ -1,0 +1,223 @@
+"""Any sum of known functions of affine expressions."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sparsemodel import checks, prox
+from sparsemodel.arrays import Array, inner, largest, norm, positive, read_only
+from sparsemodel.errors import InputError
+from sparsemodel.forms.base import Form, Iterate, Match, Statement
+from sparsemodel.forms.certificate import Certificate
+from sparsemodel.forms.composite import advice
+from sparsemodel.forms.composite.certificate import Trial
+from sparsemodel.forms.composite.splitting import Splitting, Stack
+from sparsemodel.forms.composite.term import Term
+from sparsemodel.forms.cone.conic import Conic, Witness
+from sparsemodel.forms.cone.witness import backend_answers
+from sparsemodel.forms.l1.weighted import usable_hint
+from sparsemodel.operators import Operator
+from sparsemodel.symbolic.errors import Unrecognised
+from sparsemodel.symbolic.model import Model
+
+MOST_SHOWN = 12  # terms
+
+
+@dataclass(frozen=True, init=False, repr=False, eq=False)
+class Composite(Form):
+    """min Σ weightᵢ·fᵢ(Aᵢx - bᵢ) + Re⟨linear, x⟩ + constant, over `Term`s. A set among them is a constraint.
+
+    The point is x. The dual y has one entry for each row of each term, in order. At the optimum yᵢ is a subgradient of
+    term i, and Σ Aᵢᴴyᵢ + linear = 0. Solvers work on `splitting`, or if all terms are smooth on `stack`.
+    """
+
+    terms: tuple[Term, ...]
+    linear: Array  # complex if the point is
+    constant: float
+
+    def __init__(self, terms: Iterable[Term], linear: Any = None, constant: float = 0.0) -> None:
+        terms = (terms,) if isinstance(terms, Term) else tuple(terms) if isinstance(terms, Iterable) else ()
+        if not terms or not all(isinstance(term, Term) for term in terms):
+            raise InputError("terms must be a list of one or more sparsemodel.Term(function, A, b).")
+        widths = sorted({term.A.shape[1] for term in terms})
+        if len(widths) > 1:
+            raise InputError(f"The terms' matrices have {widths} columns. Each needs one per unknown.")
+        c = np.zeros(widths[0]) if linear is None else checks.vector("linear", linear, widths[0], "unknown")
+        dtype = np.result_type(c, *(term.b for term in terms), *(term.A.dtype for term in terms))
+        for term in terms:
+            if dtype.kind == "c" and not term.function.takes_complex:
+                raise InputError(f"{term.function!r} needs real data, and the problem is complex. Split it into parts.")
+        constant = float(checks.vector("constant", constant, 1, "problem")[0].real)
+        self._assign(terms=terms, linear=read_only(c.astype(dtype, copy=False)), constant=constant)
+
+    @cached_property
+    def stack(self) -> Stack:
+        """All the terms, as one function of `stack.K @ x - stack.b`."""
+        return Stack(self.terms, self.linear.size)
+
+    @cached_property
+    def splitting(self) -> Splitting:
+        """The problem as g(x) + h(Kx - b) + Re⟨c, x⟩, where g has a cheap prox."""
+        return Splitting(self.stack, self.linear)
+
+    def zeros(self) -> Array:
+        return np.zeros_like(self.linear)
+
+    def objective(self, x: Array) -> float:
+        """Constraints count for nothing in it."""
+        costs = (term.cost(term.argument(x)) for term in self.terms if not term.is_set)
+        return sum(costs, inner(self.linear, x) + self.constant)
+
+    @cached_property
+    def size_at_zero(self) -> float:
+        """Σ |term| at x = 0, over the terms that are finite there. Failing that, what the linear term could gain
+        against the curvature by one entry."""
+        costs = [abs(term.cost(-term.b.astype(self.linear.dtype))) for term in self.terms]
+        if size := sum(cost for cost in costs if math.isfinite(cost)):
+            return size
+        squares = [term for term in self.terms if isinstance(term.function, prox.Squares | prox.Huber)]
+        bends = sum((t.curvature(t.b).max() * t.A.column_scales**2 for t in squares), np.zeros(self.linear.size))
+        return largest(np.abs(self.linear[bends > 0]) ** 2 / bends[bends > 0])
+
+    @cached_property
+    def features(self) -> frozenset[str]:
+        present = {"complex": self.linear.dtype.kind == "c", "matrix-free": self.dense_shape() is not None}
+        return frozenset(feature for feature, has in present.items() if has)
+
+    def dense_shape(self) -> tuple[int, int] | None:
+        return max((term.A.shape for term in self.terms if term.A.matrix is None), key=math.prod, default=None)
+
+    def cones(self) -> frozenset[str]:
+        return Conic(self.to_cvxpy().problem).cones()
+
+    def describe(self) -> str:
+        names = list(dict.fromkeys(repr(term.function) for term in self.terms)) + ["linear"] * bool(self.linear.any())
+        return ", ".join([f"Composite, {self.linear.size} unknowns: {' + '.join(names)}", *sorted(self.features)])
+
+    def outline(self) -> list[tuple[str, str]]:
+        g, h = self.splitting.g, self.splitting.h
+        rows = [("by its prox", repr(term)) for term in g.terms]
+        rows += [("by its gradient" if term.function.is_smooth else "split off", repr(term)) for term in h.terms]
+        rows[MOST_SHOWN:] = [("and", f"{len(rows) - MOST_SHOWN} more terms")] * (len(rows) > MOST_SHOWN)
+        return [*rows, ("splitting", advice.splitting_in_words(self))]
+
+    def ranking(self) -> list[tuple[str, str]]:
+        return advice.ranking(self)
+
+    def patience(self) -> int | None:
+        return advice.patience(self)
+
+    def is_well_conditioned(self) -> bool:
+        """Only if the problem is small, and plainly curved in every direction."""
+        smooth = [term for term in self.terms if isinstance(term.function, prox.Squares)]
+        if not smooth or self.linear.size > 300 or any(term.b.size > 3000 for term in self.terms):
+            return False
+        roots = [np.sqrt(term.curvature(term.b))[:, None] * term.A.toarray() for term in smooth]
+        s = np.linalg.svd(np.vstack(roots), compute_uv=False)
+        return s.size == self.linear.size and bool(s[0] <= 1e3 * s[-1])
+
+    def _variable(self) -> Any:
+        import cvxpy as cp
+
+        return cp.Variable(self.linear.size, name="x", complex=self.linear.dtype.kind == "c")
+
+    def _stated(self, x: Any, arguments: list[Any]) -> tuple[Any, list[Any]]:
+        import cvxpy as cp
+
+        linear = self.linear.conj() @ x
+        costs = [cp.real(linear) if x.is_complex() else linear]
+        constraints: list[Any] = []
+        for term, z in zip(self.terms, arguments, strict=True):
+            constraints += term.stated(z) if term.is_set else []
+            costs += [] if term.is_set else [term.stated(z)]
+        return cp.Minimize(cp.sum(cp.hstack(costs)) + self.constant), constraints
+
+    def to_cvxpy(self) -> Statement:
+        import cvxpy as cp
+
+        x = self._variable()
+        problem = cp.Problem(*self._stated(x, [term.stated_argument(x) for term in self.terms]))
+        return Statement(problem, x, witnessed=True)
+
+    @classmethod
+    def match(cls, model: Model) -> Match:
+        from sparsemodel.forms.composite.recognition import Translation
+
+        try:
+            found = Translation(model)
+            form = cls(found.terms, found.linear, found.offset)
+        except InputError as error:  # in the names of a term, which the user never chose; a backend may still take it
+            raise Unrecognised(f"in one term, {error}") from None
+        return Match(form, lambda value: value + found.rest, lambda x, dual: found.duals(form.stack, x, dual))
+
+    def certificate(self, x: Array, dual: Any, tol: float, careful: bool) -> Certificate:
+        trial = Trial(self, x, tol)
+        best = None
+        for y in self._dual_points(trial, dual, careful):
+            verdict = trial.verdict(y, careful)
+            best = verdict if best is None or verdict.passed or verdict.gap < best.gap else best
+            if best.passed:
+                break
+        assert best is not None
+        return best
+
+    def _dual_points(self, trial: Trial, dual: Any, careful: bool) -> Iterable[Array]:
+        """Cheapest first."""
+        split = self.splitting
+        hint = usable_hint(dual, np.empty(self.stack.b.size, self.linear.dtype))
+        if hint is not None:
+            yield split.multipliers(hint)
+        if hint is None or split.h.is_smooth:
+            yield trial.first_guess()
+        if abs(trial.objective) <= trial.tol * trial.scale:
+            yield np.zeros_like(trial.z)
+        if (careful or isinstance(dual, Witness)) and trial.infeasibility <= trial.tol:
+            yield from (y for _, y in self._searched(trial.tol))
+
+    def _searched(self, tol: float) -> list[tuple[Array, Array]]:
+        """A backend's points and multipliers for h, which are only hints. It is not asked about large problems."""
+        import cvxpy as cp
+
+        known = vars(self).setdefault("_found", {})
+        shape = self.dense_shape()
+        if tol not in known and advice.backend_is_within_reach(self) and not (shape and Operator.too_large(*shape)):
+            x, coupled = self._variable(), self.splitting.h.terms
+            own = {term: cp.Variable(term.b.size, complex=x.is_complex()) for term in coupled}
+            links = [term.stated_argument(x) - own[term] == 0 for term in coupled]
+            objective, constraints = self._stated(x, [own.get(term, term.stated_argument(x)) for term in self.terms])
+            answers = backend_answers(cp.Problem(objective, constraints + links), tol / 100)
+            known[tol] = [
+                (values[x], np.concatenate([self.linear[:0], *(np.ravel(duals[link]) for link in links)]))
+                for values, duals in answers
+            ]
+        return known.get(tol, [])
+
+    def ray_certificate(self, x: Array | None, ray: Any, tol: float) -> Certificate:
+        """Only a backend's ray is known how to check: on the conic form."""
+        if isinstance(ray, Witness):
+            return Conic(self.to_cvxpy().problem).ray_certificate(x, ray, tol)
+        return super().ray_certificate(x, ray, tol)
+
+    def cleaned(self, x: Array, dual: Any, tol: float) -> Iterate | None:
+        """One short proximal step, which turns dust into exact zeros, and near misses of bounds into hits."""
+        split = self.splitting
+        if all(term.function.is_smooth for term in split.g.terms):
+            return None
+        if (verdict := self.certificate(x, dual, tol, careful=False)).dual is None:
+            return None
+        y, units = split.multipliers(verdict.dual), positive(split.g.means(self.stack.K.column_scales))
+        pulls = np.where(split.g.covered, split.h.K.H @ y + split.c, 0)
+        if not pulls.any():
+            return None
+        for share in (1e-2, 1e-4):
+            step = share * (norm(units * x) or 1.0) / largest(pulls / units) / units**2
+            for z in (self.zeros(), split.g.prox(x - step * pulls, step)):
+                if self.certificate(z, verdict.dual, tol, careful=False).passed:
+                    return Iterate(z, verdict.dual)
+        return None

@@ -1,0 +1,1 @@
+"""Cone programs, and the CVXPY problems that are certified through them."""

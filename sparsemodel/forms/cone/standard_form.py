@@ -1,0 +1,85 @@
+"""A CVXPY problem as a `ConeProgram`, by CVXPY's own reductions, and the way back."""
+
+from dataclasses import replace
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+
+from sparsemodel import cvxpy_internals as internals
+from sparsemodel.arrays import Array
+from sparsemodel.errors import InputError
+from sparsemodel.forms.cone.cones import Cones
+from sparsemodel.forms.cone.program import ConeProgram
+from sparsemodel.symbolic.evaluation import Evaluator
+from sparsemodel.symbolic.validity import require_numbers
+
+
+class StandardForm:
+    """With `quadratic` false, a quadratic objective becomes a cone."""
+
+    def __init__(self, evaluator: Evaluator, quadratic: bool) -> None:
+        self.layout, problem = evaluator.layout, evaluator.problem
+        require_numbers(problem)
+        try:
+            self._compiled = internals.Compilation(
+                cp.Problem(cp.Minimize(evaluator.cost), problem.constraints), quadratic
+            )
+        except InputError:
+            raise
+        except (ValueError, cp.SolverError) as error:
+            require_numbers(problem, allow_infinity=False)
+            raise InputError(f"CVXPY cannot put the problem in conic form: {error}") from error
+        data, self.offset = self._compiled.data, self._compiled.offset
+        dims, b, n = data["dims"], np.array(data["b"], float), data["c"].size
+        power = (*((float(a), 1 - float(a)) for a in dims.p3d), *(tuple(map(float, a)) for a in dims.pnd))
+        cones = Cones(dims.zero, dims.nonneg, tuple(map(int, dims.soc)), tuple(map(int, dims.psd)), dims.exp, power)
+
+        # Rows that say "at most infinity" turn into NaN inside some backends.
+        self._kept = np.ones(b.size, bool)
+        self._kept[cones.zero : cones.linear] = ~np.isposinf(b[cones.zero : cones.linear])
+        A = sp.csc_array(data["A"] if self._kept.all() else sp.csr_array(data["A"])[self._kept], copy=True)
+        P = sp.csc_array(data.get("P", (n, n)))
+        P = sp.csc_array((P + P.T) / 2)
+        for M in (A, P):
+            M.eliminate_zeros()
+            M.sort_indices()
+        cones = replace(cones, nonneg=cones.nonneg - int((~self._kept).sum()))
+        self.program = ConeProgram(P, np.array(data["c"], float), A, b[self._kept], cones)
+        if not all(np.isfinite(part).all() for part in (P.data, A.data, self.program.b, data["c"], self.offset)):
+            require_numbers(problem, allow_infinity=False)
+            raise InputError("The problem's data overflow or divide by zero in conic form. Check their values.")
+
+    def invert(self, x: Array, y: Array | None = None) -> tuple[Array, dict[Any, Any]]:
+        """The user's flat point and duals."""
+        full = np.zeros(self._kept.size)
+        if y is not None:
+            full[self._kept] = y
+        values, duals = self._compiled.invert(x, full)
+        return self.layout.join({v: values.get(v, np.zeros(v.shape)) for v in self.layout.variables}), duals
+
+    def lift(self, point: Array) -> Array:
+        """A warm start from the user's flat point: each auxiliary variable is as tight as its rows allow."""
+        p = self.program
+        x, unknown = np.zeros(p.c.size), np.ones(p.c.size, bool)
+        for variable in self.layout.variables:
+            if (start := self._compiled.column_of(variable)) is not None:
+                x[start : start + variable.size] = point[self.layout.places[variable.id]].real
+                unknown[start : start + variable.size] = False
+        A = p.A.tocoo()
+        for _ in range(10):
+            ready = unknown[A.col] & (np.bincount(A.row, unknown[A.col], p.b.size) == 1)[A.row] & ~p.box.is_lone[A.row]
+            rows, columns, entries = A.row[ready], A.col[ready], A.data[ready]
+            if not rows.size:
+                break
+            values = (p.b - p.A @ x)[rows] / entries
+            # The last assignment stays: an equality, else the highest lower limit, else the lowest upper one.
+            order = np.lexsort((-np.sign(entries) * values, entries < 0, rows < p.cones.zero))
+            x[columns[order]], unknown[columns] = values[order], False
+            x[columns] = p.box.clip(x)[columns]
+        return x
+
+    def user_sizes(self, sizes: Array) -> Array:
+        """Sizes of the program's variables, as sizes of the user's. Both signs, since CVXPY clips on the way back."""
+        return np.maximum(np.abs(self.invert(sizes)[0]), np.abs(self.invert(-sizes)[0]))

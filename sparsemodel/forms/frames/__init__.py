@@ -1,1 +1,0 @@
-"""What dictionary learning and frame design rest on: angles between atoms, and codes for signals."""

@@ -1,0 +1,223 @@
+"""The least l1 norm with ‖Ax - b‖ ≤ sigma, of which basis pursuit is the case sigma = 0.
+
+The dual is max Re⟨b, y⟩ - sigma‖y‖ subject to |Aᴴy| ≤ w.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sparsemodel.arrays import EPS, Array, inner, largest, norm, positive, ratio
+from sparsemodel.forms.base import Iterate
+from sparsemodel.forms.certificate import Certificate, judge_ray
+from sparsemodel.forms.l1.constrained import Bound, Constrained
+from sparsemodel.forms.l1.face import Segment
+from sparsemodel.forms.l1.refinement import Split
+from sparsemodel.forms.l1.weighted import Unpenalised, usable_hint
+from sparsemodel.operators import Operator
+from sparsemodel.operators.scaling import balancing_rows, scale_rows
+from sparsemodel.operators.subspace import Span
+
+# In units of the typical rounding error of a residual: what counts as none, and what proves that no x can remove it.
+NO_RESIDUAL, SURE_RESIDUAL = 4, 100
+
+SMALL = 2e7  # multiplications for which a factorisation is made before any solver runs
+
+
+@dataclass(frozen=True, init=False, repr=False, eq=False)
+class Pursuit(Constrained):
+    if TYPE_CHECKING:
+
+        @property
+        def sigma(self) -> float: ...
+
+    @cached_property
+    def _split(self) -> Split:
+        def into_ball(e: Array, _: float) -> Array:
+            return e if norm(e) <= self.sigma else e * (self.sigma / norm(e))
+
+        return Split(self.A, self.b, self.prox, into_ball, self.span)
+
+    @cached_property
+    def row_scales(self) -> Array | None:
+        """Factors that bring equations in very different units to like sizes; None if no scaling is called for."""
+        return balancing_rows(self.A) if self.sigma == 0 else None
+
+    @cached_property
+    def balanced(self) -> Pursuit:
+        """The same problem with its rows times `row_scales`. Its dual points times `row_scales` are this one's."""
+        if self.row_scales is None:
+            return self
+        scaled = replace(self, A=scale_rows(self.A, self.row_scales), b=self.row_scales * self.b)
+        vars(scaled)["row_scales"] = None
+        return scaled
+
+    def _to_balanced(self, y: Any) -> Array | None:
+        y = usable_hint(y, self.b)
+        return y if y is None or self.row_scales is None else y / self.row_scales
+
+    def _from_balanced(self, y: Any) -> Any:
+        return y if y is None or self.row_scales is None else y * self.row_scales
+
+    def certificate(self, x: Array, dual: Any, tol: float, careful: bool) -> Certificate:
+        verdict = Constrained.certificate(self.balanced, x, self._to_balanced(dual), tol, careful)
+        return replace(verdict, dual=self._from_balanced(verdict.dual))
+
+    def cleaned(self, x: Array, dual: Any, tol: float) -> Iterate | None:
+        clean = Constrained.cleaned(self.balanced, x, self._to_balanced(dual), tol)
+        return clean and replace(clean, dual=self._from_balanced(clean.dual))
+
+    def _measured(self, x: Array) -> tuple[float, float, Array]:
+        r, size = self.b - self.A @ x if x.any() else self.b, norm(self.b)
+        # The digits of a tiny sigma cannot be met, any more than an equation can be met exactly.
+        scale = max(self.sigma, 1e-3 * size) if self.sigma else size or self._magnitude(x)
+        return self.l1_norm(x), ratio(norm(r) - self.sigma, scale), r
+
+    def _fits(self, x: Array, r: Array) -> bool:
+        """Whether x is feasible but for rounding error, which is judged row by row where there is a matrix."""
+        if norm(r) <= self.sigma or not self._nearly_fits(x, r, NO_RESIDUAL):
+            return norm(r) <= self.sigma
+        if self.A.matrix is None:
+            return True
+        S = np.flatnonzero(x)
+        # The last term is for rows in which only dust is left.
+        terms = np.abs(self.b) + abs(self.A.matrix[:, S]) @ (np.abs(x[S]) + 1e-8 * largest(x))
+        return norm(np.maximum(np.abs(r) - NO_RESIDUAL * EPS * terms, 0)) <= self.sigma
+
+    def _nearly_fits(self, x: Array, r: Array, slack: float = SURE_RESIDUAL) -> bool:
+        return norm(r) <= self.sigma + slack * self._residual_error(x) * bool(x.any())
+
+    def _upper_bounds(self, x: Array, e: Array) -> Iterator[float]:
+        if self._fits(x, e):
+            yield self.l1_norm(x)
+            return
+        for z in self._restorations(x, e):
+            if z is not None and (self._signed(z) == z).all():
+                yield self.l1_norm(z)
+
+    def _restorations(self, x: Array, r: Array) -> Iterator[Array | None]:
+        A, S = self.A, np.flatnonzero(x)
+        if self.sigma:
+            yield self._step_inside(x, r, x, self.b - r)
+        if A.matrix is None and A.frame_bound and self.nonneg is False:
+            yield self._corrected(x, r, lambda v: A.H @ v / A.frame_bound)
+        if S.size < x.size:
+            yield self._corrected(x, r, Span(A, S).solution)
+        if self.nonneg is False:
+            yield self._corrected(x, r, self.span.solution, last_resort=True)
+        else:
+            # Moving each entry in proportion to its size keeps the signs.
+            room = np.where(self.nonneg, x, largest(x))
+            yield self._corrected(x, r, Span(A, np.flatnonzero(room), factors=room[room > 0]).solution)
+            # That misses rounding error in rows that only entries at zero reach.
+            z = self._corrected(x, r, self.span.solution, last_resort=True)
+            yield None if z is None or self._sign_violation(z) > 100 * EPS else self._signed(z)
+
+    def _corrected(self, x: Array, r: Array, solve: Any, last_resort: bool = False) -> Array | None:
+        """x moved towards a least-squares solution, with iterative refinement, until it fits."""
+        for _ in range(3):
+            d = solve(r)
+            Ad = self.A @ d
+            if self.sigma and (z := self._step_inside(x, r, d, Ad)) is not None:
+                return z
+            x, r = x + d, r - Ad
+            if self._fits(x, r):
+                return x
+        # What no column can remove, and is of the size of rounding error, was put into b by rounding.
+        return x if last_resort and self._nearly_fits(x, r) else None
+
+    def _step_inside(self, x: Array, r: Array, d: Array, Ad: Array) -> Array | None:
+        """The first point along d that fits."""
+        if not Ad.any():
+            return None
+        best = inner(r, Ad) / inner(Ad, Ad)
+        spare = self.sigma**2 - norm(r - best * Ad) ** 2
+        if best <= 0 or spare < 0:
+            return None
+        t = best - math.sqrt(spare) / norm(Ad)
+        return x + t * d if self._fits(x + t * d, r - t * Ad) else None
+
+    def _lower_bound(self, y: Array, x: Array, search: bool) -> Bound:
+        return self._bound_on_norm(y, x, search, self.sigma, 2)
+
+    def _on_face(self, x: Array, S: Array, y: Array | None) -> tuple[Array, Array] | None:
+        line = Segment(self, x, S)
+        spare = self.sigma**2 - norm(line.r) ** 2
+        if self.sigma and spare > 0 and line.u.any():
+            lam = math.sqrt(spare) / norm(line.u)
+            return line.at(lam), line.r / lam + line.u
+        return line.at(0.0), line.u if y is None else line.u + line.span.complement(y)
+
+    def _scale_of_zero(self, x: Array, objective: float, tol: float) -> float:
+        return self._cost_of_b() if objective and self._free_fit is not None else 0.0
+
+    @cached_property
+    def _free_fit(self) -> Array | None:
+        """A feasible point made of unpenalised entries alone, if there is one."""
+        free = self._unpenalised
+        z = self._nearest_fit(free.span) if free.chosen.size else self.zeros()
+        r = self.b - self.A @ z if z.any() else self.b
+        return z if self._fits(z, r) else None
+
+    def obvious(self) -> Iterate | None:
+        free = None if self.weights.all() else self.balanced._free_fit
+        return None if free is None else Iterate(free.copy())
+
+    def _nearest_fit(self, span: Span) -> Array:
+        """A least-squares solution on these columns, under the sign constraints."""
+        z = span.solution(self.b)
+        z += span.solution(self.b - self.A @ z)
+        if (self._signed(z) == z).all() or self.A.too_large(self.A.shape[0], 2 * span.chosen.size):
+            return self._signed(z)
+        from scipy.optimize import nnls
+
+        lengths = positive(self.A.column_scales)[span.chosen]
+        B, free = self.A.columns(span.chosen) / lengths, ~np.broadcast_to(self.nonneg, z.shape)[span.chosen]
+        try:
+            parts = nnls(np.hstack([B, -B[:, free]]), self.b / norm(self.b))[0] * norm(self.b)
+        except RuntimeError:
+            return self._signed(z)
+        z[span.chosen] = parts[: free.size] / lengths
+        z[span.chosen[free]] -= parts[free.size :] / lengths[free]
+        return z
+
+    def suspected_ray(self, careful: bool) -> Any:
+        m, n = self.A.shape
+        if not (careful or m * n * min(m, n) <= SMALL) or (self.nonneg is False and self.A.frame_bound):
+            return None
+        p = self.balanced
+        r = p.b - p.A @ p._closest
+        return None if p._nearly_fits(p._closest, r) else self._from_balanced(r)
+
+    @cached_property
+    def _closest(self) -> Array:
+        return self._nearest_fit(self.span)
+
+    def ray_certificate(self, x: Array | None, ray: Any, tol: float) -> Certificate:
+        """The ray is a y that pulls on no entry and has Re⟨b, y⟩ > sigma‖y‖."""
+        y = self.balanced._checked_ray(self._to_balanced(ray))
+        if y is None:
+            y = self.balanced._checked_ray(self._to_balanced(self.suspected_ray(careful=True)))
+        return judge_ray(tol, "infeasible", self._from_balanced(y))
+
+    def _checked_ray(self, y: Array | None) -> Array | None:
+        if y is None or not y.any():
+            return None
+        every = Unpenalised(self.A, np.ones(self.A.shape[1], bool), self.nonneg, self.span)
+        y = every.projected_out(y, self.A.H @ y, self._closest, search=True)[0]
+        holds = (self.pull(self.A.H @ y) <= 100 * EPS * norm(y) * _at_least_dust(self.A)).all()
+        margin = inner(self.b, y) - self.sigma * norm(y)
+        return (
+            y / margin if holds and margin > SURE_RESIDUAL / 2 * self._residual_error(self._closest) * norm(y) else None
+        )
+
+
+def _at_least_dust(A: Operator) -> Array:
+    """Column scales against which a product's error is measured. A transform spreads its error over all columns."""
+    return A.column_scales if A.matrix is not None else np.maximum(A.column_scales, largest(A.column_scales) / 100)

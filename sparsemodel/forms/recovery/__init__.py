@@ -1,0 +1,1 @@
+"""Sparse approximation with a count of non-zeros."""

@@ -1,1 +1,0 @@
-"""What can be proven about sets of columns: fits with their rounding error, enumeration, and bounds by coherence."""

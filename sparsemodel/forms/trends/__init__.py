@@ -1,1 +1,0 @@
-"""What `TrendFilter` and `HodrickPrescott` are made of: samples, their differences, splines and gaps."""

@@ -1,0 +1,168 @@
+"""The certificate of a truss. A virtual displacement v with |Aᵀv| ≤ 1 on every candidate bar gives the lower bound
+
+    fᵀv                     for min ‖x‖₁ with Ax = f
+    lam·fᵀv - ¼‖lam·v‖²     for min ‖Ax - f‖² + lam‖x‖₁
+
+In the first case the upper bound is the cost of x once further forces have balanced what it leaves of the load.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sparsemodel.arrays import EPS, Array, largest, norm, ratio
+from sparsemodel.forms.base import Iterate
+from sparsemodel.forms.certificate import Certificate, judge
+from sparsemodel.forms.cone.witness import backend_answers
+from sparsemodel.forms.truss.statics import Frame, stiffness
+
+if TYPE_CHECKING:
+    from sparsemodel.forms.truss.form import Truss
+
+SEARCH_ROUNDS, SEARCH_BARS = 30, 100_000
+HOPELESS = 1e-2  # a gap beyond which a dual point that a solver gave is not improved upon
+
+
+class Proof:
+    """A point, on the bars that it uses."""
+
+    def __init__(self, p: Truss, x: Array) -> None:
+        self.p, self.used = p, np.flatnonzero(x)
+        self.x, self.A = x[self.used], p.columns(self.used)
+        self.frame = Frame(self.A, np.abs(self.x))
+        self.r, self.cost = p.f - self.A @ self.x, float(np.abs(self.x).sum())
+        self.noise = self.frame.error(self.x, p.f)
+        self.objective = self.cost if p.lam is None else norm(self.r) ** 2 + p.lam * self.cost
+
+    def certificate(self, hint: Array | None, tol: float, careful: bool) -> Certificate:
+        p, objective = self.p, self.objective
+        infeasibility = ratio(norm(self.r), norm(p.f) or self.noise / EPS) if p.lam is None else 0.0
+        lower, rounding, best = 0.0, 0.0, np.zeros(p.f.size)
+        if not 0 < objective < math.inf:
+            return judge(
+                tol, objective, 0.0 if not p.f.any() else math.inf, 1.0, infeasibility=infeasibility, dual=best
+            )
+        careful = careful and infeasibility <= tol
+        upper = self._upper(tol, careful) if infeasibility <= tol else objective
+        for v in self._duals(hint, careful):
+            bound, error, v = self.lower(v)
+            if bound > lower:
+                lower, rounding, best = bound, error, v
+            if (upper or objective) - lower <= tol * objective:
+                break
+        else:
+            if careful and upper is not None and (hint is None or upper - lower <= HOPELESS * objective):
+                for v in self._searched(tol):
+                    lower, rounding, best = max(self.lower(v), (lower, rounding, best), key=lambda found: found[0])
+                    if upper - lower <= tol * objective:
+                        break
+        return judge(
+            tol,
+            objective,
+            max(upper or objective, objective) - min(lower, objective),
+            objective,
+            infeasibility=infeasibility,
+            rounding=rounding,
+            dual=best,
+            doubt=None if upper is not None else "no forces were found that balance what is left of the load",
+            violation="the forces are out of balance with the load",
+        )
+
+    def _upper(self, tol: float, careful: bool) -> float | None:
+        if self.p.lam is not None:
+            return self.objective + 2 * self.noise * norm(self.r)
+        extra, balanced = self.p._frame.balance(self.r, self.noise)
+        upper = self.cost + float(np.abs(extra).sum()) if balanced else None
+        if careful and (upper is None or upper > self.cost * (1 + tol / 10)):
+            # The design's own bars take up the rest at no cost, to first order.
+            change = self.frame.balance(self.r, self.noise, thorough=False)[0]
+            extra, balanced = self.p._frame.balance(self.r - self.A @ change, self.noise)
+            if balanced:
+                upper = min(upper or math.inf, float(np.abs(self.x + change).sum() + np.abs(extra).sum()))
+        return upper
+
+    def lower(self, v: Array) -> tuple[float, float, Array]:
+        """The bound from the best feasible multiple of v, less rounding error; that error; and that multiple."""
+        p, work = self.p, float(self.p.f @ v)
+        blur = 8 * EPS * largest(v) * p._steepest
+        if not 0 < work < math.inf:
+            return 0.0, 0.0, v
+        factor = 1 / (largest(p.pulls(v)) + blur)
+        if p.lam is not None:
+            factor = min(factor, 2 * work / (p.lam * norm(v) ** 2))
+        error = factor * (4 * EPS * float(np.abs(p.f) @ np.abs(v)) + work * blur * factor)
+        v, work = factor * v, factor * work
+        if p.lam is None:
+            return work - error, 2 * error, v
+        return p.lam * (work - error) - norm(p.lam * v) ** 2 / 4, 2 * p.lam * error, v
+
+    def _duals(self, hint: Array | None, careful: bool) -> Iterator[Array]:
+        p = self.p
+        if hint is not None:
+            yield hint
+        if p.lam is not None:
+            yield self.r / p.lam * 2
+        if careful and self.used.size:
+            # The displacements of the design itself. They say nothing of the nodes that it leaves out.
+            yield stiffness(self.A, np.abs(self.x), (p.lam or 0.0) / 2)(p.f)
+
+    def _searched(self, tol: float) -> Iterator[Array]:
+        """Dual points from a backend, on more and more bars, for as long as x might be optimal."""
+        import cvxpy as cp
+
+        p = self.p
+        sizes, chosen = np.abs(self.x), p.starting_bars()
+        chosen = np.union1d(chosen, self.used[sizes > 1e-5 * largest(sizes)])
+        # In units where the load and the work that it does are about 1.
+        unit = self.cost / norm(p.f) if p.lam is None else self.objective / (p.lam * norm(p.f))
+        softness = 0.0 if p.lam is None else p.lam * unit / (4 * norm(p.f))
+        for _ in range(SEARCH_ROUNDS):
+            u = cp.Variable(p.f.size)
+            pulls, gain = (unit * p.columns(chosen).T) @ u, p.f / norm(p.f) @ u
+            gain = gain - softness * cp.sum_squares(u) if softness else gain
+            answer = next(backend_answers(cp.Problem(cp.Maximize(gain), [pulls <= 1, pulls >= -1]), tol / 100), None)
+            if answer is None:
+                return
+            yield (v := unit * (found := answer[0][u]))
+            new = p.overstrained(v, chosen, max(p.f.size, chosen.size // 2), 1 + tol / 100)
+            beaten = p.f / norm(p.f) @ found - softness * norm(found) ** 2 < 1 - 2 * tol
+            if beaten or not new.size or chosen.size > SEARCH_BARS:
+                return
+            chosen = np.union1d(chosen, new)
+
+    def cleaned(self, v: Array | None, tol: float) -> Iterate | None:
+        """The point without the bars that hold only dust, with the others' forces moved to carry the same load."""
+        p, shares = self.p, np.abs(self.x) / (largest(self.x) or 1.0)
+        slacks = 1e-6 if v is None else np.maximum(1 - np.sign(self.x) * (self.A.T @ v), 1e-12)
+        nearly = None  # on a fine grid some true bars are as thin as dust, and a trace of the load is left without them
+        for caution in (1.0, 1e-3, 1e-6):
+            kept = np.flatnonzero(shares > caution * slacks)
+            frame, x = Frame(self.A[:, kept], np.abs(self.x[kept])), self.x[kept]
+            left = p.f - frame.A @ x - (0.0 if p.lam is None else self.r)
+            change, balanced = frame.balance(left, self.noise, thorough=False)
+            x = x + change
+            if p.lam is not None:
+                penalised = norm(p.f - frame.A @ x) ** 2 + p.lam * np.abs(x).sum()
+                balanced = penalised <= self.objective * (1 + tol / 1000)
+            if kept.size and balanced:
+                return self._placed(kept, x, v)
+            if nearly is None and p.lam is None and norm(p.f - frame.A @ x) <= tol / 100 * norm(p.f):
+                nearly = kept, x
+        return None if nearly is None else self._placed(*nearly, v)
+
+    def _placed(self, kept: Array, x: Array, v: Array | None) -> Iterate:
+        point = self.p.zeros()
+        point[self.used[kept]] = x
+        return Iterate(point, v)
+
+
+def usable(p: Truss, v: Any) -> Array | None:
+    """A hint as a vector over the free directions. It may also have a row per node."""
+    if v is None or np.asarray(v).dtype.kind not in "iuf" or not np.isfinite(v).all():
+        return None
+    v = np.asarray(v, float)
+    return v[~p.supports] if v.shape == p.nodes.shape else v if v.shape == p.f.shape else None

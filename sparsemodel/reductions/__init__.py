@@ -1,0 +1,1 @@
+"""Reformulations, and the compiled problem that chains them into routes."""

@@ -1,0 +1,1 @@
+"""Worker processes, their deadlines, and the code that is shipped to them."""
