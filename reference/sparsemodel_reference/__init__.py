@@ -3,21 +3,21 @@
 They use sparsemodel's public API alone, as anyone's plugin would.
 """
 
-from sparsemodel_reference import proximal, active_set, splitting, interior, reweighting, smooth  # isort: skip
-from sparsemodel_reference import composite, dictionary, greedy, nonconvex, quadratic, trend, truss
+import importlib
 
-__all__ = [
-    "active_set",
-    "composite",
-    "dictionary",
-    "greedy",
-    "interior",
-    "nonconvex",
-    "proximal",
-    "quadratic",
-    "reweighting",
-    "smooth",
-    "splitting",
-    "trend",
-    "truss",
-]
+SOLVERS = {
+    "l1": "ista fista mfista fista_fallback cd pcd spg lars working_set in_crowd admm douglas_rachford ipm tnipm irls",
+    "least_squares": "svd cg",
+    "composite": "proximal_newton gradient newton quasi_newton admm pdhg",
+    "dictionary": "bsc highdim ifd_ampm ink_svd ipr ksvd mod online proximal sidco",
+    "recovery": "exhaustive gomp iht mp omp prony revising thresholding ide ipp irls isp l0soft scsa",
+    "program": "ipm active_set admm augmented_lagrangian barrier",
+    "trend": "admm dynamic_programming ipm irls riccati",
+    "generalized": "admm ipm irls",
+    "truss": "ipm member_adding",
+}
+"""The files of each family that register a solver, in the order in which solvers are listed."""
+
+for _family, _files in SOLVERS.items():
+    for _file in _files.split():
+        importlib.import_module(f"{__name__}.{_family}.{_file}")

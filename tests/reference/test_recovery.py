@@ -9,9 +9,9 @@ import pytest
 import sparsemodel as sm
 from l1_problems import STORAGES, gaussian
 from recovery_problems import HD, HEURISTICS, NEED_K, NEED_NO_K, NONCONVEX, T, planted
-from sparsemodel_reference.greedy.task import tasks_of
-from sparsemodel_reference.nonconvex import shrinkage
-from sparsemodel_reference.nonconvex.continuation import Projection
+from sparsemodel_reference.recovery import shrinkage
+from sparsemodel_reference.recovery.continuation import Projection
+from sparsemodel_reference.recovery.task import tasks_of
 
 approx = pytest.approx
 

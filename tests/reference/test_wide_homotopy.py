@@ -5,8 +5,8 @@ import pytest
 import scipy.sparse as sp
 
 import sparsemodel as sm
-from sparsemodel_reference.active_set import homotopy
-from sparsemodel_reference.active_set.lars import lars
+from sparsemodel_reference.l1 import homotopy
+from sparsemodel_reference.l1.lars import lars
 
 
 def problems(seed):

@@ -5,10 +5,10 @@ import numpy as np
 import scipy.sparse as sp
 
 import sparsemodel as sm
-from sparsemodel_reference.common import Array, conjugate_gradients, inner, unit_lengths
 from sparsemodel_reference.composite.halpern import STRIDE, Restarts, rebalanced
 from sparsemodel_reference.composite.metric import ANY_COMPOSITE, first_penalties, row_weights, scaled
 from sparsemodel_reference.composite.pdhg import proximal_point
+from sparsemodel_reference.shared.common import Array, conjugate_gradients, inner, unit_lengths
 
 FREE_SHARE = 1e-6  # the proximal weight on entries that g leaves free, which keeps the system definite
 MOST_DENSE = 4000  # unknowns for a dense factorisation

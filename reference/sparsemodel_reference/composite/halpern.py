@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from sparsemodel_reference.common import Array
+from sparsemodel_reference.shared.common import Array
 
 STRIDE = 10  # steps between two looks at the residual, and between two iterates
 

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 import sparsemodel as sm
-from sparsemodel_reference.common import Array, norm, unit_lengths
+from sparsemodel_reference.shared.common import Array, norm, unit_lengths
 
 ANY_COMPOSITE = ("complex", "matrix-free")
 

@@ -3,9 +3,9 @@ from collections.abc import Iterator
 import numpy as np
 
 import sparsemodel as sm
-from sparsemodel_reference.common import Array, inner, kernel, unit_lengths
 from sparsemodel_reference.composite.halpern import STRIDE, Restarts, rebalanced
 from sparsemodel_reference.composite.metric import ANY_COMPOSITE, diagonal_bound, first_penalties, row_weights
+from sparsemodel_reference.shared.common import Array, inner, kernel, unit_lengths
 
 
 @sm.register("pdhg", solves=sm.Composite, handles=ANY_COMPOSITE, family="splitting")

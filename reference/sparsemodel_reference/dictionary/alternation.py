@@ -8,9 +8,9 @@ import numpy as np
 import scipy.sparse as sp
 
 import sparsemodel as sm
-from sparsemodel_reference.common import Array, require_count
 from sparsemodel_reference.dictionary.atoms import coherence, cosines, generator, normalised
 from sparsemodel_reference.dictionary.coding import code
+from sparsemodel_reference.shared.common import Array, require_count
 
 TWINS = 0.99  # the cosine above which two atoms do the work of one
 GAIN, WINDOW = 0.01, 10  # learning has converged when this many sweeps gain less than this share of the objective

@@ -4,7 +4,7 @@ import numbers
 
 import numpy as np
 
-from sparsemodel_reference.common import Array, require
+from sparsemodel_reference.shared.common import Array, require
 
 
 def normalised(D: Array, fallback: Array | None = None) -> Array:

@@ -4,9 +4,9 @@ import numpy as np
 import scipy.sparse as sp
 
 import sparsemodel as sm
-from sparsemodel_reference.common import Array, inner, require_count, unit_lengths
 from sparsemodel_reference.dictionary.alternation import alternate, moments
 from sparsemodel_reference.dictionary.atoms import cosines, normalised, require_between
+from sparsemodel_reference.shared.common import Array, inner, require_count, unit_lengths
 
 
 @sm.register("bsc", solves=sm.DictionaryLearning, handles=["coherence-penalty"], exact=False, family="dictionary")

@@ -7,9 +7,9 @@ import numpy as np
 import scipy.sparse as sp
 
 import sparsemodel as sm
-from sparsemodel_reference.columns import frozen
-from sparsemodel_reference.common import Array, kernel, require
-from sparsemodel_reference.greedy import batch
+from sparsemodel_reference.recovery import batch
+from sparsemodel_reference.shared.columns import frozen
+from sparsemodel_reference.shared.common import Array, kernel, require
 
 CHUNK = 512  # signals whose dense codes stay in the cache
 

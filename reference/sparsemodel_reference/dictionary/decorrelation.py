@@ -3,8 +3,8 @@
 import numpy as np
 
 import sparsemodel as sm
-from sparsemodel_reference.common import Array, kernel
 from sparsemodel_reference.dictionary.atoms import coherence, normalised
+from sparsemodel_reference.shared.common import Array, kernel
 
 MARGIN = 1e-3  # pairs are turned this share past the bound, so that it is met in finitely many passes
 PASSES = 200

@@ -3,8 +3,8 @@
 import numpy as np
 
 import sparsemodel as sm
-from sparsemodel_reference.common import Array
 from sparsemodel_reference.dictionary.atoms import cosines, normalised
+from sparsemodel_reference.shared.common import Array
 
 CROWDED = 0.3  # of the usual angle to the nearest neighbour
 

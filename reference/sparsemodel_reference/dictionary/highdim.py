@@ -9,11 +9,11 @@ import numpy as np
 import scipy.sparse as sp
 
 import sparsemodel as sm
-from sparsemodel_reference.common import Array, norm, require, require_count, unit_lengths
 from sparsemodel_reference.dictionary.alternation import moments, residuals, start
 from sparsemodel_reference.dictionary.atoms import generator, normalised, require_between
 from sparsemodel_reference.dictionary.blocks import Blocks
 from sparsemodel_reference.dictionary.coding import code
+from sparsemodel_reference.shared.common import Array, norm, require, require_count, unit_lengths
 
 STEPS = 10  # of the gradient, by a block in a round
 JUDGED_EVERY = 5  # rounds, since that takes a coding of the whole signals

@@ -3,9 +3,9 @@ from collections.abc import Iterator
 import numpy as np
 
 import sparsemodel as sm
-from sparsemodel_reference.common import SLICE, Array, require_count
 from sparsemodel_reference.dictionary.atoms import coherence, cosines, generator, normalised, require_between
 from sparsemodel_reference.dictionary.frames import crowded, first_frame, in_a_gap
+from sparsemodel_reference.shared.common import SLICE, Array, require_count
 
 FIRST_ALPHA = 500.0  # times the coherence
 ROUNDS, STEPS = 15, 3  # proximal steps for each alpha, and gradient steps for each of those

@@ -1,10 +1,10 @@
 from collections.abc import Iterator
 
 import sparsemodel as sm
-from sparsemodel_reference.common import Array
 from sparsemodel_reference.dictionary.alternation import alternate
 from sparsemodel_reference.dictionary.decorrelation import bound_of, decorrelated
 from sparsemodel_reference.dictionary.ksvd import rank_one_fits
+from sparsemodel_reference.shared.common import Array
 
 
 @sm.register(

@@ -4,11 +4,11 @@ import numpy as np
 import scipy.sparse as sp
 
 import sparsemodel as sm
-from sparsemodel_reference.common import Array, require_count
 from sparsemodel_reference.dictionary.alternation import alternate
 from sparsemodel_reference.dictionary.atoms import cosines, normalised
 from sparsemodel_reference.dictionary.decorrelation import bound_of, decorrelated
 from sparsemodel_reference.dictionary.ksvd import rank_one_fits
+from sparsemodel_reference.shared.common import Array, require_count
 
 NEAR = 0.01  # the share by which the projections may miss the bound, which they meet only in the limit
 

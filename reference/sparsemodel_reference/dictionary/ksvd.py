@@ -3,8 +3,8 @@ from collections.abc import Iterator
 import scipy.sparse as sp
 
 import sparsemodel as sm
-from sparsemodel_reference.common import Array, norm, require_count
 from sparsemodel_reference.dictionary.alternation import alternate, residuals
+from sparsemodel_reference.shared.common import Array, norm, require_count
 
 POWER_STEPS = 2
 

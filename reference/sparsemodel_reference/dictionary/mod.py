@@ -4,9 +4,9 @@ import numpy as np
 import scipy.sparse as sp
 
 import sparsemodel as sm
-from sparsemodel_reference.common import Array
 from sparsemodel_reference.dictionary.alternation import alternate, moments
 from sparsemodel_reference.dictionary.atoms import normalised
+from sparsemodel_reference.shared.common import Array
 
 DAMPING = 1e-9  # as a share of each atom's own energy
 

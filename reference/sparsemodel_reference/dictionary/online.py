@@ -4,10 +4,10 @@ import numpy as np
 import scipy.sparse as sp
 
 import sparsemodel as sm
-from sparsemodel_reference.common import Array, require_count, unit_lengths
 from sparsemodel_reference.dictionary.alternation import alternate
 from sparsemodel_reference.dictionary.atoms import generator, normalised
 from sparsemodel_reference.dictionary.coding import code
+from sparsemodel_reference.shared.common import Array, require_count, unit_lengths
 
 FORGETTING = 15  # after t batches, about the last t/15 set the step
 

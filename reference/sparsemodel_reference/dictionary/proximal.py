@@ -10,10 +10,10 @@ import numpy as np
 import scipy.sparse as sp
 
 import sparsemodel as sm
-from sparsemodel_reference.common import Array, norm, require_count
 from sparsemodel_reference.dictionary.alternation import alternate, moments
 from sparsemodel_reference.dictionary.atoms import coherence, cosines, normalised, require_between
 from sparsemodel_reference.dictionary.decorrelation import bound_of, decorrelated
+from sparsemodel_reference.shared.common import Array, norm, require_count
 
 FIRST_ALPHA = 3.0  # times the coherence
 CURVATURE = 20.0  # of the penalty at alpha = 1: the authors' working value, far below the proven one

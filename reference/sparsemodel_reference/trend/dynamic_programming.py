@@ -3,7 +3,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import sparsemodel as sm
-from sparsemodel_reference.common import ANY_SERIES, Array, kernel
+from sparsemodel_reference.shared.common import ANY_SERIES, Array, kernel
 
 
 def _refuses(p: sm.TrendFilter) -> str | None:

@@ -3,7 +3,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import sparsemodel as sm
-from sparsemodel_reference.common import ANY_SERIES, Array, inner, leaf
+from sparsemodel_reference.shared.common import ANY_SERIES, Array, inner, leaf
 
 MARGIN = 0.95
 MOST_CENTRING = 0.1  # on a long series some stretch always blocks the affine step, however well the rest is centred

@@ -3,14 +3,8 @@ from collections.abc import Iterator
 import numpy as np
 
 import sparsemodel as sm
-from sparsemodel_reference.common import ANY_SERIES, Array, inner
-
-SHRINK = 0.9  # of the smoothing, per step
-
-
-def _give(z: Array, lam: float, objective: float, share: float) -> Array:
-    """√(|z|² + ε²)/lam, with the ε at which smoothing adds at most this share of the objective."""
-    return np.hypot(np.abs(z), share * objective / (lam * z.size)) / lam
+from sparsemodel_reference.shared.common import ANY_SERIES, Array, inner
+from sparsemodel_reference.shared.reweighting import SHRINK, inverse_weights
 
 
 @sm.register("irls", solves=sm.TrendFilter, handles=ANY_SERIES, family="reweighting")
@@ -26,17 +20,7 @@ def irls(p: sm.TrendFilter, tol: float, x0: Array | None = None) -> Iterator[sm.
     z, share = series.differences(x), 1.0
     while True:
         objective = inner(series.w * (series.y - x), series.y - x) / 2 + p.lam * np.abs(z).sum()
-        x, v, z = system.factorise(_give(z, p.lam, objective, share)).solve(series.detrended)
+        x, v, z = system.factorise(inverse_weights(z, p.lam, objective, share)).solve(series.detrended)
         x += series.polynomial
         share = max(SHRINK * share, tol / 100)
         yield sm.Iterate(p.spread(x), v)
-
-
-@sm.register("irls", solves=sm.GeneralizedLasso, handles=("complex",), family="reweighting")
-def generalized_irls(p: sm.GeneralizedLasso, x0: Array, tol: float) -> Iterator[sm.Iterate]:
-    """Iteratively reweighted least squares for any A and W. Each step is a new factorisation."""
-    x, share = x0, 1.0
-    while True:
-        x, v = p.system(_give(p.W @ x, p.lam, p.objective(x), share))(p.correlations, np.zeros(p.W.shape[0]))
-        share = max(SHRINK * share, tol / 100)
-        yield sm.Iterate(x, v)

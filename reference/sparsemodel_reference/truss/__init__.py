@@ -1,5 +1,1 @@
-"""Solvers for trusses."""
-
-from sparsemodel_reference.truss import ipm, member_adding
-
-__all__ = ["ipm", "member_adding"]
+"""Solvers of trusses."""

@@ -7,8 +7,8 @@ the exact form is the case springs = 0. Each step solves with the stiffness matr
 import numpy as np
 
 import sparsemodel as sm
-from sparsemodel_reference.common import Array
-from sparsemodel_reference.interior.mehrotra import Direction, predictor_corrector
+from sparsemodel_reference.shared.common import Array
+from sparsemodel_reference.shared.mehrotra import Direction, predictor_corrector
 
 SPARE = 1e-3  # of tol: the last digits come cheap, and show which bars hold only dust
 PATIENCE = 8  # steps without progress

@@ -3,7 +3,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import sparsemodel as sm
-from sparsemodel_reference.common import Array
+from sparsemodel_reference.shared.common import Array
 from sparsemodel_reference.truss.central_path import SPARE, CentralPath
 
 MOST_STEPS = 1000

@@ -1,0 +1,1 @@
+"""Solvers of the LASSO, basis pursuit and their kin."""

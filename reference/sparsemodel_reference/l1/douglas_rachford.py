@@ -1,0 +1,46 @@
+from collections.abc import Iterator
+
+import numpy as np
+
+import sparsemodel as sm
+from sparsemodel_reference.l1.step_size import BalancedStep
+from sparsemodel_reference.shared.common import EVERYTHING, Array, balanced, norm, require
+from sparsemodel_reference.shared.resolvent import resolvent_of
+
+
+@sm.register(
+    "douglas-rachford",
+    solves=(sm.Lasso, sm.BasisPursuit, sm.BPDN, sm.LassoBall),
+    handles=EVERYTHING,
+    family="splitting",
+)
+def douglas_rachford(
+    p: sm.Lasso | sm.BasisPursuit | sm.BPDN | sm.LassoBall, x0: Array, relaxation: float = 1.4
+) -> Iterator[sm.Iterate]:
+    """Alternate two proximal steps: x = prox_f(z), z ← z + relaxation·(prox_g(2x - z) - x).
+
+    f is the l1 part, and g the fit: prox_g projects on ‖Ax - b‖ ≤ sigma, or minimises the squares. That costs one
+    product with A and one with Aᴴ for a tight frame, for which this is the method to choose; otherwise also one
+    factorisation, or an inner iteration. Lions and Mercier (1979); Combettes and Pesquet (2007).
+    """
+    require(0 < relaxation < 2, "relaxation", relaxation, "above 0 and below 2")
+    p, rows = balanced(p)
+    A, G = p.A, resolvent_of(p.A)
+    unit = np.sqrt(G.metric)
+    if isinstance(p, sm.BasisPursuit | sm.BPDN):
+        # The first threshold is a share of the entries of the least-squares solution.
+        step = BalancedStep(0.3 * norm(unit * p.correlations) / G.mean / (norm(unit * p.weights) or 1.0))
+    else:
+        step = BalancedStep(1 / G.mean)
+    z = x0.copy()
+    while True:
+        x = p.prox(z, step.value * G.metric)
+        if step.is_due():
+            z = x + (z - x) * step.update(x / unit, (z - x) / (unit * step.value))
+        move = x - z
+        r = p.b - A @ (x + move)
+        y = G.project(r, p.sigma) if isinstance(p, sm.BasisPursuit | sm.BPDN) else G.solve(r, 1 / step.value)
+        move += A.H @ y if np.ndim(G.metric) == 0 else G.metric * (A.H @ y)
+        move *= relaxation
+        z += move
+        yield sm.Iterate(x, y * (rows / step.value))

@@ -1,0 +1,26 @@
+from collections.abc import Iterator
+
+import sparsemodel as sm
+from sparsemodel_reference.l1.proximal_step import PROXIMAL, Problem, proximal_step
+from sparsemodel_reference.shared.common import Array, inner, require
+
+
+@sm.register("fista", **PROXIMAL)
+def fista(p: Problem, x0: Array, backtracking: bool = False, restart: bool = True) -> Iterator[Array]:
+    """Accelerated proximal gradient: x⁺ = T(y), y = x⁺ + (k-1)/(k+2)·(x⁺ - x).
+
+    One product with A and one with Aᴴ per step; the error falls as 1/k². With `restart`, k goes back to 1 whenever the
+    momentum points uphill. Choose it for operators without a matrix. Beck and Teboulle (2009); the restart is
+    O'Donoghue and Candès's (2015).
+    """
+    require(restart in (True, False), "restart", restart, "True or False")
+    T = proximal_step(p, backtracking)
+    x = y = T.start(x0)
+    k = 1
+    while True:
+        previous, x = x, T(y)
+        if restart and inner(y.x - x.x, x.x - previous.x) > 0:
+            k = 1
+        y = x.toward(previous, -(k - 1) / (k + 2))
+        k += 1
+        yield x.x

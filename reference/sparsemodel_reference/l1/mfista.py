@@ -1,0 +1,23 @@
+from collections.abc import Iterator
+from itertools import count
+
+import sparsemodel as sm
+from sparsemodel_reference.l1.proximal_step import PROXIMAL, Problem, proximal_step
+from sparsemodel_reference.shared.common import Array
+
+
+@sm.register("mfista", **PROXIMAL)
+def mfista(p: Problem, x0: Array, backtracking: bool = False) -> Iterator[Array]:
+    """Monotone FISTA: z = T(y) replaces x only if it is no worse, but steers the momentum either way.
+
+    The cost and the 1/k² rate of `fista`. Choose it when the objective must never rise. Beck and Teboulle (2009).
+    """
+    T = proximal_step(p, backtracking)
+    x = y = T.start(x0)
+    for k in count(1):
+        z = T(y)
+        v = x.toward(z, (k + 1) / 2)
+        if T.no_worse(z, x):
+            x = z
+        y = x.toward(v, 2 / (k + 2))
+        yield x.x

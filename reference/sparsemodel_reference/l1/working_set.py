@@ -1,0 +1,87 @@
+from collections.abc import Iterator
+
+import numpy as np
+
+import sparsemodel as sm
+from sparsemodel_reference.l1.cd import entry_data, sweep
+from sparsemodel_reference.l1.pareto import on_pareto_curve
+from sparsemodel_reference.l1.support_newton import SupportNewton
+from sparsemodel_reference.shared.columns import columns_of
+from sparsemodel_reference.shared.common import EPS, SLICE, WITH_A_MATRIX, Array, inner
+
+FIRST_SIZE = 100
+LEAST_SHARE = 0.01  # of the columns: sweeps over fewer would cost next to nothing beside the pass over them all
+GROWTH = 1.5
+PROGRESS = 0.05  # a round ends when no move exceeds this share of the worst violation at its start
+MOST_SWEEPS = {False: 10_000, True: 200}  # in a round, for real and for complex data, which get no Newton steps
+PATIENCE = 30  # rounds without progress
+
+
+@sm.register("working-set", solves=sm.Lasso, handles=WITH_A_MATRIX, family="active-set")
+def working_set(p: sm.Lasso, x0: Array, tol: float) -> Iterator[sm.Iterate]:
+    """Solve on the support and the columns that pull hardest, then look at all the columns again.
+
+    A round costs one product with Aᴴ, and coordinate descent on the working set. Whenever the sweeps have cost as much
+    as a Newton step on the support would, it takes one, so correlated columns slow it by a bounded factor. Choose it
+    for large matrices. After Johnson and Guestrin (2015), and Massias, Gramfort and Salmon (2018).
+    """
+    entries = entry_data(p)
+    lengths = np.where(entries[0] > 0, entries[0], np.inf)
+    newton = SupportNewton(p, entries)
+    by_columns = p.A.storage == "sparse" or p.A.matrix.flags.f_contiguous
+    A = columns_of(p.A.matrix) if by_columns else None
+    x = p.prox(x0, 0.0)
+    least_violation = least_objective = np.inf
+    idle, spent, noise = 0, 0.0, EPS * np.sqrt(inner(p.b, p.b))
+    while idle < PATIENCE:
+        S = np.flatnonzero(x != 0)
+        r = p.b - p.A @ x if S.size else p.b.copy()
+        c = p.A.H @ r if S.size else p.correlations.copy()
+        c[S] -= entries[2][S] * x[S]
+        excess = (p.pull(c) - p.penalties) / lengths
+        violation = max(excess.max(), (np.abs(c[S] - p.penalties[S] * np.sign(x[S])) / lengths[S]).max(initial=0.0))
+        objective = inner(r, r) / 2 + p.penalty(x)
+        if least_objective < np.inf:
+            yield sm.Iterate(x, check=_seems_optimal(p, x, c, S, violation, tol * objective))
+        if violation <= EPS * np.sqrt(inner(r, r)):
+            break
+        idle = 0 if violation < least_violation / 2 or objective < least_objective * (1 - tol / 100) else idle + 1
+        least_violation, least_objective = min(violation, least_violation), min(objective, least_objective)
+
+        excess[S] = np.inf
+        chosen = largest_of(excess, int(max(FIRST_SIZE, LEAST_SHARE * x.size, GROWTH * S.size)))
+        block, places = (A, chosen) if A else (columns_of(p.A.matrix[:, chosen]), np.arange(chosen.size))
+        sweep_cost = 2 * chosen.size * (p.A.matrix.size / x.size + 10)
+        move, enough, in_round = np.inf, max(PROGRESS * violation, noise), 0.0
+        allowed = min(SLICE, MOST_SWEEPS[p.is_complex] * sweep_cost)
+        while move > enough and in_round < allowed:
+            support = chosen[x[chosen] != 0]
+            due = newton.cost(support)
+            if spent >= due:
+                newton.step(x, r, support)
+                in_round, spent = in_round + due, 0.0
+            sweeps = int(min(max(due - spent, 0), allowed) / sweep_cost) + 1 if support.size else 3
+            sweeps, move = sweep(block, places, chosen, entries, x, r, sweeps, enough)
+            in_round, spent = in_round + sweeps * sweep_cost, spent + sweeps * sweep_cost
+    yield sm.Iterate(x, stopped="stalled", steps=0)
+
+
+@sm.register("working-set", solves=(sm.BasisPursuit, sm.BPDN, sm.LassoBall), handles=WITH_A_MATRIX, family="active-set")
+def working_set_on_pareto_curve(p: sm.BasisPursuit | sm.BPDN | sm.LassoBall, tol: float) -> Iterator[sm.Iterate]:
+    """A series of LASSO problems, each solved on a working set, until lam meets the constraint."""
+    return on_pareto_curve(p, working_set, tol)
+
+
+def largest_of(scores: Array, count: int) -> Array:
+    """The indices of the `count` largest scores, in memory order."""
+    return np.sort(np.argpartition(scores, -count)[-count:]) if count < scores.size else np.arange(scores.size)
+
+
+def _seems_optimal(p: sm.Lasso, x: Array, c: Array, S: Array, violation: float, allowed: float) -> bool:
+    """A guess at the duality gap, which only decides when a certificate is worth its pass over A."""
+    if violation**2 > 2 * allowed:
+        return False
+    pull = p.pull(c)
+    over = (pull > p.penalties) & (p.penalties > 0)
+    shrink = (p.penalties[over] / pull[over]).min(initial=1.0)
+    return bool(p.penalties[S] @ np.abs(x[S]) - shrink * inner(c[S], x[S]) <= allowed)

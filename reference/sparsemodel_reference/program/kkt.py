@@ -1,0 +1,241 @@
+"""The saddle-point system that every method here solves, for diagonals d, e ≥ 0 that change from step to step:
+
+    [ P + d   Aᵀ ] [u]   [f]
+    [ A       -e ] [v] = [g]
+
+Small shifts of d and e make the matrix quasi-definite, so that it has an LDLᵀ factor in any order, even with dependent
+rows and free variables (Vanderbei, 1995). The order that keeps the factor sparse leaves dense columns to the end.
+Iterative refinement takes the shifts out again.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from sparsemodel_reference.program.loops import top
+from sparsemodel_reference.program.model import Model
+from sparsemodel_reference.shared.common import Array
+
+Solve = Callable[[Array], Array]
+
+FIRST_SHIFT, LEAST_SHIFT = 1e-8, 1e-15
+KEPT = 1e-3  # the share of the shifts that refinement leaves in, so that a singular matrix cannot blow up a step
+BLAS_GAIN = 12  # how many times faster dense kernels multiply than a sparse factorisation does
+LARGEST_DENSE = 12_000
+
+
+class KKT:
+    """With `pivoting` it is slower and more accurate. If `firm`, the shifts stay in, as proximal terms."""
+
+    def __init__(self, model: Model, pivoting: bool = False, firm: bool = False) -> None:
+        self.model, self.pivoting, self.firm, self.shift = model, pivoting, firm, FIRST_SHIFT
+        self.m, self.n = model.A.shape
+        self._ldl: Any = None
+        self._normal = _Normal.if_faster(model, None)
+
+    def factor(self, d: Array, e: Array, exchange: float = 1.0) -> None:
+        """`exchange` is the size of the multipliers over that of x: it shares the shift between d and e."""
+        self._given, n = (d, e, exchange), self.n
+        self._shifts = np.empty(n + self.m)
+        self._shifts[:n], self._shifts[n:] = self.shift * exchange, -self.shift / exchange
+        exact = np.concatenate([d, -e])
+        self._shifted = exact + self._shifts
+        self._diagonal = self._shifted if self.firm else exact + KEPT * self._shifts
+        try:
+            if self.pivoting:
+                self.solve = self._pivoted()
+            else:
+                self.solve = self._normal(self._shifted[:n], -self._shifted[n:]) if self._normal else self._sparse()
+        except RuntimeError:  # a pivot of zero
+            self.solve = lambda right: np.full(right.size, np.nan)
+
+    def times(self, step: Array) -> Array:
+        model, u, product = self.model, step[: self.n], self._diagonal * step
+        product[: self.n] += model.Aty(step[self.n :]) + model.Px(u)
+        product[self.n :] += model.Ax(u)
+        return product
+
+    def refined(self, right: Array, allowed: Array) -> Array:
+        """A solution whose residual is within `allowed`, entry by entry, if any factorisation can give one.
+
+        If the shifts are in the way they are lowered, and if rounding is, raised. If both are, it turns to pivoting.
+        """
+        best, least = np.zeros(right.size), np.inf
+        while True:
+            first = self.solve(right)
+            left = (right - self.times(first)) / allowed
+            step, error = self._refine(first, left, allowed)
+            if not self.firm:
+                error = max(error, KEPT * top(self._shifts * step / allowed))
+            if error < least:
+                best, least = step, error
+            if error <= 30:
+                return best
+            unstable = not top(left - (self._shifted - self._diagonal) * first / allowed) <= top(left) / 10
+            if not self.pivoting and (self.shift > FIRST_SHIFT or (unstable and self.shift < FIRST_SHIFT)):
+                self.pivoting, self.shift = True, min(self.shift, FIRST_SHIFT)
+            elif not self.pivoting and unstable:
+                self.shift *= 100
+            elif not (unstable or self.firm) and self.shift > LEAST_SHIFT:
+                self.shift = max(self.shift / 100, LEAST_SHIFT)
+            else:
+                return best
+            self.factor(*self._given)
+
+    def _refine(self, step: Array, left: Array, allowed: Array) -> tuple[Array, float]:
+        """Generalised conjugate residuals (Eisenstat, Elman and Schultz, 1983), with the factor as preconditioner."""
+        taken: list[tuple[Array, Array]] = []
+        errors = [top(left)]
+        while errors[-1] > 1 and len(taken) < 12 and (len(errors) < 4 or errors[-1] < errors[-4] / 2):
+            change = self.solve(left * allowed)
+            effect = self.times(change) / allowed
+            for earlier, its_effect in taken:
+                overlap = effect @ its_effect
+                change, effect = change - overlap * earlier, effect - overlap * its_effect
+            length = np.sqrt(effect @ effect)
+            if not length > 1e-7 * errors[-1]:  # what is left lies outside the range of the matrix
+                break
+            taken.append((change / length, effect / length))
+            share = left @ effect / length**2
+            step, left = step + share * change, left - share * effect
+            errors.append(top(left))
+        return step, errors[-1]
+
+    @cached_property
+    def _upper(self) -> tuple[Any, Array, Array]:
+        """The upper triangle, the places of its diagonal, and what P puts there."""
+        P, A, size = self.model.P, self.model.A, self.n + self.m
+        P_columns, A_columns = (np.repeat(np.arange(self.n), np.diff(M.indptr)) for M in (P, A))
+        above, every = P.indices < P_columns, np.arange(size)
+        rows = np.concatenate([P.indices[above], A_columns, every])
+        columns = np.concatenate([P_columns[above], self.n + A.indices, every])
+        upper = sp.csc_array((np.concatenate([P.data[above], A.data, np.ones(size)]), (rows, columns)), (size, size))
+        return upper, upper.indptr[1:] - 1, np.concatenate([P.diagonal(), np.zeros(self.m)])
+
+    def _filled(self) -> Any:
+        upper, places, own = self._upper
+        upper.data[places] = own + self._shifted
+        return upper
+
+    def _sparse(self) -> Solve:
+        import qdldl
+
+        if self._ldl is not None:
+            self._ldl.update(self._filled(), upper=True)
+            return self._ldl.solve
+        self._ldl = qdldl.Solver(self._filled(), upper=True)
+        if min(self.m, self.n) > 200:
+            counts = np.diff(self._ldl.factors()[0].indptr).astype(float)
+            self._normal = _Normal.if_faster(self.model, counts @ counts)
+        return self._ldl.solve
+
+    def _pivoted(self) -> Solve:
+        from scipy.linalg.lapack import dgetrf, dgetrs
+        from scipy.sparse.linalg import splu
+
+        upper = self._filled()
+        # Scaled, so that the huge entries of the diagonal do not decide the pivots elsewhere.
+        scale = 1 / np.sqrt(np.maximum(np.abs(self._shifted), 1))
+        K = sp.csc_array(upper + sp.triu(upper, 1).T)
+        # A dense row that became a pivot early would fill a sparse factor, so it is made to look small.
+        dense = 20 * K.nnz > scale.size**2
+        rows = scale if dense else np.where(np.diff(K.indptr) > 5 * scale.size**0.5, 1e-9 * scale, scale)
+        K.data *= rows[K.indices] * np.repeat(scale, np.diff(K.indptr))
+        if dense:
+            factors, pivots, _ = dgetrf(K.toarray(order="F"), overwrite_a=True)
+            return lambda right: scale * dgetrs(factors, pivots, scale * right)[0]
+        factor = splu(K, diag_pivot_thresh=0.1, options={"SymmetricMode": True})
+        return lambda right: scale * factor.solve(rows * right)
+
+
+class _Normal:
+    """The normal equations by dense Cholesky factors: in v, e + A(P + d)⁻¹Aᵀ, or in u, P + d + Aᵀe⁻¹A."""
+
+    def __init__(self, model: Model, in_v: bool) -> None:
+        self.model, self.in_v = model, in_v
+        self.diagonal = model.P.diagonal()
+        self.P = model.P.toarray() if model.P.nnz > np.count_nonzero(self.diagonal) else None
+        B = model.A if in_v else sp.csc_array(model.A.T)
+        self.full = (5 * np.diff(B.indptr) > B.shape[0]) | (in_v and self.P is not None)
+        self.dense, self.sparse = B[:, self.full].toarray(order="F"), B[:, ~self.full]
+
+    @classmethod
+    def if_faster(cls, model: Model, sparse_work: float | None) -> "_Normal | None":
+        """`sparse_work` is that of the sparse factor. Before it is known, only plainly dense data can tell."""
+        (m, n), A, P = model.A.shape, model.A, model.P
+        if sparse_work is None and 10 * A.nnz <= m * n and 4 * P.nnz <= n * n:
+            return None
+        in_columns, in_rows = np.diff(A.indptr).astype(float), np.bincount(A.indices, minlength=m).astype(float)
+        if sparse_work is None:
+            sparse_work = min(in_columns @ in_columns, in_rows @ in_rows) + P.nnz**1.5 / 3
+        work_in_v = m**3 / 3 + np.minimum(25 * in_columns**2, m * m).sum() + 100 * m * m
+        if P.nnz > np.count_nonzero(P.diagonal()):
+            work_in_v = n**3 / 3 + n * n * m + n * m * m + m**3 / 3 if n <= LARGEST_DENSE else np.inf
+        work_in_u = n**3 / 3 + np.minimum(25 * in_rows**2, n * n).sum() + 100 * n * n
+        # In u, an equality weighs 1 / shift, which costs digits.
+        in_v = work_in_v <= work_in_u * (1 if model.k == m else 3)
+        work, size = (work_in_v, m) if in_v else (work_in_u, n)
+        return cls(model, in_v) if size <= LARGEST_DENSE and work + 3e6 < BLAS_GAIN * sparse_work else None
+
+    def __call__(self, d: Array, e: Array) -> Solve:
+        from scipy.linalg.blas import dtrsm
+
+        model, n = self.model, d.size
+        if not self.in_v:
+            S = self._gram(1 / e)
+            S += np.diag(self.diagonal + d) if self.P is None else self.P + np.diag(d)
+            for_u = _solver(_cholesky(S))
+
+            def solve_in_u(right: Array) -> Array:
+                u = for_u(right[:n] + model.Aty(right[n:] / e))
+                return np.concatenate([u, (model.Ax(u) - right[n:]) / e])
+
+            return solve_in_u
+        if self.P is None:
+            weights = 1 / (self.diagonal + d)
+            inverse, S = weights.__mul__, self._gram(weights)
+        else:
+            L = _cholesky(self.P + np.diag(d))
+            inverse, S = _solver(L), _outer(dtrsm(1.0, L, self.dense, side=1, lower=1, trans_a=1))
+        S[np.diag_indices(e.size)] += e
+        for_v = _solver(_cholesky(S))
+
+        def solve_in_v(right: Array) -> Array:
+            v = for_v(model.Ax(inverse(right[:n])) - right[n:])
+            return np.concatenate([inverse(right[:n] - model.Aty(v)), v])
+
+        return solve_in_v
+
+    def _gram(self, weights: Array) -> Array:
+        S = _outer(self.dense * np.sqrt(weights[self.full]))
+        if self.sparse.nnz:
+            S += ((self.sparse * weights[~self.full]) @ self.sparse.T).toarray(order="F")
+        return S
+
+
+def _outer(B: Array) -> Array:
+    """The lower triangle of BBᵀ."""
+    from scipy.linalg.blas import dsyrk
+
+    return dsyrk(1.0, B, lower=1) if B.size else np.zeros((len(B), len(B)), order="F")
+
+
+def _cholesky(S: Array) -> Array:
+    """The lower factor. Where rounding has made S indefinite, its diagonal is enlarged a little."""
+    from scipy.linalg.lapack import dpotrf
+
+    for growth in (1e-14, 1e-12, 1e-10, 1e-8):
+        L, failed = dpotrf(S, lower=1, clean=0) if S.size else (S, 0)
+        if not failed:
+            return L
+        S[np.diag_indices(len(S))] *= 1 + growth
+    raise RuntimeError("the matrix is not positive definite")
+
+
+def _solver(L: Array) -> Solve:
+    from scipy.linalg.blas import dtrsv
+
+    return lambda right: dtrsv(L, dtrsv(L, right, lower=1), lower=1, trans=1) if right.size else right

@@ -1,0 +1,1 @@
+"""Greedy, thresholding and non-convex methods for few non-zeros."""

@@ -1,0 +1,14 @@
+from collections.abc import Iterator
+
+from sparsemodel_reference.recovery.basis import pruned
+from sparsemodel_reference.recovery.task import Task, heuristic, largest
+from sparsemodel_reference.shared.common import Array
+
+
+@heuristic("thresholding", "greedy", needs_k=True)
+def thresholding(task: Task) -> Iterator[Array]:
+    """Basic thresholding: least squares on the k columns with the largest |aⱼᴴb|/‖aⱼ‖.
+
+    One product and one fit. It is exact for orthogonal columns, and otherwise needs non-zeros of like sizes.
+    """
+    yield pruned(task, task.fit(largest(task.A.H @ task.b, task.k)))
