@@ -4,6 +4,9 @@ from fractions import Fraction
 
 import cvxpy as cp
 import numpy as np
+import pytest
+
+import sparsemodel as sm
 
 
 def walk(n, seed=0):
@@ -52,3 +55,13 @@ def exact_gap(y, t, lam, order, x, v):
         theta = theta * (j / (t[j:] - t[:-j])) if j else theta
     primal = ((y - x) ** 2).sum() / 2 + lam * np.abs(differences(x, t, order)).sum()
     return float(1 - ((theta * y).sum() - (theta**2).sum() / 2) / primal)
+
+
+def assert_all_agree(problem, optimum, required):
+    """Those `required` must arrive. The others, which a badly conditioned conversion slows, must not be wrong."""
+    names = [solver.name for solver in sm.solvers(problem) if solver.family != "backend"]
+    report = sm.crosscheck(problem, names, max_iter=200, time_limit=None)
+    assert report.truth.objective == pytest.approx(optimum, rel=2e-6, abs=0) and report.truth.certificate.passed
+    assert {str(row.verdict) for row in report.rows} <= {"agrees", "unconverged"}, report
+    for name in required:
+        assert sm.solve(problem, name).objective == pytest.approx(optimum, rel=2e-6, abs=0), name
