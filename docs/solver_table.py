@@ -17,7 +17,7 @@ SECTIONS = {
     "[Trusses](trusses.md#solvers)": "Truss",
     "[Greedy and non-convex recovery](recovery.md#solvers)": "SparseApproximation",
     "[Dictionaries and frames](dictionaries.md)": "DictionaryLearning FrameDesign",
-    "[Backends](solvers.md#backends)": "Form",
+    "[Backends](solvers.md#backends)": "ConeProgram LinearConeProgram",
 }
 
 INTRODUCTION = """\
@@ -37,7 +37,7 @@ def row(methods: list[Method]) -> str:
     name = f"`{first.name}`" + ("" if first.exact else "\\*")
     summary = (inspect.getdoc(first.function) or "").partition("\n")[0]
     method = summary.replace("|", "\\|").replace("*", "\\*")
-    if first.is_backend:
+    if first.family == "backend":
         return f"| {name}: any convex form | {method} | all | its own |"
     forms = ", ".join(each.solves.__name__ for each in methods)
     options = ", ".join(f"`{option}={first.parameters[option].default!r}`" for option in first.options)
@@ -48,7 +48,7 @@ def page() -> str:
     by_function = defaultdict(list)
     for solver in sm.solvers():
         for method in solver.methods.values():
-            if method.is_backend or method.function.__module__.startswith("sparsemodel_reference."):
+            if method.function.__module__.partition(".")[0] in ("sparsemodel", "sparsemodel_reference"):
                 by_function[method.name, method.function].append(method)
     titles = {form: title for title, forms in SECTIONS.items() for form in forms.split()}
     rows: dict[str, list[str]] = {title: [] for title in SECTIONS}

@@ -51,6 +51,7 @@ __all__ = [
     "crosscheck",
     "dictionaries",
     "explain",
+    "linalg",
     "load",
     "operator",
     "operators",

@@ -152,3 +152,13 @@ def suggestion(word: object, known: Iterable[str]) -> str:
 
 def _sketch(array: Array) -> str:
     return f"an array of shape {array.shape}" if array.size != 1 else repr(array.item())
+
+
+def usable_hint(hint: Any, like: Array) -> Array | None:
+    """A solver's dual point or ray as an array like `like`, or None if it is no such thing."""
+    try:
+        y = numeric("dual", hint)
+    except InputError:
+        return None
+    fits = y.size == like.size and np.can_cast(y.dtype, like.dtype) and np.isfinite(y).all()
+    return y.astype(like.dtype, copy=False).reshape(like.shape) if fits else None

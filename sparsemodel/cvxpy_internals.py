@@ -24,6 +24,8 @@ from cvxpy.constraints import Equality, Inequality
 from cvxpy.lin_ops import lin_utils
 from cvxpy.problems.problem import SolverStats
 from cvxpy.reductions.solution import Solution
+from cvxpy.reductions.solvers import defines
+from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL
 
 from sparsemodel.arrays import Array
 from sparsemodel.errors import SparseModelError
@@ -120,11 +122,7 @@ _KINDS: list[tuple[Any, str]] = [
     (cp.conj, "conj"),
     (cp.abs, "abs"),
     (cp.norm1, "norm1"),
-    (cp.norm_inf, "norm_inf"),
     (cp.Pnorm, "pnorm"),
-    (cp.Power, "power"),
-    (cp.quad_over_lin, "quad_over_lin"),
-    (cp.QuadForm, "quad_form"),
     (cp.max, "max"),
     (cp.maximum, "maximum"),
     (cp.minimum, "minimum"),
@@ -184,15 +182,33 @@ def _compilable(problem: Any) -> Any:
     return cp.Problem(with_matrices(problem.objective), [with_matrices(c) for c in problem.constraints])
 
 
-def solve_with_integers(problem: Any, options: dict[str, Any]) -> tuple[dict[Any, Any] | None, str]:
-    """HiGHS's point, if it has one, and its status. The problem and its variables are left as they are."""
-    copy = _compilable(problem)
-    data, chain, inverse = copy.get_problem_data(cp.HIGHS, ignore_dpp=True, solver_opts={})
-    raw = chain.solve_via_data(copy, data, solver_opts=options)
-    if not raw["solution"].value_valid:
-        return None, raw["model_status"]
-    values = chain.invert(raw, inverse).primal_vars
-    return {v: values[v.id] for v in problem.variables()} if values else None, raw["model_status"]
+def installed_solver(name: str) -> Any:
+    """CVXPY's interface to the solver of this name, in capitals, if that is installed and takes convex problems."""
+    found = defines.SOLVER_MAP_QP.get(name) or defines.SOLVER_MAP_CONIC.get(name)
+    return found if found is not None and found.is_installed() else None
+
+
+def takes_squares(name: str) -> bool:
+    """Whether a solver takes a quadratic objective as it is."""
+    return name in defines.SOLVER_MAP_QP or bool(defines.SOLVER_MAP_CONIC[name].supports_quad_obj())
+
+
+def can_solve(problem: Any, name: str) -> bool:
+    try:
+        problem._construct_chain(solver=name, ignore_dpp=True)
+    except cp.SolverError:
+        return False
+    return True
+
+
+class _StandardFormat(CLARABEL):
+    """Clarabel's layout, for problems with integer variables too. It is never asked to solve."""
+
+    MIP_CAPABLE = True
+    MI_SUPPORTED_CONSTRAINTS = CLARABEL.SUPPORTED_CONSTRAINTS
+
+    def name(self) -> str:
+        return "SPARSEMODEL"
 
 
 class Compilation:
@@ -200,10 +216,14 @@ class Compilation:
 
     def __init__(self, problem: Any, quadratic: bool) -> None:
         self._originals, self._variables = problem.constraints, problem.variables()
+        layout = _StandardFormat() if problem.is_mixed_integer() else cp.CLARABEL
         self.data, self._chain, self._inverse = _compilable(problem).get_problem_data(
-            cp.CLARABEL, ignore_dpp=True, solver_opts={"use_quad_obj": quadratic}
+            layout, ignore_dpp=True, solver_opts={"use_quad_obj": quadratic}
         )
         self.offset = float(self._inverse[-1]["offset"])
+        x = self.data["param_prob"].x
+        self.booleans = [int(place[0]) for place in x.boolean_idx or ()]
+        self.integers = tuple(sorted({*self.booleans, *(int(place[0]) for place in x.integer_idx or ())}))
 
     def column_of(self, variable: Any) -> int | None:
         """Where a real variable starts in the standard form, if it is held there entry by entry."""

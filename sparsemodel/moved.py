@@ -7,7 +7,7 @@ from types import ModuleType
 from typing import Any
 
 MOVED = {
-    "sparsemodel.forms.readings": "sparsemodel.reductions.compiled",
+    "sparsemodel.forms.readings": "sparsemodel.reductions.rules",
     "sparsemodel.forms.trend_filter": "sparsemodel.forms.trend.trend_filter",
     "sparsemodel.forms.trends": "sparsemodel.forms.trend",
     "sparsemodel.forms.trends.fitted": "sparsemodel.forms.trend.solution",

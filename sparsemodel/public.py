@@ -1,6 +1,6 @@
 """What `sparsemodel.__all__` names. The package imports this when the first of them is used."""
 
-from sparsemodel import analysis, dictionaries, operators, prox, testing
+from sparsemodel import analysis, dictionaries, linalg, operators, prox, released, testing
 from sparsemodel.errors import InputError, SparseModelError, SparseModelWarning, UnprovenWarning
 from sparsemodel.forms.base import Iterate
 from sparsemodel.forms.certificate import Certificate

@@ -17,7 +17,7 @@ from sparsemodel.forms.base import Form
 from sparsemodel.io.files import replacing, require_writable
 from sparsemodel.io.spreadsheets.source import STANDARD_INPUT
 from sparsemodel.io.tables import as_csv
-from sparsemodel.reductions.compiled import Readings
+from sparsemodel.reductions.compiled import Compiled
 from sparsemodel.solving import choice
 
 FileArgument = Annotated[
@@ -58,7 +58,7 @@ def check_solver(problem: Form, solver: str, tol: float, time_limit: float | Non
     checks.tolerance(tol)
     checks.seconds("--time-limit", time_limit)
     if solver != "auto":
-        choice.named(solver, Readings(problem))
+        choice.named(solver, Compiled(problem))
 
 
 def tell(notes: Iterable[str]) -> None:

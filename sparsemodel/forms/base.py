@@ -5,13 +5,16 @@ from __future__ import annotations
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields, replace
-from typing import Any, Self
+from dataclasses import dataclass, fields, is_dataclass
+from functools import cached_property
+from typing import Any, Self, TypeVar
 
 from sparsemodel import checks
 from sparsemodel.arrays import Array
 from sparsemodel.errors import InputError
-from sparsemodel.forms.certificate import Certificate, judge_ray
+from sparsemodel.forms.certificate import Certificate
+
+Value = TypeVar("Value")
 
 FEATURES = {
     "weights": "weights on the l1 norm",
@@ -29,49 +32,11 @@ FEATURES = {
 """What a solver can declare in `handles`."""
 
 
-@dataclass(frozen=True, eq=False)
-class Iterate:
-    """What a solver returns or yields when a bare array is not enough. Nothing in it is taken on trust."""
-
-    x: Any
-    dual: Any = None
-    ray: Any = None  # a claim that the problem is infeasible or, with a feasible x, unbounded
-    check: bool = False  # asks for a certificate now
-    stopped: str | None = None  # ends the run at a limit of the solver's own
-    steps: int = 1  # iterations since the last iterate, for kernels that take many at once
-
-
-@dataclass(frozen=True, eq=False)
-class Statement:
-    """A form written in CVXPY, to read or to extend."""
-
-    problem: Any
-    x: Any
-    dual_from: Callable[[Mapping[Any, Any]], Any] = lambda duals: None  # {Constraint: array} to the form's dual
-    witnessed: bool = False  # whether the form takes a backend's whole answer instead
-
-    def __repr__(self) -> str:
-        return str(self.problem)
-
-
-@dataclass(frozen=True, eq=False)
-class Match:
-    """A form that was recognised in a CVXPY problem, whose point is that problem's flat point."""
-
-    form: Form
-    value: Callable[[float], float]  # from the form's objective to the user's, taken as one to minimise
-    duals: Callable[[Any, Any], dict[Any, Any]] = lambda x, dual: {}  # x is None for a ray
-    dual_from: Callable[[Mapping[Any, Any]], Any] = lambda duals: None
-
-
 class Form(ABC):
-    """A problem class: immutable, validated data. It is both the named problem and what a solver receives."""
+    """A problem class: immutable, validated data. It is both the named problem and what a solver receives.
 
-    feasible_in_norm = False
-    """Whether its certificate judges the violation of a constraint by its norm, or else entry by entry."""
-
-    needs_witness = False
-    """Whether a point can be proven only together with a solver's whole answer, so that no start ever is."""
+    What only some forms can do, such as checking a ray, is in `capabilities`.
+    """
 
     convex = True
     """If not, it has no CVXPY statement, backends decline it, and a point that is only feasible is a normal outcome."""
@@ -89,89 +54,35 @@ class Form(ABC):
 
     @abstractmethod
     def certificate(self, x: Array, dual: Any, tol: float, careful: bool) -> Certificate:
-        """Judge x, with `dual` as a hint. Unless `careful`, spend about as much as one iteration does."""
+        """Judge x, with `dual` as a hint. Unless `careful`, spend about as much as one iteration does.
 
-    def ray_certificate(self, x: Array | None, ray: Any, tol: float) -> Certificate:
-        """Judge a claim that the problem is infeasible or unbounded."""
-        return judge_ray(tol, "infeasible or unbounded", None)
-
-    def obvious(self) -> Iterate | None:
-        """An answer other than zero that needs no solver, if there is one. It is certified like any other."""
-        return None
-
-    def searched(self, tol: float) -> Iterate | str:
-        """The ground truth of a form that is not convex: what exhaustive search finds, or why it cannot be had."""
-        return "the problem is not convex, and has no finite search"
-
-    def rounding_noise(self, x: Array) -> float:
-        """How far rounding the entries of x can move the objective, where that is more than its last digits."""
-        return 0.0
-
-    def suspected_ray(self, careful: bool) -> Any:
-        """A ray to check, if the data alone suggest that the problem is infeasible. Unless `careful`, it is cheap."""
-        return None
-
-    def cleaned(self, x: Array, dual: Any, tol: float) -> Iterate | None:
-        """x snapped to its support or active set, and solved there."""
-        return None
+        It calls no solver and reads no clock. `sparsemodel.certify` also searches for a dual point that is missing.
+        """
 
     @property
     def features(self) -> frozenset[str]:
         """What the problem has beyond the plain real one, in the words of `FEATURES`."""
         return frozenset()
 
-    def cones(self) -> frozenset[str]:
-        """The cones beyond linear constraints and a quadratic objective that a backend needs for `to_cvxpy()`."""
-        return frozenset()
+    def with_data(self, **data: Any) -> Self:
+        """The same problem with new values for some of its arguments, such as `b`, `lam`, `bounds` or `c`.
 
-    def dense_shape(self) -> tuple[int, int] | None:
-        """The shape of the matrix that a backend would have to build, if the form lacks one."""
-        return None
-
-    def ranking(self) -> list[tuple[str, str]]:
-        """The solvers that `auto` tries before the backends, best first, each with the reason."""
-        return []
-
-    def outline(self) -> list[tuple[str, str]]:
-        """What `explain` shows of the problem beyond its description, as (label, text) pairs."""
-        return []
-
-    def patience(self) -> int | None:
-        """After how many iterates `auto` moves on, since a direct method would have been done by then."""
-        return None
-
-    def is_well_conditioned(self) -> bool:
-        """Whether a correct method cannot look at rest away from the optimum. False when in doubt."""
-        return False
-
-    def present(self, x: Array) -> Any:
-        """The point as `result.x` shows it."""
-        return x
-
-    def details(self, x: Array, dual: Any) -> Any:
-        """An object with what this kind of problem's users want from a solution. A result has its attributes too.
-
-        If it has a method `_rows`, a printed result shows those (label, text) pairs in place of the non-zeros.
+        What has been worked out from the other arguments alone, such as norms and factorisations, is kept.
         """
-        return None
-
-    def with_lam(self, lam: float) -> Self:
-        """The same problem at another lam, for a form that has one."""
-        return replace(self, lam=lam)  # type: ignore[type-var]
-
-    def path_solver(self) -> str | None:
-        """The solver that `auto` lets follow a whole path in one run, if that beats solving at each lam."""
-        return None
-
-    def trade_off(self, x: Array) -> dict[str, float] | None:
-        """For a form with a lam: the two things that it weighs against each other, by name, the penalty first."""
-        return None
-
-    def describe(self) -> str:
-        return type(self).__name__
-
-    def __repr__(self) -> str:
-        return f"<{self.describe()}>"
+        kind: Any = type(self)
+        names = argument_names(kind)
+        unknown = sorted(data.keys() - set(names))
+        if unknown:
+            raise InputError(
+                f"{kind.__name__} has no argument {unknown[0]!r}.{checks.suggestion(unknown[0], names)} "
+                f"Pass some of these: {', '.join(names)}."
+            )
+        other = kind(**{name: getattr(self, name) for name in names} | data)
+        for name, value in vars(self).items():
+            sources = getattr(getattr(kind, name, None), "sources", None)
+            if sources is not None and sources.isdisjoint(data):
+                vars(other).setdefault(name, value)
+        return other
 
     def accept(self, name: str, x: Any) -> Array:
         """A copy of x as a point of this form. Its entries may still be NaN."""
@@ -183,12 +94,106 @@ class Form(ABC):
         like[...] = point.reshape(like.shape)
         return like
 
+    def describe(self) -> str:
+        return type(self).__name__
+
+    def __repr__(self) -> str:
+        return f"<{self.describe()}>"
+
     def _assign(self, **fields: Any) -> None:
         vars(self).update(fields)
 
 
+def derived_from(*arguments: str) -> Callable[[Callable[[Any], Value]], cached_property[Value]]:
+    """A cached property that `with_data` keeps, unless one of these arguments is new."""
+
+    def decorate(function: Callable[[Any], Value]) -> cached_property[Value]:
+        cached = cached_property(function)
+        vars(cached)["sources"] = frozenset(arguments)
+        return cached
+
+    return decorate
+
+
 def argument_names(kind: Any) -> list[str]:
-    """The fields of one of the library's forms from which its constructor makes it again."""
+    """The fields of a form from which its constructor makes it again."""
     parameters = inspect.signature(kind).parameters
+    if not is_dataclass(kind):
+        return list(parameters)
     takes_any = any(parameter.kind == parameter.VAR_KEYWORD for parameter in parameters.values())
     return [field.name for field in fields(kind) if field.init and (takes_any or field.name in parameters)]
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    """What a solver returns or yields when a bare array is not enough. Nothing in it is taken on trust.
+
+    `state` shows what else the next step depends on: arrays and numbers, in any nesting of dicts, lists and tuples, or
+    `()` for nothing. Only then can a point that stands still be told from one that waits for a hidden multiplier.
+    """
+
+    x: Any
+    dual: Any = None
+    ray: Any = None  # a claim that the problem is infeasible or, with a feasible x, unbounded
+    check: bool = False  # asks for a certificate now
+    stopped: str | None = None  # ends the run at a limit of the solver's own
+    steps: int = 1  # iterations since the last iterate, for kernels that take many at once
+    state: Any = None
+    complete: bool = False  # the outcome of a whole attempt, which is judged with all care before the next is made
+
+
+@dataclass(frozen=True, eq=False)
+class Statement:
+    """A form written in CVXPY, to read or to extend."""
+
+    problem: Any
+    x: Any
+    dual_from: Callable[[Mapping[Any, Any]], Any] = lambda duals: None  # {Constraint: array} to the form's dual
+    witnessed: bool = False  # whether the form takes a backend's whole answer instead
+
+    def __repr__(self) -> str:
+        return str(self.problem)
+
+
+def _same(thing: Value) -> Value:
+    return thing
+
+
+def _nothing(*_: Any) -> None:
+    return None
+
+
+@dataclass(frozen=True, eq=False)
+class Reduction:
+    """A problem restated as `form`, with the way back to it. By default the point stays, and duals are dropped.
+
+    `value` maps the form's objective to the problem's, taken as one to minimise. `point` maps a point back, and `duals`
+    a dual point, which may be None or no dual at all. With x = None, `duals` also serves for rays, unless there is a
+    `ray`. `start` and `dual_from` lead the other way, and may give None.
+    """
+
+    form: Form
+    value: Callable[[float], float] = _same
+    duals: Callable[[Any, Any], Any] = _nothing
+    dual_from: Callable[[Any], Any] = _nothing
+    point: Callable[[Any], Any] = _same
+    start: Callable[[Any], Any] = _same
+    ray: Callable[[Any, Any], Any] | None = None
+
+    @classmethod
+    def keeping(cls, form: Form) -> Reduction:
+        """For a form whose points, duals and rays are the problem's own."""
+        return cls(form, duals=lambda _, dual: dual, dual_from=_same)
+
+    def back(self, iterate: Iterate) -> Iterate:
+        """What a solver gave for the form, as the problem's."""
+        x, dual, ray = iterate.x, None, iterate.ray
+        if ray is not None:
+            ray = self.duals(None, ray) if self.ray is None else self.ray(x, ray)
+        if x is not None:
+            x, dual = self.point(x), self.duals(x, iterate.dual)
+        return Iterate(x, dual, ray, iterate.check, iterate.stopped, iterate.steps, complete=iterate.complete)
+
+
+Match = Reduction
+"""What a form's `match` returns: the reduction of a CVXPY problem, whose flat point it shares."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from sparsemodel.arrays import ratio
 from sparsemodel.display import Report, Table, number
@@ -23,6 +23,7 @@ class Certificate(Report):
     scale: float = math.nan  # what the gap is relative to, in the units of `objective`
     rounding: float = 0.0  # the part of the gap that is rounding error
     dual: Any = None  # the dual point that gave the gap, or the ray
+    inconclusive: bool = False  # a better witness might still prove the point
 
     @property
     def passed(self) -> bool:
@@ -42,6 +43,14 @@ class Certificate(Report):
         return Table(f"Certificate: {'passed' if self.passed else 'not passed'}", [*rows, ("reason", self.reason)])
 
 
+class Witness(NamedTuple):
+    """A point and a dual near the optimum, which a search found. A certificate takes it as `dual`, and checks it."""
+
+    x: Any
+    dual: Any
+    inside: Any = None  # for a cone program: a pair which shows that a point of moderate size is feasible
+
+
 def judge(
     tol: float,
     objective: float,
@@ -53,6 +62,7 @@ def judge(
     dual: Any = None,
     doubt: str | None = None,
     violation: str = "the constraints are broken",
+    inconclusive: bool = False,
 ) -> Certificate:
     """The one rule for "optimal". `gap` includes `rounding`; both are absolute. A `doubt` withholds the proof."""
     relative, noise = ratio(gap, scale), ratio(rounding, scale)
@@ -70,14 +80,15 @@ def judge(
         reason = f"rounding error alone is {noise:.1e} of the objective, so a gap of tol = {tol:g} cannot be proven"
     else:
         reason = f"the relative duality gap, {relative:.1e}, exceeds tol = {tol:g}"
-    return Certificate(proves, relative, infeasibility, reason, tol, float(objective), float(scale), noise, dual)
+    figures = float(objective), float(scale), noise
+    return Certificate(proves, relative, infeasibility, reason, tol, *figures, dual, inconclusive and not proves)
 
 
-def judge_ray(tol: float, status: str, ray: Any) -> Certificate:
+def judge_ray(tol: float, status: str, ray: Any, inconclusive: bool = False) -> Certificate:
     """The verdict on a claim of "infeasible" or "unbounded". `ray` is the checked ray, or None if none held."""
     if ray is None:
         reason = f"the solver reports the problem {status}, but its ray does not hold to rounding error"
-        return Certificate(None, math.inf, math.inf, reason, tol)
+        return Certificate(None, math.inf, math.inf, reason, tol, inconclusive=inconclusive)
     what = "combines the constraints into a contradiction" if status == "infeasible" else "improves a feasible point"
     ending = "" if status == "infeasible" else " without end"
     objective = math.inf if status == "infeasible" else -math.inf

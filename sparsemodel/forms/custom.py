@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,6 @@ from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Form, Statement
 from sparsemodel.forms.certificate import Certificate
 from sparsemodel.forms.cone.conic import Conic
-from sparsemodel.reductions.rule import Conversion, Converted
 
 
 class CustomForm(Form):
@@ -71,9 +69,3 @@ class CustomForm(Form):
 
     def certificate(self, x: Array, dual: Any, tol: float, careful: bool) -> Certificate:
         return self._conic.certificate(x, dual, tol, careful)
-
-    @property
-    def conversion(self) -> Conversion:
-        """From any reading of the statement, for the solvers that are registered for this class."""
-        converted = Converted(self, self.present, lambda iterate: replace(iterate, dual=None, ray=None))
-        return Conversion(Conic, type(self), lambda _: converted)

@@ -75,7 +75,7 @@ def encode(value: Any, arrays: dict[str, Any]) -> Any:
             return node("label", index=pd.Index([value]))
         if value is pd.NA or value is pd.NaT:
             return None
-    if "cvxpy" in type(value).__module__:
+    if (cp := sys.modules.get("cvxpy")) and isinstance(value, cp.Problem | cp.Expression | cp.Constraint):
         raise NotData("is a CVXPY tree, which is code, not data. Keep the program that builds it.")
     raise NotData(f"holds a {type(value).__name__}, which the format has no place for. Use numbers or text.")
 

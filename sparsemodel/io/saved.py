@@ -23,6 +23,7 @@ from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Form, argument_names
 from sparsemodel.io.encoding import NotData, TooLong, decode, encode
 from sparsemodel.io.files import MAX_BYTES, as_path, reading, replacing, require_writable, too_large
+from sparsemodel.names import public_name
 
 HEADER = "sparsemodel"
 VERSION = 1
@@ -129,5 +130,5 @@ def _forms() -> dict[str, Any]:
             yield from descendants(child)
 
     importlib.import_module("sparsemodel.public")  # a form is known only once its module has run
-    own = (kind for kind in descendants(Form) if kind.__module__.startswith("sparsemodel."))
+    own = (kind for kind in descendants(Form) if public_name(kind))
     return {kind.__name__: kind for kind in own if not inspect.isabstract(kind)}

@@ -6,8 +6,9 @@ import inspect
 import numbers
 import sys
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any, overload
+from typing import Any, ClassVar, overload
 
 import numpy as np
 import scipy.sparse as sp
@@ -31,6 +32,8 @@ class Operator(ABC):
     matrix: Any = None
     """The read-only NumPy array or SciPy CSC array behind the operator, or None if it has no matrix."""
 
+    _from_anything: ClassVar[Callable[..., Operator]]  # `operator`, which needs the subclasses and so sets itself here
+
     # Makes NumPy leave `array @ operator` and `number * operator` to us.
     __array_ufunc__ = None
     __array_priority__ = 100
@@ -39,12 +42,12 @@ class Operator(ABC):
         self.shape = (int(shape[0]), int(shape[1]))
         self.dtype = np.dtype(complex if np.dtype(dtype).kind == "c" else float)
 
-    def __init_subclass__(cls, **options: Any) -> None:
+    def __init_subclass__(cls, trusted: bool = False, **options: Any) -> None:
+        """The products of a user's class are guarded. The library's own classes are declared `trusted`."""
         super().__init_subclass__(**options)
-        for name in ("matvec", "rmatvec", "matmat", "rmatmat"):
+        for name in () if trusted else ("matvec", "rmatvec", "matmat", "rmatmat"):
             owner = next(base for base in cls.__mro__ if name in vars(base))
-            is_new = owner is cls or not issubclass(owner, Operator)
-            if is_new and not owner.__module__.startswith("sparsemodel.") and inspect.isfunction(vars(owner)[name]):
+            if (owner is cls or not issubclass(owner, Operator)) and inspect.isfunction(vars(owner)[name]):
                 setattr(cls, name, guarded(vars(owner)[name]))
 
     @abstractmethod
@@ -100,6 +103,21 @@ class Operator(ABC):
             block[:, position] = self.matvec(unit)
         return block
 
+    def submatrix(self, indices: Any) -> Any:
+        """The chosen columns, as a CSC array if the operator is sparse, and else as a dense one."""
+        return (
+            self.columns(indices) if self.matrix is None else self.matrix[:, np.arange(self.shape[1])[indices].ravel()]
+        )
+
+    @property
+    def _entries(self) -> int:
+        return 0 if self.matrix is None else self.matrix.size
+
+    @property
+    def _dense_shape(self) -> tuple[int, int] | None:
+        """That of the largest dense matrix that `tomatrix` would have to build."""
+        return self.shape if self.matrix is None else None
+
     def column_norms(self) -> Array:
         """The length of each column. Without a matrix this costs min(rows, columns) products, once."""
         return self._column_norms
@@ -114,7 +132,7 @@ class Operator(ABC):
     @cached_property
     def column_scales(self) -> Array:
         """The column norms where they are cheap, and otherwise estimates within a small factor."""
-        if self.matrix is not None or min(self.shape) <= 16:
+        if self.storage != "matrix-free" or min(self.shape) <= 16:
             return self.column_norms()
         probes = np.random.default_rng(0).standard_normal((self.shape[0], 8))
         return read_only(np.sqrt(np.mean(np.abs(self.rmatmat(probes.astype(self.dtype))) ** 2, axis=1)))
@@ -167,7 +185,7 @@ class Operator(ABC):
 
             return OperatorAtom(other, self)
         if isinstance(other, Operator):
-            return Product(self, other)
+            return self._product(self, other) or other._product(self, other) or Product(self, other)
         return self.matvec(other) if other.ndim == 1 else self.matmat(other)
 
     def __rmatmul__(self, other: Any) -> Any:
@@ -182,7 +200,7 @@ class Operator(ABC):
             factor = np.asarray(factor).item()
         if not isinstance(factor, numbers.Number):
             return NotImplemented
-        return Scaled(self, factor)
+        return self._times(factor) or Scaled(self, factor)
 
     __rmul__ = __mul__
 
@@ -196,7 +214,7 @@ class Operator(ABC):
         other = _as_operator(other)
         if other.shape != self.shape:
             raise InputError(f"{self!r} and {other!r} cannot be added. Their shapes must be equal.")
-        return Sum(self, other)
+        return self._plus(other) or other._plus(self) or Sum(self, other)
 
     __radd__ = __add__
 
@@ -205,6 +223,17 @@ class Operator(ABC):
 
     def __rsub__(self, other: Any) -> Operator:
         return -self + other
+
+    # An operator that gives columns without products may keep that up in multiples, products and sums.
+
+    def _times(self, factor: complex) -> Operator | None:
+        return None
+
+    def _product(self, left: Operator, right: Operator) -> Operator | None:
+        return None
+
+    def _plus(self, other: Operator) -> Operator | None:
+        return None
 
     @property
     def storage(self) -> str:
@@ -217,12 +246,10 @@ class Operator(ABC):
 
 
 def _as_operator(other: Any) -> Operator:
-    from sparsemodel.operators.convert import operator
-
-    return operator(other, name="The other operand")
+    return Operator._from_anything(other, name="The other operand")
 
 
-class Adjoint(Operator):
+class Adjoint(Operator, trusted=True):
     def __init__(self, A: Operator) -> None:
         super().__init__(A.shape[::-1], A.dtype)
         self.A = A
@@ -253,7 +280,7 @@ class Adjoint(Operator):
         return self.A.tomatrix().conj().T
 
 
-class Conjugate(Operator):
+class Conjugate(Operator, trusted=True):
     def __init__(self, A: Operator) -> None:
         super().__init__(A.shape, A.dtype)
         self.A = A
@@ -265,7 +292,7 @@ class Conjugate(Operator):
         return self.A.rmatvec(y.conj()).conj()
 
 
-class Scaled(Operator):
+class Scaled(Operator, trusted=True):
     def __init__(self, A: Operator, factor: complex) -> None:
         checks.require_finite("The factor of an operator", np.asarray(factor))
         super().__init__(A.shape, np.result_type(A.dtype, factor))
@@ -281,7 +308,7 @@ class Scaled(Operator):
         return abs(self.factor) * self.A.norm()
 
 
-class Product(Operator):
+class Product(Operator, trusted=True):
     def __init__(self, A: Operator, B: Operator) -> None:
         super().__init__((A.shape[0], B.shape[1]), np.result_type(A.dtype, B.dtype))
         self.A, self.B = A, B
@@ -293,7 +320,7 @@ class Product(Operator):
         return self.B.rmatvec(self.A.rmatvec(y))
 
 
-class Sum(Operator):
+class Sum(Operator, trusted=True):
     def __init__(self, A: Operator, B: Operator) -> None:
         super().__init__(A.shape, np.result_type(A.dtype, B.dtype))
         self.A, self.B = A, B

@@ -12,7 +12,7 @@ from sparsemodel.operators.base import Operator
 from sparsemodel.operators.convert import operator
 
 
-class SideBySide(Operator):
+class SideBySide(Operator, trusted=True):
     def __init__(self, blocks: Sequence[Operator]) -> None:
         ends = np.cumsum([block.shape[1] for block in blocks])
         super().__init__((blocks[0].shape[0], ends[-1]), np.result_type(*(block.dtype for block in blocks)))

@@ -13,7 +13,7 @@ from sparsemodel.operators.guard import safely
 from sparsemodel.operators.matrices import Dense, Matrix, Sparse
 
 
-class Foreign(Operator):
+class Foreign(Operator, trusted=True):
     """A SciPy or PyLops linear operator."""
 
     def __init__(self, wrapped: Any) -> None:
@@ -46,6 +46,9 @@ def operator(A: Any, *, name: str = "A") -> Operator:
         _check_adjoint(name, result)
     vars(result)["_checked"] = True
     return result
+
+
+Operator._from_anything = operator
 
 
 def _wrap(name: str, A: Any) -> Operator:

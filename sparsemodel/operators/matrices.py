@@ -11,7 +11,7 @@ from sparsemodel.operators.base import Operator
 from sparsemodel.operators.guard import by_parts
 
 
-class Matrix(Operator):
+class Matrix(Operator, trusted=True):
     """What dense and sparse matrices share."""
 
     # Below this many entries, picking out the columns that x uses costs more than it saves.
@@ -40,7 +40,7 @@ class Matrix(Operator):
         return by_parts(self._transpose.__matmul__, Y)
 
 
-class Dense(Matrix):
+class Dense(Matrix, trusted=True):
     def __init__(self, array: Array) -> None:
         if not (array.flags.f_contiguous or array.flags.c_contiguous):
             array = np.asfortranarray(array)
@@ -62,7 +62,7 @@ class Dense(Matrix):
         return self.matrix
 
 
-class Sparse(Matrix):
+class Sparse(Matrix, trusted=True):
     def __init__(self, matrix: Any) -> None:
         csc = sp.csc_array(matrix, dtype=complex if matrix.dtype.kind == "c" else float)
         if not csc.has_canonical_format:

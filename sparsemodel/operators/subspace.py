@@ -19,7 +19,7 @@ class Span:
         """Of many solutions, `fit` gives the shortest in units of `factors`, which are by default 1 / lengths."""
         self.A, self.chosen, self._units = A, chosen, factors
         m, k = A.shape[0], chosen.size
-        cost = m * k * min(m, k) + (0 if A.matrix is not None else 200 * k * max(A.shape))
+        cost = m * k * min(m, k) + (0 if A.storage != "matrix-free" else 200 * k * max(A.shape))
         self.direct = A.storage == "dense" or (cost <= SVD_BUDGET and not A.too_large(m, k))
 
     @cached_property
@@ -27,7 +27,7 @@ class Span:
         """(U, s, V, d) with B = U diag(s) Vᴴ diag(d)."""
         B = self.A.columns(self.chosen)
         d = positive(np.abs(B).max(axis=0, initial=0.0))
-        if self.A.matrix is None:
+        if self.A.storage == "matrix-free":
             # A column that is only the rounding error of a product must not be blown up to unit length.
             d = np.where(d > 10 * EPS * largest(d), d, largest(d))
         d = d if self._units is None else 1 / self._units
@@ -109,7 +109,7 @@ class Span:
         return float(s[0] / s[-1] * d.max() / d.min()) if s.size else 1.0
 
 
-class _Columns(Operator):
+class _Columns(Operator, trusted=True):
     """A[:, chosen] diag(factors)."""
 
     def __init__(self, A: Operator, chosen: Array, factors: Array) -> None:

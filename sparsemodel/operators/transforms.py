@@ -16,7 +16,7 @@ from sparsemodel.operators.base import Operator
 from sparsemodel.operators.guard import by_parts
 
 
-class Transform(Operator):
+class Transform(Operator, trusted=True):
     """Some rows of a map between arrays of one shape."""
 
     def __init__(
@@ -142,7 +142,7 @@ def wavelet(shape: Any, name: str = "db4", level: int | None = None) -> Operator
     )
 
 
-class Convolution(Operator):
+class Convolution(Operator, trusted=True):
     """A periodic convolution on a grid with room for the kernel, cut down to the wanted window."""
 
     def __init__(self, kernel: Array, signal: tuple[int, ...], mode: str) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from sparsemodel.arrays import EPS
 from sparsemodel.errors import InputError
+from sparsemodel.forms.capabilities import TradesOff
 from sparsemodel.forms.recovery.form import SparseApproximation
 from sparsemodel.selection.path import Path
 from sparsemodel.solving.result import Result
@@ -86,7 +87,8 @@ def plot_path(path: Path, ax: Any, **style: Any) -> None:
 def plot_trade_off(path: Path, ax: Any, **style: Any) -> None:
     """What lam multiplies, against the rest of the objective. The knee is a usual compromise."""
     solved = [path.results[i] for i in np.argsort(-path.lams) if path.results[i].x is not None]
-    points = [point for r in solved if (point := r.form.trade_off(r.flat.reshape(r.form.zeros().shape, order="F")))]
+    shaped = [(r.form, r.flat.reshape(r.form.zeros().shape, order="F")) for r in solved]
+    points = [form.trade_off(x) for form, x in shaped if isinstance(form, TradesOff)]
     if not points:
         raise InputError(f"A path of {type(path.results[0].form).__name__} has no trade-off curve. Draw kind='path'.")
     (penalty, fit), values = points[0], np.array([list(point.values()) for point in points])

@@ -1,6 +1,6 @@
 """Convex functions and sets with their proximal operators: what a `Composite` is made of."""
 
-from sparsemodel.prox.function import Function, Set
+from sparsemodel.prox.function import BUILT_IN, Function, Set
 from sparsemodel.prox.l1 import project_l1_ball, soft_threshold
 from sparsemodel.prox.losses import L1, Hinge, Huber, LogBarrier, Logistic, Poisson, Quantile, Squares
 from sparsemodel.prox.norms import L2, Groups, LInf, Nuclear
@@ -31,3 +31,5 @@ __all__ = [
     "project_l1_ball",
     "soft_threshold",
 ]
+
+BUILT_IN.update(kind for kind in map(globals().get, __all__) if isinstance(kind, type))

@@ -51,7 +51,9 @@ def _written(value: Any) -> str:
     return value if isinstance(value, str) else np.array2string(np.asarray(value), separator=", ", threshold=60)
 
 
-def prox_by_cvxpy(function: Function, v: Array, step: Any, near: Array | None = None) -> Array | None:
+def prox_by_cvxpy(
+    function: Function, v: Array, step: Any, near: Array | None = None, time_limit: float = math.inf
+) -> Array | None:
     """Clarabel's answer; None if it has none. It works on the distance from `near`, in which it keeps more digits."""
     import cvxpy as cp
 
@@ -67,7 +69,7 @@ def prox_by_cvxpy(function: Function, v: Array, step: Any, near: Array | None = 
         problem = cp.Problem(cp.Minimize(cost + least / unit**2 * function.to_cvxpy(u)))
     try:
         with warnings.catch_warnings(action="ignore"):
-            problem.solve(cp.CLARABEL, tol_gap_abs=1e-11, tol_gap_rel=1e-11, tol_feas=1e-11)
+            problem.solve(cp.CLARABEL, tol_gap_abs=1e-11, tol_gap_rel=1e-11, tol_feas=1e-11, time_limit=time_limit)
     except cp.SolverError:
         return None
     return None if d.value is None or problem.status == cp.USER_LIMIT else near + unit * d.value

@@ -15,6 +15,9 @@ from sparsemodel.errors import InputError
 
 SLACK = 1e-9  # how far outside a set, relatively, rounding error may have put a point
 
+BUILT_IN: set[type] = set()
+"""The classes that the package exports, whose proxes the tests hold against CVXPY."""
+
 
 class Function(ABC):
     """A convex function of an array. A subclass gives `to_cvxpy` and `prox`; the rest is optional.
@@ -83,7 +86,7 @@ class Function(ABC):
 
     @property
     def is_built_in(self) -> bool:
-        return type(self).__module__.startswith("sparsemodel.")
+        return type(self) in BUILT_IN
 
     def __call__(self, z: Any) -> Any:
         if "cvxpy" not in sys.modules or not isinstance(z, sys.modules["cvxpy"].Expression):

@@ -1,8 +1,9 @@
 """Functions that are weighted sums over the entries. A parameter is one number, or one for each entry."""
 
+import copy
 import math
 from abc import abstractmethod
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -20,6 +21,13 @@ class Entrywise(Function):
     def __init__(self, weights: Any = 1.0) -> None:
         self.weights = parameter("weights", weights)
         self.shape = shape_of(*vars(self).values())
+
+    def _weighted(self, weights: Any) -> Self:
+        """The same function with other weights."""
+        other = copy.copy(self)
+        del other.shape
+        Entrywise.__init__(other, weights)
+        return other
 
     @abstractmethod
     def _stated(self, z: Any) -> Any: ...

@@ -1,229 +1,89 @@
-"""A user's problem as a form, with the translation of points and duals between the two."""
+"""The compiled problem: the forms that a user's problem is read as, and the routes from those to the solvers."""
 
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
-from sparsemodel import checks
+from sparsemodel import checks, prox
 from sparsemodel.arrays import Array
 from sparsemodel.errors import InputError
-from sparsemodel.forms.base import Form, Match, Statement
+from sparsemodel.forms.base import Form, Iterate, Reduction, Statement
+from sparsemodel.forms.capabilities import Presents
 from sparsemodel.forms.certificate import Certificate
 from sparsemodel.forms.composite.form import Composite
-from sparsemodel.forms.cone.conic import Conic, Witness
+from sparsemodel.forms.cone.conic import ConePair, Conic
+from sparsemodel.forms.cone.form import ConeProgram
 from sparsemodel.forms.custom import CustomForm
-from sparsemodel.forms.generalized.form import GeneralizedLasso
-from sparsemodel.forms.l1.basis_pursuit import BasisPursuit
-from sparsemodel.forms.l1.bpdn import BPDN
-from sparsemodel.forms.l1.dantzig import Dantzig
-from sparsemodel.forms.l1.lasso import Lasso
-from sparsemodel.forms.l1.lasso_ball import LassoBall
-from sparsemodel.forms.l1.least_squares import LeastSquares
 from sparsemodel.forms.program.qp import QP
-from sparsemodel.forms.trend.hodrick_prescott import HodrickPrescott
-from sparsemodel.forms.trend.trend_filter import TrendFilter
-from sparsemodel.reductions.cone_to_program import conversion_for
-from sparsemodel.reductions.rule import Conversion, Converted
+from sparsemodel.reductions.rule import Rule
+from sparsemodel.reductions.rules import NAMED_FORMS, RULES
+from sparsemodel.reductions.to_cone_programs import STATEMENT, stated
 from sparsemodel.symbolic.errors import Unrecognised
 from sparsemodel.symbolic.model import Model
 
-NAMED_FORMS: list[Any] = [
-    Lasso,
-    HodrickPrescott,
-    LeastSquares,
-    TrendFilter,
-    GeneralizedLasso,
-    BasisPursuit,
-    BPDN,
-    LassoBall,
-    Dantzig,
-]
-"""The forms that are looked for in a CVXPY problem, in order."""
-
-POLYHEDRAL = ("square", "abs", "hinge", "norm_inf")
+POLYHEDRAL = (prox.Squares, prox.L1, prox.Hinge, prox.LInf)
 
 
-class Reading:
-    """A problem that was given as a form: there is nothing to translate."""
+@dataclass(frozen=True, eq=False)
+class Route:
+    """From the problem to `reading.form`, on which points are certified, and on by `rules` to what a solver gets."""
 
-    sense = 1.0  # -1 if the user maximises
-    suits_backends = True
-
-    def __init__(self, form: Form) -> None:
-        self.form = form
-        self._converted: dict[Conversion, Converted] = {}
-
-    @property
-    def recognised(self) -> Form:
-        """The form that users are shown."""
-        return self.form
-
-    @property
-    def reduction(self) -> Conversion | str | None:
-        """For a CVXPY problem read as it is: its conversion to an LP or QP, or why it has none."""
-        return None
-
-    def converted(self, conversion: Conversion) -> Converted:
-        if conversion not in self._converted:
-            self._converted[conversion] = conversion.convert(self.form)
-        return self._converted[conversion]
-
-    def accept(self, name: str, x: Any) -> Array:
-        """The form's point for a user's."""
-        point = self.point(name, x)
-        checks.require_finite(name, point)
-        return point
-
-    def point(self, name: str, x: Any) -> Array:
-        return self.form.accept(name, x)
-
-    def accept_dual(self, dual: Any) -> Any:
-        return dual
-
-    def present(self, x: Array) -> Any:
-        return self.form.present(x)
-
-    def present_dual(self, x: Array | None, dual: Any) -> Any:
-        return dual
-
-    def present_ray(self, certificate: Certificate) -> Any:
-        ray = certificate.dual
-        if isinstance(ray, Witness):
-            return ray.direction if certificate.proves == "unbounded" else ray.duals
-        return ray
-
-    def objective(self, x: Array, certificate: Certificate) -> float:
-        """The objective as the user wrote it."""
-        return certificate.objective
-
-    def value(self, objective: float) -> float:
-        """What recognition says that the user's objective, as one to minimise, is at this value of the form's."""
-        return objective
+    compiled: Compiled
+    reading: Reduction
+    rules: tuple[Rule, ...] = ()
 
     @cached_property
-    def _statement(self) -> tuple[Conic, Statement]:
-        statement = self.form.to_cvxpy()
-        return Conic(statement.problem), statement
+    def reductions(self) -> list[Reduction]:
+        return [self.compiled.reduced(self.reading, self.rules[: i + 1]) for i in range(len(self.rules))]
 
     @property
-    def statement(self) -> Conic:
-        """The user's own words, untouched by recognition. It has the same flat point as the form."""
-        return self._statement[0]
+    def given(self) -> Form:
+        return self.reductions[-1].form if self.rules else self.reading.form
 
-    def dual_from(self, witness: Witness) -> Any:
-        """The form's dual point or ray, from a backend's answer to `statement`."""
-        if self._statement[1].witnessed:
-            return witness
-        return self._statement[1].dual_from(witness.duals) if witness.answer.ray is None else witness.direction
+    def start(self, x0: Array) -> Any:
+        """A copy of a warm start, for the solver. None if there is no way to make one."""
+        x = x0.copy()
+        for reduction in self.reductions:
+            x = None if x is None else reduction.start(x)
+        return x
 
-
-class ProgramReading(Reading):
-    """An LP or QP. Solvers and the certificate see it as one to minimise, and leave out its constant."""
-
-    def __init__(self, program: QP) -> None:
-        super().__init__(program.minimization)
-        self.program, self.sense = program, -1.0 if program.maximize else 1.0
-
-    @property
-    def recognised(self) -> Form:
-        return self.program
-
-    def objective(self, x: Array, certificate: Certificate) -> float:
-        return self.program.objective(x)
+    def back(self, iterate: Iterate) -> Iterate:
+        for reduction in reversed(self.reductions):
+            iterate = reduction.back(iterate)
+        return iterate
 
 
-class CvxpyReading(Reading):
-    """A CVXPY problem, read as the form of a match, or as it is."""
+class Compiled:
+    """A problem with its readings: reductions that keep the user's point. `misses` says why a form was not one.
 
-    def __init__(
-        self, conic: Conic, match: Match | None, reducible: bool = False, custom: CustomForm | None = None
-    ) -> None:
-        super().__init__(conic if match is None else match.form)
-        self.conic, self.match, self._reducible = conic, match, reducible
-        self._points = custom or conic.layout  # says what a point looks like
-        # A backend's answer to the user's statement has no multipliers for the terms, but is a witness of its own.
-        self.suits_backends = not isinstance(self.form, Composite)
-        self.sense = 1.0 if conic.problem.objective.NAME == "minimize" else -1.0
-
-    @cached_property
-    def reduction(self) -> Conversion | str | None:
-        return conversion_for(self.conic) if self._reducible else None
-
-    @property
-    def recognised(self) -> Form:
-        return self.converted(self.reduction).form if isinstance(self.reduction, Conversion) else self.form
-
-    def point(self, name: str, x: Any) -> Array:
-        return self._points.accept(name, x)
-
-    def accept_dual(self, dual: Any) -> Any:
-        if dual is None:
-            return None
-        if not isinstance(dual, Mapping):
-            raise InputError(f"dual is a {type(dual).__name__}. For a CVXPY problem pass {{Constraint: array}}.")
-        complete = all(dual.get(constraint) is not None for constraint in self.conic.problem.constraints)
-        return self.match.dual_from(dual) if self.match is not None and complete else None
-
-    def present(self, x: Array) -> Any:
-        return self._points.present(x)
-
-    def present_dual(self, x: Array | None, dual: Any) -> dict[Any, Any]:
-        if isinstance(dual, Witness):
-            return dual.duals
-        if self.match is None or dual is None:
-            return {}
-        return self.match.duals(x, dual)
-
-    def present_ray(self, certificate: Certificate) -> Any:
-        ray = certificate.dual
-        return self.present(ray.direction) if certificate.proves == "unbounded" else self.present_dual(None, ray)
-
-    def objective(self, x: Array, certificate: Certificate) -> float:
-        return self.conic.evaluator.objective_at(x)
-
-    def value(self, objective: float) -> float:
-        return objective if self.match is None else self.match.value(objective)
-
-    @property
-    def statement(self) -> Conic:
-        return self.conic
-
-    def dual_from(self, witness: Witness) -> Any:
-        return witness if self.match is None else self.match.dual_from(witness.duals)
-
-
-class Readings:
-    """The ways to read a problem, most specific first. `misses` says why each named form was not one of them."""
+    Routes are structure alone. The forms along them, which hold the numbers, are made when first asked for, and shared.
+    """
 
     def __init__(self, problem: Any) -> None:
         self.problem = problem
-        self.misses: dict[str, str] = {}
-        self.conic: Conic | None = None
-        self._model: Model | None = None
         self.custom = problem if isinstance(problem, CustomForm) else None
+        self.conic: Conic | None = None  # for a problem that was written in CVXPY
+        self.misses: dict[str, str] = {}
+        self.witnesses: dict[Any, Any] = {}  # what searches have found
+        self._reduced: dict[tuple[Reduction, tuple[Rule, ...]], Reduction] = {}
+        self._model: Model | None = None
+        self._named: Reduction | None = None
         if isinstance(problem, Form) and not isinstance(problem, Conic | CustomForm):
-            self._all = [ProgramReading(problem) if isinstance(problem, QP) else Reading(problem)]
+            self.sense = -1.0 if isinstance(problem, QP) and problem.maximize else 1.0
+            self.plain = Reduction.keeping(problem.minimization if isinstance(problem, QP) else problem)
             return
-        source = problem.to_cvxpy().problem if isinstance(problem, Form) else problem
-        if "cvxpy" not in sys.modules or not isinstance(source, sys.modules["cvxpy"].Problem):
-            raise InputError(
-                f"The problem must be a cvxpy.Problem or a form such as sparsemodel.Lasso(A, b, lam), "
-                f"not a {type(problem).__name__}."
-            )
-        from sparsemodel.symbolic.validity import validate
-
-        validate(source)
-        self.conic = Conic(source)  # always a new one: Parameters may have changed
-        self._all = [CvxpyReading(self.conic, None, not isinstance(problem, Conic), self.custom)]
+        self.conic = _as_conic(problem)
+        self.sense = 1.0 if self.conic.problem.objective.NAME == "minimize" else -1.0
+        self.plain = Reduction(self.conic, duals=lambda _, pair: pair.duals)
         if not isinstance(problem, Conic):
             self._read(self.conic)
-        if named := next(filter(None, map(self._as, NAMED_FORMS)), None):
-            self._all.insert(0, named)
+            self._named = next(filter(None, map(self._as, NAMED_FORMS)), None)
 
     def _read(self, conic: Conic) -> None:
         from sparsemodel.symbolic.reader import read
@@ -234,50 +94,158 @@ class Readings:
             except Unrecognised as miss:
                 self.misses["a sum of known terms"] = str(miss)
 
-    def _as(self, form: Any) -> Reading | None:
-        if self._model is None or self.conic is None:
+    def _as(self, kind: Any) -> Reduction | None:
+        if self._model is None:
             return None
         with np.errstate(all="ignore"):
             try:
-                match = form.match(self._model)
+                reading = kind.match(self._model)
             except Unrecognised as miss:
-                self.misses[form.__name__] = str(miss)
+                self.misses[kind.__name__] = str(miss)
                 return None
-            checks.require_finite("The constant term of the objective", np.asarray(match.value(0.0)))
-        return CvxpyReading(self.conic, match, custom=self.custom)
+            checks.require_finite("The constant term of the objective", np.asarray(reading.value(0.0)))
+        return reading
 
     @cached_property
-    def _composite(self) -> Reading | None:
+    def _composite(self) -> Reduction | None:
         return self._as(Composite)
 
-    def __iter__(self) -> Iterator[Reading]:
+    def _has_only(self, *kinds: type[prox.Function]) -> bool:
+        return self._model is not None and self._model.has_only(*kinds)
+
+    def readings(self) -> Iterator[Reduction]:
         """In the order in which a solver is offered them. The sum of terms is put together only if it is asked for.
 
         An LP or QP with constraints comes before it, since only in that form can a solver prove that it has no optimum.
         """
-        *named, plain = self._all
-        yield from named
-        if early := self._has_only("square") or (self._has_only(*POLYHEDRAL) and self._model and self._model.limits):
-            yield plain
-        if self._composite is not None:
+        if self._named:
+            yield self._named
+        early = self._has_only(prox.Squares) or (self._has_only(*POLYHEDRAL) and self._model and self._model.limits)
+        if early:
+            yield self.plain
+        if self._composite:
             yield self._composite
         if not early:
-            yield plain
-
-    def _has_only(self, *functions: str) -> bool:
-        found = None if self._model is None else self._model.functions
-        return found is not None and found <= set(functions)
+            yield self.plain
 
     @cached_property
-    def first(self) -> Reading:
+    def first(self) -> Reduction:
         """The most specific. What is written as an LP is one, and so is a QP, unless one prox suffices for it."""
-        if len(self._all) > 1 or self._has_only() or self._composite is None:
-            return self._all[0]
-        form = cast(Composite, self._composite.form)
-        is_qp = self._has_only("square") and not (form.splitting.h.is_smooth or form.dense_shape())
+        if self._named or self._has_only() or self._composite is None:
+            return self._named or self.plain
+        form: Any = self._composite.form
+        is_qp = self._has_only(prox.Squares) and not (form.splitting.h.is_smooth or form.dense_shape())
         return self.plain if is_qp else self._composite
 
     @property
-    def plain(self) -> Reading:
-        """The problem as it was given."""
-        return self._all[-1]
+    def for_backends(self) -> Reduction:
+        """The reading that judges an answer to the user's own statement. That has no multipliers for a sum of terms."""
+        return self._named or self.plain
+
+    def routes(self, takes: Callable[[type[Form]], Any], preferred: Reduction | None = None) -> Iterator[Route]:
+        """Each route to a class of form that a solver `takes`, best first."""
+        if self.custom and takes(type(self.custom)):
+            yield Route(self, self.first, (rule_to(self.custom),))
+        if preferred is not None:
+            yield from self._routes_from(preferred, takes)
+        for reading in self.readings():
+            if reading is not preferred:
+                yield from self._routes_from(reading, takes)
+
+    def _routes_from(self, reading: Reduction, takes: Callable[[type[Form]], Any]) -> Iterator[Route]:
+        form = reading.form
+        if takes(type(form)):
+            yield Route(self, reading)
+        for rule in RULES:
+            to_cones = issubclass(rule.target, ConeProgram)
+            is_offered = reading is self.for_backends if to_cones else not isinstance(self.problem, Conic)
+            if is_offered and takes(rule.target):
+                if isinstance(form, rule.source) and rule.applies(form):
+                    yield Route(self, reading, (rule,))
+                elif to_cones and rule.source is Conic:
+                    yield Route(self, reading, (STATEMENT, rule))
+
+    def reduced(self, reading: Reduction, rules: tuple[Rule, ...]) -> Reduction:
+        """The last of these rules, applied to what the others have made of the reading."""
+        if (reading, rules) not in self._reduced:
+            if rules == (STATEMENT,) and self.conic is not None:  # a backend gets the user's own words
+                made = stated(Statement(self.conic.problem, None, reading.dual_from), self.conic)
+            else:
+                made = rules[-1].reduce(self.reduced(reading, rules[:-1]).form if rules[:-1] else reading.form)
+            self._reduced[reading, rules] = made
+        return self._reduced[reading, rules]
+
+    @property
+    def statement(self) -> Conic:
+        """The user's own words, untouched by recognition. It has the same flat point as each reading."""
+        form = self.conic or self.reduced(self.plain, (STATEMENT,)).form
+        assert isinstance(form, Conic)
+        return form
+
+    @cached_property
+    def recognised(self) -> Form:
+        return self.shown(self.first)
+
+    def shown(self, reading: Reduction) -> Form:
+        """The form that users are shown for a reading."""
+        if self.conic is None:
+            return self.problem
+        as_program = self._routes_from(reading, lambda kind: issubclass(kind, QP) and reading is self.plain)
+        return next(as_program, Route(self, reading)).given
+
+    def point(self, name: str, x: Any) -> Array:
+        """The flat point for a user's. Its entries may still be NaN."""
+        return (self.plain.form if self.conic is None else self.custom or self.conic.layout).accept(name, x)
+
+    def accept(self, name: str, x: Any) -> Array:
+        point = self.point(name, x)
+        checks.require_finite(name, point)
+        return point
+
+    def accept_dual(self, reading: Reduction, dual: Any) -> Any:
+        if self.conic is None or dual is None:
+            return dual
+        if not isinstance(dual, Mapping):
+            raise InputError(f"dual is a {type(dual).__name__}. For a CVXPY problem pass {{Constraint: array}}.")
+        complete = all(dual.get(constraint) is not None for constraint in self.conic.problem.constraints)
+        return reading.dual_from(dual) if complete else None
+
+    def present(self, x: Array) -> Any:
+        owner = self.plain.form if self.conic is None else self.custom or self.conic.layout
+        return owner.present(x) if isinstance(owner, Presents) else x
+
+    def present_dual(self, reading: Reduction, x: Array | None, dual: Any) -> Any:
+        if self.conic is None:
+            return dual
+        return {} if dual is None else reading.duals(x, dual) or {}
+
+    def present_ray(self, reading: Reduction, ray: Any) -> Any:
+        if isinstance(ray, ConePair):
+            return ray.duals if ray.ray is None else self.present(ray.direction)
+        return self.present_dual(reading, None, ray)
+
+    def objective(self, x: Array | None, certificate: Certificate) -> float:
+        """The objective as the user wrote it."""
+        if x is None:
+            return self.sense * certificate.objective
+        if self.conic is not None:
+            return self.conic.evaluator.objective_at(x)
+        return self.problem.objective(x) if isinstance(self.problem, QP) else certificate.objective
+
+
+def rule_to(custom: CustomForm) -> Rule:
+    """From any reading of a user's form back to that form, for the solvers that are registered for its class."""
+    return Rule(Form, type(custom), lambda _: Reduction(custom, start=custom.present))
+
+
+def _as_conic(problem: Any) -> Conic:
+    source = problem.to_cvxpy().problem if isinstance(problem, Form) else problem
+    if "cvxpy" not in sys.modules or not isinstance(source, sys.modules["cvxpy"].Problem):
+        raise InputError(
+            f"The problem must be a cvxpy.Problem or a form such as sparsemodel.Lasso(A, b, lam), "
+            f"not a {type(problem).__name__}."
+        )
+    from sparsemodel.symbolic.validity import validate
+
+    validate(source)
+    return Conic(source)  # always a new one: Parameters may have changed

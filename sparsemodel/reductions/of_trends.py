@@ -14,7 +14,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsemodel.arrays import Array
-from sparsemodel.forms.base import Iterate
+from sparsemodel.forms.base import Reduction
 from sparsemodel.forms.generalized.form import GeneralizedLasso
 from sparsemodel.forms.l1.lasso import Lasso
 from sparsemodel.forms.l1.least_squares import LeastSquares
@@ -22,12 +22,12 @@ from sparsemodel.forms.trend.hodrick_prescott import HodrickPrescott
 from sparsemodel.forms.trend.series import Series
 from sparsemodel.forms.trend.trend_filter import TrendFilter
 from sparsemodel.operators import Operator
-from sparsemodel.reductions.rule import Conversion, Converted
+from sparsemodel.reductions.rule import Rule
 
 LONGEST_DENSE = 3000  # samples up to which the LASSO has a matrix, which coordinate descent and the homotopy need
 
 
-class RunningSums(Operator):
+class RunningSums(Operator, trusted=True):
     """√w∘(I - Π)B."""
 
     _checked = True  # both products are the one symmetric solve
@@ -43,42 +43,29 @@ class RunningSums(Operator):
         return self.series.rigid.solve(self.series.roots * y)[1]
 
 
-def to_lasso(p: TrendFilter) -> Converted:
+def to_lasso(p: TrendFilter) -> Reduction:
     series = p.series
     A = RunningSums(series)
     b = series.detrended * series.inverse_roots
     lasso = Lasso(A.toarray() if b.size <= LONGEST_DENSE else A, b, p.lam)
-
-    def back(iterate: Iterate) -> Iterate:
-        x = None if iterate.x is None else p.spread(series.polynomial + series.rigid.solve(0.0, iterate.x)[0])
-        # Only a point that is about to be judged for good is worth twice the precision.
-        if x is not None and (iterate.check or iterate.stopped):
-            x = p.accept("x", p.with_jumps(iterate.x))
-        return Iterate(x, None, None, iterate.check, iterate.stopped, iterate.steps)
-
-    return Converted(lasso, p.jumps_of, back)
+    return Reduction(lasso, point=lambda z: p.accept("x", p.with_jumps(z)), start=p.jumps_of)
 
 
-def to_generalized_lasso(p: TrendFilter) -> Converted:
+def to_generalized_lasso(p: TrendFilter) -> Reduction:
     series = p.series
     form = GeneralizedLasso(sp.diags_array(series.roots), series.roots * series.y, series.matrix(), p.lam)
-
-    def back(iterate: Iterate) -> Iterate:
-        x = None if iterate.x is None else p.spread(iterate.x)
-        return Iterate(x, iterate.dual, None, iterate.check, iterate.stopped, iterate.steps)
-
-    return Converted(form, p.gather, back)
+    return Reduction(form, duals=lambda _, v: v, point=p.spread, start=p.gather)
 
 
-def to_least_squares(p: HodrickPrescott) -> Converted:
+def to_least_squares(p: HodrickPrescott) -> Reduction:
     series = p.series
     A = sp.vstack([sp.diags_array(series.roots), math.sqrt(p.lam) * series.matrix()])
     form = LeastSquares(A, np.append(series.roots * series.y, np.zeros(series.rows)), min_norm=False)
-    return Converted(form, np.array, lambda it: Iterate(it.x, None, None, it.check, it.stopped, it.steps))
+    return Reduction(form, value=lambda value: 2 * value)
 
 
-CONVERSIONS = [
-    Conversion(TrendFilter, GeneralizedLasso, to_generalized_lasso),
-    Conversion(TrendFilter, Lasso, to_lasso),
-    Conversion(HodrickPrescott, LeastSquares, to_least_squares),
+RULES = [
+    Rule(TrendFilter, GeneralizedLasso, to_generalized_lasso),
+    Rule(TrendFilter, Lasso, to_lasso),
+    Rule(HodrickPrescott, LeastSquares, to_least_squares),
 ]

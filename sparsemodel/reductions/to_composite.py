@@ -1,23 +1,23 @@
 """Penalised least squares as a sum of terms. The point stays as it is."""
 
-from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from sparsemodel import prox
-from sparsemodel.forms.base import Iterate
+from sparsemodel.checks import usable_hint
+from sparsemodel.forms.base import Reduction
 from sparsemodel.forms.composite.form import Composite
 from sparsemodel.forms.composite.term import Term
 from sparsemodel.forms.generalized.form import GeneralizedLasso
 from sparsemodel.forms.l1.lasso import Lasso
 from sparsemodel.forms.l1.least_squares import LeastSquares
 from sparsemodel.forms.l1.linear_data import SMALL_MATRIX
-from sparsemodel.forms.l1.weighted import usable_hint
-from sparsemodel.reductions.rule import Conversion, Converted
+from sparsemodel.reductions.rule import Rule
 
 
-def _of_lasso(p: Lasso) -> Converted:
+def _of_lasso(p: Lasso) -> Reduction:
     n = p.A.shape[1]
     terms = [Term(prox.Squares(0.5), p.A, p.b)]
     if p.penalties.any():
@@ -26,10 +26,10 @@ def _of_lasso(p: Lasso) -> Converted:
         terms.append(Term(prox.Squares(p.l2 / 2), n))
     if p.nonneg is not False:
         terms.append(Term(prox.Box(0), sp.eye_array(n, format="csr")[np.flatnonzero(np.broadcast_to(p.nonneg, n))]))
-    return Converted(Composite(terms), lambda x: x, lambda iterate: replace(iterate, dual=None, ray=None))
+    return Reduction(Composite(terms))
 
 
-def _of_least_squares(p: LeastSquares) -> Converted:
+def _of_least_squares(p: LeastSquares) -> Reduction:
     return _of_lasso(Lasso(p.A, p.b, 0.0, l2=p.l2))
 
 
@@ -39,19 +39,18 @@ def _has_ties(p: LeastSquares) -> str | None:
     return None if unique else "it would not pick the shortest of several minimisers"
 
 
-def _of_generalized(p: GeneralizedLasso) -> Converted:
+def _of_generalized(p: GeneralizedLasso) -> Reduction:
     form = Composite([Term(prox.Squares(0.5), p.A, p.b), Term(prox.L1(p.lam), p.W)])
 
-    def back(iterate: Iterate) -> Iterate:
-        y = usable_hint(iterate.dual, np.empty(form.stack.b.size, form.linear.dtype))
-        known = y is not None and form.terms[1] in form.splitting.h.terms
-        return replace(iterate, dual=y[p.b.size :] if y is not None and known else None, ray=None)
+    def multipliers(_: Any, dual: Any) -> Any:
+        y = usable_hint(dual, np.empty(form.stack.b.size, form.linear.dtype))
+        return y[p.b.size :] if y is not None and form.terms[1] in form.splitting.h.terms else None
 
-    return Converted(form, lambda x: x, back)
+    return Reduction(form, duals=multipliers, ray=lambda x, ray: None)
 
 
-CONVERSIONS = [
-    Conversion(Lasso, Composite, _of_lasso),
-    Conversion(LeastSquares, Composite, _of_least_squares, _has_ties),
-    Conversion(GeneralizedLasso, Composite, _of_generalized),
+RULES = [
+    Rule(Lasso, Composite, _of_lasso),
+    Rule(LeastSquares, Composite, _of_least_squares, _has_ties),
+    Rule(GeneralizedLasso, Composite, _of_generalized),
 ]

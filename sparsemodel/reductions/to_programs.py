@@ -11,14 +11,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsemodel.arrays import Array
-from sparsemodel.forms.base import Iterate
+from sparsemodel.forms.base import Reduction
 from sparsemodel.forms.l1.basis_pursuit import BasisPursuit
 from sparsemodel.forms.l1.dantzig import Dantzig
 from sparsemodel.forms.l1.lasso import Lasso
 from sparsemodel.forms.program.lp import LP
 from sparsemodel.forms.program.qp import QP
 from sparsemodel.operators import Operator
-from sparsemodel.reductions.rule import Conversion, Converted
+from sparsemodel.reductions.rule import Rule
 
 
 class _Parts:
@@ -37,37 +37,37 @@ class _Parts:
         M = sp.csc_array(M)
         return sp.hstack([M, -M[:, self.signed]], format="csc")
 
-    def converted(self, form: QP, extras: Callable[[Array], Array], multipliers: Callable[[Array], Any]) -> Converted:
+    def reduction(self, form: QP, extras: Callable[[Array], Array], multipliers: Callable[[Array], Any]) -> Reduction:
         """`extras` gives the other variables for an x, and `multipliers` the source's dual, or ray, for the form's."""
 
-        def forward(x: Array) -> Array:
+        def start(x: Array) -> Array:
             v = np.maximum(-x[self.signed], 0)
             parts = np.concatenate([x, v, extras(x)])
             parts[self.signed] += v
             return parts
 
-        def back(iterate: Iterate) -> Iterate:
-            x = None
-            if iterate.x is not None:
-                x = iterate.x[: self.n].copy()
-                x[self.signed] -= iterate.x[self.n : self.size]
-            hints = (form.vector_from(hint, form.b.size) for hint in (iterate.dual, iterate.ray))
-            dual, ray = (None if hint is None else multipliers(hint) for hint in hints)
-            return Iterate(x, dual, ray, iterate.check, iterate.stopped, iterate.steps)
+        def point(parts: Array) -> Array:
+            x = parts[: self.n].copy()
+            x[self.signed] -= parts[self.n : self.size]
+            return x
 
-        return Converted(form, forward, back)
+        def duals(_: Any, dual: Any) -> Any:
+            y = form.vector_from(dual, form.b.size)
+            return None if y is None else multipliers(y)
+
+        return Reduction(form, duals=duals, point=point, start=start)
 
 
-def basis_pursuit_to_lp(p: BasisPursuit) -> Converted:
+def basis_pursuit_to_lp(p: BasisPursuit) -> Reduction:
     parts = _Parts(p.weights, p.nonneg)
     form = LP(parts.cost, A_eq=parts.columns(p.A.tomatrix()), b_eq=p.b, bounds=parts.bounds)
-    return parts.converted(form, lambda x: x[:0], np.negative)
+    return parts.reduction(form, lambda x: x[:0], np.negative)
 
 
-def dantzig_to_lp(p: Dantzig) -> Converted:
+def dantzig_to_lp(p: Dantzig) -> Reduction:
     """With s = Aᵀ(b - Ax) between -lam and lam. A sparse A is not multiplied out: r = b - Ax stands between."""
     A, (m, n) = p.A.tomatrix(), p.A.shape
-    parts = _Parts(p.weights, False, n + m * sp.issparse(A))
+    parts = _Parts(p.weights, False, n + m if sp.issparse(A) else n)
     parts.bounds[-n:] = -p.lam, p.lam
     if sp.issparse(A):
         rows = sp.block_array([[parts.columns(A), sp.eye_array(m), None], [None, -A.T, sp.eye_array(n)]])
@@ -79,10 +79,10 @@ def dantzig_to_lp(p: Dantzig) -> Converted:
         r = p.b - A @ x
         return np.append(r, A.T @ r)[-parts.extra :]
 
-    return parts.converted(LP(parts.cost, A_eq=rows, b_eq=sides, bounds=parts.bounds), extras, lambda y: -y[-n:])
+    return parts.reduction(LP(parts.cost, A_eq=rows, b_eq=sides, bounds=parts.bounds), extras, lambda y: -y[-n:])
 
 
-def lasso_to_qp(p: Lasso) -> Converted:
+def lasso_to_qp(p: Lasso) -> Reduction:
     """With the residual r = b - Ax as a variable, unless A is so tall that AᵀA is the smaller."""
     A, (m, n) = p.A.tomatrix(), p.A.shape
     tall = m >= 4 * n and not sp.issparse(A)
@@ -92,9 +92,9 @@ def lasso_to_qp(p: Lasso) -> Converted:
     if tall:
         q = parts.cost - np.append(p.correlations, -p.correlations[parts.signed])
         form = QP(P + parts.columns(parts.columns(A.T @ A).T), q, bounds=parts.bounds)
-        return parts.converted(form, lambda x: x[:0], lambda y: None)
+        return parts.reduction(form, lambda x: x[:0], lambda y: None)
     form = QP(P, parts.cost, A_eq=sp.hstack([parts.columns(A), sp.eye_array(m)]), b_eq=p.b, bounds=parts.bounds)
-    return parts.converted(form, lambda x: p.b - A @ x, np.negative)
+    return parts.reduction(form, lambda x: p.b - A @ x, np.negative)
 
 
 def _refusal(p: Any, rows: int) -> str | None:
@@ -103,8 +103,8 @@ def _refusal(p: Any, rows: int) -> str | None:
     return None if p.A.storage == "sparse" else Operator.too_large(rows, 4 * p.A.shape[1])
 
 
-CONVERSIONS = [
-    Conversion(BasisPursuit, LP, basis_pursuit_to_lp, lambda p: _refusal(p, p.A.shape[0])),
-    Conversion(Dantzig, LP, dantzig_to_lp, lambda p: _refusal(p, max(p.A.shape))),
-    Conversion(Lasso, QP, lasso_to_qp, lambda p: _refusal(p, p.A.shape[0])),
+RULES = [
+    Rule(BasisPursuit, LP, basis_pursuit_to_lp, lambda p: _refusal(p, p.A.shape[0])),
+    Rule(Dantzig, LP, dantzig_to_lp, lambda p: _refusal(p, max(p.A.shape))),
+    Rule(Lasso, QP, lasso_to_qp, lambda p: _refusal(p, p.A.shape[0])),
 ]

@@ -14,7 +14,7 @@ from sparsemodel.arrays import Array
 from sparsemodel.display import Report, Table, number
 from sparsemodel.errors import InputError, warn
 from sparsemodel.forms.trend.trend_filter import TrendFilter
-from sparsemodel.reductions.compiled import Readings
+from sparsemodel.reductions.compiled import Compiled
 from sparsemodel.solving.progress import ProgressBar
 from sparsemodel.solving.result import Result, Stopped, require_point
 from sparsemodel.solving.solve import solve
@@ -52,7 +52,7 @@ def choose_lam(
     of `lams` that best predicts every `folds`-th sample from the others. `rule="1se"` takes the largest lam whose error
     is within one standard error of the least.
     """
-    form = Readings(problem).first.form
+    form = Compiled(problem).first.form
     if not isinstance(form, TrendFilter):
         raise InputError(f"choose_lam takes a TrendFilter, not a {type(form).__name__}. Look at path(problem) instead.")
     if rule not in RULES:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -9,17 +11,25 @@ from typing import Any
 
 import numpy as np
 
-from sparsemodel import checks, clock
+from sparsemodel import checks
 from sparsemodel.arrays import Array
 from sparsemodel.display import Report, Table, duration, number
 from sparsemodel.errors import InputError
-from sparsemodel.forms.base import Iterate
-from sparsemodel.reductions.compiled import Reading, Readings
-from sparsemodel.solving.judged import Account, judge_iterate
+from sparsemodel.forms.base import Form, Iterate
+from sparsemodel.forms.capabilities import Penalised
+from sparsemodel.forms.l1.lasso import Lasso
+from sparsemodel.forms.trend.solution import PiecewiseTrend
+from sparsemodel.reductions.compiled import Compiled, Route
+from sparsemodel.solving import choice
+from sparsemodel.solving.budget import Settings
+from sparsemodel.solving.driver import Observer, Run, drive
 from sparsemodel.solving.progress import ProgressBar
-from sparsemodel.solving.registry import REGISTRY
-from sparsemodel.solving.result import Checkpoint, Result, Stopped
+from sparsemodel.solving.registry import REGISTRY, Method
+from sparsemodel.solving.result import Result, Stopped
 from sparsemodel.solving.solve import solve
+
+MOST_KINKS = {"dense": 2000, "sparse": 500, "matrix-free": 0}
+"""Up to these, following a path costs less than a hundred solves, which take about a thousand passes over A."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -30,7 +40,7 @@ class Path(Report):
 
     def _table(self) -> Table:
         shown = sorted({round(k * (len(self.results) - 1) / 11) for k in range(12)})
-        counted = "kinks" if hasattr(self.results[0], "kinks") else "non-zeros"
+        counted = "kinks" if isinstance(self.results[0].details, PiecewiseTrend) else "non-zeros"
         rows = [
             (
                 number(self.lams[i], ".6g"),
@@ -96,28 +106,58 @@ def path(
     return Path(lams[sorted(found)], np.array([result.flat for result in results]), results)
 
 
+def _follower(form: Any, solver: str) -> Method | None:
+    """A solver that names `lams`, and so yields a point for each in a single run."""
+    names = [solver] if isinstance(solver, str) else []
+    if solver == "auto":
+        is_short = isinstance(form, Lasso) and _most_kinks(form) <= MOST_KINKS[form.A.storage]
+        names = list(choice.estimates(form)) if is_short else []
+    methods = (REGISTRY.solvers[name].method_for(type(form)) for name in names if name in REGISTRY.solvers)
+    return next(
+        (method for method in methods if method and "lams" in method.parameters and not method.refusal(form)), None
+    )
+
+
+def _most_kinks(p: Lasso) -> int:
+    return p.A.shape[1] if "l2" in p.features else min(p.A.shape)
+
+
+class _OnePoint(Observer):
+    """Hands the driver the next point of a run that serves all the values of lam."""
+
+    def __init__(self, points: Iterator[Any]) -> None:
+        self._points = points
+
+    def points(self, run: Run) -> Iterator[Iterate]:
+        for point in itertools.islice(self._points, 1):
+            given = point if isinstance(point, Iterate) else Iterate(point)
+            yield Iterate(given.x, given.dual, check=True, steps=given.steps)
+
+
 def _followed(form: Any, lams: Array, solver: str, options: dict[str, Any]) -> Iterator[Result | None]:
-    """The points of a solver that names `lams`, and so yields one for each in a single run. None if one is unproven."""
-    name = None if form is None or options.keys() - {"tol"} else form.path_solver() if solver == "auto" else solver
-    if not isinstance(name, str) or name not in REGISTRY.solvers:
+    """The results of one run along the path. None for a value that is better solved on its own."""
+    method = None if form is None or options.keys() - {"tol"} else _follower(form, solver)
+    if method is None:
         return
-    method, tol = REGISTRY.solvers[name].method_for(type(form)), checks.tolerance(options.get("tol", 1e-6))
-    if method is None or "lams" not in method.parameters or method.refusal(form):
-        return
-    began, lam_max = clock.now(), getattr(form, "lam_max", np.inf)
-    for lam, point in zip(lams, method.call(form, {"lams": lams.copy(), "tol": tol, "seed": 0}, {}), strict=False):
-        form = form.with_lam(lam)  # each from the last, which has worked out what they share
-        iterate = point if isinstance(point, Iterate) else Iterate(point)
-        if lam >= lam_max:  # no dust where the first entry is about to enter
-            yield None
-            continue
-        with np.errstate(all="ignore"):
-            judged = judge_iterate(form, Iterate(form.accept("its point", iterate.x), iterate.dual), tol, False)
-        c, seconds = judged.certificate, clock.now() - began
-        history = [Checkpoint(iterate.steps, seconds, c.objective, c.gap, c.infeasibility)]
-        account = Account(name, Stopped.CONVERGED, iterate.steps, seconds, history)
-        yield judged.result(form, Reading(form), account) if c.passed else None
-        began = clock.now()
+    settings, lam_max = Settings(checks.tolerance(options.get("tol", 1e-6))), getattr(form, "lam_max", np.inf)
+    supply = _OnePoint(iter(method.call(form, {"lams": lams.copy(), "tol": settings.tol, "seed": 0}, {})))
+    for lam in lams:
+        form = _at(form, lam)  # each from the last, which has worked out what they share
+        compiled = Compiled(form)
+        run = drive([choice.Plan(method, Route(compiled, compiled.first))], settings, supply)
+        if run.stopped == Stopped.INTERRUPTED:
+            raise KeyboardInterrupt
+        # Where the first entry is about to enter, it may be rounding error and not zero.
+        yield run.result(run.best) if run.best.certificate.passed and lam < lam_max else None
+
+
+def _at(form: Form, lam: float) -> Form:
+    """A form may have a quicker way than `with_data`."""
+    return form.with_lam(lam) if isinstance(form, Penalised) else form.with_data(lam=lam)
+
+
+def _is_cvxpy(problem: Any) -> bool:
+    return "cvxpy" in sys.modules and isinstance(problem, sys.modules["cvxpy"].Problem)
 
 
 class _Family:
@@ -125,7 +165,7 @@ class _Family:
 
     def __init__(self, problem: Any) -> None:
         self.problem = problem
-        scalars = [p for p in problem.parameters() if p.size == 1] if hasattr(problem, "parameters") else []
+        scalars = [p for p in problem.parameters() if p.size == 1] if _is_cvxpy(problem) else []
         if len(scalars) > 1:
             scalars = [p for p in scalars if p.name() == "lam"]
             if len(scalars) != 1:
@@ -135,7 +175,7 @@ class _Family:
 
     @staticmethod
     def _with_lam(problem: Any) -> Any:
-        form: Any = Readings(problem).first.form
+        form: Any = Compiled(problem).first.form
         if not hasattr(form, "lam"):
             raise InputError(
                 f"{type(form).__name__} has no lam to vary. Pass a penalised form such as Lasso, or a CVXPY problem "
@@ -145,7 +185,7 @@ class _Family:
 
     def at(self, lam: float) -> Any:
         if self.parameter is None:
-            return self.form.with_lam(lam)
+            return _at(self.form, lam)
         self.parameter.value = np.full(self.parameter.shape, lam)
         return self.problem
 

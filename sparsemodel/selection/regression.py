@@ -12,14 +12,14 @@ import scipy.sparse as sp
 from sparsemodel.arrays import EPS, Array, read_only
 from sparsemodel.forms.l1.lasso import Lasso
 from sparsemodel.operators import Operator, operator
-from sparsemodel.reductions.compiled import Readings
+from sparsemodel.reductions.compiled import Compiled
 from sparsemodel.selection.path import path
 from sparsemodel.solving import choice
 from sparsemodel.solving.registry import REGISTRY
 from sparsemodel.solving.result import Stopped, require_point
 
 
-class Centred(Operator):
+class Centred(Operator, trusted=True):
     """A - u·meansᵀ, which would be dense if it were formed."""
 
     def __init__(self, A: Any, u: Array, means: Array) -> None:
@@ -104,7 +104,7 @@ def _centred(values: Array, means: Any, w: Array) -> Array:
 
 
 def _takes(solver: str, form: Lasso) -> bool:
-    return isinstance(choice.plan(REGISTRY.find(solver), Readings(form)), choice.Plan)
+    return isinstance(choice.plan(REGISTRY.find(solver), Compiled(form)), choice.Plan)
 
 
 def held_out_errors(

@@ -1,112 +1,117 @@
-"""Which solvers can take a problem, in which reading, and in which order `auto` tries them."""
+"""Which solvers can take a problem, by which route, and in which order `auto` tries them."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from itertools import chain
+from collections.abc import Iterator
+from typing import NamedTuple
 
+from sparsemodel.display import duration
 from sparsemodel.errors import InputError
-from sparsemodel.forms.base import Form
-from sparsemodel.forms.program.lp import LP
-from sparsemodel.reductions.compiled import Reading, Readings
-from sparsemodel.reductions.rule import Conversion, Converted
-from sparsemodel.reductions.rules import CONVERSIONS
+from sparsemodel.forms.base import Form, Reduction
+from sparsemodel.reductions.compiled import Compiled, Route
 from sparsemodel.solving.registry import REGISTRY, Method, Solver
 
-# Interior points first: they are the most accurate. HiGHS's quadratic solver is the least reliable.
 AUTO_BACKENDS = ("clarabel", "ecos", "highs", "scs")
+"""The last resorts."""
 
 
-@dataclass(frozen=True, eq=False)
-class Plan:
-    """A method, the reading of the problem that is certified, and its conversion if the method needs one."""
-
+class Plan(NamedTuple):
     method: Method
-    reading: Reading
-    converted: Converted | None = None
-
-    @property
-    def given(self) -> Form:
-        """What the method receives."""
-        return self.reading.form if self.converted is None else self.converted.form
+    route: Route
 
 
-def _routes(solver: Solver, readings: Iterable[Reading]) -> Iterator[tuple[Method, Reading, Conversion | None]]:
-    for reading in readings:
-        if solver.family == "backend" and not reading.suits_backends:
-            continue
-        if method := solver.method_for(type(reading.form)):
-            yield method, reading, None
-            if method.is_backend:  # it has declined the problem, whatever that is called
-                return
-        for conversion in CONVERSIONS:
-            if isinstance(reading.form, conversion.source) and (method := solver.method_for(conversion.target)):
-                yield method, reading, conversion
-        # Asked in this order, so that CVXPY compiles a problem only for a solver that could use the outcome.
-        if solver.method_for(LP) and isinstance(reduction := reading.reduction, Conversion):  # noqa: SIM102
-            if method := solver.method_for(reduction.target):
-                yield method, reading, reduction
+class OtherForm(str):
+    """The refusal of a solver that has no route from this problem at all."""
 
 
-def plan(solver: Solver, readings: Readings, preferred: Iterable[Reading] = ()) -> Plan | str:
-    """The first reading that the solver serves, or why it serves none."""
-    reasons, routes = [], _routes(solver, chain(preferred, readings))
-    if readings.custom and solver.family != "backend" and (own := solver.method_for(type(readings.custom))):
-        routes = chain([(own, readings.first, readings.custom.conversion)], routes)
-    for method, reading, conversion in routes:
-        reason = conversion.refuses(reading.form) if conversion else None
-        if reason is None:
-            found = Plan(method, reading, reading.converted(conversion) if conversion else None)
-            reason = method.refusal(found.given)
-            if reason is None:
-                return found
+def plan(solver: Solver, compiled: Compiled, preferred: Reduction | None = None) -> Plan | str:
+    """The first route that the solver takes, or why it takes none."""
+    reasons = []
+    for route in compiled.routes(solver.method_for, preferred):
+        method = solver.method_for(route.rules[-1].target if route.rules else type(route.reading.form))
+        assert method is not None
+        if (reason := refusal(method, route)) is None:
+            return Plan(method, route)
         reasons.append(reason)
     served = ", ".join(form.__name__ for form in solver.forms)
-    return reasons[0] if reasons else f"it solves {served}, not {type(readings.first.recognised).__name__}"
+    return reasons[0] if reasons else OtherForm(f"it solves {served}, not {type(compiled.recognised).__name__}")
 
 
-def serves_kind(solver: Solver, readings: Readings) -> bool:
+def refusal(method: Method, route: Route) -> str | None:
+    """The form is made only if nothing less can tell."""
+    if route.rules:
+        rule, source = route.rules[0], route.reading.form
+        if reason := rule.refuses(source):
+            return reason
+        if method.refuses is None and (features := rule.features(source)) is not None:
+            return method.lacks(features)
+    return method.refusal(route.given)
+
+
+def serves_kind(solver: Solver, compiled: Compiled) -> bool:
     """Whether the solver is meant for problems of this kind, even if it declines this one."""
-    kinds = (type(readings.first.recognised), type(readings.problem))
-    return any(map(solver.method_for, kinds)) or isinstance(plan(solver, readings), Plan)
+    if solver.family == "backend":
+        return compiled.first.form.convex
+    kinds = (type(compiled.recognised), type(compiled.problem))
+    return any(map(solver.method_for, kinds)) or isinstance(plan(solver, compiled), Plan)
 
 
-def plans(readings: Readings) -> dict[str, Plan | str]:
+def plans(compiled: Compiled) -> dict[str, Plan | str]:
     """For every solver, the backends last."""
     ordered = sorted(REGISTRY.solvers.values(), key=lambda solver: solver.family == "backend")
-    return {solver.name: plan(solver, readings) for solver in ordered}
+    return {solver.name: plan(solver, compiled) for solver in ordered}
 
 
-def named(name: object, readings: Readings) -> Plan:
+def named(name: object, compiled: Compiled) -> Plan:
     solver = REGISTRY.find(name)
-    found = plan(solver, readings)
+    found = plan(solver, compiled)
     if isinstance(found, str):
-        raise InputError(f"The solver {solver.name!r} cannot take this problem: {found}. {alternatives(readings)}")
+        raise InputError(f"The solver {solver.name!r} cannot take this problem: {found}. {alternatives(compiled)}")
     return found
 
 
-def automatic(readings: Readings) -> Iterator[tuple[Plan, str]]:
-    """What `auto` tries, in order, each with the reason."""
-    ranking = readings.first.recognised.ranking()
-    why = "the solvers before it ended unproven" if ranking else "no specialised solver takes this problem"
+def estimates(form: Form, custom: Form | None = None) -> dict[str, float]:
+    """The seconds that each solver expects to take, least first. One for a user's own form is asked about that."""
+    found = {}
+    for name, solver in REGISTRY.solvers.items():
+        if solver.costs:
+            seconds = solver.cost(custom if custom is not None and solver.method_for(type(custom)) else form)
+            if seconds is not None:
+                found[name] = seconds
+    return dict(sorted(found.items(), key=lambda item: item[1]))
+
+
+def ranking(self: Form, *, custom: Form | None = None) -> list[tuple[str, str]]:
+    """The solvers that `auto` tries before the backends, best first, each with the reason."""
+    order = list(estimates(self, custom).items())
+    while order and order[-1][0] in AUTO_BACKENDS:
+        order.pop()
+    return [(name, f"it expects to be the fastest, at {duration(seconds)}") for name, seconds in order]
+
+
+def automatic(compiled: Compiled) -> Iterator[tuple[Plan, str]]:
+    """What `auto` tries, in order, each with the reason. A form's own `ranking` takes the place of the estimates."""
+    form = compiled.recognised
+    own = getattr(type(form), "ranking", ranking)
+    order = ranking(form, custom=compiled.custom) if own is ranking else own(form)
+    why = "the solvers before it ended unproven" if order else "no specialised solver takes this problem"
     refusals, any_found = [], False
-    for name, reason in [*ranking, *((backend, why) for backend in AUTO_BACKENDS if backend not in dict(ranking))]:
+    for name, reason in [*order, *((backend, why) for backend in AUTO_BACKENDS if backend not in dict(order))]:
         if name in REGISTRY.solvers:
-            found = plan(REGISTRY.solvers[name], readings, [readings.first])
+            found = plan(REGISTRY.solvers[name], compiled, compiled.first)
             if isinstance(found, Plan):
                 any_found = True
                 yield found, reason
             else:
                 refusals.append(f"{name}: {found}")
     if not any_found:
-        raise InputError(f"'auto' finds no solver for this problem ({refusals[0]}). {alternatives(readings)}")
+        raise InputError(f"'auto' finds no solver for this problem ({refusals[0]}). {alternatives(compiled)}")
 
 
-def alternatives(readings: Readings) -> str:
-    fitting = [name for name, found in plans(readings).items() if isinstance(found, Plan)]
+def alternatives(compiled: Compiled) -> str:
+    fitting = [name for name, found in plans(compiled).items() if isinstance(found, Plan)]
     if fitting:
         return f"These can: {', '.join(fitting)}."
-    if readings.first.form.convex:
-        return "Restate it, or use CVXPY with another solver."
+    if compiled.first.form.convex:
+        return "Restate it, or name another solver that CVXPY has installed."
     return "No installed solver takes it. Restate it, or add a solver of your own with sparsemodel.register."

@@ -1,10 +1,10 @@
-"""The one loop: it takes points from a solver, has them certified, and decides when to stop."""
+"""The one loop: it takes points from each solver in turn, has them certified, and decides when to stop."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Generator, Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Generator, Iterable, Iterator
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
@@ -14,10 +14,13 @@ from sparsemodel.arrays import Array
 from sparsemodel.display import shorten
 from sparsemodel.errors import InputError, SparseModelError
 from sparsemodel.forms.base import Iterate
+from sparsemodel.forms.capabilities import Cleans, KnowsObvious, SuspectsRays
+from sparsemodel.forms.cone.conic import Conic
+from sparsemodel.solving.budget import Budget, Settings
 from sparsemodel.solving.choice import Plan
-from sparsemodel.solving.judged import Account, Judged, judge_iterate, nothing
+from sparsemodel.solving.judged import Account, Judge, Judged, nothing
 from sparsemodel.solving.progress import ProgressBar
-from sparsemodel.solving.result import Checkpoint, Status, Step, Stopped
+from sparsemodel.solving.result import LIMITS, Checkpoint, Result, Status, Step, Stopped
 from sparsemodel.solving.watch import Watch
 
 DEFAULT_MAX_ITER = 1_000_000
@@ -32,167 +35,181 @@ class Diverged(SparseModelError):
     """A solver's point holds NaN or infinity."""
 
 
-@dataclass(frozen=True)
-class Settings:
-    tol: float
-    max_iter: int | None = None
-    time_limit: float | None = None
-    x0: Array | None = None
-    progress: bool | None = False
-    callback: Callable[[Step], Any] | None = None
-    options: dict[str, Any] = field(default_factory=dict)
-    clean: bool = False
-    patience: int | None = None  # iterates after which the run counts as stalled
+class Observer:
+    """What a study, a path or a cross-check adds to the loop."""
+
+    def points(self, run: Run) -> Iterator[Any] | None:
+        """Points that are on their way already. The solver is then not started, and the start is not judged."""
+        return None
+
+    def step(self, run: Run, points: Iterator[Any]) -> Iterate | Stopped:
+        return run.step(points)
+
+    def judged(self, run: Run, judged: Judged) -> None:
+        """Called before it goes into the history."""
+
+    def ends_pause(self, run: Run) -> bool:
+        """Whether to stop at a point that stands still."""
+        return False
 
 
-def _looks_clean(x: Array, tol: float) -> bool:
-    """Whether x has zeros and no dust. Among very many entries a few are tiny by right."""
-    sizes = np.abs(x[x != 0])
-    if x.size > 2000:
-        return sizes.size < 0.9 * x.size
-    return sizes.size < x.size and sizes.min(initial=np.inf) > 100 * tol * sizes.max(initial=0.0)
+def drive(plans: Iterable[Plan], settings: Settings, observer: Observer | None = None) -> Run:
+    """Try each plan in turn, within one budget, until one is proven. Gives the best run, whose `tried` has them all."""
+    budget, tried = Budget(settings), list[Run]()
+    for plan in plans:
+        run = Run(plan, settings, budget, observer or Observer(), tried)
+        tried.append(run)
+        run.go()
+        # Without a limit of the user's, that on iterations is each solver's own.
+        is_spent = run.stopped in LIMITS and (run.stopped != Stopped.ITERATION_LIMIT or settings.max_iter is not None)
+        if run.best.certificate.passed or run.best.certificate.at_rounding_limit or is_spent:
+            break
+    best = min(tried, key=Run.standing) if len(tried) > 1 else run
+    best.seconds = sum(each.seconds for each in tried)
+    best.stopped = run.stopped if is_spent else best.stopped
+    return best
 
 
 class Run:
-    """One solver on one problem. `best` is the best point that it gave, and `last` the one that it ended on.
+    """One solver on one problem. `best` is the best point that it gave, and `last` the one that it ended on."""
 
-    `latest` is what it gave last, with its own dual point.
-    """
-
-    def __init__(self, plan: Plan, settings: Settings) -> None:
-        self.plan, self.settings, self.form = plan, settings, plan.reading.form
-        self.iterations = 0
+    def __init__(self, plan: Plan, settings: Settings, budget: Budget, observer: Observer, tried: list[Run]) -> None:
+        self.plan, self.settings, self.budget, self.tried = plan, settings, budget, tried
+        self.compiled, self.reading, self.form = plan.route.compiled, plan.route.reading, plan.route.reading.form
+        self.iterations, self.seconds, self.solver_seconds = 0, 0.0, 0.0
         self.history: list[Checkpoint] = []
         self.error: BaseException | None = None
-        self.at_rest = False
+        self.stopped = Stopped.ERROR
+        self.watch = Watch()
         self.best = self.last = nothing(settings.tol, "the solver gave no point")
+        self.given: Iterate | None = None  # the last point or ray, in the solver's own terms
+        self._judge, self._observer = Judge(self.compiled, self.form, settings.tol, budget), observer
         self._start: Judged | None = None
-        self.latest: Iterate | None = None
-        self._latest_judged = self._latest_careful = False
-        self._solver_seconds = 0.0
-        self._began = clock.now()
+        self._latest: Iterate | None = None  # `given` in the terms of the form, once it has been judged
+        self._was_careful = False
         self._bar = ProgressBar(plan.method.name, settings.tol, settings.progress)
+
+    def go(self) -> None:
+        began = clock.now()
         try:
             with np.errstate(all="ignore"):  # divergence is reported once, as a status
-                self.stopped = self._run()
+                self.stopped = self._to_the_end()
         finally:
             self._bar.close()
-        self.seconds = clock.now() - self._began
+        self.seconds = clock.now() - began
 
-    def _run(self) -> Stopped:
+    def _to_the_end(self) -> Stopped:
         try:
-            if self._settled_at_start():
+            supplied = self._observer.points(self)
+            if supplied is None and self._settled_at_start():
                 return Stopped.CONVERGED
-            stopped = self._iterate()
+            stopped = self._iterate(self._points(supplied))
             self._conclude(stopped, careful=stopped != Stopped.INTERRUPTED)
         except KeyboardInterrupt:
             stopped = Stopped.INTERRUPTED
             self._conclude(stopped, careful=False)
         return Stopped.CONVERGED if stopped == Stopped.STALLED and self.best.certificate.passed else stopped
 
-    def _spent(self) -> float:
-        """The seconds that count against the time limit."""
-        return clock.now() - self._began
-
     def _settled_at_start(self) -> bool:
-        x0 = self.settings.x0
-        if self.form.needs_witness and x0 is None:
+        form, x0 = self.form, self.settings.x0
+        if isinstance(form, Conic) and x0 is None:  # no point of it is proven without a solver's dual
             self.history.append(Checkpoint(0, 0.0, math.nan, math.inf, math.inf))
             return self._refuted(careful=False)
-        for x in [self.form.zeros(), *([] if x0 is None else [x0])]:
-            self._start = judge_iterate(self.form, Iterate(x), self.settings.tol, careful=False)
-            if self._start.certificate.passed:
-                self.best = self.last = self._start
-                break
-        assert self._start is not None
-        if not self._start.certificate.passed and (obvious := self.form.obvious()) is not None:
-            judged = judge_iterate(self.form, obvious, self.settings.tol, careful=False)
-            if judged.certificate.passed:
-                self.best = self.last = self._start = judged
-        self._record(self._start)
-        return self._start.certificate.passed or self._refuted(careful=False)
+        start = self._judge(Iterate(form.zeros()), careful=False)
+        if x0 is not None and not start.certificate.passed:
+            start = self._judge(Iterate(x0), careful=False)
+        if not start.certificate.passed and isinstance(form, KnowsObvious) and (obvious := form.obvious()) is not None:
+            judged = self._judge(obvious, careful=False)
+            start = judged if judged.certificate.passed else start
+        self._record(start)
+        self._start = start
+        if start.certificate.passed:
+            self.best = self.last = start
+        return start.certificate.passed or self._refuted(careful=False)
 
     def _refuted(self, careful: bool) -> bool:
         """Whether the data alone prove the problem infeasible, which few solvers can find out for themselves."""
-        ray = self.form.suspected_ray(careful)
-        if ray is not None:
-            judged = judge_iterate(self.form, Iterate(None, ray=ray), self.settings.tol, careful)
-            if judged.certificate.passed:
-                self.best = self.last = judged
+        ray = self.form.suspected_ray(careful) if isinstance(self.form, SuspectsRays) else None
+        if ray is not None and (judged := self._judge(Iterate(None, ray=ray), careful)).certificate.passed:
+            self.best = self.last = judged
         return self.best.certificate.passed
 
-    def _iterate(self) -> Stopped:
-        settings, points = self.settings, self._points()
-        watch = Watch(points)
-        limit = settings.max_iter
-        if limit is None:
-            limit = DEFAULT_MAX_ITER
+    def _iterate(self, points: Generator[Any, None, None]) -> Stopped:
+        settings, watch, budget = self.settings, self.watch, self.budget
+        limit = DEFAULT_MAX_ITER if budget.iterations_left is None else budget.iterations_left
         next_check, next_careful, previous = 10, 2000, None
-        self._bar.update(0, math.inf, at_once=self.plan.method.is_backend and self.form.zeros().size > 1000)
+        # A solver that minds the time itself will not come back before it is done.
+        self._bar.update(0, math.inf, "time_limit" in self.plan.method.parameters and self.form.zeros().size > 1000)
         try:
             while self.iterations < limit:
-                if settings.time_limit is not None and self._spent() >= settings.time_limit:
+                if settings.time_limit is not None and not budget.seconds_left:
                     return Stopped.TIME_LIMIT
-                iterate = self._next(points)
+                iterate = self._observer.step(self, points)
                 if isinstance(iterate, Stopped):
                     return iterate
                 self.iterations += iterate.steps
+                budget.iterations += iterate.steps
                 watch.count += 1
                 if iterate.x is not None or iterate.ray is not None:
-                    previous, self.latest = self.latest, iterate
-                    self._latest_judged = self._latest_careful = False
-                    if self._called_off(iterate):
+                    previous, self.given, self._latest = self.given, iterate, None
+                    if settings.callback is not None and self._called_off(iterate):
                         return Stopped.INTERRUPTED
                 if iterate.stopped is not None:
                     return Stopped(iterate.stopped)
 
                 # The schedule counts iterations, not seconds, so that runs repeat exactly.
-                due = iterate.check or iterate.ray is not None or max(self.iterations, watch.count) >= next_check
-                if due and self.latest is iterate:
-                    careful = self.plan.method.is_backend or watch.count >= next_careful
-                    next_careful *= 4 if watch.count >= next_careful else 1
-                    done = max(self.iterations, watch.count)
+                done = max(self.iterations, watch.count)
+                due = iterate.check or iterate.complete or iterate.ray is not None or done >= next_check
+                if due and self.given is iterate:
+                    self._judge_latest(careful=iterate.complete or watch.count >= next_careful)
                     next_check = done + max(10, done // 10)
-                    self._judge_latest(careful)
-                    if self.plan.method.is_backend:
-                        self._clean()
+                    next_careful *= 4 if watch.count >= next_careful else 1
+                    if iterate.complete:
+                        self._clean(is_complete=True)
                     if self.best.certificate.passed:
                         return Stopped.CONVERGED
-                    self.at_rest = watch.at_rest(iterate, previous)
-                    if self.at_rest or watch.stuck(self.last.certificate) or self.last.certificate.at_rounding_limit:
-                        return Stopped.STALLED
-                    if watch.count >= (settings.patience or math.inf):
+                    if self._has_stalled(iterate, previous):
                         return Stopped.STALLED
                 elif watch.count >= 2 * DEFAULT_MAX_ITER and settings.max_iter is None:
                     break
-                self._bar.update(self.iterations, max(self.history[-1].gap, self.history[-1].infeasibility))
+                self._bar.update(self.iterations)
             return Stopped.ITERATION_LIMIT
         finally:
             points.close()
 
-    def _points(self) -> Any:
+    def _has_stalled(self, iterate: Iterate, previous: Iterate | None) -> bool:
+        watch, certificate = self.watch, self.last.certificate
+        watch.look(iterate, previous)
+        if watch.at_rest or watch.stuck(certificate) or certificate.at_rounding_limit:
+            return True
+        return watch.count >= (self.settings.patience or math.inf) or (watch.paused and self._observer.ends_pause(self))
+
+    def _points(self, supplied: Iterator[Any] | None) -> Generator[Any, None, None]:
         """The solver as a generator, whether it returns, yields, or does both."""
-        method, settings = self.plan.method, self.settings
-        spent = self._spent()
-        x0, converted = settings.x0, self.plan.converted
-        if x0 is not None:
-            x0 = x0.copy() if converted is None else converted.forward(x0)
-        offered = {
-            "tol": settings.tol,
-            "seed": settings.options.get("seed", 0),
-            "x0": x0,
-            "max_iter": settings.max_iter,
-            "time_limit": None if settings.time_limit is None else settings.time_limit - spent,
-        }
-        answer = method.call(self.plan.given, offered, settings.options)
+        answer = self._started() if supplied is None else supplied
         if isinstance(answer, Iterator):
             answer = yield from cast(Generator[Any, None, Any], answer)
         if answer is not None:
             yield answer if not isinstance(answer, Iterate) or answer.stopped else replace(answer, stopped="converged")
-        elif self.latest is None and not method.is_backend:
+        elif self.given is None:
             raise BadIterate("the solver ended without giving a point")
 
-    def _next(self, points: Iterator[Any]) -> Iterate | Stopped:
+    def _started(self) -> Any:
+        (method, route), settings = self.plan, self.settings
+        with clock.preparing():
+            form = route.given
+            x0 = route.start(settings.x0) if settings.x0 is not None and "x0" in method.parameters else None
+        offered = {
+            "tol": settings.tol,
+            "seed": settings.options.get("seed", 0),
+            "x0": x0,
+            "max_iter": self.budget.iterations_left,
+            "time_limit": self.budget.seconds_left,
+        }
+        return method.call(form, offered, settings.options)
+
+    def step(self, points: Iterator[Any]) -> Iterate | Stopped:
+        """The solver's next iterate, or why there is none."""
         try:
             return self._accepted(self._timed(points))
         except StopIteration:
@@ -212,7 +229,9 @@ class Run:
         try:
             return next(points)
         finally:
-            self._solver_seconds += clock.solving() - before
+            seconds = clock.solving() - before
+            self.solver_seconds += seconds
+            self.budget.solver_seconds += seconds
 
     def _accepted(self, given: Any) -> Iterate:
         """A private copy of what the solver gave, which may go on to overwrite its own."""
@@ -222,29 +241,29 @@ class Run:
         x = None
         if iterate.x is not None or not isinstance(given, Iterate):
             try:
-                x = self.plan.given.accept("its point", iterate.x)
+                x = self.plan.route.given.accept("its point", iterate.x)
             except InputError as error:
                 raise BadIterate(str(error)) from None
             if not np.isfinite(x).all():
                 raise Diverged(f"its point holds NaN or infinity at iteration {self.iterations + 1}")
         dual, ray = (v.copy() if isinstance(v, np.ndarray) else v for v in (iterate.dual, iterate.ray))
         steps = iterate.steps if type(iterate.steps) is int else checks.count("steps", iterate.steps)
-        iterate = Iterate(x, dual, ray, iterate.check, iterate.stopped, steps)
-        return iterate if self.plan.converted is None else self.plan.converted.back(iterate)
+        return Iterate(x, dual, ray, iterate.check, iterate.stopped, steps, iterate.state, iterate.complete)
 
     def _called_off(self, iterate: Iterate) -> bool:
-        callback = self.settings.callback
-        if callback is None or iterate.x is None:
+        if iterate.x is None or self.settings.callback is None:
             return False
-        answer = callback(Step(self.iterations, self._solver_seconds, self.plan.reading.present(iterate.x.copy())))
+        x = self.compiled.present(self.plan.route.back(iterate).x.copy())
+        answer = self.settings.callback(Step(self.iterations, self.solver_seconds, x))
         return isinstance(answer, bool | np.bool_) and bool(answer)
 
     def _judge_latest(self, careful: bool) -> None:
-        assert self.latest is not None
-        self.last = judge_iterate(self.form, self.latest, self.settings.tol, careful)
-        if self._latest_judged and len(self.history) > 1:
+        assert self.given is not None
+        latest = self._latest or self.plan.route.back(self.given)
+        self.last = self._judge(latest, careful)
+        if self._latest is not None and len(self.history) > 1:
             self.history.pop()
-        self._latest_judged, self._latest_careful = True, careful
+        self._latest, self._was_careful = latest, careful
         self._record(self.last)
         # A heuristic for a convex problem follows an aim of its own, so a lower objective on its way is no better.
         own_aim = self.form.convex and not self.plan.method.exact and self.last.status == Status.FEASIBLE
@@ -254,42 +273,49 @@ class Run:
             self._refuted(careful)
 
     def _record(self, judged: Judged) -> None:
+        self._observer.judged(self, judged)
         c = judged.certificate
-        self.history.append(Checkpoint(self.iterations, self._solver_seconds, c.objective, c.gap, c.infeasibility))
+        self.history.append(Checkpoint(self.iterations, self.solver_seconds, c.objective, c.gap, c.infeasibility))
         self._bar.update(self.iterations, max(c.gap, c.infeasibility))
 
     def _conclude(self, stopped: Stopped, careful: bool) -> None:
-        if self.latest is None:
-            if stopped in (Stopped.INTERRUPTED, Stopped.ITERATION_LIMIT, Stopped.TIME_LIMIT):
-                zeros = Iterate(self.form.zeros())
-                self.best = self.last = self._start or judge_iterate(self.form, zeros, self.settings.tol, False)
+        if self.given is None:
+            if stopped in LIMITS:
+                self.best = self.last = self._start or self._judge(Iterate(self.form.zeros()), careful=False)
             elif self.error is not None:
                 self.best = self.last = nothing(self.settings.tol, self.failure)
             return
-        if not self._latest_judged:
+        if self._latest is None:
             self._judge_latest(careful=careful and not self.form.convex)  # without convexity cheap proofs are rare
-        if careful and not self.best.certificate.passed and not self._latest_careful:
+        if careful and not self.best.certificate.passed and not self._was_careful:
             self._judge_latest(careful=True)
-        if careful and not self.plan.method.is_backend and stopped in (Stopped.CONVERGED, Stopped.STALLED):
-            self._clean()
-        start = self._start
-        if self.settings.x0 is not None and start is not None and start.rank < self.best.rank:
-            self.best = start
+        if careful and not self.given.complete and stopped in (Stopped.CONVERGED, Stopped.STALLED):
+            self._clean(is_complete=False)
+        if self.settings.x0 is not None and self._start is not None and self._start.rank < self.best.rank:
+            self.best = self._start
 
-    def _clean(self) -> None:
+    def _clean(self, is_complete: bool) -> None:
         """Replace the best point by a cleaned one, if that passes."""
-        x, before, backend = self.last.x, self.last.certificate, self.plan.method.is_backend
-        if not self.settings.clean or x is None or (before.passed and not backend and _looks_clean(x, before.tol)):
+        x, before = self.last.x, self.last.certificate
+        if not (self.settings.clean and isinstance(self.form, Cleans)) or x is None or self._latest is None:
             return
-        assert self.latest is not None
-        cleaned = self.form.cleaned(x, self.latest.dual, self.settings.tol)
+        if before.passed and not is_complete and _looks_clean(x, before.tol):
+            return
+        cleaned = self.form.cleaned(x, self._latest.dual, self.settings.tol)
         if cleaned is None or not np.isfinite(cleaned.x).all():
             return
-        after = judge_iterate(self.form, cleaned, self.settings.tol, careful=backend)
+        after = self._judge(cleaned, careful=is_complete)
         moved = abs(after.certificate.objective - before.objective)
         near = moved <= NEARLY_OPTIMAL * after.certificate.scale and before.infeasibility <= NEARLY_OPTIMAL
-        if after.certificate.passed and (before.passed or backend or near):
+        if after.certificate.passed and (before.passed or is_complete or near):
             self.best = after
+
+    def standing(self) -> tuple[int, float]:
+        """Lower is better. Readings differ in constants and units, so feasible points meet on the user's terms."""
+        kind, size = self.best.rank
+        return kind, self.compiled.sense * self.compiled.objective(
+            self.best.x, self.best.certificate
+        ) if kind == 1 else size
 
     @property
     def failure(self) -> str:
@@ -303,3 +329,14 @@ class Run:
         method = self.plan.method
         heuristic = not (method.exact and self.form.convex)
         return Account(method.name, self.stopped, self.iterations, self.seconds, self.history, self.error, heuristic)
+
+    def result(self, judged: Judged, objective: float | None = None) -> Result:
+        return judged.result(self.compiled, self.reading, self.account, objective)
+
+
+def _looks_clean(x: Array, tol: float) -> bool:
+    """Whether x has zeros, and no entries that should be. Among very many entries a few are tiny by right."""
+    sizes = np.abs(x[x != 0])
+    if x.size > 2000:
+        return sizes.size < 0.9 * x.size
+    return sizes.size < x.size and sizes.min(initial=np.inf) > 100 * tol * sizes.max(initial=0.0)

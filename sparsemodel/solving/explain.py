@@ -2,30 +2,32 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
-from sparsemodel.backends.base import BACKENDS
-from sparsemodel.display import Report, Table
+from sparsemodel.backends import BACKENDS
+from sparsemodel.display import Report, Table, duration
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Form
+from sparsemodel.forms.capabilities import Outlines
 from sparsemodel.forms.cone.conic import Conic
-from sparsemodel.reductions.compiled import Readings
+from sparsemodel.reductions.compiled import Compiled
+from sparsemodel.reductions.of_conic import why_no_program
 from sparsemodel.solving import choice
 from sparsemodel.solving.registry import REGISTRY, Solver
 
 
 def recognize(problem: Any) -> Form:
     """The form that a problem is read as. It may become more specific in a later release."""
-    readings = Readings(problem)
-    return readings.custom or readings.first.recognised
+    compiled = Compiled(problem)
+    return compiled.custom or compiled.recognised
 
 
 def solvers(problem: Any = None) -> list[Solver]:
     """The registered solvers, or those that can take `problem`. The backends come last."""
     if problem is None:
         return sorted(REGISTRY.solvers.values(), key=lambda solver: solver.family == "backend")
-    found = choice.plans(Readings(problem))
+    found = choice.plans(Compiled(problem))
     return [REGISTRY.solvers[name] for name, plan in found.items() if isinstance(plan, choice.Plan)]
 
 
@@ -39,34 +41,36 @@ class Explanation(Report):
     refusals: dict[str, str]  # solver to reason
     misses: dict[str, str]  # form to the reason why the problem is not one
     notes: list[str]
+    estimates: dict[str, float] = field(default_factory=dict)  # solver to the seconds that it expects, least first
 
     def _table(self) -> Table:
-        rows = [("read as", self.form.describe()), *self.form.outline()]
+        rows = [("read as", self.form.describe()), *(self.form.outline() if isinstance(self.form, Outlines) else [])]
         rows += [(f"not {form}", reason) for form, reason in self.misses.items()]
         rows.append(("auto picks", f"{self.solver}: {self.reason}" if self.solver else self.reason))
         others = [name for name in self.able if name not in (self.solver, *self.fallbacks)]
-        lists = {"then": self.fallbacks, "also able": others}
+        estimates = [f"{name} {duration(seconds)}" for name, seconds in self.estimates.items()]
+        lists = {"then": self.fallbacks, "estimates": estimates, "also able": others}
         rows += [(label, ", ".join(names)) for label, names in lists.items() if names]
         by_reason: dict[str, list[str]] = {}
         for name, reason in self.refusals.items():
             other_form = f"not for {type(self.form).__name__}; sparsemodel.solvers() says what each is for"
-            by_reason.setdefault(other_form if reason.startswith("it solves ") else reason, []).append(name)
+            by_reason.setdefault(other_form if isinstance(reason, choice.OtherForm) else reason, []).append(name)
         rows += [("refused", f"{', '.join(names)}: {reason}") for reason, names in by_reason.items()]
         return Table("Explanation", rows + [("note", note) for note in self.notes])
 
 
 def explain(problem: Any) -> Explanation:
     """The form that a problem is read as, the solver that `auto` picks and why, and each refusal with its reason."""
-    readings = Readings(problem)
-    form, found = readings.first.recognised, choice.plans(readings)
+    compiled = Compiled(problem)
+    form, found = compiled.recognised, choice.plans(compiled)
     able = [name for name, plan in found.items() if isinstance(plan, choice.Plan)]
     try:
-        order = [(plan.method.name, reason) for plan, reason in choice.automatic(readings)]
+        order = [(plan.method.name, reason) for plan, reason in choice.automatic(compiled)]
     except InputError:
         order = []
-    misses = dict(readings.misses) if isinstance(readings.first.form, Conic) else {}
-    if isinstance(readings.first.reduction, str):
-        misses["LP or QP"] = readings.first.reduction
+    misses = dict(compiled.misses) if isinstance(compiled.first.form, Conic) else {}
+    if isinstance(form, Conic) and not isinstance(problem, Conic) and (reason := why_no_program(form)):
+        misses["LP or QP"] = reason
     untimed = [name for name in able if name in BACKENDS and not BACKENDS[name].has_time_limit]
     return Explanation(
         form=form,
@@ -77,4 +81,5 @@ def explain(problem: Any) -> Explanation:
         refusals={name: reason for name, reason in found.items() if isinstance(reason, str)},
         misses=misses,
         notes=[f"{name} has no time limit of its own, so time_limit cannot stop it midway" for name in untimed],
+        estimates={name: seconds for name, seconds in choice.estimates(form, compiled.custom).items() if name in able},
     )

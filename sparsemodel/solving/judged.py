@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from sparsemodel.arrays import Array
-from sparsemodel.forms.base import Form, Iterate
-from sparsemodel.forms.certificate import Certificate
-from sparsemodel.reductions.compiled import Reading
+from sparsemodel.forms.base import Form, Iterate, Reduction
+from sparsemodel.forms.capabilities import ChecksRays, HasDetails
+from sparsemodel.forms.certificate import Certificate, judge_ray
+from sparsemodel.forms.composite.certificate import Assumed
+from sparsemodel.reductions.compiled import Compiled
+from sparsemodel.solving.budget import Budget
 from sparsemodel.solving.result import Checkpoint, Result, Status, Stopped
+from sparsemodel.solving.witnesses import Search
 
 
 class Account(NamedTuple):
@@ -47,33 +51,66 @@ class Judged:
             return 1, self.certificate.objective
         return 2, self.certificate.infeasibility
 
-    def result(self, problem: Any, reading: Reading, account: Account, objective: float | None = None) -> Result:
+    def result(
+        self, compiled: Compiled, reading: Reduction, account: Account, objective: float | None = None
+    ) -> Result:
         """This point in the user's own terms."""
-        x, certificate = self.x, self.certificate
-        if objective is None:
-            objective = reading.sense * certificate.objective if x is None else reading.objective(x, certificate)
+        x, dual, form = self.x, self.certificate.dual, reading.form
         return Result(
             status=self.status,
-            x=None if x is None else reading.present(x),
-            dual=None if x is None else reading.present_dual(x, certificate.dual),
-            ray=reading.present_ray(certificate) if x is None and certificate.passed else None,
-            objective=objective,
-            certificate=certificate,
-            problem=problem,
-            form=reading.recognised,
-            details=None if x is None else reading.form.details(x, certificate.dual),
+            x=None if x is None else compiled.present(x),
+            dual=None if x is None else compiled.present_dual(reading, x, dual),
+            ray=compiled.present_ray(reading, dual) if x is None and self.certificate.passed else None,
+            objective=compiled.objective(x, self.certificate) if objective is None else objective,
+            certificate=self.certificate,
+            problem=compiled.problem,
+            form=compiled.shown(reading),
+            details=form.details(x, dual) if x is not None and isinstance(form, HasDetails) else None,
             **account._asdict(),
         )
 
 
-def judge_iterate(form: Form, iterate: Iterate, tol: float, careful: bool) -> Judged:
-    if iterate.ray is not None:
-        certificate = form.ray_certificate(iterate.x, iterate.ray, tol)
-        if certificate.passed or iterate.x is None:
-            return Judged(None, certificate)
-    if iterate.x is None:
-        return nothing(tol, "the solver gave no point")
-    return Judged(iterate.x, form.certificate(iterate.x, iterate.dual, tol, careful))
+@dataclass(frozen=True, eq=False)
+class Judge:
+    """Has points certified on one reading of a problem, and searches for the witnesses that a certificate lacks."""
+
+    compiled: Compiled
+    form: Form
+    tol: float
+    budget: Budget
+
+    def __call__(self, iterate: Iterate, careful: bool) -> Judged:
+        if iterate.ray is not None:
+            certificate = self._best(iterate, careful)
+            if certificate.passed or iterate.x is None:
+                return Judged(None, certificate)
+        if iterate.x is None:
+            return nothing(self.tol, "the solver gave no point")
+        return Judged(iterate.x, self._best(Iterate(iterate.x, iterate.dual), careful))
+
+    def _best(self, iterate: Iterate, careful: bool) -> Certificate:
+        best = self._checked(iterate, careful)
+        if not best.inconclusive:
+            return best
+        for offer in self._search().offers(self.form, iterate, best):
+            verdict = self._checked(offer, careful)
+            if verdict.passed:
+                return verdict
+            # A small gap that did not pass was in doubt.
+            if verdict.gap < best.gap or (best.gap <= self.tol and not verdict.inconclusive):
+                best = verdict
+        return best
+
+    def _checked(self, iterate: Iterate, careful: bool) -> Certificate:
+        if iterate.ray is None:
+            verdict = self.form.certificate(iterate.x, iterate.dual, self.tol, careful)
+            return self._search().confirmed(verdict, careful) if isinstance(verdict, Assumed) else verdict
+        if isinstance(self.form, ChecksRays):
+            return self.form.ray_certificate(iterate.x, iterate.ray, self.tol)
+        return judge_ray(self.tol, "infeasible or unbounded", None)
+
+    def _search(self) -> Search:
+        return Search(self.budget, self.compiled.witnesses, self.tol)
 
 
 def nothing(tol: float, reason: str) -> Judged:

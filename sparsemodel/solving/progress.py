@@ -14,14 +14,16 @@ class ProgressBar:
     def __init__(self, solver: str, tol: float, wanted: bool | None) -> None:
         self._solver, self._tol = solver, tol
         self._bar: Any = None
+        self._error = math.inf
         if wanted is None:
             self._due = time.perf_counter() + DELAY if sys.stderr is not None and sys.stderr.isatty() else math.inf
         else:
             self._due = 0.0 if wanted else math.inf
         self._transient = wanted is None
 
-    def update(self, iteration: int, error: float, at_once: bool = False) -> None:
-        """`at_once` is for a solver that will not come back before it is done."""
+    def update(self, iteration: int, error: float | None = None, at_once: bool = False) -> None:
+        """Without `error`, the last one stands. `at_once` is for a solver that will not come back before it is done."""
+        error = self._error = self._error if error is None else error
         if not self._is_wanted(at_once):
             return
         share = math.log(max(error, self._tol)) / math.log(self._tol) if error < 1 else 0.0

@@ -3,17 +3,24 @@
 from __future__ import annotations
 
 import inspect
+import math
+import numbers
+import sys
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeVar
 
 from sparsemodel import checks
+from sparsemodel.backends import BACKENDS, CLARABEL
+from sparsemodel.backends import cost as backend_cost
+from sparsemodel.backends.base import Backend
+from sparsemodel.backends.other import other_backend
 from sparsemodel.display import shorten
 from sparsemodel.errors import InputError, warn
 from sparsemodel.forms.base import FEATURES, Form
-from sparsemodel.solving import backends
+from sparsemodel.forms.cone.form import CONES
 
 ENTRY_POINT = "sparsemodel.solvers"
 
@@ -21,6 +28,7 @@ DRIVER_ARGUMENTS = frozenset({"tol", "x0", "seed", "max_iter", "time_limit", "la
 """What a solver gets from the driver, each only if its signature names it."""
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Cost = Callable[[Any], float | None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +42,7 @@ class Method:
     exact: bool
     family: str | None
     refuses: Callable[[Any], str | None] | None
+    costs: Mapping[type, Cost] = field(default_factory=dict)  # by the class of the form that is recognised
 
     @cached_property
     def parameters(self) -> dict[str, inspect.Parameter]:
@@ -45,14 +54,14 @@ class Method:
         named = [name for name, p in self.parameters.items() if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)]
         return [name for name in named if name not in DRIVER_ARGUMENTS]
 
-    @property
-    def is_backend(self) -> bool:
-        return self.name in backends.BACKENDS
+    def lacks(self, features: frozenset[str]) -> str | None:
+        missing = sorted(features - self.handles)
+        return "it does not handle " + " or ".join((FEATURES | CONES)[name] for name in missing) if missing else None
 
     def refusal(self, form: Form) -> str | None:
         """Why it cannot take this form, which is of its class."""
-        if missing := form.features - self.handles:
-            return "it does not handle " + " or ".join(FEATURES[feature] for feature in sorted(missing))
+        if reason := self.lacks(form.features):
+            return reason
         try:
             reason = self.refuses(form) if self.refuses else None
         except InputError:
@@ -90,6 +99,11 @@ class Solver:
     name: str
     installed: bool  # a backend, or found through an entry point
     methods: dict[type[Form], Method] = field(default_factory=dict)
+    costs: dict[type, Cost] = field(default_factory=dict)  # those of all its methods
+
+    def add(self, method: Method) -> None:
+        self.methods[method.solves] = method
+        self.costs = {kind: cost for each in self.methods.values() for kind, cost in each.costs.items()}
 
     @property
     def family(self) -> str | None:
@@ -112,6 +126,27 @@ class Solver:
         """The method for the most specific class of the form."""
         return next((self.methods[cls] for cls in form.__mro__ if cls in self.methods), None)
 
+    def cost(self, form: Form) -> float | None:
+        """Its own estimate of the seconds that it takes, or None if `auto` is not to try it.
+
+        Every solver is asked, so one plugin's fault must not reach the others' users.
+        """
+        estimate = next((self.costs[kind] for kind in type(form).__mro__ if kind in self.costs), None)
+        method = estimate and self.method_for(type(form))
+        if estimate is None or (method and method.lacks(form.features)):
+            return None
+        try:
+            seconds = estimate(form)
+        except Exception as error:
+            warn(
+                f"The cost of the solver {self.name!r} raised {type(error).__name__}: {shorten(error, 200)}. Repair it."
+            )
+            return None
+        if seconds is not None and not (isinstance(seconds, numbers.Real) and float(seconds) >= 0):
+            warn(f"The cost of the solver {self.name!r} gave {shorten(repr(seconds))}. Return seconds, or None.")
+            return None
+        return None if seconds is None or math.isinf(seconds) else float(seconds)
+
     def __repr__(self) -> str:
         forms = "any form" if self.family == "backend" else ", ".join(form.__name__ for form in self.forms)
         return f"<solver {self.name!r}{f', {self.family}' if self.family else ''}, for {forms}>"
@@ -123,6 +158,8 @@ class Registry:
         self.own: dict[tuple[str, type], Method] = {}  # the user's, which a fresh process would not find
         self._discovered = self._discovering = False
         self._lock = threading.RLock()
+        self._importing: list[Any] = []  # the specs of entry points whose own import set off the discovery
+        self._others: dict[str, Solver] = {}  # CVXPY's other solvers, which are not listed
 
     @property
     def solvers(self) -> dict[str, Solver]:
@@ -138,9 +175,7 @@ class Registry:
 
             self._discovering = True
             try:
-                for name in backends.BACKENDS:
-                    solver = backends.BackendSolver(name)
-                    self.add(Method(name, solver, Form, frozenset(FEATURES), True, "backend", solver.refusal))
+                self._solvers |= {name: _as_solver(backend) for name, backend in BACKENDS.items()}
                 for entry in sorted(entry_points(group=ENTRY_POINT), key=lambda entry: entry.name != "reference"):
                     self._load(entry)
                 self._discovered = True
@@ -152,6 +187,7 @@ class Registry:
             loaded = entry.load()
             if inspect.isfunction(loaded) and not inspect.signature(loaded).parameters:
                 loaded()
+            self._importing.append(getattr(sys.modules.get(getattr(entry, "module", "")), "__spec__", None))
         except (Exception, SystemExit) as error:
             warn(
                 f"The solver plugin {entry.name!r} ({entry.value}) failed to load, and is left out: "
@@ -159,16 +195,18 @@ class Registry:
             )
 
     def add(self, method: Method) -> None:
-        solver = self.solvers.setdefault(method.name, Solver(method.name, installed=self._discovering))
+        solvers = self.solvers
+        installing = self._discovering or any(getattr(spec, "_initializing", False) for spec in self._importing)
+        solver = solvers.setdefault(method.name, Solver(method.name, installed=installing))
         earlier = solver.methods.get(method.solves)
-        same_source = earlier is not None and earlier.function.__module__ == getattr(method.function, "__module__", "")
-        if solver.installed and (earlier or method.is_backend) and not same_source and solver.methods:
+        is_reloaded = earlier is not None and inspect.getmodule(earlier.function) is inspect.getmodule(method.function)
+        if method.name in BACKENDS or (solver.installed and earlier and not is_reloaded):
             raise InputError(
                 f"The name {method.name!r} belongs to an installed solver for {method.solves.__name__}. "
                 f"Choose another, such as 'my-{method.name}'."
             )
-        solver.methods[method.solves] = method
-        if not self._discovering:
+        solver.add(method)
+        if not installing:
             self.own[method.name, method.solves] = method
 
     def find(self, name: Any) -> Solver:
@@ -183,8 +221,26 @@ class Registry:
             raise InputError(f"A solver is given by its name, not as {shorten(repr(name))}. Register it first.")
         if found := solvers.get(name) or solvers.get(name.lower()):  # CVXPY spells its backends in capitals
             return found
-        hint = checks.suggestion(name, [*solvers, "auto"])
-        raise InputError(f"There is no solver {name!r}.{hint} The solvers are {', '.join(sorted(solvers))}.")
+        if name.lower() not in self._others and (backend := other_backend(name)) is not None:
+            self._others[backend.name] = _as_solver(backend)
+        if name.lower() in self._others:
+            return self._others[name.lower()]
+        raise InputError(
+            f"There is no solver {name!r}.{checks.suggestion(name, [*solvers, 'auto'])} The solvers are "
+            f"{', '.join(sorted(solvers))}, and any other that cvxpy.installed_solvers() lists."
+        )
+
+
+def _as_solver(backend: Backend) -> Solver:
+    # The others are tried only when all that have an estimate have ended unproven.
+    costs: dict[type, Cost] = {Form: backend_cost.seconds} if backend is CLARABEL else {}
+    solver = Solver(backend.name, installed=True)
+    solver.add(
+        Method(
+            backend.name, backend, backend.solves, frozenset(backend.handles), True, "backend", backend.refuses, costs
+        )
+    )
+    return solver
 
 
 REGISTRY = Registry()
@@ -198,6 +254,7 @@ def register(
     exact: bool = True,
     family: str | None = None,
     refuses: Callable[[Any], str | None] | None = None,
+    cost: Cost | Mapping[Any, Cost] | None = None,
 ) -> Callable[[Function], Function]:
     """A decorator that makes a function, or a generator of points, a solver for one or more forms.
 
@@ -205,6 +262,9 @@ def register(
     "matrix-free", "many-signals", for trends "sample-weights" and "times", and for dictionaries "coherence-bound" and
     "coherence-penalty".
     `exact=False` declares a heuristic. `refuses(form)` may return a reason to decline a problem.
+    `cost(form)` estimates its seconds, and `auto` tries the solvers in that order. With no `cost`, or where it returns
+    None, the solver runs only by name. A dict gives a function for each class of form, which may also be one that
+    reaches the solver by a reformulation.
     Registering one of your own names again replaces it.
     """
     if not isinstance(name, str) or not name.strip() or name == "auto":
@@ -216,7 +276,10 @@ def register(
         raise InputError(f"refuses must be a function from the form to a reason or None, not {shorten(repr(refuses))}.")
     is_list = isinstance(handles, Iterable | None) and not isinstance(handles, str)
     features = frozenset(map(str, (handles or ()) if is_list else [handles]))
-    for unknown in features - set(FEATURES):
+    costs = dict(cost) if isinstance(cost, Mapping) else {} if cost is None else dict.fromkeys(forms, cost)
+    if not all(isinstance(kind, type) and issubclass(kind, Form) and callable(each) for kind, each in costs.items()):
+        raise InputError(f"cost must be a function from the form to seconds or None, not {shorten(repr(cost))}.")
+    if unknown := min(features - set(FEATURES), default=None):
         hint = checks.suggestion(unknown, FEATURES)
         raise InputError(f"handles has the unknown word {unknown!r}.{hint} The words are {', '.join(FEATURES)}.")
 
@@ -224,7 +287,7 @@ def register(
         if not callable(function) or not inspect.signature(function).parameters:
             raise InputError(f"The solver {name!r} must be a function whose first argument is the problem.")
         for form in forms:
-            REGISTRY.add(Method(name, function, form, features, exact, family, refuses))
+            REGISTRY.add(Method(name, function, form, features, exact, family, refuses, costs))
         return function
 
     return decorate

@@ -12,6 +12,7 @@ from sparsemodel.arrays import Array
 from sparsemodel.display import Report, Table, duration, number
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Form
+from sparsemodel.forms.capabilities import Summarises
 from sparsemodel.forms.certificate import Certificate
 
 
@@ -40,6 +41,9 @@ class Stopped(Word):
     STALLED = "stalled"
     INTERRUPTED = "interrupted"
     ERROR = "error"
+
+
+LIMITS = (Stopped.ITERATION_LIMIT, Stopped.TIME_LIMIT, Stopped.INTERRUPTED)
 
 
 @dataclass(frozen=True)
@@ -129,8 +133,11 @@ class Result(Report):
             ("solver", f"{self.solver}: {self.stopped}, {self.iterations} iterations, {duration(self.seconds)}"),
         ]
         if self.x is not None:
-            own = getattr(self.details, "_rows", None)
-            rows[2:2] = own() if own else [("non-zeros", str(self.support.size))]
+            rows[2:2] = (
+                self.details._rows()
+                if isinstance(self.details, Summarises)
+                else [("non-zeros", str(self.support.size))]
+            )
         if self.remedy:
             rows.append(("remedy", self.remedy))
         return Table(f"Result: {self.status}", rows)

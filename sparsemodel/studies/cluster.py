@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import multiprocessing
+import sys
 import threading
 import time
 import uuid
@@ -21,9 +22,7 @@ IDLE = 120.0  # seconds after which a worker process ends, if the study that sta
 
 
 def require_client(executor: Any) -> None:
-    if not any(
-        kind.__module__.startswith("distributed.") and kind.__name__ == "Client" for kind in type(executor).__mro__
-    ):
+    if "distributed" not in sys.modules or not isinstance(executor, sys.modules["distributed"].Client):
         raise InputError(
             f"executor must be a dask.distributed.Client, not a {type(executor).__name__}. For this machine alone, "
             "use jobs= in its place."

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from sparsemodel.backends.base import Backend
 from sparsemodel.display import shorten
 from sparsemodel.errors import InputError
 from sparsemodel.solving.registry import DRIVER_ARGUMENTS, REGISTRY, Method, Solver
@@ -22,6 +23,7 @@ class Entrant:
     exact: bool
     packages: dict[str, str]  # the digest of each installed package that holds its code
     key: str
+    own: list[str]  # the solvers of the user's that a worker needs for it
 
     @property
     def shown_options(self) -> dict[str, str]:
@@ -63,7 +65,7 @@ def _entrant(label: str, name: Any, options: Mapping[str, Any], rules: Any) -> E
     if isinstance(name, str) and name == "auto":
         if options:
             raise InputError("'auto' takes no options. To pass some, name the solver.")
-        exact, solvers = True, [solver for solver in REGISTRY.solvers.values() if solver.installed]
+        exact, solvers = True, [solver for solver in REGISTRY.solvers.values() if solver.installed or solver.costs]
     else:
         solver = REGISTRY.find(name)
         _check_options(solver, options)
@@ -72,10 +74,12 @@ def _entrant(label: str, name: Any, options: Mapping[str, Any], rules: Any) -> E
     own = [method for method in methods if REGISTRY.own.get((method.name, method.solves)) is method]
     tops = {method.function.__module__.partition(".")[0] for method in methods if method not in own}
     packages = {top: package_digest(top) for top in sorted(tops)}
-    backends = [version(method.name.replace("highs", "highspy")) for method in methods if method.is_backend]
+    backends = [version(f.module or f.name) for method in methods if isinstance(f := method.function, Backend)]
     judge = sys.modules["sparsemodel"].__version__
-    key = digest(name, options, packages, backends, [_code(method) for method in own], judge, rules)
-    return Entrant(label or default_label(name, options), name, options, exact, packages, key)
+    code = [(*_code(method), list(method.costs.items())) if name == "auto" else _code(method) for method in own]
+    key = digest(name, options, packages, backends, code, judge, rules)
+    needs = sorted({method.name for method in own})
+    return Entrant(label or default_label(name, options), name, options, exact, packages, key, needs)
 
 
 def _code(method: Method) -> tuple[Any, ...]:

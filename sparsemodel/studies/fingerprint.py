@@ -21,6 +21,7 @@ import scipy.sparse as sp
 
 from sparsemodel.forms.base import Form, argument_names
 from sparsemodel.io.recipes import recipe_of
+from sparsemodel.names import public_name
 from sparsemodel.operators import Operator
 from sparsemodel.workers.shipping import is_library, uncached
 
@@ -116,7 +117,7 @@ class _Walk:
             return "sparse", M.shape, M.data, M.indices.astype(np.int64), M.indptr.astype(np.int64)
         if isinstance(thing, Operator):
             return [thing.matrix] if thing.matrix is not None else recipe_of(thing) or _probed(thing)
-        if isinstance(thing, Form) and type(thing).__module__.startswith("sparsemodel."):
+        if isinstance(thing, Form) and public_name(type(thing)):
             return type(thing).__name__, {name: getattr(thing, name) for name in argument_names(type(thing))}
         if "cvxpy" in sys.modules and not isinstance(thing, type):
             from sparsemodel.cvxpy_internals import content
@@ -148,8 +149,9 @@ def _module(name: str) -> tuple[Any, ...]:
 
 def _definition(thing: Any) -> Iterator[Any]:
     home = thing.__module__ if isinstance(thing, type) else thing.__globals__.get("__name__")  # not what it wraps
-    if is_library(home):
-        yield _module(home), thing.__qualname__
+    if is_library(home):  # our own go by name alone, so that a key outlives the move of a file
+        top = home.partition(".")[0]
+        yield _module(top if top == "sparsemodel" else home), public_name(thing) or thing.__qualname__
     elif isinstance(thing, type):
         yield thing.__bases__, {name: part for name, part in vars(thing).items() if name not in _BOOKKEEPING}
     else:
@@ -190,7 +192,9 @@ def _object(thing: Any) -> tuple[Any, ...]:
             return type(thing).__name__, getattr(thing, inner)
     if isinstance(thing, property | staticmethod | classmethod):
         return (thing.fget if isinstance(thing, property) else thing.__func__,)
-    if type(thing).__module__.startswith("pandas") and hasattr(thing, "to_numpy"):
+    if (pd := sys.modules.get("pandas")) and isinstance(
+        thing, pd.Series | pd.DataFrame | pd.Index | pd.api.extensions.ExtensionArray
+    ):
         return np.asarray(thing.to_numpy()), getattr(thing, "axes", None)
     try:
         reduced = uncached(thing)

@@ -15,7 +15,7 @@ from sparsemodel.display import shorten
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Form
 from sparsemodel.io.problems import read_problem
-from sparsemodel.reductions.compiled import Readings
+from sparsemodel.reductions.compiled import Compiled
 from sparsemodel.studies import generators
 from sparsemodel.studies.families import Family, Planted, Recipe
 from sparsemodel.studies.fingerprint import digest
@@ -93,8 +93,8 @@ def _data_key(name: str, planted: Planted) -> str:
             "problems, names of files, a Planted(problem, signal), or a Family."
         )
     try:
-        reading = Readings(problem).first
-        return digest(problem, None if planted.signal is None else reading.accept("its signal", planted.signal))
+        compiled = Compiled(problem)
+        return digest(problem, None if planted.signal is None else compiled.accept("its signal", planted.signal))
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
     except RecursionError:

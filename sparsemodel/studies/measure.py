@@ -21,16 +21,17 @@ import numpy as np
 
 from sparsemodel import clock
 from sparsemodel.arrays import Array, norm, ratio
+from sparsemodel.backends import cost
 from sparsemodel.display import shorten
 from sparsemodel.errors import InputError, SparseModelError
 from sparsemodel.forms.base import Iterate
-from sparsemodel.reductions.compiled import Readings
+from sparsemodel.reductions.compiled import Compiled
 from sparsemodel.solving import choice
-from sparsemodel.solving.driver import Run, Settings
+from sparsemodel.solving.budget import Settings
+from sparsemodel.solving.driver import Observer, Run, drive
 from sparsemodel.solving.judged import Judged
 from sparsemodel.solving.registry import REGISTRY
 from sparsemodel.solving.result import Stopped
-from sparsemodel.solving.solve import standing
 from sparsemodel.studies.families import Planted, Recipe
 from sparsemodel.studies.fingerprint import package_digest, version
 from sparsemodel.workers import shipping, watchdog
@@ -70,31 +71,24 @@ class Order:
     recipe: Recipe | None  # without one, the problem comes packed
 
 
-class MeasuredRun(Run):
-    """A run whose limit is on the solver's own time, and that is judged at every tenth more of its iterates."""
+class Measurer(Observer):
+    """Has a run judged at every tenth more of its iterates, and killed if it does not come back."""
 
-    def __init__(self, plan: choice.Plan, settings: Settings, signal: Array | None, rules: Rules, spent: float) -> None:
-        self.errors: dict[int, float | None] = {}  # the distance from the signal, by position in the history
-        self._signal, self._rules, self._earlier = signal, rules, spent
-        self._count, self._next_check = 0, 1.0
-        super().__init__(plan, settings)
+    def __init__(self, signal: Array | None, rules: Rules) -> None:
+        self.errors: dict[tuple[Run, int], float | None] = {}  # the distance from the signal, by place in a history
+        self._signal, self._rules, self._next_check = signal, rules, 0.0
 
-    def _spent(self) -> float:
-        return self._earlier + self._solver_seconds
-
-    def _next(self, points: Iterator[Any]) -> Iterate | Stopped:
-        watchdog.allow(self._rules.hard_limit - self._spent())
-        iterate = super()._next(points)
+    def step(self, run: Run, points: Iterator[Any]) -> Iterate | Stopped:
+        watchdog.allow(self._rules.hard_limit - run.budget.seconds)
+        iterate, count = run.step(points), run.watch.count + 1
         watchdog.allow(self._rules.patience)
-        self._count += 1
-        if isinstance(iterate, Stopped) or self._count < self._next_check:
+        if isinstance(iterate, Stopped) or 1 < count < self._next_check:
             return iterate
-        self._next_check = 1.1 * self._count
+        self._next_check = 1.1 * count
         return replace(iterate, check=True)
 
-    def _record(self, judged: Judged) -> None:
-        self.errors[len(self.history)] = self.recovery_error(judged.x)
-        super()._record(judged)
+    def judged(self, run: Run, judged: Judged) -> None:
+        self.errors[run, len(run.history)] = self.recovery_error(judged.x)
 
     def recovery_error(self, x: Array | None) -> float | None:
         if x is None or self._signal is None:
@@ -139,40 +133,41 @@ def _built(order: Order) -> bytes:
 
 
 def _row(order: Order, planted: Planted) -> dict[str, Any]:
-    readings, rules = Readings(planted.problem), order.rules
-    about = {"description": readings.first.recognised.describe(), "unknowns": readings.first.form.zeros().size}
-    signal = None if planted.signal is None else readings.first.accept("signal", planted.signal)
-    settings = Settings(rules.tol, rules.max_iter, rules.time_limit, options={"seed": order.seed} | order.options)
-    plans = _plans(order, readings)
+    compiled, rules = Compiled(planted.problem), order.rules
+    form = compiled.first.form
+    about = {"description": compiled.recognised.describe(), "unknowns": form.zeros().size, "convex": form.convex}
+    plans = _plans(order, compiled)
     if isinstance(plans, str):
         return {"status": "skipped", "message": plans} | about
-    if order.solver == "auto":
-        settings = replace(settings, patience=readings.first.form.patience())
+    settings = Settings(
+        rules.tol,
+        rules.max_iter,
+        rules.time_limit,
+        options={"seed": order.seed} | order.options,
+        patience=cost.patience(form) if order.solver == "auto" else None,
+        times_solver_alone=True,
+    )
+    measurer = Measurer(None if planted.signal is None else compiled.accept("signal", planted.signal), rules)
+    best = drive(plans, settings, measurer)
 
     history: list[list[Any]] = []
-    runs: list[MeasuredRun] = []
     seconds, iterations = 0.0, 0
-    for plan in plans:
-        left = None if rules.max_iter is None else max(rules.max_iter - iterations, 0)
-        runs.append(run := MeasuredRun(plan, replace(settings, max_iter=left), signal, rules, seconds))
+    for run in best.tried:
         for i, p in enumerate(run.history):
-            figures = p.objective, p.gap, p.infeasibility, run.errors.get(i)
+            figures = p.objective, p.gap, p.infeasibility, measurer.errors.get((run, i))
             history.append([iterations + p.iteration, seconds + p.seconds, *map(_finite, figures)])
-        seconds, iterations = run._spent(), iterations + run.iterations
-        certificate = run.last.certificate
-        if certificate.passed or certificate.at_rounding_limit or run.stopped == Stopped.TIME_LIMIT:
-            break
+        seconds, iterations = seconds + run.solver_seconds, iterations + run.iterations
     totals = {"iterations": iterations, "seconds": seconds, "history": json.dumps(history, separators=(",", ":"))}
-    return _verdict(min(runs, key=standing) if len(runs) > 1 else run) | totals | about
+    return _verdict(best) | {"recovery_error": measurer.recovery_error(best.last.x)} | totals | about
 
 
-def _plans(order: Order, readings: Readings) -> Iterable[choice.Plan] | str:
+def _plans(order: Order, compiled: Compiled) -> Iterable[choice.Plan] | str:
     """What to try until one is proven, or why the solver does not take the problem."""
     try:
         if order.solver == "auto":
-            plans = (plan for plan, _ in choice.automatic(readings))
+            plans = (plan for plan, _ in choice.automatic(compiled))
             return itertools.chain([next(plans)], plans)
-        found = choice.plan(REGISTRY.find(order.solver), readings)
+        found = choice.plan(REGISTRY.find(order.solver), compiled)
         if isinstance(found, str):
             return found
         found.method.check_options(order.options)
@@ -181,17 +176,16 @@ def _plans(order: Order, readings: Readings) -> Iterable[choice.Plan] | str:
     return [found]
 
 
-def _verdict(run: MeasuredRun) -> dict[str, Any]:
+def _verdict(run: Run) -> dict[str, Any]:
     """On the solver's own last point, which nothing has cleaned."""
-    x, certificate, reading = run.last.x, run.last.certificate, run.plan.reading
+    x, certificate = run.last.x, run.last.certificate
     row = {
         "status": str(run.last.status),
         "stopped": str(run.stopped),
         "claimed": run.stopped == Stopped.CONVERGED and (certificate.passed or not run.account.heuristic),
-        "objective": reading.sense * certificate.objective if x is None else reading.objective(x, certificate),
+        "objective": run.compiled.objective(x, certificate),
         "gap": certificate.gap,
         "infeasibility": certificate.infeasibility,
-        "recovery_error": run.recovery_error(x),
         "nonzeros": None if x is None else int(np.count_nonzero(x)),
         "message": "" if certificate.passed else certificate.reason,
     }

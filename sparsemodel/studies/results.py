@@ -13,13 +13,14 @@ import numpy as np
 from sparsemodel.studies.store import RUNS_OF_STUDY
 
 PROVEN = ("optimal", "infeasible", "unbounded")
-NOT_CONVEX = ("DictionaryLearning", "FrameDesign", "SparseApproximation")  # as a run's description begins
+NOT_CONVEX_IN_0_1 = ("DictionaryLearning", "FrameDesign", "SparseApproximation")
+"""Release 0.1 stored nothing else to tell convexity by: the description of a run begins with its form."""
 SUCCESSES = {"proven": "proven", "recovered": "recovered", "best": "near the best"}  # and how each reads in a label
 OBJECTIVE_TOL = 0.01
 FIGURES = ("objective", "gap", "infeasibility", "recovery_error")
 CHECKPOINT = ("iteration", "seconds", *FIGURES)
 
-_READ = {"problem": "p.name", "family": "p.family", "parameters": "p.parameters", "trial": "p.trial"}
+_READ = {"key": "p.key", "problem": "p.name", "family": "p.family", "parameters": "p.parameters", "trial": "p.trial"}
 _READ |= {"solver": "s.label", "repeat": "r.seed - :seed"}
 _READ |= {
     name: f"r.{name}"
@@ -74,7 +75,8 @@ def read(db: sqlite3.Connection, number: int, settings: dict[str, Any]) -> Resul
         frame[name] = frame[name].fillna("").astype(str)
 
     solvers = db.execute("SELECT label, exact FROM solvers WHERE study = ? ORDER BY position", [number]).fetchall()
-    excess, planted = _excess(frame, frame.pop("start"), settings["tol"]), frame["recovery_error"].notna()
+    excess = _excess(frame, frame.pop("start"), _is_convex(db, frame.pop("key"), frame["description"]), settings["tol"])
+    planted = frame["recovery_error"].notna()
     frame.insert(frame.columns.get_loc("objective") + 1, "excess", excess)
     proven, recovered = frame["status"].isin(PROVEN), frame["recovery_error"] <= settings["recovery_tol"]
     near = proven | (excess <= settings["objective_tol"])
@@ -98,7 +100,14 @@ def read(db: sqlite3.Connection, number: int, settings: dict[str, Any]) -> Resul
     return Results(frame, settings, [label for label, _ in solvers], columns, success)
 
 
-def _excess(frame: Any, start: Any, tol: float) -> Any:
+def _is_convex(db: sqlite3.Connection, keys: Any, descriptions: Any) -> Any:
+    is_recorded = db.execute("SELECT 1 FROM sqlite_master WHERE name = 'convexity'").fetchone()
+    recorded = dict(db.execute("SELECT problem, convex FROM convexity")) if is_recorded else {}
+    of_old_runs = ~descriptions.str.partition(",")[0].isin(NOT_CONVEX_IN_0_1) if len(keys) else keys
+    return keys.map(recorded).fillna(of_old_runs).astype(bool)
+
+
+def _excess(frame: Any, start: Any, convex: Any, tol: float) -> Any:
     """How far each run is above the least feasible objective on its problem, relative; NaN if that is convex.
 
     It is infinite for a run without a feasible point. Where the fit is exact, the objective at zero gives the scale.
@@ -109,7 +118,7 @@ def _excess(frame: Any, start: Any, tol: float) -> Any:
     best = objective.groupby(problem).transform("min")
     above, scale = objective - best, np.fmax(best, tol * start.groupby(problem).transform("max"))
     excess = (above / scale).mask((above == 0) | frame["status"].isin(PROVEN), 0.0).fillna(math.inf)
-    not_convex = frame["description"].str.startswith(NOT_CONVEX).groupby(problem).transform("any")
+    not_convex = (~convex).groupby(problem).transform("any")
     return excess.where(not_convex & (frame["status"] != "skipped"))
 
 

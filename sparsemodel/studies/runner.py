@@ -86,7 +86,7 @@ def compare(
     if (total := len(instances) * len(entered) * settings["repeats"]) > MOST_RUNS:
         raise InputError(f"This study has {total:,} runs, and the limit is {MOST_RUNS:,}. Split it.")
     settings["axes"] = instances.axes
-    shipper = Shipper([entrant.name for entrant in entered], instances.makers)
+    shipper = Shipper([name for entrant in entered for name in entrant.own], instances.makers)
     for entrant in entered:
         _packed(shipper, entrant.options, f"The options of {entrant.label!r}")
     for maker in instances.makers:

@@ -48,6 +48,9 @@ SCHEMA = (
     f"PRAGMA user_version = {VERSION}",
 )
 
+# A store of release 0.1 lacks this table, and that release ignores it, so the version is the same.
+CONVEXITY = "CREATE TABLE IF NOT EXISTS convexity (problem TEXT PRIMARY KEY, convex INTEGER NOT NULL)"
+
 RUNS_OF_STUDY = (
     "FROM problems p JOIN solvers s ON s.study = p.study JOIN runs r ON r.problem = p.key AND r.solver = s.key "
     "WHERE p.study = :study AND r.seed >= :seed AND r.seed < :seed + :repeats"
@@ -139,6 +142,7 @@ class Store:
                     for statement in SCHEMA:
                         db.execute(statement)
                 self._require_ours(db)
+                db.execute(CONVEXITY)
             # With a write-ahead log each run is committed in microseconds, and not even a power cut tears the file.
             if _journal(db, "wal", tries=50):
                 db.execute("PRAGMA synchronous = NORMAL")
@@ -182,6 +186,8 @@ class Store:
             (self._environments[facts],) = db.execute(
                 "SELECT number FROM environments WHERE facts = ?", [facts]
             ).fetchone()
+        if "convex" in row:
+            db.execute("INSERT OR IGNORE INTO convexity VALUES (?, ?)", [run[0], bool(row["convex"])])
         values = [*run, *(_text(row.get(name)) for name in MEASURES), self._environments.get(facts or ""), _now()]
         db.execute(_ADD, values)
 

@@ -11,10 +11,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsemodel import cvxpy_internals as internals
+from sparsemodel import linalg
 from sparsemodel.arrays import Array
 from sparsemodel.display import shorten
 from sparsemodel.operators import Operator, operator
 from sparsemodel.operators.blocks import hstack, join
+from sparsemodel.operators.deferred import Beside, Chained, Deferred, Repeated, held
 from sparsemodel.symbolic.errors import Unrecognised
 from sparsemodel.symbolic.layout import Layout
 
@@ -28,9 +30,11 @@ class Block:
     width: int
 
     def product(self) -> Any:
-        """The chain multiplied out: a dense or sparse matrix, or an `Operator` if any link has no matrix."""
+        """The chain multiplied out: a dense or sparse matrix, or an `Operator` if any link is one."""
         if not self.chain:
             return sp.eye_array(self.width, format="csc")
+        if any(isinstance(link, Deferred) for link in self.chain):
+            return self.chain[0] if len(self.chain) == 1 else Chained([held(link) for link in self.chain])
         if any(isinstance(link, Operator) for link in self.chain):
             return reduce(lambda left, right: left @ right, map(operator, self.chain))
         return reduce(_times, self.chain)
@@ -42,7 +46,7 @@ class Block:
     def __add__(self, other: Block) -> Block:
         left, right = self.matrix(), other.matrix()
         if isinstance(left, Operator) or isinstance(right, Operator):
-            left, right = operator(left), operator(right)
+            left, right = held(left), held(right)
         return Block(1.0, (left + right,), self.width)
 
 
@@ -92,6 +96,8 @@ class Affine:
         ]
         if len(parts) == 1:
             return unit, parts[0]
+        if any(isinstance(part, Deferred) for part in parts):
+            return unit, Beside([held(part) for part in parts])
         return unit, hstack(parts) if any(isinstance(part, Operator) for part in parts) else join(parts, axis=1)
 
     def as_selection(self, layout: Layout) -> tuple[Array, Array] | None:
@@ -152,11 +158,12 @@ def split_product(node: Any) -> tuple[Any, Any]:
 def linear_parts(node: Any, kind: str) -> list[tuple[Any, Any]]:
     """A node that is linear in its arguments, as pairs (M, argument): it equals Σ M @ argument, flattened."""
     if kind == "matmul" and node.args[0].is_constant():
-        return [(_on_each_column(constant(node.args[0]), node), node.args[1])]
+        return [(_on_each_column(constant(node.args[0]), node.args[1], node), node.args[1])]
     if kind == "matmul" and node.args[1].is_constant():
         return [(_on_each_row(constant(node.args[1]), node), node.args[0])]
-    if kind == "operator" and node.size == node.shape[0]:
-        return [(node.operator.tomatrix() if node.operator.matrix is not None else node.operator, node.args[0])]
+    if kind == "operator":
+        A = node.operator
+        return [(_on_each_column(A if A.storage == "matrix-free" else A.matrix, node.args[0], node), node.args[0])]
     if kind == "sum":
         (argument,) = node.args
         kept = np.sum(np.empty(argument.shape, bool), axis=node.axis, keepdims=True).shape
@@ -227,9 +234,9 @@ def _selection(sources: Array, width: int) -> Any:
     return sp.csr_array((np.ones(sources.size), sources, np.arange(sources.size + 1)), shape=(sources.size, width))
 
 
-def _on_each_column(C: Any, node: Any) -> Any:
+def _on_each_column(C: Any, X: Any, node: Any) -> Any:
     """The matrix of X ↦ C @ X."""
-    return _repeated(C.reshape(1, -1) if C.ndim < 2 else C, math.prod(node.args[1].shape[1:]), node, left=True)
+    return _repeated(C.reshape(1, -1) if len(C.shape) < 2 else C, math.prod(X.shape[1:]), node, left=True)
 
 
 def _on_each_row(C: Any, node: Any) -> Any:
@@ -242,5 +249,8 @@ def _repeated(C: Any, copies: int, node: Any, left: bool) -> Any:
         raise Unrecognised(f"{shorten(node)} is a batch of products")
     if copies == 1:
         return C
-    identity = sp.eye_array(copies)
-    return sp.kron(identity, C, format="csc") if left else sp.kron(C, identity, format="csc")
+    repeated = Repeated(held(C), copies, left)
+    # With an entry per row it is no larger than a vector, and may pick out entries of the variable.
+    return (
+        repeated.matrix if repeated.storage == "sparse" and linalg.entries(repeated) <= repeated.shape[0] else repeated
+    )

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import scipy.sparse as sp
 
+from sparsemodel import prox
 from sparsemodel.arrays import EPS, Array, largest, norm
 from sparsemodel.operators import Operator
 from sparsemodel.operators.blocks import join, vstack
@@ -19,32 +20,47 @@ from sparsemodel.symbolic.layout import Layout
 if TYPE_CHECKING:
     from sparsemodel.symbolic.affine import Affine
 
-WORDS = {
-    "square": "a sum of squares",
-    "abs": "an l1 norm",
-    "huber": "a Huber loss",
-    "logistic": "a logistic loss",
-    "hinge": "a hinge loss",
-    "exp": "an exponential",
-    "neg_log": "a logarithm",
-    "norm2": "a 2-norm",
-    "norm_inf": "a max norm",
-    "groups": "a sum of 2-norms",
-    "nuclear": "a nuclear norm",
-    "own": "a user's function",
+WORDS: dict[type[prox.Function], tuple[str, str]] = {
+    prox.Squares: ("square", "a sum of squares"),
+    prox.L1: ("abs", "an l1 norm"),
+    prox.Huber: ("huber", "a Huber loss"),
+    prox.Logistic: ("logistic", "a logistic loss"),
+    prox.Hinge: ("hinge", "a hinge loss"),
+    prox.Poisson: ("exp", "an exponential"),
+    prox.LogBarrier: ("neg_log", "a logarithm"),
+    prox.L2: ("norm2", "a 2-norm"),
+    prox.LInf: ("norm_inf", "a max norm"),
+    prox.Groups: ("groups", "a sum of 2-norms"),
+    prox.Nuclear: ("nuclear", "a nuclear norm"),
 }
-"""The functions of terms. The first seven are sums over the entries."""
+"""For some functions: a word that a `match` may use in place of the class, and how a message names it."""
+
+Kind = type[prox.Function] | str
 
 
 @dataclass(frozen=True)
-class Term:
-    """Σ weightᵢ f(eᵢ) for a function that is a sum over the entries, and otherwise weight · f(e)."""
+class Summand:
+    """Σ weightᵢ f(eᵢ) for a function that is a sum over entries or groups, and otherwise weight · f(e)."""
 
-    function: str
+    f: prox.Function
     affine: Affine
     weight: Any  # a number, or one per entry or group
-    detail: Any = None  # Huber's M, the axis along which groups lie, or the user's function
     shape: tuple[int, ...] | None = None  # of e, where that matters
+    axis: int = 1  # along which groups lie
+
+    def is_one_of(self, *kinds: Kind) -> bool:
+        """A user's subclass is another function."""
+        return type(self.f) in kinds or self.function in kinds
+
+    @property
+    def function(self) -> str:
+        """The word for its class."""
+        return WORDS[type(self.f)][0] if type(self.f) in WORDS else "own"
+
+    @property
+    def detail(self) -> Any:
+        """Huber's M, the axis of groups, or the user's function."""
+        return {"huber": getattr(self.f, "M", None), "groups": self.axis, "own": self.f}.get(self.function)
 
 
 @dataclass
@@ -53,23 +69,25 @@ class Sum:
 
     layout: Layout
     linear: Array
-    terms: list[Term] = field(default_factory=list)
+    terms: list[Summand] = field(default_factory=list)
     constant: float = 0.0
     offset: float = 0.0  # the part of `constant` that stood inside terms, and so may cancel against them
 
-    def of(self, function: str) -> list[Term]:
-        return [term for term in self.terms if term.function == function]
+    def of(self, kind: Kind) -> list[Summand]:
+        return [term for term in self.terms if term.is_one_of(kind)]
 
-    def require_only(self, *functions: str) -> None:
+    def require_only(self, *kinds: Kind) -> None:
         for term in self.terms:
-            if term.function not in functions:
-                raise Unrecognised(f"it has {WORDS[term.function]}")
+            if not term.is_one_of(*kinds):
+                raise Unrecognised(
+                    f"it has {WORDS[type(term.f)][1] if type(term.f) in WORDS else f'the term {term.f!r}'}"
+                )
 
     def l1_weights(self, nonneg: Array) -> tuple[Array, Array]:
         """(p, rest): the l1 terms are Σ pⱼ|xⱼ|, with linear terms on non-negative entries; `rest` is still linear."""
         absorbed = np.where(nonneg, np.maximum(self.linear, 0), 0.0)
         weights = absorbed
-        for term in self.of("abs"):
+        for term in self.of(prox.L1):
             selection = term.affine.as_selection(self.layout)
             if selection is None:
                 raise Unrecognised("an l1 norm is taken of something other than the variables' own entries")
@@ -78,7 +96,7 @@ class Sum:
 
     def as_l1_norm(self, nonneg: Array) -> tuple[float, Array]:
         """(scale, w) with this = scale·‖w∘x‖₁ + constant, and a largest weight of 1."""
-        self.require_only("abs")
+        self.require_only(prox.L1)
         weights, rest = self.l1_weights(nonneg)
         scale = float(weights.max())
         # A plain sum of non-negative entries is an l1 norm to everyone; other linear costs make a linear program.
@@ -88,8 +106,8 @@ class Sum:
 
     def as_fit(self) -> Fit:
         """This as a rising function of ‖Ax - b‖."""
-        if not self.of("norm2"):
-            self.require_only("square")
+        if not self.of(prox.L2):
+            self.require_only(prox.Squares)
             fit = self.squares(self.linear, ridge=False)
             return Fit(fit.A, fit.b, fit.scale / 2, 2, fit.constant + self.constant)
         if len(self.terms) > 1 or self.linear.any() or not self.terms[0].weight > 0:
@@ -99,7 +117,7 @@ class Sum:
 
     def squares(self, linear: Array | None = None, *, ridge: bool = True) -> Squares:
         """The squares, with a linear term if they can absorb it. With `ridge`, squares of single entries stay apart."""
-        terms = [term for term in self.of("square") if np.any(term.weight)]
+        terms = [term for term in self.of(prox.Squares) if np.any(term.weight)]
         if not terms:
             raise Unrecognised("it has no sum of squares")
         selections = [term.affine.as_selection(self.layout) if ridge else None for term in terms]
@@ -152,7 +170,7 @@ class Fit:
 class Limit:
     """A constraint: "==" and "<=" compare an `Affine` with 0, and "sum<=" compares a `Sum` with 0.
 
-    "in" holds a `Term` of a user's set. A variable's own bounds have no `source`.
+    "in" holds a `Summand` of a user's set. A variable's own bounds have no `source`.
     """
 
     relation: str
@@ -178,11 +196,10 @@ class Model:
     nonneg: Array
     signs: list[Sign]  # those of the user's constraints that went into `nonneg`
 
-    @property
-    def functions(self) -> set[str] | None:
-        """Those of the objective's terms, if all the constraints are linear."""
+    def has_only(self, *kinds: Kind) -> bool:
+        """Whether the constraints are linear, and the objective has no other functions."""
         linear = all(limit.relation in ("==", "<=") for limit in self.limits)
-        return {term.function for term in self.objective.terms} if linear else None
+        return linear and all(term.is_one_of(*kinds) for term in self.objective.terms)
 
     def require_unconstrained(self) -> None:
         if self.limits:
@@ -248,11 +265,16 @@ def linear_system(affine: Affine, layout: Layout) -> tuple[complex, Any, Array]:
         return factor, A, b.astype(complex)
     if "c" not in (A.dtype.kind, b.dtype.kind):
         return factor, A, b
+    A = _matrix_if_any(A)
     A = RealRows(A) if isinstance(A, Operator) else join([A.real, A.imag], axis=0)
     return factor, A, np.concatenate([b.real, b.imag])
 
 
-class RealRows(Operator):
+def _matrix_if_any(A: Any) -> Any:
+    return A.matrix if isinstance(A, Operator) and A.storage != "matrix-free" else A
+
+
+class RealRows(Operator, trusted=True):
     """[Re A; Im A]."""
 
     def __init__(self, A: Operator) -> None:
@@ -268,7 +290,7 @@ class RealRows(Operator):
         return np.ascontiguousarray(self.A.rmatvec(real + 1j * imaginary).real)
 
 
-def _stack(terms: list[Term], layout: Layout) -> tuple[float, Any, Array]:
+def _stack(terms: list[Summand], layout: Layout) -> tuple[float, Any, Array]:
     """(scale, A, b) with Σ terms = scale · ½‖Ax - b‖². The tallest term keeps its own units."""
     systems = []
     for term in terms:
@@ -284,7 +306,7 @@ def _stack(terms: list[Term], layout: Layout) -> tuple[float, Any, Array]:
 
 def _preimage(A: Any, c: Array) -> Array:
     """The s with Aᵀs = c, so that ½‖Ax - b‖² + cᵀx = ½‖Ax - (b - s)‖² + a constant."""
-    if not isinstance(A, Operator) and A.dtype.kind != "c" and A.shape[0] * A.shape[1] <= 4e6:
+    if math.prod(A.shape) <= 4e6 and A.dtype.kind != "c" and not isinstance(A := _matrix_if_any(A), Operator):
         M = A.toarray() if sp.issparse(A) else A
         s = np.linalg.lstsq(M.T, c)[0]
         exact = (np.abs(M.T @ s - c) <= 1e3 * EPS * (np.linalg.norm(M, axis=0) * norm(s))).all()

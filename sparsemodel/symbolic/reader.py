@@ -13,7 +13,7 @@ from sparsemodel.display import shorten
 from sparsemodel.symbolic.affine import Affine, dense_constant, read_affine, uniform
 from sparsemodel.symbolic.errors import Unrecognised
 from sparsemodel.symbolic.layout import Layout
-from sparsemodel.symbolic.model import Limit, Model, Sign, Term
+from sparsemodel.symbolic.model import Limit, Model, Sign, Summand
 from sparsemodel.symbolic.terms import read_sum
 
 
@@ -72,7 +72,7 @@ def _read_constraints(constraints: list[Any], layout: Layout) -> Iterator[Limit]
         tag = internals.tag_of(constraint)
         if tag is not None and tag.ids <= present and tag.argument.is_affine():
             done |= tag.ids
-            yield Limit("in", Term("own", read_affine(tag.argument), 1.0, tag.function, tag.argument.shape), None)
+            yield Limit("in", Summand(tag.function, read_affine(tag.argument), 1.0, tag.argument.shape), None)
         else:
             yield _read_constraint(constraint, layout)
 

@@ -8,25 +8,19 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-import scipy.sparse as sp
 
 from sparsemodel import cvxpy_internals as internals
-from sparsemodel.arrays import EPS
 from sparsemodel.display import shorten
 from sparsemodel.symbolic.affine import (
-    Affine,
-    constant,
     dense_constant,
     linear_parts,
-    read_affine,
     split_product,
     uniform,
 )
+from sparsemodel.symbolic.atoms import read_term, spread
 from sparsemodel.symbolic.errors import Unrecognised
 from sparsemodel.symbolic.layout import Layout
-from sparsemodel.symbolic.model import Sum, Term
-
-LARGEST_QUADRATIC_FORM = 2000
+from sparsemodel.symbolic.model import Sum
 
 
 def read_sum(root: Any, weight: float, layout: Layout) -> Sum:
@@ -58,10 +52,10 @@ def read_sum(root: Any, weight: float, layout: Layout) -> Sum:
         elif kind in ("sum", "max") and node.size == (1 if kind == "sum" else node.args[0].size):
             pending.append((node.args[0], w))
         elif kind == "norm1" and node.args[0].is_nonneg() and not node.args[0].is_affine():
-            pending.append((node.args[0], _spread(w, node)))
+            pending.append((node.args[0], spread(w, node)))
         elif (parts := _rewritten(node, kind)) is not None:
             pending.append((parts, w))
-        elif (term := _read_term(node, kind, w)) is not None:
+        elif (term := read_term(node, w)) is not None:
             if np.any(term.weight < 0):
                 raise Unrecognised(f"{shorten(node)} has a negative weight")
             total.terms.append(term)
@@ -69,11 +63,6 @@ def read_sum(root: Any, weight: float, layout: Layout) -> Sum:
             for M, argument in linear_parts(node, kind):
                 pending.append((argument, w if M is None else uniform(M.T @ (w * np.ones(node.size)))))
     return total
-
-
-def _spread(w: Any, node: Any) -> Any:
-    """The weights of a sum along an axis, handed to the entries that were summed."""
-    return w if np.ndim(w) == 0 else uniform(linear_parts(node, "sum")[0][0].T @ w)
 
 
 def _rewritten(node: Any, kind: str) -> Any:
@@ -89,73 +78,3 @@ def _rewritten(node: Any, kind: str) -> Any:
         mean = cp.broadcast_to(node.args[1], node.shape)
         return mean - cp.multiply(counts, cp.log(mean)) + counts * (np.log(np.where(counts > 0, counts, 1)) - 1)
     return None
-
-
-def _read_term(node: Any, kind: str, w: Any) -> Term | None:
-    if kind in ("abs", "norm1"):
-        return Term("abs", _magnitudes(node.args[0]), w if kind == "abs" else _spread(w, node))
-    if kind == "power" and np.all(node.p.value == 2):
-        return _square(node.args[0], w)
-    if kind == "quad_over_lin" and node.args[1].is_constant() and (divisor := dense_constant(node.args[1]).item()) > 0:
-        return _square(node.args[0], _spread(w, node) / divisor)
-    if kind == "quad_form" and node.args[1].is_constant():
-        root = _square_root(constant(node.args[1]) * (-1 if w < 0 else 1))
-        return Term("square", read_affine(node.args[0]).after(root), abs(w))
-    if kind == "pnorm" and node.p == 2 and node.size == 1:
-        return Term("norm2", _magnitudes(node.args[0]), w)
-    if (kind == "norm_inf" or (kind == "max" and internals.kind(node.args[0]) == "abs")) and node.size == 1:
-        return Term("norm_inf", _magnitudes(node.args[0]), w)
-    if kind == "pnorm" and node.p == 2 and node.args[0].ndim == 2 and node.axis in (0, 1, -1, -2):
-        return Term("groups", _magnitudes(node.args[0]), w, node.axis % 2, node.args[0].shape)
-    if kind == "huber" and len(node.args) == 1:
-        return Term("huber", _magnitudes(node.args[0]), w, float(node.M.value))
-    if kind == "maximum" and len(node.args) == 2:
-        return Term("hinge", read_affine(min(node.args, key=lambda argument: argument.is_constant())), w)
-    if kind in ("logistic", "exp", "log"):
-        return Term("neg_log" if kind == "log" else kind, read_affine(node.args[0]), -w if kind == "log" else w)
-    if kind == "nuclear" and node.args[0].ndim == 2:
-        return Term("nuclear", read_affine(node.args[0]), w, shape=node.args[0].shape)
-    if kind == "tagged" and node.argument.is_affine():
-        return Term("own", read_affine(node.argument), w, node.function, node.argument.shape)
-    return None
-
-
-def _magnitudes(node: Any) -> Affine:
-    """An affine expression whose entries have the magnitudes of the node's."""
-    kind = internals.kind(node)
-    if kind == "abs":
-        return _magnitudes(node.args[0])
-    if kind == "multiply" and not node.is_affine():
-        factor, other = split_product(node)
-        return _magnitudes(other).rows_times(dense_constant(factor))
-    if kind == "rearrange" and len(node.args) == 1 and not node.is_affine():
-        ((M, argument),) = linear_parts(node, kind)
-        return _magnitudes(argument) if M is None else _magnitudes(argument).after(M)
-    return read_affine(node)
-
-
-def _square(node: Any, w: Any) -> Term:
-    """Σ wᵢ |nodeᵢ|², where the node may be a scaled 2-norm."""
-    kind = internals.kind(node)
-    if kind == "pnorm" and node.p == 2:
-        return Term("square", _magnitudes(node.args[0]), _spread(w, node))
-    if kind in ("multiply", "divide") and not node.is_affine():
-        factor, other = split_product(node)
-        return _square(other, w * uniform(np.abs(dense_constant(factor))) ** (2 if kind == "multiply" else -2))
-    return Term("square", _magnitudes(node), w)
-
-
-def _square_root(P: Any) -> Any:
-    """An R with RᴴR = P, if that can be had to rounding error."""
-    diagonal = P.diagonal().real
-    if (diagonal >= 0).all() and (P != 0).sum() == np.count_nonzero(diagonal):
-        return sp.diags_array(np.sqrt(diagonal), format="csr")
-    if P.shape[0] > LARGEST_QUADRATIC_FORM:
-        raise Unrecognised(f"a quadratic form has more than {LARGEST_QUADRATIC_FORM} rows")
-    d = np.sqrt(np.where(diagonal > 0, diagonal, 1))
-    unit = (P.toarray() if sp.issparse(P) else P) / np.outer(d, d)
-    values, vectors = np.linalg.eigh((unit + unit.conj().T) / 2)
-    kept = np.abs(values) > 4 * values.size * EPS * values[-1]
-    if not kept.any() or values[kept][0] < 1e-8 * values[-1]:
-        raise Unrecognised("a quadratic form is too close to singular to be written as squares")
-    return np.sqrt(values[kept])[:, None] * vectors[:, kept].conj().T * d

@@ -14,7 +14,7 @@ from sparsemodel import checks, clock
 from sparsemodel.display import Report, Table, duration
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Form
-from sparsemodel.reductions.compiled import Readings
+from sparsemodel.reductions.compiled import Compiled
 from sparsemodel.solving.progress import ProgressBar
 from sparsemodel.solving.registry import REGISTRY, Solver
 from sparsemodel.validation.battery import BATTERIES, battery
@@ -151,7 +151,7 @@ def cases_for(solver: Solver, seed: int, problems: Iterable[Any] | None = None) 
     if problems is not None:
         given = list(problems) if isinstance(problems, Iterable) else [problems]
         for problem in given:
-            Readings(problem)  # refuses what is no problem
+            Compiled(problem)  # refuses what is no problem
         if not given:
             raise InputError("problems is empty. Pass one or more, or None for the library's battery.")
         return {f"problem {i}": _own(problem) for i, problem in enumerate(given)}

@@ -11,14 +11,18 @@ import numpy as np
 
 from sparsemodel import checks
 from sparsemodel.arrays import ratio
-from sparsemodel.backends.base import BACKENDS
 from sparsemodel.display import Report, Table, duration, number
 from sparsemodel.errors import InputError
-from sparsemodel.reductions.compiled import Readings
+from sparsemodel.forms.capabilities import KnowsRounding
+from sparsemodel.forms.cone.conic import Conic
+from sparsemodel.reductions.compiled import Compiled
 from sparsemodel.solving import choice
-from sparsemodel.solving.driver import Diverged, Run, Settings
+from sparsemodel.solving.budget import Settings
+from sparsemodel.solving.driver import Diverged, Run, drive
+from sparsemodel.solving.explain import solvers as all_solvers
 from sparsemodel.solving.registry import REGISTRY, Solver
 from sparsemodel.solving.result import Result, Status, Stopped, Word
+from sparsemodel.validation.pauses import Diagnosing, evidence
 from sparsemodel.validation.truth import Truth, ground_truth, recognition_fault
 
 SIZINGS_DIFFER = 10
@@ -82,25 +86,30 @@ def crosscheck(
     tol: float = 1e-6,
     time_limit: float | None = 10,
     max_iter: int | None = None,
+    truth: str | None = None,
 ) -> CrossCheck:
     """Run the named solvers, or all that serve this kind of problem, and judge each one's own point.
 
     `.ok` means a certified truth, no plugin that disagrees or errs, and every exact solver that was named agreeing.
+    `truth` names the one solver of CVXPY's, such as "MOSEK", that is to supply it. It must pass the certificate too.
     The limits are per solver. No variable's value is changed.
     """
     limit = checks.seconds("time_limit", time_limit)
     iterations = None if max_iter is None else checks.count("max_iter", max_iter)
     settings = Settings(checks.tolerance(tol), iterations, limit, progress=None)
-    readings = Readings(problem)
-    entries = _entries(solvers, readings)
+    compiled = Compiled(problem)
+    entries = _entries(solvers, compiled)
     with np.errstate(all="ignore"):
-        truth = ground_truth(readings, settings.tol, None if limit is None else max(limit, TRUTH_SECONDS))
-        runs = [_run(entry, readings, settings) for entry in entries]
-        if not (truth.certified or truth.reading.form.convex):
-            truth = _proven_among(runs) or truth
-        rows = [_row(entry, run, readings, truth) for entry, run in zip(entries, runs, strict=True)]
-        misread = recognition_fault(readings.first, truth)
+        found = ground_truth(compiled, settings.tol, None if limit is None else max(limit, TRUTH_SECONDS), truth)
+        runs = [_run(entry, compiled, settings) for entry in entries]
+        if not (found.certified or found.reading.form.convex):
+            found = _proven_among(runs) or found
+        rows = [_row(entry, run, found) for entry, run in zip(entries, runs, strict=True)]
+        return _report(found, entries, rows, were_named=solvers is not None)
 
+
+def _report(truth: Truth, entries: list[Solver], rows: list[Row], were_named: bool) -> CrossCheck:
+    misread = recognition_fault(truth)
     faults = [f"NOT OK: {misread}"] if misread else []
     if not truth.certified and truth.reading.form.convex:
         faults.append("NOT OK: no backend's answer passes the certificate, so there is no truth to judge by.")
@@ -108,36 +117,34 @@ def crosscheck(
         rows = _against_the_best(rows)
         faults.append("NO TRUTH: no point is proven optimal, so no solver is right or wrong. Compare their objectives.")
     for entry, row in zip(entries, rows, strict=True):
-        exact = (entry.method_for(type(readings.first.form)) or entry).exact
-        must_agree = solvers is not None and exact and truth.certified
+        exact = (entry.method_for(type(truth.compiled.first.form)) or entry).exact
+        must_agree = were_named and exact and truth.certified
         wrong = row.verdict in (Verdict.DISAGREES, Verdict.ERROR) or (must_agree and row.verdict != Verdict.AGREES)
-        if wrong and entry.name not in BACKENDS:
+        if wrong and entry.family != "backend":
             faults.append(f"NOT OK: the verdict on {row.solver} is {row.verdict!r}.")
-    return CrossCheck(not faults, truth.judged.result(problem, truth.reading, truth.account), rows, faults)
+    return CrossCheck(not faults, truth.result, rows, faults)
 
 
-def _entries(solvers: str | Iterable[str] | None, readings: Readings) -> list[Solver]:
+def _entries(solvers: str | Iterable[str] | None, compiled: Compiled) -> list[Solver]:
     if solvers is None:
-        everyone = [REGISTRY.solvers[name] for name in choice.plans(readings)]
-        everyone = [solver for solver in everyone if readings.first.form.convex or solver.name not in BACKENDS]
-        return [solver for solver in everyone if choice.serves_kind(solver, readings)]
+        return [solver for solver in all_solvers() if choice.serves_kind(solver, compiled)]
     names = list(solvers) if isinstance(solvers, Iterable) and not isinstance(solvers, str) else [solvers]
     if not names:
         raise InputError("solvers is empty. Name one or more, or pass None for all that serve this problem.")
-    picks = [next(choice.automatic(readings))[0].method.name if name == "auto" else name for name in names]
+    picks = [next(choice.automatic(compiled))[0].method.name if name == "auto" else name for name in names]
     return [REGISTRY.find(name) for name in picks]
 
 
-def _run(solver: Solver, readings: Readings, settings: Settings) -> Run | str:
+def _run(solver: Solver, compiled: Compiled, settings: Settings) -> Run | str:
     """Or why it is skipped."""
-    plan = choice.plan(solver, readings)
+    plan = choice.plan(solver, compiled)
     if isinstance(plan, str):
         return plan
     try:
         plan.method.check_options({})
     except InputError as error:
         return str(error)
-    run = Run(plan, settings)
+    run = drive([plan], settings, Diagnosing())
     if run.stopped == Stopped.INTERRUPTED:
         raise KeyboardInterrupt
     return run
@@ -147,14 +154,14 @@ def _proven_among(runs: list[Run | str]) -> Truth | None:
     """Without a search, a point that meets a bound, such as Welch's, is the truth, whichever solver found it."""
     proven = [run for run in runs if isinstance(run, Run) and run.best.certificate.passed and not run.form.convex]
     best = min(proven, key=lambda run: run.best.certificate.objective, default=None)
-    return None if best is None else Truth(best.plan.reading, best.best, best.account)
+    return None if best is None else Truth(best.compiled, best.reading, best.best, best.account)
 
 
-def _row(solver: Solver, run: Run | str, readings: Readings, truth: Truth) -> Row:
+def _row(solver: Solver, run: Run | str, truth: Truth) -> Row:
     if isinstance(run, str):
         return Row(solver.name, Verdict.SKIPPED, None, run)
     verdict, reason, distance = verdict_on(run, truth)
-    return Row(solver.name, verdict, run.last.result(readings.problem, run.plan.reading, run.account), reason, distance)
+    return Row(solver.name, verdict, run.result(run.last), reason, distance)
 
 
 def _against_the_best(rows: list[Row]) -> list[Row]:
@@ -183,7 +190,7 @@ def verdict_on(run: Run, truth: Truth) -> tuple[Verdict, str, float]:
         return Verdict.AGREES, "", distance
     if run.last.certificate.at_rounding_limit:
         return Verdict.UNDECIDED, run.last.certificate.reason, distance
-    if run.last.certificate.passed and truth.judged.status == Status.OPTIMAL and not truth.worth(1.0):
+    if run.last.certificate.passed and truth.judged.status == Status.OPTIMAL and not truth.in_user_units(1.0):
         return Verdict.UNDECIDED, "the optimum is 0, and the truth has no scale to judge a difference by", distance
     if not run.plan.method.exact:
         return Verdict.HEURISTIC, miss, distance
@@ -191,8 +198,8 @@ def verdict_on(run: Run, truth: Truth) -> tuple[Verdict, str, float]:
         return Verdict.DISAGREES, f"diverged: {run.error}", distance
     if run.stopped == Stopped.CONVERGED:
         return Verdict.DISAGREES, f"claims convergence, but {miss}", distance
-    if run.at_rest and run.plan.given.is_well_conditioned():
-        return Verdict.DISAGREES, f"came to rest, but {miss}", distance
+    if against := evidence(run):
+        return Verdict.DISAGREES, f"came to rest, but {miss}; {against}", distance
     return Verdict.UNCONVERGED, f"{run.stopped}: {miss}", distance
 
 
@@ -206,16 +213,19 @@ def _miss(run: Run, truth: Truth) -> tuple[str | None, float]:
     if own.x is None:
         return f"says {own.status}" if own.certificate.passed else own.certificate.reason, math.nan
     excess = truth.cost_of(own.x) - truth.cost
-    distance = math.copysign(ratio(abs(excess), truth.worth(tol) / tol), excess)
+    distance = math.copysign(ratio(abs(excess), truth.in_user_units(tol) / tol), excess)
     # A point of the conic form has been held against the user's own constraints already.
-    infeasibility = max(0.0 if run.form.needs_witness else truth.infeasibility(own.x), own.certificate.infeasibility)
+    as_stated = 0.0 if isinstance(run.form, Conic) else truth.infeasibility(own.x)
+    infeasibility = max(as_stated, own.certificate.infeasibility)
     # The certificate and the statement size a violation a little differently, and it is the first that ends a run.
     if infeasibility > tol * (SIZINGS_DIFFER if own.certificate.passed else 1):
         return f"it is infeasible by {infeasibility:.1e}", distance
     # The form's objective is compared too: it has no constant in which a difference could drown.
     apart = abs(own.certificate.objective - proven.objective) if run.form is truth.reading.form else 0.0
     # Two points that are both proven can still differ on the user's expression, by the rounding of their entries.
-    noise = truth.worth(ratio(run.form.rounding_noise(own.x), proven.scale)) if own.certificate.passed else 0.0
+    noise = 0.0
+    if own.certificate.passed and isinstance(run.form, KnowsRounding):
+        noise = truth.in_user_units(ratio(run.form.rounding_noise(own.x), proven.scale))
     if not (abs(excess) <= truth.allowance(tol) + noise and apart <= (tol + proven.gap) * proven.scale):
         return f"its objective is off by {max(abs(distance), ratio(apart, proven.scale)):.1e}", distance
     return None, distance

@@ -6,20 +6,11 @@ from typing import Any
 import numpy as np
 
 from sparsemodel.arrays import Array, largest, norm
-from sparsemodel.solving.solve import certify
 from sparsemodel.validation.battery.case import Case
 from sparsemodel.validation.crosscheck import Verdict
 from sparsemodel.validation.examination import Finding, Property, is_valid
+from sparsemodel.validation.mistakes import mistake
 
-IGNORED = {
-    "weights": (None, "the weights"),
-    "l2": (0, "the ridge term"),
-    "nonneg": (False, "the sign constraints"),
-    "sample_weight": (None, "the sample weights"),
-    "t": (None, "the times"),
-    "bounds": ((0, None), "bounds other than x >= 0"),
-    "young": (1, "Young's modulus"),
-}
 UNIT_COLUMNS = "it is right only for unit columns"
 ABSOLUTE = "it is right in moderate units, so some tolerance or constant in it is absolute"
 COSTS = ("b", "y", "lam", "sigma", "tau", "size", "b_ub", "b_eq")  # the solution grows in proportion to all of these
@@ -28,16 +19,14 @@ COSTS = ("b", "y", "lam", "sigma", "tau", "size", "b_ub", "b_eq")  # the solutio
 def diagnosis(case: Case, finding: Finding, examine: Callable[[Case], Finding]) -> str | None:
     if finding.broken not in (Property.OPTIMUM, Property.CONVERGES):
         return None
-    diverged = "diverged" in finding.message
+    diverged = finding.diverged
     if case.easy and finding.x is not None and not finding.x.any() and case.arguments.get("lam"):
         # Zero is the optimum of too many problems to tell them apart.
         fainter = case.altered(lam=case.arguments["lam"] / 30)
         if (found := examine(fainter)).broken == finding.broken and found.x is not None and found.x.any():
             return diagnosis(fainter, found, examine)
-    if case.easy and finding.x is not None and not diverged:
-        for words, other in _misreadings(case):
-            if is_valid(other) and certify(other.problem(), finding.x, tol=1e-5).passed:
-                return f"this is the optimum {words}"
+    if case.easy and finding.x is not None and not diverged and (words := mistake(case.problem(), finding.x, 1e-5)):
+        return words
 
     def is_right(other: Case) -> bool:
         return is_valid(other) and examine(other).verdict == Verdict.AGREES
@@ -53,29 +42,6 @@ def _stretched(case: Case, a: float) -> Case:
     """The same problem with A times a, and so x over a."""
     factors = {"A": a, "lam": a, "l2": a * a, "tau": 1 / a, "size": 1 / a}
     return case.altered(**{name: f * case.arguments[name] for name, f in factors.items() if name in case.arguments})
-
-
-def _misreadings(case: Case) -> Iterator[tuple[str, Case]]:
-    arguments = case.arguments
-    for name, (neutral, words) in IGNORED.items():
-        if name in arguments:
-            yield f"without {words}", case.altered(**{name: neutral})
-    for name in [name for name in ("lam", "sigma", "tau") if arguments.get(name)]:
-        value, factors = arguments[name], {f"2·{name}": 2.0, f"{name}/2": 0.5}
-        if "A" in arguments:
-            (m, n), square = arguments["A"].shape, np.linalg.norm(arguments["A"], 2) ** 2
-            factors |= {f"{name}·m, with m rows": m, f"{name}/m, with m rows": 1 / m, f"{name}·2m, with m rows": 2 * m}
-            factors |= {f"{name}·n, with n columns": n, f"{name}/‖A‖²": 1 / square}
-            factors[f"{name}·‖A‖², as when a threshold lacks the step size"] = square
-        factors |= {f"{name}²": value, f"√{name}": value**-0.5, f"{name} = 0": 0.0}
-        yield from ((f"for {words}", case.altered(**{name: factor * value})) for words, factor in factors.items())
-    if "order" in arguments:
-        for order in (arguments["order"] - 1, arguments["order"] + 1):
-            yield f"for order {order}; `order` is the degree of the pieces", case.altered(order=order)
-    for name in arguments.keys() & {"c", "q"}:
-        yield f"for -{name}", case.altered(**{name: -arguments[name]})
-    if "P" in arguments:
-        yield "for 2·P: the objective has ½xᵀPx", case.altered(P=2 * arguments["P"])
 
 
 def _mendings(case: Case) -> Iterator[tuple[str, Case]]:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from sparsemodel.arrays import Array, inner, largest, norm, ratio
+from sparsemodel.checks import usable_hint
 from sparsemodel.forms.base import Form
 from sparsemodel.forms.composite.certificate import Trial
 from sparsemodel.forms.composite.form import Composite
@@ -12,7 +13,6 @@ from sparsemodel.forms.generalized.form import GeneralizedLasso
 from sparsemodel.forms.l1.dantzig import Dantzig
 from sparsemodel.forms.l1.linear_data import LinearData
 from sparsemodel.forms.l1.pursuit import Pursuit
-from sparsemodel.forms.l1.weighted import usable_hint
 from sparsemodel.forms.program.qp import QP
 from sparsemodel.forms.truss.form import Truss
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import traceback
 from dataclasses import dataclass, field, fields, is_dataclass, replace
 from enum import Enum
@@ -13,16 +14,19 @@ import scipy.sparse as sp
 from sparsemodel.arrays import Array, largest
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Iterate
+from sparsemodel.forms.cone.conic import Conic
 from sparsemodel.operators import Operator
-from sparsemodel.reductions.compiled import Readings
+from sparsemodel.reductions.compiled import Compiled
 from sparsemodel.solving import choice
-from sparsemodel.solving.driver import Diverged, Run, Settings
-from sparsemodel.solving.judged import Account, judge_iterate
+from sparsemodel.solving.budget import Budget, Settings
+from sparsemodel.solving.driver import Diverged, Run, drive
+from sparsemodel.solving.judged import Account, Judge
 from sparsemodel.solving.registry import REGISTRY
 from sparsemodel.solving.result import Status, Stopped
 from sparsemodel.validation import duals
 from sparsemodel.validation.battery.case import Case
 from sparsemodel.validation.crosscheck import TRUTH_SECONDS, Verdict, verdict_on
+from sparsemodel.validation.pauses import Diagnosing
 from sparsemodel.validation.truth import Truth, ground_truth
 from sparsemodel.workers import watchdog
 
@@ -60,6 +64,7 @@ class Finding:
     broken: Property | None = None
     x: Array | None = None  # the solver's last point
     traceback: str = ""
+    diverged: bool = False
 
 
 def examine(case: Case, rules: Rules) -> Finding:
@@ -74,7 +79,7 @@ class _Examination:
 
     def finding(self) -> Finding:
         case, problem = self.case, self.case.problem()
-        plan = choice.plan(self.solver, Readings(problem))
+        plan = choice.plan(self.solver, Compiled(problem))
         if isinstance(plan, str):
             return Finding(Verdict.SKIPPED, plan)
         plan.method.check_options(self.rules.options)
@@ -91,19 +96,20 @@ class _Examination:
 
     def _run(self, plan: choice.Plan | None = None, **changes: Any) -> Run:
         rules = self.rules
-        plan = plan or choice.named(self.solver, Readings(self.case.problem()))
+        plan = plan or choice.named(self.solver, Compiled(self.case.problem()))
         most = EASY_ITERATIONS if self.case.easy and rules.patient else HARD_ITERATIONS
         watchdog.allow(None if rules.time_limit is None else rules.time_limit + GRACE)
-        run = Run(plan, replace(Settings(rules.tol, most, rules.time_limit, options=rules.options), **changes))
+        settings = replace(Settings(rules.tol, most, rules.time_limit, options=rules.options), **changes)
+        run = drive([plan], settings, Diagnosing())
         if run.stopped == Stopped.INTERRUPTED:
             raise KeyboardInterrupt
         return run
 
     def _judged(self, run: Run) -> Finding:
         case, (verdict, message, _) = self.case, verdict_on(run, self.truth)
-        found = Finding(verdict, message, x=run.last.x)
+        found = Finding(verdict, message, x=run.last.x, diverged=isinstance(run.error, Diverged))
         if verdict == Verdict.ERROR:
-            writes = isinstance(run.error, ValueError) and any(w in str(run.error) for w in ("read-only", "WRITEABLE"))
+            writes = isinstance(run.error, ValueError) and self._writes_when_allowed(run.error)
             trace = "".join(traceback.format_exception(run.error)) if run.error else ""
             return replace(found, broken=Property.INPUT if writes else Property.RUNS, traceback=trace)
         solvable = self.truth.judged.status == Status.OPTIMAL
@@ -131,6 +137,14 @@ class _Examination:
                 return replace(found, message=message, broken=Property.ADEQUATE)
         return found
 
+    def _writes_when_allowed(self, error: BaseException) -> bool:
+        """Whether the error came from the data being read-only: it goes, or they change, in a copy that is not."""
+        plan = choice.named(self.solver, Compiled(copy.deepcopy(self.case.problem())))
+        arrays = _arrays(plan.route.given)
+        before = [array.copy() for array in arrays]
+        again = self._run(plan).error
+        return type(again) is not type(error) or not all(map(_identical, before, arrays))
+
     def _repeated(self, run: Run) -> Finding | None:
         x, again = run.last.x, self._run()
         assert x is not None
@@ -152,12 +166,12 @@ class _Examination:
 
     def _dual(self, run: Run, found: Finding) -> Finding | None:
         def fault(run: Run) -> str | None:
-            latest = run.latest
+            latest = run.given
             if latest is None or latest.x is None or verdict_on(run, self.truth)[0] != Verdict.AGREES:
                 return None
             return duals.fault(run.form, latest.x, latest.dual, self.truth.judged.certificate.dual)
 
-        if run.plan.converted is not None or self.truth.reading.form.needs_witness or not fault(run):
+        if run.plan.route.rules or isinstance(self.truth.reading.form, Conic) or not fault(run):
             return None
         # The point may have been proven before its dual had caught up.
         message = fault(self._run(tol=1e-13, max_iter=max(10 * run.iterations, 2000)))
@@ -168,15 +182,14 @@ def _truth(case: Case, tol: float) -> Truth:
     """The planted optimum if it passes the certificate, and else a backend's."""
     if tol not in case.known:
         watchdog.allow(None)
-        readings = Readings(case.problem())
+        compiled = Compiled(case.problem())
         if case.optimum is not None:
-            form = readings.first.form
-            judged = judge_iterate(form, Iterate(form.accept("optimum", case.optimum)), tol / 100, careful=True)
+            judge = Judge(compiled, compiled.first.form, tol / 100, Budget(Settings(tol)))
+            judged = judge(Iterate(compiled.accept("optimum", case.optimum)), careful=True)
             if judged.certificate.passed:
-                return case.known.setdefault(
-                    tol, Truth(readings.first, judged, Account("planted", Stopped.CONVERGED, 0, 0.0, []))
-                )
-        case.known[tol] = ground_truth(readings, tol, TRUTH_SECONDS)
+                account = Account("planted", Stopped.CONVERGED, 0, 0.0, [])
+                return case.known.setdefault(tol, Truth(compiled, compiled.first, judged, account))
+        case.known[tol] = ground_truth(compiled, tol, TRUTH_SECONDS)
     return case.known[tol]
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from sparsemodel.validation.battery.case import Case
 from sparsemodel.validation.examination import Finding, Property, is_valid
+from sparsemodel.validation.pauses import is_well_conditioned
 
 MOST_ATTEMPTS = 80
 SECONDS = 6.0
@@ -21,7 +22,7 @@ def shrunk(case: Case, finding: Finding, examine: Callable[[Case], Finding]) -> 
         if attempts >= MOST_ATTEMPTS or time.monotonic() > deadline or not is_valid(candidate):
             return False
         # A smaller problem may be a harder one, on which it is no fault to be slow.
-        if finding.broken == Property.CONVERGES and not candidate.problem().is_well_conditioned():
+        if finding.broken == Property.CONVERGES and not is_well_conditioned(candidate.problem()):
             return False
         attempts += 1
         found = examine(replace(candidate, recoverable=False))

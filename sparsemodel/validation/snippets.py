@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsemodel.forms.composite.term import Term
+from sparsemodel.names import public_name
 from sparsemodel.operators import Operator
 from sparsemodel.prox import Function
 
@@ -23,7 +24,7 @@ def snippet(problem: Any, solver: str, call: str) -> str:
     """It runs wherever the solver is registered."""
     arguments = "".join(f"    {argument},\n" for argument in _arguments(problem))
     kind = type(problem)
-    body = f"problem = {'sm.' * kind.__module__.startswith('sparsemodel.')}{kind.__name__}(\n{arguments})"
+    body = f"problem = {'sm.' if public_name(kind) else ''}{kind.__name__}(\n{arguments})"
     imports = [line for mark, line in IMPORTS.items() if mark in body]
     return "\n".join([*imports, "import sparsemodel as sm", "", body, f"print({call.format(solver=repr(solver))})"])
 

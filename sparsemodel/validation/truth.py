@@ -3,34 +3,47 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from sparsemodel import clock
 from sparsemodel.arrays import EPS, Array
-from sparsemodel.backends.base import BACKENDS
+from sparsemodel.backends import BACKENDS
 from sparsemodel.errors import InputError
-from sparsemodel.forms.base import Iterate
-from sparsemodel.forms.cone.residuals import Residuals
-from sparsemodel.reductions.compiled import Reading, Readings
+from sparsemodel.forms.base import Reduction
+from sparsemodel.forms.capabilities import Enumerates
+from sparsemodel.forms.l1.weighted import Weighted
+from sparsemodel.forms.truss.form import Truss
+from sparsemodel.reductions.compiled import Compiled, Route
+from sparsemodel.reductions.to_cone_programs import STATEMENT
 from sparsemodel.solving import choice
-from sparsemodel.solving.backends import BackendSolver
-from sparsemodel.solving.driver import Run, Settings
-from sparsemodel.solving.judged import Account, Judged, judge_iterate, nothing
-from sparsemodel.solving.result import Stopped
+from sparsemodel.solving.budget import Budget, Settings
+from sparsemodel.solving.driver import Observer, Run, drive
+from sparsemodel.solving.judged import Account, Judge, Judged, nothing
+from sparsemodel.solving.registry import REGISTRY, Solver
+from sparsemodel.solving.result import Result, Stopped
+
+LOOSEST = 1e-7  # the tolerance that a backend is asked for at least
 
 
 @dataclass(frozen=True, eq=False)
 class Truth:
-    reading: Reading  # the one whose certificate it has
+    compiled: Compiled
+    reading: Reduction  # the one whose certificate it has
     judged: Judged
     account: Account
 
     @property
     def certified(self) -> bool:
         return self.judged.certificate.passed
+
+    @property
+    def result(self) -> Result:
+        return self.judged.result(self.compiled, self.reading, self.account)
 
     @cached_property
     def cost(self) -> float:
@@ -39,55 +52,69 @@ class Truth:
 
     def cost_of(self, x: Array) -> float:
         """On the user's own expression, if the problem has one."""
-        return (self.reading.statement if self.reading.form.convex else self.reading.form).objective(x)
+        return (self.compiled.statement if self.reading.form.convex else self.reading.form).objective(x)
 
-    def worth(self, share: float) -> float:
+    def in_user_units(self, share: float) -> float:
         """A share of the certificate's scale, in the units of the user's objective."""
         c = self.judged.certificate
         return abs(self.reading.value(c.objective + share * c.scale) - self.reading.value(c.objective))
 
     def allowance(self, tol: float) -> float:
         """How far a right answer's objective may be from the truth's, on the user's expression."""
-        return self.worth(tol + self.judged.certificate.gap) + 64 * EPS * abs(self.cost)
+        return self.in_user_units(tol + self.judged.certificate.gap) + 64 * EPS * abs(self.cost)
 
     def infeasibility(self, x: Array) -> float:
         """On the user's own constraints. Without a statement there are none beyond those that the form certifies."""
         if not self.reading.form.convex:
             return 0.0
-        evaluator = self.reading.statement.evaluator
-        return evaluator.infeasibility(x, self._sizes, self.reading.form.feasible_in_norm, thorough=True)
+        in_norm = isinstance(self.reading.form, Weighted | Truss)  # as their certificates judge a violation
+        evaluator = self.compiled.statement.evaluator
+        return evaluator.infeasibility(x, self._sizes, in_norm, thorough=True)
 
     def _sizes(self) -> Array:
         """The truth's largest entry, or what the data suggest if all of it is zero."""
-        standard = self.reading.statement.standard_form()
+        standard = self.compiled.statement.standard_form()
         program = standard.program
-        from_data = Residuals(program, np.zeros(program.c.size), np.zeros(program.b.size), 1e-6).sizes
+        from_data = program.residuals(program.zeros(), None, 1e-6).sizes
         largest = 0.0 if self.judged.x is None else np.abs(self.judged.x).max()
         return np.maximum(standard.user_sizes(from_data), largest)
 
 
-def ground_truth(readings: Readings, tol: float, time_limit: float | None) -> Truth:
-    """The first answer that passes, from each backend in turn; failing that, the best one, uncertified."""
-    first = readings.first
-    if not first.form.convex:
-        return _enumerated(first, tol)
-    if not first.suits_backends:
-        plain = _search(readings.plain, tol, time_limit)
-        return plain if plain.certified or not (found := _search(first, tol, time_limit)).certified else found
-    found = _search(first, tol, time_limit)
-    if found.certified and recognition_fault(first, found) is None:
+def ground_truth(compiled: Compiled, tol: float, time_limit: float | None, backend: Any = None) -> Truth:
+    """The first answer that passes, from the one `backend` or from each in turn; failing that, the best one."""
+    first, plain = compiled.first, compiled.plain
+    solvers = [REGISTRY.solvers[name] for name in BACKENDS] if backend is None else [_backend(backend)]
+    if not first.form.convex and backend is None:
+        return _enumerated(compiled, tol)
+
+    def judged_on(reading: Reduction) -> Truth:
+        return _search(compiled, reading, solvers, Settings(tol, time_limit=time_limit, clean=True))
+
+    found = judged_on(compiled.for_backends)
+    if first is not compiled.for_backends:
+        return found if found.certified or not (other := judged_on(first)).certified else other
+    if first is plain or (found.certified and recognition_fault(found) is None):
         return found
     # If recognition is at fault, only the conic form can vouch for the truth.
-    plain = found if first is readings.plain else _search(readings.plain, tol, time_limit)
-    return plain if plain.certified or found.certified else found
+    return other if (other := judged_on(plain)).certified or found.certified else found
 
 
-def recognition_fault(reading: Reading, truth: Truth) -> str | None:
+def _backend(name: Any) -> Solver:
+    solver = REGISTRY.find(name)
+    if solver.family != "backend":
+        raise InputError(
+            f"truth must be one of CVXPY's solvers, and {solver.name!r} is a plugin. "
+            f"Name one of {', '.join(BACKENDS)}, or another that cvxpy.installed_solvers() lists."
+        )
+    return solver
+
+
+def recognition_fault(truth: Truth) -> str | None:
     """Whether the form's objective, mapped back, is the user's at the truth and away from it."""
-    x = truth.judged.x
-    if x is None or not reading.form.convex or reading.form is reading.statement:
+    x, reading = truth.judged.x, truth.compiled.first
+    if x is None or not reading.form.convex or reading.form is truth.compiled.statement:
         return None
-    form, users = reading.form, reading.statement
+    form, users = reading.form, truth.compiled.statement
     for other in (x / 2, form.zeros()):
         ours = reading.value(form.objective(x)), reading.value(form.objective(other))
         theirs = users.objective(x), users.objective(other)
@@ -96,50 +123,63 @@ def recognition_fault(reading: Reading, truth: Truth) -> str | None:
     return None
 
 
-def _enumerated(reading: Reading, tol: float) -> Truth:
-    began, found = clock.now(), reading.form.searched(tol)
+def _enumerated(compiled: Compiled, tol: float) -> Truth:
+    began, reading, form = clock.now(), compiled.first, compiled.first.form
+    found = (
+        form.searched(tol) if isinstance(form, Enumerates) else "the problem is not convex, and has no finite search"
+    )
     if isinstance(found, str):
-        return Truth(reading, nothing(tol, found), Account("none", Stopped.STALLED, 0, 0.0, []))
-    judged = judge_iterate(reading.form, found, tol, careful=True)
-    return Truth(reading, judged, Account("enumeration", Stopped.CONVERGED, found.steps, clock.now() - began, []))
+        return Truth(compiled, reading, nothing(tol, found), Account("none", Stopped.STALLED, 0, 0.0, []))
+    judged = Judge(compiled, form, tol, Budget(Settings(tol)))(found, careful=True)
+    account = Account("enumeration", Stopped.CONVERGED, found.steps, clock.now() - began, [])
+    return Truth(compiled, reading, judged, account)
 
 
-def _search(reading: Reading, tol: float, time_limit: float | None) -> Truth:
-    began, refusals = clock.now(), []
-    best = Truth(reading, nothing(tol, "no backend gave a point"), Account("none", Stopped.ERROR, 0, 0.0, []))
-    raw_points: list[Array] = []
-    for name in BACKENDS:
-        solver = BackendSolver(name)
-        if reason := solver.refusal(reading.form) or solver.refusal(reading.statement):
-            refusals.append(reason)
-            continue
-        if reading.statement.has_integers:
-            run = Run(choice.named(name, Readings(reading.statement)), Settings(tol, time_limit=time_limit))
-            return Truth(reading, run.best, run.account)
-        for raw, claim in solver.answers(reading, min(tol, 1e-7), None, time_limit, {}):
-            if claim == "interrupted":
-                raise KeyboardInterrupt
-            if raw.x is not None and raw.ray is None:
-                raw_points.append(raw.x)
-            for candidate in _candidates(reading, raw, tol):
-                judged = judge_iterate(reading.form, candidate, tol, careful=True)
-                stopped = Stopped.CONVERGED if judged.certificate.passed else Stopped.STALLED
-                truth = Truth(reading, judged, Account(name, stopped, raw.steps, clock.now() - began, []))
-                if not truth.certified:
-                    best = truth if judged.rank < best.judged.rank else best
-                elif not any(_beats(point, truth) for point in raw_points):
-                    return truth
-    if len(refusals) == len(BACKENDS):
-        raise InputError(
-            f"There is no ground truth for this problem, since no backend can take it: {refusals[0]}. "
-            f"A solve is certified without one. {choice.alternatives(Readings(reading.form))}"
-        )
+class _Backend(Observer):
+    """Has a backend answer even where the start is optimal, and keeps its points as they were before cleaning."""
+
+    def __init__(self) -> None:
+        self.raw_points: list[Array] = []
+
+    def points(self, run: Run) -> Iterator[Any]:
+        offered = {"tol": min(run.settings.tol, LOOSEST), "time_limit": run.budget.seconds_left}
+        yield from run.plan.method.call(run.plan.route.given, offered, {})
+
+    def judged(self, run: Run, judged: Judged) -> None:
+        if judged.x is not None:
+            self.raw_points.append(judged.x)
+
+
+def _search(compiled: Compiled, reading: Reduction, solvers: list[Solver], settings: Settings) -> Truth:
+    no_point = nothing(settings.tol, "no backend gave a point")
+    best, observer = Truth(compiled, reading, no_point, Account("none", Stopped.ERROR, 0, 0.0, [])), _Backend()
+    for plan in _plans(compiled, reading, solvers):
+        run = drive([plan], settings, observer)
+        if run.stopped == Stopped.INTERRUPTED:
+            raise KeyboardInterrupt
+        truth = Truth(compiled, reading, run.best, run.account)
+        if not truth.certified:
+            best = truth if run.best.rank < best.judged.rank else best
+        elif not any(_beats(point, truth) for point in observer.raw_points):
+            return truth
     return best
 
 
-def _candidates(reading: Reading, raw: Iterate, tol: float) -> list[Iterate]:
-    cleaned = None if raw.x is None or raw.ray is not None else reading.form.cleaned(raw.x, raw.dual, tol)
-    return [raw] if cleaned is None or not np.isfinite(cleaned.x).all() else [cleaned, raw]
+def _plans(compiled: Compiled, reading: Reduction, solvers: Iterable[Solver]) -> Iterator[choice.Plan]:
+    refusals, any_found = [], False
+    for solver in solvers:
+        found = choice.plan(solver, compiled)
+        if isinstance(found, str):
+            refusals.append(f"{solver.name}: {found}")
+            continue
+        any_found, last = True, found.route.rules[-1]
+        rules = (last,) if reading is compiled.plain else (STATEMENT, last)
+        yield found if reading is found.route.reading else found._replace(route=Route(compiled, reading, rules))
+    if not any_found:
+        raise InputError(
+            f"There is no ground truth for this problem, since no backend that was asked can take it ({refusals[0]}). "
+            f"A solve is certified without one. {choice.alternatives(compiled)}"
+        )
 
 
 def _beats(point: Array, truth: Truth) -> bool:
@@ -147,7 +187,7 @@ def _beats(point: Array, truth: Truth) -> bool:
     x, certificate = truth.judged.x, truth.judged.certificate
     if x is None:
         return certificate.proves == "infeasible" and truth.infeasibility(point) == 0
-    cost = truth.reading.statement.objective(point)
+    cost = truth.compiled.statement.objective(point)
     if not (math.isfinite(cost) and cost < truth.cost - truth.allowance(certificate.tol)):
         return False
     return truth.infeasibility(point) <= 10 * EPS

@@ -20,6 +20,7 @@ import cloudpickle
 from sparsemodel.display import shorten
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Form, argument_names
+from sparsemodel.names import public_name
 from sparsemodel.operators import Operator
 from sparsemodel.operators.matrices import Matrix
 from sparsemodel.solving.registry import REGISTRY, Method
@@ -45,7 +46,7 @@ class _Pickler(cloudpickle.Pickler):
             return _cached, (thing.__wrapped__, thing.cache_parameters())
         if isinstance(thing, Matrix):
             return _with_matrix, (type(thing), thing.matrix)
-        if isinstance(thing, Form) and type(thing).__module__.startswith("sparsemodel."):
+        if isinstance(thing, Form) and public_name(type(thing)):
             return _made, (type(thing), {name: getattr(thing, name) for name in argument_names(type(thing))})
         if isinstance(thing, Form | Operator):
             return uncached(thing)
@@ -92,7 +93,10 @@ class Shipper:
             for (name, form), method in REGISTRY.own.items()
             if (names is None or name in names) and name in REGISTRY.solvers and form in REGISTRY.solvers[name].methods
         ]
-        code = [*functions, *(part for method in methods for part in (method.function, method.solves))]
+        code = [
+            *functions,
+            *(part for method in methods for part in (method.function, method.solves, *method.costs.values())),
+        ]
         homes = {getattr(part, "__module__", None) for part in code} - {None, "__main__"}
         self._modules = [sys.modules[home] for home in homes if home in sys.modules and not is_library(home)]
         self.plugins = [packed for method in methods if (packed := self._plugin(method, needed=names is not None))]

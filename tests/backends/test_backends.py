@@ -48,7 +48,7 @@ def test_ctrl_c_stops_a_backend_that_does_not_watch_for_it(backend, monkeypatch)
             signal.raise_signal(signal.SIGINT)
             yield pressed
 
-    monkeypatch.setattr("sparsemodel.backends.base.noting_ctrl_c", pressed_at_once)
+    monkeypatch.setattr(f"sparsemodel.backends.{backend}.noting_ctrl_c", pressed_at_once)
     with pytest.warns(sm.UnprovenWarning):
         result = sm.solve(problem, backend)
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler

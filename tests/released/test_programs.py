@@ -7,12 +7,12 @@ from pathlib import Path
 import cvxpy as cp
 import numpy as np
 import pytest
+from sparsemodel.forms.readings import NAMED_FORMS
 
 import sparsemodel as sm
 from released_surface import surface
 from sparsemodel.forms.base import Form, Match, Statement
 from sparsemodel.forms.certificate import judge
-from sparsemodel.forms.readings import NAMED_FORMS
 
 RELEASED = json.loads((Path(__file__).parent / "surface-0.1.json").read_text())
 
@@ -26,10 +26,13 @@ def test_every_released_argument_keeps_its_name_place_and_default():
     for name, released in RELEASED.items():
         if released is None:
             continue
-        by_place = [argument for argument in released if argument[1].startswith("POSITIONAL")]
-        assert today[name][: len(by_place)] == by_place, name
-        assert all(argument in today[name] for argument in released), name
-        added = [argument for argument in today[name] if argument not in released]
+        now = {argument[0]: argument for argument in today[name]}
+        by_place = [argument[0] for argument in released if argument[1].startswith("POSITIONAL")]
+        assert list(now)[: len(by_place)] == by_place, name
+        for argument, kind, default in released:
+            assert argument in now and now[argument][1] == kind, name
+            assert default in (None, now[argument][2]), name
+        added = [now[argument] for argument in now.keys() - {each[0] for each in released}]
         is_optional = [default is not None or kind.startswith("VAR") for _, kind, default in added]
         assert all(is_optional) or name.startswith("solver "), name
 

@@ -8,7 +8,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 import sparsemodel as sm
 from l1_problems import TIGHT, sensing
-from sparsemodel.reductions.compiled import Readings
+from sparsemodel.reductions.compiled import Compiled
 
 A, PLANTED, NOISE = sensing(m=8, n=12)
 EXACT, B, W = A @ np.abs(PLANTED), A @ np.abs(PLANTED) + NOISE, np.linspace(0.5, 2, 12)
@@ -90,12 +90,13 @@ def others():
 def assert_read_rightly(problem, form, ties=False):
     """With `ties`, |x| and x >= 0 share a multiplier at zero, and we give the constraint all of it."""
     assert type(sm.recognize(problem)) is form
-    reading, rng = Readings(problem).first, np.random.default_rng(0)
+    compiled = Compiled(problem)
+    reading, rng = compiled.first, np.random.default_rng(0)
     for _ in range(3):
         point = reading.form.zeros() + rng.random(reading.form.zeros().size)
-        for variable, value in reading.conic.layout.split(point).items():
+        for variable, value in compiled.conic.layout.split(point).items():
             variable.value = value
-        assert reading.sense * reading.value(reading.form.objective(point)) == pytest.approx(
+        assert compiled.sense * reading.value(reading.form.objective(point)) == pytest.approx(
             problem.objective.value, rel=1e-12
         )
 

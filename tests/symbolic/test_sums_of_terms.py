@@ -6,7 +6,7 @@ import pytest
 
 import sparsemodel as sm
 from composite_problems import random_problem
-from sparsemodel.reductions.compiled import Readings
+from sparsemodel.reductions.compiled import Compiled
 
 TIGHT = {"solver": "CLARABEL", "tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}
 rng = np.random.default_rng(0)
@@ -17,12 +17,12 @@ F, counts = A + 1j * rng.standard_normal((12, 6)), np.arange(12) % 4
 @pytest.mark.parametrize("seed", range(100))
 def test_what_is_read_has_the_users_objective_and_a_near_miss_is_not_read(seed):
     problem, words, missed = random_problem(seed)
-    readings = Readings(problem)
-    sums = [reading for reading in readings if isinstance(reading.form, sm.Composite)]
+    compiled = Compiled(problem)
+    sums = [reading for reading in compiled.readings() if isinstance(reading.form, sm.Composite)]
     assert len(sums) == (not missed), words
     for reading in sums:
         for x in np.random.default_rng(seed).uniform(-0.9, 0.9, (3, reading.form.zeros().size)):
-            expected = reading.sense * readings.conic.evaluator.objective_at(x)
+            expected = compiled.sense * compiled.conic.evaluator.objective_at(x)
             assert reading.value(reading.form.objective(x)) == pytest.approx(expected, rel=1e-11), words
 
 

@@ -5,6 +5,7 @@ import numpy as np
 import scipy.sparse as sp
 
 import sparsemodel as sm
+from sparsemodel_reference.composite import cost
 from sparsemodel_reference.composite.halpern import STRIDE, Restarts, rebalanced
 from sparsemodel_reference.composite.metric import ANY_COMPOSITE, first_penalties, row_weights, scaled
 from sparsemodel_reference.composite.pdhg import proximal_point
@@ -14,7 +15,7 @@ FREE_SHARE = 1e-6  # the proximal weight on entries that g leaves free, which ke
 MOST_DENSE = 4000  # unknowns for a dense factorisation
 
 
-@sm.register("admm", solves=sm.Composite, handles=ANY_COMPOSITE, family="splitting")
+@sm.register("admm", solves=sm.Composite, handles=ANY_COMPOSITE, family="splitting", cost=cost.admm)
 def admm(p: sm.Composite, x0: Array) -> Iterator[sm.Iterate]:
     """The alternating direction method of multipliers, on copies z = Kx - b for h and w = x for g.
 
@@ -50,7 +51,7 @@ def admm(p: sm.Composite, x0: Array) -> Iterator[sm.Iterate]:
             if restarts.wants_residual:
                 due = restarts.is_due(np.sqrt(inner(du, on_h * du) + inner(dv, on_g * dv)))
             if restarts.total % STRIDE == 0:
-                yield sm.Iterate(np.where(g.covered, w, x), split.dual(y), steps=STRIDE)
+                yield sm.Iterate(np.where(g.covered, w, x), split.dual(y), steps=STRIDE, state=(u, v))
             if due:
                 u, v = u + du, v + dv
             else:
@@ -77,8 +78,8 @@ class _System:
         if all(A.storage == "sparse" or (A.storage == "dense" and n <= MOST_DENSE) for A in self.blocks) or n <= 200:
             halves = [scaled(A.tomatrix(), np.sqrt(r), np.ones(n)) for A, r in zip(self.blocks, rows, strict=True)]
             self.grams = [B.conj().T @ B for B in halves]
-            self.dense = n <= 200 or (n <= MOST_DENSE and 20 * max(G.size for G in self.grams) >= n * n)
-            self.grams = [G.toarray() if self.dense and sp.issparse(G) else G for G in self.grams]
+            if n <= 200 or not all(map(sp.issparse, self.grams)):  # dense ones are the quicker to add up
+                self.grams = [G.toarray() if sp.issparse(G) else G for G in self.grams]
         self.diagonals = np.array([term.gram_diagonal(r) for term, r in zip(terms, rows, strict=True)])
         self.rows = rows
         self.worth_renewing = 0.0 if self.grams is None or n <= 200 else 0.7  # a logarithmic change of the penalties
@@ -91,27 +92,12 @@ class _System:
         return self._last[1]
 
     def _factored(self, rho: Array, shift: Array) -> Callable[[Array, Array], Array]:
-        from scipy.linalg import cho_factor, get_lapack_funcs
-        from scipy.sparse.linalg import splu
-
         assert self.grams is not None
         M: Any = sum(r * G for r, G in zip(rho, self.grams, strict=True))
         safety = 1e-14 * M.diagonal().real  # against a pivot that rounding makes negative
-        if self.dense:
-            R = cho_factor(M + np.diag(shift + safety), check_finite=False)[0]
-            (potrs,) = get_lapack_funcs(("potrs",), (R,))
-            direct = lambda right: potrs(R, right)[0]  # noqa: E731
-        else:
-            M = sp.csc_array(M + sp.diags_array(shift + safety))
-            direct = splu(M, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}).solve
-
-        def solve(right: Array, guess: Array) -> Array:
-            right = right + safety * guess
-            return (
-                direct(right) if right.dtype == M.dtype else direct(right.real.copy()) + 1j * direct(right.imag.copy())
-            )
-
-        return solve
+        diagonal = sp.diags_array(shift + safety) if sp.issparse(M) else np.diag(shift + safety)
+        factor = sm.linalg.factorise(M + diagonal, many_solves=True)
+        return lambda right, guess: factor.solve(right + safety * guess)
 
     def _iterative(self, rho: Array, shift: Array) -> Callable[[Array, Array], Array]:
         def times(x: Array) -> Array:

@@ -18,9 +18,18 @@ def _rough(p: sm.Composite) -> str | None:
     return next((f"the term {term!r} is not smooth" for term in p.terms if not term.function.is_smooth), None)
 
 
-def register_smooth(name: str, too_large: Callable[[sm.Composite], str | None] = lambda p: None) -> Any:
+def register_smooth(
+    name: str,
+    too_large: Callable[[sm.Composite], str | None] = lambda p: None,
+    cost: Callable[[sm.Composite], float | None] | None = None,
+) -> Any:
     return sm.register(
-        name, solves=sm.Composite, handles=ANY_COMPOSITE, family="smooth", refuses=lambda p: _rough(p) or too_large(p)
+        name,
+        solves=sm.Composite,
+        handles=ANY_COMPOSITE,
+        family="smooth",
+        refuses=lambda p: _rough(p) or too_large(p),
+        cost=cost,
     )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 import sparsemodel as sm
+from sparsemodel_reference.composite import cost
 from sparsemodel_reference.composite.descent import Point, Smooth, register_smooth, stalled
 from sparsemodel_reference.composite.metric import scaled
 from sparsemodel_reference.shared.common import Array, conjugate_gradients, inner
@@ -19,16 +20,13 @@ def _too_large(p: sm.Composite) -> str | None:
     return sm.Operator.too_large(max(rows, default=0), n)
 
 
-@register_smooth("newton", _too_large)
+@register_smooth("newton", _too_large, cost=cost.newton)
 def newton(p: sm.Composite, x0: Array) -> Iterator[sm.Iterate]:
     """Solve (∇²f + μD)d = -∇f by a factorisation, and search along d.
 
     About ten steps, however the problem is conditioned, each of O(n²(m + n)) if the data are dense. Choose it for up
     to a few thousand unknowns, or sparse data.
     """
-    from scipy.linalg import lu_factor, lu_solve
-    from scipy.sparse.linalg import splu
-
     f, matrices = Smooth(p), [term.A.tomatrix() for term in p.terms]
 
     def direction(at: Point, curvature: Array, shift: Array) -> Array:
@@ -36,15 +34,12 @@ def newton(p: sm.Composite, x0: Array) -> Iterator[sm.Iterate]:
             scaled(M, np.sqrt(curvature[rows]), np.ones(x0.size)) for M, rows in zip(matrices, f.f.rows, strict=True)
         ]
         H = sum((B.conj().T @ B for B in halves), sp.diags_array(shift.astype(x0.dtype)))
-        if sp.issparse(H):
-            return splu(sp.csc_array(H), "MMD_AT_PLUS_A", diag_pivot_thresh=0).solve(-at.gradient)
-        units = np.sqrt(H.diagonal().real)
-        return lu_solve(lu_factor(H / np.outer(units, units), check_finite=False), -at.gradient / units) / units
+        return sm.linalg.factorise(H, ridge=LEAST_SHIFT).solve(-at.gradient)
 
     return _shifted(f, x0, direction)
 
 
-@register_smooth("newton-cg")
+@register_smooth("newton-cg", cost=cost.newton_cg)
 def newton_cg(p: sm.Composite, x0: Array) -> Iterator[sm.Iterate]:
     """Solve (∇²f + μD)d = -∇f roughly, by conjugate gradients, and ever more exactly as the gradient falls.
 

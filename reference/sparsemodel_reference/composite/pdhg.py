@@ -3,12 +3,13 @@ from collections.abc import Iterator
 import numpy as np
 
 import sparsemodel as sm
+from sparsemodel_reference.composite import cost
 from sparsemodel_reference.composite.halpern import STRIDE, Restarts, rebalanced
 from sparsemodel_reference.composite.metric import ANY_COMPOSITE, diagonal_bound, first_penalties, row_weights
 from sparsemodel_reference.shared.common import Array, inner, kernel, unit_lengths
 
 
-@sm.register("pdhg", solves=sm.Composite, handles=ANY_COMPOSITE, family="splitting")
+@sm.register("pdhg", solves=sm.Composite, handles=ANY_COMPOSITE, family="splitting", cost=cost.pdhg)
 def pdhg(p: sm.Composite, x0: Array) -> Iterator[sm.Iterate]:
     """Primal-dual hybrid gradient: x⁺ = prox_τg(x - τ(Kᴴy + c)), y⁺ = prox_σh*(y + σ(K(2x⁺ - x) - b)).
 
@@ -38,7 +39,7 @@ def pdhg(p: sm.Composite, x0: Array) -> Iterator[sm.Iterate]:
                 dx, dy = x_new - x, y_new - y
                 due = restarts.is_due(np.sqrt(abs(inner(dx, dx / tau) + inner(dy, dy / sigma) - 2 * inner(dy, K @ dx))))
             if restarts.total % STRIDE == 0:
-                yield sm.Iterate(x_new, split.dual(y_new), steps=STRIDE)
+                yield sm.Iterate(x_new, split.dual(y_new), steps=STRIDE, state=(x, y))
             x, y = _anchored(x, x_new, x_anchor, share), _anchored(y, y_new, y_anchor, share)
         x, y = x_new, y_new
         moved = [np.sum(np.abs(y[part] - y_anchor[part]) ** 2 / w) for part, w in zip(h.rows, rows, strict=True)]

@@ -1,11 +1,13 @@
 """`working-set` for a smooth loss with an l1 or group penalty."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 import sparsemodel as sm
+from sparsemodel_reference.composite import cost
 from sparsemodel_reference.composite.block_descent import Penalty, model_step
 from sparsemodel_reference.composite.domain import inside_domain
 from sparsemodel_reference.l1.working_set import FIRST_SIZE, GROWTH, PATIENCE, largest_of
@@ -50,7 +52,7 @@ def _refusal(p: sm.Composite) -> str | None:
     return reason if isinstance(reason := _penalty(p), str) else None
 
 
-@sm.register("working-set", solves=sm.Composite, family="active-set", refuses=_refusal)
+@sm.register("working-set", solves=sm.Composite, family="active-set", refuses=_refusal, cost=cost.working_set)
 def proximal_newton(p: sm.Composite, x0: Array, tol: float) -> Iterator[sm.Iterate]:
     """Minimise the loss's quadratic model plus the penalty on the groups that are in use or pull hardest.
 
@@ -79,7 +81,7 @@ def proximal_newton(p: sm.Composite, x0: Array, tol: float) -> Iterator[sm.Itera
         if not W.size:
             break
         W = W[np.argsort(penalty.group[W], kind="stable")]
-        blocks = [term.A.matrix[:, W] for term in h.terms]
+        blocks = [term.A.submatrix(W) for term in h.terms]
         own = Penalty(*(part[W] for part in penalty))
         # Where the loss is straight, a share of its typical curvature keeps the step finite.
         d, spent = model_step(_weighted(blocks, np.sqrt(curvature + damping * typical)), gradient[W], x[W], own, spent)
@@ -96,9 +98,17 @@ def proximal_newton(p: sm.Composite, x0: Array, tol: float) -> Iterator[sm.Itera
     yield sm.Iterate(x, stopped="stalled", steps=0)
 
 
-def _weighted(blocks: list[Array], roots: Array) -> Array:
+def _weighted(blocks: list[Any], roots: Array) -> Array:
     """The blocks one under another, with their rows times `roots`."""
-    if len(blocks) == 1 and not sp.issparse(blocks[0]):
-        return roots[:, None] * blocks[0]
-    B = sm.operators.vstack(blocks).matrix if any(abs(block).max() for block in blocks) else sp.vstack(blocks)
-    return sp.csc_array(sp.diags_array(roots) @ B) if sp.issparse(B) else roots[:, None] * B
+    B = blocks[0]
+    if len(blocks) > 1:
+        B = (
+            sm.operators.vstack(blocks).matrix
+            if any(abs(block).max() for block in blocks)
+            else sp.vstack(blocks, "csc")
+        )
+    if not sp.issparse(B):
+        return roots[:, None] * B
+    entries = roots[B.indices]
+    entries *= B.data
+    return sp.csc_array((entries, B.indices, B.indptr), shape=B.shape)

@@ -3,6 +3,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import sparsemodel as sm
+from sparsemodel_reference.dictionary import cost
 from sparsemodel_reference.dictionary.atoms import coherence, cosines, generator, normalised, require_between
 from sparsemodel_reference.dictionary.frames import crowded, first_frame, in_a_gap
 from sparsemodel_reference.shared.common import SLICE, Array, require_count
@@ -11,7 +12,7 @@ FIRST_ALPHA = 500.0  # times the coherence
 ROUNDS, STEPS = 15, 3  # proximal steps for each alpha, and gradient steps for each of those
 
 
-@sm.register("ifd-ampm", solves=sm.FrameDesign, exact=False, family="dictionary")
+@sm.register("ifd-ampm", solves=sm.FrameDesign, exact=False, family="dictionary", cost=cost.ifd_ampm)
 def ifd_ampm(
     p: sm.FrameDesign,
     x0: Array | None = None,

@@ -3,13 +3,16 @@ from collections.abc import Iterator
 import scipy.sparse as sp
 
 import sparsemodel as sm
+from sparsemodel_reference.dictionary import cost
 from sparsemodel_reference.dictionary.alternation import alternate, residuals
 from sparsemodel_reference.shared.common import Array, norm, require_count
 
 POWER_STEPS = 2
 
 
-@sm.register("ksvd", solves=sm.DictionaryLearning, handles=["complex"], exact=False, family="dictionary")
+@sm.register(
+    "ksvd", solves=sm.DictionaryLearning, handles=["complex"], exact=False, family="dictionary", cost=cost.ksvd
+)
 def ksvd(
     p: sm.DictionaryLearning,
     x0: Array | None = None,

@@ -4,6 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 import sparsemodel as sm
+from sparsemodel_reference.dictionary import cost
 from sparsemodel_reference.dictionary.alternation import alternate
 from sparsemodel_reference.dictionary.atoms import generator, normalised
 from sparsemodel_reference.dictionary.coding import code
@@ -12,7 +13,9 @@ from sparsemodel_reference.shared.common import Array, require_count, unit_lengt
 FORGETTING = 15  # after t batches, about the last t/15 set the step
 
 
-@sm.register("online", solves=sm.DictionaryLearning, handles=["complex"], exact=False, family="dictionary")
+@sm.register(
+    "online", solves=sm.DictionaryLearning, handles=["complex"], exact=False, family="dictionary", cost=cost.online
+)
 def online(
     p: sm.DictionaryLearning,
     x0: Array | None = None,

@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 import sparsemodel as sm
+from sparsemodel_reference.dictionary import cost
 from sparsemodel_reference.dictionary.alternation import alternate, moments
 from sparsemodel_reference.dictionary.atoms import coherence, cosines, normalised, require_between
 from sparsemodel_reference.dictionary.decorrelation import bound_of, decorrelated
@@ -25,7 +26,12 @@ Excess = Callable[[Array, float], Array]
 
 
 @sm.register(
-    "rinc", solves=sm.DictionaryLearning, handles=["coherence-penalty", "complex"], exact=False, family="dictionary"
+    "rinc",
+    solves=sm.DictionaryLearning,
+    handles=["coherence-penalty", "complex"],
+    exact=False,
+    family="dictionary",
+    cost=cost.rinc,
 )
 def rinc(
     p: sm.DictionaryLearning,
@@ -47,7 +53,12 @@ def rinc(
 
 
 @sm.register(
-    "cinc", solves=sm.DictionaryLearning, handles=["coherence-bound", "complex"], exact=False, family="dictionary"
+    "cinc",
+    solves=sm.DictionaryLearning,
+    handles=["coherence-bound", "complex"],
+    exact=False,
+    family="dictionary",
+    cost=cost.cinc,
 )
 def cinc(
     p: sm.DictionaryLearning,

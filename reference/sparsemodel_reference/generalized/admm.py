@@ -4,10 +4,17 @@ import numpy as np
 
 import sparsemodel as sm
 from sparsemodel_reference.shared.common import Array
+from sparsemodel_reference.shared.cost import factorising
 from sparsemodel_reference.shared.residual_balancing import RELAXATION, AdaptivePenalty, share
 
 
-@sm.register("admm", solves=sm.GeneralizedLasso, handles=("complex", "matrix-free"), family="splitting")
+@sm.register(
+    "admm",
+    solves=sm.GeneralizedLasso,
+    handles=("complex", "matrix-free"),
+    family="splitting",
+    cost=lambda p: 2 * factorising(p.A, p.W),
+)
 def admm(p: sm.GeneralizedLasso, x0: Array, rho: float | None = None) -> Iterator[sm.Iterate]:
     """The alternating direction method of multipliers on z = Wx.
 
@@ -29,4 +36,4 @@ def admm(p: sm.GeneralizedLasso, x0: Array, rho: float | None = None) -> Iterato
         u = target - z
         if penalty.is_due():
             penalty.balance(share(Wx - z, z if z.any() else x / np.sqrt(rho / p.balanced_give)), share(z - previous, u))
-        yield sm.Iterate(x, v)
+        yield sm.Iterate(x, v, state=(z, u))

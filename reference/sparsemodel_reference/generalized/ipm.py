@@ -4,12 +4,13 @@ import numpy as np
 
 import sparsemodel as sm
 from sparsemodel_reference.shared.common import Array
+from sparsemodel_reference.shared.cost import factorising
 from sparsemodel_reference.shared.mehrotra import Direction, predictor_corrector
 
 MOST_STEPS = 100
 
 
-@sm.register("ipm", solves=sm.GeneralizedLasso, family="interior-point")
+@sm.register("ipm", solves=sm.GeneralizedLasso, family="interior-point", cost=lambda p: factorising(p.A, p.W))
 def generalized_ipm(p: sm.GeneralizedLasso, tol: float) -> Iterator[sm.Iterate]:
     """Mehrotra's predictor-corrector method, with Wx = z⁺ - z⁻ paired with the slacks lam ∓ v of the dual.
 

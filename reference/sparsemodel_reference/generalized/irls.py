@@ -14,4 +14,4 @@ def irls(p: sm.GeneralizedLasso, x0: Array, tol: float) -> Iterator[sm.Iterate]:
     while True:
         x, v = p.system(inverse_weights(p.W @ x, p.lam, p.objective(x), share))(p.correlations, np.zeros(p.W.shape[0]))
         share = max(SHRINK * share, tol / 100)
-        yield sm.Iterate(x, v)
+        yield sm.Iterate(x, v, state=share)

@@ -4,6 +4,7 @@ from typing import Any
 import numpy as np
 
 import sparsemodel as sm
+from sparsemodel_reference.l1 import cost
 from sparsemodel_reference.l1.step_size import BalancedStep
 from sparsemodel_reference.shared.common import EVERYTHING, Array, balanced, norm, require
 from sparsemodel_reference.shared.resolvent import resolvent_of
@@ -17,6 +18,7 @@ SLACK_WEIGHT = 0.1
     solves=(sm.Lasso, sm.BasisPursuit, sm.BPDN, sm.LassoBall, sm.Dantzig),
     handles=EVERYTHING,
     family="splitting",
+    cost={sm.Dantzig: cost.dantzig_by_admm},
 )
 def admm(p: Any, x0: Array, relaxation: float = 1.4) -> Iterator[sm.Iterate]:
     """The alternating direction method of multipliers, for min f(x) + h(e) subject to Mx + e = g.
@@ -48,7 +50,7 @@ def admm(p: Any, x0: Array, relaxation: float = 1.4) -> Iterator[sm.Iterate]:
         y = G.solve(g - M @ v[:n] - v[n:], slack)
         multipliers = -metric * np.concatenate([M.H @ y, y])
         on_graph = v - multipliers
-        yield sm.Iterate(x, y * (rows / step.value))
+        yield sm.Iterate(x, y * (rows / step.value), state=(on_graph, multipliers))
         if step.is_due():
             multipliers *= step.update(on_graph / unit, multipliers / (unit * step.value))
 

@@ -22,7 +22,7 @@ def cd(p: sm.Lasso, x0: Array, max_iter: int | None = None) -> Iterator[sm.Itera
         sweeps = int(max(1, min(done // 10, SLICE // (2 * p.A.matrix.size + 1), (max_iter or np.inf) - done)))
         sweep(A, everything, everything, entries, x, p.b - p.A @ x, sweeps, 0.0)
         done += sweeps
-        yield sm.Iterate(x, steps=sweeps)
+        yield sm.Iterate(x, steps=sweeps, state=())
 
 
 def entry_data(p: sm.Lasso) -> tuple[Array, Array, Array, Array]:

@@ -3,6 +3,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import sparsemodel as sm
+from sparsemodel_reference.l1 import cost
 from sparsemodel_reference.l1.step_size import BalancedStep
 from sparsemodel_reference.shared.common import EVERYTHING, Array, balanced, norm, require
 from sparsemodel_reference.shared.resolvent import resolvent_of
@@ -13,6 +14,7 @@ from sparsemodel_reference.shared.resolvent import resolvent_of
     solves=(sm.Lasso, sm.BasisPursuit, sm.BPDN, sm.LassoBall),
     handles=EVERYTHING,
     family="splitting",
+    cost=cost.douglas_rachford,
 )
 def douglas_rachford(
     p: sm.Lasso | sm.BasisPursuit | sm.BPDN | sm.LassoBall, x0: Array, relaxation: float = 1.4
@@ -43,4 +45,4 @@ def douglas_rachford(
         move += A.H @ y if np.ndim(G.metric) == 0 else G.metric * (A.H @ y)
         move *= relaxation
         z += move
-        yield sm.Iterate(x, y * (rows / step.value))
+        yield sm.Iterate(x, y * (rows / step.value), state=z)

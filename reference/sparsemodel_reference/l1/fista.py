@@ -1,12 +1,14 @@
 from collections.abc import Iterator
 
 import sparsemodel as sm
+from sparsemodel_reference.composite import cost as composite_cost
+from sparsemodel_reference.l1 import cost
 from sparsemodel_reference.l1.proximal_step import PROXIMAL, Problem, proximal_step
 from sparsemodel_reference.shared.common import Array, inner, require
 
 
-@sm.register("fista", **PROXIMAL)
-def fista(p: Problem, x0: Array, backtracking: bool = False, restart: bool = True) -> Iterator[Array]:
+@sm.register("fista", **PROXIMAL, cost={sm.Lasso: cost.fista, sm.Composite: composite_cost.fista})
+def fista(p: Problem, x0: Array, backtracking: bool = False, restart: bool = True) -> Iterator[sm.Iterate]:
     """Accelerated proximal gradient: x⁺ = T(y), y = x⁺ + (k-1)/(k+2)·(x⁺ - x).
 
     One product with A and one with Aᴴ per step; the error falls as 1/k². With `restart`, k goes back to 1 whenever the
@@ -23,4 +25,4 @@ def fista(p: Problem, x0: Array, backtracking: bool = False, restart: bool = Tru
             k = 1
         y = x.toward(previous, -(k - 1) / (k + 2))
         k += 1
-        yield x.x
+        yield sm.Iterate(x.x, state=y.x)

@@ -7,7 +7,7 @@ from sparsemodel_reference.shared.common import Array
 
 
 @sm.register("fista-fallback", **PROXIMAL)
-def fista_fallback(p: Problem, x0: Array, backtracking: bool = False) -> Iterator[Array]:
+def fista_fallback(p: Problem, x0: Array, backtracking: bool = False) -> Iterator[sm.Iterate]:
     """FISTA that takes the plain step T(x) whenever the accelerated one, T(y), would raise the objective.
 
     Two products per step, or four when it falls back. Monotone, with no proven rate. Choose it to compare with
@@ -19,4 +19,4 @@ def fista_fallback(p: Problem, x0: Array, backtracking: bool = False) -> Iterato
         z = T(y)
         previous, x = x, z if T.no_worse(z, x) else T(x)
         y = x.toward(previous, -(k - 1) / (k + 2))
-        yield x.x
+        yield sm.Iterate(x.x, state=y.x)

@@ -3,6 +3,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import sparsemodel as sm
+from sparsemodel_reference.l1 import cost
 from sparsemodel_reference.l1.pareto import on_pareto_curve
 from sparsemodel_reference.shared.columns import per_entry
 from sparsemodel_reference.shared.common import EPS, Array, balanced, norm, unit_lengths, with_matrix
@@ -13,7 +14,14 @@ REAL = ("weights", "nonneg", "l2", "per-entry", "matrix-free")
 MOST_STEPS = 150
 
 
-@sm.register("ipm", solves=(sm.Lasso, sm.BasisPursuit), handles=REAL, family="interior-point", refuses=too_large)
+@sm.register(
+    "ipm",
+    solves=(sm.Lasso, sm.BasisPursuit),
+    handles=REAL,
+    family="interior-point",
+    refuses=too_large,
+    cost={sm.BasisPursuit: cost.ipm},
+)
 def ipm(p: sm.Lasso | sm.BasisPursuit, support_jump: bool = True) -> Iterator[sm.Iterate]:
     """Primal-dual interior point, with the predictor-corrector step of Mehrotra (1992).
 
@@ -94,7 +102,9 @@ def _jump(
     return (z, y) if p.certificate(z, y, 1e-9, careful=False) else None
 
 
-@sm.register("ipm", solves=(sm.BPDN, sm.LassoBall), handles=REAL, family="interior-point", refuses=too_large)
+@sm.register(
+    "ipm", solves=(sm.BPDN, sm.LassoBall), handles=REAL, family="interior-point", refuses=too_large, cost=cost.ipm
+)
 def ipm_on_pareto_curve(p: sm.BPDN | sm.LassoBall, tol: float, support_jump: bool = True) -> Iterator[sm.Iterate]:
     """A series of LASSO problems, each solved by the interior point, until lam meets the constraint."""
 

@@ -32,7 +32,7 @@ def irls(p: sm.Lasso | sm.BasisPursuit | sm.BPDN, tol: float) -> Iterator[sm.Ite
     while True:
         system.factor(1 / (costs / c + l2 + held), kappa)
         x, y = system.solve(p.b, held * x)
-        yield sm.Iterate(x, rows * y)
+        yield sm.Iterate(x, rows * y, state=c)
         if not isinstance(p, sm.Lasso) and p.sigma:
             kappa = p.sigma / norm(y)  # the same majorisation, of the sigma·‖y‖ in the dual
         # What the smoothing costs, Σ wⱼεⱼ, is kept to a share of how far x and y are from complementary.

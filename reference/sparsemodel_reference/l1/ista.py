@@ -6,7 +6,7 @@ from sparsemodel_reference.shared.common import Array
 
 
 @sm.register("ista", **PROXIMAL)
-def ista(p: Problem, x0: Array, backtracking: bool = False) -> Iterator[Array]:
+def ista(p: Problem, x0: Array, backtracking: bool = False) -> Iterator[sm.Iterate]:
     """Proximal gradient: x ← T(x).
 
     One product with A and one with Aᴴ per step. The objective never rises, and its error falls as 1/k.
@@ -16,4 +16,4 @@ def ista(p: Problem, x0: Array, backtracking: bool = False) -> Iterator[Array]:
     x = T.start(x0)
     while True:
         x = T(x)
-        yield x.x
+        yield sm.Iterate(x.x, state=())

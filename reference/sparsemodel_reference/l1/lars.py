@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 import sparsemodel as sm
+from sparsemodel_reference.l1 import cost
 from sparsemodel_reference.l1.homotopy import Homotopy
 from sparsemodel_reference.shared.common import Array, balanced, with_matrix
 from sparsemodel_reference.shared.normal_system import independent_rows
@@ -16,6 +17,7 @@ from sparsemodel_reference.shared.normal_system import independent_rows
     handles=("weights", "nonneg", "l2", "per-entry", "matrix-free"),
     family="active-set",
     refuses=lambda p: sm.Operator.too_large(*p.A.shape) if p.A.matrix is None else None,
+    cost=cost.lars,
 )
 def lars(p: Any, x0: Array, max_iter: int | None = None, lams: Array | None = None) -> Iterator[sm.Iterate]:
     """The homotopy: follow the piecewise linear LASSO solution down from lam_max, one kink at a time.

@@ -7,7 +7,7 @@ from sparsemodel_reference.shared.common import Array
 
 
 @sm.register("mfista", **PROXIMAL)
-def mfista(p: Problem, x0: Array, backtracking: bool = False) -> Iterator[Array]:
+def mfista(p: Problem, x0: Array, backtracking: bool = False) -> Iterator[sm.Iterate]:
     """Monotone FISTA: z = T(y) replaces x only if it is no worse, but steers the momentum either way.
 
     The cost and the 1/k² rate of `fista`. Choose it when the objective must never rise. Beck and Teboulle (2009).
@@ -20,4 +20,4 @@ def mfista(p: Problem, x0: Array, backtracking: bool = False) -> Iterator[Array]
         if T.no_worse(z, x):
             x = z
         y = x.toward(v, 2 / (k + 2))
-        yield x.x
+        yield sm.Iterate(x.x, state=y.x)

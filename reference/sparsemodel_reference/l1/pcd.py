@@ -8,7 +8,7 @@ from sparsemodel_reference.shared.common import EVERYTHING, Array, inner, unit_l
 
 
 @sm.register("pcd", solves=sm.Lasso, handles=EVERYTHING, family="proximal")
-def pcd(p: sm.Lasso, x0: Array) -> Iterator[Array]:
+def pcd(p: sm.Lasso, x0: Array) -> Iterator[sm.Iterate]:
     """Parallel coordinate descent: e holds each coordinate's own minimiser, and x moves to the best point towards e.
 
     One product with A and one with Aᴴ per step. It needs no Lipschitz constant, and column lengths do not slow it.
@@ -20,7 +20,7 @@ def pcd(p: sm.Lasso, x0: Array) -> Iterator[Array]:
         if k % 50 == 0:
             r = p.b - p.A @ x
         e = p.prox(x + step * (p.A.H @ r), step)
-        yield e
+        yield sm.Iterate(e, state=x)
         d = e - x
         Ad = p.A @ d
         mu = _line_search(p, x, d, inner(Ad, r) - inner(p.l2 * x, d), inner(Ad, Ad) + inner(p.l2 * d, d))

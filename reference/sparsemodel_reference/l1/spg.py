@@ -5,14 +5,17 @@ from itertools import count
 import numpy as np
 
 import sparsemodel as sm
+from sparsemodel_reference.l1 import cost
 from sparsemodel_reference.shared.common import EVERYTHING, Array, balanced, inner, norm
 
 MEMORY = 10  # a step must improve on the worst of so many objectives
 NEWTON_SHARE = 0.5  # tau rises once it can by this share of what an exact subproblem would allow
 
 
-@sm.register("spg", solves=(sm.Lasso, sm.LassoBall), handles=EVERYTHING, family="proximal")
-def spg(p: sm.Lasso | sm.LassoBall, x0: Array) -> Iterator[Array]:
+@sm.register(
+    "spg", solves=(sm.Lasso, sm.LassoBall), handles=EVERYTHING, family="proximal", cost={sm.LassoBall: cost.spg}
+)
+def spg(p: sm.Lasso | sm.LassoBall, x0: Array) -> Iterator[sm.Iterate]:
     """Spectral projected gradient: x ← x + t·(prox(x + αAᴴr) - x), with the step α of Barzilai and Borwein.
 
     One product with A and one with Aᴴ per step; the objective may rise for a while. Basis pursuit and BPDN are solved
@@ -20,7 +23,7 @@ def spg(p: sm.Lasso | sm.LassoBall, x0: Array) -> Iterator[Array]:
     Birgin, Martínez and Raydan (2000); van den Berg and Friedlander (2008).
     """
     for x, _, _ in _steps(p.A, p.b, p.prox(x0, 0.0), p.prox, p.penalty):
-        yield x
+        yield sm.Iterate(x, state=())
 
 
 @sm.register(
@@ -29,6 +32,7 @@ def spg(p: sm.Lasso | sm.LassoBall, x0: Array) -> Iterator[Array]:
     handles=EVERYTHING,
     family="proximal",
     refuses=lambda p: None if p.weights.all() else "its root finding needs every weight to be positive",
+    cost=cost.spg,
 )
 def spg_with_roots(p: sm.BasisPursuit | sm.BPDN) -> Iterator[sm.Iterate]:
     """Root finding on the Pareto curve: the radius tau is a dual value, so it rises to the optimum, never past it."""
@@ -47,7 +51,7 @@ def spg_with_roots(p: sm.BasisPursuit | sm.BPDN) -> Iterator[sm.Iterate]:
         bound = margin / slope if slope > 0 else 0.0
         if bound > tau and bound - tau >= NEWTON_SHARE * (length - p.sigma) * length / slope:
             tau, dual = bound, r * (rows / slope)
-        yield sm.Iterate(x, dual)
+        yield sm.Iterate(x, dual, state=tau)
 
 
 def _steps(

@@ -36,7 +36,7 @@ class SupportNewton:
         if self.p.is_complex or not 0 < k <= LARGEST_SUPPORT:
             return np.inf
         new = np.count_nonzero(self._places[support] < 0)
-        depth = self.p.A.matrix.size / self.p.A.shape[1]
+        depth = sm.linalg.entries(self.p.A) / self.p.A.shape[1]
         return (new * (k - new / 2) * depth + k**3 / 3) / BLAS_SPEED + 20 * k * k + 2e5
 
     def step(self, x: Array, r: Array, support: Array) -> None:
@@ -44,7 +44,7 @@ class SupportNewton:
         lengths, penalties, l2, nonneg = self.entries
         # Small entries go last: they are the ones to leave, and leaving from the end is cheap.
         S = support[np.argsort(-np.abs(x[support]) * lengths[support])]
-        B, z = self.p.A.matrix[:, S], x[S]
+        B, z = self.p.A.submatrix(S), x[S]
         if sp.issparse(B) and B.nnz > FULL_ENOUGH * math.prod(B.shape):
             B = B.toarray()
         H = self._gram_of(S, B).copy()

@@ -3,6 +3,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import sparsemodel as sm
+from sparsemodel_reference.l1 import cost
 from sparsemodel_reference.l1.cd import entry_data, sweep
 from sparsemodel_reference.l1.pareto import on_pareto_curve
 from sparsemodel_reference.l1.support_newton import SupportNewton
@@ -17,7 +18,7 @@ MOST_SWEEPS = {False: 10_000, True: 200}  # in a round, for real and for complex
 PATIENCE = 30  # rounds without progress
 
 
-@sm.register("working-set", solves=sm.Lasso, handles=WITH_A_MATRIX, family="active-set")
+@sm.register("working-set", solves=sm.Lasso, handles=WITH_A_MATRIX, family="active-set", cost=cost.working_set)
 def working_set(p: sm.Lasso, x0: Array, tol: float) -> Iterator[sm.Iterate]:
     """Solve on the support and the columns that pull hardest, then look at all the columns again.
 
@@ -28,7 +29,7 @@ def working_set(p: sm.Lasso, x0: Array, tol: float) -> Iterator[sm.Iterate]:
     entries = entry_data(p)
     lengths = np.where(entries[0] > 0, entries[0], np.inf)
     newton = SupportNewton(p, entries)
-    by_columns = p.A.storage == "sparse" or p.A.matrix.flags.f_contiguous
+    by_columns = p.A.storage == "dense" and p.A.matrix.flags.f_contiguous
     A = columns_of(p.A.matrix) if by_columns else None
     x = p.prox(x0, 0.0)
     least_violation = least_objective = np.inf
@@ -50,8 +51,8 @@ def working_set(p: sm.Lasso, x0: Array, tol: float) -> Iterator[sm.Iterate]:
 
         excess[S] = np.inf
         chosen = largest_of(excess, int(max(FIRST_SIZE, LEAST_SHARE * x.size, GROWTH * S.size)))
-        block, places = (A, chosen) if A else (columns_of(p.A.matrix[:, chosen]), np.arange(chosen.size))
-        sweep_cost = 2 * chosen.size * (p.A.matrix.size / x.size + 10)
+        block, places = (A, chosen) if A else (columns_of(p.A.submatrix(chosen)), np.arange(chosen.size))
+        sweep_cost = 2 * chosen.size * (sm.linalg.entries(p.A) / x.size + 10)
         move, enough, in_round = np.inf, max(PROGRESS * violation, noise), 0.0
         allowed = min(SLICE, MOST_SWEEPS[p.is_complex] * sweep_cost)
         while move > enough and in_round < allowed:
@@ -66,7 +67,13 @@ def working_set(p: sm.Lasso, x0: Array, tol: float) -> Iterator[sm.Iterate]:
     yield sm.Iterate(x, stopped="stalled", steps=0)
 
 
-@sm.register("working-set", solves=(sm.BasisPursuit, sm.BPDN, sm.LassoBall), handles=WITH_A_MATRIX, family="active-set")
+@sm.register(
+    "working-set",
+    solves=(sm.BasisPursuit, sm.BPDN, sm.LassoBall),
+    handles=WITH_A_MATRIX,
+    family="active-set",
+    cost=cost.working_set,
+)
 def working_set_on_pareto_curve(p: sm.BasisPursuit | sm.BPDN | sm.LassoBall, tol: float) -> Iterator[sm.Iterate]:
     """A series of LASSO problems, each solved on a working set, until lam meets the constraint."""
     return on_pareto_curve(p, working_set, tol)

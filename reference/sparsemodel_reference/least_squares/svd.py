@@ -3,6 +3,7 @@ import numbers
 import numpy as np
 
 import sparsemodel as sm
+from sparsemodel_reference.least_squares import cost
 from sparsemodel_reference.shared.common import EPS, Array, require
 
 
@@ -12,6 +13,7 @@ from sparsemodel_reference.shared.common import EPS, Array, require
     handles=("l2", "complex", "matrix-free"),
     family="direct",
     refuses=lambda p: None if p.A.storage == "dense" else sm.Operator.too_large(*p.A.shape),
+    cost=cost.svd,
 )
 def svd(p: sm.LeastSquares, rank: int | None = None, rcond: float | None = None) -> Array:
     """The minimum-norm solution from the singular value decomposition: x = Σ σᵢ/(σᵢ² + l2) · (uᵢᴴb) vᵢ.

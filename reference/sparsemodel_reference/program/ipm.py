@@ -4,12 +4,14 @@ from functools import partial
 import numpy as np
 
 import sparsemodel as sm
+from sparsemodel_reference.l1.cost import dantzig_as_lp
 from sparsemodel_reference.program.central_path import Path
 from sparsemodel_reference.program.diagnosis import run
 from sparsemodel_reference.program.jump import to_face, to_vertex
 from sparsemodel_reference.program.kkt import KKT
 from sparsemodel_reference.program.model import Model, Point, Prepared
 from sparsemodel_reference.shared.common import require
+from sparsemodel_reference.shared.cost import factorising
 from sparsemodel_reference.shared.mehrotra import predictor_corrector, reach
 
 MOST_STEPS = 500
@@ -18,7 +20,12 @@ AIM, SPARE_STEPS = 1e-3, 12  # the share of tol that it aims for, and the steps 
 CHEAP_FACE = 300  # variables off their bounds, up to which a vertex is sought unasked
 
 
-@sm.register("ipm", solves=sm.QP, family="interior-point")
+@sm.register(
+    "ipm",
+    solves=sm.QP,
+    family="interior-point",
+    cost={sm.QP: lambda p: factorising(p.P, p.A_ub, p.A_eq), sm.Dantzig: dantzig_as_lp},
+)
 def ipm(p: sm.QP, tol: float, jump: bool = True, vertex: bool | None = None) -> Iterator[sm.Iterate]:
     """Primal-dual interior-point method: Newton's method on s∘z = σμ, with σ from a predictor step.
 

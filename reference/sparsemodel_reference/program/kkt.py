@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+import sparsemodel as sm
 from sparsemodel_reference.program.loops import top
 from sparsemodel_reference.program.model import Model
 from sparsemodel_reference.shared.common import Array
@@ -33,7 +34,7 @@ class KKT:
     def __init__(self, model: Model, pivoting: bool = False, firm: bool = False) -> None:
         self.model, self.pivoting, self.firm, self.shift = model, pivoting, firm, FIRST_SHIFT
         self.m, self.n = model.A.shape
-        self._ldl: Any = None
+        self._ldl: sm.linalg.SparseLDL | None = None
         self._normal = _Normal.if_faster(model, None)
 
     def factor(self, d: Array, e: Array, exchange: float = 1.0) -> None:
@@ -49,7 +50,7 @@ class KKT:
                 self.solve = self._pivoted()
             else:
                 self.solve = self._normal(self._shifted[:n], -self._shifted[n:]) if self._normal else self._sparse()
-        except RuntimeError:  # a pivot of zero
+        except np.linalg.LinAlgError:  # a pivot of zero
             self.solve = lambda right: np.full(right.size, np.nan)
 
     def times(self, step: Array) -> Array:
@@ -121,34 +122,22 @@ class KKT:
         return upper
 
     def _sparse(self) -> Solve:
-        import qdldl
-
         if self._ldl is not None:
-            self._ldl.update(self._filled(), upper=True)
+            self._ldl.update(self._filled())
             return self._ldl.solve
-        self._ldl = qdldl.Solver(self._filled(), upper=True)
+        self._ldl = sm.linalg.SparseLDL(self._filled())
         if min(self.m, self.n) > 200:
-            counts = np.diff(self._ldl.factors()[0].indptr).astype(float)
-            self._normal = _Normal.if_faster(self.model, counts @ counts)
+            self._normal = _Normal.if_faster(self.model, self._ldl.work)
         return self._ldl.solve
 
     def _pivoted(self) -> Solve:
-        from scipy.linalg.lapack import dgetrf, dgetrs
-        from scipy.sparse.linalg import splu
-
         upper = self._filled()
         # Scaled, so that the huge entries of the diagonal do not decide the pivots elsewhere.
         scale = 1 / np.sqrt(np.maximum(np.abs(self._shifted), 1))
         K = sp.csc_array(upper + sp.triu(upper, 1).T)
-        # A dense row that became a pivot early would fill a sparse factor, so it is made to look small.
-        dense = 20 * K.nnz > scale.size**2
-        rows = scale if dense else np.where(np.diff(K.indptr) > 5 * scale.size**0.5, 1e-9 * scale, scale)
-        K.data *= rows[K.indices] * np.repeat(scale, np.diff(K.indptr))
-        if dense:
-            factors, pivots, _ = dgetrf(K.toarray(order="F"), overwrite_a=True)
-            return lambda right: scale * dgetrs(factors, pivots, scale * right)[0]
-        factor = splu(K, diag_pivot_thresh=0.1, options={"SymmetricMode": True})
-        return lambda right: scale * factor.solve(rows * right)
+        K.data *= scale[K.indices] * np.repeat(scale, np.diff(K.indptr))
+        factor = sm.linalg.factorise(K, "indefinite")
+        return lambda right: scale * factor.solve(scale * right)
 
 
 class _Normal:
@@ -232,7 +221,7 @@ def _cholesky(S: Array) -> Array:
         if not failed:
             return L
         S[np.diag_indices(len(S))] *= 1 + growth
-    raise RuntimeError("the matrix is not positive definite")
+    raise np.linalg.LinAlgError("the matrix is not positive definite")
 
 
 def _solver(L: Array) -> Solve:

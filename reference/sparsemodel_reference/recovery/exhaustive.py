@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 import sparsemodel as sm
+from sparsemodel_reference.recovery import cost
 from sparsemodel_reference.recovery.basis import pruned
 from sparsemodel_reference.recovery.omp import last, pursue
 from sparsemodel_reference.recovery.task import Problem, Task, each_signal
@@ -13,7 +14,7 @@ from sparsemodel_reference.shared.common import EPS, SLICE, Array, kernel, leaf,
 HANDLES = ("weights", "complex", "matrix-free", "many-signals")
 
 
-@sm.register("exhaustive", solves=sm.SparseApproximation, handles=HANDLES, family="greedy")
+@sm.register("exhaustive", solves=sm.SparseApproximation, handles=HANDLES, family="greedy", cost=cost.exhaustive)
 def exhaustive(p: sm.SparseApproximation) -> Iterator[Any]:
     """Try every support of size k or, given sigma, of each size in turn until one fits.
 

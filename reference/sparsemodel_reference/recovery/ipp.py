@@ -1,13 +1,14 @@
 from collections.abc import Iterator
 from functools import partial
 
+from sparsemodel_reference.recovery import cost
 from sparsemodel_reference.recovery.continuation import Projection, finished, require_steps, thresholds
 from sparsemodel_reference.recovery.shrinkage import Shrinkage, hard, scad, soft
 from sparsemodel_reference.recovery.task import Task, heuristic
 from sparsemodel_reference.shared.common import Array, require
 
 
-@heuristic("ipp", "non-convex")
+@heuristic("ipp", "non-convex", cost=cost.ipp)
 def ipp(
     task: Task,
     shrinkage: str = "scad",

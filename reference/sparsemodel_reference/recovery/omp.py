@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 import sparsemodel as sm
-from sparsemodel_reference.recovery import batch
+from sparsemodel_reference.recovery import batch, cost
 from sparsemodel_reference.recovery.basis import Basis, pruned
 from sparsemodel_reference.recovery.task import Problem, Task, each_signal
 from sparsemodel_reference.shared.common import EPS, Array, norm
@@ -20,6 +20,7 @@ SINGLE = float(np.finfo(np.float32).eps)
     handles=("weights", "complex", "matrix-free", "many-signals"),
     exact=False,
     family="greedy",
+    cost={sm.SparseApproximation: cost.omp},
 )
 def omp(p: Problem, normalise: bool = True) -> Iterator[Any]:
     """Orthogonal matching pursuit: take the column with the largest |aⱼᴴr|/‖aⱼ‖, and refit on all that were taken.

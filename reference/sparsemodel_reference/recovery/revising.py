@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from sparsemodel_reference.recovery import cost
 from sparsemodel_reference.recovery.basis import pruned
 from sparsemodel_reference.recovery.task import Task, heuristic, kept, largest
 from sparsemodel_reference.shared.common import Array, norm, require, require_count
@@ -18,7 +19,7 @@ def cosamp(task: Task, x0: Array, steps: int = 50) -> Iterator[Array]:
     return revised(task, x0, steps, lambda x, g: kept(_merged(task, x, largest(g, 2 * task.k)), task.k))
 
 
-@heuristic("subspace-pursuit", "greedy", needs_k=True)
+@heuristic("subspace-pursuit", "greedy", needs_k=True, cost=cost.subspace_pursuit)
 def subspace_pursuit(task: Task, x0: Array, steps: int = 50) -> Iterator[Array]:
     """Fit on the support and the k best columns, keep the k largest, and fit again.
 

@@ -143,6 +143,7 @@ def heuristic(
     needs_k: bool = False,
     real_only: bool = False,
     refuses: Callable[[Any], str | None] = lambda p: None,
+    cost: Callable[[sm.SparseApproximation], float | None] | None = None,
 ) -> Callable[[Algorithm], Algorithm]:
     """Register an algorithm for a `Task` as a solver. One that needs no k also takes basis pursuit and BPDN."""
 
@@ -164,7 +165,10 @@ def heuristic(
 
         forms: list[Any] = [sm.SparseApproximation, *([] if needs_k else [sm.BasisPursuit, sm.BPDN])]
         handles = ["weights", "matrix-free", "many-signals", *([] if real_only else ["complex"])]
-        sm.register(name, solves=forms, handles=handles, exact=False, family=family, refuses=refusal)(solver)
+        costs = None if cost is None else {sm.SparseApproximation: cost}
+        sm.register(name, solves=forms, handles=handles, exact=False, family=family, refuses=refusal, cost=costs)(
+            solver
+        )
         return algorithm
 
     return decorate

@@ -9,7 +9,7 @@ from sparsemodel_reference.trend.dynamic_programming import denoise
 
 
 @sm.register("admm", solves=sm.TrendFilter, handles=ANY_SERIES, family="splitting")
-def admm(p: sm.TrendFilter, x0: Array | None = None, rho: float | None = None) -> Iterator[Array]:
+def admm(p: sm.TrendFilter, x0: Array | None = None, rho: float | None = None) -> Iterator[sm.Iterate]:
     """The alternating direction method of multipliers, split so that one half is an exact total-variation denoising.
 
     With a = the order-th derivative of x, it alternates a banded solve for x with denoising a, each O(n). `rho` is
@@ -40,4 +40,4 @@ def admm(p: sm.TrendFilter, x0: Array | None = None, rho: float | None = None) -
         u = target - a
         if penalty.is_due():
             penalty.balance(share(derivative - a, a), share(a - previous, u))
-        yield p.spread(series.polynomial + x)
+        yield sm.Iterate(p.spread(series.polynomial + x), state=(a, u))

@@ -4,13 +4,21 @@ import numpy as np
 
 import sparsemodel as sm
 from sparsemodel_reference.shared.common import ANY_SERIES, Array, kernel
+from sparsemodel_reference.shared.cost import seconds
 
 
 def _refuses(p: sm.TrendFilter) -> str | None:
     return f"it takes trends of order 0, not {p.order}" if p.order else None
 
 
-@sm.register("dynamic-programming", solves=sm.TrendFilter, handles=ANY_SERIES, family="direct", refuses=_refuses)
+@sm.register(
+    "dynamic-programming",
+    solves=sm.TrendFilter,
+    handles=ANY_SERIES,
+    family="direct",
+    refuses=_refuses,
+    cost=lambda p: seconds(200 * p.y.size),
+)
 def dynamic_programming(p: sm.TrendFilter) -> Iterator[sm.Iterate]:
     """Total-variation denoising of a series, exactly, in one pass each way.
 

@@ -4,6 +4,7 @@ import numpy as np
 
 import sparsemodel as sm
 from sparsemodel_reference.shared.common import ANY_SERIES, Array, inner, leaf
+from sparsemodel_reference.shared.cost import seconds
 
 MARGIN = 0.95
 MOST_CENTRING = 0.1  # on a long series some stretch always blocks the affine step, however well the rest is centred
@@ -12,7 +13,9 @@ KINKS_SHOW = 1e-6  # the relative gap from which the kinks can be told apart
 WARM_STEPS = 25
 
 
-@sm.register("ipm", solves=sm.TrendFilter, handles=ANY_SERIES, family="interior-point")
+@sm.register(
+    "ipm", solves=sm.TrendFilter, handles=ANY_SERIES, family="interior-point", cost=lambda p: seconds(4000 * p.y.size)
+)
 def ipm(p: sm.TrendFilter, tol: float, x0: Array | None = None) -> Iterator[Array | sm.Iterate]:
     """Mehrotra's predictor-corrector method on the dual box |v| ≤ lam, ending on the exact kinks.
 

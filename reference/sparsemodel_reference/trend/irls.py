@@ -23,4 +23,4 @@ def irls(p: sm.TrendFilter, tol: float, x0: Array | None = None) -> Iterator[sm.
         x, v, z = system.factorise(inverse_weights(z, p.lam, objective, share)).solve(series.detrended)
         x += series.polynomial
         share = max(SHRINK * share, tol / 100)
-        yield sm.Iterate(p.spread(x), v)
+        yield sm.Iterate(p.spread(x), v, state=share)

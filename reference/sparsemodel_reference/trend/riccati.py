@@ -1,7 +1,14 @@
 import sparsemodel as sm
+from sparsemodel_reference.shared.cost import seconds
 
 
-@sm.register("riccati", solves=sm.HodrickPrescott, handles=("sample-weights",), family="direct")
+@sm.register(
+    "riccati",
+    solves=sm.HodrickPrescott,
+    handles=("sample-weights",),
+    family="direct",
+    cost=lambda p: seconds(400 * p.y.size),
+)
 def riccati(p: sm.HodrickPrescott) -> sm.Iterate:
     """The Hodrick-Prescott trend as the Kalman smoother of an integrated random walk.
 

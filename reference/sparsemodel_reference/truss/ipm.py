@@ -3,12 +3,13 @@ from collections.abc import Iterator
 import numpy as np
 
 import sparsemodel as sm
+from sparsemodel_reference.truss import cost
 from sparsemodel_reference.truss.central_path import CentralPath
 
 MOST_STEPS = 200
 
 
-@sm.register("ipm", solves=sm.Truss, family="interior-point", refuses=sm.Truss.too_many_bars)
+@sm.register("ipm", solves=sm.Truss, family="interior-point", refuses=sm.Truss.too_many_bars, cost=cost.ipm)
 def ipm(p: sm.Truss, tol: float) -> Iterator[sm.Iterate]:
     """Mehrotra's predictor-corrector method on all the bars, for the exact form and the penalised one.
 

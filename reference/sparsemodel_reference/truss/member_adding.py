@@ -4,6 +4,7 @@ import numpy as np
 
 import sparsemodel as sm
 from sparsemodel_reference.shared.common import Array
+from sparsemodel_reference.truss import cost
 from sparsemodel_reference.truss.central_path import SPARE, CentralPath
 
 MOST_STEPS = 1000
@@ -11,7 +12,7 @@ FIRST_GOAL, PROGRESS = 0.1, 0.3  # it looks at all the bars when the error falls
 MANY, MOST_NEW = 0.1, 0.5  # bars per free direction
 
 
-@sm.register("member-adding", solves=sm.Truss, family="active-set")
+@sm.register("member-adding", solves=sm.Truss, family="active-set", cost=cost.member_adding)
 def member_adding(p: sm.Truss, tol: float) -> Iterator[sm.Iterate]:
     """Solve loosely on the short bars, add those that the displacements overstrain, and go on from there.
 

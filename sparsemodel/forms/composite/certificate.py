@@ -13,29 +13,44 @@ never measured in x, where an ill-conditioned K would hide it: columns that g le
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import scipy.sparse as sp
 
 from sparsemodel.arrays import EPS, Array, inner, largest, largest_ratio, norm, positive, ratio
 from sparsemodel.forms.certificate import Certificate, judge
-from sparsemodel.forms.composite.splitting import Layers, Stack
+from sparsemodel.forms.composite.splitting import Layers, Splitting, Stack
 from sparsemodel.forms.composite.term import Term
 from sparsemodel.operators import operator
 from sparsemodel.operators.blocks import join
 from sparsemodel.operators.subspace import Span
 from sparsemodel.prox import Box
-from sparsemodel.prox.check import prox_by_cvxpy, shortfall
 from sparsemodel.prox.sets import Ball
-
-if TYPE_CHECKING:
-    from sparsemodel.forms.composite.form import Composite
 
 NEIGHBOUR_SHARE = 1e-3  # of the largest entry, for the size of a row whose own terms vanish
 ZERO_SHARE = 1e-6  # of the size of the terms: the scale of an optimum of zero
 FARTHEST = 1e90  # beyond the size of any data
 QUICK_SVD = 2e8  # multiplications; past that an iteration is tried first
+
+
+class SumOfTerms(Protocol):
+    @property
+    def constant(self) -> float: ...
+    @property
+    def size_at_zero(self) -> float: ...
+    @property
+    def stack(self) -> Stack: ...
+    @property
+    def splitting(self) -> Splitting: ...
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Assumed(Certificate):
+    """A proof that rests on a user's prox. The driver has CVXPY confirm each (term, point, subgradient)."""
+
+    subgradients: tuple[tuple[Term, Array, Array], ...] = ()
 
 
 class Support(NamedTuple):
@@ -56,7 +71,7 @@ class Support(NamedTuple):
 class Trial:
     """One point, against which dual points are tried."""
 
-    def __init__(self, form: Composite, x: Array, tol: float) -> None:
+    def __init__(self, form: SumOfTerms, x: Array, tol: float) -> None:
         self.form, self.x, self.tol, self.split = form, x, tol, form.splitting
         g, h = self.split.g, self.split.h
         self.given = h.K @ x - h.b
@@ -125,15 +140,16 @@ class Trial:
         worth = inner(np.abs(y), np.abs(self.given - self.z)) + inner(np.abs(pulls), np.abs(self.x - self.near))
         rounding = self._rounding(y, pulls)
         gap = on_g.error + on_h.error + guess + worth + abs(g.cost(self.near) - g.cost(self.x)) + rounding
-        infeasibility, doubt = self.infeasibility, None
+        infeasibility = self.infeasibility
         if gap <= allowed and infeasibility <= self.tol:
             infeasibility = max(infeasibility, self._distance_to_rows())
-            doubt = self._doubt(y, on_g, on_h)
         dual = self._dual(y, np.where(free, 0, -pulls)) if gap <= allowed or careful else self.split.dual(y)
-        return judge(
-            self.tol, self.objective, gap, self.scale,
-            infeasibility=infeasibility, rounding=rounding, dual=dual, doubt=doubt,
-        )  # fmt: skip
+        found = judge(
+            self.tol, self.objective, gap, self.scale, infeasibility=infeasibility, rounding=rounding, dual=dual
+        )
+        if not found.passed or all(term.function.is_built_in for term in self.form.stack.terms):
+            return found
+        return Assumed(**vars(found), subgradients=self._assumed(on_g, on_h))
 
     def _support(self, f: Stack | Layers, z: Array, y: Array) -> Support:
         lengths, pulls = np.sqrt(f.totals(np.abs(z) ** 2)), np.sqrt(f.totals(np.abs(y) ** 2))
@@ -176,22 +192,12 @@ class Trial:
             norm(move), 10 * max(norm(units * self.x[used]), NEIGHBOUR_SHARE * largest(units) * largest(self.x))
         )
 
-    def _doubt(self, y: Array, on_g: Support, on_h: Support) -> str | None:
-        """A user's prox is not taken on trust: CVXPY must find nothing better where the proof rests on it."""
-        if all(term.function.is_built_in for term in self.form.terms):
-            return None
+    def _assumed(self, on_g: Support, on_h: Support) -> tuple[tuple[Term, Array, Array], ...]:
+        """The subgradients that users' functions have given."""
         pairs = [(term, on_h.u[rows], on_h.slope[rows]) for term, rows in self.split.h]
         shares = self._shares(on_g.u, on_g.slope)
         pairs += [(layer.term, layer.argument(on_g.u), s) for layer, s in zip(self.split.g.layers, shares, strict=True)]
-        for term, u, slope in pairs:
-            if term.function.is_built_in:
-                continue
-            f, u, slope = term.function, term.shaped(u), term.shaped(slope / term.weight)
-            step = 100 * (norm(u) or norm(term.b) or 1.0) / (norm(slope) or 1.0)
-            rival = prox_by_cvxpy(f, u + step * slope, step, near=u)
-            if rival is None or term.weight * shortfall(f, u + step * slope, step, u, rival) > self.tol * self.scale:
-                return f"CVXPY does not confirm the prox of {f!r} at this point; run check_prox on it"
-        return None
+        return tuple(pair for pair in pairs if not pair[0].function.is_built_in)
 
     def _shares(self, u: Array, s: Array) -> list[Array]:
         """A subgradient s of g at u, shared out among its terms. Each takes what it can, by a very short step."""
@@ -240,8 +246,8 @@ def _least_change(h: Stack, y: Array, columns: Array, wanted: Array, sizes: Arra
     if not weights.any():
         return np.zeros_like(y)
     weights /= weights.max()
-    if all(term.A.matrix is not None for term in h.terms):
-        blocks = [sp.diags_array(weights[rows]) @ term.A.matrix[:, columns] for term, rows in h]
+    if all(term.A.storage != "matrix-free" for term in h.terms):
+        blocks = [sp.diags_array(weights[rows]) @ term.A.submatrix(columns) for term, rows in h]
         B = join(blocks, axis=0) if len(blocks) > 1 else blocks[0]
         span = Span(operator(B), np.arange(columns.size))
     else:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,17 +12,15 @@ import numpy as np
 
 from sparsemodel import checks, prox
 from sparsemodel.arrays import Array, inner, largest, norm, positive, read_only
+from sparsemodel.checks import usable_hint
 from sparsemodel.errors import InputError
-from sparsemodel.forms.base import Form, Iterate, Match, Statement
-from sparsemodel.forms.certificate import Certificate
-from sparsemodel.forms.composite import advice
+from sparsemodel.forms.base import Form, Iterate, Match, Statement, derived_from
+from sparsemodel.forms.certificate import Certificate, Witness, judge_ray
 from sparsemodel.forms.composite.certificate import Trial
+from sparsemodel.forms.composite.recognition import Translation
 from sparsemodel.forms.composite.splitting import Splitting, Stack
 from sparsemodel.forms.composite.term import Term
-from sparsemodel.forms.cone.conic import Conic, Witness
-from sparsemodel.forms.cone.witness import backend_answers
-from sparsemodel.forms.l1.weighted import usable_hint
-from sparsemodel.operators import Operator
+from sparsemodel.forms.cone.conic import ConePair, Conic
 from sparsemodel.symbolic.errors import Unrecognised
 from sparsemodel.symbolic.model import Model
 
@@ -56,7 +54,7 @@ class Composite(Form):
         constant = float(checks.vector("constant", constant, 1, "problem")[0].real)
         self._assign(terms=terms, linear=read_only(c.astype(dtype, copy=False)), constant=constant)
 
-    @cached_property
+    @derived_from("terms")
     def stack(self) -> Stack:
         """All the terms, as one function of `stack.K @ x - stack.b`."""
         return Stack(self.terms, self.linear.size)
@@ -91,27 +89,33 @@ class Composite(Form):
         return frozenset(feature for feature, has in present.items() if has)
 
     def dense_shape(self) -> tuple[int, int] | None:
-        return max((term.A.shape for term in self.terms if term.A.matrix is None), key=math.prod, default=None)
+        return max(filter(None, (term.A._dense_shape for term in self.terms)), key=math.prod, default=None)
 
     def cones(self) -> frozenset[str]:
-        return Conic(self.to_cvxpy().problem).cones()
+        """Each function is compiled on a variable of its own, which spares CVXPY the matrices."""
+        import cvxpy as cp
+
+        x = self._variable()
+        arguments = [cp.Variable(term.b.size, complex=x.is_complex()) for term in self.terms]
+        return Conic(cp.Problem(*self._stated(x, arguments))).cones()
 
     def describe(self) -> str:
-        names = list(dict.fromkeys(repr(term.function) for term in self.terms)) + ["linear"] * bool(self.linear.any())
+        names = list(dict.fromkeys(repr(term.function) for term in self.terms))
+        if self.linear.any():
+            names.append("linear")
         return ", ".join([f"Composite, {self.linear.size} unknowns: {' + '.join(names)}", *sorted(self.features)])
 
     def outline(self) -> list[tuple[str, str]]:
         g, h = self.splitting.g, self.splitting.h
         rows = [("by its prox", repr(term)) for term in g.terms]
         rows += [("by its gradient" if term.function.is_smooth else "split off", repr(term)) for term in h.terms]
-        rows[MOST_SHOWN:] = [("and", f"{len(rows) - MOST_SHOWN} more terms")] * (len(rows) > MOST_SHOWN)
-        return [*rows, ("splitting", advice.splitting_in_words(self))]
-
-    def ranking(self) -> list[tuple[str, str]]:
-        return advice.ranking(self)
-
-    def patience(self) -> int | None:
-        return advice.patience(self)
+        if len(rows) > MOST_SHOWN:
+            rows[MOST_SHOWN:] = [("and", f"{len(rows) - MOST_SHOWN} more terms")]
+        if self.stack.is_smooth:
+            return [*rows, ("splitting", "none: every term is smooth")]
+        if h.is_smooth:
+            return [*rows, ("splitting", "forward-backward: one prox suffices")]
+        return [*rows, ("splitting", "primal-dual: the terms that are split off get multipliers of their own")]
 
     def is_well_conditioned(self) -> bool:
         """Only if the problem is small, and plainly curved in every direction."""
@@ -147,8 +151,6 @@ class Composite(Form):
 
     @classmethod
     def match(cls, model: Model) -> Match:
-        from sparsemodel.forms.composite.recognition import Translation
-
         try:
             found = Translation(model)
             form = cls(found.terms, found.linear, found.offset)
@@ -159,50 +161,45 @@ class Composite(Form):
     def certificate(self, x: Array, dual: Any, tol: float, careful: bool) -> Certificate:
         trial = Trial(self, x, tol)
         best = None
-        for y in self._dual_points(trial, dual, careful):
+        for y in self._dual_points(trial, dual):
             verdict = trial.verdict(y, careful)
             best = verdict if best is None or verdict.passed or verdict.gap < best.gap else best
             if best.passed:
                 break
         assert best is not None
-        return best
+        return replace(best, inconclusive=True) if careful and not best.passed and trial.infeasibility <= tol else best
 
-    def _dual_points(self, trial: Trial, dual: Any, careful: bool) -> Iterable[Array]:
+    def _dual_points(self, trial: Trial, dual: Any) -> Iterable[Array]:
         """Cheapest first."""
         split = self.splitting
-        hint = usable_hint(dual, np.empty(self.stack.b.size, self.linear.dtype))
+        hint = usable_hint(
+            dual.dual if isinstance(dual, Witness) else dual, np.empty(self.stack.b.size, self.linear.dtype)
+        )
         if hint is not None:
             yield split.multipliers(hint)
         if hint is None or split.h.is_smooth:
             yield trial.first_guess()
         if abs(trial.objective) <= trial.tol * trial.scale:
             yield np.zeros_like(trial.z)
-        if (careful or isinstance(dual, Witness)) and trial.infeasibility <= trial.tol:
-            yield from (y for _, y in self._searched(trial.tol))
 
-    def _searched(self, tol: float) -> list[tuple[Array, Array]]:
-        """A backend's points and multipliers for h, which are only hints. It is not asked about large problems."""
+    def _with_multipliers(self) -> Statement:
         import cvxpy as cp
 
-        known = vars(self).setdefault("_found", {})
-        shape = self.dense_shape()
-        if tol not in known and advice.backend_is_within_reach(self) and not (shape and Operator.too_large(*shape)):
-            x, coupled = self._variable(), self.splitting.h.terms
-            own = {term: cp.Variable(term.b.size, complex=x.is_complex()) for term in coupled}
-            links = [term.stated_argument(x) - own[term] == 0 for term in coupled]
-            objective, constraints = self._stated(x, [own.get(term, term.stated_argument(x)) for term in self.terms])
-            answers = backend_answers(cp.Problem(objective, constraints + links), tol / 100)
-            known[tol] = [
-                (values[x], np.concatenate([self.linear[:0], *(np.ravel(duals[link]) for link in links)]))
-                for values, duals in answers
-            ]
-        return known.get(tol, [])
+        x, coupled = self._variable(), self.splitting.h.terms
+        own = {term: cp.Variable(term.b.size, complex=x.is_complex()) for term in coupled}
+        links = [term.stated_argument(x) - own[term] == 0 for term in coupled]
+        objective, constraints = self._stated(x, [own.get(term, term.stated_argument(x)) for term in self.terms])
+
+        def dual_from(duals: Mapping[Any, Any]) -> Array:
+            return self.splitting.dual(np.concatenate([self.linear[:0], *(np.ravel(duals[link]) for link in links)]))
+
+        return Statement(cp.Problem(objective, constraints + links), x, dual_from)
 
     def ray_certificate(self, x: Array | None, ray: Any, tol: float) -> Certificate:
         """Only a backend's ray is known how to check: on the conic form."""
-        if isinstance(ray, Witness):
+        if isinstance(ray, ConePair):
             return Conic(self.to_cvxpy().problem).ray_certificate(x, ray, tol)
-        return super().ray_certificate(x, ray, tol)
+        return judge_ray(tol, "infeasible or unbounded", None)
 
     def cleaned(self, x: Array, dual: Any, tol: float) -> Iterate | None:
         """One short proximal step, which turns dust into exact zeros, and near misses of bounds into hits."""

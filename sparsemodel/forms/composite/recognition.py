@@ -17,24 +17,13 @@ from sparsemodel.errors import InputError
 from sparsemodel.forms.composite.rows import Rows
 from sparsemodel.forms.composite.splitting import Stack
 from sparsemodel.forms.composite.term import Term
-from sparsemodel.symbolic import model as neutral
+from sparsemodel.prox.losses import Entrywise
 from sparsemodel.symbolic.affine import uniform
 from sparsemodel.symbolic.errors import Unrecognised
-from sparsemodel.symbolic.model import Limit, Model, in_shape_of
+from sparsemodel.symbolic.model import Limit, Model, Summand, in_shape_of
 
 KEPT_APART = 3  # more terms of one kind than this are stacked into one, so that a solver's step is one array operation
 SMALL_EQUATIONS = 1e8  # multiplications for the factorisation behind a projection
-
-ENTRYWISE: dict[str, Callable[[Any, Any], prox.Function]] = {
-    "square": lambda w, _: prox.Squares(w),
-    "abs": lambda w, _: prox.L1(w),
-    "huber": lambda w, M: prox.Huber(M, w),
-    "logistic": lambda w, _: prox.Logistic(-1.0, w),
-    "hinge": lambda w, _: prox.Hinge(w),
-    "exp": lambda w, _: prox.Poisson(0.0, w),
-    "neg_log": lambda w, _: prox.LogBarrier(w),
-}
-NORMS: dict[str, Callable[[], prox.Function]] = {"norm2": prox.L2, "norm_inf": prox.LInf, "nuclear": prox.Nuclear}
 
 Back = Callable[[Array, Array, Array], dict[Any, Any]]  # (a term's y, x, the multipliers of x ≥ 0 to add to) to duals
 
@@ -70,39 +59,40 @@ class Translation:
             self._backs[len(self.terms)] = back
         self.terms.append(Term(f, rows.A, rows.b, **options))
 
-    def _objective(self, terms: list[neutral.Term]) -> None:
+    def _objective(self, terms: list[Summand]) -> None:
         alike: dict[Any, list[tuple[Rows, Array, Any]]] = defaultdict(list)
         for term in terms:
-            if not np.any(term.weight) and term.function not in ("neg_log", "own"):
+            f = term.f
+            if not np.any(term.weight) and f.is_built_in and not term.is_one_of(prox.LogBarrier):
                 continue
-            if term.function == "logistic" and len(terms) <= KEPT_APART + 1 and self._with_labels(term):
+            if term.is_one_of(prox.Logistic) and len(terms) <= KEPT_APART + 1 and self._with_labels(term):
                 continue
             term, rows = self._in_reals(term, Rows.of(term.affine, self.layout))
-            if term.function in ENTRYWISE:
-                key = term.function, term.detail, rows.is_selection
-                alike[key].append((rows, np.broadcast_to(term.weight, rows.b.size), None))
-            elif term.function in ("groups", "norm2"):
-                shape, axis = (term.shape, term.detail) if term.shape else ((1, rows.b.size), 1)
-                labels = np.indices(shape)[1 - axis].ravel(order="F")
-                alike["groups", None, rows.is_selection].append(
-                    (rows, np.broadcast_to(term.weight, shape[1 - axis]), labels)
+            if term.is_one_of(prox.Groups, prox.L2):
+                shape = term.shape or (1, rows.b.size)
+                labels = np.indices(shape)[1 - term.axis].ravel(order="F")
+                alike[None, rows.is_selection].append(
+                    (rows, np.broadcast_to(term.weight, shape[1 - term.axis]), labels)
                 )
+            elif f.is_built_in and isinstance(f, Entrywise):
+                alike[f, rows.is_selection].append((rows, np.broadcast_to(term.weight, rows.b.size), None))
+            elif np.ndim(term.weight):
+                raise Unrecognised(f"{f!r} has weights that differ between its entries")
             elif not term.weight:
-                raise Unrecognised(f"{term.detail!r} has the weight 0, and may yet limit the domain")
+                raise Unrecognised(f"{f!r} has the weight 0, and may yet limit the domain")
             else:
-                f = term.detail if term.function == "own" else NORMS[term.function]()
                 self._add(f, rows, weight=float(term.weight), shape=term.shape)
-        for (function, detail, _), parts in alike.items():
+        for (entrywise, _), parts in alike.items():
             for batch in [parts] if len(parts) > KEPT_APART else [[part] for part in parts]:
                 rows, weights = Rows.stacked([part[0] for part in batch]), np.concatenate([part[1] for part in batch])
-                if function == "groups":
+                if entrywise is None:
                     starts = np.cumsum([0, *(part[1].size for part in batch)])
                     labels = np.concatenate([part[2] + start for part, start in zip(batch, starts, strict=False)])
                     self._groups(rows, weights, labels)
                 else:
-                    self._entrywise(function, detail, rows, weights)
+                    self._entrywise(entrywise, rows, weights)
 
-    def _with_labels(self, term: neutral.Term) -> bool:
+    def _with_labels(self, term: Summand) -> bool:
         """Takes a logistic loss of labels times an expression, which spares a copy of that expression's matrix."""
         M, margins = term.affine.last_product or (None, term.affine)
         if M is None or not sp.issparse(M) or M.shape != (M.nnz, M.nnz) or not np.isin(M.diagonal(), (-1, 1)).all():
@@ -111,28 +101,32 @@ class Translation:
         self._add(prox.Logistic(-flip * M.diagonal().real, term.weight), Rows.of(margins.times(flip), self.layout))
         return True
 
-    def _in_reals(self, term: neutral.Term, rows: Rows) -> tuple[neutral.Term, Rows]:
+    def _in_reals(self, term: Summand, rows: Rows) -> tuple[Summand, Rows]:
         """Complex data on real variables become twice as many real rows, where the function allows."""
-        if rows.b.dtype.kind != "c" or self.layout.dtype.kind == "c" or term.function not in ("square", "norm2", "abs"):
+        if (
+            rows.b.dtype.kind != "c"
+            or self.layout.dtype.kind == "c"
+            or not term.is_one_of(prox.Squares, prox.L2, prox.L1)
+        ):
             return term, rows
-        if term.function == "abs":
-            term = replace(term, function="groups", detail=1, shape=(rows.b.size, 2))
+        if term.is_one_of(prox.L1):
+            term = replace(term, f=prox.Groups(), shape=(rows.b.size, 2))
         elif np.ndim(term.weight):
             term = replace(term, weight=np.tile(term.weight, 2))
         return term, rows.real_and_imaginary()
 
-    def _entrywise(self, function: str, detail: Any, rows: Rows, weights: Array) -> None:
-        if function == "neg_log" and not weights.all():  # what is left of 0·log(z) is its domain
+    def _entrywise(self, f: Entrywise, rows: Rows, weights: Array) -> None:
+        if isinstance(f, prox.LogBarrier) and not weights.all():  # what is left of 0·log(z) is its domain
             self._add(prox.Box(0), rows.only(weights == 0))
         # Rows without a variable, such as those under a mask, would hide that the others are single entries.
         constant = rows.empty & (weights > 0)
         if constant.any():
-            value = ENTRYWISE[function](weights[constant], detail).value(-rows.b[constant])
+            value = f._weighted(weights[constant]).value(-rows.b[constant])
             if not math.isfinite(value):
                 raise Unrecognised("a term is infinite whatever the variables are")
             self.rest += value
         if (kept := (weights > 0) & ~constant).any():
-            self._add(ENTRYWISE[function](uniform(weights[kept]), detail), rows.only(kept))
+            self._add(f._weighted(uniform(weights[kept])), rows.only(kept))
 
     def _groups(self, rows: Rows, weights: Array, labels: Array) -> None:
         sizes = np.bincount(labels)
@@ -150,7 +144,7 @@ class Translation:
         linear = [(limit, rows) for limit, rows in linear if not self._simplex(limit, rows)]
         for limit in limits:
             if limit.relation == "in":
-                self._add(limit.left.detail, Rows.of(limit.left.affine, self.layout), shape=limit.left.shape)
+                self._add(limit.left.f, Rows.of(limit.left.affine, self.layout), shape=limit.left.shape)
             elif limit.relation == "sum<=":
                 self._ball(limit)
         if self._nonneg.any():
@@ -233,9 +227,9 @@ class Translation:
     def _ball(self, limit: Limit) -> None:
         """One norm, or a sum of squares or of magnitudes, that is at most a constant."""
         left, room = limit.left, -limit.left.constant
-        kinds = {term.function for term in left.terms}
-        summed = kinds in ({"abs"}, {"square"})
-        if not (summed or (len(left.terms) == 1 and kinds <= {"norm2", "norm_inf"})) or left.linear.any():
+        kinds = {type(term.f) for term in left.terms}
+        summed = kinds in ({prox.L1}, {prox.Squares})
+        if not (summed or (len(left.terms) == 1 and kinds <= {prox.L2, prox.LInf})) or left.linear.any():
             raise Unrecognised("a constraint is not a ball of the l1, l2 or max norm")
         kind, parts = kinds.pop(), [Rows.of(term.affine, self.layout) for term in left.terms]
         weights = np.concatenate([np.broadcast_to(t.weight, r.b.size) for t, r in zip(left.terms, parts, strict=True)])
@@ -243,15 +237,15 @@ class Translation:
             raise Unrecognised("a ball has no interior, or no bound")
         rows, top = Rows.stacked(parts), weights.max()
         ball: Any = {
-            "abs": lambda: prox.L1Ball(room / top, uniform(weights[weights > 0]) / top),
-            "square": lambda: prox.L2Ball(math.sqrt(room / top)),
-            "norm2": lambda: prox.L2Ball(room / top),
-            "norm_inf": lambda: prox.LInfBall(room / top),
+            prox.L1: lambda: prox.L1Ball(room / top, uniform(weights[weights > 0]) / top),
+            prox.Squares: lambda: prox.L2Ball(math.sqrt(room / top)),
+            prox.L2: lambda: prox.L2Ball(room / top),
+            prox.LInf: lambda: prox.LInfBall(room / top),
         }[kind]()
-        rows = rows.times(np.sqrt(weights / top)) if kind == "square" else rows.only(weights > 0)
-        if kind in ("square", "norm2") and rows.b.dtype.kind == "c" and self.layout.dtype.kind != "c":
+        rows = rows.times(np.sqrt(weights / top)) if kind == prox.Squares else rows.only(weights > 0)
+        if kind in (prox.Squares, prox.L2) and rows.b.dtype.kind == "c" and self.layout.dtype.kind != "c":
             rows = rows.real_and_imaginary()
-        slope = top * (2 * ball.radius if kind == "square" else 1)
+        slope = top * (2 * ball.radius if kind == prox.Squares else 1)
 
         def back(y: Array, *_: Array) -> dict[Any, Any]:
             multiplier = np.abs(y) if limit.source.size > 1 else ball.dual_norm(y)

@@ -10,8 +10,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsemodel.arrays import Array
-from sparsemodel.operators import Operator, operator, vstack
+from sparsemodel.operators import Operator, vstack
 from sparsemodel.operators.blocks import join
+from sparsemodel.operators.deferred import held
 from sparsemodel.symbolic.affine import Affine
 from sparsemodel.symbolic.layout import Layout
 from sparsemodel.symbolic.model import RealRows
@@ -19,7 +20,7 @@ from sparsemodel.symbolic.model import RealRows
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    A: Any  # an array, a CSR array without stored zeros, or an operator without a matrix
+    A: Any  # an array, a CSR array without stored zeros, or an operator, which may have a matrix to give
     b: Array  # complex if A is
 
     @classmethod
@@ -53,7 +54,10 @@ class Rows:
     def stacked(cls, parts: list[Rows]) -> Rows:
         if len(parts) == 1:
             return parts[0]
-        blocks, b = [part.A for part in parts], np.concatenate([part.b for part in parts])
+        blocks, b = (
+            [part.matrix if part.has_matrix else part.A for part in parts],
+            np.concatenate([part.b for part in parts]),
+        )
         if all(sp.issparse(block) for block in blocks):
             return cls(sp.vstack(blocks, format="csr"), b)
         A = join(blocks, axis=0) if all(part.has_matrix for part in parts) else vstack(blocks)
@@ -61,13 +65,19 @@ class Rows:
 
     @property
     def has_matrix(self) -> bool:
-        return not isinstance(self.A, Operator)
+        return not isinstance(self.A, Operator) or self.A.storage != "matrix-free"
+
+    @property
+    def matrix(self) -> Any:
+        return sp.csr_array(self.A.matrix) if isinstance(self.A, Operator) else self.A
 
     @cached_property
     def _counts(self) -> Array:
         """How many variables each row has; 2 stands for any more."""
         if sp.issparse(self.A):
             return np.diff(self.A.indptr)
+        if self.has_matrix and isinstance(self.A, Operator):
+            return 2 * (self.A @ np.random.default_rng(0).standard_normal(self.A.shape[1]) != 0)
         if not self.has_matrix or (self.A.shape[1] > 1 and self.A[:, :2].all()):
             return np.full(self.b.size, 2)
         return np.count_nonzero(self.A, axis=1)
@@ -83,32 +93,33 @@ class Rows:
 
     @property
     def rises(self) -> bool:
-        return bool(self.A.sum().real > 0)
+        return bool(self.matrix.sum().real > 0)
 
     def dense(self) -> Array:
-        return self.A.toarray() if sp.issparse(self.A) else self.A
+        return self.A if isinstance(self.A, np.ndarray) else self.A.toarray()
 
     def only(self, chosen: Array) -> Rows:
         """The rows that a mask or indices choose."""
         chosen = np.arange(self.b.size)[chosen]
         if np.array_equal(chosen, np.arange(self.b.size)):
             return self
-        A = self.A[chosen] if self.has_matrix else operator(Rows.selecting(chosen, self.b.size).A) @ self.A
+        A = held(Rows.selecting(chosen, self.b.size).A) @ self.A if isinstance(self.A, Operator) else self.A[chosen]
         return Rows(A, self.b[chosen])
 
     def times(self, factors: Array) -> Rows:
         if (factors == 1).all():
             return self
         D = sp.diags_array(factors, format="csr")
-        return Rows(D @ self.A if self.has_matrix else operator(D) @ self.A, factors * self.b)
+        return Rows(held(D) @ self.A if isinstance(self.A, Operator) else D @ self.A, factors * self.b)
 
     def real_and_imaginary(self) -> Rows:
         """For real variables."""
         b = np.concatenate([self.b.real, self.b.imag])
         if not self.has_matrix:
             return Rows(RealRows(self.A), b)
-        if not sp.issparse(self.A):
-            return Rows(np.vstack([self.A.real, self.A.imag]), b)
-        A = sp.vstack([self.A.real, self.A.imag], format="csr")
+        M = self.matrix
+        if not sp.issparse(M):
+            return Rows(np.vstack([M.real, M.imag]), b)
+        A = sp.vstack([M.real, M.imag], format="csr")
         A.eliminate_zeros()
         return Rows(A, b)

@@ -63,7 +63,7 @@ class Stack:
         return self._joined(lambda term, rows: term.totals(values[rows]))
 
 
-class _Stacked(Operator):
+class _Stacked(Operator, trusted=True):
     """Each block keeps its own storage, and none is copied."""
 
     def __init__(self, stack: Stack, n: int) -> None:

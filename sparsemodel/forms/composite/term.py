@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from sparsemodel import checks
+from sparsemodel import checks, linalg
 from sparsemodel.arrays import Array, largest, read_only
 from sparsemodel.display import shorten
 from sparsemodel.errors import InputError
@@ -60,8 +60,11 @@ class Term:
     @cached_property
     def selection(self) -> tuple[Array, Array] | None:
         """(columns, gains) if Ax is gains · x[columns], with no column twice; otherwise None."""
-        M, (m, n) = self.A.matrix, self.A.shape
-        if M is None or m > n or (M.nnz != m if sp.issparse(M) else any(np.count_nonzero(row) != 1 for row in M)):
+        (m, n), storage = self.A.shape, self.A.storage
+        if storage == "matrix-free" or m > n or (storage == "sparse" and linalg.entries(self.A) != m):
+            return None
+        M = self.A.matrix
+        if storage == "dense" and any(np.count_nonzero(row) != 1 for row in M):
             return None
         entries = sp.coo_array(M)
         columns, gains = np.zeros(m, np.intp), np.zeros(m, M.dtype)
@@ -70,9 +73,9 @@ class Term:
 
     def gram_diagonal(self, weights: Array) -> Array:
         """The diagonal of Aᴴ diag(weights) A, or without a matrix an estimate of it."""
-        M = self.A.matrix
-        if M is None or (weights == weights[0]).all():
+        if self.A.storage == "matrix-free" or (weights == weights[0]).all():
             return weights.mean() * self.A.column_scales**2
+        M = self.A.matrix
         return weights @ abs(M) ** 2 if sp.issparse(M) else np.einsum("i,ij,ij->j", weights, M, M.conj()).real
 
     def argument(self, x: Array) -> Array:

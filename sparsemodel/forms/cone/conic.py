@@ -14,31 +14,49 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sparsemodel.arrays import EPS, Array
-from sparsemodel.backends.base import Answer
+from sparsemodel.checks import usable_hint
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Form, Iterate, Statement
 from sparsemodel.forms.certificate import Certificate, judge, judge_ray
-from sparsemodel.forms.cone import polish, rays, search
+from sparsemodel.forms.cone import polish, rays
+from sparsemodel.forms.cone.certificate import Optimum, optimum_near
+from sparsemodel.forms.cone.form import UNPROVABLE
 from sparsemodel.forms.cone.residuals import Residuals
 from sparsemodel.symbolic.layout import Layout
 
 if TYPE_CHECKING:
+    from sparsemodel.forms.cone.evaluation import Evaluator
     from sparsemodel.forms.cone.standard_form import StandardForm
-    from sparsemodel.symbolic.evaluation import Evaluator
 
 CANCELLED = 1e-6  # the scale of an optimum of zero, as a share of the constant that cancels to give it
 
 
 @dataclass(frozen=True, eq=False)
-class Witness:
-    """A solver's answer to the cone program, auxiliary variables and all: a `Conic` problem's dual point or ray."""
+class ConePair:
+    """A point and a dual of the cone program, auxiliary variables and all: a `Conic` problem's dual point or ray.
+
+    If the problem is infeasible, y is the ray. If it is unbounded, `ray` is, and x is feasible.
+    """
 
     standard: StandardForm
-    answer: Answer
+    x: Array
+    y: Array
+    ray: Array | None = None
+    inside: Any = None  # as that of a `Witness`
+
+    @classmethod
+    def of(cls, standard: StandardForm, x: Array | None, y: Any) -> ConePair:
+        """Zeros stand in for what is missing."""
+        program, hint = standard.program, usable_hint(y, standard.program.b)
+        return cls(standard, program.zeros() if x is None else x, np.zeros(program.b.size) if hint is None else hint)
 
     @cached_property
     def _inverted(self) -> tuple[Array, dict[Any, Any]]:
-        return self.standard.invert(np.nan_to_num(self.answer.x), np.nan_to_num(self.answer.y))
+        return self.standard.invert(self.x, self.y)
+
+    @property
+    def point(self) -> Array:
+        return self._inverted[0]
 
     @property
     def duals(self) -> dict[Any, Any]:
@@ -47,22 +65,11 @@ class Witness:
     @property
     def direction(self) -> Array:
         """For an unbounded problem, the ray in the user's variables."""
-        assert self.answer.ray is not None
-        return self.standard.invert(self.answer.x + self.answer.ray)[0] - self._inverted[0]
-
-    def iterate(self) -> Iterate:
-        claim, steps = self.answer.claim, self.answer.iterations
-        x = self._inverted[0] if claim != "infeasible" and np.isfinite(self.answer.x).all() else None
-        if claim in ("infeasible", "unbounded"):
-            return Iterate(x, ray=self, check=True, steps=steps)
-        return Iterate(x, self, check=True, steps=steps)
+        assert self.ray is not None
+        return self.standard.invert(self.x + self.ray)[0] - self.point
 
     def residuals(self, tol: float) -> Residuals:
-        return Residuals(self.standard.program, self.answer.x, self.answer.y, tol)
-
-    @classmethod
-    def of(cls, standard: StandardForm, pair: Residuals) -> Witness:
-        return cls(standard, Answer("solved", *pair.pair, 0))
+        return Residuals(self.standard.program, self.x, self.y, tol)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -70,7 +77,6 @@ class Conic(Form):
     """A CVXPY problem taken as it is, for the backends alone. Its points and duals are those of a CVXPY problem."""
 
     problem: Any
-    needs_witness = True
 
     def __post_init__(self) -> None:
         import cvxpy as cp
@@ -84,7 +90,7 @@ class Conic(Form):
 
     @cached_property
     def evaluator(self) -> Evaluator:
-        from sparsemodel.symbolic.evaluation import Evaluator
+        from sparsemodel.forms.cone.evaluation import Evaluator
 
         return Evaluator(self.problem, self.layout)
 
@@ -113,13 +119,13 @@ class Conic(Form):
 
     def cones(self) -> frozenset[str]:
         if self.has_integers:
-            return frozenset({"integer"} if self.problem.is_lp() else {"integer", "integer with nonlinear terms"})
+            return frozenset({"integer" if self.problem.is_lp() else "nonlinear integer"})
         return self.standard_form().program.cones.kinds
 
     def dense_shape(self) -> tuple[int, int] | None:
         from sparsemodel.cvxpy_internals import operators_in
 
-        shapes = [A.shape for A in operators_in(self.problem) if A.matrix is None]
+        shapes = [A.shape for A in operators_in(self.problem) if A.storage == "matrix-free"]
         return max(shapes, key=math.prod, default=None)
 
     def describe(self) -> str:
@@ -127,27 +133,28 @@ class Conic(Form):
         return f"Conic, {self.layout.size} unknowns, {constraints} constraint{'s' * (constraints != 1)}"
 
     def cleaned(self, x: Array, dual: Any, tol: float) -> Iterate | None:
-        if not isinstance(dual, Witness):
+        if not isinstance(dual, ConePair) or dual.standard.program.integers:
             return None
-        found = polish.cleanest(dual.residuals(tol), bool(dual.answer.y.any()))
-        return None if found is None else Witness.of(dual.standard, found).iterate()
+        found = polish.cleanest(dual.residuals(tol), bool(dual.y.any()))
+        if found is None:
+            return None
+        pair = ConePair(dual.standard, *found.pair)
+        return Iterate(pair.point, pair)
 
     def certificate(self, x: Array, dual: Any, tol: float, careful: bool) -> Certificate:
-        if isinstance(dual, Witness):
-            hinted = bool(dual.answer.y.any()) or not dual.standard.program.is_polyhedral
-            return self._against(x, dual.standard, search.witness(dual.residuals(tol), hinted, careful))
-        # The user's duals say nothing of the auxiliary variables, so a witness is sought, and then checked.
-        if careful and not self.has_integers and (found := search.searched(self.standard_form().program, tol)):
-            return self._against(x, self.standard_form(), found)
-        doubt = "optimality is never proven with integer variables" if self.has_integers else "no dual point was found"
+        if isinstance(dual, ConePair) and not dual.standard.program.integers:
+            hinted = bool(dual.y.any()) or not dual.standard.program.is_polyhedral
+            return self._against(x, dual.standard, optimum_near(dual.residuals(tol), hinted, careful, dual.inside))
+        # The user's duals say nothing of the auxiliary variables.
+        doubt, findable = (UNPROVABLE, False) if self.has_integers else ("no dual point was found", careful)
         cost, infeasibility = self.objective(x), self.evaluator.infeasibility(x)
-        return judge(tol, cost, math.inf, abs(cost), infeasibility=infeasibility, doubt=doubt)
+        return judge(tol, cost, math.inf, abs(cost), infeasibility=infeasibility, doubt=doubt, inconclusive=findable)
 
-    def _against(self, x: Array, standard: StandardForm, errors: Residuals) -> Certificate:
-        witness, cost, tol = Witness.of(standard, errors), self.objective(x), errors.tol
-        doubt = search.doubt(errors) if errors.gap <= 10 * max(tol * errors.scale, errors.rounding) else None
+    def _against(self, x: Array, standard: StandardForm, optimum: Optimum) -> Certificate:
+        errors, doubt = optimum.pair, optimum.doubt
+        pair, cost, tol = ConePair(standard, *errors.pair), self.objective(x), errors.tol
         rounding = 2 * EPS * abs(standard.offset)
-        distance = abs(cost - standard.offset - errors.objective) + self.evaluator.worth_of_violations(x, witness.duals)
+        distance = abs(cost - standard.offset - errors.objective) + self.evaluator.worth_of_violations(x, pair.duals)
         # A constant inside a term can cancel most of the program's value. What the user sees is the rest.
         scale = min(errors.scale, abs(cost)) if standard.offset else errors.scale
         return judge(
@@ -157,28 +164,31 @@ class Conic(Form):
             scale if scale > tol * CANCELLED * errors.scale else CANCELLED * errors.scale,
             infeasibility=self.evaluator.infeasibility(x, lambda: standard.user_sizes(errors.sizes)),
             rounding=0.0 if doubt else errors.rounding + rounding,
-            dual=witness,
+            dual=pair,
             doubt=doubt,
+            inconclusive=optimum.inconclusive,
         )
 
-    def suspected_ray(self, careful: bool) -> Witness | None:
+    def suspected_ray(self, careful: bool) -> ConePair | None:
         standard = None if self.has_integers else self.standard_form()
         if standard is None or (y := standard.program.box.contradiction()) is None:
             return None
-        return Witness(standard, Answer("infeasible", np.zeros(standard.program.c.size), y, 0))
+        return ConePair.of(standard, None, y)
 
     def ray_certificate(self, x: Array | None, ray: Any, tol: float) -> Certificate:
-        if not isinstance(ray, Witness):
-            return super().ray_certificate(x, ray, tol)
-        program, answer = ray.standard.program, ray.answer
-        if answer.ray is None:
-            y = rays.infeasibility_ray(program, answer.y)
-            return judge_ray(tol, "infeasible", None if y is None else replace(ray, answer=replace(answer, y=y)))
-        d = rays.unbounded_ray(program, answer.ray)
-        start = None if d is None else rays.feasible_start(program, answer.x)
-        if start is None or not (program.is_polyhedral or self._meets_constraints(ray.standard, start, tol)):
+        if not isinstance(ray, ConePair):
+            return judge_ray(tol, "infeasible or unbounded", None)
+        program = ray.standard.program
+        start, hint = (None, ray.y) if ray.ray is None else (ray.x, ray.ray)
+        verdict = program.ray_certificate(start, hint, tol)
+        if not verdict.passed:
+            return verdict
+        if ray.ray is None:
+            return replace(verdict, dual=replace(ray, y=verdict.dual))
+        start = None if program.is_polyhedral else rays.feasible_start(program, ray.x)
+        if start is not None and not self._meets_constraints(ray.standard, start, tol):
             return judge_ray(tol, "unbounded", None)
-        return judge_ray(tol, "unbounded", replace(ray, answer=replace(answer, x=start, ray=d)))
+        return replace(verdict, dual=replace(ray, ray=verdict.dual))
 
     def _meets_constraints(self, standard: StandardForm, point: Array, tol: float) -> bool:
         """On the user's own expressions: CVXPY puts constants of its own into a cone, which can drown a violation."""

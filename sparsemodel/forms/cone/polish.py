@@ -8,9 +8,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsemodel.arrays import EPS, Array, largest
-from sparsemodel.forms.cone.factor import factorised
-from sparsemodel.forms.cone.program import ConeProgram
+from sparsemodel.forms.cone.program import ConeData
 from sparsemodel.forms.cone.residuals import Residuals, strict_limit
+from sparsemodel.linalg import factorise
 
 ROUNDS = 6  # changes to the guess of the active set
 
@@ -120,7 +120,7 @@ def _on_faces(own: Residuals, active: Array) -> Iterator[Residuals]:
         active = (active | entering) & ~leaving
 
 
-def _stationary(p: ConeProgram, x: Array, y: Array, free: Array, rows: Array) -> tuple[Array, Array]:
+def _stationary(p: ConeData, x: Array, y: Array, free: Array, rows: Array) -> tuple[Array, Array]:
     """Moves the free variables and the rows' multipliers, as little as it can, until both sets of equations hold."""
     k = free.size
     if k + rows.size == 0:
@@ -143,8 +143,8 @@ def _stationary(p: ConeProgram, x: Array, y: Array, free: Array, rows: Array) ->
     for shift, pivoting in ((1e-8, False), (1e-14, True)):
         if error <= 4 * EPS * (1 + 100 * pivoting):
             break
-        with contextlib.suppress(RuntimeError):
-            solve = factorised(K + sp.diags_array(shift * signs), pivoting)
+        with contextlib.suppress(np.linalg.LinAlgError):
+            solve = factorise(K + sp.diags_array(shift * signs), "indefinite" if pivoting else "quasi-definite").solve
             for _ in range(10):
                 step, new_x, new_y = solve(left), x.copy(), y.copy()
                 new_x[free] -= step[:k]

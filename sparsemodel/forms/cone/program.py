@@ -1,10 +1,10 @@
-"""A cone program, and the same program in balanced units."""
+"""The data of a cone program, and the same program in balanced units."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,9 +14,11 @@ from sparsemodel.forms.cone.box import Box
 from sparsemodel.forms.cone.cones import Cones
 from sparsemodel.forms.cone.scaling import balancing_scales
 
+Program = TypeVar("Program", bound="ConeData")
 
-@dataclass(frozen=True, eq=False)
-class ConeProgram:
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ConeData:
     """min ½xᵀPx + cᵀx subject to b - Ax in K. The dual y lies in K*, with Px + c + Aᵀy = 0.
 
     P (symmetric, both triangles) and A are CSC arrays without stored zeros.
@@ -27,15 +29,32 @@ class ConeProgram:
     A: Any
     b: Array
     cones: Cones
+    integers: tuple[int, ...] = ()  # the entries of x that must be whole numbers
 
-    def without_objective(self) -> ConeProgram:
+    def without_objective(self) -> Self:
         return replace(self, P=sp.csc_array(self.P.shape), c=np.zeros_like(self.c))
 
-    def recession(self) -> ConeProgram:
-        """For a quadratic program: the linear one whose solution is a ray with cᵀd = -1, if there is a ray."""
-        A = sp.vstack([self.P, self.A, sp.csc_array(-self.c[None])], format="csc")
-        cones = Cones(self.c.size + self.cones.zero, self.cones.nonneg + 1)
-        return ConeProgram(sp.csc_array(self.P.shape), self.c, A, np.append(np.zeros(A.shape[0] - 1), 1.0), cones)
+    def recession(self) -> Self:
+        """The linear problem whose solution is a ray with cᵀd = -1, if there is a ray."""
+        K, A = self.cones, sp.csr_array(self.A)
+        flat = sp.csr_array(self.P)[np.flatnonzero(np.diff(self.P.indptr))]
+        rows = sp.vstack([flat, A[: K.linear], sp.csr_array(-self.c[None]), A[K.linear :]], format="csc")
+        b = np.zeros(rows.shape[0])
+        b[flat.shape[0] + K.linear] = 1
+        cones = replace(K, zero=flat.shape[0] + K.zero, nonneg=K.nonneg + 1)
+        return replace(self, P=sp.csc_array(self.P.shape), A=rows, b=b, cones=cones)
+
+    def least_violation(self) -> Self:
+        """min ‖s‖₁ with b - Ax + s in K. Unless that is 0, the multipliers of those rows prove this one infeasible.
+
+        The rows of s ≥ 0 stand between the linear rows and the others.
+        """
+        K, (m, n) = self.cones, self.A.shape
+        relaxed = sp.hstack([self.A, -sp.eye_array(m), sp.eye_array(m)], format="csr")
+        signs = -sp.eye_array(2 * m, n + 2 * m, k=n, format="csr")
+        A = sp.vstack([relaxed[: K.linear], signs, relaxed[K.linear :]], format="csc")
+        b, c = np.insert(self.b, K.linear, np.zeros(2 * m)), np.repeat([0.0, 1.0], [n, 2 * m])
+        return replace(self, P=sp.csc_array((c.size,) * 2), c=c, A=A, b=b, cones=replace(K, nonneg=K.nonneg + 2 * m))
 
     @property
     def is_polyhedral(self) -> bool:
@@ -64,20 +83,20 @@ class ConeProgram:
         return abs(self.P), A, A.T
 
     @cached_property
-    def balanced(self) -> Balanced:
+    def balanced(self) -> Balanced[Self]:
         rows, columns, cost = balancing_scales(self.P, self.c, self.A, self.b, self.cones, self.forcing)
         P, A = _scaled(self.P, cost * columns, columns), _scaled(self.A, rows, columns)
-        return Balanced(ConeProgram(P, cost * columns * self.c, A, rows * self.b, self.cones), rows, columns, cost)
+        return Balanced(replace(self, P=P, c=cost * columns * self.c, A=A, b=rows * self.b), rows, columns, cost)
 
 
 @dataclass(frozen=True, eq=False)
-class Balanced:
+class Balanced(Generic[Program]):
     """A program in other units: rows times `rows`, the objective times `cost`, and x divided by `columns`.
 
     All three are powers of 2, so nothing is rounded on the way there or back.
     """
 
-    program: ConeProgram
+    program: Program
     rows: Array
     columns: Array
     cost: float

@@ -11,18 +11,18 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsemodel.arrays import Array, largest, largest_ratio
-from sparsemodel.forms.cone.factor import factorised
+from sparsemodel.forms.cone.certificate import FEASIBILITY_TOL, hides_infeasibility
 from sparsemodel.forms.cone.polish import from_point, soundest
-from sparsemodel.forms.cone.program import ConeProgram
+from sparsemodel.forms.cone.program import ConeData
 from sparsemodel.forms.cone.residuals import Residuals
-from sparsemodel.forms.cone.search import doubt
+from sparsemodel.linalg import factorise
 
 ROUNDING = 1e-13
 MARGIN = 1e-11
 DUST_LEVELS = (0.0, 1e-12, 1e-9, 1e-7, 1e-5, 1e-3)
 
 
-def infeasibility_ray(original: ConeProgram, hint: Array) -> Array | None:
+def infeasibility_ray(original: ConeData, hint: Array) -> Array | None:
     """A y in K* with Aᵀy = 0 and bᵀy < 0, near the hint, or None if none is found."""
     crossed = original.box.contradiction()
     if crossed is not None and _negative(original.b, crossed):
@@ -41,7 +41,7 @@ def infeasibility_ray(original: ConeProgram, hint: Array) -> Array | None:
     return None
 
 
-def _starts(p: ConeProgram, hint: Array) -> Iterator[Array]:
+def _starts(p: ConeData, hint: Array) -> Iterator[Array]:
     """The hint with more and more of it taken for dust. What is left of Aᵀy may be dust too, or held by bounds."""
     for y in _without_dust(np.where(p.box.is_bound, 0.0, hint), p.cones.block_max):
         y = y + p.cones.repair(y, dual=True)
@@ -50,7 +50,7 @@ def _starts(p: ConeProgram, hint: Array) -> Iterator[Array]:
             yield swept
 
 
-def _with_bounds(p: ConeProgram, y: Array, unless: float, even_if_cheap: bool = False) -> Array:
+def _with_bounds(p: ConeData, y: Array, unless: float, even_if_cheap: bool = False) -> Array:
     """y with the multipliers of the bounds that cancel Aᵀy, except where a small part of it would cost much."""
     y = np.where(p.box.is_bound, 0.0, y)
     left, terms = p.At @ y, p.magnitudes[2] @ np.abs(y)
@@ -59,15 +59,15 @@ def _with_bounds(p: ConeProgram, y: Array, unless: float, even_if_cheap: bool = 
     return y + p.box.multipliers(np.where(costly & (np.abs(left) <= unless * terms), 0.0, left))
 
 
-def feasible_start(original: ConeProgram, x: Array) -> Array | None:
+def feasible_start(original: ConeData, x: Array) -> Array | None:
     """A point near x that meets the constraints as closely as the witness of an optimum must."""
-    p, tol = original.without_objective(), 1e-6
-    own = Residuals(p, x, np.zeros(p.b.size), tol)
+    p = original.without_objective()
+    own = Residuals(p, x, np.zeros(p.b.size), FEASIBILITY_TOL)
     found = soundest(from_point(own))
-    return found.pair[0] if found.sound and doubt(found) is None else None
+    return found.pair[0] if found.sound and not hides_infeasibility(found) else None
 
 
-def unbounded_ray(original: ConeProgram, hint: Array) -> Array | None:
+def unbounded_ray(original: ConeData, hint: Array) -> Array | None:
     """A d with Pd = 0, -Ad in K and cᵀd < 0, near the hint, or None if none is found."""
     balanced = original.balanced
     p = balanced.program
@@ -113,9 +113,10 @@ def _onto_null_space(M: Any, v: Array) -> Array:
     k, m = used.size, B.shape[0]
     if m == 0:
         return v
+    K = sp.block_array([[sp.eye_array(k), B.T], [B, -1e-13 * sp.eye_array(m)]], format="csc")
     try:
-        solve = factorised(sp.block_array([[sp.eye_array(k), B.T], [B, -1e-13 * sp.eye_array(m)]], format="csc"))
-    except RuntimeError:
+        solve = factorise(K, "quasi-definite").solve
+    except np.linalg.LinAlgError:
         return v
     signs = np.sign(v[used])
     for _ in range(6):

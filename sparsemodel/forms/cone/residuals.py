@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from sparsemodel.arrays import EPS, Array, largest, largest_ratio
-from sparsemodel.forms.cone.program import ConeProgram
+from sparsemodel.forms.cone.program import ConeData
 
 NEIGHBOUR_SHARE = 1e-2
 ZERO_SHARE = 1e-3
@@ -35,7 +35,7 @@ class Residuals:
     In a linear or quadratic program the multipliers of the bounds are not read from y, but chosen to suit the others.
     """
 
-    def __init__(self, original: ConeProgram, x: Array, y: Array, tol: float) -> None:
+    def __init__(self, original: ConeData, x: Array, y: Array, tol: float) -> None:
         self.original, self.tol, self._units = original, tol, original.balanced
         p = self._p = self._units.program
         x, y = self._units.forward(x, y)

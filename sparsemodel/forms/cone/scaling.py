@@ -7,6 +7,7 @@ import scipy.sparse as sp
 
 from sparsemodel.arrays import Array, largest
 from sparsemodel.forms.cone.cones import Cones
+from sparsemodel.linalg import SparseLDL
 
 NEGLIGIBLE = 1e-12  # an entry this far below the largest of its row and of its column says nothing about units
 SIDE_WEIGHT = 1e-2  # of an entry of b or c, against one of A
@@ -108,6 +109,4 @@ def _solve(first: Array, second: Array, links: Array, degrees: Array, right: Arr
         logs, unfinished = cg(whole, right, rtol=1e-5, maxiter=100, M=sp.diags_array(1 / degrees))
         if not unfinished:
             return logs
-    import qdldl
-
-    return qdldl.Solver(upper, upper=True).solve(right)
+    return SparseLDL(upper).solve(right)

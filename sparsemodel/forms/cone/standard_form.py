@@ -11,8 +11,8 @@ from sparsemodel import cvxpy_internals as internals
 from sparsemodel.arrays import Array
 from sparsemodel.errors import InputError
 from sparsemodel.forms.cone.cones import Cones
-from sparsemodel.forms.cone.program import ConeProgram
-from sparsemodel.symbolic.evaluation import Evaluator
+from sparsemodel.forms.cone.evaluation import Evaluator
+from sparsemodel.forms.cone.form import ConeProgram, LinearConeProgram
 from sparsemodel.symbolic.validity import require_numbers
 
 
@@ -46,7 +46,11 @@ class StandardForm:
             M.eliminate_zeros()
             M.sort_indices()
         cones = replace(cones, nonneg=cones.nonneg - int((~self._kept).sum()))
-        self.program = ConeProgram(P, np.array(data["c"], float), A, b[self._kept], cones)
+        b = b[self._kept]
+        if self._compiled.booleans:
+            A, b, cones = _between_0_and_1(self._compiled.booleans, A, b, cones)
+        kind = ConeProgram if quadratic else LinearConeProgram
+        self.program = kind(P, np.array(data["c"], float), A, b, cones, self._compiled.integers)
         if not all(np.isfinite(part).all() for part in (P.data, A.data, self.program.b, data["c"], self.offset)):
             require_numbers(problem, allow_infinity=False)
             raise InputError("The problem's data overflow or divide by zero in conic form. Check their values.")
@@ -54,7 +58,7 @@ class StandardForm:
     def invert(self, x: Array, y: Array | None = None) -> tuple[Array, dict[Any, Any]]:
         """The user's flat point and duals."""
         full = np.zeros(self._kept.size)
-        if y is not None:
+        if y is not None and not self.program.integers:
             full[self._kept] = y
         values, duals = self._compiled.invert(x, full)
         return self.layout.join({v: values.get(v, np.zeros(v.shape)) for v in self.layout.variables}), duals
@@ -83,3 +87,11 @@ class StandardForm:
     def user_sizes(self, sizes: Array) -> Array:
         """Sizes of the program's variables, as sizes of the user's. Both signs, since CVXPY clips on the way back."""
         return np.maximum(np.abs(self.invert(sizes)[0]), np.abs(self.invert(-sizes)[0]))
+
+
+def _between_0_and_1(columns: list[int], A: Any, b: Array, cones: Cones) -> tuple[Any, Array, Cones]:
+    """The rows with the bounds of these variables after the linear ones. CVXPY leaves those to the solver."""
+    chosen, A, k = sp.eye_array(A.shape[1], format="csr")[columns], sp.csr_array(A), cones.linear
+    rows = sp.vstack([A[:k], -chosen, chosen, A[k:]], format="csc")
+    sides = np.insert(b, k, np.repeat([0.0, 1.0], len(columns)))
+    return rows, sides, replace(cones, nonneg=cones.nonneg + 2 * len(columns))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import scipy.sparse as sp
@@ -17,7 +17,6 @@ from sparsemodel.forms.base import Form
 from sparsemodel.forms.certificate import Certificate, judge
 from sparsemodel.forms.dictionary import angles, codes
 
-MANY_SIGNALS = 4000
 UNPROVABLE = "the constraints hold; the problem is not convex, so no dictionary is proven best"
 
 
@@ -72,9 +71,8 @@ class DictionaryLearning(Form):
         dim, signals = self.Y.shape
         parts = [f"DictionaryLearning, {signals:,} signals of dimension {dim}, {self.atoms} atoms, k = {self.k}"]
         parts += [] if self.max_coherence is None else [f"coherence at most {self.max_coherence:.6g}"]
-        return ", ".join(
-            parts + [f"lam = {self.lam:.6g}"] * bool(self.lam) + ["complex"] * ("complex" in self.features)
-        )
+        parts += [f"lam = {self.lam:.6g}"] if self.lam else []
+        return ", ".join(parts + sorted(self.features & {"complex"}))
 
     def codes(self, D: Any) -> sp.csc_array:
         """The codes of Y that `objective` uses, by orthogonal matching pursuit: a sparse column for each signal."""
@@ -100,18 +98,12 @@ class DictionaryLearning(Form):
             tol, value, gap, value, infeasibility=infeasibility, dual=learned._X, doubt=UNPROVABLE, violation=violation
         )
 
+    def with_lam(self, lam: float) -> Self:
+        return self.with_data(lam=lam)
+
     def trade_off(self, x: Array) -> dict[str, float]:
         learned = self.details(x, None)
         return {"coherence": learned.coherence, "rmse": learned.rmse}
-
-    def ranking(self) -> list[tuple[str, str]]:
-        if "coherence-bound" in self.features:
-            return [("cinc", "it keeps fitting the signals while it moves the atoms apart")]
-        if self.lam:
-            return [("rinc", "it penalises the coherence itself")]
-        if self.Y.shape[1] >= MANY_SIGNALS:
-            return [("online", "with this many signals, one sweep over them holds several updates")]
-        return [("ksvd", "it improves the codes along with the atoms")]
 
 
 class Learned:

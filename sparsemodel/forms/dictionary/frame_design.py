@@ -64,13 +64,10 @@ class FrameDesign(Form):
         return Iterate(np.eye(self.dim, self.size)) if self.size <= self.dim else None
 
     def searched(self, tol: float) -> Iterate | str:
-        return self.obvious() or super().searched(tol)
+        return self.obvious() or "the problem is not convex, and has no finite search"
 
     def details(self, x: Array, dual: Any) -> Designed:
         return Designed(x, angles.coherence_of(x), self.welch_bound)
-
-    def ranking(self) -> list[tuple[str, str]]:
-        return [("ifd-ampm", "it reaches the lowest coherence, and soonest")]
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,18 +10,17 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import scipy.sparse as sp
 
-from sparsemodel import checks
+from sparsemodel import checks, prox
 from sparsemodel.arrays import EPS, Array, inner, largest, norm, read_only
+from sparsemodel.checks import usable_hint
 from sparsemodel.errors import InputError
-from sparsemodel.forms.base import Iterate, Match, Statement
-from sparsemodel.forms.certificate import Certificate, judge
-from sparsemodel.forms.cone.witness import backend_answers
+from sparsemodel.forms.base import Iterate, Match, Statement, derived_from
+from sparsemodel.forms.certificate import Certificate, Witness, judge
 from sparsemodel.forms.generalized.saddle import Saddle, Solve
 from sparsemodel.forms.l1.linear_data import LinearData
 from sparsemodel.forms.trend.recognition import require_plain
@@ -52,10 +51,10 @@ class GeneralizedLasso(LinearData):
 
     @property
     def features(self) -> frozenset[str]:
-        return self._features({}) | ({"matrix-free"} if self.W.matrix is None else set())
+        return self._features({}) | ({"matrix-free"} if self.W.storage == "matrix-free" else set())
 
     def dense_shape(self) -> tuple[int, int] | None:
-        return max((M.shape for M in (self.A, self.W) if M.matrix is None), key=math.prod, default=None)
+        return max(filter(None, (self.A._dense_shape, self.W._dense_shape)), key=math.prod, default=None)
 
     def cones(self) -> frozenset[str]:
         return frozenset({"second-order"} if self.is_complex else ())
@@ -66,6 +65,16 @@ class GeneralizedLasso(LinearData):
     def objective(self, x: Array) -> float:
         return norm(self.b - self.A @ x) ** 2 / 2 + self.lam * float(np.abs(self.W @ x).sum())
 
+    def with_data(self, **data: Any) -> Self:
+        other = super().with_data(**data)
+        if other.is_complex != self.is_complex:  # b alone has changed the field of the factorisations
+            vars(other).pop("_saddle", None)
+            vars(other).pop("_projection", None)
+        return other
+
+    def with_lam(self, lam: float) -> Self:
+        return self.with_data(lam=lam)
+
     def trade_off(self, x: Array) -> dict[str, float]:
         return {"‖Wx‖₁": float(np.abs(self.W @ x).sum()), "‖Ax − b‖²": norm(self.b - self.A @ x) ** 2}
 
@@ -73,11 +82,11 @@ class GeneralizedLasso(LinearData):
         sums = self._column_sums if self.W.matrix is not None else math.sqrt(self.W.shape[0]) * self.W.column_scales
         return self.lam * EPS * float(sums @ np.abs(x))
 
-    @cached_property
+    @derived_from("W")
     def _column_sums(self) -> Array:
         return np.asarray(abs(self.W.matrix).sum(axis=0)).ravel()
 
-    @cached_property
+    @derived_from("A", "W")
     def _saddle(self) -> Saddle:
         return Saddle(self.A, self.W, self.is_complex)
 
@@ -85,16 +94,16 @@ class GeneralizedLasso(LinearData):
         """A function from (force, offset) to the (x, v) with AᴴAx + Wᴴv = force and Wx - give∘v = offset."""
         return self._saddle.factorise(give)
 
-    @cached_property
+    @derived_from("A", "W")
     def balanced_give(self) -> float:
         """The `give` at which A and W weigh alike in that system."""
         return (norm(self.W.column_scales) or 1.0) ** 2 / (norm(self.A.column_scales) or 1.0) ** 2
 
-    @cached_property
+    @derived_from("A", "W")
     def _projection(self) -> Solve:
         return self.system(self.balanced_give)
 
-    @cached_property
+    @derived_from("A", "b", "W")
     def lam_max(self) -> float:
         """From this lam on, Wx = 0. If the rows of W are dependent, a smaller lam may do that too."""
         x, v = self.zeros(), np.zeros(self.W.shape[0], self.b.dtype)
@@ -113,11 +122,7 @@ class GeneralizedLasso(LinearData):
         return not faint and super().is_well_conditioned()
 
     def obvious(self) -> Iterate | None:
-        return None if self.lam and self.W.column_scales.any() else Iterate(self.span.fit(self.b))
-
-    def ranking(self) -> list[tuple[str, str]]:
-        ipm = ("ipm", "it takes some twenty factorisations, however the problem is conditioned")
-        return [ipm, ("admm", "it needs only products, if there is no matrix")]
+        return None if self._is_penalised else Iterate(self.span.fit(self.b))
 
     def _Wx(self, x: Any) -> Any:
         import cvxpy as cp
@@ -134,9 +139,9 @@ class GeneralizedLasso(LinearData):
 
     @classmethod
     def match(cls, model: Model) -> Match:
-        require_plain(model, "square", "abs")
+        require_plain(model, prox.Squares, prox.L1)
         total, blocks = model.objective, []
-        for term in total.of("abs"):
+        for term in total.of(prox.L1):
             factor, W, offset = linear_system(term.affine.rows_times(term.weight), total.layout)
             if offset.any() or offset.size != term.affine.offset.size:
                 raise Unrecognised("an l1 norm holds a constant or complex numbers")
@@ -166,9 +171,7 @@ class GeneralizedLasso(LinearData):
         return Iterate(x, v)
 
     def _hint(self, dual: Any) -> Array | None:
-        if dual is None or np.shape(dual) != self.W.shape[:1] or not np.can_cast(np.asarray(dual).dtype, self.b.dtype):
-            return None
-        return np.asarray(dual, self.b.dtype) if np.isfinite(dual).all() else None
+        return usable_hint(dual, np.empty(self.W.shape[0], self.b.dtype))
 
     def certificate(self, x: Array, dual: Any, tol: float, careful: bool) -> Certificate:
         r, z = self.b - self.A @ x, self.W @ x
@@ -179,7 +182,7 @@ class GeneralizedLasso(LinearData):
         if primal <= floor + 10 * noise and floor > 0 and self._fits_freely():
             scale = floor / tol
         elif math.isfinite(primal) and primal > 0:
-            for theta, v in self._dual_points(x, r, z, self._hint(dual), tol, careful):
+            for theta, v in self._dual_points(x, r, z, dual, careful):
                 apart = norm(r - theta)
                 error = apart * dr + dr**2 / 2 + 4 * EPS * norm(theta) * self._magnitude(x) + 2 * noise
                 bound = apart**2 / 2 + max(self.lam * float(np.abs(z).sum()) - inner(v, z), 0.0) + error
@@ -187,7 +190,7 @@ class GeneralizedLasso(LinearData):
                     gap, rounding, best = bound, error, v
                 if gap <= tol * primal:
                     break
-        return judge(tol, primal, gap, scale, rounding=rounding, dual=best)
+        return judge(tol, primal, gap, scale, rounding=rounding, dual=best, inconclusive=careful and self._is_penalised)
 
     def _fits_freely(self) -> bool:
         """Whether some x fits b to rounding error at no cost in the penalty, so that the optimum is 0."""
@@ -198,19 +201,20 @@ class GeneralizedLasso(LinearData):
         x = Span(stacked, np.arange(stacked.shape[1])).fit(target)
         return norm(target - stacked @ x) <= 1e2 * self._residual_error(x)
 
-    def _dual_points(
-        self, x: Array, r: Array, z: Array, hint: Array | None, tol: float, careful: bool
-    ) -> Iterator[tuple[Array, Array]]:
-        """Feasible pairs (θ, v), cheapest first."""
-        if not (self.lam and self.W.column_scales.any()):
+    @property
+    def _is_penalised(self) -> bool:
+        return bool(self.lam and self.W.column_scales.any())
+
+    def _dual_points(self, x: Array, r: Array, z: Array, dual: Any, careful: bool) -> Iterator[tuple[Array, Array]]:
+        """Feasible pairs (θ, v)."""
+        if not self._is_penalised:
             yield self.span.complement(r), np.zeros_like(z)
-            return
-        if hint is not None:
+        elif isinstance(dual, Witness):
+            yield from self._made_feasible(self.b - self.A @ dual.x, dual.dual)
+        elif (hint := self._hint(dual)) is not None:
             yield from self._made_feasible(r, hint)
         elif careful or x.any():
             yield from self._made_feasible(r, np.where(np.abs(z) > 1e-9 * largest(z), self.lam * np.sign(z), 0))
-        if careful and not ((shape := self.dense_shape()) and Operator.too_large(*shape)):
-            yield from self._searched(tol)
 
     def _made_feasible(self, theta: Array, v: Array) -> Iterator[tuple[Array, Array]]:
         """The nearest pair with Aᴴθ = Wᴴv to rounding error, if it is found, shrunk until |v| ≤ lam."""
@@ -225,21 +229,12 @@ class GeneralizedLasso(LinearData):
             dx, dv = self._projection(defect, np.zeros_like(v))
             theta, v = theta - A @ dx, v + dv
 
-    def _searched(self, tol: float) -> list[tuple[Array, Array]]:
-        """Where W has dependent rows, x does not determine v. So a backend looks for it, once, and it is checked."""
+    def _with_multipliers(self) -> Statement:
+        """Where W has dependent rows, x does not determine v."""
         import cvxpy as cp
 
-        found = vars(self).setdefault("_found", {})
-        if tol not in found:
-            x, Ax = self._symbols()
-            z = cp.Variable(self.W.shape[0], complex=self.is_complex)
-            tie = self._Wx(x) == z
-            problem = cp.Problem(cp.Minimize(0.5 * cp.sum_squares(Ax - self.b) + self.lam * cp.norm1(z)), [tie])
-            found[tol] = []
-            for values, duals in backend_answers(problem, tol / 100):
-                for theta, v in self._made_feasible(self.b - self.A @ values[x], np.ravel(duals[tie])):
-                    found[tol].append((theta, v))
-                    primal = self.objective(values[x])
-                    if primal - inner(self.b - theta / 2, theta) <= tol / 100 * primal:
-                        return found[tol]
-        return found[tol]
+        x, Ax = self._symbols()
+        z = cp.Variable(self.W.shape[0], complex=self.is_complex)
+        tie = self._Wx(x) == z
+        problem = cp.Problem(cp.Minimize(0.5 * cp.sum_squares(Ax - self.b) + self.lam * cp.norm1(z)), [tie])
+        return Statement(problem, x, lambda duals: np.ravel(duals[tie]))

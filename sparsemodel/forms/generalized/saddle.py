@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from sparsemodel import linalg
 from sparsemodel.arrays import Array, norm, positive
 from sparsemodel.operators import Operator
 
@@ -24,7 +25,7 @@ Solve = Callable[[Array, Array], tuple[Array, Array]]
 
 
 class Saddle:
-    """Chooses by storage between a dense Cholesky factor, a sparse factor, and conjugate gradients."""
+    """By storage, it eliminates v and factorises, factorises the whole sparse system, or iterates."""
 
     def __init__(self, A: Operator, W: Operator, is_complex: bool) -> None:
         self.A, self.W, self.dtype = A, W, complex if is_complex else float
@@ -81,18 +82,10 @@ class Saddle:
         return solve
 
     def _dense(self, give: Array) -> Solve:
-        from scipy.linalg import cho_factor, cho_solve
-
         K = np.asarray(self._gram + self._W.conj().T @ (sp.diags_array(1 / give) @ self._W), self.dtype)
-        diagonal = np.where(K.diagonal().real > 0, K.diagonal().real, self._curvature)
-        for ridge in RIDGE * 100.0 ** np.arange(8):
-            try:
-                factor = cho_factor(K + np.diag(ridge * diagonal), overwrite_a=True, check_finite=False)
-                break
-            except np.linalg.LinAlgError:
-                if ridge > 0.5:
-                    raise
-        return self._eliminated(give, lambda right: cho_solve(factor, right, check_finite=False))
+        unused = np.flatnonzero(K.diagonal().real <= 0)
+        K[unused, unused] = RIDGE * self._curvature[unused]
+        return self._eliminated(give, linalg.factorise(K, ridge=RIDGE).solve)
 
     @cached_property
     def _augmented(self) -> tuple[Any, Array]:
@@ -115,18 +108,15 @@ class Saddle:
 
         return solve
 
-    def _factor(self, K: Any) -> Any:
+    def _factor(self, K: Any) -> linalg.Factor:
         """LDLᵀ without pivoting fills in far less than LU with it, so it is kept whenever a trial solve holds."""
-        import qdldl
-        from scipy.sparse.linalg import splu
-
         trial = K @ np.random.default_rng(0).standard_normal(K.shape[0])
         scales = 1 / np.maximum(np.abs(K.diagonal()), 1)
-        with contextlib.suppress(RuntimeError):  # a pivot of zero
-            factor = qdldl.Solver(K)
+        with contextlib.suppress(np.linalg.LinAlgError):  # a pivot of zero
+            factor = linalg.factorise(K, "quasi-definite")
             if norm(scales * (K @ factor.solve(trial) - trial)) <= 1e-3 * norm(scales * trial):
                 return factor
-        return splu(K)
+        return linalg.factorise(K, "indefinite")
 
     def _iterative(self, give: Array) -> Solve:
         from scipy.sparse.linalg import LinearOperator, cg

@@ -16,11 +16,11 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from sparsemodel.arrays import EPS, Array, largest_ratio, norm, positive
+from sparsemodel.checks import usable_hint
 from sparsemodel.forms.base import Iterate
 from sparsemodel.forms.certificate import Certificate, judge
-from sparsemodel.forms.l1.linear_data import SMALL_MATRIX
 from sparsemodel.forms.l1.refinement import Split, refinements
-from sparsemodel.forms.l1.weighted import Unpenalised, Weighted, usable_hint
+from sparsemodel.forms.l1.weighted import Unpenalised, Weighted
 from sparsemodel.prox import soft_threshold
 
 DUST_SHARES = (1e-7, 1e-5, 1e-10)  # what the entries that are taken for zeros may add up to
@@ -156,26 +156,6 @@ class Constrained(Weighted):
             if least <= tol / 100:
                 break
         return best
-
-    def ranking(self) -> list[tuple[str, str]]:
-        (m, n), A = self.A.shape, self.A
-        homotopy = ("lars", "the homotopy is exact, and takes about one product per non-zero")
-        gradient = ("spg", "it needs only products with A and its adjoint")
-        splitting = (
-            "douglas-rachford",
-            "projecting on the constraint is affordable, and is not slowed by conditioning",
-        )
-        interior = ("ipm", "an interior-point method is not slowed by ties or conditioning")
-        working_set = ("working-set", "a working set needs only a few passes over a large matrix")
-        if A.matrix is None:
-            tight = ("douglas-rachford", "A is a tight frame, so a projection costs two products")
-            written_out = [homotopy] if m * n <= SMALL_MATRIX else []
-            return [tight, *written_out, gradient] if A.frame_bound else [gradient, *written_out, splitting]
-        if self.is_complex:
-            return [splitting, working_set] if m * n * min(m, n) <= 1e10 else [gradient, working_set]
-        if A.matrix.size * min(m, n) <= 3e8:
-            return [homotopy, interior, splitting]
-        return [working_set, interior, homotopy, gradient]
 
     @cached_property
     def _unpenalised(self) -> Unpenalised:

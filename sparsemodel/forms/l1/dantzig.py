@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from sparsemodel.forms.l1.constrained import Bound, Constrained
 from sparsemodel.forms.l1.refinement import Split
 from sparsemodel.operators import Operator, operator
 from sparsemodel.operators.subspace import SVD_BUDGET, Span
-from sparsemodel.prox import soft_threshold
+from sparsemodel.prox import LInf, soft_threshold
 from sparsemodel.symbolic.errors import Unrecognised
 from sparsemodel.symbolic.model import Model, in_shape_of, linear_system
 
@@ -46,6 +46,9 @@ class Dantzig(Constrained):
     def _settings(self) -> list[str]:
         return [f"lam = {self.lam:.6g}"]
 
+    def with_lam(self, lam: float) -> Self:
+        return self.with_data(lam=lam)
+
     def trade_off(self, x: Array) -> dict[str, float]:
         return {self._norm_name: self.l1_norm(x), "‖Aᴴ(Ax − b)‖∞": largest(self._measured(x)[2])}
 
@@ -67,7 +70,7 @@ class Dantzig(Constrained):
         scale, weights = model.objective.as_l1_norm(model.nonneg)
         limit = model.only_limit("||A'(Ax - b)||_inf <= lam")
         left, layout = limit.left, model.objective.layout
-        left.require_only("norm_inf")
+        left.require_only(LInf)
         if model.nonneg.any() or len(left.terms) != 1 or left.linear.any() or not left.terms[0].affine.last_product:
             raise Unrecognised("its constraint is not written as A.T @ (A @ x - b)")
         M, residual = left.terms[0].affine.last_product
@@ -83,11 +86,6 @@ class Dantzig(Constrained):
             return {limit.source: in_shape_of(limit.source, sizes if limit.source.size > 1 else sizes.sum())}
 
         return Match(form, lambda value: scale * value + model.objective.constant, duals)
-
-    def ranking(self) -> list[tuple[str, str]]:
-        splitting = ("admm", "it needs only products with A and its adjoint")
-        linear = ("ipm", "a real Dantzig selector is a linear program")
-        return [splitting] if self.is_complex or self.A.shape[1] > 2000 else [linear, splitting]
 
     @cached_property
     def _split(self) -> Split:
@@ -148,7 +146,7 @@ class Dantzig(Constrained):
         return self._share_too_far(x, self._measured(x)[2]) == 0
 
 
-class _Gram(Operator):
+class _Gram(Operator, trusted=True):
     """AᴴA."""
 
     def __init__(self, A: Operator) -> None:

@@ -59,7 +59,7 @@ def descend_on_face(p: Any, x: Array, grow: bool) -> Iterator[tuple[Array, Array
     for _ in range(MOST_STEPS):
         S = np.flatnonzero(signs)
         rows = m + np.count_nonzero(l2[S])
-        budget -= rows * S.size * min(rows, S.size) + (0 if p.A.matrix is not None else 200 * S.size * max(m, n))
+        budget -= rows * S.size * min(rows, S.size) + (200 * S.size * max(m, n) if p.A.storage == "matrix-free" else 0)
         if budget < 0 or p.A.too_large(rows, S.size):
             return
         B, r = p.A.columns(S), p.b - p.A @ z

@@ -19,13 +19,13 @@ import numpy as np
 
 from sparsemodel import checks
 from sparsemodel.arrays import EPS, Array, inner, largest, largest_ratio, norm, positive, read_only
+from sparsemodel.checks import usable_hint
 from sparsemodel.errors import InputError
-from sparsemodel.forms.base import Iterate, Match, Statement
+from sparsemodel.forms.base import Iterate, Match, Statement, derived_from
 from sparsemodel.forms.certificate import Certificate, judge
 from sparsemodel.forms.l1.face import descend_on_face, residual_without
-from sparsemodel.forms.l1.linear_data import SMALL_MATRIX
-from sparsemodel.forms.l1.weighted import Unpenalised, Weighted, usable_hint
-from sparsemodel.prox import soft_threshold
+from sparsemodel.forms.l1.weighted import Unpenalised, Weighted
+from sparsemodel.prox import L1, Squares, soft_threshold
 from sparsemodel.symbolic.errors import Unrecognised
 from sparsemodel.symbolic.model import Model
 
@@ -65,7 +65,7 @@ class Lasso(Weighted):
     def features(self) -> frozenset[str]:
         return self._features({"l2": self._has_ridge, "per-entry": isinstance(self.l2, np.ndarray)})
 
-    @cached_property
+    @derived_from("A", "b", "weights", "l2", "nonneg")
     def lam_max(self) -> float:
         """The least lam at which every entry with a positive weight is zero."""
         penalised, c = self.weights > 0, self.correlations
@@ -120,8 +120,8 @@ class Lasso(Weighted):
     def match(cls, model: Model) -> Match:
         total = model.objective
         model.require_unconstrained()
-        total.require_only("square", "abs")
-        if not total.of("abs") and not model.nonneg.any():
+        total.require_only(Squares, L1)
+        if not total.of(L1) and not model.nonneg.any():
             raise Unrecognised("it has no l1 norm")
         penalties, linear = total.l1_weights(model.nonneg)
         fit = total.squares(linear)
@@ -132,30 +132,6 @@ class Lasso(Weighted):
             return form._sign_duals(model, fit.scale, x, form.A.H @ theta, form.lam) if model.signs else {}
 
         return Match(form, lambda value: fit.scale * value + fit.constant + total.constant, duals)
-
-    def ranking(self) -> list[tuple[str, str]]:
-        m, n = self.A.shape
-        homotopy = ("lars", "the homotopy is exact, and cheap while the matrix fits in cache")
-        working_set = ("working-set", "a working set needs only a few passes over a large matrix")
-        if self.A.matrix is None:
-            return [("fista", "it needs only products with A and its adjoint"), *[homotopy] * (m * n <= SMALL_MATRIX)]
-        if self.is_complex:
-            return [working_set, ("douglas-rachford", "correlated columns slow it less")]
-        # The homotopy takes about one pass per non-zero, and a ridge term lifts the cap of m on those.
-        steps = n if self._has_ridge else min(m, n)
-        work = self.A.matrix.size * steps
-        # On a wide matrix it watches few columns, and at a faint penalty the support fills up, which slows sweeps.
-        if 3e7 < work <= 2e8 and n > 8 * steps and 100 * largest(self.penalties) < largest(self.correlations):
-            return [homotopy, working_set]
-        return [homotopy, working_set] if work <= 3e7 else [working_set, homotopy]
-
-    def path_solver(self) -> str | None:
-        m, n = self.A.shape
-        if self.A.matrix is None:
-            return None
-        # A hundred solves take about a thousand passes over A, and as many products with their own columns.
-        kinks = n if self._has_ridge else min(m, n)
-        return "lars" if kinks <= (2000 if self.A.storage == "dense" else 500) else None
 
     def is_well_conditioned(self) -> bool:
         # Along the null space of A only the penalty moves a point, and a faint one moves it by less than rounding.
@@ -227,7 +203,7 @@ class Lasso(Weighted):
 
     def _improvable(self, x: Array, c: Array, allowed: float) -> bool:
         """Whether moving a single entry gains more than is allowed, so that no dual point can prove x."""
-        curvature = positive(self.A.column_scales) ** 2 * (1 if self.A.matrix is not None else 10)
+        curvature = positive(self.A.column_scales) ** 2 * (10 if self.A.storage == "matrix-free" else 1)
         z = self.prox(x + c / curvature, 1 / curvature)
         return bool((curvature * np.abs(z - x) ** 2 > 4 * allowed).any())
 

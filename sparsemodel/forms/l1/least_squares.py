@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sparsemodel import checks
+from sparsemodel import checks, prox
 from sparsemodel.arrays import Array, largest, norm, ratio
 from sparsemodel.forms.base import Iterate, Match, Statement
 from sparsemodel.forms.certificate import Certificate, judge
@@ -55,19 +55,13 @@ class LeastSquares(LinearData):
         total = model.objective
         if model.limits or model.nonneg.any():
             raise Unrecognised("it has constraints")
-        total.require_only("square")
+        total.require_only(prox.Squares)
         fit = total.squares(total.linear)
         if (fit.l2 != fit.l2[0]).any():
             fit = total.squares(total.linear, ridge=False)
         # The user's statement is content with any minimiser.
         form = cls(fit.A, fit.b, fit.l2[0], min_norm=False)
         return Match(form, lambda value: fit.scale * value + fit.constant + total.constant)
-
-    def ranking(self) -> list[tuple[str, str]]:
-        direct = ("svd", "a factorisation is affordable, and is not slowed by conditioning")
-        iterative = ("cg", "it needs only products with A and its adjoint")
-        m, n = self.A.shape
-        return [direct, iterative] if self.A.storage == "dense" or m * n * min(m, n) <= 1e8 else [iterative, direct]
 
     def cleaned(self, x: Array, dual: Any, tol: float) -> Iterate | None:
         if self.l2:

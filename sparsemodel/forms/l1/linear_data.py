@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from sparsemodel import checks
 from sparsemodel.arrays import EPS, Array, norm, read_only
-from sparsemodel.forms.base import Form
+from sparsemodel.forms.base import Form, derived_from
 from sparsemodel.operators import Operator, operator
 from sparsemodel.operators.subspace import Span
 
@@ -37,32 +36,31 @@ class LinearData(Form):
         return self.b.dtype.kind == "c"
 
     def _features(self, present: Mapping[str, Any]) -> frozenset[str]:
-        present = {**present, "complex": self.is_complex, "matrix-free": self.A.matrix is None}
+        present = {**present, "complex": self.is_complex, "matrix-free": self.A.storage == "matrix-free"}
         return frozenset(feature for feature, has in present.items() if has)
 
     def dense_shape(self) -> tuple[int, int] | None:
-        return self.A.shape if self.A.matrix is None else None
+        return self.A._dense_shape
+
+    def cones(self) -> frozenset[str]:
+        return frozenset()
 
     def describe(self) -> str:
         m, n = self.A.shape
-        extras = sorted(self.features - {"matrix-free", "per-entry"})
+        extras = sorted(self.features - {"matrix-free", "per-entry", "many-signals"})
         return ", ".join([type(self).__name__, f"{m} x {n} {self.A.storage}", *self._settings(), *extras])
 
     def _settings(self) -> list[str]:
         return []
 
-    @cached_property
+    @derived_from("A", "b")
     def correlations(self) -> Array:
         """Aᴴb."""
         return read_only(self.A.H @ self.b)
 
-    @cached_property
+    @derived_from("A")
     def span(self) -> Span:
         return Span(self.A, np.arange(self.A.shape[1]))
-
-    def patience(self) -> int | None:
-        m, n = self.A.shape
-        return 2000 + 10 * min(m, n) if m * n <= SMALL_MATRIX else None
 
     def is_well_conditioned(self) -> bool:
         return self.span.condition() <= WELL_CONDITIONED

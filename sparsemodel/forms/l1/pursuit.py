@@ -14,12 +14,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sparsemodel.arrays import EPS, Array, inner, largest, norm, positive, ratio
-from sparsemodel.forms.base import Iterate
+from sparsemodel.checks import usable_hint
+from sparsemodel.forms.base import Iterate, derived_from
 from sparsemodel.forms.certificate import Certificate, judge_ray
 from sparsemodel.forms.l1.constrained import Bound, Constrained
 from sparsemodel.forms.l1.face import Segment
 from sparsemodel.forms.l1.refinement import Split
-from sparsemodel.forms.l1.weighted import Unpenalised, usable_hint
+from sparsemodel.forms.l1.weighted import Unpenalised
 from sparsemodel.operators import Operator
 from sparsemodel.operators.scaling import balancing_rows, scale_rows
 from sparsemodel.operators.subspace import Span
@@ -44,7 +45,7 @@ class Pursuit(Constrained):
 
         return Split(self.A, self.b, self.prox, into_ball, self.span)
 
-    @cached_property
+    @derived_from("A", "sigma")
     def row_scales(self) -> Array | None:
         """Factors that bring equations in very different units to like sizes; None if no scaling is called for."""
         return balancing_rows(self.A) if self.sigma == 0 else None

@@ -23,8 +23,6 @@ class Weighted(LinearData):
     weights: Array
     nonneg: Any  # True, False, or a mask if only some entries are constrained
 
-    feasible_in_norm = True
-
     def __init__(self, A: Any, b: Any, weights: Any, nonneg: Any) -> None:
         super().__init__(A, b)
         self._assign(weights=self._checked_weights(weights), nonneg=self._checked_signs(nonneg))
@@ -135,13 +133,3 @@ class Unpenalised:
                 break
             span = Span(M, np.union1d(span.chosen, pulling))
         return y, c
-
-
-def usable_hint(hint: Any, like: Array) -> Array | None:
-    """A solver's dual point or ray as an array like `like`, or None if it is no such thing."""
-    try:
-        y = checks.numeric("dual", hint)
-    except InputError:
-        return None
-    fits = y.size == like.size and np.can_cast(y.dtype, like.dtype) and np.isfinite(y).all()
-    return y.astype(like.dtype, copy=False).reshape(like.shape) if fits else None

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from sparsemodel import checks
+from sparsemodel import checks, linalg
 from sparsemodel.arrays import EPS, Array, largest, read_only
 from sparsemodel.errors import InputError
 from sparsemodel.operators import Operator, operator
-from sparsemodel.operators.matrices import Dense, Sparse
+from sparsemodel.operators.deferred import held
 
 ROUNDING_IN_P = 1e-9  # how negative an eigenvalue of P may be, once its diagonal is scaled to 1
 
@@ -25,11 +25,6 @@ def real_vector(name: str, value: Any, size: int | None = None, per: str = "") -
     _require_real(name, vector.dtype)
     checks.require_moderate(name, largest(vector))
     return vector
-
-
-def held(matrix: Any) -> Operator:
-    """A matrix that is known to be sound, and may have no rows, as an operator."""
-    return Sparse(matrix) if sp.issparse(matrix) else Dense(matrix)
 
 
 def matrix(name: str, value: Any, columns: int) -> Operator:
@@ -105,6 +100,8 @@ def hessian(value: Any, size: int, maximize: bool) -> Operator:
         return held(sp.csc_array((size, size)))
     if P.shape[0] != size:
         raise InputError(f"P has shape {P.shape}, but must be {size} x {size}: a row and a column per entry of q.")
+    if vars(P).get("_curves_for_maximum") == maximize:  # it comes from a problem that is taking new data
+        return P
     if abs(P.matrix - P.matrix.T).max() > 0:
         P = held((P.matrix + P.matrix.T) / 2)
     if not is_semidefinite(-P.matrix if maximize else P.matrix):
@@ -113,6 +110,7 @@ def hessian(value: Any, size: int, maximize: bool) -> Operator:
             f"P is not {sign} semidefinite, so the objective is not {shape}, and no optimum could be proven. Check "
             "its signs, and that it holds both triangles. If coarse rounding made it indefinite, enlarge its diagonal."
         )
+    vars(P)["_curves_for_maximum"] = maximize
     return P
 
 
@@ -122,13 +120,4 @@ def is_semidefinite(P: Any) -> bool:
     if np.count_nonzero(P.data if sp.issparse(P) else P) == np.count_nonzero(diagonal):
         return bool((diagonal >= -4 * EPS * largest(diagonal)).all())
     shift = ROUNDING_IN_P * np.abs(diagonal) + 4 * EPS * diagonal.size**0.5 * largest(diagonal)
-    try:
-        if not sp.issparse(P) or P.nnz > diagonal.size**2 / 10:
-            np.linalg.cholesky((P.toarray() if sp.issparse(P) else P) + np.diag(shift))
-            return True
-        import qdldl
-
-        factor = qdldl.Solver(sp.triu(P + sp.diags_array(shift), format="csc"), upper=True)
-        return bool((factor.factors()[1] > 0).all())
-    except (np.linalg.LinAlgError, RuntimeError, ValueError):
-        return False
+    return linalg.is_definite(P + (sp.diags_array(shift) if sp.issparse(P) else np.diag(shift)))

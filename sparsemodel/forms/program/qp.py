@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,15 +15,14 @@ import scipy.sparse as sp
 from sparsemodel import checks
 from sparsemodel.arrays import Array, read_only
 from sparsemodel.errors import InputError
-from sparsemodel.forms.base import Form, Iterate, Statement
-from sparsemodel.forms.certificate import Certificate, judge, judge_ray
-from sparsemodel.forms.cone import polish, rays, search
+from sparsemodel.forms.base import Form, Iterate, Reduction, Statement, derived_from
+from sparsemodel.forms.certificate import Certificate, Witness, judge
 from sparsemodel.forms.cone.cones import Cones
-from sparsemodel.forms.cone.program import ConeProgram
-from sparsemodel.forms.cone.residuals import Residuals
+from sparsemodel.forms.cone.form import ConeProgram, LinearConeProgram
 from sparsemodel.forms.program import data
 from sparsemodel.forms.program.solution import ProgramSolution
 from sparsemodel.operators import Operator
+from sparsemodel.operators.deferred import held
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -101,17 +100,17 @@ class QP(Form):
         signs = np.repeat([1.0, -1.0, 1.0], [upper.size, lower.size, self.b_eq.size])
         names = self.row_names or [f"r{i}" for i in range(m)]
         self._assign(
-            A_ub=data.held(stack([A[upper], -A[lower]])),
+            A_ub=held(stack([A[upper], -A[lower]])),
             b_ub=read_only(np.concatenate([self.b_ub[upper], -b_lb[lower]]) + 0.0),
             row_names=tuple(names[i] for i in stated),
             row_signs=read_only(signs if self.row_signs is None else signs * self.row_signs[stated]),
         )
 
-    @cached_property
+    @derived_from("A_ub", "A_eq")
     def A(self) -> Operator:
         """A_ub above A_eq, as one sparse matrix."""
         blocks = [sp.csc_array(block.matrix) for block in (self.A_ub, self.A_eq) if block.shape[0]]
-        return data.held(sp.vstack(blocks, format="csc") if len(blocks) > 1 else [*blocks, self.A_ub.matrix][0])
+        return held(sp.vstack(blocks, format="csc") if len(blocks) > 1 else [*blocks, self.A_ub.matrix][0])
 
     @cached_property
     def b(self) -> Array:
@@ -141,7 +140,7 @@ class QP(Form):
         twin = copy.copy(self)
         vars(twin).clear()
         twin._assign(**{field.name: getattr(self, field.name) for field in fields(self)})
-        twin._assign(P=data.held(-self.P.matrix), q=read_only(0.0 - self.q), constant=-self.constant, maximize=False)
+        twin._assign(P=held(-self.P.matrix), q=read_only(0.0 - self.q), constant=-self.constant, maximize=False)
         return twin
 
     def zeros(self) -> Array:
@@ -154,10 +153,10 @@ class QP(Form):
         counts = [(self.q.size, "variable", "variables"), (self.b_ub.size, "inequality", "inequalities")]
         counts.append((self.b_eq.size, "equality", "equalities"))
         parts = [f"{count} {one if count == 1 else many}" for count, one, many in counts if count]
-        return ", ".join([type(self).__name__, *parts, *["maximised"] * self.maximize])
+        return ", ".join([type(self).__name__, *parts, *(["maximised"] if self.maximize else [])])
 
-    def ranking(self) -> list[tuple[str, str]]:
-        return [("ipm", "an interior-point method takes a few dozen steps, whatever the size and the conditioning")]
+    def cones(self) -> frozenset[str]:
+        return frozenset()
 
     def details(self, x: Array, dual: Any) -> ProgramSolution:
         return ProgramSolution(self.minimization, x, dual)
@@ -207,7 +206,8 @@ class QP(Form):
         P = sp.csc_array(self.P.matrix, copy=True)
         P.eliminate_zeros()
         stacked = sp.csc_array((entries, (rows, columns)), shape=(b.size, n))
-        return ConeProgram(P, self.q, stacked, b, Cones(self.b_eq.size, b.size - self.b_eq.size))
+        kind = ConeProgram if P.nnz else LinearConeProgram
+        return kind(P, self.q, stacked, b, Cones(self.b_eq.size, b.size - self.b_eq.size))
 
     @staticmethod
     def vector_from(vector: Any, size: int) -> Array | None:
@@ -218,49 +218,47 @@ class QP(Form):
             return None
         return hint if hint.dtype.kind == "f" else None
 
-    def _to_program(self, y: Array | None) -> Array:
-        full = np.zeros(self._program.b.size)
-        if y is not None:
-            full[: self._order.size] = y[self._order]
-        return full
+    def _to_program(self, dual: Any) -> Array | None:
+        y = self.vector_from(dual, self.b.size)
+        return None if y is None else np.append(y[self._order], np.zeros(self._program.b.size - self._order.size))
 
-    def _from_program(self, full: Array) -> Array:
+    def _from_program(self, full: Array | None) -> Array | None:
+        if full is None:
+            return None
         y = np.zeros(self.b.size)
         y[self._order] = full[: self._order.size]
         return y + 0.0
 
-    def _errors(self, x: Array, dual: Any, tol: float) -> Residuals:
-        return Residuals(self._program, x, self._to_program(self.vector_from(dual, self.b.size)), tol)
+    def _as_cone_program(self) -> Reduction:
+        """The rows are only put in another order, so CVXPY has nothing to compile."""
+        return Reduction(
+            self._program,
+            duals=lambda _, y: self._from_program(y),
+            dual_from=self._to_program,
+            ray=lambda x, ray: self._from_program(ray) if x is None else ray,
+        )
 
     @cached_property
     def _crossed(self) -> str | None:
         """Why the bounds leave no point, if they do not."""
-        for j in np.flatnonzero(self.lower > self.upper)[:1]:
-            name = f"x[{j}]" if self.column_names is None else self.column_names[j]
-            return f"the lower bound of {name}, {self.lower[j]:.16g}, exceeds its upper bound, {self.upper[j]:.16g}"
-        return None
+        j = int(np.argmax(self.lower > self.upper))
+        if self.lower[j] <= self.upper[j]:
+            return None
+        name = f"x[{j}]" if self.column_names is None else self.column_names[j]
+        return f"the lower bound of {name}, {self.lower[j]:.16g}, exceeds its upper bound, {self.upper[j]:.16g}"
 
     def certificate(self, x: Array, dual: Any, tol: float, careful: bool) -> Certificate:
-        own = self._errors(x, dual, tol)
-        found = own if own.primal > tol or self._crossed else search.witness(own, dual is not None, careful)
-        apart = 0.0 if found is own else abs(own.objective - found.objective) + own.worth_of_violations(found.y)
-        doubt = search.doubt(found) if found.gap <= 10 * max(tol * found.scale, found.rounding) else None
-        return judge(
-            tol,
-            own.objective,
-            found.gap + apart,
-            found.scale,
-            infeasibility=math.inf if self._crossed else own.primal,
-            rounding=0.0 if doubt or own.primal > tol else found.rounding,
-            dual=self._from_program(found.pair[1]),
-            doubt=doubt,
-        )
+        hint = dual if isinstance(dual, Witness) else self._to_program(dual)
+        verdict = self._program.certificate(x, hint, tol, careful and not self._crossed)
+        if self._crossed:
+            return judge(
+                tol, verdict.objective, math.inf, verdict.scale, infeasibility=math.inf, dual=np.zeros(self.b.size)
+            )
+        return replace(verdict, dual=self._from_program(verdict.dual))
 
     def cleaned(self, x: Array, dual: Any, tol: float) -> Iterate | None:
-        own = self._errors(x, dual, tol)
-        exact = own.gap <= 100 * own.rounding and own.sound
-        found = None if exact else polish.cleanest(own, dual is not None)
-        return None if found is None else Iterate(found.pair[0] + 0.0, self._from_program(found.pair[1]))
+        clean = self._program.cleaned(x, self._to_program(dual), tol)
+        return None if clean is None else Iterate(clean.x, self._from_program(clean.dual))
 
     def suspected_ray(self, careful: bool) -> Array | None:
         return np.zeros(self.b.size) if self._crossed else None
@@ -268,12 +266,10 @@ class QP(Form):
     def ray_certificate(self, x: Array | None, ray: Any, tol: float) -> Certificate:
         if self._crossed:
             return Certificate("infeasible", 0.0, 0.0, self._crossed, tol, math.inf, dual=np.zeros(self.b.size))
-        direction, y = self.vector_from(ray, self.q.size), self.vector_from(ray, self.b.size)
-        if x is not None and direction is not None:
-            checked = rays.unbounded_ray(self._program, direction)
-            if checked is not None and rays.feasible_start(self._program, x) is not None:
-                return judge_ray(tol, "unbounded", checked)
-        checked = None if y is None else rays.infeasibility_ray(self._program, self._to_program(y))
-        if checked is not None:
-            return judge_ray(tol, "infeasible", self._from_program(checked))
-        return judge_ray(tol, "infeasible" if x is None else "unbounded", None)
+        unbounded = None if x is None else self._program.ray_certificate(x, ray, tol)
+        if unbounded is not None and unbounded.passed:
+            return unbounded
+        infeasible = self._program.ray_certificate(None, self._to_program(ray), tol)
+        if unbounded is not None and not infeasible.passed:
+            return unbounded
+        return replace(infeasible, dual=self._from_program(infeasible.dual))

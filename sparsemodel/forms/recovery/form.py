@@ -21,9 +21,6 @@ from sparsemodel.forms.recovery.search import Search
 from sparsemodel.operators import operator
 from sparsemodel.operators.scaling import balancing_rows, scale_rows
 
-SECOND_OPINIONS = 1e6  # entries of A up to which `auto` tries slower methods after the first
-LARGE_BASIS = 2e7  # entries of the chosen columns beyond which an operator is better left to its products
-
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
 class SparseApproximation(LinearData):
@@ -65,7 +62,7 @@ class SparseApproximation(LinearData):
         return self._features({"many-signals": self.b.ndim == 2})
 
     def describe(self) -> str:
-        return super().describe().replace("many-signals", f"{self._B.shape[1]:,} signals")
+        return f"{super().describe()}, {self._B.shape[1]:,} signals" if self.b.ndim == 2 else super().describe()
 
     def _settings(self) -> list[str]:
         return [f"sigma = {self.sigma:.6g}" if self.k is None else f"k = {self.k}"]
@@ -162,23 +159,6 @@ class SparseApproximation(LinearData):
         Y = np.zeros_like(self._B)
         Y[:, self._hardest[0]] = y
         return Y.reshape(self.b.shape)
-
-    def ranking(self) -> list[tuple[str, str]]:
-        m, n = self.A.shape
-        if self.A.storage != "dense" and m * (min(m, n) if self.k is None else min(self.k, m, n)) > LARGE_BASIS:
-            return [
-                ("ipp" if self.k is None else "subspace-pursuit", "it needs only products, and not one per non-zero")
-            ]
-        order = [("omp", "it is the fastest, and an exact fit or a uniqueness bound often proves its answer")]
-        if self.can_enumerate(4 if self.k is None else self.k):
-            order.append(("exhaustive", "it finds the optimum, as far as the budget goes"))
-        if self.b.ndim == 1 and m * n <= SECOND_OPINIONS:
-            order.append(("subspace-pursuit", "it can drop a column that was a mistake"))
-            order.append(("ipp", "it recovers the most non-zeros"))
-        return order
-
-    def patience(self) -> None:
-        """Every method that `auto` tries comes to an end by itself."""
 
 
 def _signals(b: Any, rows: int) -> Array:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from sparsemodel import prox
 from sparsemodel.arrays import Array
 from sparsemodel.forms.base import Iterate, Match, Statement
 from sparsemodel.forms.trend import recognition
@@ -59,9 +60,6 @@ class HodrickPrescott(Smoothing):
     def describe(self) -> str:
         return self._described()
 
-    def ranking(self) -> list[tuple[str, str]]:
-        return [("riccati", "it is exact, in O(n), and keeps its digits at any lam")]
-
     def is_well_conditioned(self) -> bool:
         return bool(self.series.w.max() + 16 * self.lam <= 1e8 * self.series.w.min())
 
@@ -73,8 +71,8 @@ class HodrickPrescott(Smoothing):
 
     @classmethod
     def match(cls, model: Model) -> Match:
-        recognition.require_plain(model, "square")
-        terms = model.objective.of("square")
+        recognition.require_plain(model, prox.Squares)
+        terms = model.objective.of(prox.Squares)
         found = [recognition.differences(term, model) for term in terms] if len(terms) > 1 else []
         if {penalty[0] for penalty in found if penalty} != {1}:
             raise Unrecognised("it has no sum of squares of second differences")

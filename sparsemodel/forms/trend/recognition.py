@@ -11,13 +11,14 @@ import scipy.sparse as sp
 
 from sparsemodel.arrays import EPS, Array, inner
 from sparsemodel.operators import Operator
+from sparsemodel.prox import Squares
 from sparsemodel.symbolic.errors import Unrecognised
-from sparsemodel.symbolic.model import Model, Term, linear_system
+from sparsemodel.symbolic.model import Kind, Model, Summand, linear_system
 
 HIGHEST_ORDER = 3
 
 
-def require_plain(model: Model, *functions: str) -> None:
+def require_plain(model: Model, *functions: Kind) -> None:
     """A real objective of these functions alone, without constraints."""
     if model.limits or model.nonneg.any():
         raise Unrecognised("it has constraints")
@@ -26,7 +27,7 @@ def require_plain(model: Model, *functions: str) -> None:
         raise Unrecognised("its variables are complex")
 
 
-def _rows(term: Term, model: Model, most_per_row: int) -> tuple[Any, Array, Array] | None:
+def _rows(term: Summand, model: Model, most_per_row: int) -> tuple[Any, Array, Array] | None:
     """(M, b, weights) with the term = Σ weightsᵢ f((Mx - b)ᵢ), if M is a matrix with so few entries."""
     factor, M, b = linear_system(term.affine, model.objective.layout)
     if isinstance(M, Operator) or b.size != term.affine.offset.size:
@@ -36,11 +37,11 @@ def _rows(term: Term, model: Model, most_per_row: int) -> tuple[Any, Array, Arra
     M = sp.csr_array(M, copy=True)
     M.sum_duplicates()
     M.eliminate_zeros()
-    weights = np.broadcast_to(term.weight * abs(factor) ** (2 if term.function == "square" else 1), b.size)
+    weights = np.broadcast_to(term.weight * abs(factor) ** (2 if term.is_one_of(Squares) else 1), b.size)
     return (M, b, weights) if np.diff(M.indptr).max() <= most_per_row else None
 
 
-def differences(term: Term, model: Model) -> tuple[int, float] | None:
+def differences(term: Summand, model: Model) -> tuple[int, float] | None:
     """(order, weight) if the term is weight · Σ f((Dx)ⱼ), for the D of that order on even times."""
     found = _rows(term, model, HIGHEST_ORDER + 2)
     if found is None:
@@ -53,7 +54,7 @@ def differences(term: Term, model: Model) -> tuple[int, float] | None:
         return None
     columns, entries = M.indices.reshape(-1, order + 2), M.data.reshape(-1, order + 2)
     stencil = np.array([(-1) ** j * math.comb(order + 1, j) for j in range(order + 2)])
-    sizes = weights[used] * np.abs(entries[:, 0]) ** (2 if term.function == "square" else 1)
+    sizes = weights[used] * np.abs(entries[:, 0]) ** (2 if term.is_one_of(Squares) else 1)
     banded = (columns[:, -1] - columns[:, 0] == order + 1).all() and np.bincount(columns[:, 0]).max() == 1
     if not banded or not _same(entries, entries[:, :1] * stencil) or not _same(sizes, sizes[0]):
         return None
@@ -74,7 +75,7 @@ class Fit:
     constant: float
 
 
-def fit(terms: list[Term], model: Model, order: int) -> Fit:
+def fit(terms: list[Summand], model: Model, order: int) -> Fit:
     """Squares of single entries, as samples. An entry that no square holds is a missing value."""
     total = model.objective
     parts = [_rows(term, model, 1) for term in terms]

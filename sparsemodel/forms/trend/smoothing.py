@@ -91,6 +91,12 @@ class Smoothing(Form):
 
         return pd.Series(values, index=index, name=vars(self)["name"])
 
+    def cones(self) -> frozenset[str]:
+        return frozenset()
+
+    def with_data(self, **data: Any) -> Self:
+        return self.with_lam(data["lam"]) if data.keys() == {"lam"} else super().with_data(**data)
+
     def with_lam(self, lam: float) -> Self:
         """Keeps what has been worked out from the data, none of which depends on lam."""
         other = copy.copy(self)

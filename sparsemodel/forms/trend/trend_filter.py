@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sparsemodel import checks
+from sparsemodel import checks, prox
 from sparsemodel.arrays import Array, largest
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Iterate, Match, Statement
@@ -107,11 +107,7 @@ class TrendFilter(Smoothing):
         return PiecewiseTrend(self, x)
 
     def describe(self) -> str:
-        return self._described(f"order {self.order}", *["uneven times"] * ("times" in self.features))
-
-    def ranking(self) -> list[tuple[str, str]]:
-        ipm = ("ipm", "it takes some twenty steps of O(n) each, and ends on the exact kinks")
-        return [ipm] if self.order else [("dynamic-programming", "it is exact, in O(n)"), ipm]
+        return self._described(f"order {self.order}", *(["uneven times"] if "times" in self.features else []))
 
     def is_well_conditioned(self) -> bool:
         series = self.series
@@ -126,12 +122,12 @@ class TrendFilter(Smoothing):
 
     @classmethod
     def match(cls, model: Model) -> Match:
-        recognition.require_plain(model, "square", "abs")
-        penalties = [recognition.differences(term, model) for term in model.objective.of("abs")]
+        recognition.require_plain(model, prox.Squares, prox.L1)
+        penalties = [recognition.differences(term, model) for term in model.objective.of(prox.L1)]
         orders = {None if penalty is None else penalty[0] for penalty in penalties}
         if len(orders) != 1 or (order := orders.pop()) is None:
             raise Unrecognised("it has no l1 norm of differences of one order alone")
-        fit = recognition.fit(model.objective.of("square"), model, order)
+        fit = recognition.fit(model.objective.of(prox.Squares), model, order)
         lam = sum(penalty[1] for penalty in penalties if penalty) / (2 * fit.scale)
         form = cls(fit.y, lam, order, sample_weight=fit.w)
         form._assign(_as_written=True)

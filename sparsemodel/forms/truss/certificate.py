@@ -10,27 +10,23 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from sparsemodel.arrays import EPS, Array, largest, norm, ratio
 from sparsemodel.forms.base import Iterate
 from sparsemodel.forms.certificate import Certificate, judge
-from sparsemodel.forms.cone.witness import backend_answers
 from sparsemodel.forms.truss.statics import Frame, stiffness
+from sparsemodel.forms.truss.structure import Structure
 
-if TYPE_CHECKING:
-    from sparsemodel.forms.truss.form import Truss
-
-SEARCH_ROUNDS, SEARCH_BARS = 30, 100_000
 HOPELESS = 1e-2  # a gap beyond which a dual point that a solver gave is not improved upon
 
 
 class Proof:
     """A point, on the bars that it uses."""
 
-    def __init__(self, p: Truss, x: Array) -> None:
+    def __init__(self, p: Structure, x: Array) -> None:
         self.p, self.used = p, np.flatnonzero(x)
         self.x, self.A = x[self.used], p.columns(self.used)
         self.frame = Frame(self.A, np.abs(self.x))
@@ -54,12 +50,7 @@ class Proof:
                 lower, rounding, best = bound, error, v
             if (upper or objective) - lower <= tol * objective:
                 break
-        else:
-            if careful and upper is not None and (hint is None or upper - lower <= HOPELESS * objective):
-                for v in self._searched(tol):
-                    lower, rounding, best = max(self.lower(v), (lower, rounding, best), key=lambda found: found[0])
-                    if upper - lower <= tol * objective:
-                        break
+        hopeful = careful and upper is not None and (hint is None or upper - lower <= HOPELESS * objective)
         return judge(
             tol,
             objective,
@@ -70,6 +61,7 @@ class Proof:
             dual=best,
             doubt=None if upper is not None else "no forces were found that balance what is left of the load",
             violation="the forces are out of balance with the load",
+            inconclusive=hopeful,
         )
 
     def _upper(self, tol: float, careful: bool) -> float | None:
@@ -110,30 +102,6 @@ class Proof:
             # The displacements of the design itself. They say nothing of the nodes that it leaves out.
             yield stiffness(self.A, np.abs(self.x), (p.lam or 0.0) / 2)(p.f)
 
-    def _searched(self, tol: float) -> Iterator[Array]:
-        """Dual points from a backend, on more and more bars, for as long as x might be optimal."""
-        import cvxpy as cp
-
-        p = self.p
-        sizes, chosen = np.abs(self.x), p.starting_bars()
-        chosen = np.union1d(chosen, self.used[sizes > 1e-5 * largest(sizes)])
-        # In units where the load and the work that it does are about 1.
-        unit = self.cost / norm(p.f) if p.lam is None else self.objective / (p.lam * norm(p.f))
-        softness = 0.0 if p.lam is None else p.lam * unit / (4 * norm(p.f))
-        for _ in range(SEARCH_ROUNDS):
-            u = cp.Variable(p.f.size)
-            pulls, gain = (unit * p.columns(chosen).T) @ u, p.f / norm(p.f) @ u
-            gain = gain - softness * cp.sum_squares(u) if softness else gain
-            answer = next(backend_answers(cp.Problem(cp.Maximize(gain), [pulls <= 1, pulls >= -1]), tol / 100), None)
-            if answer is None:
-                return
-            yield (v := unit * (found := answer[0][u]))
-            new = p.overstrained(v, chosen, max(p.f.size, chosen.size // 2), 1 + tol / 100)
-            beaten = p.f / norm(p.f) @ found - softness * norm(found) ** 2 < 1 - 2 * tol
-            if beaten or not new.size or chosen.size > SEARCH_BARS:
-                return
-            chosen = np.union1d(chosen, new)
-
     def cleaned(self, v: Array | None, tol: float) -> Iterate | None:
         """The point without the bars that hold only dust, with the others' forces moved to carry the same load."""
         p, shares = self.p, np.abs(self.x) / (largest(self.x) or 1.0)
@@ -160,7 +128,7 @@ class Proof:
         return Iterate(point, v)
 
 
-def usable(p: Truss, v: Any) -> Array | None:
+def usable(p: Structure, v: Any) -> Array | None:
     """A hint as a vector over the free directions. It may also have a row per node."""
     if v is None or np.asarray(v).dtype.kind not in "iuf" or not np.isfinite(v).all():
         return None

@@ -5,23 +5,21 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from sparsemodel.arrays import Array
 from sparsemodel.display import number
 from sparsemodel.forms.truss.geometry import AXES
-
-if TYPE_CHECKING:
-    from sparsemodel.forms.truss.form import Truss
+from sparsemodel.forms.truss.structure import Structure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Design:
     """`bars`, `volumes` and `forces` have a row for each candidate bar, as x has. `members` has those in use."""
 
-    _form: Truss
+    _form: Structure
     _x: Array
     _v: Array
 

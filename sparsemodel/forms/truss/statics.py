@@ -3,64 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from sparsemodel.arrays import EPS, Array, largest, norm, positive
+from sparsemodel.linalg import factorise
 from sparsemodel.operators import operator
 from sparsemodel.operators.subspace import Span
 
 RIDGE = 1e-14  # relative to the diagonal: it keeps the stiffness of a mechanism solvable
-BAND_FILL, LARGEST_BAND = 30, 10**8  # entries in a band: per entry of the matrix, and in all
 MOST_REFINEMENTS = 20
 NO_STRETCH = 64 * EPS  # of a motion's size
 
 
 def stiffness(A: Any, volumes: Array, springs: float = 0.0) -> Callable[[Array], Array]:
     """A function that solves (A·diag(volumes)·Aᵀ + springs·I) u = f, for sparse columns A."""
-    import qdldl
-    from scipy.linalg import cho_factor, cho_solve
-
     K = sp.csc_array((A.data * np.repeat(volumes, np.diff(A.indptr)), A.indices, A.indptr), A.shape) @ A.T
-    m, diagonal = K.shape[0], positive(K.diagonal())
-    for ridge in RIDGE * 100.0 ** np.arange(8):
-        held = K + sp.diags_array(ridge * diagonal + springs)
-        try:
-            if m <= 200 or K.nnz > m * m / 25:
-                factor = cho_factor(held.toarray(order="F"), lower=True, overwrite_a=True, check_finite=False)
-                return lambda f: cho_solve(factor, f, check_finite=False)
-            return _banded(held) or qdldl.Solver(sp.triu(held, format="csc"), upper=True).solve
-        except (np.linalg.LinAlgError, RuntimeError):  # a pivot that rounding made negative, or zero
-            continue
-    raise np.linalg.LinAlgError("the stiffness matrix is not finite")
-
-
-def _banded(K: Any) -> Callable[[Array], Array] | None:
-    """Short bars give a narrow band, which LAPACK factorises many times faster than a sparse method does."""
-    from scipy.linalg import cho_solve_banded, cholesky_banded
-    from scipy.sparse.csgraph import reverse_cuthill_mckee
-
-    m, entries = K.shape[0], K.tocoo()
-    places = np.arange(m), np.argsort(reverse_cuthill_mckee(K, symmetric_mode=True))
-    width, place = min(((int((p[entries.row] - p[entries.col]).max()), p) for p in places), key=lambda pair: pair[0])
-    if m * width > min(BAND_FILL * K.nnz, LARGEST_BAND):
-        return None
-    rows, columns, band = place[entries.row], place[entries.col], np.zeros((width + 1, m), order="F")
-    lower, order = rows >= columns, np.argsort(place)
-    band[(rows - columns)[lower], columns[lower]] = entries.data[lower]
-    with _libraries().limit(limits=1, user_api="blas"):  # threads cost ten times the work in blocks this small
-        factor = cholesky_banded(band, overwrite_ab=True, lower=True, check_finite=False)
-    return lambda f: cho_solve_banded((factor, True), f[order], check_finite=False)[place]
-
-
-@cache
-def _libraries() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
+    return factorise(K + springs * sp.eye_array(K.shape[0]) if springs else K, ridge=RIDGE).solve
 
 
 class Frame:

@@ -39,7 +39,7 @@ def test_ipm_proves_every_public_problem_in_disguise(folder, disguise, data):
 
 
 def test_ipm_proves_every_public_problem_and_no_backend_helps(data, monkeypatch):
-    monkeypatch.setattr("sparsemodel.forms.cone.search.BACKENDS", {})
+    monkeypatch.setattr("sparsemodel.solving.witnesses.BACKENDS", {})
     for folder in COLLECTIONS:
         assert faults(dict(collection(data, folder)), "ipm") == {}
 

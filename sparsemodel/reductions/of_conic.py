@@ -4,41 +4,42 @@ Rows with one entry become bounds. What comes back is a point of the user's vari
 as its witness, so it is certified on the user's own expressions.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import scipy.sparse as sp
 
 from sparsemodel import checks
 from sparsemodel.arrays import Array
-from sparsemodel.backends.base import Answer
-from sparsemodel.forms.base import Iterate
-from sparsemodel.forms.cone.conic import Conic, Witness
-from sparsemodel.forms.program import data as program_data
+from sparsemodel.forms.base import Reduction
+from sparsemodel.forms.cone.conic import Conic
+from sparsemodel.forms.program.data import is_semidefinite
 from sparsemodel.forms.program.lp import LP
 from sparsemodel.forms.program.qp import QP
-from sparsemodel.operators import Operator
-from sparsemodel.reductions.rule import Conversion, Converted
+from sparsemodel.reductions.rule import Rule
+from sparsemodel.reductions.to_cone_programs import compiled_by_cvxpy, why_not_stated
 
 
-def conversion_for(conic: Conic) -> Conversion | str:
-    """The conversion that fits, or why the problem is no LP or QP. This compiles the problem."""
+def why_no_program(conic: Conic) -> str | None:
+    """Why the problem is no LP or QP. This compiles it."""
     if conic.has_integers:
         return "it has integer variables"
-    if (shape := conic.dense_shape()) and (reason := Operator.too_large(*shape)):
+    if reason := why_not_stated(conic):
         return reason
     program = conic.standard_form().program
     if not program.is_polyhedral:
         return f"it needs {' and '.join(sorted(program.cones.kinds))} cones"
-    if not program_data.is_semidefinite(program.P):
+    if not is_semidefinite(program.P):
         return "its quadratic form is not semidefinite"
     sizes = [np.abs(part).max(initial=0.0) for part in (program.P.data, program.c, program.A.data, program.b)]
     if any(size and not 1e10 * checks.SMALLEST <= size <= checks.LARGEST / 1e10 for size in sizes):
         return "its numbers are too large or too small"
-    return Conversion(Conic, QP if program.P.nnz else LP, _convert)
+    return None
 
 
-def _convert(conic: Conic) -> Converted:
-    standard = conic.standard_form()
-    p, box = standard.program, standard.program.box
+def _as_program(conic: Conic) -> Reduction:
+    cone, p = compiled_by_cvxpy(conic), conic.standard_form().program
+    box = p.box
     general = np.flatnonzero(~box.is_lone)
     ub, eq = general[general >= p.cones.zero], general[general < p.cones.zero]
     # Dividing by a row's entry can make two bounds cross that only touch.
@@ -54,17 +55,20 @@ def _convert(conic: Conic) -> Converted:
             y[np.concatenate([ub, eq])] = given
         return y
 
-    def back(iterate: Iterate) -> Iterate:
-        if iterate.x is None and iterate.ray is None:
-            return iterate
-        x = form.zeros() if iterate.x is None else iterate.x
-        if iterate.ray is None:
-            answer = Answer("solved", x, multipliers(iterate.dual), iterate.steps)
-        else:
-            direction = None if iterate.x is None else form.vector_from(iterate.ray, x.size)
-            claim = "infeasible" if direction is None else "unbounded"
-            answer = Answer(claim, x, multipliers(iterate.ray), iterate.steps, direction)
-        found = Witness(standard, answer).iterate()
-        return Iterate(found.x, found.dual, found.ray, iterate.check, iterate.stopped, iterate.steps)
+    def ray(x: Array | None, ray: object) -> object:
+        assert cone.ray is not None
+        direction = None if x is None else form.vector_from(ray, x.size)
+        return cone.ray(None, multipliers(ray)) if direction is None else cone.ray(x, direction)
 
-    return Converted(form, standard.lift, back)
+    return replace(cone, form=form, duals=lambda x, dual: cone.duals(x, multipliers(dual)), ray=ray)
+
+
+def _is_program(conic: Conic, quadratic: bool) -> bool:
+    is_either = not conic.has_integers and not why_not_stated(conic)
+    return is_either and bool(conic.standard_form().program.P.nnz) == quadratic and why_no_program(conic) is None
+
+
+RULES = [
+    Rule(Conic, LP, _as_program, applies=lambda conic: _is_program(conic, quadratic=False)),
+    Rule(Conic, QP, _as_program, applies=lambda conic: _is_program(conic, quadratic=True)),
+]

@@ -1,0 +1,77 @@
+"""HiGHS on a cone program."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from sparsemodel.backends.base import Backend, Claim, RawAnswer, Request, lower_sides
+from sparsemodel.backends.interrupt import noting_ctrl_c
+from sparsemodel.forms.cone.form import ConeProgram
+
+CLAIMS = {
+    "kOptimal": Claim.SOLVED,
+    "kInfeasible": Claim.INFEASIBLE,
+    **dict.fromkeys(("kUnbounded", "kUnboundedOrInfeasible"), Claim.UNBOUNDED),
+    **dict.fromkeys(("kIterationLimit", "kSolutionLimit"), Claim.ITERATION_LIMIT),
+    "kTimeLimit": Claim.TIME_LIMIT,
+    **dict.fromkeys(("kInterrupt", "kHighsInterrupt"), Claim.INTERRUPTED),
+}
+
+
+def _call(p: ConeProgram, request: Request) -> RawAnswer:
+    """Simplex and active-set methods for linear, quadratic and integer programs (Huangfu, Hall and others)."""
+    import highspy
+
+    solver, model, (m, n) = highspy.Highs(), highspy.HighsModel(), p.A.shape
+    words = _words(request, has_integers=bool(p.integers))
+    # The active-set method can cycle, and has no limit of its own.
+    for name, value in ({"output_flag": False, "qp_iteration_limit": 1000 + 20 * (m + n)} | words).items():
+        if solver.setOptionValue(name, value) == highspy.HighsStatus.kError:
+            raise ValueError(f"{name} = {value!r}")
+    lp = model.lp_
+    lp.num_row_, lp.num_col_, lp.col_cost_ = m, n, p.c
+    lp.col_lower_, lp.col_upper_, lp.row_lower_, lp.row_upper_ = [-np.inf] * n, [np.inf] * n, lower_sides(p), p.b
+    lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = p.A.indptr, p.A.indices, p.A.data
+    if p.integers:
+        whole = np.isin(np.arange(n), p.integers)
+        lp.integrality_ = [
+            highspy.HighsVarType.kInteger if is_whole else highspy.HighsVarType.kContinuous for is_whole in whole
+        ]
+    if p.P.nnz:
+        lower, hessian = sp.tril(p.P, format="csc"), model.hessian_
+        hessian.dim_, hessian.start_, hessian.index_, hessian.value_ = n, lower.indptr, lower.indices, lower.data
+    if solver.passModel(model) == highspy.HighsStatus.kError:
+        return RawAnswer.none(p)
+    with noting_ctrl_c() as pressed:
+        for poll in (solver.cbSimplexInterrupt, solver.cbIpmInterrupt, solver.cbMipInterrupt):
+            poll.subscribe(lambda event: event.interrupt(pressed.is_set()))
+        solver.run()
+    claim = Claim.INTERRUPTED if pressed.is_set() else CLAIMS.get(solver.getModelStatus().name, Claim.STALLED)
+    out, info = solver.getSolution(), solver.getInfo()
+    x = np.array(out.col_value) if out.value_valid else np.full(n, np.nan)
+    y = -np.array(out.row_dual) if out.dual_valid else np.zeros(m)
+    if claim == Claim.INFEASIBLE and not p.integers:
+        y = -np.array(solver.getDualRay()[2])
+    elif claim == Claim.UNBOUNDED and not p.integers:
+        # It keeps no ray of a quadratic program, so it is asked for one in a linear program.
+        x = _call(p.recession(), request).x if p.P.nnz else np.array(solver.getPrimalRay()[2])
+    if p.integers:
+        return RawAnswer(claim, x, y, max(info.mip_node_count, 1))
+    counts = (info.simplex_iteration_count, info.qp_iteration_count, info.ipm_iteration_count)
+    return RawAnswer(claim, x, y, sum(max(count, 0) for count in counts))
+
+
+def _words(request: Request, has_integers: bool) -> dict[str, Any]:
+    if has_integers:
+        feasibility = {"mip_feasibility_tolerance": max(request.accuracy / 1000, 1e-10)}
+        return feasibility | request.translated(("mip_rel_gap",), ("mip_max_nodes",), "time_limit")
+    return replace(request, accuracy=max(request.accuracy, 1e-10)).translated(
+        ("primal_feasibility_tolerance", "dual_feasibility_tolerance"),
+        ("simplex_iteration_limit", "qp_iteration_limit", "ipm_iteration_limit"),
+        "time_limit",
+    )
+
+
+HIGHS = Backend("highs", _call, ("integer",), 1e-10, module="highspy")

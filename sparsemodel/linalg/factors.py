@@ -1,0 +1,176 @@
+"""Each kind of factorisation. All raise `numpy.linalg.LinAlgError` at a pivot that they cannot use."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from functools import cache
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from sparsemodel.arrays import Array
+from sparsemodel.errors import InputError
+
+DENSE_ROW = 5  # times the root of the size: the entries from which a row of a sparse matrix counts as dense
+
+
+class Factor(ABC):
+    """A factorised matrix M."""
+
+    method: str
+    """What was chosen, in words."""
+
+    _is_real = True
+
+    def solve(self, right: Array) -> Array:
+        """The x with Mx = right, for one vector, real or complex."""
+        if self._is_real and right.dtype.kind == "c":
+            return self._solve(right.real.copy()) + 1j * self._solve(right.imag.copy())
+        return self._solve(right)
+
+    @abstractmethod
+    def _solve(self, right: Array) -> Array: ...
+
+    def __repr__(self) -> str:
+        return f"<{self.method} factor>"
+
+
+class DenseCholesky(Factor):
+    method = "dense Cholesky"
+
+    def __init__(self, M: Array) -> None:
+        from scipy.linalg import get_lapack_funcs
+
+        potrf, self._potrs = get_lapack_funcs(("potrf", "potrs"), (M,))
+        self._is_real = M.dtype.kind != "c"
+        self._L, failed = potrf(M, lower=1, clean=0)
+        if failed:
+            raise np.linalg.LinAlgError("the matrix is not positive definite")
+
+    def _solve(self, right: Array) -> Array:
+        return self._potrs(self._L, right, lower=1)[0]
+
+
+class DenseLU(Factor):
+    method = "dense LU"
+
+    def __init__(self, M: Array) -> None:
+        from scipy.linalg import get_lapack_funcs
+
+        getrf, self._getrs = get_lapack_funcs(("getrf", "getrs"), (M,))
+        self._is_real = M.dtype.kind != "c"
+        self._factors, self._pivots, failed = getrf(M)
+        if failed:
+            raise np.linalg.LinAlgError("the matrix is singular")
+
+    def _solve(self, right: Array) -> Array:
+        return self._getrs(self._factors, self._pivots, right)[0]
+
+
+class BandedCholesky(Factor):
+    """For a sparse M whose entries lie within `width` of the diagonal, once row and column i are put at `place[i]`."""
+
+    method = "banded Cholesky"
+
+    def __init__(self, M: Any, place: Array, width: int) -> None:
+        from scipy.linalg import cholesky_banded
+
+        entries, band = M.tocoo(), np.zeros((width + 1, M.shape[0]), M.dtype, order="F")
+        rows, columns = place[entries.row], place[entries.col]
+        lower = rows >= columns
+        band[(rows - columns)[lower], columns[lower]] = entries.data[lower]
+        with _libraries().limit(limits=1, user_api="blas"):  # threads cost ten times the work in blocks this small
+            self._band = cholesky_banded(band, overwrite_ab=True, lower=True, check_finite=False)
+        self._place, self._order, self._is_real = place, np.argsort(place), M.dtype.kind != "c"
+
+    def _solve(self, right: Array) -> Array:
+        from scipy.linalg import cho_solve_banded
+
+        return cho_solve_banded((self._band, True), right[self._order], check_finite=False)[self._place]
+
+
+@cache
+def _libraries() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+class SparseLDL(Factor):
+    """LDLᵀ without pivoting, of the real matrix whose upper triangle is given in CSC.
+
+    A definite or quasi-definite matrix has this factor in any order (Vanderbei, 1995).
+    """
+
+    method = "sparse LDL"
+
+    def __init__(self, upper: Any) -> None:
+        import qdldl
+
+        try:
+            self._factor = qdldl.Solver(upper, upper=True)
+        except (RuntimeError, ValueError) as error:
+            raise np.linalg.LinAlgError(f"the matrix has a pivot of zero ({error})") from None
+
+    def update(self, upper: Any) -> None:
+        """New numbers in the same places. The order of elimination is kept."""
+        try:
+            self._factor.update(upper, upper=True)
+        except RuntimeError as error:
+            raise np.linalg.LinAlgError(f"the matrix has a pivot of zero ({error})") from None
+
+    @property
+    def pivots(self) -> Array:
+        return self._factor.factors()[1]
+
+    @property
+    def work(self) -> float:
+        """The multiplications that one factorisation takes."""
+        counts = np.diff(self._factor.factors()[0].indptr).astype(float)
+        return float(counts @ counts)
+
+    def _solve(self, right: Array) -> Array:
+        return self._factor.solve(right)
+
+
+class SparseLU(Factor):
+    """Without `pivoting` it keeps to the diagonal, as a definite matrix allows."""
+
+    method = "sparse LU"
+
+    def __init__(self, M: Any, pivoting: bool) -> None:
+        from scipy.sparse.linalg import splu
+
+        self._is_real, self._scale, options = M.dtype.kind != "c", np.ones(1), {"SymmetricMode": True}
+        try:
+            if pivoting:
+                # A dense row that became a pivot early would fill the factor, so it is made to look small.
+                self._scale = np.where(np.diff(M.indptr) > DENSE_ROW * M.shape[0] ** 0.5, 2.0**-30, 1.0)
+                scaled = sp.csc_array((M.data * self._scale[M.indices], M.indices, M.indptr), M.shape)
+                self._factor = splu(scaled, diag_pivot_thresh=0.1, options=options)
+            else:
+                self._factor = splu(M, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options)
+        except RuntimeError as error:
+            raise np.linalg.LinAlgError(f"the matrix is singular ({error})") from None
+
+    def _solve(self, right: Array) -> Array:
+        return self._factor.solve(self._scale * right)
+
+
+class LowRank(Factor):
+    """diag(d) + UUᴴ for a positive d and a dense U of few columns, by the identity of Woodbury (1950)."""
+
+    method = "low rank"
+
+    def __init__(self, d: Array, U: Array) -> None:
+        d, U = np.asarray(d, float), np.asarray(U)
+        if U.ndim != 2 or d.shape != U.shape[:1] or not U.size or not (d > 0).all():
+            raise InputError(
+                f"LowRank needs a matrix U, and a positive d with an entry for each of its rows. U has shape {U.shape}."
+            )
+        self._d, self._scaled, self._is_real = d, U / d[:, None], U.dtype.kind != "c"
+        self._inner = DenseCholesky(np.eye(U.shape[1]) + U.conj().T @ self._scaled)
+
+    def _solve(self, right: Array) -> Array:
+        return right / self._d - self._scaled @ self._inner.solve(self._scaled.conj().T @ right)

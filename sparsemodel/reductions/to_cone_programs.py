@@ -1,0 +1,75 @@
+"""Any convex form as a cone program: an LP or QP as it stands, and the others by way of their CVXPY statement."""
+
+from typing import Any
+
+from sparsemodel.arrays import Array
+from sparsemodel.forms.base import Form, Reduction, Statement
+from sparsemodel.forms.capabilities import KnowsCones, MayLackMatrix
+from sparsemodel.forms.cone.conic import ConePair, Conic
+from sparsemodel.forms.cone.form import ConeProgram, LinearConeProgram
+from sparsemodel.forms.program.lp import LP
+from sparsemodel.forms.program.qp import QP
+from sparsemodel.operators import Operator
+from sparsemodel.reductions.rule import Rule
+
+
+def stated(statement: Statement, conic: Conic | None = None) -> Reduction:
+    """A form as its statement, which has the same flat point."""
+
+    def duals(_: Any, pair: ConePair) -> Any:
+        return pair if statement.witnessed else statement.dual_from(pair.duals)
+
+    def ray(_: Any, pair: ConePair) -> Any:
+        return duals(None, pair) if statement.witnessed or pair.ray is None else pair.direction
+
+    return Reduction(conic or Conic(statement.problem), duals=duals, ray=ray)
+
+
+def compiled_by_cvxpy(conic: Conic, quadratic: bool = True) -> Reduction:
+    standard = conic.standard_form(quadratic)
+
+    def ray(x: Array | None, ray: Array) -> ConePair:
+        return ConePair.of(standard, None, ray) if x is None else ConePair(standard, x, 0 * standard.program.b, ray)
+
+    return Reduction(
+        standard.program,
+        duals=lambda x, y: ConePair.of(standard, x, y),
+        point=lambda x: standard.invert(x)[0],
+        start=standard.lift,
+        ray=ray,
+    )
+
+
+def in_balanced_units(p: ConeProgram) -> Reduction:
+    units = p.balanced
+    return Reduction(
+        units.program,
+        value=lambda value: value / units.cost,
+        duals=lambda _, y: y * units.rows / units.cost,
+        point=lambda x: x * units.columns,
+        start=lambda x: x / units.columns,
+        ray=lambda x, ray: ray * (units.rows / units.cost if x is None else units.columns),
+    )
+
+
+def why_not_stated(form: Form) -> str | None:
+    """Why a backend cannot be given the form's statement."""
+    if not form.convex:
+        return "the problem is not convex, so it has no CVXPY statement"
+    shape = form.dense_shape() if isinstance(form, MayLackMatrix) else None
+    return Operator.too_large(*shape) if shape else None
+
+
+def _cones(form: Form) -> frozenset[str] | None:
+    return form.cones() if isinstance(form, KnowsCones) else None
+
+
+STATEMENT = Rule(Form, Conic, lambda form: stated(form.to_cvxpy()), why_not_stated, features=_cones)
+"""It goes before a rule from `Conic` to a cone program, for a form that has no rule of its own to one."""
+
+RULES = [
+    Rule(QP, ConeProgram, QP._as_cone_program),
+    Rule(LP, LinearConeProgram, QP._as_cone_program),
+    Rule(Conic, ConeProgram, compiled_by_cvxpy, why_not_stated, features=_cones),
+    Rule(Conic, LinearConeProgram, lambda conic: compiled_by_cvxpy(conic, False), why_not_stated, features=_cones),
+]

@@ -1,0 +1,165 @@
+"""The search for what a certificate lacks. Backends do it, within the budget, and nothing that they find is trusted."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import fields, replace
+from typing import Any, cast
+
+import numpy as np
+
+from sparsemodel import clock
+from sparsemodel.arrays import Array, largest, norm
+from sparsemodel.backends import BACKENDS, cost
+from sparsemodel.forms.base import Form, Iterate
+from sparsemodel.forms.capabilities import StatesMultipliers
+from sparsemodel.forms.certificate import Certificate, Witness
+from sparsemodel.forms.composite.certificate import Assumed
+from sparsemodel.forms.composite.form import Composite
+from sparsemodel.forms.cone.certificate import FEASIBILITY_TOL, hides_infeasibility, moderate
+from sparsemodel.forms.cone.conic import ConePair, Conic
+from sparsemodel.forms.cone.form import ConeProgram
+from sparsemodel.forms.cone.polish import soundest
+from sparsemodel.forms.cone.residuals import Residuals
+from sparsemodel.forms.program.qp import QP
+from sparsemodel.forms.truss.form import Truss
+from sparsemodel.prox.check import prox_by_cvxpy, shortfall
+from sparsemodel.reductions.to_cone_programs import why_not_stated
+from sparsemodel.solving.budget import Budget
+
+TRUSS_ROUNDS, TRUSS_BARS = 30, 100_000
+
+
+class Search:
+    """One search. `known` keeps what does not depend on the point, for the next search on the same problem."""
+
+    def __init__(self, budget: Budget, known: dict[Any, Any], tol: float) -> None:
+        self._deadline, self._known, self._tol = clock.now() + budget.seconds_for_search, known, tol
+
+    def offers(self, form: Form, iterate: Iterate, verdict: Certificate) -> Iterator[Iterate]:
+        """The same point or ray, each time with another witness."""
+        x, dual, ray = iterate.x, iterate.dual, iterate.ray
+        if isinstance(ray, ConePair):
+            starts = self._starts(ray.standard.program)
+            yield from (Iterate(x, ray=replace(ray, x=start)) for start in starts)
+        elif isinstance(form, QP) and ray is not None:
+            yield from (Iterate(start, ray=ray) for start in self._starts(form._program))
+        elif isinstance(form, QP):
+            pairs = self._pairs(form._program, form._program.residuals(x, form._to_program(verdict.dual), self._tol))
+            yield from (Iterate(x, witness) for witness in pairs)
+        elif isinstance(form, Conic):
+            own = verdict.dual if isinstance(dual, ConePair) else None
+            standard = form.standard_form() if own is None else own.standard
+            pairs = self._pairs(standard.program, None if own is None else own.residuals(self._tol))
+            yield from (Iterate(x, ConePair(standard, w.x, w.dual, inside=w.inside)) for w in pairs)
+        elif isinstance(form, Truss):
+            yield from (Iterate(x, v) for v in self._displacements(form, x))
+        elif isinstance(form, StatesMultipliers):
+            yield from (Iterate(x, witness) for witness in self._multipliers(form))
+
+    @property
+    def _seconds_left(self) -> float:
+        return max(self._deadline - clock.now(), 0.0)
+
+    def _answers(self, backend: str, program: ConeProgram, tol: float) -> Iterator[Iterate]:
+        for answer in BACKENDS[backend](program, tol, time_limit=self._seconds_left) if self._seconds_left else ():
+            if answer.stopped == "interrupted":
+                raise KeyboardInterrupt
+            if answer.x is not None and answer.ray is None and np.isfinite(answer.dual).all():
+                yield answer
+
+    def _solutions(self, problem: Any) -> Iterator[tuple[dict[Any, Any], dict[Any, Any]]]:
+        """Ever more careful ({Variable: array}, {Constraint: array}) for a CVXPY problem."""
+        if self._seconds_left:
+            conic = Conic(problem)
+            standard = conic.standard_form()
+            for answer in self._answers("clarabel", standard.program, self._tol / 100):
+                point, duals = standard.invert(answer.x, answer.dual)
+                yield conic.layout.split(point), duals
+
+    def _multipliers(self, form: Any) -> Iterator[Witness]:
+        found, is_complete = self._known.get((id(form), self._tol), ([], False))
+        yield from found
+        if is_complete or why_not_stated(form) or (isinstance(form, Composite) and not cost.is_within_reach(form)):
+            return
+        statement, found = form._with_multipliers(), []
+        for values, duals in self._solutions(statement.problem):
+            found.append(Witness(values[statement.x], statement.dual_from(duals)))
+            self._known[id(form), self._tol] = found, False
+            yield found[-1]
+        self._known[id(form), self._tol] = found, self._seconds_left > 0
+
+    def _pairs(self, program: ConeProgram, own: Residuals | None) -> Iterator[Witness]:
+        """For a cone program. A pair that is too large to show feasibility comes with a point that does."""
+        if own is not None and own.sound and hides_infeasibility(own):
+            if (inside := self._inside(own)) is not None:
+                yield Witness(*own.pair, inside)
+            return
+        if (program, self._tol) not in self._known and (pair := self._soundest(program, self._tol)) is not None:
+            if not (pair.sound or self._seconds_left):
+                return
+            self._known[program, self._tol] = pair
+        if (pair := self._known.get((program, self._tol))) is not None:
+            x, y = pair.pair
+            yield Witness(x, y, self._inside(pair) if hides_infeasibility(pair) else None)
+
+    def _soundest(self, program: ConeProgram, tol: float) -> Residuals | None:
+        """A sound pair, or else the one with the least gap."""
+        best = None
+        for backend in ("clarabel", "highs") if program.is_polyhedral else ("clarabel",):
+            for answer in self._answers(backend, program, tol / 10):
+                found = soundest(Residuals(program, answer.x, answer.dual, tol))
+                if found.sound:
+                    return found
+                best = found if best is None or found.gap < best.gap else best
+        return best
+
+    def _inside(self, pair: Residuals) -> tuple[Array, Array] | None:
+        if pair.original not in self._known:
+            found = self._soundest(cast(ConeProgram, moderate(pair)), FEASIBILITY_TOL)
+            if found is None and not self._seconds_left:
+                return None
+            self._known[pair.original] = None if found is None else found.pair
+        return self._known[pair.original]
+
+    def _starts(self, program: ConeProgram) -> Iterator[Array]:
+        """Feasible points of moderate size, from which a ray may leave."""
+        if (inside := self._inside(program.residuals(program.zeros(), None, FEASIBILITY_TOL))) is not None:
+            yield inside[0] * program.balanced.columns
+
+    def _displacements(self, p: Truss, x: Array) -> Iterator[Array]:
+        """Solutions of the dual problem on more and more bars, for as long as x might be optimal."""
+        import cvxpy as cp
+
+        tol, load = self._tol, norm(p.f)
+        chosen = np.union1d(p.starting_bars(), np.flatnonzero(np.abs(x) > 1e-5 * largest(x)))
+        # In units where the load and the work that it does are about 1.
+        unit = p.objective(x) / ((p.lam or 1.0) * load)
+        softness = (p.lam or 0.0) * unit / (4 * load)
+        for _ in range(TRUSS_ROUNDS):
+            u = cp.Variable(p.f.size)
+            strains, gain = (unit * p.columns(chosen).T) @ u, p.f / load @ u
+            gain = gain - softness * cp.sum_squares(u) if softness else gain
+            answer = next(self._solutions(cp.Problem(cp.Maximize(gain), [strains <= 1, strains >= -1])), None)
+            if answer is None:
+                return
+            yield (v := unit * (found := answer[0][u]))
+            new = p.overstrained(v, chosen, max(p.f.size, chosen.size // 2), 1 + tol / 100)
+            beaten = p.f / load @ found - softness * norm(found) ** 2 < 1 - 2 * tol
+            if beaten or not new.size or chosen.size > TRUSS_BARS:
+                return
+            chosen = np.union1d(chosen, new)
+
+    def confirmed(self, verdict: Assumed, careful: bool) -> Certificate:
+        """A user's prox is not taken on trust: CVXPY must find nothing better where the proof rests on it."""
+        plain = Certificate(**{field.name: getattr(verdict, field.name) for field in fields(Certificate)})
+        for term, z, subgradient in verdict.subgradients:
+            f, u, slope = term.function, term.shaped(z), term.shaped(subgradient / term.weight)
+            if not self._seconds_left:
+                return replace(plain, proves=None, reason=f"no time was left for CVXPY to confirm the prox of {f!r}")
+            step = 100 * (norm(u) or norm(term.b) or 1.0) / (norm(slope) or 1.0)
+            rival = prox_by_cvxpy(f, u + step * slope, step, near=u, time_limit=self._seconds_left)
+            if rival is None or term.weight * shortfall(f, u + step * slope, step, u, rival) > plain.tol * plain.scale:
+                reason = f"CVXPY does not confirm the prox of {f!r} at this point; run check_prox on it"
+                return replace(plain, proves=None, reason=reason, inconclusive=careful)
+        return plain
