@@ -15,7 +15,7 @@ from sparsemodel.solving.solve import certify
 from sparsemodel.validation.battery.case import Case
 from sparsemodel.validation.conformance import Examiner, Failure, cases_for
 from sparsemodel.validation.crosscheck import Verdict
-from sparsemodel.validation.examination import Rules, examine
+from sparsemodel.validation.examination import Conditions, examine
 
 __all__ = ["assert_optimal", "parametrize"]
 
@@ -24,7 +24,7 @@ __all__ = ["assert_optimal", "parametrize"]
 class _Test:
     name: str
     _case: Case
-    _rules: Rules
+    _rules: Conditions
 
     @property
     def problem(self) -> Any:
@@ -53,7 +53,7 @@ def parametrize(*solvers: str, seed: int = 0, tol: float = 1e-6, **options: Any)
     import pytest
 
     tests = [
-        _Test(name, case, Rules(solver.name, checks.tolerance(tol), options=options))
+        _Test(name, case, Conditions(solver.name, checks.tolerance(tol), options=options))
         for solver in map(REGISTRY.find, solvers)
         for name, case in cases_for(solver, checks.count("seed", seed)).items()
     ]

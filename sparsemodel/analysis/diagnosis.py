@@ -10,7 +10,7 @@ import numpy as np
 from sparsemodel.analysis.answers import BUDGET, TIE, Quantity, below
 from sparsemodel.analysis.gram import spark
 from sparsemodel.analysis.greedy import exact_recovery_condition
-from sparsemodel.analysis.inputs import Matrix, as_matrix, checked_budget
+from sparsemodel.analysis.inputs import GivenMatrix, as_matrix, checked_budget
 from sparsemodel.analysis.kernel import Share
 from sparsemodel.analysis.phase import phase_boundary
 from sparsemodel.display import Report, Table, number
@@ -58,7 +58,7 @@ def diagnose(A: Any, *, budget: float = BUDGET) -> Diagnosis:
     return Diagnosis((M.m, M.n), mu, dependent, sparsest, pursuit, omp, _notes(M))
 
 
-def _exact(M: Matrix, s: int, budget: float) -> bool | None:
+def _exact(M: GivenMatrix, s: int, budget: float) -> bool | None:
     share = Share(M, s, None)
     share.settle(budget, 0.5, strictly=True, value_too=False)
     return below(*share.bounds(), 0.5)
@@ -76,7 +76,7 @@ def _largest_order(
     return Quantity(name, lower, upper, None, "proven" if lower == upper else "the rest is undecided within the budget")
 
 
-def _notes(M: Matrix) -> list[str]:
+def _notes(M: GivenMatrix) -> list[str]:
     notes = []
     if M.zero.size:
         notes.append(f"Column {M.zero[0]} is zero, so its entry can never be recovered. Remove it.")

@@ -7,7 +7,7 @@ import numpy as np
 
 from sparsemodel import checks
 from sparsemodel.analysis.answers import BUDGET, SHORTCUTS, TIE, Quantity, over_budget
-from sparsemodel.analysis.inputs import Matrix, as_matrix, checked_budget
+from sparsemodel.analysis.inputs import GivenMatrix, as_matrix, checked_budget
 from sparsemodel.arrays import Array
 from sparsemodel.errors import InputError
 from sparsemodel.forms.recovery.columns import choices, gram_cost, rank_level, subsets, svd_cost
@@ -63,21 +63,21 @@ def spark(A: Any, *, budget: float = BUDGET) -> Quantity:
     return Quantity("spark", min(lower, upper), upper, None if S is None else _null_vector(M, S), reason)
 
 
-def _dependent(M: Matrix, supports: Array) -> Array:
+def _dependent(M: GivenMatrix, supports: Array) -> Array:
     if supports.shape[1] > M.m:
         return supports
     s = np.linalg.svd(M.blocks(supports), compute_uv=False)
     return supports[s[:, -1] <= rank_level(M.m, supports.shape[1]) * s[:, 0]]
 
 
-def _minimal(M: Matrix, S: Array) -> Array:
+def _minimal(M: GivenMatrix, S: Array) -> Array:
     """A dependent set without the columns that play no part in its dependence."""
     v = np.abs(np.linalg.svd(M.U[:, S])[2][-1])
     fewer = S[v > 1e-9 * v.max()]
     return fewer if _dependent(M, fewer[None]).size else S
 
 
-def _short_circuit(M: Matrix) -> Array:
+def _short_circuit(M: GivenMatrix) -> Array:
     """Dependent columns: the one with the sparsest expansion in a basis, and what it expands into."""
     from scipy.linalg import qr, solve_triangular
 
@@ -91,7 +91,7 @@ def _short_circuit(M: Matrix) -> Array:
     return order[: M.m + 1]
 
 
-def _null_vector(M: Matrix, S: Array) -> Array:
+def _null_vector(M: GivenMatrix, S: Array) -> Array:
     v = np.zeros(M.n, M.U.dtype)
     v[S] = np.linalg.svd(M.U[:, S], full_matrices=S.size > M.m)[2][-1].conj() / M.lengths[S]
     return v / v[np.argmax(np.abs(v))]
@@ -131,7 +131,7 @@ def rip_constant(A: Any, s: int, *, rescale: bool = False, budget: float = BUDGE
     return Quantity(name, seen, max(delta(least, most), seen), witness, over_budget(cost, budget))
 
 
-def _likely_worst(M: Matrix, s: int, count: float) -> list[Array]:
+def _likely_worst(M: GivenMatrix, s: int, count: float) -> list[Array]:
     """Some columns, each with those most like it."""
     first = np.arange(M.n)[:: max(M.n // int(max(min(count, 200), 1)), 1)]
     cosines = np.abs(M.U[:, first].conj().T @ M.U)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sparsemodel.analysis.answers import BUDGET, SHORTCUTS, Check, below, over_budget
-from sparsemodel.analysis.inputs import Matrix, as_matrix, checked_budget
+from sparsemodel.analysis.inputs import GivenMatrix, as_matrix, checked_budget
 from sparsemodel.arrays import Array, positive, ratio
 from sparsemodel.forms.recovery.columns import choices, gram_cost, rank_level, subsets, svd_cost
 
@@ -52,7 +52,7 @@ def exact_recovery_condition(A: Any, s: Any, *, normalize: bool = False, budget:
     return Check(name, lower, upper, witness, reason, 1.0, below(lower, upper, 1.0))
 
 
-def _worst_expansions(M: Matrix, supports: Array, lengths: Array) -> tuple[Array, Array, list[Any]]:
+def _worst_expansions(M: GivenMatrix, supports: Array, lengths: Array) -> tuple[Array, Array, list[Any]]:
     left, s, right = np.linalg.svd(M.blocks(supports), full_matrices=False)
     level = rank_level(M.m, supports.shape[1])
     injective = (s[:, -1] > level * s[:, 0]) & (supports.shape[1] <= M.m)
@@ -67,7 +67,7 @@ def _worst_expansions(M: Matrix, supports: Array, lengths: Array) -> tuple[Array
     return np.where(injective, sums.max(axis=1), np.inf), errors, columns
 
 
-def _by_coherence(M: Matrix, s: int, budget: float) -> float:
+def _by_coherence(M: GivenMatrix, s: int, budget: float) -> float:
     if M.zero.size or gram_cost(M.m, M.n) > budget:
         return math.inf
     sums = M.babel(s)

@@ -11,7 +11,7 @@ from sparsemodel.forms.recovery.columns import UnitColumns
 from sparsemodel.operators import operator
 
 
-class Matrix(UnitColumns):
+class GivenMatrix(UnitColumns):
     """A = U·diag(lengths), where a column of zeros stays one, with length 0."""
 
     def __init__(self, A: Any) -> None:
@@ -56,8 +56,8 @@ class Matrix(UnitColumns):
         return x, np.flatnonzero(np.abs(x) > checks.nonnegative("tol", tol) * largest(x))
 
 
-def as_matrix(A: Any) -> Matrix:
-    return A if isinstance(A, Matrix) else Matrix(A)
+def as_matrix(A: Any) -> GivenMatrix:
+    return A if isinstance(A, GivenMatrix) else GivenMatrix(A)
 
 
 def checked_budget(budget: Any) -> float:

@@ -12,7 +12,7 @@ from itertools import product
 import numpy as np
 
 from sparsemodel.analysis.answers import SHORTCUTS, TIE, below, over_budget
-from sparsemodel.analysis.inputs import Matrix, top_sum
+from sparsemodel.analysis.inputs import GivenMatrix, top_sum
 from sparsemodel.analysis.programs import least_maximum, program_cost
 from sparsemodel.arrays import Array, largest, positive
 from sparsemodel.forms.recovery.columns import choices, rank_level, subsets, svd_cost
@@ -33,7 +33,7 @@ def pattern_count(n: int, s: int, support: Array | None) -> float:
 class Share:
     """`lower` ≤ α ≤ `upper` for one support, or the worst of size s, in the sum of |vⱼ|^q. `v` attains `lower`."""
 
-    def __init__(self, M: Matrix, s: int, support: Array | None, q: float = 1.0) -> None:
+    def __init__(self, M: GivenMatrix, s: int, support: Array | None, q: float = 1.0) -> None:
         self.M, self.s, self.support, self.q = M, s, support, q
         self.lower, self.upper, self._blur = 0.0, 1.0, 0.0
         self.v: Array | None = None

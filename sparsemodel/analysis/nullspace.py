@@ -8,7 +8,7 @@ import numpy as np
 
 from sparsemodel import checks
 from sparsemodel.analysis.answers import BUDGET, TIE, Check, below, over_budget
-from sparsemodel.analysis.inputs import Matrix, as_matrix, checked_budget
+from sparsemodel.analysis.inputs import GivenMatrix, as_matrix, checked_budget
 from sparsemodel.analysis.kernel import Share, pattern_count, sign_patterns
 from sparsemodel.analysis.programs import least_distance
 from sparsemodel.arrays import Array, largest, norm, ratio
@@ -95,7 +95,7 @@ def _least_tau(share: Share, rho: float, budget: float) -> tuple[float, float, A
     return min(lower, upper), upper, witness, "by least-distance programs"
 
 
-def _shortest_certificate(M: Matrix, A: Array, S: Array, signs: Array, rho: float) -> tuple[float, Array]:
+def _shortest_certificate(M: GivenMatrix, A: Array, S: Array, signs: Array, rho: float) -> tuple[float, Array]:
     """The least ‖h‖ with A_Sᵀh = signs and |A_Tᵀh| ≤ rho, or infinity, and the v of the dual problem."""
     Q, R = np.linalg.qr(A[:, S], mode="complete")
     inside, Z, R = Q[:, : S.size], Q[:, S.size :], R[: S.size]

@@ -7,7 +7,7 @@ import numpy as np
 
 from sparsemodel.analysis.answers import BUDGET, TIE, Check, below, over_budget
 from sparsemodel.analysis.gram import spark
-from sparsemodel.analysis.inputs import Matrix, as_matrix, checked_budget
+from sparsemodel.analysis.inputs import GivenMatrix, as_matrix, checked_budget
 from sparsemodel.analysis.programs import least_maximum, program_cost
 from sparsemodel.arrays import Array, largest, norm, positive
 from sparsemodel.errors import InputError
@@ -74,20 +74,20 @@ def uniqueness(A: Any, x: Any, objective: str = "l1", *, tol: float = 1e-9, budg
     return Check(name, lower, upper, h, reason, 1.0, None, constants)
 
 
-def _spread(M: Matrix, S: Array, values: Array) -> Array:
+def _spread(M: GivenMatrix, S: Array, values: Array) -> Array:
     v = np.zeros(M.n, values.dtype)
     v[S] = values
     return v
 
 
-def _inverse_gain(M: Matrix, S: Array, T: Array, h: Array, t: float) -> float:
+def _inverse_gain(M: GivenMatrix, S: Array, T: Array, h: Array, t: float) -> float:
     """A bound on ‖v‖/‖Av‖ over the directions in which the l1 norm of x does not rise."""
     inverse = np.linalg.pinv(M.U[:, S], rcond=0) / M.lengths[S, None]
     reach = largest(np.linalg.norm(inverse @ M.A[:, T], axis=0))
     return float(np.linalg.norm(inverse, 2) + (1 + reach) * norm(h) / (1 - t))
 
 
-def _sparsest(M: Matrix, S: Array, null: Array | None, budget: float) -> Check:
+def _sparsest(M: GivenMatrix, S: Array, null: Array | None, budget: float) -> Check:
     name = "uniqueness in l0"
     if null is not None:
         return Check(name, math.inf, math.inf, null, "the columns of x are dependent, so fewer will do", 1.0, False)

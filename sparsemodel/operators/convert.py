@@ -81,7 +81,8 @@ def _check_entries(name: str, A: Matrix) -> None:
         checks.require_moderate(name, largest(A.matrix))
         return
     entries = A.matrix.tocoo()
-    for k in np.flatnonzero(~np.isfinite(entries.data))[:1]:
+    if not np.isfinite(entries.data).all():
+        k = np.isfinite(entries.data).argmin()
         raise checks.not_finite(name, entries.data[k], (int(entries.row[k]), int(entries.col[k])))
     checks.require_moderate(name, largest(entries.data))
 

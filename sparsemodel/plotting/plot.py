@@ -1,7 +1,7 @@
 """`plot`: the picture that suits a result or a path."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from sparsemodel.plotting.trend import plot_trend, plot_trends
 from sparsemodel.plotting.truss import plot_truss
 from sparsemodel.selection.path import Path
 from sparsemodel.solving.result import Result
+from sparsemodel.validation.crosscheck import CrossCheck
 
 OWN_PICTURES: dict[type, Callable[..., Any]] = {Truss: plot_truss, TrendFilter: plot_trend, HodrickPrescott: plot_trend}
 
@@ -48,8 +49,15 @@ def plot(thing: Any, kind: str | None = None, *, ax: Any = None, **options: Any)
         raise
 
 
+@runtime_checkable
+class HasPictures(Protocol):
+    """A study, which this layer does not know."""
+
+    def _pictures(self) -> dict[str, Callable[..., Any]]: ...
+
+
 def _kinds(thing: Any) -> dict[str, Callable[..., Any]]:
-    if hasattr(thing, "_pictures"):  # a study, which this layer does not know
+    if isinstance(thing, HasPictures):
         return thing._pictures()
     form = thing.form if isinstance(thing, Result) else thing
     own = OWN_PICTURES.get(type(form))
@@ -65,7 +73,7 @@ def _kinds(thing: Any) -> dict[str, Callable[..., Any]]:
         return {"path": plot_trends if of_trends else plot_path, "trade-off": plot_trade_off}
     if isinstance(thing, list | tuple) and thing and all(isinstance(item, Result) for item in thing):
         return {"history": plot_history}
-    if hasattr(thing, "rows") and hasattr(thing, "truth"):
+    if isinstance(thing, CrossCheck):
         results = [row.result for row in thing.rows if row.result is not None]
         return {"history": lambda _, ax, **options: plot_history(results, ax, **options)}
     raise InputError(

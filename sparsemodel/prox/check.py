@@ -18,7 +18,7 @@ from sparsemodel.prox.function import Function, Set
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class ProxTrial:
     """One property at one input. `error` is relative, and `expected` is CVXPY's prox if there is one."""
 
     name: str
@@ -33,7 +33,7 @@ class Trial:
 class ProxCheck(Report):
     function: Function
     ok: bool
-    worst: Trial
+    worst: ProxTrial
     inputs: int  # on which CVXPY gave an answer to compare with
 
     def __bool__(self) -> bool:
@@ -98,7 +98,9 @@ def check_prox(function: Function, shape: Any = None, *, tol: float = 1e-6, seed
             try:
                 found = list(_trials(function, v, step))
             except Exception as error:
-                found = [Trial("the code runs", math.inf, v, step, f"{type(error).__name__}: {shorten(error, 200)}")]
+                found = [
+                    ProxTrial("the code runs", math.inf, v, step, f"{type(error).__name__}: {shorten(error, 200)}")
+                ]
             compared += any(trial.expected is not None for trial in found)
             trials += found
     worst = max(trials, key=lambda trial: trial.error)
@@ -143,11 +145,11 @@ def _inputs(function: Function, shape: tuple[int, ...], rng: np.random.Generator
         yield 2 * rng.standard_normal(shape), steps
 
 
-def _trials(f: Function, v: Array, step: Any) -> Iterator[Trial]:
+def _trials(f: Function, v: Array, step: Any) -> Iterator[ProxTrial]:
     given = v.copy()
     u = np.asarray(f.prox(given, step))
     if u.shape != v.shape or not np.isfinite(u).all() or (given != v).any():
-        yield Trial("the prox is finite, has the shape of v, and leaves v as it is", math.inf, v, step, u)
+        yield ProxTrial("the prox is finite, has the shape of v, and leaves v as it is", math.inf, v, step, u)
         return
     y, value = (v - u) / step, f.stated_value(u)
     size = (abs(value) if math.isfinite(value) else 0.0) + inner(np.abs(v) + np.abs(u), np.abs(v) / step + np.abs(y))
@@ -156,13 +158,13 @@ def _trials(f: Function, v: Array, step: Any) -> Iterator[Trial]:
     if expected is not None:
         # The objective is judged, since an interior-point method has only half its digits in the point.
         error = shortfall(f, v, step, u, expected) / size
-        yield Trial("the prox minimises f(u) + ||u - v||^2 / (2 step)", max(error, 0.0), v, step, u, expected)
+        yield ProxTrial("the prox minimises f(u) + ||u - v||^2 / (2 step)", max(error, 0.0), v, step, u, expected)
     if math.isinf(value):
-        yield Trial("the prox lies where the statement is finite", math.inf, v, step, u)
+        yield ProxTrial("the prox lies where the statement is finite", math.inf, v, step, u)
         return
 
-    def differs(name: str, found: Any, wanted: Any, scale: float) -> Trial:
-        return Trial(name, ratio(largest(np.asarray(found - wanted)), scale), v, step, found)
+    def differs(name: str, found: Any, wanted: Any, scale: float) -> ProxTrial:
+        return ProxTrial(name, ratio(largest(np.asarray(found - wanted)), scale), v, step, found)
 
     yield differs("value agrees with the statement", f.value(u), value, size)
     pull = norm(y) + norm(v / step)

@@ -14,7 +14,7 @@ from sparsemodel.forms.composite.certificate import Assumed
 from sparsemodel.reductions.compiled import Compiled
 from sparsemodel.solving.budget import Budget
 from sparsemodel.solving.result import Checkpoint, Result, Status, Stopped
-from sparsemodel.solving.witnesses import Search
+from sparsemodel.solving.witnesses import WitnessSearch
 
 
 class Account(NamedTuple):
@@ -109,8 +109,8 @@ class Judge:
             return self.form.ray_certificate(iterate.x, iterate.ray, self.tol)
         return judge_ray(self.tol, "infeasible or unbounded", None)
 
-    def _search(self) -> Search:
-        return Search(self.budget, self.compiled.witnesses, self.tol)
+    def _search(self) -> WitnessSearch:
+        return WitnessSearch(self.budget, self.compiled.witnesses, self.tol)
 
 
 def nothing(tol: float, reason: str) -> Judged:

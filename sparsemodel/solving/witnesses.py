@@ -30,7 +30,7 @@ from sparsemodel.solving.budget import Budget
 TRUSS_ROUNDS, TRUSS_BARS = 30, 100_000
 
 
-class Search:
+class WitnessSearch:
     """One search. `known` keeps what does not depend on the point, for the next search on the same problem."""
 
     def __init__(self, budget: Budget, known: dict[Any, Any], tol: float) -> None:

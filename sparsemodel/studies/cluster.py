@@ -14,7 +14,7 @@ from typing import Any
 
 from sparsemodel.display import shorten
 from sparsemodel.errors import InputError, SparseModelError
-from sparsemodel.workers.pool import Outcome, Reply, Setup, Task, Worker, outcome
+from sparsemodel.workers.pool import Job, JobOutcome, Reply, Setup, Worker, outcome
 from sparsemodel.workers.shipping import Shipper
 
 QUEUED = 3  # tasks in flight for each thread of the cluster
@@ -39,11 +39,11 @@ class Cluster:
         self._setup = Setup(tuple(shipper.plugins), threads, memory_limit, IDLE)
         self._data: tuple[bytes | None, Any] = None, None
 
-    def run(self, tasks: Iterable[Task]) -> Iterator[Outcome]:
+    def run(self, tasks: Iterable[Job]) -> Iterator[JobOutcome]:
         from distributed import as_completed
 
         waiting, arriving = iter(tasks), as_completed(loop=self._client.loop, with_results=True, raise_errors=False)
-        flying: dict[Any, Task] = {}
+        flying: dict[Any, Job] = {}
         setup, counted, room = self._sent(self._setup), -IDLE, 0
         try:
             while True:
@@ -66,7 +66,7 @@ class Cluster:
             if flying and self._client.status == "running":
                 self._client.cancel(list(flying))
 
-    def _submit(self, setup: Any, task: Task) -> Any:
+    def _submit(self, setup: Any, task: Job) -> Any:
         if task.data is not self._data[0]:
             self._data = task.data, None if task.data is None else self._sent(task.data)
         packed = self._shipper.pack((task.function, task.args))

@@ -60,7 +60,7 @@ def _is_pair(entry: Any) -> bool:
 
 def _entrant(label: str, name: Any, options: Mapping[str, Any], rules: Any) -> Entrant:
     options = dict(options)
-    for option in sorted(options.keys() & DRIVER_ARGUMENTS - {"seed"}):
+    if option := min(options.keys() & DRIVER_ARGUMENTS - {"seed"}, default=None):
         raise InputError(f"{option} is not a solver's own option in a study, which sets its limits alike for all.")
     if isinstance(name, str) and name == "auto":
         if options:

@@ -103,8 +103,8 @@ def read(db: sqlite3.Connection, number: int, settings: dict[str, Any]) -> Resul
 def _is_convex(db: sqlite3.Connection, keys: Any, descriptions: Any) -> Any:
     is_recorded = db.execute("SELECT 1 FROM sqlite_master WHERE name = 'convexity'").fetchone()
     recorded = dict(db.execute("SELECT problem, convex FROM convexity")) if is_recorded else {}
-    of_old_runs = ~descriptions.str.partition(",")[0].isin(NOT_CONVEX_IN_0_1) if len(keys) else keys
-    return keys.map(recorded).fillna(of_old_runs).astype(bool)
+    convex = ~descriptions.map(lambda text: text.partition(",")[0]).isin(NOT_CONVEX_IN_0_1)
+    return convex.mask(keys.isin(recorded), keys.map(recorded) == 1)
 
 
 def _excess(frame: Any, start: Any, convex: Any, tol: float) -> Any:

@@ -23,7 +23,7 @@ from sparsemodel.studies.measure import Order, Rules, failed, measure
 from sparsemodel.studies.results import OBJECTIVE_TOL, SUCCESSES
 from sparsemodel.studies.store import Store
 from sparsemodel.studies.study import Study
-from sparsemodel.workers.pool import Task, Workers
+from sparsemodel.workers.pool import Job, Workers
 from sparsemodel.workers.shipping import Shipper
 
 MOST_JOBS = 1024
@@ -153,18 +153,18 @@ class _Schedule:
                     if not self._has((instance.key, entrant.key, seed)):
                         yield instance, entrant, seed
 
-    def tasks(self, shipper: Shipper, rules: Rules) -> Iterator[Task]:
+    def tasks(self, shipper: Shipper, rules: Rules) -> Iterator[Job]:
         latest, data = None, None
         for instance, entrant, seed in self:
             recipe = instance.source if isinstance(instance.source, Recipe) else None
             if instance is not latest:
                 latest, data = instance, None if recipe else _packed(shipper, instance.source, instance.name)
             order = Order(entrant.name, entrant.options, entrant.packages, seed, rules, instance.key, recipe)
-            yield Task(measure, (order,), rules.patience, (instance.key, entrant.key, seed), data)
+            yield Job(measure, (order,), rules.patience, (instance.key, entrant.key, seed), data)
 
 
 def _run(
-    pool: Any, tasks: Iterator[Task], keep: Callable[[Any, dict[str, Any]], None], advance: Callable[[], Any]
+    pool: Any, tasks: Iterator[Job], keep: Callable[[Any, dict[str, Any]], None], advance: Callable[[], Any]
 ) -> None:
     with contextlib.closing(pool.run(tasks)) as outcomes:
         for outcome in outcomes:

@@ -60,32 +60,32 @@ def _times(left: Any, right: Any) -> Any:
 
 
 @dataclass(frozen=True)
-class Affine:
+class AffineMap:
     """Σ blocks[v] · v + offset, over variable ids v. Entries are in column-major order."""
 
     blocks: dict[int, Block]
     offset: Array
-    last_product: tuple[Any, Affine] | None = None  # (M, e) if this was written M @ e
+    last_product: tuple[Any, AffineMap] | None = None  # (M, e) if this was written M @ e
 
-    def times(self, factor: complex) -> Affine:
+    def times(self, factor: complex) -> AffineMap:
         blocks = {v: Block(factor * block.factor, block.chain, block.width) for v, block in self.blocks.items()}
         last = self.last_product and (self.last_product[0], self.last_product[1].times(factor))
-        return Affine(blocks, factor * self.offset, last)
+        return AffineMap(blocks, factor * self.offset, last)
 
-    def after(self, M: Any) -> Affine:
+    def after(self, M: Any) -> AffineMap:
         """M applied to this."""
         blocks = {v: Block(block.factor, (M, *block.chain), block.width) for v, block in self.blocks.items()}
-        return Affine(blocks, M @ self.offset if self.offset.any() else np.zeros(M.shape[0]), (M, self))
+        return AffineMap(blocks, M @ self.offset if self.offset.any() else np.zeros(M.shape[0]), (M, self))
 
-    def rows_times(self, factors: Any) -> Affine:
+    def rows_times(self, factors: Any) -> AffineMap:
         factors = uniform(factors)
         return self.after(sp.diags_array(factors, format="csr")) if np.ndim(factors) else self.times(factors)
 
-    def __add__(self, other: Affine) -> Affine:
+    def __add__(self, other: AffineMap) -> AffineMap:
         blocks = dict(self.blocks)
         for v, block in other.blocks.items():
             blocks[v] = blocks[v] + block if v in blocks else block
-        return Affine(blocks, self.offset + other.offset)
+        return AffineMap(blocks, self.offset + other.offset)
 
     def assemble(self, layout: Layout) -> tuple[complex, Any]:
         """(factor, M) with this = factor · M @ x + offset, for the flat point x."""
@@ -211,14 +211,14 @@ def _differentiated(node: Any) -> list[tuple[Any, Any]] | None:
     return [(M, varied[0])] if agrees else None
 
 
-def read_affine(node: Any) -> Affine:
+def read_affine(node: Any) -> AffineMap:
     kind = internals.kind(node)
     if kind == "variable":
-        return Affine({node.id: Block(1.0, (), node.size)}, np.zeros(node.size))
+        return AffineMap({node.id: Block(1.0, (), node.size)}, np.zeros(node.size))
     if node.is_constant():
-        return Affine({}, dense_constant(node).reshape(-1, order="F"))
+        return AffineMap({}, dense_constant(node).reshape(-1, order="F"))
     if kind == "add":
-        return reduce(Affine.__add__, map(read_affine, node.args))
+        return reduce(AffineMap.__add__, map(read_affine, node.args))
     if kind == "negate":
         return read_affine(node.args[0]).times(-1.0)
     if kind == "multiply":
@@ -227,7 +227,7 @@ def read_affine(node: Any) -> Affine:
     if kind == "divide":
         return read_affine(node.args[0]).rows_times(1 / dense_constant(node.args[1]))
     parts = [read_affine(arg) if M is None else read_affine(arg).after(M) for M, arg in linear_parts(node, kind)]
-    return reduce(Affine.__add__, parts)
+    return reduce(AffineMap.__add__, parts)
 
 
 def _selection(sources: Array, width: int) -> Any:

@@ -12,7 +12,7 @@ from sparsemodel import cvxpy_internals as internals
 from sparsemodel import prox
 from sparsemodel.arrays import EPS
 from sparsemodel.symbolic.affine import (
-    Affine,
+    AffineMap,
     constant,
     dense_constant,
     linear_parts,
@@ -109,7 +109,7 @@ def spread(w: Any, node: Any) -> Any:
     return w if np.ndim(w) == 0 else uniform(linear_parts(node, "sum")[0][0].T @ w)
 
 
-def _magnitudes(node: Any) -> Affine:
+def _magnitudes(node: Any) -> AffineMap:
     """An affine expression whose entries have the magnitudes of the node's."""
     kind = internals.kind(node)
     if kind == "abs":

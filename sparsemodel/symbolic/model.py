@@ -18,7 +18,7 @@ from sparsemodel.symbolic.errors import Unrecognised
 from sparsemodel.symbolic.layout import Layout
 
 if TYPE_CHECKING:
-    from sparsemodel.symbolic.affine import Affine
+    from sparsemodel.symbolic.affine import AffineMap
 
 WORDS: dict[type[prox.Function], tuple[str, str]] = {
     prox.Squares: ("square", "a sum of squares"),
@@ -43,7 +43,7 @@ class Summand:
     """Σ weightᵢ f(eᵢ) for a function that is a sum over entries or groups, and otherwise weight · f(e)."""
 
     f: prox.Function
-    affine: Affine
+    affine: AffineMap
     weight: Any  # a number, or one per entry or group
     shape: tuple[int, ...] | None = None  # of e, where that matters
     axis: int = 1  # along which groups lie
@@ -64,7 +64,7 @@ class Summand:
 
 
 @dataclass
-class Sum:
+class Total:
     """Σ terms + linear · x + constant."""
 
     layout: Layout
@@ -104,18 +104,18 @@ class Sum:
             raise Unrecognised("it has no l1 norm, or a linear term beside it")
         return scale, weights / scale
 
-    def as_fit(self) -> Fit:
+    def as_fit(self) -> NormFit:
         """This as a rising function of ‖Ax - b‖."""
         if not self.of(prox.L2):
             self.require_only(prox.Squares)
             fit = self.squares(self.linear, ridge=False)
-            return Fit(fit.A, fit.b, fit.scale / 2, 2, fit.constant + self.constant)
+            return NormFit(fit.A, fit.b, fit.scale / 2, 2, fit.constant + self.constant)
         if len(self.terms) > 1 or self.linear.any() or not self.terms[0].weight > 0:
             raise Unrecognised("it has a 2-norm beside other terms")
         factor, A, b = linear_system(self.terms[0].affine, self.layout)
-        return Fit(A, b, abs(factor) * self.terms[0].weight, 1, self.constant)
+        return NormFit(A, b, abs(factor) * self.terms[0].weight, 1, self.constant)
 
-    def squares(self, linear: Array | None = None, *, ridge: bool = True) -> Squares:
+    def squares(self, linear: Array | None = None, *, ridge: bool = True) -> StackedSquares:
         """The squares, with a linear term if they can absorb it. With `ridge`, squares of single entries stay apart."""
         terms = [term for term in self.of(prox.Squares) if np.any(term.weight)]
         if not terms:
@@ -132,11 +132,11 @@ class Sum:
         if linear is not None and linear.any():
             shift = _preimage(A, linear / scale)
             constant, b = scale * float(b @ shift - shift @ shift / 2), b - shift
-        return Squares(scale, A, b, l2 / scale, constant)
+        return StackedSquares(scale, A, b, l2 / scale, constant)
 
 
 @dataclass(frozen=True)
-class Squares:
+class StackedSquares:
     """scale · (½‖Ax - b‖² + ½ Σ l2ⱼ|xⱼ|²) + constant."""
 
     scale: float
@@ -147,7 +147,7 @@ class Squares:
 
 
 @dataclass(frozen=True)
-class Fit:
+class NormFit:
     """scale · ‖Ax - b‖^power + constant."""
 
     A: Any
@@ -168,7 +168,7 @@ class Fit:
 
 @dataclass(frozen=True)
 class Limit:
-    """A constraint: "==" and "<=" compare an `Affine` with 0, and "sum<=" compares a `Sum` with 0.
+    """A constraint: "==" and "<=" compare an `AffineMap` with 0, and "sum<=" compares a `Total` with 0.
 
     "in" holds a `Summand` of a user's set. A variable's own bounds have no `source`.
     """
@@ -191,7 +191,7 @@ class Sign:
 class Model:
     """Minimise `objective` subject to `limits` and x ≥ 0 where `nonneg`."""
 
-    objective: Sum
+    objective: Total
     limits: list[Limit]
     nonneg: Array
     signs: list[Sign]  # those of the user's constraints that went into `nonneg`
@@ -206,7 +206,7 @@ class Model:
             raise Unrecognised("it has a constraint other than x >= 0")
 
     def only_limit(self, wanted: str) -> Limit:
-        """The one constraint beside x ≥ 0, which must bound a `Sum`."""
+        """The one constraint beside x ≥ 0, which must bound a `Total`."""
         if len(self.limits) != 1 or self.limits[0].relation != "sum<=":
             raise Unrecognised(f"its constraints are not {wanted} alone")
         return self.limits[0]
@@ -255,7 +255,7 @@ def in_shape_of(constraint: Any, dual: Any) -> Any:
     return np.reshape(dual, constraint.shape, order="F")[()]
 
 
-def linear_system(affine: Affine, layout: Layout) -> tuple[complex, Any, Array]:
+def linear_system(affine: AffineMap, layout: Layout) -> tuple[complex, Any, Array]:
     """(factor, A, b) with affine = factor · (Ax - b). Complex data on real variables become twice as many real rows."""
     if not affine.blocks:
         raise Unrecognised("a term has no variables")

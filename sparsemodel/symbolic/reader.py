@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from sparsemodel import cvxpy_internals as internals
 from sparsemodel.arrays import Array
 from sparsemodel.display import shorten
-from sparsemodel.symbolic.affine import Affine, dense_constant, read_affine, uniform
+from sparsemodel.symbolic.affine import AffineMap, dense_constant, read_affine, uniform
 from sparsemodel.symbolic.errors import Unrecognised
 from sparsemodel.symbolic.layout import Layout
 from sparsemodel.symbolic.model import Limit, Model, Sign, Summand
@@ -51,7 +51,7 @@ def _attributes(layout: Layout) -> tuple[Array, list[Limit]]:
             nonneg[layout.places[variable.id]] |= lower == 0
             for sign, bound in ((-1.0, np.where(lower == 0, -np.inf, lower)), (1.0, upper)):
                 if np.isfinite(bound).any():
-                    limits.append(Limit("<=", (read_affine(variable) + Affine({}, -bound)).times(sign), None))
+                    limits.append(Limit("<=", (read_affine(variable) + AffineMap({}, -bound)).times(sign), None))
     return nonneg, limits
 
 

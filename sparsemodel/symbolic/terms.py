@@ -20,11 +20,11 @@ from sparsemodel.symbolic.affine import (
 from sparsemodel.symbolic.atoms import read_term, spread
 from sparsemodel.symbolic.errors import Unrecognised
 from sparsemodel.symbolic.layout import Layout
-from sparsemodel.symbolic.model import Sum
+from sparsemodel.symbolic.model import Total
 
 
-def read_sum(root: Any, weight: float, layout: Layout) -> Sum:
-    total = Sum(layout, np.zeros(layout.size))
+def read_sum(root: Any, weight: float, layout: Layout) -> Total:
+    total = Total(layout, np.zeros(layout.size))
     pending: list[tuple[Any, Any]] = [(root, weight)]  # a stack, so that depth costs no recursion
     outermost = {id(root)}  # the nodes that are reached by sums and differences alone
     while pending:

@@ -21,7 +21,7 @@ from sparsemodel.validation.battery import BATTERIES, battery
 from sparsemodel.validation.battery.case import Case
 from sparsemodel.validation.crosscheck import Verdict
 from sparsemodel.validation.diagnosis import diagnosis
-from sparsemodel.validation.examination import Finding, Property, Rules, examine
+from sparsemodel.validation.examination import Conditions, Finding, Property, examine
 from sparsemodel.validation.shrinking import shrunk
 from sparsemodel.validation.snippets import snippet
 
@@ -33,7 +33,7 @@ MOST_KILLED = 3  # workers; each costs a whole time limit, or a start
 class Examiner:
     """Runs cases here, or in a worker process that is started again whenever a solver has killed it."""
 
-    def __init__(self, rules: Rules, isolated: bool) -> None:
+    def __init__(self, rules: Conditions, isolated: bool) -> None:
         self.rules, self.isolated = rules, isolated
 
     @contextmanager
@@ -43,7 +43,7 @@ class Examiner:
             return
         from sparsemodel.workers.pool import Workers
 
-        def in_worker(case: Case, rules: Rules = self.rules) -> Finding:
+        def in_worker(case: Case, rules: Conditions = self.rules) -> Finding:
             outcome = workers.call(examine, case, rules)
             if outcome.failure is None:
                 return outcome.value
@@ -89,7 +89,8 @@ class Failure:
         if not isinstance(self.problem, Form):
             return "# The problem is your own CVXPY problem: failure.problem."
         extras = "".join(f", {name}={value!r}" for name, value in rules.options.items())
-        extras += f", tol={rules.tol!r}" * (rules.tol != 1e-6) + ", isolated=True" * (broken == Property.RETURNS)
+        extras += f", tol={rules.tol!r}" if rules.tol != 1e-6 else ""
+        extras += ", isolated=True" if broken == Property.RETURNS else ""
         plain = broken in (Property.OPTIMUM, Property.CONVERGES, Property.FEASIBLE, Property.RECOVERS) and not extras
         call = "sm.crosscheck(problem, [{solver}])" if plain else "sm.conformance({solver}, problems=[problem]"
         return snippet(
@@ -98,8 +99,8 @@ class Failure:
 
     def __str__(self) -> str:
         lines = [f"{self.case} breaks '{self.property}': {self.message}."]
-        lines += [f"Diagnosis: {self.diagnosis}."] * bool(self.diagnosis)
-        lines += ["", self.traceback.rstrip()] * bool(self.traceback)
+        lines += [f"Diagnosis: {self.diagnosis}."] if self.diagnosis else []
+        lines += ["", self.traceback.rstrip()] if self.traceback else []
         return "\n".join([*lines, "", self.snippet])
 
     def __repr__(self) -> str:
@@ -186,7 +187,7 @@ def conformance(
     is a failure like any other. `options` go to the solver.
     """
     entry, seed = REGISTRY.find(solver), checks.count("seed", seed)
-    rules = Rules(entry.name, checks.tolerance(tol), checks.seconds("time_limit", time_limit), options)
+    rules = Conditions(entry.name, checks.tolerance(tol), checks.seconds("time_limit", time_limit), options)
     cases, began = cases_for(entry, seed, problems), clock.now()
     for method in entry.methods.values():
         method.check_options(options)

@@ -11,19 +11,20 @@ from sparsemodel.validation.crosscheck import Verdict
 from sparsemodel.validation.examination import Finding, Property, is_valid
 from sparsemodel.validation.mistakes import mistake
 
+MISSES = (Property.OPTIMUM, Property.CONVERGES)
 UNIT_COLUMNS = "it is right only for unit columns"
 ABSOLUTE = "it is right in moderate units, so some tolerance or constant in it is absolute"
 COSTS = ("b", "y", "lam", "sigma", "tau", "size", "b_ub", "b_eq")  # the solution grows in proportion to all of these
 
 
 def diagnosis(case: Case, finding: Finding, examine: Callable[[Case], Finding]) -> str | None:
-    if finding.broken not in (Property.OPTIMUM, Property.CONVERGES):
+    if finding.broken not in MISSES:
         return None
     diverged = finding.diverged
     if case.easy and finding.x is not None and not finding.x.any() and case.arguments.get("lam"):
         # Zero is the optimum of too many problems to tell them apart.
         fainter = case.altered(lam=case.arguments["lam"] / 30)
-        if (found := examine(fainter)).broken == finding.broken and found.x is not None and found.x.any():
+        if (found := examine(fainter)).broken in MISSES and found.x is not None and found.x.any():
             return diagnosis(fainter, found, examine)
     if case.easy and finding.x is not None and not diverged and (words := mistake(case.problem(), finding.x, 1e-5)):
         return words

@@ -49,7 +49,7 @@ class Property(Enum):
 
 
 @dataclass(frozen=True)
-class Rules:
+class Conditions:
     solver: str
     tol: float = 1e-6
     time_limit: float | None = 10.0  # for one run
@@ -67,14 +67,14 @@ class Finding:
     diverged: bool = False
 
 
-def examine(case: Case, rules: Rules) -> Finding:
+def examine(case: Case, rules: Conditions) -> Finding:
     """The first property that is broken, or else the cross-check's verdict."""
     with np.errstate(all="ignore"):
         return _Examination(case, rules).finding()
 
 
 class _Examination:
-    def __init__(self, case: Case, rules: Rules) -> None:
+    def __init__(self, case: Case, rules: Conditions) -> None:
         self.case, self.rules, self.solver = case, rules, REGISTRY.find(rules.solver)
 
     def finding(self) -> Finding:

@@ -1,7 +1,7 @@
 """Worker processes, in which a hang, a crash or a lack of memory costs one task.
 
     with Workers(jobs=2, solvers=["mine"]) as workers:
-        for outcome in workers.run(Task(function, (case,), time_limit=10, tag=case.name) for case in cases):
+        for outcome in workers.run(Job(function, (case,), time_limit=10, tag=case.name) for case in cases):
             print(outcome.task.tag, outcome.failure or outcome.value)
 
 Each worker is a loky pool of one, so that its death breaks no other's task. A script needs no `__main__` guard.
@@ -31,7 +31,7 @@ Failure = Literal["error", "memory", "time_limit", "crash"]
 
 
 @dataclass(frozen=True, eq=False)
-class Task:
+class Job:
     """`function(*args)`. Starting a worker and compiling with Numba do not count against `time_limit`.
 
     The function may call `watchdog.allow(seconds)` to give each of its stages a limit of its own.
@@ -45,10 +45,10 @@ class Task:
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class JobOutcome:
     """The function's value, or else the kind of failure, one line on it, and where it happened."""
 
-    task: Task
+    task: Job
     value: Any = None
     failure: Failure | None = None
     message: str = ""
@@ -68,12 +68,12 @@ class Setup:
 Reply = tuple[bytes | None, Failure | None, str, str]
 
 
-def outcome(task: Task, reply: Reply) -> Outcome:
+def outcome(task: Job, reply: Reply) -> JobOutcome:
     packed, failure, message, trace = reply
     try:
-        return Outcome(task, None if packed is None else shipping.unpack(packed), failure, message, trace)
+        return JobOutcome(task, None if packed is None else shipping.unpack(packed), failure, message, trace)
     except Exception as error:
-        return Outcome(task, *_raised(error))
+        return JobOutcome(task, *_raised(error))
 
 
 class Workers:
@@ -92,10 +92,10 @@ class Workers:
         setup = Setup(tuple(self._shipper.plugins), threads, memory_limit)
         self._workers = [Worker(setup) for _ in range(jobs)]
 
-    def run(self, tasks: Iterable[Task]) -> Iterator[Outcome]:
+    def run(self, tasks: Iterable[Job]) -> Iterator[JobOutcome]:
         """Each outcome as it arrives. A task is drawn only when a worker is free for it."""
         waiting = iter(tasks)
-        done: SimpleQueue[tuple[Worker, Task, Future[Reply]]] = SimpleQueue()
+        done: SimpleQueue[tuple[Worker, Job, Future[Reply]]] = SimpleQueue()
         busy: set[Worker] = set()
 
         def feed(worker: Worker) -> None:
@@ -121,8 +121,8 @@ class Workers:
             for worker in busy:
                 worker.close()
 
-    def call(self, function: Callable[..., Any], *args: Any, time_limit: float | None = None) -> Outcome:
-        (result,) = self.run([Task(function, args, time_limit)])
+    def call(self, function: Callable[..., Any], *args: Any, time_limit: float | None = None) -> JobOutcome:
+        (result,) = self.run([Job(function, args, time_limit)])
         return result
 
     def close(self) -> None:

@@ -6,7 +6,7 @@ import pytest
 import sparsemodel as sm
 from sparsemodel.validation.battery import battery, l1
 from sparsemodel.validation.battery.case import UNITS
-from sparsemodel.validation.examination import Rules, examine
+from sparsemodel.validation.examination import Conditions, examine
 
 PLUGINS = [
     pytest.param(solver.name, marks=[] if solver.name in ("working-set", "ipm", "omp") else pytest.mark.battery)
@@ -32,7 +32,7 @@ def test_units_make_no_easy_case_hard_for_the_librarys_own_solvers(form, name):
         scaled = replace(case.altered(**{key: factors[key] * v for key, v in case.arguments.items()}), behaviour=False)
         for solver in sm.solvers(scaled.problem()):
             if solver.family != "backend" and form in solver.forms and solver.method_for(form).exact:
-                assert examine(scaled, Rules(solver.name, time_limit=None)).verdict == "agrees", (solver, a, s)
+                assert examine(scaled, Conditions(solver.name, time_limit=None)).verdict == "agrees", (solver, a, s)
 
 
 SPECIAL = ("columns 1e9 apart", "nearly parallel rows", "a repeated column")  # too slow for some, or not unique

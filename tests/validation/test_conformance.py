@@ -7,7 +7,7 @@ import pytest
 import plain_solvers as plain
 import sparsemodel as sm
 from sparsemodel.validation.battery import BATTERIES, battery
-from sparsemodel.validation.examination import Rules, examine
+from sparsemodel.validation.examination import Conditions, examine
 from sparsemodel.validation.snippets import snippet
 
 OPTIMUM, DUAL = ("finds the optimum", "converges on an easy case"), ("gives an honest dual point",)
@@ -174,7 +174,7 @@ def test_a_registered_function_stands_for_its_name():
 
 def test_slow_is_not_wrong():
     (case,) = [case for case in battery(sm.Lasso, 0) if case.name == "columns 1e9 apart"]
-    found = examine(case, Rules(plain.registered(plain.ista)))
+    found = examine(case, Conditions(plain.registered(plain.ista)))
     assert (found.verdict, found.broken) == ("unconverged", None)
 
 

@@ -11,17 +11,17 @@ import numpy as np
 import pytest
 
 import sparsemodel as sm
-from sparsemodel.workers.pool import Task, Workers
+from sparsemodel.workers.pool import Job, Workers
 
 
 def test_each_kind_of_failure_costs_one_task():
     tasks = [
-        Task(re.match, ("(a+)+$", "a" * 60 + "b"), time_limit=0.2, tag="hang"),  # never lets go of the interpreter
-        Task(ctypes.string_at, (0,), tag="segfault"),
-        Task(np.ones, (2**29,), tag="memory"),
-        Task(sys.exit, (3,), tag="exit"),
-        Task(divmod, (1, 0), tag="raise"),
-        *(Task(abs, (-i,), time_limit=0.2, tag=i) for i in range(5)),
+        Job(re.match, ("(a+)+$", "a" * 60 + "b"), time_limit=0.2, tag="hang"),  # never lets go of the interpreter
+        Job(ctypes.string_at, (0,), tag="segfault"),
+        Job(np.ones, (2**29,), tag="memory"),
+        Job(sys.exit, (3,), tag="exit"),
+        Job(divmod, (1, 0), tag="raise"),
+        *(Job(abs, (-i,), time_limit=0.2, tag=i) for i in range(5)),
     ]
     with Workers(2, memory_limit=2**31) as workers:
         outcomes = {outcome.task.tag: outcome for outcome in workers.run(tasks)}
@@ -90,7 +90,7 @@ def test_workers_know_the_plugins_of_an_unguarded_script_and_die_with_it(tmp_pat
 
 def test_leaving_the_loop_kills_the_tasks_that_are_running():
     with Workers(2) as workers:
-        outcomes = workers.run([Task(time.sleep, (600,)), Task(abs, (-1,))])
+        outcomes = workers.run([Job(time.sleep, (600,)), Job(abs, (-1,))])
         assert next(outcomes).value == 1
         outcomes.close()
         assert len(multiprocessing.active_children()) == 1

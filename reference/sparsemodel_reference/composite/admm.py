@@ -65,7 +65,7 @@ def admm(p: sm.Composite, x0: Array) -> Iterator[sm.Iterate]:
         wanted = rebalanced(
             rho, np.append(primal, dw @ (own * g.covered)), np.append(dual, ds @ (1 / own)), restarts.total
         )
-        if np.abs(np.log(wanted / rho)).max() > system.worth_renewing:
+        if np.abs(np.log(wanted / rho)).max() > system.least_change:
             rho = wanted
 
 
@@ -82,7 +82,7 @@ class _System:
                 self.grams = [G.toarray() if sp.issparse(G) else G for G in self.grams]
         self.diagonals = np.array([term.gram_diagonal(r) for term, r in zip(terms, rows, strict=True)])
         self.rows = rows
-        self.worth_renewing = 0.0 if self.grams is None or n <= 200 else 0.7  # a logarithmic change of the penalties
+        self.least_change = 0.0 if self.grams is None or n <= 200 else 0.7  # a logarithmic change of the penalties
 
     def solver(self, rho: Array, shift: Array) -> Callable[[Array, Array], Array]:
         """A function of the right side and a guess."""

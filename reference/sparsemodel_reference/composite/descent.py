@@ -33,7 +33,7 @@ def register_smooth(
     )
 
 
-class Point(NamedTuple):
+class Evaluated(NamedTuple):
     x: Array
     z: Array  # Kx - b
     value: float
@@ -47,18 +47,18 @@ class Smooth:
         self.p, self.f, self.K = p, p.stack, p.stack.K
         self._steps = 0
 
-    def start(self, x0: Array) -> Point:
+    def start(self, x0: Array) -> Evaluated:
         x = inside_domain(self.p, x0)
         return self._at(x, self.K @ x - self.f.b)
 
-    def _at(self, x: Array, z: Array, length: float = 1.0) -> Point:
+    def _at(self, x: Array, z: Array, length: float = 1.0) -> Evaluated:
         slope = self.f.gradient(z)
-        return Point(x, z, self._value(x, z), slope, self.K.H @ slope + self.p.linear, length)
+        return Evaluated(x, z, self._value(x, z), slope, self.K.H @ slope + self.p.linear, length)
 
     def _value(self, x: Array, z: Array) -> float:
         return self.f.cost(z) + inner(self.p.linear, x)
 
-    def units(self, at: Point) -> Array:
+    def units(self, at: Evaluated) -> Array:
         """A positive stand-in for the Hessian's diagonal, so that no method depends on the units of x."""
         diagonal = np.zeros(at.x.size)
         for term, rows in self.f:
@@ -68,18 +68,18 @@ class Smooth:
             diagonal += term.gram_diagonal(np.where(second > 0, second, np.abs(at.slope[rows]) / np.abs(z + (z == 0))))
         return unit_lengths(diagonal)
 
-    def renewed(self, units: Array, at: Point) -> Array:
+    def renewed(self, units: Array, at: Evaluated) -> Array:
         """The units, worked out anew ever more rarely."""
         self._steps += 1
         return units if self._steps & (self._steps - 1) else self.units(at)
 
-    def model_length(self, at: Point, d: Array) -> float:
+    def model_length(self, at: Evaluated, d: Array) -> float:
         """The step along d that is best for the local quadratic model."""
         Kd = self.K @ d
         bend = inner(Kd, self.f.curvature(at.z) * Kd)
         return -inner(at.gradient, d) / bend if bend > 0 else 1.0
 
-    def search(self, at: Point, d: Array, length: float = 1.0, reference: float | None = None) -> Point | None:
+    def search(self, at: Evaluated, d: Array, length: float = 1.0, reference: float | None = None) -> Evaluated | None:
         """Armijo's (1966) rule, shortening by a parabola. None if no step gains on the value, or `reference`."""
         rate, Kd, top = inner(at.gradient, d), self.K @ d, at.value if reference is None else reference
         noise = 8 * EPS * (abs(at.value) + inner(np.abs(at.slope), np.abs(at.z)) + abs(inner(self.p.linear, at.x)))
@@ -97,5 +97,5 @@ class Smooth:
         return None
 
 
-def stalled(at: Point) -> sm.Iterate:
+def stalled(at: Evaluated) -> sm.Iterate:
     return sm.Iterate(at.x, stopped="stalled", steps=0)

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 import sparsemodel as sm
 from sparsemodel_reference.composite import cost
-from sparsemodel_reference.composite.descent import Point, Smooth, register_smooth, stalled
+from sparsemodel_reference.composite.descent import Evaluated, Smooth, register_smooth, stalled
 from sparsemodel_reference.composite.metric import scaled
 from sparsemodel_reference.shared.common import Array, conjugate_gradients, inner
 
@@ -29,7 +29,7 @@ def newton(p: sm.Composite, x0: Array) -> Iterator[sm.Iterate]:
     """
     f, matrices = Smooth(p), [term.A.tomatrix() for term in p.terms]
 
-    def direction(at: Point, curvature: Array, shift: Array) -> Array:
+    def direction(at: Evaluated, curvature: Array, shift: Array) -> Array:
         halves = [
             scaled(M, np.sqrt(curvature[rows]), np.ones(x0.size)) for M, rows in zip(matrices, f.f.rows, strict=True)
         ]
@@ -47,7 +47,7 @@ def newton_cg(p: sm.Composite, x0: Array) -> Iterator[sm.Iterate]:
     """
     f, first = Smooth(p), 0.0
 
-    def direction(at: Point, curvature: Array, shift: Array) -> Array:
+    def direction(at: Evaluated, curvature: Array, shift: Array) -> Array:
         nonlocal first
         inverse = 1 / f.units(at)
         size = inner(at.gradient, inverse * at.gradient)
@@ -60,7 +60,7 @@ def newton_cg(p: sm.Composite, x0: Array) -> Iterator[sm.Iterate]:
     return _shifted(f, x0, direction)
 
 
-def _shifted(f: Smooth, x0: Array, direction: Callable[[Point, Array, Array], Array]) -> Iterator[sm.Iterate]:
+def _shifted(f: Smooth, x0: Array, direction: Callable[[Evaluated, Array, Array], Array]) -> Iterator[sm.Iterate]:
     at, mu = f.start(x0), 1e-10
     while mu < 1e6:
         new = f.search(at, direction(at, f.f.curvature(at.z), mu * f.units(at)))

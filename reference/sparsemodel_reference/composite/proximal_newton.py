@@ -86,6 +86,7 @@ def proximal_newton(p: sm.Composite, x0: Array, tol: float) -> Iterator[sm.Itera
         # Where the loss is straight, a share of its typical curvature keeps the step finite.
         d, spent = model_step(_weighted(blocks, np.sqrt(curvature + damping * typical)), gradient[W], x[W], own, spent)
         Kd, target = np.concatenate([block @ d for block in blocks]), x.copy()
+        del blocks  # or the next round's would be held beside them
         target[W] = np.where(x[W] + d == 0, 0, (x[W] + d).clip(own.lower, own.upper))
         promised = inner(gradient[W], d) + g.cost(target) - g.cost(x)
         for length in 0.5 ** np.arange(60):

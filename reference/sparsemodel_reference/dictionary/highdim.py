@@ -21,7 +21,7 @@ ENERGY = 3.0  # of a block, per atom, in the units that rho and l1 are given in
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class SignalBlock:
     Y: Array
     unit: float
     Phi: Array | None
@@ -67,7 +67,9 @@ def highdim(
     rng, Psi, count = generator(seed), _base(p, base), min(blocks, p.Y.shape[1])
     Phi = _sketch(sketch, sketch_size, p, rng)
     B, unit = Psi if Phi is None else Phi @ Psi, norm(p.Y.T) / np.sqrt(ENERGY * count * p.atoms) or 1.0
-    parts = Blocks([Block(Y, unit, Phi, B, p.k, rho, coder, seed) for Y in np.array_split(p.Y, count, axis=1)], client)
+    parts = Blocks(
+        [SignalBlock(Y, unit, Phi, B, p.k, rho, coder, seed) for Y in np.array_split(p.Y, count, axis=1)], client
+    )
 
     A = np.eye(p.atoms) if x0 is None and Psi.shape[1] == p.atoms else np.linalg.lstsq(Psi, start(p, x0, rng))[0]
     D = normalised(Psi @ A, normalised(Psi)[:, np.arange(p.atoms) % Psi.shape[1]])
@@ -95,7 +97,7 @@ def _packed(A: Array) -> Any:
     return sp.csr_array(A) if np.count_nonzero(A) < A.size / 2 else A
 
 
-def _local_fit(block: Block, state: Any, A: Any) -> tuple[Any, Array]:
+def _local_fit(block: SignalBlock, state: Any, A: Any) -> tuple[Any, Array]:
     """One round of one block, whose state is its own Aᵢ and its scaled multiplier Uᵢ."""
     A, B = A.toarray() if sp.issparse(A) else A, block.B
     own, U = (A, np.zeros_like(A)) if state is None else (state[0], state[1] + state[0] - A)
@@ -108,7 +110,7 @@ def _local_fit(block: Block, state: Any, A: Any) -> tuple[Any, Array]:
     return (own, U), own + U
 
 
-def _whole_codes(block: Block, state: Any, D: Array) -> tuple[Any, tuple[sp.csc_array, float]]:
+def _whole_codes(block: SignalBlock, state: Any, D: Array) -> tuple[Any, tuple[sp.csc_array, float]]:
     X = code(D, block.Y, block.k, block.coder, block.seed)
     return state, (X, norm(residuals(block.Y, D, X)) ** 2)
 

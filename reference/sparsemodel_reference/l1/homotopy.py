@@ -29,11 +29,20 @@ from sparsemodel_reference.shared.columns import (
 )
 from sparsemodel_reference.shared.common import SLICE, Array, kernel
 
-STAGE = 1e-7
+STAGE = 1e-7  # the fall of lam after which the correlations are computed anew
 NEAR = 0.65  # the share of its bound from which a correlation is watched
 STRETCH = 16  # steps between two looks at all the columns; more on a large support, whose factor each look copies
 ARRIVED, PAUSED, FULL = 0, 1, 2
 INACTIVE, ACTIVE, SET_ASIDE = 0, 1, 2
+
+# The safeguards against rounding error.
+TIE = 1e-14  # of lam: kinks that lie closer together are one
+NO_RATE = 1e-13  # of ‖u‖·‖aⱼ‖: a correlation that nears its bound no faster than this keeps its distance
+LAST_KINK = 1e-11  # of lam_max: on the way to lam = 0, what looks like a kink below this is none
+CANCELLED_PIVOT = 1e-6  # of the column's square: a smaller pivot has lost its digits in the subtraction
+DEPENDENT_PIVOT = 1e-18  # of the square of its terms: the column lies in the span of the active ones
+NEGLIGIBLE_ENTRY = 1e-14  # of the largest part of Ax: an entry that adds less is zero
+ON_THE_PATH = 1e-9  # how closely a warm start must meet the optimality conditions
 
 
 class Homotopy:
@@ -65,7 +74,7 @@ class Homotopy:
         c, signs = self.A.H @ r - l2 * x0, np.sign(x0[S])
         weight = self.weights[S] @ np.abs(x0[S])
         start = c @ x0 / weight if weight else 0.0
-        slack = 1e-9 * (start * self.weights + 1e-3 * lengths * np.linalg.norm(self.b))
+        slack = ON_THE_PATH * (start * self.weights + 1e-3 * lengths * np.linalg.norm(self.b))
         stationary = (np.abs(c[S] - start * self.weights[S] * signs) <= slack[S]).all() and (x0[nonneg] >= 0).all()
         bounded = (np.where(nonneg, c, np.abs(c)) <= start * self.weights + slack).all()
         if not (start > lam and S.size <= self.most and stationary and bounded):
@@ -121,8 +130,7 @@ class Homotopy:
         return y
 
     def _run(self, weights: Array, lam: float, sigma: float = 0.0, tau: float = np.inf) -> Iterator[sm.Iterate]:
-        # On the way to lam = 0, what looks like a kink this close to the end is rounding error.
-        outcome, floor = PAUSED, 0.0 if lam else 1e-11 * self._ceiling(weights)
+        outcome, floor = PAUSED, 0.0 if lam else LAST_KINK * self._ceiling(weights)
         goal = float(lam), float(sigma), float(tau), floor
         # A step in a stretch costs about half as much, so twice as many fit in a slice.
         advance, work = (self._in_stretches, 2 * SLICE) if self._stretches_pay(lam) else (self._advance, SLICE)
@@ -182,7 +190,7 @@ def _follow(
     lam: float, goal: tuple, allowed: int, renew: bool,
 ) -> tuple[int, int, int, float]:  # fmt: skip
     """Returns the outcome, the steps taken, the new k and the new lam. A column of infinite weight never enters."""
-    lengths, l2, nonneg = entries
+    lengths, _, nonneg = entries
     x, r, c = point
     state, active, signs, R = face
     target, sigma, tau, floor = goal
@@ -228,7 +236,7 @@ def _follow(
             rest = min(rest, max(tau - size, 0.0) / growth)
 
         # The first kink before that.
-        tie, fall, changing, leaving, sign = 1e-14 * lam, min(rest, lam - floor), n, -1, 0.0
+        tie, fall, changing, leaving, sign = TIE * lam, min(rest, lam - floor), n, -1, 0.0
         for i in range(k):
             j = active[i]
             if (w[j] > 0 or nonneg[j]) and signs[i] * d[i] < 0:
@@ -236,7 +244,7 @@ def _follow(
                 reach = reach if reach > tie else 0.0
                 if reach < fall or (reach == fall == 0 and j < changing):
                     fall, changing, leaving = reach, j, i
-        noise = 1e-13 * np.sqrt(uu)
+        noise = NO_RATE * np.sqrt(uu)
         while k < most:
             entry_fall, entering = fall, n
             for j in watched:
@@ -280,7 +288,18 @@ def _follow(
                 state[j] = state[j] if state[j] == ACTIVE else INACTIVE
             x[changing], state[changing], c[changing] = 0.0, INACTIVE, dot_column(A, changing, r)
 
-    # Two steps of iterative refinement remove what rounding has added up.
+    _refine(A, b, w, entries, point, face, k, lam, d)
+    _drop_negligible(entries, x, active, k)
+    return outcome, steps, k, lam
+
+
+@kernel
+def _refine(
+    A: Columns, b: Array, w: Array, entries: tuple, point: tuple, face: tuple, k: int, lam: float, d: Array
+) -> None:
+    """Two steps of iterative refinement remove what rounding has added up."""
+    l2, x, r = entries[1], point[0], point[1]
+    active, signs, R = face[1], face[2], face[3]
     for _ in range(2):
         _residual(A, b, x, active, k, r)
         for i in range(k):
@@ -290,14 +309,18 @@ def _follow(
         cholesky.backward(R, k, d)
         for i in range(k):
             x[active[i]] += d[i]
-    dust = 0.0
+
+
+@kernel
+def _drop_negligible(entries: tuple, x: Array, active: Array, k: int) -> None:
+    lengths, _, nonneg = entries
+    least = 0.0
     for i in range(k):
-        dust = max(dust, 1e-14 * lengths[active[i]] * abs(x[active[i]]))
+        least = max(least, NEGLIGIBLE_ENTRY * lengths[active[i]] * abs(x[active[i]]))
     for i in range(k):
         j = active[i]
-        if lengths[j] * (x[j] if nonneg[j] else abs(x[j])) <= dust:
+        if lengths[j] * (x[j] if nonneg[j] else abs(x[j])) <= least:
             x[j] = 0.0
-    return outcome, steps, k, lam
 
 
 @kernel
@@ -321,8 +344,8 @@ def _append(A: Columns, entries: tuple, R: Array, active: Array, k: int, j: int,
     for i in range(k):
         R[i, k] = g[i]
         pivot -= g[i] * g[i]
-    if pivot <= 1e-6 * square:
-        # The subtraction has lost its digits: measure the column's distance from the others directly.
+    if pivot <= CANCELLED_PIVOT * square:
+        # Measure the column's distance from the others directly.
         cholesky.backward(R, k, g)
         pivot, terms = l2[j], lengths[j]
         for i in range(k):
@@ -331,7 +354,7 @@ def _append(A: Columns, entries: tuple, R: Array, active: Array, k: int, j: int,
             terms += lengths[active[i]] * abs(g[i])
         for i in range(m):
             pivot += column[i] * column[i]
-        if pivot <= 1e-18 * terms * terms:
+        if pivot <= DEPENDENT_PIVOT * terms * terms:
             return False
     R[k, k] = np.sqrt(pivot)
     return True

@@ -27,14 +27,14 @@ PROXIMAL: dict[str, Any] = {
 """How the family registers."""
 
 
-class Point(NamedTuple):
+class Fitted(NamedTuple):
     """x with its residual b - Ax, so that extrapolating and comparing points takes no product with A."""
 
     x: Array
     r: Array
 
-    def toward(self, other: Point, share: float) -> Point:
-        return Point(self.x + share * (other.x - self.x), self.r + share * (other.r - self.r))
+    def toward(self, other: Fitted, share: float) -> Fitted:
+        return Fitted(self.x + share * (other.x - self.x), self.r + share * (other.r - self.r))
 
 
 def proximal_step(p: Problem, backtracking: bool) -> SquaresStep | SmoothStep:
@@ -52,13 +52,13 @@ class SquaresStep:
         lipschitz = (p.A.column_scales.max() if backtracking else p.A.norm()) ** 2
         self.t = 1 / lipschitz if lipschitz > 0 else 1.0
 
-    def start(self, x0: Array) -> Point:
+    def start(self, x0: Array) -> Fitted:
         return self.at(self.p.prox(x0, 0.0))
 
-    def at(self, x: Array) -> Point:
-        return Point(x, self.p.b - self.p.A @ x)
+    def at(self, x: Array) -> Fitted:
+        return Fitted(x, self.p.b - self.p.A @ x)
 
-    def __call__(self, y: Point) -> Point:
+    def __call__(self, y: Fitted) -> Fitted:
         descent = self._adjoint @ y.r
         while True:
             z = self.at(self.p.prox(y.x + self.t * descent, self.t))
@@ -66,12 +66,12 @@ class SquaresStep:
                 return z
             self.t /= 2
 
-    def _fits(self, y: Point, z: Point) -> bool:
+    def _fits(self, y: Fitted, z: Fitted) -> bool:
         """For a quadratic g the condition is t‖Ad‖² ≤ ‖d‖², which subtracts no objectives."""
         d, Ad = z.x - y.x, y.r - z.r
         return self.t * inner(Ad, Ad) <= inner(d, d) or inner(Ad, Ad) <= (100 * EPS) ** 2 * inner(self.p.b, self.p.b)
 
-    def no_worse(self, z: Point, x: Point) -> bool:
+    def no_worse(self, z: Fitted, x: Fitted) -> bool:
         """Whether f(z) ≤ f(x), up to rounding: a strict test would freeze on a value that was rounded luckily."""
         fz, fx = (inner(point.r, point.r) / 2 + self.p.penalty(point.x) for point in (z, x))
         return fz <= fx + 4 * EPS * (fx + np.sqrt(inner(x.r, x.r) * inner(self.p.b, self.p.b)))
@@ -84,7 +84,7 @@ class SmoothStep:
         self.p, self.g, self.h = p, p.splitting.g, p.splitting.h
         self.t = 1.0
 
-    def start(self, x0: Array) -> Point:
+    def start(self, x0: Array) -> Fitted:
         self._last = self.at(inside_domain(self.p, x0))
         curvatures = [term.gram_diagonal(term.curvature(-self._last.r[rows])) for term, rows in self.h]
         diagonal = sum(curvatures, np.zeros(x0.size))
@@ -93,10 +93,10 @@ class SmoothStep:
         self._units = self.g.means(unit_lengths(np.where(diagonal > 0, diagonal, typical * lengths)))
         return self._last
 
-    def at(self, x: Array) -> Point:
-        return Point(x, self.h.b - self.h.K @ x)
+    def at(self, x: Array) -> Fitted:
+        return Fitted(x, self.h.b - self.h.K @ x)
 
-    def __call__(self, y: Point) -> Point:
+    def __call__(self, y: Fitted) -> Fitted:
         if not np.isfinite(height := self.h.cost(-y.r)):  # the momentum has left the domain
             y, height = self._last, self.h.cost(-self._last.r)
         slope = self.h.gradient(-y.r)
@@ -115,6 +115,6 @@ class SmoothStep:
                 return z
             self.t *= max(0.1, min(0.7, 0.9 * room / rise)) if np.isfinite(rise) else 0.1
 
-    def no_worse(self, z: Point, x: Point) -> bool:
+    def no_worse(self, z: Fitted, x: Fitted) -> bool:
         fz, fx = ([self.h.cost(-point.r), self.g.cost(point.x), inner(self.p.linear, point.x)] for point in (z, x))
         return sum(fz) <= sum(fx) + 8 * EPS * sum(map(abs, fx))

@@ -5,7 +5,7 @@ import numpy as np
 import sparsemodel as sm
 from sparsemodel_reference.program.diagnosis import solve
 from sparsemodel_reference.program.loops import top
-from sparsemodel_reference.program.model import Model, Point, Prepared
+from sparsemodel_reference.program.model import Candidate, Prepared, ScaledQP
 from sparsemodel_reference.shared.common import Array
 
 MOST_VARIABLES, MOST_ENTRIES = 2_500, 20_000_000
@@ -30,13 +30,13 @@ def active_set(p: sm.QP, tol: float, x0: Array | None = None) -> Iterator[sm.Ite
     """
     prepared = Prepared(p)
 
-    def method(model: Model) -> Iterator[Point]:
+    def method(model: ScaledQP) -> Iterator[Candidate]:
         return _passes(model, prepared.start(x0) if x0 is not None and model is prepared.model else None)
 
     return solve(prepared, method, tol)
 
 
-def _passes(model: Model, start: Array | None) -> Iterator[Point]:
+def _passes(model: ScaledQP, start: Array | None) -> Iterator[Candidate]:
     from scipy.linalg import cholesky, solve_triangular
 
     (m, n), k, (columns, signs, limits) = model.A.shape, model.k, model.sides
@@ -48,10 +48,10 @@ def _passes(model: Model, start: Array | None) -> Iterator[Point]:
     chosen = [] if start is None else np.flatnonzero(tight).tolist()
     definite = bool(model.P.nnz and np.linalg.eigvalsh(P)[0] > 1e-8 * top(model.P.data))
 
-    def point(x: Array, multipliers: Array, steps: int) -> Point:
+    def point(x: Array, multipliers: Array, steps: int) -> Candidate:
         y = multipliers[:m] - np.append(np.zeros(k), multipliers[m : 2 * m - k])
         z = model.per_column(signs * multipliers[2 * m - k :])
-        return Point(x, y, np.inf if steps else max(model.errors(x, y, z)), steps)
+        return Candidate(x, y, np.inf if steps else max(model.errors(x, y, z)), steps)
 
     rho, idle = 0.0 if definite else 1e-3, 0
     for _ in range(1 if definite else MOST_PASSES):

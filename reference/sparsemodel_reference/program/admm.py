@@ -6,7 +6,7 @@ import numpy as np
 import sparsemodel as sm
 from sparsemodel_reference.program.diagnosis import solve
 from sparsemodel_reference.program.kkt import KKT
-from sparsemodel_reference.program.model import Model, Point, Prepared
+from sparsemodel_reference.program.model import Candidate, Prepared, ScaledQP
 from sparsemodel_reference.shared.common import Array, require
 
 BATCH = 25  # steps between looks at the residuals
@@ -25,14 +25,14 @@ def admm(p: sm.QP, tol: float, x0: Array, max_iter: int | None, rho: float | Non
     require(rho is None or (isinstance(rho, Real) and 0 < rho < np.inf), "rho", rho, "a positive number")
     prepared = Prepared(p)
 
-    def method(model: Model) -> Iterator[Point]:
+    def method(model: ScaledQP) -> Iterator[Candidate]:
         start = prepared.start(x0) if model is prepared.model else model.clip(np.zeros(model.q.size))
         return _steps(model, start, rho, MOST_STEPS if max_iter is None else max_iter)
 
     return solve(prepared, method, tol)
 
 
-def _steps(model: Model, x: Array, fixed_rho: float | None, most: int) -> Iterator[Point]:
+def _steps(model: ScaledQP, x: Array, fixed_rho: float | None, most: int) -> Iterator[Candidate]:
     (m, n), (low, high), kkt = model.A.shape, model.ranges, KKT(model)
     stiffness = np.where(low == high, 1e3, np.where(np.isinf(low) & np.isinf(high), 1e-5, 1.0))
     u, multipliers = np.clip(np.append(model.Ax(x), x), low, high), np.zeros(m + n)
@@ -54,7 +54,7 @@ def _steps(model: Model, x: Array, fixed_rho: float | None, most: int) -> Iterat
             if not np.isfinite(multipliers).all():
                 return
             primal, dual, gap = model.errors(u[m:], multipliers[:m], multipliers[m:])
-            yield Point(u[m:], multipliers[:m], max(primal, dual, gap), rounds)
+            yield Candidate(u[m:], multipliers[:m], max(primal, dual, gap), rounds)
             if max(primal, dual) <= 1e-15:
                 return
             # Restart after a large gain, after a small one that has ended, or when the anchor has grown old.
@@ -68,7 +68,7 @@ def _steps(model: Model, x: Array, fixed_rho: float | None, most: int) -> Iterat
                 level = float(np.clip(level * change, 1e-6, 1e6))
 
 
-def _split(model: Model, kkt: KKT, rho: Array, v: Array) -> Array:
+def _split(model: ScaledQP, kkt: KKT, rho: Array, v: Array) -> Array:
     """One plain step, from v = u + λ/ρ to the next."""
     (m, n), (low, high) = model.A.shape, model.ranges
     u = np.minimum(np.maximum(v, low), high)

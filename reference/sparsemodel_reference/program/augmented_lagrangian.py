@@ -8,7 +8,7 @@ import sparsemodel as sm
 from sparsemodel_reference.program.diagnosis import solve
 from sparsemodel_reference.program.kkt import KKT
 from sparsemodel_reference.program.loops import top
-from sparsemodel_reference.program.model import HELD, Model, Point, Prepared
+from sparsemodel_reference.program.model import HELD, Candidate, Prepared, ScaledQP
 from sparsemodel_reference.shared.common import Array, require
 
 MOST_PASSES = 200
@@ -41,20 +41,20 @@ def augmented_lagrangian(
     require(isinstance(proximal, Real) and 0 <= proximal < np.inf, "proximal", proximal, "0 or more")
     prepared = Prepared(p, equilibrate)
 
-    def method(model: Model) -> Iterator[Point]:
+    def method(model: ScaledQP) -> Iterator[Candidate]:
         start = prepared.start(x0) if model is prepared.model else model.clip(np.zeros(model.q.size))
         return _passes(model, start, penalty, mu, shrink, proximal)
 
     return solve(prepared, method, tol)
 
 
-def _passes(model: Model, x: Array, penalty: bool, mu: float, shrink: float, proximal: float) -> Iterator[Point]:
+def _passes(model: ScaledQP, x: Array, penalty: bool, mu: float, shrink: float, proximal: float) -> Iterator[Candidate]:
     (m, n), kkt = model.A.shape, KKT(model)
     multipliers, before, idle = np.zeros(m + n), np.inf, 0
     for _ in range(MOST_PASSES):
         for x, estimate in _newton(model, kkt, x, mu * multipliers, mu, proximal * mu):  # noqa: B020
             errors = model.errors(x, estimate[:m], estimate[m:])
-            yield Point(x, estimate[:m], max(errors))
+            yield Candidate(x, estimate[:m], max(errors))
         if not penalty:
             multipliers = estimate
         error, least_mu = max(errors[:2]), 1e-12 if penalty else 1e-8
@@ -66,7 +66,9 @@ def _passes(model: Model, x: Array, penalty: bool, mu: float, shrink: float, pro
         before = error
 
 
-def _newton(model: Model, kkt: KKT, x: Array, shift: Array, mu: float, sigma: float) -> Iterator[tuple[Array, Array]]:
+def _newton(
+    model: ScaledQP, kkt: KKT, x: Array, shift: Array, mu: float, sigma: float
+) -> Iterator[tuple[Array, Array]]:
     """The steps of one pass, each with its estimate of the multipliers."""
     (m, n), (low, high), centre = model.A.shape, model.ranges, x
     u = np.append(model.Ax(x), x) + shift

@@ -5,11 +5,11 @@ from numbers import Real
 import numpy as np
 
 import sparsemodel as sm
-from sparsemodel_reference.program.central_path import Path
+from sparsemodel_reference.program.central_path import BarrierPath
 from sparsemodel_reference.program.diagnosis import solve
 from sparsemodel_reference.program.kkt import KKT
 from sparsemodel_reference.program.loops import top
-from sparsemodel_reference.program.model import Model, Point, Prepared
+from sparsemodel_reference.program.model import Candidate, Prepared, ScaledQP
 from sparsemodel_reference.shared.common import Array, require
 from sparsemodel_reference.shared.mehrotra import reach
 
@@ -29,8 +29,8 @@ def barrier(p: sm.QP, tol: float, shrink: float = 0.1) -> Iterator[sm.Iterate]:
     return solve(Prepared(p), partial(_steps, shrink=shrink), tol)
 
 
-def _steps(model: Model, shrink: float) -> Iterator[Point]:
-    path, k = Path(model, KKT(model)), model.k
+def _steps(model: ScaledQP, shrink: float) -> Iterator[Candidate]:
+    path, k = BarrierPath(model, KKT(model)), model.k
     mu = earlier = path.products / max(path.s.size, 1)
     price = max(top(model.q), 1.0) / WIDENING
     while True:
@@ -48,7 +48,7 @@ def _steps(model: Model, shrink: float) -> Iterator[Point]:
             path.move((ds, np.maximum(dz, -path.z), dx, dy), length, 1.0)
             if not np.isfinite(path.gap + path.primal + path.dual):
                 return
-            yield Point(path.x, path.y.copy(), path.error)
+            yield Candidate(path.x, path.y.copy(), path.error)
             if centred:
                 break
         if not centred or path.products <= 1e-15 * (abs(path.objective) + 1e-6):
@@ -56,7 +56,7 @@ def _steps(model: Model, shrink: float) -> Iterator[Point]:
         mu *= shrink
 
 
-def _line_search(path: Path, mu: float, ds: Array, dx: Array) -> float:
+def _line_search(path: BarrierPath, mu: float, ds: Array, dx: Array) -> float:
     """Backtracking on the barrier function plus the residuals, priced at the new multipliers."""
     ratios, curvature = ds / path.s, dx @ path.model.Px(dx) / mu
     decrement, length = ratios @ ratios + curvature, min(1.0, 0.95 * reach(path.s, ds))

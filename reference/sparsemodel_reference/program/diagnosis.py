@@ -12,10 +12,10 @@ import scipy.sparse as sp
 
 import sparsemodel as sm
 from sparsemodel_reference.program.loops import top
-from sparsemodel_reference.program.model import Model, Point, Prepared
+from sparsemodel_reference.program.model import Candidate, Prepared, ScaledQP
 from sparsemodel_reference.shared.common import Array
 
-Method = Callable[[Model], Iterator[Point]]
+Method = Callable[[ScaledQP], Iterator[Candidate]]
 
 NEARLY_SOLVED = 1e-7
 RUNAWAY = 1e9  # the size of x, in balanced units, that suggests divergence
@@ -51,7 +51,7 @@ def diagnose(prepared: Prepared, method: Method) -> Iterator[sm.Iterate]:
             yield prepared.unbounded(point.x, ray)
 
 
-def _promising(points: Iterator[Point]) -> Iterator[tuple[Point, bool]]:
+def _promising(points: Iterator[Candidate]) -> Iterator[tuple[Candidate, bool]]:
     """Each point, and whether it is nearly optimal and much more so than the last such. A check costs much."""
     bar = NEARLY_SOLVED
     for point in points:
@@ -61,12 +61,12 @@ def _promising(points: Iterator[Point]) -> Iterator[tuple[Point, bool]]:
         bar = point.error / 30 if point.error <= bar else bar
 
 
-def _least_violation(model: Model) -> Model:
+def _least_violation(model: ScaledQP) -> ScaledQP:
     (m, n), k = model.A.shape, model.k
     rows = np.concatenate([np.arange(m), np.arange(k, m)])
     size = rows.size
     give = sp.csc_array((np.repeat([-1.0, 1.0], [m, m - k]), (rows, np.arange(size))), shape=(m, size))
-    return Model(
+    return ScaledQP(
         sp.csc_array((n + size, n + size)),
         np.repeat([0.0, 1.0], [n, size]),
         sp.hstack([model.A, give], format="csc"),
@@ -77,7 +77,7 @@ def _least_violation(model: Model) -> Model:
     )
 
 
-def _steepest_ray(model: Model) -> Model:
+def _steepest_ray(model: ScaledQP) -> ScaledQP:
     n = model.q.size
     curved = model.P[:, np.flatnonzero(np.diff(model.P.indptr))].T
     curved = sp.diags_array(1 / np.maximum(abs(curved) @ np.ones(n), 1e-300)) @ curved
@@ -86,7 +86,7 @@ def _steepest_ray(model: Model) -> Model:
     boxed = lower == upper
     A = sp.csc_array(sp.vstack([model.A, curved]) @ sp.diags_array(1.0 * ~boxed))
     q: Array = np.where(boxed, 1.0, model.q / (top(model.q[~boxed]) or 1.0))
-    return Model(sp.csc_array((n, n)), q, A, np.zeros(A.shape[0]), model.k, lower, upper + boxed)
+    return ScaledQP(sp.csc_array((n, n)), q, A, np.zeros(A.shape[0]), model.k, lower, upper + boxed)
 
 
 def run(prepared: Prepared, method: Method, tol: float) -> Iterator[sm.Iterate]:

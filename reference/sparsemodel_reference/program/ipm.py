@@ -5,19 +5,25 @@ import numpy as np
 
 import sparsemodel as sm
 from sparsemodel_reference.l1.cost import dantzig_as_lp
-from sparsemodel_reference.program.central_path import Path
+from sparsemodel_reference.program.central_path import BarrierPath
 from sparsemodel_reference.program.diagnosis import run
 from sparsemodel_reference.program.jump import to_face, to_vertex
 from sparsemodel_reference.program.kkt import KKT
-from sparsemodel_reference.program.model import Model, Point, Prepared
-from sparsemodel_reference.shared.common import require
+from sparsemodel_reference.program.model import Candidate, Prepared, ScaledQP
+from sparsemodel_reference.shared.common import Array, require
 from sparsemodel_reference.shared.cost import factorising
-from sparsemodel_reference.shared.mehrotra import predictor_corrector, reach
+from sparsemodel_reference.shared.mehrotra import Direction, predictor_corrector, reach
+
+Lengths = tuple[float, float]  # of the step in x and in y
 
 MOST_STEPS = 500
-PATIENCE = 20  # steps without progress
+PATIENCE, PROGRESS = 20, 0.9  # steps without progress, and the share of its least that a residual must fall to
 AIM, SPARE_STEPS = 1e-3, 12  # the share of tol that it aims for, and the steps that it may spend on that
 CHEAP_FACE = 300  # variables off their bounds, up to which a vertex is sought unasked
+FIRST_JUMP = 1e-4  # the error below which the optimal face is guessed
+NEARLY_PASSES = 30  # times tol: the error below which the last digits come cheaply
+SHORT_STEP = 0.1  # a corrected step that is no longer than this has been misled
+RECENTRING = 0.3  # the σ of the plain step that takes its place
 
 
 @sm.register(
@@ -47,41 +53,61 @@ def ipm(p: sm.QP, tol: float, jump: bool = True, vertex: bool | None = None) -> 
 
 
 def _steps(
-    model: Model, tol: float, jump: bool, largest_face: float, firm: bool = False, cautious: bool = False
-) -> Iterator[Point]:
-    path = Path(model, KKT(model, pivoting=cautious, firm=firm), wide=cautious)
-    lows, idle, jump_below, spare = [np.inf] * 3, 0, 1e-4, SPARE_STEPS
+    model: ScaledQP, tol: float, jump: bool, largest_face: float, firm: bool = False, cautious: bool = False
+) -> Iterator[Candidate]:
+    path = BarrierPath(model, KKT(model, pivoting=cautious, firm=firm), wide=cautious)
+    progress, jump_below, spare = _Progress(), FIRST_JUMP, SPARE_STEPS
     for _ in range(MOST_STEPS):
         s, z, before = path.s, path.z, path.error
-        _step(path, margin=0.9 if cautious else 1 - min(max(before, 1e-4), 1e-2))
+        _step(path, _boundary_margin(before, cautious))
         if not np.isfinite(path.gap + path.primal + path.dual):
             return
         error, steps = path.error, 1
         if jump and error <= jump_below:
-            # Of each pair, the one that has just shrunk faster is bound for 0 (Tapia's indicator).
-            jump_below, landed = error / 10, to_face(path, path.s / s < path.z / z)
-            if landed is not None and landed.error <= max(AIM * tol, 1e-13):
-                if not model.P.nnz and (x := to_vertex(model, landed.x, largest_face)) is not landed.x:
-                    yield landed._replace(x=x)
-                    steps = 0
+            jump_below = error / 10
+            for landed in _jumps(path, s, z, tol, largest_face):
                 yield landed._replace(steps=steps)
                 steps = 0
         # The last digits come cheaply, so a point that would only just pass is kept back while they keep coming.
-        early = AIM * tol < error < min(30 * tol, before) and spare > 0
+        early = AIM * tol < error < min(NEARLY_PASSES * tol, before) and spare > 0
         spare -= early
-        yield Point(path.x, path.y, error, steps, offered=not early)
-
-        now = (path.products, path.primal, path.dual)
-        floors = (1e-18 * abs(path.objective) + 1e-30, 1e-15 * path.size_x, 1e-15 * path.size_y)
-        idle += 1
-        for i in range(3):
-            if now[i] < 0.9 * lows[i] and lows[i] > floors[i]:
-                lows[i], idle = now[i], 0
-        if not early and (idle >= PATIENCE or (now[0] <= floors[0] and idle >= 2)):
+        yield Candidate(path.x, path.y, error, steps, offered=not early)
+        if progress.has_ended(path) and not early:
             return
 
 
-def _step(path: Path, margin: float) -> None:
+def _boundary_margin(error: float, cautious: bool) -> float:
+    """The share of the way to the boundary that a step may go. It nears 1 as the error falls."""
+    return 0.9 if cautious else 1 - min(max(error, 1e-4), 1e-2)
+
+
+def _jumps(path: BarrierPath, s: Array, z: Array, tol: float, largest_face: float) -> Iterator[Candidate]:
+    """A vertex of the optimal face and a point on it, if the step from (s, z) shows which face that is."""
+    # Of each pair, the one that has just shrunk faster is bound for 0 (Tapia's indicator).
+    landed = to_face(path, path.s / s < path.z / z)
+    if landed is not None and landed.error <= max(AIM * tol, 1e-13):
+        if not path.model.P.nnz and (x := to_vertex(path.model, landed.x, largest_face)) is not landed.x:
+            yield landed._replace(x=x)
+        yield landed
+
+
+class _Progress:
+    """Whether the products, or either residual, still fall while they are above rounding error."""
+
+    def __init__(self) -> None:
+        self._lows, self._idle = [np.inf] * 3, 0
+
+    def has_ended(self, path: BarrierPath) -> bool:
+        now = (path.products, path.primal, path.dual)
+        floors = (1e-18 * abs(path.objective) + 1e-30, 1e-15 * path.size_x, 1e-15 * path.size_y)
+        self._idle += 1
+        for i in range(3):
+            if now[i] < PROGRESS * self._lows[i] and self._lows[i] > floors[i]:
+                self._lows[i], self._idle = now[i], 0
+        return self._idle >= PATIENCE or (now[0] <= floors[0] and self._idle >= 2)
+
+
+def _step(path: BarrierPath, margin: float) -> None:
     path.factor()
     s, z = path.s, path.z
     if s.size == 0:
@@ -89,19 +115,27 @@ def _step(path: Path, margin: float) -> None:
         return
     slacks = iter((1e3, 1.0))  # the predictor only sets σ and a correction
     direction, primal, dual = predictor_corrector(s, z, lambda t: path.newton(t, next(slacks)), margin)
-    steps = _lengths(path, primal, dual)
-    overshoots = (s + steps[0] * direction[0]) @ (z + steps[1] * direction[1]) > path.gap
-    if overshoots or not min(steps) > 0.1:
-        # The correction can mislead. The safeguard is a plain step toward the path, and up it if the residuals are
-        # worth more than the products: the iterate is then too near the boundary to get anywhere.
-        target = max(0.3 * path.products, path.gap - path.products)
-        plain = path.newton(target / s.size - s * z)
-        plain_steps = _lengths(path, margin * reach(s, plain[0]), margin * reach(z, plain[1]))
-        if overshoots or target > path.products or not min(plain_steps) <= min(steps):
-            direction, steps = plain, plain_steps
+    direction, steps = _safeguarded(path, direction, _lengths(path, primal, dual), margin)
     path.move(direction, *steps)
 
 
-def _lengths(path: Path, primal: float, dual: float) -> tuple[float, float]:
+def _safeguarded(path: BarrierPath, direction: Direction, steps: Lengths, margin: float) -> tuple[Direction, Lengths]:
+    """The corrected step or, where that misleads, a plain one toward the path.
+
+    The plain step leads up the path if the residuals add more to the gap than the products do: the iterate is then too
+    near the boundary to get anywhere.
+    """
+    s, z = path.s, path.z
+    overshoots = (s + steps[0] * direction[0]) @ (z + steps[1] * direction[1]) > path.gap
+    if not overshoots and min(steps) > SHORT_STEP:
+        return direction, steps
+    target = max(RECENTRING * path.products, path.gap - path.products)
+    plain = path.newton(target / s.size - s * z)
+    plain_steps = _lengths(path, margin * reach(s, plain[0]), margin * reach(z, plain[1]))
+    is_better = overshoots or target > path.products or not min(plain_steps) <= min(steps)
+    return (plain, plain_steps) if is_better else (direction, steps)
+
+
+def _lengths(path: BarrierPath, primal: float, dual: float) -> Lengths:
     """For x and for y. With a quadratic term both enter one equation, and so must move alike."""
     return (min(primal, dual, 1.0),) * 2 if path.model.P.nnz else (min(primal, 1.0), min(dual, 1.0))

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from sparsemodel_reference.program.central_path import Path
+from sparsemodel_reference.program.central_path import BarrierPath
 from sparsemodel_reference.program.loops import top
-from sparsemodel_reference.program.model import HELD, Model, Point
+from sparsemodel_reference.program.model import HELD, Candidate, ScaledQP
 from sparsemodel_reference.shared.common import Array
 
 
-def to_face(path: Path, active: Array) -> Point | None:
+def to_face(path: BarrierPath, active: Array) -> Candidate | None:
     """The nearest pair at which the active slacks and the other multipliers are 0, if it is optimal."""
     model, kkt, k, n = path.model, path.kkt, path.model.k, path.x.size
     columns, signs, limits = model.sides
@@ -36,10 +36,10 @@ def to_face(path: Path, active: Array) -> Point | None:
     if not error <= 1e-11:
         return None
     gap = np.abs(np.append(x, y)) @ np.abs(left * moving)
-    return Point(model.clip(x), model.signed(y), max(error, gap / path.scale))
+    return Candidate(model.clip(x), model.signed(y), max(error, gap / path.scale))
 
 
-def to_vertex(model: Model, x: Array, largest_face: float) -> Array:
+def to_vertex(model: ScaledQP, x: Array, largest_face: float) -> Array:
     """From an optimal x of a linear program, along its face until as many constraints hold as can."""
     from scipy.linalg import null_space
 

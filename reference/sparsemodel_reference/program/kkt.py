@@ -17,7 +17,7 @@ import scipy.sparse as sp
 
 import sparsemodel as sm
 from sparsemodel_reference.program.loops import top
-from sparsemodel_reference.program.model import Model
+from sparsemodel_reference.program.model import ScaledQP
 from sparsemodel_reference.shared.common import Array
 
 Solve = Callable[[Array], Array]
@@ -31,7 +31,7 @@ LARGEST_DENSE = 12_000
 class KKT:
     """With `pivoting` it is slower and more accurate. If `firm`, the shifts stay in, as proximal terms."""
 
-    def __init__(self, model: Model, pivoting: bool = False, firm: bool = False) -> None:
+    def __init__(self, model: ScaledQP, pivoting: bool = False, firm: bool = False) -> None:
         self.model, self.pivoting, self.firm, self.shift = model, pivoting, firm, FIRST_SHIFT
         self.m, self.n = model.A.shape
         self._ldl: sm.linalg.SparseLDL | None = None
@@ -143,7 +143,7 @@ class KKT:
 class _Normal:
     """The normal equations by dense Cholesky factors: in v, e + A(P + d)⁻¹Aᵀ, or in u, P + d + Aᵀe⁻¹A."""
 
-    def __init__(self, model: Model, in_v: bool) -> None:
+    def __init__(self, model: ScaledQP, in_v: bool) -> None:
         self.model, self.in_v = model, in_v
         self.diagonal = model.P.diagonal()
         self.P = model.P.toarray() if model.P.nnz > np.count_nonzero(self.diagonal) else None
@@ -152,7 +152,7 @@ class _Normal:
         self.dense, self.sparse = B[:, self.full].toarray(order="F"), B[:, ~self.full]
 
     @classmethod
-    def if_faster(cls, model: Model, sparse_work: float | None) -> "_Normal | None":
+    def if_faster(cls, model: ScaledQP, sparse_work: float | None) -> "_Normal | None":
         """`sparse_work` is that of the sparse factor. Before it is known, only plainly dense data can tell."""
         (m, n), A, P = model.A.shape, model.A, model.P
         if sparse_work is None and 10 * A.nnz <= m * n and 4 * P.nnz <= n * n:

@@ -23,7 +23,7 @@ def _product(transpose: Any) -> Callable[[Array], Array]:
     return partial(rows_times, M.indptr.astype(np.uint64), M.indices.astype(np.uint32), M.data)
 
 
-class Point(NamedTuple):
+class Candidate(NamedTuple):
     """A step of a method. `error` is its own estimate of the relative gap and residuals."""
 
     x: Array
@@ -34,7 +34,7 @@ class Point(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class ScaledQP:
     """min ½xᵀPx + qᵀx subject to lower ≤ x ≤ upper, Ax ≤ b in the first k rows, and Ax = b in the others."""
 
     P: Any  # CSC, like A
@@ -123,7 +123,7 @@ class Prepared:
             A, b = A[self._limited], b[self._limited]
         self.problem, self._cost = p, cost
         rows, columns = self._rows, self._columns = rows[self._limited], columns[self._moving]
-        self.model = Model(
+        self.model = ScaledQP(
             _scaled(P, cost * columns, columns),
             cost * columns * q,
             _scaled(A, rows, columns),
@@ -146,7 +146,7 @@ class Prepared:
         full[self._limited] = y * self._rows / self._cost
         return full
 
-    def iterate(self, point: Point, tol: float) -> sm.Iterate:
+    def iterate(self, point: Candidate, tol: float) -> sm.Iterate:
         if not point.offered:
             return sm.Iterate(None, steps=point.steps)
         x = self._x(self.model.clip(point.x), self._fixed) + 0.0
@@ -163,7 +163,7 @@ class Prepared:
         if (self.problem.lower > self.problem.upper).any():
             yield self.infeasible(np.zeros(self.model.b.size))
         elif self.model.q.size == 0:
-            point = Point(self.model.q, np.zeros(self.model.b.size), 0.0, steps=0)
+            point = Candidate(self.model.q, np.zeros(self.model.b.size), 0.0, steps=0)
             yield self.iterate(point, 0.0)
             yield self.infeasible(-self.model.b)
         else:

@@ -26,7 +26,7 @@ def ipm(p: sm.TrendFilter, tol: float, x0: Array | None = None) -> Iterator[Arra
     if x0 is not None:
         spline = p.spline(p.jumps_of(x0), WARM_STEPS)
         yield sm.Iterate(spline, check=True, steps=spline.steps)
-    path = CentralPath(p)
+    path = DualPath(p)
     for _ in range(MOST_STEPS):
         gap = path.step()
         if gap > max(tol, KINKS_SHOW):
@@ -44,7 +44,7 @@ def ipm(p: sm.TrendFilter, tol: float, x0: Array | None = None) -> Iterator[Arra
     yield sm.Iterate(None, stopped="stalled", steps=0)
 
 
-class CentralPath:
+class DualPath:
     """It starts from the least-squares polynomial, and carries Dx and Dᵀv along rather than take any difference."""
 
     def __init__(self, p: sm.TrendFilter) -> None:

@@ -137,9 +137,11 @@ class Trial:
                 break
             y = y + _least_change(h, y, np.flatnonzero(free), -pulls[free], sizes[free])
             pulls, on_h, guess = h.K.H @ y + c, self._support(h, self.z, y), math.inf
-        worth = inner(np.abs(y), np.abs(self.given - self.z)) + inner(np.abs(pulls), np.abs(self.x - self.near))
+        priced_violation = inner(np.abs(y), np.abs(self.given - self.z)) + inner(
+            np.abs(pulls), np.abs(self.x - self.near)
+        )
         rounding = self._rounding(y, pulls)
-        gap = on_g.error + on_h.error + guess + worth + abs(g.cost(self.near) - g.cost(self.x)) + rounding
+        gap = on_g.error + on_h.error + guess + priced_violation + abs(g.cost(self.near) - g.cost(self.x)) + rounding
         infeasibility = self.infeasibility
         if gap <= allowed and infeasibility <= self.tol:
             infeasibility = max(infeasibility, self._distance_to_rows())

@@ -17,7 +17,7 @@ from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Form, Iterate, Match, Statement, derived_from
 from sparsemodel.forms.certificate import Certificate, Witness, judge_ray
 from sparsemodel.forms.composite.certificate import Trial
-from sparsemodel.forms.composite.recognition import Translation
+from sparsemodel.forms.composite.recognition import CompositeParts
 from sparsemodel.forms.composite.splitting import Splitting, Stack
 from sparsemodel.forms.composite.term import Term
 from sparsemodel.forms.cone.conic import ConePair, Conic
@@ -152,7 +152,7 @@ class Composite(Form):
     @classmethod
     def match(cls, model: Model) -> Match:
         try:
-            found = Translation(model)
+            found = CompositeParts(model)
             form = cls(found.terms, found.linear, found.offset)
         except InputError as error:  # in the names of a term, which the user never chose; a backend may still take it
             raise Unrecognised(f"in one term, {error}") from None

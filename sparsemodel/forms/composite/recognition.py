@@ -28,7 +28,7 @@ SMALL_EQUATIONS = 1e8  # multiplications for the factorisation behind a projecti
 Back = Callable[[Array, Array, Array], dict[Any, Any]]  # (a term's y, x, the multipliers of x ≥ 0 to add to) to duals
 
 
-class Translation:
+class CompositeParts:
     """The user's objective is Σ terms + linear·x + offset + rest."""
 
     def __init__(self, model: Model) -> None:

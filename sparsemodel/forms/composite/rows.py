@@ -13,7 +13,7 @@ from sparsemodel.arrays import Array
 from sparsemodel.operators import Operator, vstack
 from sparsemodel.operators.blocks import join
 from sparsemodel.operators.deferred import held
-from sparsemodel.symbolic.affine import Affine
+from sparsemodel.symbolic.affine import AffineMap
 from sparsemodel.symbolic.layout import Layout
 from sparsemodel.symbolic.model import RealRows
 
@@ -24,7 +24,7 @@ class Rows:
     b: Array  # complex if A is
 
     @classmethod
-    def of(cls, affine: Affine, layout: Layout) -> Rows:
+    def of(cls, affine: AffineMap, layout: Layout) -> Rows:
         m, blocks = affine.offset.size, {v: block.matrix() for v, block in affine.blocks.items()}
         if any(isinstance(M, Operator) for M in blocks.values()):
             factor, A = affine.assemble(layout)

@@ -8,7 +8,7 @@ from sparsemodel.arrays import Array
 from sparsemodel.forms.cone.cones import Cones
 
 
-class Box:
+class VariableBounds:
     """For each variable the tightest bound on each side, the row that states it (or -1), and that row's entry."""
 
     def __init__(self, A: Any, b: Array, cones: Cones) -> None:

@@ -38,7 +38,7 @@ def optimum_near(own: Residuals, hinted: bool, careful: bool, inside: tuple[Arra
 
 
 def hides_infeasibility(pair: Residuals) -> bool:
-    return pair.original.is_polyhedral and pair.is_drowned
+    return pair.original.is_polyhedral and pair.is_too_large
 
 
 def moderate(pair: Residuals) -> ConeData:
@@ -51,4 +51,4 @@ def _shows_feasible(pair: Residuals, inside: tuple[Array, Array] | None) -> bool
     if inside is None:
         return False
     errors = Residuals(moderate(pair), *inside, FEASIBILITY_TOL)
-    return errors.sound and not errors.is_drowned
+    return errors.sound and not errors.is_too_large

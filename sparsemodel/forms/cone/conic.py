@@ -154,7 +154,7 @@ class Conic(Form):
         errors, doubt = optimum.pair, optimum.doubt
         pair, cost, tol = ConePair(standard, *errors.pair), self.objective(x), errors.tol
         rounding = 2 * EPS * abs(standard.offset)
-        distance = abs(cost - standard.offset - errors.objective) + self.evaluator.worth_of_violations(x, pair.duals)
+        distance = abs(cost - standard.offset - errors.objective) + self.evaluator.priced_violation(x, pair.duals)
         # A constant inside a term can cancel most of the program's value. What the user sees is the rest.
         scale = min(errors.scale, abs(cost)) if standard.offset else errors.scale
         return judge(

@@ -101,7 +101,7 @@ class Evaluator:
                 worst = max(worst, largest_ratio(violation, np.asarray(np.max(size) if in_norm else size)))
         return max(worst, math.sqrt(ratio(*equations)))
 
-    def worth_of_violations(self, x: Array, duals: Mapping[Any, Any]) -> float:
+    def priced_violation(self, x: Array, duals: Mapping[Any, Any]) -> float:
         """Σ |yᵢ| · violationᵢ: how much breaking the constraints could have lowered the objective."""
         with self.at(x):
             return sum(

@@ -62,7 +62,7 @@ class ConeProgram(ConeData, Form):
             )
         else:
             found, doubt, inconclusive = optimum_near(own, dual is not None, careful)
-        apart = 0.0 if found is own else abs(own.objective - found.objective) + own.worth_of_violations(found.y)
+        apart = 0.0 if found is own else abs(own.objective - found.objective) + own.priced_violation(found.y)
         return judge(
             tol,
             own.objective,

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsemodel.arrays import Array
-from sparsemodel.forms.cone.box import Box
+from sparsemodel.forms.cone.box import VariableBounds
 from sparsemodel.forms.cone.cones import Cones
 from sparsemodel.forms.cone.scaling import balancing_scales
 
@@ -69,8 +69,8 @@ class ConeData:
         return mask
 
     @cached_property
-    def box(self) -> Box:
-        return Box(self.A, self.b, self.cones)
+    def box(self) -> VariableBounds:
+        return VariableBounds(self.A, self.b, self.cones)
 
     @cached_property
     def At(self) -> Any:

@@ -114,7 +114,7 @@ class Residuals:
         return largest(self._p.b[self._p.forcing | (np.abs(self.original.b) < NO_BOUND)])
 
     @property
-    def is_drowned(self) -> bool:
+    def is_too_large(self) -> bool:
         """Whether x is so large that it would look feasible even if no point were."""
         p, limit = self._p, strict_limit(self.tol)
         if not p.forcing.any():
@@ -178,7 +178,7 @@ class Residuals:
         terms = self._near_gradient + self._p.magnitudes[2] @ (np.abs(self.y) + NEIGHBOUR_SHARE * self.near_y)
         return largest_ratio(np.abs(self.gradient), terms)
 
-    def _worth_of_moving(self, linear_share: float, share: float) -> float:
+    def _cost_of_moving(self, linear_share: float, share: float) -> float:
         """What the objective could change by if each variable moved by a share of its neighbours' size."""
         p, near = self._p, np.minimum(self.near_x, self._most_size)
         return linear_share * (np.abs(p.c) @ near) + share**2 / 2 * near @ (p.magnitudes[0] @ near)
@@ -186,7 +186,7 @@ class Residuals:
     @cached_property
     def _zero(self) -> float:
         """How near a point must come to an optimum of 0."""
-        return self._worth_of_moving(self.tol * ZERO_SHARE, self.tol) + 10 * self._noise
+        return self._cost_of_moving(self.tol * ZERO_SHARE, self.tol) + 10 * self._noise
 
     @cached_property
     def _noise(self) -> float:
@@ -210,10 +210,10 @@ class Residuals:
         ):
             is_zero = False
         else:  # a polished point shows an optimum of 0 to rounding error, so nothing larger passes for it
-            is_zero = self._value <= 100 * self._noise + self._worth_of_moving(EPS, 100 * EPS)
+            is_zero = self._value <= 100 * self._noise + self._cost_of_moving(EPS, 100 * EPS)
         return float(self._zero / self.tol if is_zero else self._value) / self._units.cost
 
-    def worth_of_violations(self, y: Array) -> float:
+    def priced_violation(self, y: Array) -> float:
         """Σ |yᵢ|·violationᵢ, for a y in balanced units."""
         return float(np.abs(y) @ self.violation) / self._units.cost
 

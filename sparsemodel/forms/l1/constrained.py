@@ -26,7 +26,7 @@ from sparsemodel.prox import soft_threshold
 DUST_SHARES = (1e-7, 1e-5, 1e-10)  # what the entries that are taken for zeros may add up to
 
 
-class Bound(NamedTuple):
+class LowerBound(NamedTuple):
     value: float
     rounding: float
     y: Any
@@ -54,7 +54,7 @@ class Constrained(Weighted):
         """The objectives of feasible points near x, cheapest first."""
 
     @abstractmethod
-    def _lower_bound(self, y: Array, x: Array, search: bool) -> Bound:
+    def _lower_bound(self, y: Array, x: Array, search: bool) -> LowerBound:
         """What the nearest feasible dual point to y proves."""
 
     @abstractmethod
@@ -77,9 +77,9 @@ class Constrained(Weighted):
         infeasibility = max(infeasibility, self._sign_violation(x))
         scale = max(objective, self._scale_of_zero(x, objective, tol))
         hint, allowed = usable_hint(dual, e), tol * scale
-        best, upper = Bound(0.0, 0.0, np.zeros_like(e)), objective
+        best, upper = LowerBound(0.0, 0.0, np.zeros_like(e)), objective
 
-        def raised(y: Array | None, near: Array, search: bool) -> Bound:
+        def raised(y: Array | None, near: Array, search: bool) -> LowerBound:
             if y is None or objective - best.safe <= allowed / 2 or not y.any():
                 return best
             return max(best, self._lower_bound(y, near, search), key=lambda bound: bound.safe)
@@ -168,14 +168,14 @@ class Constrained(Weighted):
         # A correlation is known only to rounding error, so that much is not held against it.
         return y, largest_ratio(self.pull(c) - 4 * EPS * norm(y) * M.column_scales, self.weights)
 
-    def _bound_on_norm(self, y: Array, x: Array, search: bool, radius: float, order: int) -> Bound:
+    def _bound_on_norm(self, y: Array, x: Array, search: bool, radius: float, order: int) -> LowerBound:
         """For min ‖w∘x‖₁ with e in a ball: Re⟨g, y⟩ - radius·‖y‖ in the dual norm, at a largest pull of 1."""
         y, gauge = self._gauge(y, x, search)
         if not 0 < gauge < math.inf:
-            return Bound(0.0, 0.0, np.zeros_like(y))
+            return LowerBound(0.0, 0.0, np.zeros_like(y))
         y, split = y / gauge, self._split
         value = float(np.vdot(split.g, y).real - radius * np.linalg.norm(y, order))
-        return Bound(value, 8 * EPS * norm(y) * (norm(split.g) + split.M.column_scales @ np.abs(x)), y)
+        return LowerBound(value, 8 * EPS * norm(y) * (norm(split.g) + split.M.column_scales @ np.abs(x)), y)
 
     def _cost_of_b(self) -> float:
         """The least that it could cost to make b of penalised columns alone: the scale of an optimum of zero."""

@@ -13,7 +13,7 @@ import numpy as np
 from sparsemodel import checks
 from sparsemodel.arrays import EPS, Array, inner, largest, norm, positive, ratio
 from sparsemodel.forms.base import Match, Statement
-from sparsemodel.forms.l1.constrained import Bound, Constrained
+from sparsemodel.forms.l1.constrained import Constrained, LowerBound
 from sparsemodel.forms.l1.refinement import Split
 from sparsemodel.operators import Operator, operator
 from sparsemodel.operators.subspace import SVD_BUDGET, Span
@@ -114,10 +114,10 @@ class Dantzig(Constrained):
                     yield self.l1_norm(z)
                     break
 
-    def _lower_bound(self, y: Array, x: Array, search: bool) -> Bound:
+    def _lower_bound(self, y: Array, x: Array, search: bool) -> LowerBound:
         value, rounding, z = self._bound_on_norm(y, x, search, self.lam, 1)
         # The product AᴴAz may cancel, and then its error is that of its terms.
-        return Bound(value, rounding + 4 * EPS * norm(self.A.column_scales * z) * self._magnitude(x), z)
+        return LowerBound(value, rounding + 4 * EPS * norm(self.A.column_scales * z) * self._magnitude(x), z)
 
     def _on_face(self, x: Array, S: Array, y: Array | None) -> tuple[Array, Array] | None:
         c, m = self._measured(x)[2], self.A.shape[0]

@@ -16,7 +16,7 @@ import numpy as np
 from sparsemodel import checks
 from sparsemodel.arrays import EPS, Array, inner, largest_ratio, norm, ratio
 from sparsemodel.forms.base import Match, Statement
-from sparsemodel.forms.l1.constrained import Bound, Constrained
+from sparsemodel.forms.l1.constrained import Constrained, LowerBound
 from sparsemodel.forms.l1.face import Segment
 from sparsemodel.forms.l1.refinement import Split
 from sparsemodel.forms.l1.weighted import Unpenalised
@@ -91,7 +91,7 @@ class LassoBall(Constrained):
             e = self.b - self.A @ np.where(self.weights > 0, x * (self.tau / size), x)
         yield (norm(e) + self._residual_error(x) * bool(x.any())) ** 2 / 2
 
-    def _lower_bound(self, y: Array, x: Array, search: bool) -> Bound:
+    def _lower_bound(self, y: Array, x: Array, search: bool) -> LowerBound:
         theta, gauge = self._gauge(y, x, search)
         bound = self._bound_at(theta, x, self.tau * gauge)
         if self.l1_norm(x) < self.tau * (1 - 1e-3) and (search or self.span.direct):
@@ -101,9 +101,9 @@ class LassoBall(Constrained):
                 return max(bound, self._bound_at(theta, x, 0.0), key=lambda bound: bound.safe)
         return bound
 
-    def _bound_at(self, theta: Array, x: Array, price: float) -> Bound:
+    def _bound_at(self, theta: Array, x: Array, price: float) -> LowerBound:
         rounding = 8 * EPS * norm(theta) * (norm(self.b) + self._magnitude(x))
-        return Bound(inner(self.b, theta) - norm(theta) ** 2 / 2 - price, rounding, theta)
+        return LowerBound(inner(self.b, theta) - norm(theta) ** 2 / 2 - price, rounding, theta)
 
     @cached_property
     def _unconstrained(self) -> Unpenalised:

@@ -17,7 +17,7 @@ from sparsemodel.arrays import EPS, Array, inner, largest, norm, positive, ratio
 from sparsemodel.checks import usable_hint
 from sparsemodel.forms.base import Iterate, derived_from
 from sparsemodel.forms.certificate import Certificate, judge_ray
-from sparsemodel.forms.l1.constrained import Bound, Constrained
+from sparsemodel.forms.l1.constrained import Constrained, LowerBound
 from sparsemodel.forms.l1.face import Segment
 from sparsemodel.forms.l1.refinement import Split
 from sparsemodel.forms.l1.weighted import Unpenalised
@@ -144,7 +144,7 @@ class Pursuit(Constrained):
         t = best - math.sqrt(spare) / norm(Ad)
         return x + t * d if self._fits(x + t * d, r - t * Ad) else None
 
-    def _lower_bound(self, y: Array, x: Array, search: bool) -> Bound:
+    def _lower_bound(self, y: Array, x: Array, search: bool) -> LowerBound:
         return self._bound_on_norm(y, x, search, self.sigma, 2)
 
     def _on_face(self, x: Array, S: Array, y: Array | None) -> tuple[Array, Array] | None:

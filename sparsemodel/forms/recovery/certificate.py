@@ -59,7 +59,8 @@ def by_sparsity(bounds: Bounds, at: Measured, k: int, tol: float, careful: bool)
         return Certificate(None, np.inf, most - k, f"x has {most} non-zeros, more than k = {k}", tol, objective)
     exact = upper <= tol * at.sizes
     scales = np.where(exact, at.sizes, at.residuals)
-    lower, names = at.sizes * (k == 0), ["an exact fit"] * bool(exact.any()) + ["k = 0"] * (k == 0)
+    lower = at.sizes.copy() if k == 0 else np.zeros_like(at.sizes)
+    names = [name for name, holds in (("an exact fit", exact.any()), ("k = 0", k == 0)) if holds]
 
     def unproven() -> Array:
         return np.flatnonzero(~(upper - lower <= tol * scales))
@@ -67,7 +68,7 @@ def by_sparsity(bounds: Bounds, at: Measured, k: int, tol: float, careful: bool)
     if careful and (signals := unproven()).size:
         for bound, name in bounds.rising(k, signals, at.X, at.R, at.noise):
             before, lower[signals] = unproven().size, np.maximum(lower[signals], bound)
-            names += [name] * (unproven().size < before)
+            names += [name] if unproven().size < before else []
             if unproven().size == 0:
                 break
     scale, gap = _overall(scales), largest_ratio(upper - lower, scales)
@@ -100,7 +101,7 @@ def by_residual(bounds: Bounds, at: Measured, sigma: float, tol: float, careful:
         signals = np.flatnonzero(at.counts == count)
         for bound, name in bounds.rising(count - 1, signals, at.X, at.R, at.noise):
             lower[signals[bound > sigma]] = count
-            names += [name] * bool((bound > sigma).any())
+            names += [name] if (bound > sigma).any() else []
             if (lower[signals] == count).all():
                 break
     gap = largest_ratio(at.counts - lower, at.counts)

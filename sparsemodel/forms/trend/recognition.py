@@ -66,7 +66,7 @@ def _same(one: Array, other: Any) -> bool:
 
 
 @dataclass(frozen=True)
-class Fit:
+class SampleFit:
     """scale · Σ wᵢ(yᵢ - xᵢ)² + constant."""
 
     scale: float
@@ -75,7 +75,7 @@ class Fit:
     constant: float
 
 
-def fit(terms: list[Summand], model: Model, order: int) -> Fit:
+def fit(terms: list[Summand], model: Model, order: int) -> SampleFit:
     """Squares of single entries, as samples. An entry that no square holds is a missing value."""
     total = model.objective
     parts = [_rows(term, model, 1) for term in terms]
@@ -95,4 +95,4 @@ def fit(terms: list[Summand], model: Model, order: int) -> Fit:
     left = np.where(np.diff(M.tocsr().indptr) > 0, 0.0, b)
     constant = inner(weights * left, left) + inner(shares, (targets - y[entries.col]) ** 2) + total.constant
     scale = float(w.max())
-    return Fit(scale, np.where(w > 0, y, np.nan), None if np.isin(w, (0, scale)).all() else w / scale, constant)
+    return SampleFit(scale, np.where(w > 0, y, np.nan), None if np.isin(w, (0, scale)).all() else w / scale, constant)

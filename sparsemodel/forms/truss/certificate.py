@@ -18,7 +18,7 @@ from sparsemodel.arrays import EPS, Array, largest, norm, ratio
 from sparsemodel.forms.base import Iterate
 from sparsemodel.forms.certificate import Certificate, judge
 from sparsemodel.forms.truss.statics import Frame, stiffness
-from sparsemodel.forms.truss.structure import Structure
+from sparsemodel.forms.truss.structure import GroundStructure
 
 HOPELESS = 1e-2  # a gap beyond which a dual point that a solver gave is not improved upon
 
@@ -26,7 +26,7 @@ HOPELESS = 1e-2  # a gap beyond which a dual point that a solver gave is not imp
 class Proof:
     """A point, on the bars that it uses."""
 
-    def __init__(self, p: Structure, x: Array) -> None:
+    def __init__(self, p: GroundStructure, x: Array) -> None:
         self.p, self.used = p, np.flatnonzero(x)
         self.x, self.A = x[self.used], p.columns(self.used)
         self.frame = Frame(self.A, np.abs(self.x))
@@ -128,7 +128,7 @@ class Proof:
         return Iterate(point, v)
 
 
-def usable(p: Structure, v: Any) -> Array | None:
+def usable(p: GroundStructure, v: Any) -> Array | None:
     """A hint as a vector over the free directions. It may also have a row per node."""
     if v is None or np.asarray(v).dtype.kind not in "iuf" or not np.isfinite(v).all():
         return None

@@ -22,11 +22,11 @@ from sparsemodel.forms.certificate import Certificate, judge_ray
 from sparsemodel.forms.truss import geometry
 from sparsemodel.forms.truss.certificate import Proof, usable
 from sparsemodel.forms.truss.solution import Design
-from sparsemodel.forms.truss.structure import Structure
+from sparsemodel.forms.truss.structure import GroundStructure
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
-class Truss(Structure):
+class Truss(GroundStructure):
     """min ‖x‖₁ subject to Ax = f; with `lam`, min ‖Ax - f‖² + lam‖x‖₁.
 
     `nodes` has a row of 2 or 3 coordinates for each node. Elsewhere a node is its number, or its coordinates.

@@ -140,9 +140,11 @@ class Nodes:
         if ends.ndim != 2 or ends.shape[1] != 2 or not ends.size or ends.dtype.kind == "c":
             raise InputError(f"bars needs one or more pairs of node numbers, but has shape {ends.shape}.")
         count = len(self.points)
-        for k, side in np.argwhere(~((ends >= 0) & (ends < count) & (ends == np.round(ends))))[:1]:
+        if (strays := np.argwhere(~((ends >= 0) & (ends < count) & (ends == np.round(ends))))).size:
+            k, side = strays[0]
             raise InputError(f"Bar {k} ends at node {ends[k, side]:g}, but the nodes are 0 to {count - 1}.")
-        for k in np.flatnonzero(ends[:, 0] == ends[:, 1])[:1]:
+        if (loops := np.flatnonzero(ends[:, 0] == ends[:, 1])).size:
+            k = loops[0]
             raise InputError(f"Bar {k} joins node {ends[k, 0]:g} to itself. Remove it.")
         return read_only(ends.astype(np.int64))
 

@@ -12,14 +12,14 @@ import numpy as np
 from sparsemodel.arrays import Array
 from sparsemodel.display import number
 from sparsemodel.forms.truss.geometry import AXES
-from sparsemodel.forms.truss.structure import Structure
+from sparsemodel.forms.truss.structure import GroundStructure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Design:
     """`bars`, `volumes` and `forces` have a row for each candidate bar, as x has. `members` has those in use."""
 
-    _form: Structure
+    _form: GroundStructure
     _x: Array
     _v: Array
 

@@ -21,7 +21,7 @@ from sparsemodel.operators import Operator, operator
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
-class Structure(Form):
+class GroundStructure(Form):
     nodes: Array
     supports: Array  # for each node and axis, whether it is fixed
     loads: Array  # a row per node
