@@ -5,7 +5,9 @@ from pathlib import Path
 
 import pytest
 
+from sparsemodel.reductions.rules import RULES
 from sparsemodel.solving.registry import REGISTRY
+from sparsemodel.symbolic.atoms import ATOMS
 
 
 def pytest_configure():
@@ -21,6 +23,16 @@ def own_registry(monkeypatch):
         solver.methods = dict(solver.methods)
     monkeypatch.setattr(REGISTRY, "_solvers", copies)
     monkeypatch.setattr(REGISTRY, "own", dict(REGISTRY.own))
+
+
+@pytest.fixture(autouse=True)
+def own_tables():
+    """So are the rules and atoms that it adds."""
+    rules, atoms = list(RULES), dict(ATOMS)
+    yield
+    RULES[:] = rules
+    ATOMS.clear()
+    ATOMS.update(atoms)
 
 
 @pytest.fixture(scope="session")

@@ -183,3 +183,10 @@ def test_a_family_of_your_own_is_keyed_by_the_file_that_it_reads(tmp_path):
     assert key(family) == before
     file.write_text("1 3")
     assert set(key(family)).isdisjoint(before)
+
+
+@pytest.mark.parametrize("kind", [sm.Lasso, sm.prox.L1])
+def test_a_class_of_the_library_keeps_its_key_when_its_file_moves(kind, monkeypatch):
+    before = digest(kind)
+    monkeypatch.setattr(kind, "__module__", "sparsemodel.elsewhere")
+    assert digest(kind) == before != digest(sm.BPDN)

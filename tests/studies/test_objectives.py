@@ -43,3 +43,11 @@ def test_a_frame_that_meets_the_welch_bound_is_the_truth_of_a_crosscheck(own_reg
     report = sm.crosscheck(sm.FrameDesign(2, 3), ["narrow", "even"])
     assert report.truth.objective == pytest.approx(0.5)
     assert report.ok and [row.verdict for row in report.rows] == ["heuristic", "agrees"]
+
+
+def test_a_form_of_ones_own_that_is_not_convex_is_judged_by_its_objective():
+    class Mine(sm.FrameDesign):
+        def describe(self):
+            return "a frame by another name"
+
+    assert sm.compare([Mine(2, 4)], ["ifd-ampm"], progress=False).to_frame()["excess"].tolist() == [0]

@@ -1,5 +1,6 @@
 """A wrong solver is caught, and a right one is never accused."""
 
+import itertools
 from dataclasses import replace
 
 import cvxpy as cp
@@ -178,3 +179,43 @@ def test_terms_that_cancel_still_size_their_constraint(pair, violation, verdict)
     sm.register("nearly", solves=sm.QP)(lambda p: optimum + violation * row)
     problem = sm.QP(np.eye(4), -optimum, A_eq=[row], b_eq=[0])
     assert sm.crosscheck(problem, ["nearly"]).rows[0].verdict == verdict
+
+
+def waiting(hide=lambda v: None):
+    """The linearised Bregman iteration, right at a threshold so high that its point waits for many thousand steps."""
+
+    def solver(p):
+        state, step = {"dual": {"v": p.zeros()}}, 1 / p.A.norm() ** 2
+        x = p.zeros()
+        while True:
+            state["dual"]["v"] += step * (p.A.H @ (p.b - p.A @ x))
+            x = sm.prox.soft_threshold(state["dual"]["v"], 3000)
+            yield sm.Iterate(x, state=hide(state))
+
+    return solver
+
+
+@pytest.mark.parametrize("hide", [lambda state: None, lambda state: state, lambda state: object()])
+def test_a_right_method_that_waits_is_neither_accused_nor_stopped(hide):
+    p = sm.BasisPursuit([[1, 0, 0.5], [0, 1, 0.2]], [1, 0.04])
+    assert verdict(waiting(hide), p, max_iter=30_000)[0] == "unconverged"
+    assert sm.solve(p, "mine").objective == pytest.approx(1.04)
+
+
+def test_a_pause_counts_against_a_solver_only_with_its_state_or_a_diagnosis():
+    def frozen(state):
+        return lambda p: itertools.repeat(sm.Iterate(p.zeros() + 1, state=state))
+
+    assert verdict(frozen(None), max_iter=5000)[0] == "unconverged"
+    assert verdict(frozen(()), max_iter=5000)[0] == "disagrees"
+    with pytest.warns(sm.UnprovenWarning):
+        assert sm.solve(P, "mine").iterations < 5000
+    verdict(ista(threshold=2))
+    assert "this is the optimum for 2·lam" in sm.crosscheck(P, ["mine"]).rows[0].reason
+
+
+def test_waiting_where_the_penalty_is_zero_is_no_mistake():
+    """The straight line is the optimum for twice this lam, and for any larger one."""
+    p = sm.TrendFilter([0, 1, 3, 2, 0, 1], 1)
+    p, line = p.with_lam(0.7 * p.lam_max), np.polyval(np.polyfit(np.arange(6), p.y, 1), np.arange(6))
+    assert verdict(lambda p: itertools.repeat(line), p, max_iter=3000)[0] == "unconverged"

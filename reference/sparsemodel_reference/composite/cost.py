@@ -4,7 +4,7 @@ import sparsemodel as sm
 from sparsemodel_reference.shared.cost import level_at, seconds
 
 CROSSING = 1e7  # the work of an interior-point step up to which a backend beats a splitting method
-SPLITTING_SECONDS = 13e-3  # that the few hundred iterations of a splitting method take, however small the problem
+SPLITTING_SECONDS = 12.9e-3  # that the few hundred iterations of a splitting method take, however small the problem
 LARGEST_HESSIAN, LARGEST_SYSTEM = 1e9, 3e10  # multiplications for Newton's method, and for one factorisation
 LARGEST_SPARSE_SYSTEM = 3000  # unknowns
 

@@ -50,7 +50,7 @@ def working_set(p: sm.Lasso | Constrained) -> float | None:
     if isinstance(p, sm.Lasso):
         return seconds(level_at(LASSO_CROSSING, float(sm.linalg.entries(p.A)) * _kinks(p)))
     if "complex" in p.features:  # it gets no Newton steps
-        return 2 * _on_complex_data(p)
+        return 1.5 * _on_complex_data(p)
     work = pass_per_rank(p.A)
     return seconds(level_at(CONSTRAINED_CROSSING, work)) if work > CONSTRAINED_CROSSING else None
 

@@ -4,12 +4,13 @@ import math
 
 import sparsemodel as sm
 
+START_SECONDS = 5e-4  # that any solve takes in Python
 SECONDS_PER_MULTIPLICATION = 5e-10
 ENTRY_IN_A_FACTOR = 200  # multiplications over a whole run, for each entry of a sparse matrix that is factorised
 
 
 def seconds(multiplications: float) -> float:
-    return SECONDS_PER_MULTIPLICATION * multiplications
+    return START_SECONDS + SECONDS_PER_MULTIPLICATION * multiplications
 
 
 def level_at(crossing: float, work: float) -> float:

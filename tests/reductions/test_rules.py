@@ -1,0 +1,35 @@
+"""Each rule by a round trip: the optimum of its target, taken back, is proven on its source."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+import sparsemodel as sm
+from l1_problems import problem
+from sparsemodel.forms.base import Iterate
+from sparsemodel.reductions.rules import RULES
+
+rng = np.random.default_rng(0)
+y, x = rng.standard_normal(12).cumsum(), cp.Variable(12)
+SOURCES = [
+    *map(problem, ("Lasso", "BasisPursuit", "Dantzig")),
+    sm.LeastSquares(rng.standard_normal((12, 4)), y),
+    sm.GeneralizedLasso(np.eye(12), y, np.diff(np.eye(12), axis=0), 0.5),
+    sm.TrendFilter(y, 0.5),
+    sm.HodrickPrescott(y, 5),
+    sm.Truss.cantilever(3, 4),
+    sm.Truss.cantilever(3, 4, lam=0.01),
+    sm.LP(y, np.ones((1, 12)), [3], bounds=(0, 1)),
+    sm.Conic(cp.Problem(cp.Minimize(cp.norm1(x - y)), [x[1:] >= x[:-1]])),
+    sm.Conic(cp.Problem(cp.Minimize(cp.sum_squares(x - y)), [x[1:] >= x[:-1]])),
+]
+
+
+@pytest.mark.parametrize("rule", RULES, ids=lambda rule: f"{rule.source.__name__} to {rule.target.__name__}")
+def test_the_way_back_leads_to_the_optimum(rule):
+    source = next(p for p in SOURCES if isinstance(p, rule.source) and rule.applies(p) and not rule.refuses(p))
+    reduction = rule.reduce(source)
+    solved = sm.solve(reduction.form, "clarabel", tol=1e-9)
+    back = reduction.back(Iterate(solved.x, solved.dual))
+    assert isinstance(reduction.form, rule.target) and source.certificate(back.x, back.dual, 1e-6, careful=False).passed
+    assert reduction.value(solved.objective) == pytest.approx(source.to_cvxpy().problem.solve("CLARABEL"), rel=1e-6)
