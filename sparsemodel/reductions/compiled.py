@@ -54,7 +54,7 @@ class Route:
         return x
 
     def back(self, iterate: Iterate) -> Iterate:
-        for reduction in reversed(self.reductions):
+        for reduction in reversed(self.reductions) if self.rules else ():
             iterate = reduction.back(iterate)
         return iterate
 
@@ -190,8 +190,13 @@ class Compiled:
         """The form that users are shown for a reading."""
         if self.conic is None:
             return self.problem
-        as_program = self._routes_from(reading, lambda kind: issubclass(kind, QP) and reading is self.plain)
-        return next(as_program, Route(self, reading)).given
+        return self._as_program if reading is self.plain else reading.form
+
+    @cached_property
+    def _as_program(self) -> Form:
+        """An LP or QP, if the problem is one."""
+        routes = self._routes_from(self.plain, lambda kind: issubclass(kind, QP))
+        return next(routes, Route(self, self.plain)).given
 
     def point(self, name: str, x: Any) -> Array:
         """The flat point for a user's. Its entries may still be NaN."""

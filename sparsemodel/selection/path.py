@@ -103,7 +103,12 @@ def path(
     finally:
         bar.close()
     results = [found[i] for i in sorted(found)]
-    return Path(lams[sorted(found)], np.array([result.flat for result in results]), results)
+    return Path(lams[sorted(found)], np.array([_flat(result) for result in results]), results)
+
+
+def _flat(result: Result) -> Array:
+    """`result.flat`, without a copy where x is a vector already."""
+    return result.x if type(result.x) is np.ndarray and result.x.ndim == 1 else result.flat
 
 
 def _follower(form: Any, solver: str) -> Method | None:
@@ -144,7 +149,7 @@ def _followed(form: Any, lams: Array, solver: str, options: dict[str, Any]) -> I
     for lam in lams:
         form = _at(form, lam)  # each from the last, which has worked out what they share
         compiled = Compiled(form)
-        run = drive([choice.Plan(method, Route(compiled, compiled.first))], settings, supply)
+        run = drive([choice.Plan(method, Route(compiled, compiled.plain))], settings, supply)
         if run.stopped == Stopped.INTERRUPTED:
             raise KeyboardInterrupt
         # Where the first entry is about to enter, it may be rounding error and not zero.

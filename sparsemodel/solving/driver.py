@@ -38,6 +38,9 @@ class Diverged(SparseModelError):
 class Observer:
     """What a study, a path or a cross-check adds to the loop."""
 
+    def begins(self, run: Run) -> None:
+        """Called for each solver that is tried."""
+
     def points(self, run: Run) -> Iterator[Any] | None:
         """Points that are on their way already. The solver is then not started, and the start is not judged."""
         return None
@@ -54,10 +57,10 @@ class Observer:
 
 
 def drive(plans: Iterable[Plan], settings: Settings, observer: Observer | None = None) -> Run:
-    """Try each plan in turn, within one budget, until one is proven. Gives the best run, whose `tried` has them all."""
+    """Try each plan in turn, within one budget, until one is proven. Gives the best run."""
     budget, tried = Budget(settings), list[Run]()
     for plan in plans:
-        run = Run(plan, settings, budget, observer or Observer(), tried)
+        run = Run(plan, settings, budget, observer or Observer())
         tried.append(run)
         run.go()
         # Without a limit of the user's, that on iterations is each solver's own.
@@ -73,8 +76,8 @@ def drive(plans: Iterable[Plan], settings: Settings, observer: Observer | None =
 class Run:
     """One solver on one problem. `best` is the best point that it gave, and `last` the one that it ended on."""
 
-    def __init__(self, plan: Plan, settings: Settings, budget: Budget, observer: Observer, tried: list[Run]) -> None:
-        self.plan, self.settings, self.budget, self.tried = plan, settings, budget, tried
+    def __init__(self, plan: Plan, settings: Settings, budget: Budget, observer: Observer) -> None:
+        self.plan, self.settings, self.budget = plan, settings, budget
         self.compiled, self.reading, self.form = plan.route.compiled, plan.route.reading, plan.route.reading.form
         self.iterations, self.seconds, self.solver_seconds = 0, 0.0, 0.0
         self.history: list[Checkpoint] = []
@@ -90,6 +93,7 @@ class Run:
         self._bar = ProgressBar(plan.method.name, settings.tol, settings.progress)
 
     def go(self) -> None:
+        self._observer.begins(self)
         began = clock.now()
         try:
             with np.errstate(all="ignore"):  # divergence is reported once, as a status

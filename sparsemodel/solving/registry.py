@@ -20,7 +20,7 @@ from sparsemodel.backends.other import other_backend
 from sparsemodel.display import shorten
 from sparsemodel.errors import InputError, warn
 from sparsemodel.forms.base import FEATURES, Form
-from sparsemodel.forms.cone.form import CONES
+from sparsemodel.forms.cone.form import CONES, ConeProgram
 
 ENTRY_POINT = "sparsemodel.solvers"
 
@@ -100,10 +100,12 @@ class Solver:
     installed: bool  # a backend, or found through an entry point
     methods: dict[type[Form], Method] = field(default_factory=dict)
     costs: dict[type, Cost] = field(default_factory=dict)  # those of all its methods
+    _cost_for: dict[type, Cost | None] = field(default_factory=dict, repr=False)  # looked up on every solve
 
     def add(self, method: Method) -> None:
         self.methods[method.solves] = method
         self.costs = {kind: cost for each in self.methods.values() for kind, cost in each.costs.items()}
+        self._cost_for = {}
 
     @property
     def family(self) -> str | None:
@@ -111,7 +113,9 @@ class Solver:
 
     @property
     def forms(self) -> list[type[Form]]:
-        return list(self.methods)
+        """Those that it is written for. Any form with a CVXPY statement reaches the cone program of a backend."""
+        is_backend = any(issubclass(form, ConeProgram) for form in self.methods)
+        return [Form] if is_backend else list(self.methods)  # type: ignore[type-abstract]
 
     @property
     def exact(self) -> bool:
@@ -131,9 +135,12 @@ class Solver:
 
         Every solver is asked, so one plugin's fault must not reach the others' users.
         """
-        estimate = next((self.costs[kind] for kind in type(form).__mro__ if kind in self.costs), None)
-        method = estimate and self.method_for(type(form))
-        if estimate is None or (method and method.lacks(form.features)):
+        kind = type(form)
+        if kind not in self._cost_for:
+            self._cost_for[kind] = next((self.costs[base] for base in kind.__mro__ if base in self.costs), None)
+        if (estimate := self._cost_for[kind]) is None:
+            return None
+        if (method := self.methods.get(kind) or self.method_for(kind)) and not form.features <= method.handles:
             return None
         try:
             seconds = estimate(form)
@@ -148,7 +155,7 @@ class Solver:
         return None if seconds is None or math.isinf(seconds) else float(seconds)
 
     def __repr__(self) -> str:
-        forms = "any form" if self.family == "backend" else ", ".join(form.__name__ for form in self.forms)
+        forms = ", ".join("any form" if form is Form else form.__name__ for form in self.forms)
         return f"<solver {self.name!r}{f', {self.family}' if self.family else ''}, for {forms}>"
 
 

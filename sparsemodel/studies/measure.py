@@ -76,13 +76,18 @@ class Measurer(Observer):
 
     def __init__(self, signal: Array | None, rules: Rules) -> None:
         self.errors: dict[tuple[Run, int], float | None] = {}  # the distance from the signal, by place in a history
+        self.runs: list[Run] = []
         self._signal, self._rules, self._next_check = signal, rules, 0.0
+
+    def begins(self, run: Run) -> None:
+        self.runs.append(run)
+        self._next_check = 0.0
 
     def step(self, run: Run, points: Iterator[Any]) -> Iterate | Stopped:
         watchdog.allow(self._rules.hard_limit - run.budget.seconds)
         iterate, count = run.step(points), run.watch.count + 1
         watchdog.allow(self._rules.patience)
-        if isinstance(iterate, Stopped) or 1 < count < self._next_check:
+        if isinstance(iterate, Stopped) or count < self._next_check:
             return iterate
         self._next_check = 1.1 * count
         return replace(iterate, check=True)
@@ -152,7 +157,7 @@ def _row(order: Order, planted: Planted) -> dict[str, Any]:
 
     history: list[list[Any]] = []
     seconds, iterations = 0.0, 0
-    for run in best.tried:
+    for run in measurer.runs:
         for i, p in enumerate(run.history):
             figures = p.objective, p.gap, p.infeasibility, measurer.errors.get((run, i))
             history.append([iterations + p.iteration, seconds + p.seconds, *map(_finite, figures)])

@@ -17,7 +17,8 @@ def validate(problem: Any) -> None:
     for parameter in problem.parameters():
         if parameter.value is None:
             raise InputError(f"The Parameter {parameter.name()} has no value. Set its .value before solving.")
-    if any(isinstance(node, cp.transforms.indicator) for node in internals.nodes_of(problem)):
+    nodes = list(internals.nodes_of(problem))
+    if any(issubclass(kind, cp.transforms.indicator) for kind in set(map(type, nodes))):
         raise InputError(
             "The problem has an indicator, which CVXPY evaluates too loosely for a proof. "
             "Move what it holds to the problem's list of constraints."
@@ -25,7 +26,7 @@ def validate(problem: Any) -> None:
     if not problem.is_dcp():
         require_numbers(problem)
         raise InputError(f"The problem does not follow CVXPY's rules for convexity (DCP): {_fault(problem)}")
-    _warn_of_broadcasts(problem)
+    _warn_of_broadcasts(nodes)
 
 
 def require_numbers(problem: Any, allow_infinity: bool = True) -> None:
@@ -57,13 +58,11 @@ def _fault(problem: Any) -> str:
     return f"the term {shorten(node)} of the objective is not {'convex' if minimise else 'concave'}. {remedy}"
 
 
-def _warn_of_broadcasts(problem: Any) -> None:
+def _warn_of_broadcasts(nodes: list[Any]) -> None:
     """A column plus a vector is a square matrix, which is rarely what was meant."""
-    for node in internals.nodes_of(problem):
-        if len(node.args) < 2:
-            continue
-        shapes = [(arg.args[0] if internals.kind(arg) == "broadcast" else arg).shape for arg in node.args]
-        if internals.kind(node) in ("add", "multiply", "==", "<="):
+    for node in nodes:
+        if internals.kind(node) in ("add", "multiply", "==", "<=") and len(node.shape) == 2:
+            shapes = [(arg.args[0] if internals.kind(arg) == "broadcast" else arg).shape for arg in node.args]
             for shape in shapes:
                 if len(shape) == 1 and shape[0] > 1 and (shape[0], 1) in shapes:
                     warn(

@@ -156,7 +156,7 @@ def cases_for(solver: Solver, seed: int, problems: Iterable[Any] | None = None) 
         if not given:
             raise InputError("problems is empty. Pass one or more, or None for the library's battery.")
         return {f"problem {i}": _own(problem) for i, problem in enumerate(given)}
-    forms = [form for form in BATTERIES if solver.method_for(form)]
+    forms = [form for form in BATTERIES if set(solver.forms) & set(form.__mro__)]
     if not forms:
         names = " or ".join(form.__name__ for form in solver.forms)
         raise InputError(f"The library has no battery for {names}. Pass your own instances as problems=[...].")

@@ -7,6 +7,8 @@ import pytest
 import sparsemodel as sm
 from program_cases import BACKENDS, fault, planted
 from sparsemodel.backends.interrupt import noting_ctrl_c
+from sparsemodel.solving.registry import REGISTRY
+from sparsemodel.validation.conformance import cases_for
 
 
 @pytest.mark.parametrize("quadratic", [False, True])
@@ -53,3 +55,8 @@ def test_ctrl_c_stops_a_backend_that_does_not_watch_for_it(backend, monkeypatch)
         result = sm.solve(problem, backend)
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     assert result.stopped == "interrupted" and result.x is not None and result.iterations < whole.iterations / 2
+
+
+def test_a_backend_is_given_the_batteries_of_the_forms_that_reach_it():
+    names = {case.split(":")[0] for case in cases_for(REGISTRY.find("clarabel"), seed=0)}
+    assert {"Lasso", "QP", "Truss"} <= names

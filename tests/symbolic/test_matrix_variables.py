@@ -11,17 +11,17 @@ from scipy.sparse.linalg import aslinearoperator
 import sparsemodel as sm
 
 rng = np.random.default_rng(0)
-A, B, MASK = rng.standard_normal((7, 5)), rng.standard_normal((3, 4)), rng.random((7, 3)) < 0.6
-X, c = cp.Variable((5, 3)), cp.Variable((1, 3))
+A, B, MASK = rng.standard_normal((13, 11)), rng.standard_normal((9, 10)), rng.random((13, 9)) < 0.6
+X, c = cp.Variable((11, 9)), cp.Variable((1, 9))
 PRODUCTS = {
     "left": (lambda: A @ X, "sparse"),
     "right": (lambda: X @ B, "sparse"),
     "both": (lambda: -2 * (A @ X @ B), "sparse"),
-    "sparse": (lambda: sp.csr_array(A * (A > 0)) @ X, "sparse"),
+    "sparse": (lambda: sp.csr_array(A * (A > -1)) @ X, "sparse"),
     "transposed": (lambda: (X.T @ A.T)[:2], "sparse"),
     "masked": (lambda: cp.multiply(MASK, A @ X), "sparse"),
-    "summed": (lambda: A[:5] @ X + X @ B[:, :3], "sparse"),
-    "intercept": (lambda: A @ X + np.ones((7, 1)) @ c, "sparse"),
+    "summed": (lambda: A[:11] @ X + X @ B[:, :9], "sparse"),
+    "intercept": (lambda: A @ X + np.ones((13, 1)) @ c, "sparse"),
     "operator": (lambda: sm.operator(A) @ X, "sparse"),
     "matrix-free": (lambda: sm.operator(aslinearoperator(A)) @ X, "matrix-free"),
 }

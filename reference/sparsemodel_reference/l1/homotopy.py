@@ -48,7 +48,7 @@ ON_THE_PATH = 1e-9  # how closely a warm start must meet the optimality conditio
 class Homotopy:
     def __init__(self, A: sm.Operator, b: Array, weights: Array, l2: Any, nonneg: Any, max_iter: int | None) -> None:
         m, n = A.shape
-        self.A, self.b, self.weights = A, b, weights
+        self.A, self.b, self.weights = A, frozen(b), weights
         self.columns = columns_of(A.tomatrix())
         self.entries = A.column_norms(), per_entry(l2, n), per_entry(nonneg, n, bool)
         self.most = min(n, m + int(np.count_nonzero(self.entries[1])))

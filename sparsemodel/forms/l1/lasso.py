@@ -144,14 +144,14 @@ class Lasso(Weighted):
 
     def certificate(self, x: Array, dual: Any, tol: float, careful: bool) -> Certificate:
         given, x = x, self._signed(x)
-        r = self.b - self.A @ x if x.any() else self.b
-        primal = norm(r) ** 2 / 2 + (penalty := self.penalty(x))
+        r, penalty = (self.b - self.A @ x, self.penalty(x)) if x.any() else (self.b, 0.0)
+        primal = norm(r) ** 2 / 2 + penalty
         objective, infeasibility = primal, 0.0
         if given is not x and (given != x).any():
             objective, infeasibility = self.objective(given), self._sign_violation(given)
 
-        scale, floor, free = primal, tol**2 * norm(self.b) ** 2 / 2, self._unpenalised
-        gap, rounding, best = primal, 0.0, np.zeros_like(r)  # θ = 0 shows that the optimum is at least 0
+        scale, floor, free = primal, tol**2 * self._length_of_b**2 / 2, self._unpenalised
+        gap, rounding, best = primal, 0.0, np.zeros(r.size, r.dtype)  # θ = 0 shows that the optimum is at least 0
         if primal <= floor and floor > 0 and free.chosen.size and self._fits_exactly(free.span, x):
             scale, gap = floor / tol, (norm(r) + self._residual_error(x)) ** 2 / 2 + self.penalty(x)
             rounding = self._residual_error(x) ** 2 / 2
@@ -177,7 +177,9 @@ class Lasso(Weighted):
         """The gap for a feasible θ, and what rounding error could add to it."""
         apart = norm(r - theta)
         gap = apart**2 / 2 + max(penalty - inner(c, x) + self._conjugate(c), 0.0)
-        dr = self._residual_error(x) if x.any() else 0.0
+        if r is self.b:  # x is 0, and so the residual is exact
+            return gap, 0.0
+        dr = self._residual_error(x)
         return gap, apart * dr + dr**2 / 2 + 4 * EPS * norm(theta) * self._magnitude(x)
 
     def _conjugate(self, c: Array) -> float:
@@ -216,7 +218,7 @@ class Lasso(Weighted):
         """θ with the unpenalised columns projected out, and then shrunk until no column pulls too hard."""
         theta, c = self._unpenalised.projected_out(theta, c, x, search)
         pull = self.pull(c)
-        over = np.flatnonzero(pull > self.penalties)
+        over = (pull > self.penalties).nonzero()[0]
         # A correlation is known only to rounding error, so that much is not held against it.
         room = (self.penalties[over] + 4 * EPS * norm(theta) * self.A.column_scales[over]) / pull[over]
         choices = [room]

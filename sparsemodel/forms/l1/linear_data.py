@@ -65,13 +65,17 @@ class LinearData(Form):
     def is_well_conditioned(self) -> bool:
         return self.span.condition() <= WELL_CONDITIONED
 
+    @derived_from("b")
+    def _length_of_b(self) -> float:
+        return norm(self.b)
+
     def _magnitude(self, x: Array) -> float:
         """Σ ‖aⱼ‖|xⱼ|: rounding error in Ax is about EPS times this."""
         return float(self.A.column_scales @ np.abs(x))
 
     def _residual_error(self, x: Array) -> float:
         """The typical rounding error in b - Ax."""
-        return EPS * (norm(self.b) + 2 * norm(self.A.column_scales * x))
+        return EPS * (self._length_of_b + 2 * norm(self.A.column_scales * x))
 
     def _fits_exactly(self, span: Span, x: Array) -> bool:
         """Whether b is a combination of these columns, to rounding error."""
