@@ -84,3 +84,14 @@ def test_the_method_is_known_to_a_cvxpy_that_is_imported_later():
         "print(cp.Problem(cp.Minimize((x - 3) ** 2 / 2 + cp.abs(x))).solve(method='sparsemodel'))"
     )
     assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout == "2.5\n"
+
+
+def test_a_problem_stated_by_name_is_solved_without_importing_cvxpy():
+    program = (
+        "import sys, sparsemodel as sm\n"
+        "A, b = [[1, 0, 0.6], [0, 1, 0.8]], [0.6, 0.8]\n"
+        "terms = [sm.Term(sm.prox.Squares(), A, b), sm.Term(sm.prox.L1(), [[1, 0, 0], [0, 1, 0], [0, 0, 1]])]\n"
+        "forms = sm.Lasso(A, b, 0.1), sm.BasisPursuit(A, b), sm.TrendFilter([1, 3, 2, 5, 4], 1), sm.Composite(terms)\n"
+        "print({sm.solve(form).status == 'optimal' for form in forms}, 'cvxpy' in sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout == "{True} False\n"

@@ -17,7 +17,6 @@ from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Form, Iterate, Match, Statement, derived_from
 from sparsemodel.forms.certificate import Certificate, Witness, judge_ray
 from sparsemodel.forms.composite.certificate import Trial
-from sparsemodel.forms.composite.recognition import CompositeParts
 from sparsemodel.forms.composite.splitting import Splitting, Stack
 from sparsemodel.forms.composite.term import Term
 from sparsemodel.forms.cone.conic import ConePair, Conic
@@ -151,6 +150,8 @@ class Composite(Form):
 
     @classmethod
     def match(cls, model: Model) -> Match:
+        from sparsemodel.forms.composite.recognition import CompositeParts  # which imports CVXPY, and that is slow
+
         try:
             found = CompositeParts(model)
             form = cls(found.terms, found.linear, found.offset)
