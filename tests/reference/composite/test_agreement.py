@@ -19,7 +19,7 @@ def verdicts(seed, units=1.0, cost=1.0):
     """Those of the hand-written solvers of sums of terms, none of which may be wrong. No backend is among them."""
     problem, words, missed = random_problem(seed, units, cost)
     fitting = [s.name for s in sm.solvers(problem) if sm.Composite in s.forms and s.name != "gradient-descent"]
-    assert bool(fitting) != missed, words
+    assert ("pdhg" in fitting) != missed, words  # a near miss may still be a QP, which admm takes
     report = sm.crosscheck(problem, fitting or ["auto"], max_iter=3000, time_limit=None)
     assert report.truth.certificate.passed, (words, report)
     assert not any("read as" in fault for fault in report.faults), (words, report)
