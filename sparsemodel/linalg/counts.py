@@ -13,7 +13,7 @@ def entries(A: Operator) -> int:
 def work(A: Operator) -> float:
     """About the multiplications that A adds to one step of a general interior-point method."""
     m, n = A.shape
-    return sparse_work(entries(A)) if A.storage == "sparse" else 10.0 * m * n * min(m, n)
+    return sparse_work(A._built_entries) if A.storage == "sparse" else 10.0 * m * n * min(m, n)
 
 
 def sparse_work(count: float) -> float:

@@ -114,6 +114,11 @@ class Operator(ABC):
         return 0 if self.matrix is None else self.matrix.size
 
     @property
+    def _built_entries(self) -> float:
+        """About those of `matrix`, told without building it. A product in factors takes fewer."""
+        return self._entries
+
+    @property
     def _dense_shape(self) -> tuple[int, int] | None:
         """That of the largest dense matrix that `tomatrix` would have to build."""
         return self.shape if self.matrix is None else None

@@ -62,7 +62,7 @@ class Deferred(Operator, trusted=True):
     @cached_property
     def _column_norms(self) -> Array:
         n = self.shape[1]
-        count = min(n, 1 + (self._entries or math.prod(self.shape)) // CHUNK)
+        count = min(n, 1 + int(self._built_entries or math.prod(self.shape)) // CHUNK)
         squares = [(abs(self.submatrix(chunk)) ** 2).sum(axis=0) for chunk in np.array_split(np.arange(n), count)]
         return read_only(np.sqrt(np.concatenate(squares)))
 
@@ -146,12 +146,15 @@ class Chained(Deferred, trusted=True):
         return sum(part._entries for part in self.parts)
 
     @cached_property
+    def _built_entries(self) -> float:
+        per_row = math.prod(part._built_entries / max(part.shape[0], 1) for part in self.parts)
+        return self.shape[0] * min(per_row, self.shape[1])
+
+    @cached_property
     def _column_norms(self) -> Array:
-        return (
-            read_only(abs(self.factor) * self.parts[0].column_norms())
-            if len(self.parts) == 1
-            else super()._column_norms
-        )
+        if len(self.parts) > 1:
+            return super()._column_norms
+        return read_only(abs(self.factor) * self.parts[0].column_norms())
 
     def submatrix(self, indices: Any) -> Any:
         block = sp.csc_array(self.parts[-1].submatrix(indices))
@@ -178,6 +181,10 @@ class Beside(Deferred, trusted=True):
     @cached_property
     def _entries(self) -> int:
         return sum(part._entries for part in self.parts)
+
+    @cached_property
+    def _built_entries(self) -> float:
+        return sum(part._built_entries for part in self.parts)
 
     @cached_property
     def _column_norms(self) -> Array:

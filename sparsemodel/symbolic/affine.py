@@ -20,10 +20,6 @@ from sparsemodel.operators.deferred import Beside, Chained, Deferred, Repeated, 
 from sparsemodel.symbolic.errors import Unrecognised
 from sparsemodel.symbolic.layout import Layout
 
-FEW_PER_ROW = 8
-"""Entries up to which a Kronecker product is built. As for differences or a selection of entries, it is then no larger
-than a few vectors, and its products are quicker."""
-
 
 @dataclass(frozen=True)
 class Block:
@@ -254,5 +250,6 @@ def _repeated(C: Any, copies: int, node: Any, left: bool) -> Any:
     if copies == 1:
         return C
     repeated = Repeated(held(C), copies, left)
-    is_thin = repeated.storage == "sparse" and linalg.entries(repeated) <= FEW_PER_ROW * repeated.shape[0]
-    return repeated.matrix if is_thin else repeated
+    # With an entry per row it is no larger than a vector, and may pick out entries of the variable.
+    may_select = repeated.storage == "sparse" and linalg.entries(repeated) <= repeated.shape[0]
+    return repeated.matrix if may_select else repeated

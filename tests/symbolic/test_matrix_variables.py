@@ -69,3 +69,16 @@ def test_a_lasso_of_many_tasks_takes_less_than_five_times_its_data(penalty):
     finally:
         tracemalloc.stop()
     assert status == "optimal" and peak <= 5 * (F.nbytes + Y.nbytes)
+
+
+def test_a_thin_product_is_not_multiplied_out():
+    F, W = rng.standard_normal((2000, 3)), cp.Variable((3, 200))
+    problem = cp.Problem(cp.Minimize(cp.sum(cp.huber(F @ W - 1)) + cp.sum(cp.norm(W, 2, axis=1))))
+    K = sm.recognize(problem).splitting.h.K
+    assert K.storage == "sparse" and "matrix" not in vars(K)
+
+
+def test_the_work_of_a_product_on_both_sides_is_that_of_its_whole_matrix():
+    K, Z = sp.diags_array([1.0, 4, 6, 4, 1], offsets=range(-2, 3), shape=(40, 40)), cp.Variable((40, 40))
+    (term, _) = sm.recognize(cp.Problem(cp.Minimize(cp.sum(cp.huber(K @ Z @ K.T - 1)) + cp.sum(cp.abs(Z))))).terms
+    assert sm.linalg.work(term.A) == pytest.approx(sm.linalg.work(sm.operator(sp.kron(K, K))))
