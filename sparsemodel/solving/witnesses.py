@@ -21,6 +21,7 @@ from sparsemodel.forms.cone.conic import ConePair, Conic
 from sparsemodel.forms.cone.form import ConeProgram
 from sparsemodel.forms.cone.polish import soundest
 from sparsemodel.forms.cone.residuals import Residuals
+from sparsemodel.forms.l1.pursuit import Pursuit
 from sparsemodel.forms.program.qp import QP
 from sparsemodel.forms.truss.form import Truss
 from sparsemodel.prox.check import prox_by_cvxpy, shortfall
@@ -52,6 +53,10 @@ class WitnessSearch:
             standard = form.standard_form() if own is None else own.standard
             pairs = self._pairs(standard.program, None if own is None else own.residuals(self._tol))
             yield from (Iterate(x, ConePair(standard, w.x, w.dual, inside=w.inside)) for w in pairs)
+        elif isinstance(form, Pursuit) and ray is not None:
+            yield Iterate(x, ray=Witness(form.balanced._closest, ray))
+        elif isinstance(form, Pursuit) and (free := form.obvious()) is not None:
+            yield Iterate(x, Witness(free.x, dual))
         elif isinstance(form, Truss):
             yield from (Iterate(x, v) for v in self._displacements(form, x))
         elif isinstance(form, StatesMultipliers):

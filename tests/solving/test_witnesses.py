@@ -5,6 +5,7 @@ import time
 import cvxpy as cp
 import numpy as np
 import pytest
+import scipy.optimize
 
 import sparsemodel as sm
 from sparsemodel import Term, prox
@@ -71,3 +72,23 @@ def test_the_search_gets_only_the_time_that_is_left(monkeypatch):
     sm.register("late", solves=sm.Composite)(lambda p: time.sleep(0.3) or x)
     with pytest.warns(sm.UnprovenWarning):
         assert sm.solve(form, "late", time_limit=0.25).status == "feasible" and not limits
+
+
+def test_an_optimum_of_zero_under_sign_constraints_is_shown_by_a_point_that_the_driver_finds(monkeypatch):
+    M, planted = A.T, np.zeros(12)
+    planted[:3] = 1
+    form = sm.BasisPursuit(M, M @ planted, weights=np.repeat([0.0, 1.0], [10, 2]), nonneg=True)
+    x = planted + 1e-10
+    with monkeypatch.context() as patch:
+        patch.setattr(scipy.optimize, "nnls", forbidden)
+        verdict = form.certificate(x, None, 1e-6, careful=True)
+    assert verdict.inconclusive and not verdict.passed
+    assert sm.certify(form, x).passed and not sm.certify(form, planted + np.eye(12)[-1]).passed
+
+
+def test_a_ray_under_sign_constraints_is_checked_at_a_point_that_the_driver_finds(monkeypatch):
+    form = sm.BasisPursuit([[1, 2, 1], [1, 0, 3]], [1, -1], nonneg=True)
+    with monkeypatch.context() as patch:
+        patch.setattr(scipy.optimize, "nnls", forbidden)
+        assert form.ray_certificate(None, np.array([0.0, -1]), 1e-6).inconclusive
+    assert sm.solve(form).status == "infeasible"

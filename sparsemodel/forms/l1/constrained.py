@@ -18,7 +18,7 @@ import numpy as np
 from sparsemodel.arrays import EPS, Array, largest_ratio, norm, positive
 from sparsemodel.checks import usable_hint
 from sparsemodel.forms.base import Iterate
-from sparsemodel.forms.certificate import Certificate, judge
+from sparsemodel.forms.certificate import Certificate, Witness, judge
 from sparsemodel.forms.l1.refinement import Split, refinements
 from sparsemodel.forms.l1.weighted import Unpenalised, Weighted
 from sparsemodel.prox import soft_threshold
@@ -63,7 +63,7 @@ class Constrained(Weighted):
 
     @abstractmethod
     def _scale_of_zero(self, x: Array, objective: float, tol: float) -> float:
-        """What the gap is relative to if the optimum is zero; otherwise 0."""
+        """What the gap is relative to if the optimum is zero, which x may help to show; otherwise 0."""
 
     def objective(self, x: Array) -> float:
         return self.l1_norm(x)
@@ -75,8 +75,9 @@ class Constrained(Weighted):
     def certificate(self, x: Array, dual: Any, tol: float, careful: bool) -> Certificate:
         objective, infeasibility, e = self._measured(x)
         infeasibility = max(infeasibility, self._sign_violation(x))
-        scale = max(objective, self._scale_of_zero(x, objective, tol))
-        hint, allowed = usable_hint(dual, e), tol * scale
+        witness = dual if isinstance(dual, Witness) else Witness(x, dual)
+        scale = max(objective, self._scale_of_zero(witness.x, objective, tol))
+        hint, allowed = usable_hint(witness.dual, e), tol * scale
         best, upper = LowerBound(0.0, 0.0, np.zeros_like(e)), objective
 
         def raised(y: Array | None, near: Array, search: bool) -> LowerBound:

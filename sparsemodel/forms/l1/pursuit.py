@@ -9,14 +9,14 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from sparsemodel.arrays import EPS, Array, inner, largest, norm, positive, ratio
 from sparsemodel.checks import usable_hint
 from sparsemodel.forms.base import Iterate, derived_from
-from sparsemodel.forms.certificate import Certificate, judge_ray
+from sparsemodel.forms.certificate import Certificate, Witness, judge_ray
 from sparsemodel.forms.l1.constrained import Constrained, LowerBound
 from sparsemodel.forms.l1.face import Segment
 from sparsemodel.forms.l1.refinement import Split
@@ -29,6 +29,13 @@ from sparsemodel.operators.subspace import Span
 NO_RESIDUAL, SURE_RESIDUAL = 4, 100
 
 SMALL = 2e7  # multiplications for which a factorisation is made before any solver runs
+
+
+class LinearFit(NamedTuple):
+    """A least-squares solution on some columns, with the entries of the wrong sign set to zero."""
+
+    x: Array
+    is_improvable: bool  # by a search under the sign constraints
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -67,8 +74,11 @@ class Pursuit(Constrained):
         return y if y is None or self.row_scales is None else y * self.row_scales
 
     def certificate(self, x: Array, dual: Any, tol: float, careful: bool) -> Certificate:
-        verdict = Constrained.certificate(self.balanced, x, self._to_balanced(dual), tol, careful)
-        return replace(verdict, dual=self._from_balanced(verdict.dual))
+        p, is_found = self.balanced, isinstance(dual, Witness)
+        hint = dual._replace(dual=self._to_balanced(dual.dual)) if is_found else self._to_balanced(dual)
+        verdict = Constrained.certificate(p, x, hint, tol, careful)
+        inconclusive = not (verdict.passed or is_found) and p._on_free_columns.is_improvable
+        return replace(verdict, dual=self._from_balanced(verdict.dual), inconclusive=inconclusive)
 
     def cleaned(self, x: Array, dual: Any, tol: float) -> Iterate | None:
         clean = Constrained.cleaned(self.balanced, x, self._to_balanced(dual), tol)
@@ -156,34 +166,57 @@ class Pursuit(Constrained):
         return line.at(0.0), line.u if y is None else line.u + line.span.complement(y)
 
     def _scale_of_zero(self, x: Array, objective: float, tol: float) -> float:
-        return self._cost_of_b() if objective and self._free_fit is not None else 0.0
+        if not objective:
+            return 0.0
+        is_zero = self._is_fit_freely or (
+            self._on_free_columns.is_improvable and self._is_feasible(self._signed(np.where(self.weights == 0, x, 0)))
+        )
+        return self._cost_of_b() if is_zero else 0.0
+
+    def _is_feasible(self, z: Array) -> bool:
+        return self._fits(z, self.b - self.A @ z if z.any() else self.b)
+
+    @cached_property
+    def _is_fit_freely(self) -> bool:
+        return self._is_feasible(self._on_free_columns.x)
+
+    @cached_property
+    def _on_free_columns(self) -> LinearFit:
+        free = self._unpenalised
+        return self._linear_fit(free.span) if free.chosen.size else LinearFit(self.zeros(), False)
+
+    @cached_property
+    def _on_all_columns(self) -> LinearFit:
+        return self._linear_fit(self.span)
+
+    def _linear_fit(self, span: Span) -> LinearFit:
+        z = span.solution(self.b)
+        z += span.solution(self.b - self.A @ z)
+        is_clipped = (self._signed(z) != z).any()
+        return LinearFit(self._signed(z), is_clipped and not self.A.too_large(self.A.shape[0], 2 * span.chosen.size))
 
     @cached_property
     def _free_fit(self) -> Array | None:
         """A feasible point made of unpenalised entries alone, if there is one."""
-        free = self._unpenalised
-        z = self._nearest_fit(free.span) if free.chosen.size else self.zeros()
-        r = self.b - self.A @ z if z.any() else self.b
-        return z if self._fits(z, r) else None
+        z = self._nearest_fit(self._unpenalised.span, self._on_free_columns)
+        return z if self._is_feasible(z) else None
 
     def obvious(self) -> Iterate | None:
         free = None if self.weights.all() else self.balanced._free_fit
         return None if free is None else Iterate(free.copy())
 
-    def _nearest_fit(self, span: Span) -> Array:
-        """A least-squares solution on these columns, under the sign constraints."""
-        z = span.solution(self.b)
-        z += span.solution(self.b - self.A @ z)
-        if (self._signed(z) == z).all() or self.A.too_large(self.A.shape[0], 2 * span.chosen.size):
-            return self._signed(z)
+    def _nearest_fit(self, span: Span, fit: LinearFit) -> Array:
+        """Least squares under the sign constraints. It is a search, so it proposes answers and checks none."""
+        if not fit.is_improvable:
+            return fit.x
         from scipy.optimize import nnls
 
-        lengths = positive(self.A.column_scales)[span.chosen]
+        z, lengths = self.zeros(), positive(self.A.column_scales)[span.chosen]
         B, free = self.A.columns(span.chosen) / lengths, ~np.broadcast_to(self.nonneg, z.shape)[span.chosen]
         try:
             parts = nnls(np.hstack([B, -B[:, free]]), self.b / norm(self.b))[0] * norm(self.b)
         except RuntimeError:
-            return self._signed(z)
+            return fit.x
         z[span.chosen] = parts[: free.size] / lengths
         z[span.chosen[free]] -= parts[free.size :] / lengths[free]
         return z
@@ -192,31 +225,36 @@ class Pursuit(Constrained):
         m, n = self.A.shape
         if not (careful or m * n * min(m, n) <= SMALL) or (self.nonneg is False and self.A.frame_bound):
             return None
-        p = self.balanced
-        r = p.b - p.A @ p._closest
-        return None if p._nearly_fits(p._closest, r) else self._from_balanced(r)
+        return self._from_balanced(self.balanced._left_over(self.balanced._closest))
 
     @cached_property
     def _closest(self) -> Array:
-        return self._nearest_fit(self.span)
+        return self._nearest_fit(self.span, self._on_all_columns)
+
+    def _left_over(self, closest: Array) -> Array | None:
+        r = self.b - self.A @ closest
+        return None if self._nearly_fits(closest, r) else r
 
     def ray_certificate(self, x: Array | None, ray: Any, tol: float) -> Certificate:
-        """The ray is a y that pulls on no entry and has Re⟨b, y⟩ > sigma‖y‖."""
-        y = self.balanced._checked_ray(self._to_balanced(ray))
+        """The ray is a y that pulls on no entry and has Re⟨b, y⟩ > sigma‖y‖. It is checked at the closest point."""
+        p = self.balanced
+        if not isinstance(ray, Witness):
+            if p._on_all_columns.is_improvable:
+                return judge_ray(tol, "infeasible", None, inconclusive=True)
+            ray = Witness(p._on_all_columns.x, ray)
+        y = p._checked_ray(self._to_balanced(ray.dual), ray.x)
         if y is None:
-            y = self.balanced._checked_ray(self._to_balanced(self.suspected_ray(careful=True)))
+            y = p._checked_ray(p._left_over(ray.x), ray.x)
         return judge_ray(tol, "infeasible", self._from_balanced(y))
 
-    def _checked_ray(self, y: Array | None) -> Array | None:
+    def _checked_ray(self, y: Array | None, closest: Array) -> Array | None:
         if y is None or not y.any():
             return None
         every = Unpenalised(self.A, np.ones(self.A.shape[1], bool), self.nonneg, self.span)
-        y = every.projected_out(y, self.A.H @ y, self._closest, search=True)[0]
+        y = every.projected_out(y, self.A.H @ y, closest, search=True)[0]
         holds = (self.pull(self.A.H @ y) <= 100 * EPS * norm(y) * _at_least_dust(self.A)).all()
         margin = inner(self.b, y) - self.sigma * norm(y)
-        return (
-            y / margin if holds and margin > SURE_RESIDUAL / 2 * self._residual_error(self._closest) * norm(y) else None
-        )
+        return y / margin if holds and margin > SURE_RESIDUAL / 2 * self._residual_error(closest) * norm(y) else None
 
 
 def _at_least_dust(A: Operator) -> Array:
