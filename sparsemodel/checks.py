@@ -3,6 +3,7 @@
 import difflib
 import math
 import numbers
+import sys
 from collections.abc import Iterable
 from typing import Any
 
@@ -162,3 +163,8 @@ def usable_hint(hint: Any, like: Array) -> Array | None:
         return None
     fits = y.size == like.size and np.can_cast(y.dtype, like.dtype) and np.isfinite(y).all()
     return y.astype(like.dtype, copy=False).reshape(like.shape) if fits else None
+
+
+def is_cvxpy_problem(thing: Any) -> bool:
+    """Told without importing CVXPY, which is slow."""
+    return "cvxpy" in sys.modules and isinstance(thing, sys.modules["cvxpy"].Problem)

@@ -94,7 +94,7 @@ class Operator(ABC):
 
     def columns(self, indices: Any) -> Array:
         """The chosen columns, as a dense array."""
-        chosen = np.arange(self.shape[1])[indices].reshape(-1)
+        chosen = self._column_numbers(indices)
         self.require_size(self.shape[0], chosen.size)
         block = np.empty((self.shape[0], chosen.size), self.dtype, order="F")
         for position, j in enumerate(chosen):
@@ -103,11 +103,12 @@ class Operator(ABC):
             block[:, position] = self.matvec(unit)
         return block
 
+    def _column_numbers(self, indices: Any) -> Array:
+        return np.arange(self.shape[1])[indices].reshape(-1)
+
     def submatrix(self, indices: Any) -> Any:
         """The chosen columns, as a CSC array if the operator is sparse, and else as a dense one."""
-        return (
-            self.columns(indices) if self.matrix is None else self.matrix[:, np.arange(self.shape[1])[indices].ravel()]
-        )
+        return self.columns(indices) if self.matrix is None else self.matrix[:, self._column_numbers(indices)]
 
     @property
     def _entries(self) -> int:

@@ -18,6 +18,7 @@ import scipy.sparse as sp
 from sparsemodel import checks
 from sparsemodel.arrays import Array, read_only
 from sparsemodel.operators.base import Operator
+from sparsemodel.operators.blocks import SideBySide
 from sparsemodel.operators.matrices import Dense, Sparse
 
 CHUNK = 100_000  # entries that are built at a time, where only their sums are needed
@@ -52,7 +53,7 @@ class Deferred(Operator, trusted=True):
         return self.submatrix(slice(None)) if self._dense_shape else self.matrix
 
     def columns(self, indices: Any) -> Array:
-        chosen = np.arange(self.shape[1])[indices].reshape(-1)
+        chosen = self._column_numbers(indices)
         self.require_size(self.shape[0], chosen.size)
         return self.submatrix(chosen).toarray()
 
@@ -113,7 +114,7 @@ class Repeated(Deferred, trusted=True):
         return self._for_each_copy(self.C.column_scales)
 
     def submatrix(self, indices: Any) -> Any:
-        chosen, (m, n) = np.arange(self.shape[1])[indices].reshape(-1), self.C.shape
+        chosen, (m, n) = self._column_numbers(indices), self.C.shape
         column, copy = (chosen % n, chosen // n) if self._order == "F" else np.divmod(chosen, self.copies)
         distinct, places = np.unique(column, return_inverse=True)
         block = sp.csc_array(self.C.submatrix(distinct))[:, places]
@@ -168,15 +169,15 @@ class Beside(Deferred, trusted=True):
     """[parts[0] parts[1] ...]"""
 
     def __init__(self, parts: Sequence[Operator]) -> None:
+        self._products = SideBySide(parts)
         self._starts = np.cumsum([0, *(part.shape[1] for part in parts)])
-        super().__init__((parts[0].shape[0], self._starts[-1]), parts)
+        super().__init__(self._products.shape, parts)
 
     def matvec(self, x: Array) -> Array:
-        pieces = zip(self.parts, np.split(x, self._starts[1:-1]), strict=True)
-        return sum((part.matvec(piece) for part, piece in pieces), np.zeros(self.shape[0], self.dtype))
+        return self._products.matvec(x)
 
     def rmatvec(self, y: Array) -> Array:
-        return np.concatenate([part.rmatvec(y) for part in self.parts])
+        return self._products.rmatvec(y)
 
     @cached_property
     def _entries(self) -> int:
@@ -191,7 +192,7 @@ class Beside(Deferred, trusted=True):
         return read_only(np.concatenate([part.column_norms() for part in self.parts]))
 
     def submatrix(self, indices: Any) -> Any:
-        chosen = np.arange(self.shape[1])[indices].reshape(-1)
+        chosen = self._column_numbers(indices)
         owners = np.searchsorted(self._starts, chosen, side="right") - 1
         blocks = [
             sp.csc_array(part.submatrix(chosen[owners == i] - self._starts[i])) for i, part in enumerate(self.parts)

@@ -72,7 +72,7 @@ class Sparse(Matrix, trusted=True):
         super().__init__(csc, gather_share=1 / 8)
 
     def columns(self, indices: Any) -> Array:
-        chosen = np.arange(self.shape[1])[indices].reshape(-1)
+        chosen = self._column_numbers(indices)
         self.require_size(self.shape[0], chosen.size)
         return self.matrix[:, chosen].toarray()
 

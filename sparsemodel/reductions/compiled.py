@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -54,7 +53,7 @@ class Route:
         return x
 
     def back(self, iterate: Iterate) -> Iterate:
-        for reduction in reversed(self.reductions) if self.rules else ():
+        for reduction in reversed(self.reductions):
             iterate = reduction.back(iterate)
         return iterate
 
@@ -245,7 +244,7 @@ def rule_to(custom: CustomForm) -> Rule:
 
 def _as_conic(problem: Any) -> Conic:
     source = problem.to_cvxpy().problem if isinstance(problem, Form) else problem
-    if "cvxpy" not in sys.modules or not isinstance(source, sys.modules["cvxpy"].Problem):
+    if not checks.is_cvxpy_problem(source):
         raise InputError(
             f"The problem must be a cvxpy.Problem or a form such as sparsemodel.Lasso(A, b, lam), "
             f"not a {type(problem).__name__}."

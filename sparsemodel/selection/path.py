@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -103,12 +102,7 @@ def path(
     finally:
         bar.close()
     results = [found[i] for i in sorted(found)]
-    return Path(lams[sorted(found)], np.array([_flat(result) for result in results]), results)
-
-
-def _flat(result: Result) -> Array:
-    """`result.flat`, without a copy where x is a vector already."""
-    return result.x if type(result.x) is np.ndarray and result.x.ndim == 1 else result.flat
+    return Path(lams[sorted(found)], np.array([result.flat for result in results]), results)
 
 
 def _follower(form: Any, solver: str) -> Method | None:
@@ -161,16 +155,12 @@ def _at(form: Form, lam: float) -> Form:
     return form.with_lam(lam) if isinstance(form, Penalised) else form.with_data(lam=lam)
 
 
-def _is_cvxpy(problem: Any) -> bool:
-    return "cvxpy" in sys.modules and isinstance(problem, sys.modules["cvxpy"].Problem)
-
-
 class _Family:
     """A problem as a function of lam."""
 
     def __init__(self, problem: Any) -> None:
         self.problem = problem
-        scalars = [p for p in problem.parameters() if p.size == 1] if _is_cvxpy(problem) else []
+        scalars = [p for p in problem.parameters() if p.size == 1] if checks.is_cvxpy_problem(problem) else []
         if len(scalars) > 1:
             scalars = [p for p in scalars if p.name() == "lam"]
             if len(scalars) != 1:

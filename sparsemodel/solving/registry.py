@@ -140,7 +140,7 @@ class Solver:
             self._cost_for[kind] = next((self.costs[base] for base in kind.__mro__ if base in self.costs), None)
         if (estimate := self._cost_for[kind]) is None:
             return None
-        if (method := self.methods.get(kind) or self.method_for(kind)) and not form.features <= method.handles:
+        if (method := self.method_for(kind)) and method.lacks(form.features):
             return None
         try:
             seconds = estimate(form)

@@ -17,6 +17,7 @@ from typing import Any
 
 import cloudpickle
 
+from sparsemodel.checks import is_cvxpy_problem
 from sparsemodel.display import shorten
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Form, argument_names
@@ -50,7 +51,7 @@ class _Pickler(cloudpickle.Pickler):
             return _made, (type(thing), {name: getattr(thing, name) for name in argument_names(type(thing))})
         if isinstance(thing, Form | Operator):
             return uncached(thing)
-        if "cvxpy" in sys.modules and isinstance(thing, sys.modules["cvxpy"].Problem):
+        if is_cvxpy_problem(thing):
             from sparsemodel.cvxpy_internals import next_id, received
 
             return received, (thing.objective, thing.constraints, next_id())

@@ -3,7 +3,7 @@
 import numpy as np
 
 import sparsemodel as sm
-from sparsemodel_reference.shared.cost import level_at, pass_per_rank, seconds
+from sparsemodel_reference.shared.cost import dense_work, level_at, pass_per_rank, seconds
 
 Constrained = sm.BasisPursuit | sm.BPDN | sm.LassoBall
 
@@ -26,11 +26,6 @@ def _by_products(p: sm.Lasso | Constrained, factor: float) -> float:
 def _kinks(p: sm.Lasso) -> int:
     """The homotopy takes about one pass per non-zero, and a ridge term lifts the cap of m on those."""
     return p.A.shape[1] if "l2" in p.features else min(p.A.shape)
-
-
-def _cube(p: Constrained) -> float:
-    m, n = p.A.shape
-    return float(m) * n * min(m, n)
 
 
 def lars(p: sm.Lasso | Constrained) -> float | None:
@@ -76,7 +71,7 @@ def douglas_rachford(p: sm.Lasso | Constrained) -> float | None:
     if _is_matrix_free(p):  # with a tight frame a projection costs two products
         return _by_products(p, 1 if p.A.frame_bound else 3)
     if "complex" in p.features:
-        return _on_complex_data(p) if _cube(p) <= PROJECTION_CROSSING else None
+        return _on_complex_data(p) if dense_work(p.A) <= PROJECTION_CROSSING else None
     work = pass_per_rank(p.A)
     return seconds(level_at(CONSTRAINED_CROSSING, work)) if work <= CONSTRAINED_CROSSING else None
 
@@ -85,7 +80,7 @@ def spg(p: Constrained) -> float | None:
     if _is_matrix_free(p):
         return _by_products(p, 3 if p.A.frame_bound else 1)
     if "complex" in p.features:
-        return _on_complex_data(p) if _cube(p) > PROJECTION_CROSSING else None
+        return _on_complex_data(p) if dense_work(p.A) > PROJECTION_CROSSING else None
     work = pass_per_rank(p.A)
     return seconds(2 * work) if work > CONSTRAINED_CROSSING else None
 

@@ -23,6 +23,12 @@ def pass_per_rank(A: sm.Operator) -> float:
     return float(sm.linalg.entries(A)) * min(A.shape)
 
 
+def dense_work(A: sm.Operator) -> float:
+    """The work of factorising A as a dense matrix."""
+    m, n = A.shape
+    return float(m) * n * min(m, n)
+
+
 def factorising(*matrices: sm.Operator) -> float:
     """Seconds for a method that factorises a system made of these."""
     dense = sum(pass_per_rank(A) for A in matrices if A.storage == "dense")

@@ -98,7 +98,7 @@ class Dantzig(Constrained):
 
     def _share_too_far(self, x: Array, c: Array) -> float:
         """By what share the correlations must shrink, beyond their own rounding error."""
-        over = np.abs(c) - self.lam - 4 * self._residual_error(x) * bool(x.any()) * self.A.column_scales
+        over = np.abs(c) - self.lam - 4 * self._subtraction_error(x) * self.A.column_scales
         return float((over[over > 0] / np.abs(c[over > 0])).max(initial=0.0))
 
     def _upper_bounds(self, x: Array, e: Array) -> Iterator[float]:

@@ -177,9 +177,7 @@ class Lasso(Weighted):
         """The gap for a feasible θ, and what rounding error could add to it."""
         apart = norm(r - theta)
         gap = apart**2 / 2 + max(penalty - inner(c, x) + self._conjugate(c), 0.0)
-        if r is self.b:  # x is 0, and so the residual is exact
-            return gap, 0.0
-        dr = self._residual_error(x)
+        dr = self._subtraction_error(x)
         return gap, apart * dr + dr**2 / 2 + 4 * EPS * norm(theta) * self._magnitude(x)
 
     def _conjugate(self, c: Array) -> float:

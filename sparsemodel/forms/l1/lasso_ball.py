@@ -89,7 +89,7 @@ class LassoBall(Constrained):
     def _upper_bounds(self, x: Array, e: Array) -> Iterator[float]:
         if (size := self.l1_norm(x)) > self.tau:
             e = self.b - self.A @ np.where(self.weights > 0, x * (self.tau / size), x)
-        yield (norm(e) + self._residual_error(x) * bool(x.any())) ** 2 / 2
+        yield (norm(e) + self._subtraction_error(x)) ** 2 / 2
 
     def _lower_bound(self, y: Array, x: Array, search: bool) -> LowerBound:
         theta, gauge = self._gauge(y, x, search)

@@ -77,6 +77,10 @@ class LinearData(Form):
         """The typical rounding error in b - Ax."""
         return EPS * (self._length_of_b + 2 * norm(self.A.column_scales * x))
 
+    def _subtraction_error(self, x: Array) -> float:
+        """The same, but none at x = 0, where nothing is subtracted from b."""
+        return self._residual_error(x) if x.any() else 0.0
+
     def _fits_exactly(self, span: Span, x: Array) -> bool:
         """Whether b is a combination of these columns, to rounding error."""
         left = span.complement(self.b) if span.direct else self.b - self.A @ span.solution(self.b)

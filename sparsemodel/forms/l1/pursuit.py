@@ -102,7 +102,7 @@ class Pursuit(Constrained):
         return norm(np.maximum(np.abs(r) - NO_RESIDUAL * EPS * terms, 0)) <= self.sigma
 
     def _nearly_fits(self, x: Array, r: Array, slack: float = SURE_RESIDUAL) -> bool:
-        return norm(r) <= self.sigma + slack * self._residual_error(x) * bool(x.any())
+        return norm(r) <= self.sigma + slack * self._subtraction_error(x)
 
     def _upper_bounds(self, x: Array, e: Array) -> Iterator[float]:
         if self._fits(x, e):
