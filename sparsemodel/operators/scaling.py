@@ -46,7 +46,7 @@ def _for_even_rows(A: Operator) -> Array | None:
 
 
 def _with_even_columns(A: Operator) -> Operator:
-    """Otherwise the rows that one long column misses would be blown up, and drown the others."""
+    """Otherwise the rows that one long column misses would be blown up, and mask the others."""
     lengths = A.column_scales
     lengths = positive(np.where(lengths > 10 * EPS * largest(lengths), lengths, 0) if A.matrix is None else lengths)
     if lengths.max() <= 8 * lengths.min():

@@ -220,7 +220,7 @@ def _miss(run: Run, truth: Truth) -> tuple[str | None, float]:
     # The certificate and the statement size a violation a little differently, and it is the first that ends a run.
     if infeasibility > tol * (SIZINGS_DIFFER if own.certificate.passed else 1):
         return f"it is infeasible by {infeasibility:.1e}", distance
-    # The form's objective is compared too: it has no constant in which a difference could drown.
+    # The form's objective is compared too: it has no constant in which a difference could be lost.
     apart = abs(own.certificate.objective - proven.objective) if run.form is truth.reading.form else 0.0
     # Two points that are both proven can still differ on the user's expression, by the rounding of their entries.
     noise = 0.0

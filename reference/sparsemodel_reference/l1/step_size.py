@@ -28,7 +28,7 @@ class BalancedStep:
             moved, pulled = norm(primal - self._primal), self.value * norm(dual - self._dual)
             if max(moved, pulled) > 1e-12 * max(norm(primal), self.value * norm(dual)):
                 factor = float(np.clip(moved / pulled if pulled else np.inf, 1 / 16, 16)) ** 0.7
-        # Once the dual point rests, the step would grow until its rounding error drowned the primal point.
+        # Once the dual point rests, the step would grow until its rounding error masked the primal point.
         if factor > 1 and self.value * norm(dual) > 1e4 * norm(primal) > 0:
             factor = 1.0
         self._primal, self._dual, self._due = primal, dual, self._count + 2 + self._count // 5

@@ -27,9 +27,9 @@ class BarrierPath:
         y[: model.k] = z[: model.k]
         Px = model.Px(x)
         self.dual_left, self.row_left = Px + model.q + model.Aty(y), model.Ax(x) - model.b
-        self.bound_left, self.primal, worth = residuals(x, y, s, z, *model.sides, self.dual_left, self.row_left)
+        self.bound_left, self.primal, priced = residuals(x, y, s, z, *model.sides, self.dual_left, self.row_left)
         self.dual, self.products = top(self.dual_left), float(s.dot(z))
-        self.objective, self.gap = float(x.dot(Px) / 2 + x.dot(model.q)), self.products + worth
+        self.objective, self.gap = float(x.dot(Px) / 2 + x.dot(model.q)), self.products + priced
         self.size_x, self.size_y = max(top(x), 1e-12), max(top(y), top(z), top(model.q), top(Px), 1e-12)
         # The gap is relative to the objective, or to 1e-6 in balanced units if that is about 0.
         self.scale = max(abs(self.objective), 1e-6 * min(self.size_x * self.size_y, 1.0), 1e-12)
@@ -60,7 +60,7 @@ class BarrierPath:
         return *eliminated(*pairs, self.bound_left, dx, dy), dx, dy
 
     def _allowed_errors(self) -> Array:
-        """The error of a solve ends up in the residuals. It must stay below those, or be worth less than the gap."""
+        """The error of a solve ends up in the residuals. It must stay below those, or add less than the gap."""
         dual = max(self.dual, 10 * self.products / (np.abs(self.x).sum() + self.size_x), 2e-14 * self.size_y)
         primal = max(
             self.primal, 10 * self.products / (np.abs(self.y).sum() + self.size_y), 2e-14 * max(self.size_x, 1e-2)

@@ -43,7 +43,7 @@ def residuals(
 ) -> tuple[Array, float, float]:
     """Adds the slacks and the bounds' multipliers to the two residuals given.
 
-    Returns the residual of the bounds, the largest primal residual, and what all the residuals are worth.
+    Returns the residual of the bounds, the largest primal residual, and what all the residuals add to the gap.
     """
     k, bound_left = s.size - columns.size, np.empty(columns.size)
     primal = on_bounds = on_rows = on_columns = 0.0

@@ -187,7 +187,7 @@ def _backward(P: Array, S: Array, size: int, v: Array) -> None:
 def _is_exact(
     Ut: Array, b: Array, P: Array, S: Array, size: int, z: Array, r: Array, d: Array, length: float, sigma: float
 ) -> bool:
-    """Refine z once. Is its residual then at sigma but for rounding error, and is none of its entries mere dust?"""
+    """Refine z once. Is its residual then at sigma but for rounding error, and is none of its entries negligible?"""
     for refined in (False, True):
         r[:] = b
         for i in range(size):

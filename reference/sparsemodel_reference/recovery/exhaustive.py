@@ -111,7 +111,7 @@ def _search(
                 for e in range(d + 1, size):
                     z[d] -= H[d, path[e]] * z[e]
                 total += abs(z[d])
-            # Nearly dependent columns can seem to fit anything, with coefficients that drown the fit in rounding error.
+            # Nearly dependent columns can seem to fit anything, with coefficients that lose the fit in rounding error.
             if residual + 8 * noise * total < least[0]:
                 least[0] = residual + 8 * noise * total
                 for d in range(size):

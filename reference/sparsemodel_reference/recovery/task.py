@@ -30,7 +30,7 @@ class Atoms(sm.Operator):
         small = A.shape[0] * A.shape[1] <= WRITTEN_OUT
         self.A = sm.operator(A.toarray()) if small and A.storage != "dense" else A
         lengths = self.A.column_norms() if self.A.matrix is not None or min(A.shape) <= MEASURED else _estimated(A)
-        used = lengths > (10 * EPS * lengths.max() if A.matrix is None else 0.0)  # a transform leaves dust for zeros
+        used = lengths > (10 * EPS * lengths.max() if A.matrix is None else 0.0)  # a transform leaves noise for zeros
         self.scales = used / np.where(used, lengths, 1.0)
         vars(self)["column_scales"] = used.astype(float)
 

@@ -10,7 +10,7 @@ import sparsemodel as sm
 from sparsemodel_reference.shared.common import Array
 from sparsemodel_reference.shared.mehrotra import Direction, predictor_corrector
 
-SPARE = 1e-3  # of tol: the last digits come cheap, and show which bars hold only dust
+SPARE = 1e-3  # of tol: the last digits come cheap, and show which bars are negligible
 PATIENCE = 8  # steps without progress
 
 
@@ -87,7 +87,7 @@ class CentralPath:
         return point
 
     def iterate(self) -> sm.Iterate:
-        """No point once it might pass, since it would pass with its dust."""
+        """No point once it might pass, since it would pass with its negligible bars."""
         return sm.Iterate(self._point(self.x), self.v) if self.error > 10 * self.tol else sm.Iterate(None)
 
     def answers(self) -> list[sm.Iterate]:

@@ -203,7 +203,7 @@ class Composite(Form):
         return judge_ray(tol, "infeasible or unbounded", None)
 
     def cleaned(self, x: Array, dual: Any, tol: float) -> Iterate | None:
-        """One short proximal step, which turns dust into exact zeros, and near misses of bounds into hits."""
+        """One short proximal step, which turns tiny entries into exact zeros, and near misses of bounds into hits."""
         split = self.splitting
         if all(term.function.is_smooth for term in split.g.terms):
             return None

@@ -191,7 +191,7 @@ class Conic(Form):
         return replace(verdict, dual=replace(ray, ray=verdict.dual))
 
     def _meets_constraints(self, standard: StandardForm, point: Array, tol: float) -> bool:
-        """On the user's own expressions: CVXPY puts constants of its own into a cone, which can drown a violation."""
+        """On the user's own expressions: CVXPY puts constants of its own into a cone, which can mask a violation."""
         errors = Residuals(standard.program.without_objective(), point, np.zeros(standard.program.b.size), tol)
         x = standard.invert(point)[0]
         return self.evaluator.infeasibility(x, lambda: standard.user_sizes(errors.sizes)) <= tol

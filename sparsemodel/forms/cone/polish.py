@@ -19,13 +19,13 @@ def soundest(own: Residuals) -> Residuals:
     """The pair itself if it is sound, else the first sound one near it, else the pair itself."""
     if own.sound:
         return own
-    return next((found for found in chain(_without_dust(own), _polished(own)) if found.sound), own)
+    return next((found for found in chain(_thresholded(own), _polished(own)) if found.sound), own)
 
 
 def cleanest(own: Residuals, hinted: bool) -> Residuals | None:
     """A sound pair near this one, with exact zeros if possible. Unless `hinted`, y tells nothing."""
     faces = _polished(own) if hinted else _shown_by_x(own)
-    return next((found for found in chain(faces, _without_dust(own)) if found.sound), None)
+    return next((found for found in chain(faces, _thresholded(own)) if found.sound), None)
 
 
 def from_point(own: Residuals) -> Residuals:
@@ -46,20 +46,20 @@ def _pair(like: Residuals, x: Array, y: Array) -> Residuals:
     return Residuals(original, *original.balanced.back(x, y), like.tol)
 
 
-def _without_dust(own: Residuals) -> Iterator[Residuals]:
-    """Where x or y should vanish as a whole, all of it is dust."""
+def _thresholded(own: Residuals) -> Iterator[Residuals]:
+    """Where x or y should vanish as a whole, all of it is negligible."""
     x, y = own.x, own.y
     if own.original.is_polyhedral:
         yield from _swept(own)
         if not own.may_be_zero and own.gap > own.tol * own.scale and own.original.c.any():
             return
-    dustless_x, dustless_y = (np.where(np.abs(v) > 1e-9 * largest(v), v, 0.0) for v in (x, y))
+    sparse_x, sparse_y = (np.where(np.abs(v) > 1e-9 * largest(v), v, 0.0) for v in (x, y))
     for pair in (
-        (dustless_x, y),
-        (dustless_x, dustless_y),
+        (sparse_x, y),
+        (sparse_x, sparse_y),
         (0 * x, y),
         (x, 0 * y),
-        (dustless_x, 0 * y),
+        (sparse_x, 0 * y),
         (0 * x, 0 * y),
     ):
         yield _pair(own, *pair)
@@ -107,7 +107,7 @@ def _on_faces(own: Residuals, active: Array) -> Iterator[Residuals]:
             return
         found = _pair(own, x, y)
         yield found
-        yield from _without_dust(found)
+        yield from _thresholded(found)
 
         gradient = p.P @ x + p.c + p.At @ y
         y[box.lower_row[at_lower]] = gradient[at_lower]

@@ -1,6 +1,6 @@
 """Rays that prove a cone program infeasible or unbounded. They must hold to rounding error, whatever `tol` is.
 
-A solver's ray holds only to its own tolerance, so it is first refined: its dust is removed, and the equations that
+A solver's ray holds only to its own tolerance, so it is first refined: tiny entries go, and the equations that
 it nearly meets are solved. Every equation is then judged against its own terms alone.
 """
 
@@ -19,7 +19,7 @@ from sparsemodel.linalg import factorise
 
 ROUNDING = 1e-13
 MARGIN = 1e-11
-DUST_LEVELS = (0.0, 1e-12, 1e-9, 1e-7, 1e-5, 1e-3)
+NEGLIGIBLE_LEVELS = (0.0, 1e-12, 1e-9, 1e-7, 1e-5, 1e-3)
 
 
 def infeasibility_ray(original: ConeData, hint: Array) -> Array | None:
@@ -42,8 +42,8 @@ def infeasibility_ray(original: ConeData, hint: Array) -> Array | None:
 
 
 def _starts(p: ConeData, hint: Array) -> Iterator[Array]:
-    """The hint with more and more of it taken for dust. What is left of Aᵀy may be dust too, or held by bounds."""
-    for y in _without_dust(np.where(p.box.is_bound, 0.0, hint), p.cones.block_max):
+    """The hint with more and more of it taken for zero. What is left of Aᵀy may be noise too, or held by bounds."""
+    for y in _thresholded(np.where(p.box.is_bound, 0.0, hint), p.cones.block_max):
         y = y + p.cones.repair(y, dual=True)
         yield (held := _with_bounds(p, y, unless=1e-7))
         if not np.array_equal(held, swept := _with_bounds(p, y, unless=1e-5, even_if_cheap=True)):
@@ -72,7 +72,7 @@ def unbounded_ray(original: ConeData, hint: Array) -> Array | None:
     balanced = original.balanced
     p = balanced.program
     A, P = sp.csr_array(p.A), sp.csr_array(p.P)
-    for d in _without_dust(hint / balanced.columns, lambda sizes: sizes):
+    for d in _thresholded(hint / balanced.columns, lambda sizes: sizes):
         tight = np.zeros(p.b.size, bool)
         for _ in range(8):
             terms = p.cones.block_max(abs(A) @ np.abs(d))
@@ -92,12 +92,12 @@ def _negative(u: Array, v: Array) -> bool:
     return bool(u @ v < -MARGIN * (np.abs(u) @ np.abs(v)))
 
 
-def _without_dust(v: Array, pool: Any) -> Iterator[Array]:
+def _thresholded(v: Array, pool: Any) -> Iterator[Array]:
     if not np.isfinite(v).all() or not v.any():
         return
     v = v / largest(v)
     sizes, seen = pool(np.abs(v)), set()
-    for level in DUST_LEVELS:
+    for level in NEGLIGIBLE_LEVELS:
         kept = sizes > level
         if (count := int(kept.sum())) not in seen:
             seen.add(count)

@@ -20,7 +20,7 @@ from sparsemodel.forms.cone.program import ConeData
 NEIGHBOUR_SHARE = 1e-2
 ZERO_SHARE = 1e-3
 STRICT_SHARE = 1e-3  # of tol
-DUST_SHARE = 0.1  # of the strict limit
+NEGLIGIBLE_SHARE = 0.1  # of the strict limit
 HEADROOM = 1e3  # how far x and y may outgrow the data before their size stops excusing errors
 NO_BOUND = 1e7  # a bound beyond this, in the user's units, is not taken for the size of x
 
@@ -94,19 +94,19 @@ class Residuals:
 
     @cached_property
     def strict(self) -> tuple[Array, Array]:
-        """Each row's and each column's error against its own terms alone (Oettli and Prager, 1964), dust aside.
+        """Each row's and each column's error against its own terms alone (Oettli and Prager, 1964), unless negligible.
 
-        Dust is a residual that would be worth next to nothing even at the highest price in sight. So a large entry of
-        x or y lowers what counts as dust. Nor can huge multipliers that cancel each other drown the gradient.
+        A residual is negligible if it would cost next to nothing even at the largest multiplier. So a large entry of
+        x or y lowers that level. Nor can huge multipliers that cancel each other mask the gradient.
         """
         p, top_x, top_y = self._p, largest(self.x), max(largest(self.y), largest(self._gradient_terms))
         unit_x = max(min(self._value / top_y, top_x) if top_y else 0.0, _smallest(p.b[p.forcing]))
         unit_y = max(min(self._value / top_x, top_y) if top_x else 0.0, _smallest(p.c))
         limit, left = strict_limit(self.tol), np.abs(self.gradient)
-        columns = _beyond(left, DUST_SHARE * limit * unit_y, self.column_terms)
+        columns = _beyond(left, NEGLIGIBLE_SHARE * limit * unit_y, self.column_terms)
         if p.c.any():
             columns = np.maximum(columns, (left + EPS * self.column_terms) / self._pull * (limit / max(self.tol, 1e-6)))
-        return _beyond(self.violation, DUST_SHARE * limit * unit_x, self.row_terms), columns
+        return _beyond(self.violation, NEGLIGIBLE_SHARE * limit * unit_x, self.row_terms), columns
 
     @cached_property
     def reach(self) -> float:
@@ -120,9 +120,9 @@ class Residuals:
         if not p.forcing.any():
             return False
         blur = EPS * self.row_terms + np.where(self.violation > 0, self.violation, -self.slack)
-        # What is dust beside a huge x need not be dust beside the right-hand sides, of which the typical one is 1.
-        dust, sides = largest(self.violation[self.violation > limit * self.row_terms]), np.abs(p.b[p.forcing])
-        coarse = dust > DUST_SHARE * limit * max(sides.min(), 1e-3)
+        # What is negligible beside a huge x need not be so beside the right-hand sides, of which the typical one is 1.
+        violation, sides = largest(self.violation[self.violation > limit * self.row_terms]), np.abs(p.b[p.forcing])
+        coarse = violation > NEGLIGIBLE_SHARE * limit * max(sides.min(), 1e-3)
         return bool(coarse or blur[~p.box.is_lone].max(initial=0.0) > 1e-8 * self.reach)
 
     @cached_property
@@ -218,8 +218,8 @@ class Residuals:
         return float(np.abs(y) @ self.violation) / self._units.cost
 
 
-def _beyond(residual: Array, dust: float, terms: Array) -> Array:
-    errors = np.divide(residual, terms, out=np.zeros_like(residual), where=~(residual <= dust))
+def _beyond(residual: Array, negligible: float, terms: Array) -> Array:
+    errors = np.divide(residual, terms, out=np.zeros_like(residual), where=~(residual <= negligible))
     return np.where(np.isnan(errors), np.inf, errors)
 
 

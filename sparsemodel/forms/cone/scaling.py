@@ -35,11 +35,11 @@ def balancing_scales(P: Any, c: Array, A: Any, b: Array, cones: Cones, forcing: 
         return sizes < share * np.minimum(_largest_by(i, sizes, m)[i], _largest_by(j, sizes, n)[j])
 
     rows, columns, cost = geometric(np.ones(i.size, bool))
-    # A whole block can be tiny by its units. Dust is what stays small in the best units too.
-    if (dust := below(NEGLIGIBLE, entries)).any() and (
-        dust := dust & below(1e-3, entries * rows[i] * columns[j])
+    # A whole block can be tiny by its units. An entry is negligible if it stays small in the best units too.
+    if (tiny := below(NEGLIGIBLE, entries)).any() and (
+        tiny := tiny & below(1e-3, entries * rows[i] * columns[j])
     ).any():
-        rows, columns, cost = geometric(~dust)
+        rows, columns, cost = geometric(~tiny)
     for _ in range(12):
         scaled = entries * rows[i] * columns[j]
         row_sizes, column_sizes = cones.block_max(_largest_by(i, scaled, m)), _largest_by(j, scaled, n)

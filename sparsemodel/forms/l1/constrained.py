@@ -23,7 +23,7 @@ from sparsemodel.forms.l1.refinement import Split, refinements
 from sparsemodel.forms.l1.weighted import Unpenalised, Weighted
 from sparsemodel.prox import soft_threshold
 
-DUST_SHARES = (1e-7, 1e-5, 1e-10)  # what the entries that are taken for zeros may add up to
+NEGLIGIBLE_SHARES = (1e-7, 1e-5, 1e-10)  # what the entries that are taken for zeros may add up to
 
 
 class LowerBound(NamedTuple):
@@ -134,13 +134,13 @@ class Constrained(Weighted):
 
     def _faces(self, x: Array, y: Array | None) -> Iterator[tuple[Array, Array]]:
         x, lengths, tried = self._signed(x), positive(self.A.column_scales), set()
-        # An entry is dust only if it adds next to nothing both to Ax and to the norm.
+        # An entry is negligible only if it adds next to nothing both to Ax and to the norm.
         shares = np.abs(x) * (lengths / (lengths @ np.abs(x) or 1) + self.weights / (self.l1_norm(x) or 1))
         order = np.argsort(shares)
-        for dust in np.searchsorted(np.cumsum(shares[order]), DUST_SHARES):
-            if dust not in tried and 0 < x.size - dust <= 2 * self.A.shape[0]:
-                tried.add(dust)
-                pair = self._on_face(x, np.sort(order[dust:]), y)
+        for dropped in np.searchsorted(np.cumsum(shares[order]), NEGLIGIBLE_SHARES):
+            if dropped not in tried and 0 < x.size - dropped <= 2 * self.A.shape[0]:
+                tried.add(dropped)
+                pair = self._on_face(x, np.sort(order[dropped:]), y)
                 if pair is not None and all(np.isfinite(part).all() for part in pair):
                     yield pair
 

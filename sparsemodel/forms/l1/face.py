@@ -50,7 +50,7 @@ def descend_on_face(p: Any, x: Array, grow: bool) -> Iterator[tuple[Array, Array
     m, n = p.A.shape
     lengths, l2 = positive(p.A.column_scales), np.broadcast_to(p.l2, n)
     c = p.A.H @ (p.b - p.A @ x)
-    # Dust is whatever a coordinate step would set to zero.
+    # An entry is negligible if a coordinate step would set it to zero.
     stays = p.pull(c + lengths**2 * x) > p.penalties
     z = np.where(stays | (p.penalties == 0) & ~np.asarray(p.nonneg), x, 0)
     signs, budget = np.sign(z), BUDGET

@@ -97,7 +97,7 @@ class Pursuit(Constrained):
         if self.A.matrix is None:
             return True
         S = np.flatnonzero(x)
-        # The last term is for rows in which only dust is left.
+        # The last term is for rows in which only negligible entries are left.
         terms = np.abs(self.b) + abs(self.A.matrix[:, S]) @ (np.abs(x[S]) + 1e-8 * largest(x))
         return norm(np.maximum(np.abs(r) - NO_RESIDUAL * EPS * terms, 0)) <= self.sigma
 
@@ -252,11 +252,11 @@ class Pursuit(Constrained):
             return None
         every = Unpenalised(self.A, np.ones(self.A.shape[1], bool), self.nonneg, self.span)
         y = every.projected_out(y, self.A.H @ y, closest, search=True)[0]
-        holds = (self.pull(self.A.H @ y) <= 100 * EPS * norm(y) * _at_least_dust(self.A)).all()
+        holds = (self.pull(self.A.H @ y) <= 100 * EPS * norm(y) * _error_scales(self.A)).all()
         margin = inner(self.b, y) - self.sigma * norm(y)
         return y / margin if holds and margin > SURE_RESIDUAL / 2 * self._residual_error(closest) * norm(y) else None
 
 
-def _at_least_dust(A: Operator) -> Array:
+def _error_scales(A: Operator) -> Array:
     """Column scales against which a product's error is measured. A transform spreads its error over all columns."""
     return A.column_scales if A.matrix is not None else np.maximum(A.column_scales, largest(A.column_scales) / 100)

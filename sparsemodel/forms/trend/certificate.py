@@ -34,9 +34,9 @@ class Primal:
         self._z_error = TWOFOLD_ERROR * largest(x) * float(series.gains.sum())  # in the l1 norm
 
     @cached_property
-    def dust(self) -> float:
+    def rounding_cost(self) -> float:
         """The part of the objective that a few roundings of x could have made."""
-        z = self.z[np.abs(self.z) <= self.series.dust(self.x)]
+        z = self.z[np.abs(self.z) <= self.series.rounding_level(self.x)]
         grain = float(self.series.w.sum()) * (EPS * largest(self.x)) ** 2 / 2
         return grain + self.lam * (inner(z, z) / 2 if self.squared else float(np.abs(z).sum()))
 

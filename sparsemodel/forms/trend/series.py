@@ -172,7 +172,7 @@ class Series:
                 sums /= self.spacings[:-j, j - 1]
         return sums
 
-    def dust(self, x: Array) -> Array:
+    def rounding_level(self, x: Array) -> Array:
         """How large each entry of Dx can be made by a few roundings of x alone."""
         sums = np.full(x.size, 4 * EPS * largest(x))
         for j in range(self.order + 1):

@@ -120,8 +120,8 @@ class Smoothing(Form):
         return self._total(self._primal(self.gather(x), None).value)
 
     def rounding_noise(self, x: Array) -> float:
-        dust = self.series.dust(self.gather(x))
-        return self.lam * (inner(dust, dust) if self._squared else float(dust.sum()))
+        level = self.series.rounding_level(self.gather(x))
+        return self.lam * (inner(level, level) if self._squared else float(level.sum()))
 
     def _primal(self, x: Array, spline: Spline | None) -> Primal:
         return Primal(self.series, self.lam, x, 0.0 if spline is None else spline.x_low, self._squared)
@@ -139,7 +139,7 @@ class Smoothing(Form):
             return None
         spline = self._optimum_near(self.gather(x))
         before, after = self._primal(self.gather(x), own), self._primal(spline.x, spline)
-        room = CLEANING_REACH * max(after.value, self._floor(tol) / tol) + 10 * before.dust
+        room = CLEANING_REACH * max(after.value, self._floor(tol) / tol) + 10 * before.rounding_cost
         return Iterate(self.accept("x", spline)) if before.value - after.value <= room else None
 
     def _floor(self, tol: float) -> float:
@@ -154,7 +154,7 @@ class Smoothing(Form):
         verdict = self._judged(values, self._primal(values, exact), self._duals(spline, dual), tol, apart)
         if not verdict.passed and careful and self.lam and math.isfinite(verdict.objective):
             found = spline if spline is not None and spline.settled else self._optimum_near(values)
-            # The nearest doubles to the optimum are as right as doubles can be, whatever dust they leave in Dx.
+            # The nearest doubles to the optimum are as right as doubles can be, whatever error they leave in Dx.
             if exact is None and not self._as_written and largest(values - found.x) <= self._ulps(found.x):
                 exact = found
             primal = self._primal(values if exact is None else exact.x, exact)
@@ -188,7 +188,7 @@ class Smoothing(Form):
     ) -> Certificate:
         """The verdict on `values`, for which `primal` stands: they themselves, or a spline within rounding of them.
 
-        `final` says that no better dual is to be had, so that the dust in a rounded point may be to blame.
+        `final` says that no better dual is to be had, so that the rounding of a point may be to blame.
         """
         # However exact the spline, its distance from the values counts against them.
         lost = norm(self.series.roots * ((values - primal.x) - primal.low)) ** 2 / 2 if np.ndim(primal.low) else 0.0
@@ -202,7 +202,7 @@ class Smoothing(Form):
                     gap, rounding, best = bound, error, v
                 if gap + lost <= tol * scale:
                     break
-        rounding = min(rounding + 2 * primal.dust, gap) if final else rounding
+        rounding = min(rounding + 2 * primal.rounding_cost, gap) if final else rounding
         factor = 2 if self._squared else 1
         return judge(
             tol,

@@ -57,7 +57,7 @@ class PiecewiseTrend(Decomposition):
         series, x = self._form.series, self._values[0]
         if self.spline is None:
             z = series.differences(x)
-            return np.where(np.abs(z) > series.dust(x), z, 0.0)
+            return np.where(np.abs(z) > series.rounding_level(x), z, 0.0)
         # A kink that is tied with none has the size of rounding error, which shows in its share of the objective.
         z, r, lam = self.spline.jumps, series.y - x, self._form.lam
         return np.where(lam * np.abs(z) >= 1e-14 * (inner(series.w * r, r) + lam * np.abs(z).sum()), z, 0.0)

@@ -1,7 +1,7 @@
 """A trend that is exactly a discrete spline, and the search for its kinks.
 
-Rounding a trend to double precision leaves dust in Dx, and lam can be so large that the dust outweighs the fit. So a
-spline holds its values, and its dual, in twice the precision. There the dust is EPS² of the values.
+Rounding a trend to double precision leaves noise in Dx, and lam can be so large that this outweighs the fit. So a
+spline holds its values, and its dual, in twice the precision. There the noise is EPS² of the values.
 """
 
 from __future__ import annotations
@@ -164,9 +164,9 @@ def _peaks(heights: Array, v: Array, limit: float) -> Array:
 
 
 def likely_jumps(series: Series, x: Array) -> Array:
-    """A guess at the optimal Dx from a point near the optimum, whose kinks are smeared and whose zeros are dust."""
+    """A guess at the optimal Dx from a point near the optimum, whose kinks are smeared and whose zeros are inexact."""
     z = series.differences(x)
-    sizes = np.where(np.abs(z) > series.dust(x), np.abs(z), 0.0)
+    sizes = np.where(np.abs(z) > series.rounding_level(x), np.abs(z), 0.0)
     sizes[sizes <= 1e-4 * largest(sizes)] = 0
     # Each smear keeps its peak, and whatever is nearly as high.
     around = np.maximum(np.append(sizes[1:], 0), np.append(0, sizes[:-1]))

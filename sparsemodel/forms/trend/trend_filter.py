@@ -86,7 +86,7 @@ class TrendFilter(Smoothing):
         return with_jumps(self.series, np.array(checks.vector("z", z, self.series.rows, "row of D")))
 
     def jumps_of(self, x: Array) -> Array:
-        """Dx for a point, without the entries that look like dust."""
+        """Dx for a point, without the entries that look negligible."""
         return likely_jumps(self.series, self.gather(x))
 
     def _optimum_near(self, x: Array) -> Spline:

@@ -103,10 +103,12 @@ class Proof:
             yield stiffness(self.A, np.abs(self.x), (p.lam or 0.0) / 2)(p.f)
 
     def cleaned(self, v: Array | None, tol: float) -> Iterate | None:
-        """The point without the bars that hold only dust, with the others' forces moved to carry the same load."""
+        """The point without the bars of negligible force, with the others' forces moved to carry the same load."""
         p, shares = self.p, np.abs(self.x) / (largest(self.x) or 1.0)
         slacks = 1e-6 if v is None else np.maximum(1 - np.sign(self.x) * (self.A.T @ v), 1e-12)
-        nearly = None  # on a fine grid some true bars are as thin as dust, and a trace of the load is left without them
+        nearly = (
+            None  # on a fine grid some true bars are as thin as those, and a trace of the load is left without them
+        )
         for caution in (1.0, 1e-3, 1e-6):
             kept = np.flatnonzero(shares > caution * slacks)
             frame, x = Frame(self.A[:, kept], np.abs(self.x[kept])), self.x[kept]
