@@ -10,6 +10,12 @@ Array = NDArray[Any]
 
 EPS = float(np.finfo(float).eps)
 
+ROUNDING = 16 * EPS
+"""The largest residual, against the magnitudes of its own terms, that counts as rounding error."""
+
+MARGIN = 1e-13
+"""The least contradiction, against the magnitudes of its terms, that rounding the data could not have made."""
+
 
 def inner(u: Array, v: Array) -> float:
     """The real inner product, for real or complex arrays."""

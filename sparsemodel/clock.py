@@ -1,5 +1,10 @@
-"""A clock that stands still while Numba compiles or loads a kernel, whoever's kernel it is."""
+"""Each thread's clock and deadline. The clock stands still during imports and while Numba compiles or loads a kernel.
 
+Compiled code cannot be stopped once it runs. So a long step announces its cost first, with `spend`.
+"""
+
+import importlib
+import math
 import sys
 import threading
 import time
@@ -8,21 +13,80 @@ from contextlib import contextmanager
 from typing import Any
 
 
-class _Compiling(threading.local):
+
+class OutOfTime(Exception):
+    """The next step would not end before the deadline."""
+
+
+class _Pauses(threading.local):
     seconds = 0.0
     depth = 0
     since = 0.0
 
+    def begin(self) -> None:
+        if self.depth == 0:
+            self.since = time.perf_counter()
+        self.depth += 1
 
-_compiling = _Compiling()
-_preparing = _Compiling()
+    def end(self) -> None:
+        self.depth -= 1
+        if self.depth == 0:
+            self.seconds += time.perf_counter() - self.since
+
+
+class _Deadline(threading.local):
+    at = math.inf
+
+
+_standstill = _Pauses()
+_preparing = _Pauses()
+_deadline = _Deadline()
 _listening = False
 
 
 def now() -> float:
     if not _listening and "numba" in sys.modules:
         _listen()
-    return (_compiling.since if _compiling.depth else time.perf_counter()) - _compiling.seconds
+    return (_standstill.since if _standstill.depth else time.perf_counter()) - _standstill.seconds
+
+
+@contextmanager
+def standing_still() -> Iterator[None]:
+    _standstill.begin()
+    try:
+        yield
+    finally:
+        _standstill.end()
+
+
+def load(module: str) -> None:
+    """Import a module off the clock."""
+    if module not in sys.modules:
+        with standing_still():
+            importlib.import_module(module)
+
+
+@contextmanager
+def within(seconds: float) -> Iterator[None]:
+    """Sets the deadline for the block, unless an earlier one is in force."""
+    before = _deadline.at
+    if seconds < math.inf:
+        _deadline.at = min(before, now() + seconds)
+    try:
+        yield
+    finally:
+        _deadline.at = before
+
+
+def seconds_left() -> float:
+    """Until the deadline. Without one, the clock is not read."""
+    return math.inf if _deadline.at == math.inf else _deadline.at - now()
+
+
+def spend(seconds: float = 0.0) -> None:
+    """Call it before a step that is expected to take so long."""
+    if seconds > seconds_left():
+        raise OutOfTime
 
 
 def solving() -> float:
@@ -32,7 +96,7 @@ def solving() -> float:
 
 @contextmanager
 def preparing() -> Iterator[None]:
-    """Work that a user waits for, but that is not the solver's: CVXPY compiling a problem, or an import."""
+    """Work that a user waits for, but that is not the solver's: CVXPY compiling a problem."""
     before, earlier = now(), _preparing.seconds
     try:
         yield
@@ -46,14 +110,10 @@ def _listen() -> None:
 
     class Listener(event.Listener):
         def on_start(self, _: Any) -> None:
-            if _compiling.depth == 0:
-                _compiling.since = time.perf_counter()
-            _compiling.depth += 1
+            _standstill.begin()
 
         def on_end(self, _: Any) -> None:
-            _compiling.depth -= 1
-            if _compiling.depth == 0:
-                _compiling.seconds += time.perf_counter() - _compiling.since
+            _standstill.end()
 
     event.register("numba:compiler_lock", Listener())
     _listening = True

@@ -20,6 +20,8 @@ from cvxpy.atoms.affine.promote import Promote
 from cvxpy.atoms.affine.unary_operators import NegExpression
 from cvxpy.atoms.affine.vstack import Vstack
 from cvxpy.atoms.affine.wraps import Wrap
+from cvxpy.atoms.elementwise.power import Power
+from cvxpy.atoms.suppfunc import SuppFuncAtom
 from cvxpy.constraints import Equality, Inequality
 from cvxpy.lin_ops import lin_utils
 from cvxpy.problems.problem import SolverStats
@@ -139,6 +141,7 @@ _KINDS: list[tuple[Any, str]] = [
     (cp.NonNeg, ">="),
     (cp.ExpCone, "exp_cone"),
     (cp.PowCone3D, "power_cone"),
+    (cp.SOC, "second_order_cone"),
 ]
 _kind_of_class: dict[type, str] = {}
 
@@ -166,20 +169,66 @@ def operators_in(problem: Any) -> list[Any]:
     return [node.operator for node in nodes_of(problem) if isinstance(node, OperatorAtom)]
 
 
-def with_matrices(node: Any) -> Any:
-    """The tree with a matrix in place of each operator, which CVXPY cannot compile when data are complex."""
-    arguments = [with_matrices(argument) for argument in node.args]
+def is_odd_power(node: Any) -> bool:
+    """Whether CVXPY would evaluate it with one exponent and compile it with another."""
+    return isinstance(node, Power) and node.approx_error > 1e-15
+
+
+def entries(node: Any) -> int:
+    """How many numbers a constant stores; 0 for any other node."""
+    return int(node.value.size) if isinstance(node, cp.Constant) else 0
+
+
+def _for_compiling(node: Any, exact: bool) -> Any:
+    """The tree with a matrix in place of each operator, which CVXPY cannot compile when data are complex.
+
+    If `exact`, powers keep their exponents, and so become power cones.
+    """
+    arguments = [_for_compiling(argument, exact) for argument in node.args]
     if isinstance(node, OperatorAtom):
         return cp.Constant(node.operator.tomatrix()) @ arguments[0]
     if isinstance(node, TaggedAtom):
         return arguments[0]
+    if exact and is_odd_power(node):
+        return Power(arguments[0], float(node.p.value))
     changed = any(new is not old for new, old in zip(arguments, node.args, strict=True))
     return node.copy(arguments) if changed else node
 
 
-def _compilable(problem: Any) -> Any:
+def _compilable(problem: Any, exact: bool) -> Any:
     """A copy, so that the user's problem caches nothing. The copies of constraints keep their ids."""
-    return cp.Problem(with_matrices(problem.objective), [with_matrices(c) for c in problem.constraints])
+    objective, *constraints = (_for_compiling(part, exact) for part in (problem.objective, *problem.constraints))
+    return cp.Problem(objective, constraints)
+
+
+def value_at(node: Any, known: dict[int, Any]) -> Any:
+    """An expression's value. `known` maps the `id()` of each variable to an array, and keeps what is worked out.
+
+    CVXPY's own way is to assign to the variables, which another thread would see.
+    """
+    if id(node) not in known:
+        if not node.args or node.is_constant():
+            known[id(node)] = node.value
+        else:
+            known[id(node)] = _applied(node, [value_at(argument, known) for argument in node.args])
+    return known[id(node)]
+
+
+def _applied(atom: Any, values: list[Any]) -> Any:
+    if isinstance(atom, cp.perspective):
+        s = float(np.ravel(values[0])[0])
+        f, s = (atom.f_recession, 1.0) if np.isclose(s, 0) and atom.f_recession is not None else (atom.f, s)
+        return s * value_at(f, {id(v): np.divide(x, s) for v, x in zip(atom.f.variables(), values[1:], strict=True)})
+    if isinstance(atom, SuppFuncAtom):
+        gain = np.ravel(values[0], order="F").round(9) @ cp.vec(atom._parent.x, order="F")
+        return -solution_of(cp.Problem(cp.Minimize(-gain), atom._parent.constraints), cp.CLARABEL).opt_val
+    return np.zeros(atom.shape) if 0 in atom.shape else atom.numeric(values)
+
+
+def solution_of(problem: Any, solver: str, **options: Any) -> Any:
+    """What `problem.solve` finds, without its warnings, and without writing to any variable."""
+    data, chain, inverse = problem.get_problem_data(solver, solver_opts=options)
+    return chain.invert(chain.solve_via_data(problem, data, solver_opts=options), inverse)
 
 
 def installed_solver(name: str) -> Any:
@@ -217,7 +266,7 @@ class Compilation:
     def __init__(self, problem: Any, quadratic: bool) -> None:
         self._originals, self._variables = problem.constraints, problem.variables()
         layout = _StandardFormat() if problem.is_mixed_integer() else cp.CLARABEL
-        self.data, self._chain, self._inverse = _compilable(problem).get_problem_data(
+        self.data, self._chain, self._inverse = _compilable(problem, exact=quadratic).get_problem_data(
             layout, ignore_dpp=True, solver_opts={"use_quad_obj": quadratic}
         )
         self.offset = float(self._inverse[-1]["offset"])

@@ -7,17 +7,23 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from enum import StrEnum, auto
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import scipy.sparse as sp
 
 from sparsemodel import clock
 from sparsemodel.arrays import Array
+from sparsemodel.backends.apart import call_apart
+from sparsemodel.backends.cost import step_seconds
 from sparsemodel.errors import InputError
-from sparsemodel.forms.base import Iterate
+from sparsemodel.forms.base import Iterate, Reduction
 from sparsemodel.forms.cone.form import ConeProgram
-from sparsemodel.reductions.to_cone_programs import in_balanced_units
+from sparsemodel.reductions.to_cone_programs import around, in_balanced_units
+
+OVERRUN = 0.05  # the share of the time that is left for which one step may run
+MOST_STEPS = 200  # what a backend without a time limit is taken to need
+CENTRINGS = 4  # attempts with the cones centred at the last answer
 
 
 class Claim(StrEnum):
@@ -80,26 +86,37 @@ class Backend:
         self, p: ConeProgram, tol: float, max_iter: int | None = None, time_limit: float | None = None, **own: Any
     ) -> Iterator[Iterate]:
         """Answers for as long as more are wanted: to the program as it is, then tighter and in balanced units."""
-        with clock.preparing():
-            importlib.import_module(self.module or self.name)
+        clock.load(self.module or self.name)
         deadline = clock.now() + (math.inf if time_limit is None else time_limit)
         first, tight = max(tol / 100, 1e-14), max(min(self.tightest, tol / 1e4), 1e-15)
-        # Nothing is proven with integer variables, so a second attempt would gain nothing.
-        attempts = [(False, tol)] if p.integers else [(False, first), (True, tight), (False, tight)]
-        for balance, accuracy in attempts:
+        points: list[Array] = []
+        for chain, accuracy in _attempts(p, tol if p.integers else first, tight, points):
             request = Request(accuracy, max_iter, None if time_limit is None else deadline - clock.now(), own)
-            units = in_balanced_units(p) if balance else None
-            iterate, claim = self._attempt(p.balanced.program if balance else p, request)
-            yield iterate if units is None else units.back(iterate)
+            iterate, claim = self._attempt(cast(ConeProgram, chain[-1].form) if chain else p, request)
+            for reduction in reversed(chain):
+                iterate = reduction.back(iterate)
+            yield iterate
+            if iterate.x is not None:
+                points.append(iterate.x)
             max_iter = None if max_iter is None else max_iter - iterate.steps
             if iterate.stopped:
                 return
         if claim == Claim.STALLED:
             yield Iterate(None, stopped="stalled", steps=0)
 
+    def _in_time(self, p: ConeProgram, request: Request) -> RawAnswer:
+        """A backend minds its limit, if it has one, only between steps. Where that is too seldom, it runs apart."""
+        left = clock.seconds_left()
+        if left == math.inf:
+            return self.call(p, request)
+        longest = OVERRUN * max(left, 1.0) if self.has_time_limit else left / MOST_STEPS
+        if step_seconds(p, longest) <= longest:
+            return self.call(p, request)
+        return call_apart(self.call, p, request) or RawAnswer.none(p)._replace(claim=Claim.TIME_LIMIT)
+
     def _attempt(self, p: ConeProgram, request: Request) -> tuple[Iterate, Claim]:
         try:
-            claim, x, y, steps = self.call(p, request)
+            claim, x, y, steps = self._in_time(p, request)
         except (AttributeError, TypeError, ValueError) as error:
             if not request.own:
                 raise
@@ -110,7 +127,7 @@ class Backend:
             raise RuntimeError(f"{self.name} finds the problem {claim}, which no ray can prove with integer variables")
         direction = x if claim == Claim.UNBOUNDED else None
         if direction is not None:  # it proves nothing until there is a feasible point to start from
-            claim, x, y, _ = self.call(p.without_objective(), request)
+            claim, x, y, _ = self._in_time(p.without_objective(), request)
         if claim == Claim.INFEASIBLE:
             return Iterate(None, ray=y, steps=steps, complete=True), claim
         point = x if np.isfinite(x).all() else None
@@ -121,11 +138,29 @@ class Backend:
         return Iterate(point, y, ray, stopped=claim if claim in LIMITS else None, steps=steps, complete=True), claim
 
 
+def _attempts(
+    p: ConeProgram, first: float, tight: float, points: list[Array]
+) -> Iterator[tuple[list[Reduction], float]]:
+    """The reductions and the accuracy for each attempt. `points` holds the answers so far."""
+    yield [], first
+    if p.integers:  # nothing is proven, so a second attempt would gain nothing
+        return
+    yield [in_balanced_units(p)], tight
+    yield [], tight
+    for _ in range(0 if p.is_polyhedral else CENTRINGS):
+        if not points or (centre := around(p, points[-1])) is None:
+            return
+        count = len(points)
+        yield [centre, in_balanced_units(cast(ConeProgram, centre.form))], tight
+        if len(points) == count:
+            return
+
+
 def with_a_row(p: ConeProgram) -> ConeProgram:
     """OSQP and SCS need a constraint: 0 ≤ 1 does no harm."""
     if p.b.size:
         return p
-    return replace(p, A=sp.csc_array((1, p.c.size)), b=np.ones(1), cones=replace(p.cones, nonneg=1))
+    return replace(p, A=sp.csc_array((1, p.c.size)), b=np.ones(1), sides=None, cones=replace(p.cones, nonneg=1))
 
 
 def lower_sides(p: ConeProgram) -> Array:

@@ -1,16 +1,21 @@
 """What a backend's run would cost, judged from the form without compiling it."""
 
+import scipy.sparse as sp
+
 from sparsemodel import linalg, prox
 from sparsemodel.forms.base import Form
 from sparsemodel.forms.composite.form import Composite
+from sparsemodel.forms.cone.program import ConeData
 from sparsemodel.forms.generalized.form import GeneralizedLasso
 from sparsemodel.forms.l1.linear_data import SMALL_MATRIX, LinearData
 from sparsemodel.forms.program.qp import QP
 from sparsemodel.linalg.counts import sparse_work
+from sparsemodel.linalg.fill import SPARSE_SECONDS, factor_seconds
 from sparsemodel.operators import Operator
 
 START_SECONDS = 4e-3  # CVXPY's least time for compiling
 SECONDS_PER_WORK = 1e-9  # a few dozen steps at the speed of a sparse factorisation
+SECONDS_PER_ENTRY = 5e-7  # for a backend to copy, scale and order it
 WORK_PER_ENTRY = 1000  # compiling and copying it
 ENTRIES_PER_UNKNOWN = 4  # assumed where the matrices are not at hand
 SLOW = 1e11  # work beyond which a backend is not called unless it was asked for, or nothing else is left
@@ -34,6 +39,15 @@ def work(form: Form) -> float:
 
 def seconds(form: Form) -> float | None:
     return START_SECONDS + SECONDS_PER_WORK * work(form) if form.convex else None
+
+
+def step_seconds(p: ConeData, enough: float) -> float:
+    """About what a backend takes to set up and factorise once. It stops at an estimate below `enough`."""
+    seconds = SECONDS_PER_ENTRY * (p.A.nnz + p.P.nnz) + SPARSE_SECONDS * sum((n * n / 2) ** 3 / 3 for n in p.cones.psd)
+    if seconds > enough or (small := SPARSE_SECONDS * sum(p.A.shape) ** 3 / 3) <= enough - seconds:
+        return seconds if seconds > enough else seconds + small
+    system = sp.block_array([[p.P, None], [p.A, sp.eye_array(p.b.size)]], format="csc")
+    return seconds + factor_seconds(system, enough - seconds)
 
 
 def is_within_reach(form: Form) -> bool:

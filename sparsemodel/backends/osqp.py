@@ -18,18 +18,14 @@ CLAIMS = {
 
 def _call(original: ConeProgram, request: Request) -> RawAnswer:
     """Operator splitting for quadratic programs (Stellato, Banjac, Goulart, Bemporad and Boyd)."""
-    import contextlib
-    import io
-
     import osqp
 
     p, solver = with_a_row(original), osqp.OSQP()
     words = request.translated(("eps_abs", "eps_rel"), ("max_iter",), "time_limit")
-    options = {"verbose": False, "polishing": True, "max_iter": 100_000} | words
-    # Polishing reports through sys.stdout even when told to be quiet.
-    with contextlib.nullcontext() if options["verbose"] else contextlib.redirect_stdout(io.StringIO()):
-        solver.setup(sp.csc_matrix(sp.triu(p.P)), p.c, sp.csc_matrix(p.A), lower_sides(p), p.b, **options)
-        out = solver.solve(raise_error=False)
+    # Its polishing prints even when told to be quiet, and the certificate has a polish of its own.
+    options = {"verbose": False, "polishing": False, "max_iter": 100_000} | words
+    solver.setup(sp.csc_matrix(sp.triu(p.P)), p.c, sp.csc_matrix(p.A), lower_sides(p), p.b, **options)
+    out = solver.solve(raise_error=False)
     claim = CLAIMS.get(osqp.SolverStatus(out.info.status_val).name, Claim.STALLED)
     x = out.dual_inf_cert if claim == Claim.UNBOUNDED else out.x
     y = out.prim_inf_cert if claim == Claim.INFEASIBLE else out.y

@@ -1,8 +1,8 @@
 """Any other solver that CVXPY has installed, such as SCIPY, PIQP or MOSEK, called through CVXPY."""
 
 import importlib.util
-import warnings
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,20 +20,22 @@ def other_backend(name: str) -> Backend | None:
     if internals.installed_solver(name) is None:
         return None
 
-    def call(p: ConeProgram, request: Request) -> RawAnswer:
-        answer = _through_cvxpy(name, p, request)
-        return answer if answer.claim == Claim.SOLVED or p.integers else _ray(name, p, request) or answer
-
     def refuses(p: ConeProgram) -> str | None:
         if internals.can_solve(p.to_cvxpy().problem, name):
             return None
         needs = " and ".join(CONES[feature] for feature in sorted(p.features)) or "linear constraints"
         return f"CVXPY cannot hand it a problem with {needs}"
 
+    call = partial(_call, name)
     call.__doc__ = f"CVXPY's solver {name}."
     solves = ConeProgram if internals.takes_squares(name) else LinearConeProgram
     module = name.lower() if importlib.util.find_spec(name.lower()) else "cvxpy"
     return Backend(name.lower(), call, tuple(CONES), 1e-10, solves, name == "SCIPY", module, refuses)
+
+
+def _call(name: str, p: ConeProgram, request: Request) -> RawAnswer:
+    answer = _through_cvxpy(name, p, request)
+    return answer if answer.claim == Claim.SOLVED or p.integers else _ray(name, p, request) or answer
 
 
 def _options(name: str, p: ConeProgram, request: Request) -> dict[str, Any]:
@@ -54,21 +56,20 @@ def _options(name: str, p: ConeProgram, request: Request) -> dict[str, Any]:
 def _through_cvxpy(name: str, p: ConeProgram, request: Request) -> RawAnswer:
     import cvxpy as cp
 
+    from sparsemodel.cvxpy_internals import solution_of
+
     statement = p.to_cvxpy()
-    problem = statement.problem
     try:
-        with warnings.catch_warnings(action="ignore"):  # the certificate will say how accurate it is
-            problem.solve(name, **_options(name, p, request))
+        found = solution_of(statement.problem, name, **_options(name, p, request))
     except cp.SolverError:
         return RawAnswer.none(p)
-    if statement.x.value is None:
-        claim = {cp.INFEASIBLE: Claim.INFEASIBLE, cp.UNBOUNDED: Claim.UNBOUNDED}.get(problem.status, Claim.STALLED)
+    x = found.primal_vars.get(statement.x.id)
+    if x is None:
+        claim = {cp.INFEASIBLE: Claim.INFEASIBLE, cp.UNBOUNDED: Claim.UNBOUNDED}.get(found.status, Claim.STALLED)
         return RawAnswer.none(p)._replace(claim=claim)
-    y = statement.dual_from({constraint: constraint.dual_value for constraint in problem.constraints})
-    claim = Claim.SOLVED if problem.status == cp.OPTIMAL else Claim.STALLED
-    return RawAnswer(
-        claim, statement.x.value, np.zeros(p.b.size) if y is None else y, problem.solver_stats.num_iters or 0
-    )
+    y = statement.dual_from({c: (found.dual_vars or {}).get(c.id) for c in statement.problem.constraints})
+    claim = Claim.SOLVED if found.status == cp.OPTIMAL else Claim.STALLED
+    return RawAnswer(claim, np.ravel(x), np.zeros(p.b.size) if y is None else y, found.attr.get("num_iters") or 0)
 
 
 def _ray(name: str, p: ConeProgram, request: Request) -> RawAnswer | None:
@@ -76,7 +77,7 @@ def _ray(name: str, p: ConeProgram, request: Request) -> RawAnswer | None:
     first, m = p.cones.linear, p.b.size
     relaxed = _through_cvxpy(name, p.least_violation(), request)
     y = np.delete(relaxed.y, np.s_[first : first + 2 * m])
-    if rays.infeasibility_ray(p, y) is not None:
+    if rays.contradiction(p, y) is not None:
         return relaxed._replace(claim=Claim.INFEASIBLE, y=y)
     if not p.c.any():
         return None

@@ -57,7 +57,8 @@ def _remedy(result: Result) -> str:
 
 def result_fields(result: Result, points: bool = True) -> dict[str, Any]:
     """A result under its own field names. `points` adds x, the dual and the ray."""
-    certificate = {name: getattr(result.certificate, name) for name in ("passed", "gap", "infeasibility", "reason")}
+    shown = ("passed", "gap", "infeasibility", "reason", "kind", "bound", "interval")
+    certificate = {name: getattr(result.certificate, name) for name in shown}
     fields = {name: getattr(result, name) for name in ("status", "stopped", "objective", "solver", "iterations")}
     fields |= {"seconds": result.seconds, "problem": result.form.describe(), "certificate": certificate}
     return fields | ({"x": result.x, "dual": result.dual, "ray": result.ray} if points else {})

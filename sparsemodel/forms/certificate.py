@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from sparsemodel.arrays import ratio
@@ -24,6 +25,11 @@ class Certificate(Report):
     rounding: float = 0.0  # the part of the gap that is rounding error
     dual: Any = None  # the dual point that gave the gap, or the ray
     inconclusive: bool = False  # a better witness might still prove the point
+    bound: float | None = None  # the proven bound on the optimum: no feasible point does better
+    attained: float | None = None  # the value of a point that is feasible to rounding error
+    kind: str = "bound"  # or "residuals", or "assumed"
+    doubt: str | None = None  # why `gap` is only an estimate
+    remedy: str | None = None  # what would bring a proof within reach, if that is known
 
     @property
     def passed(self) -> bool:
@@ -38,9 +44,32 @@ class Certificate(Report):
         blurred = self.rounding > self.tol / 2 and self.gap <= 10 * self.rounding
         return blurred and self.infeasibility <= self.tol and not self.passed
 
+    @property
+    def interval(self) -> tuple[float, float] | None:
+        """The least and the greatest value that the optimum can have, if both are known."""
+        if self.bound is None or self.attained is None:
+            return None
+        return min(self.bound, self.attained), max(self.bound, self.attained)
+
+    def mapped(self, value: Callable[[float], float]) -> Certificate:
+        """With `bound` and `attained` in the terms of another objective."""
+        bound, attained = (None if v is None else float(value(v)) for v in (self.bound, self.attained))
+        return replace(self, bound=bound, attained=attained)
+
+    def _proof_rows(self) -> list[tuple[str, str]]:
+        if self.proves in ("infeasible", "unbounded"):
+            return []
+        rows = [("kind", self.kind)] if self.passed else []
+        if self.interval is not None and not self.passed:
+            rows.append(("optimum", f"between {self.interval[0]:.10g} and {self.interval[1]:.10g}"))
+        elif self.bound is not None:
+            rows.append(("bound", number(self.bound)))
+        return rows
+
     def _table(self) -> Table:
         rows = [("gap", number(self.gap, ".2e")), ("infeasibility", number(self.infeasibility, ".2e"))]
-        return Table(f"Certificate: {'passed' if self.passed else 'not passed'}", [*rows, ("reason", self.reason)])
+        rows += [*self._proof_rows(), ("reason", self.reason)]
+        return Table(f"Certificate: {'passed' if self.passed else 'not passed'}", rows)
 
 
 class Witness(NamedTuple):
@@ -48,7 +77,7 @@ class Witness(NamedTuple):
 
     x: Any
     dual: Any
-    inside: Any = None  # for a cone program: a pair which shows that a point of moderate size is feasible
+    inside: Any = None  # for a cone program: a feasible point of moderate size, in balanced units
 
 
 def judge(
@@ -63,8 +92,13 @@ def judge(
     doubt: str | None = None,
     violation: str = "the constraints are broken",
     inconclusive: bool = False,
+    bounds: tuple[float, float] | None = None,
+    kind: str = "bound",
 ) -> Certificate:
-    """The one rule for "optimal". `gap` includes `rounding`; both are absolute. A `doubt` withholds the proof."""
+    """The one rule for "optimal". `gap` includes `rounding`; both are absolute. A `doubt` withholds the proof.
+
+    `bounds` hold the optimum, and are infinite where no witness was found. Without them, they follow from the gap.
+    """
     relative, noise = ratio(gap, scale), ratio(rounding, scale)
     infeasibility = math.inf if math.isnan(infeasibility) else float(infeasibility)
     proves = None
@@ -76,20 +110,40 @@ def judge(
         reason = doubt
     elif relative <= tol:
         proves, reason = "optimal", f"the relative duality gap, {relative:.1e}, is within tol = {tol:g}"
+        if kind == "residuals":
+            reason += ", as are the residuals; that is weaker than a bound, for which no witnesses were found"
     elif noise > tol / 2 and relative <= 10 * noise:
         reason = f"rounding error alone is {noise:.1e} of the objective, so a gap of tol = {tol:g} cannot be proven"
     else:
         reason = f"the relative duality gap, {relative:.1e}, exceeds tol = {tol:g}"
+    if bounds is None:
+        bounds = objective - gap if doubt is None else -math.inf, objective if infeasibility == 0 else math.inf
+    bound, attained = (float(value) if math.isfinite(value) else None for value in bounds)
     figures = float(objective), float(scale), noise
-    return Certificate(proves, relative, infeasibility, reason, tol, *figures, dual, inconclusive and not proves)
+    may_improve = inconclusive and not proves
+    return Certificate(
+        proves, relative, infeasibility, reason, tol, *figures, dual, may_improve, bound, attained, kind, doubt
+    )
 
 
-def judge_ray(tol: float, status: str, ray: Any, inconclusive: bool = False) -> Certificate:
-    """The verdict on a claim of "infeasible" or "unbounded". `ray` is the checked ray, or None if none held."""
-    if ray is None:
-        reason = f"the solver reports the problem {status}, but its ray does not hold to rounding error"
-        return Certificate(None, math.inf, math.inf, reason, tol, inconclusive=inconclusive)
-    what = "combines the constraints into a contradiction" if status == "infeasible" else "improves a feasible point"
-    ending = "" if status == "infeasible" else " without end"
-    objective = math.inf if status == "infeasible" else -math.inf
-    return Certificate(status, 0.0, 0.0, f"a checked ray {what}{ending}", tol, objective, dual=ray)
+def width(objective: float, lower: float, upper: float) -> float:
+    """That of the least interval that holds the objective and both bounds: the gap of the inequality."""
+    return max(objective, lower, upper) - min(objective, lower, upper)
+
+
+def refuted(tol: float, ray: Any, size: float, share: float) -> Certificate:
+    """Infeasible, by a checked ray. With a largest multiplier of 1 it gives 0 ≤ -size, a `share` of its terms."""
+    reason = f"a checked ray combines the constraints into a contradiction of {size:.1e}"
+    reason += f", which is {'only ' if share < 1e-6 else ''}{share:.1e} of its terms"
+    return Certificate("infeasible", 0.0, 0.0, reason, tol, math.inf, dual=ray)
+
+
+def endless(tol: float, ray: Any) -> Certificate:
+    """Unbounded, by a checked ray."""
+    reason = "a checked ray improves a feasible point without end"
+    return Certificate("unbounded", 0.0, 0.0, reason, tol, -math.inf, dual=ray)
+
+
+def false_ray(tol: float, status: str, inconclusive: bool = False) -> Certificate:
+    reason = f"the solver reports the problem {status}, but its ray does not hold to rounding error"
+    return Certificate(None, math.inf, math.inf, reason, tol, inconclusive=inconclusive)

@@ -4,12 +4,16 @@ from functools import cached_property
 
 import numpy as np
 
+from sparsemodel import clock
 from sparsemodel.arrays import EPS, Array, largest, norm, positive
 from sparsemodel.operators.base import Operator
 
 # Past this many operations, an SVD of columns that are not stored densely gives way to an iteration.
 SVD_BUDGET = 4e9
 ITERATION_BUDGET = 5000
+
+DENSE_SECONDS = 5e-11  # for one multiplication in a product of dense matrices
+SVD_SECONDS = 10 * DENSE_SECONDS  # for each of the m·k·min(m, k) in an SVD
 
 
 class Span:
@@ -25,6 +29,8 @@ class Span:
     @cached_property
     def _factors(self) -> tuple[Array, Array, Array, Array]:
         """(U, s, V, d) with B = U diag(s) Vᴴ diag(d)."""
+        shape = self.A.shape[0], self.chosen.size
+        clock.spend(SVD_SECONDS * shape[0] * shape[1] * min(shape))
         B = self.A.columns(self.chosen)
         d = positive(np.abs(B).max(axis=0, initial=0.0))
         if self.A.storage == "matrix-free":
@@ -46,7 +52,7 @@ class Span:
     def fit(self, v: Array) -> Array:
         """A z that minimises ‖Bz - v‖."""
         if not self.direct:
-            return _least_squares(self._unit, v) / self._scales
+            return least_squares(self._unit, v) / self._scales
         U, s, V, d = self._factors
         return V @ (U.conj().T @ v / s) / d
 
@@ -60,7 +66,7 @@ class Span:
     def reach(self, c: Array) -> Array:
         """The shortest y with Bᴴy = c, or the nearest to that."""
         if not self.direct:
-            return _least_squares(self._unit.H, c / self._scales)
+            return least_squares(self._unit.H, c / self._scales)
         U, s, V, d = self._factors
         return U @ (V.conj().T @ (c / d) / s)
 
@@ -82,7 +88,7 @@ class Span:
             return v
         start = norm(v)
         for _ in range(3):
-            v = v - self._unit @ _least_squares(self._unit, v)
+            v = v - self._unit @ least_squares(self._unit, v)
             if norm(v) <= 100 * EPS * start:
                 break
             if largest(self._unit.H @ v) <= 100 * EPS * norm(v):
@@ -93,7 +99,7 @@ class Span:
         """The part of z in the null space of B. An iteration that falls short errs on the large side."""
         if not self.direct:
             adjoint = _Columns(self.A, self.chosen, np.ones(self.chosen.size)).H
-            return z - adjoint @ _least_squares(adjoint, z)
+            return z - adjoint @ least_squares(adjoint, z)
         _, s, V, d = self._factors
         if s.size == z.size:
             return np.zeros_like(z)
@@ -125,7 +131,8 @@ class _Columns(Operator, trusted=True):
         return self.factors * self.A.rmatvec(y)[self.chosen]
 
 
-def _least_squares(B: Operator, v: Array) -> Array:
+def least_squares(B: Operator, v: Array) -> Array:
+    """The shortest z that minimises ‖Bz - v‖, from products alone."""
     from scipy.sparse.linalg import LinearOperator, lsmr
 
     # LSMR's stopping tests hold absolute terms, so both sides are brought to unit size.
@@ -133,5 +140,10 @@ def _least_squares(B: Operator, v: Array) -> Array:
     if gain == 0:
         return np.zeros(B.shape[1], v.dtype)
     gain /= size
-    unit = LinearOperator(B.shape, lambda x: B @ x / gain, lambda y: B.H @ y / gain, dtype=np.result_type(B.dtype, v))
+
+    def forward(x: Array) -> Array:
+        clock.spend()
+        return B @ x / gain
+
+    unit = LinearOperator(B.shape, forward, lambda y: B.H @ y / gain, dtype=np.result_type(B.dtype, v))
     return lsmr(unit, v / size, atol=EPS, btol=EPS, conlim=0, maxiter=ITERATION_BUDGET)[0] * (size / gain)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sparsemodel import checks, prox
+from sparsemodel import checks, clock, prox
 from sparsemodel.arrays import Array
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Form, Iterate, Reduction, Statement
@@ -92,15 +92,20 @@ class Compiled:
                 self._model = read(conic.problem, conic.layout)
             except Unrecognised as miss:
                 self.misses["a sum of known terms"] = str(miss)
+            except clock.OutOfTime:
+                self.misses["a sum of known terms"] = "there was no time to read it"
 
     def _as(self, kind: Any) -> Reduction | None:
         if self._model is None:
             return None
         with np.errstate(all="ignore"):
             try:
+                clock.spend()
                 reading = kind.match(self._model)
             except Unrecognised as miss:
                 self.misses[kind.__name__] = str(miss)
+                return None
+            except clock.OutOfTime:
                 return None
             checks.require_finite("The constant term of the objective", np.asarray(reading.value(0.0)))
         return reading
@@ -195,7 +200,10 @@ class Compiled:
     def _as_program(self) -> Form:
         """An LP or QP, if the problem is one."""
         routes = self._routes_from(self.plain, lambda kind: issubclass(kind, QP))
-        return next(routes, Route(self, self.plain)).given
+        try:
+            return next(routes, Route(self, self.plain)).given
+        except clock.OutOfTime:
+            return self.plain.form
 
     def point(self, name: str, x: Any) -> Array:
         """The flat point for a user's. Its entries may still be NaN."""
@@ -227,6 +235,14 @@ class Compiled:
         if isinstance(ray, ConePair):
             return ray.duals if ray.ray is None else self.present(ray.direction)
         return self.present_dual(reading, None, ray)
+
+    def present_certificate(self, reading: Reduction, certificate: Certificate) -> Certificate:
+        """With its bounds in the terms of the objective as the user wrote it."""
+        form = reading.form
+        left_out = form.evaluator.constant if isinstance(form, Conic) else form.constant if isinstance(form, QP) else 0
+        if self.conic is None and self.sense > 0 and not left_out:
+            return certificate
+        return certificate.mapped(lambda value: self.sense * (reading.value(value) + left_out))
 
     def objective(self, x: Array | None, certificate: Certificate) -> float:
         """The objective as the user wrote it."""

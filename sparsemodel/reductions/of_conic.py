@@ -42,9 +42,7 @@ def _as_program(conic: Conic) -> Reduction:
     box = p.box
     general = np.flatnonzero(~box.is_lone)
     ub, eq = general[general >= p.cones.zero], general[general < p.cones.zero]
-    # Dividing by a row's entry can make two bounds cross that only touch.
-    touching = np.isclose(box.lower, box.upper, rtol=1e-14, atol=0)
-    bounds = np.column_stack([box.lower, np.where(touching, box.lower, box.upper)])
+    bounds = np.column_stack([box.lower, box.upper])
     A = sp.csr_array(p.A)
     data = (p.c, A[ub], p.b[ub], A[eq], p.b[eq], bounds)
     form = QP(p.P, *data) if p.P.nnz else LP(*data)

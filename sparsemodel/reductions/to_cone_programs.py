@@ -2,9 +2,11 @@
 
 from typing import Any
 
+from sparsemodel import clock
 from sparsemodel.arrays import Array
 from sparsemodel.forms.base import Form, Reduction, Statement
 from sparsemodel.forms.capabilities import KnowsCones, MayLackMatrix
+from sparsemodel.forms.cone.centring import centred
 from sparsemodel.forms.cone.conic import ConePair, Conic
 from sparsemodel.forms.cone.form import ConeProgram, LinearConeProgram
 from sparsemodel.forms.program.lp import LP
@@ -52,6 +54,16 @@ def in_balanced_units(p: ConeProgram) -> Reduction:
     )
 
 
+def around(p: ConeProgram, x: Array) -> Reduction | None:
+    """With its cones centred at x, if any is lopsided there."""
+    moved = centred(p, x)
+    if moved is None:
+        return None
+    return Reduction(
+        moved.program, duals=lambda _, y: moved.back(y), ray=lambda x, ray: moved.back(ray) if x is None else ray
+    )
+
+
 def why_not_stated(form: Form) -> str | None:
     """Why a backend cannot be given the form's statement."""
     if not form.convex:
@@ -64,12 +76,23 @@ def _cones(form: Form) -> frozenset[str] | None:
     return form.cones() if isinstance(form, KnowsCones) else None
 
 
-STATEMENT = Rule(Form, Conic, lambda form: stated(form.to_cvxpy()), why_not_stated, features=_cones)
+def _cones_without_squares(form: Form) -> frozenset[str] | None:
+    """Some power cones are second-order cones there, which only compiling tells."""
+    cones = _cones(form)
+    return None if cones is None or "power" in cones else cones
+
+
+def _as_statement(form: Form) -> Reduction:
+    clock.load("cvxpy")
+    return stated(form.to_cvxpy())
+
+
+STATEMENT = Rule(Form, Conic, _as_statement, why_not_stated, features=_cones)
 """It goes before a rule from `Conic` to a cone program, for a form that has no rule of its own to one."""
 
 RULES = [
     Rule(QP, ConeProgram, QP._as_cone_program),
     Rule(LP, LinearConeProgram, QP._as_cone_program),
     Rule(Conic, ConeProgram, compiled_by_cvxpy, why_not_stated, features=_cones),
-    Rule(Conic, LinearConeProgram, lambda conic: compiled_by_cvxpy(conic, False), why_not_stated, features=_cones),
+    Rule(Conic, LinearConeProgram, lambda conic: compiled_by_cvxpy(conic, False), why_not_stated, features=_cones_without_squares),
 ]

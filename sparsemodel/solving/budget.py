@@ -1,5 +1,6 @@
 """What a solve is asked for, and what it may still spend."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,6 +10,7 @@ from sparsemodel.arrays import Array
 from sparsemodel.solving.result import Step
 
 LONGEST_SEARCH = 60.0  # seconds for one search for a witness, whatever the time limit leaves
+LEAST_JUDGING = 1.0  # seconds that the last point of a run that was cut short may take, however short the run
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,7 @@ class Settings:
     clean: bool = False
     patience: int | None = None  # iterates after which a run counts as stalled
     times_solver_alone: bool = False  # as a study does, whose limit leaves out the judging
+    atol: float = 0.0  # a gap that is accepted whatever the size of the objective, in its units
 
 
 class Budget:
@@ -47,6 +50,21 @@ class Budget:
         return None if limit is None else max(limit - self.iterations, 0)
 
     @property
+    def seconds_for_step(self) -> float:
+        """How long a solver's next step may take."""
+        return self._with_grace(0.05, 0.1)
+
+    @property
+    def seconds_for_judging(self) -> float:
+        """A little longer, so that the last point can be judged. The call is back by 1.25 times the limit and 0.5 s."""
+        return self._with_grace(0.15, 0.3)
+
+    @property
     def seconds_for_search(self) -> float:
-        left = None if self._settings.times_solver_alone else self.seconds_left
-        return LONGEST_SEARCH if left is None else min(left, LONGEST_SEARCH)
+        return min(self._with_grace(0.0, 0.0), LONGEST_SEARCH)
+
+    def _with_grace(self, share: float, seconds: float) -> float:
+        limit = self._settings.time_limit
+        if limit is None or self._settings.times_solver_alone:
+            return math.inf
+        return (1 + share) * limit + seconds - self.seconds

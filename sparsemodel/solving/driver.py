@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import replace
 from typing import Any, cast
 
@@ -16,7 +16,7 @@ from sparsemodel.errors import InputError, SparseModelError
 from sparsemodel.forms.base import Iterate
 from sparsemodel.forms.capabilities import Cleans, KnowsObvious, SuspectsRays
 from sparsemodel.forms.cone.conic import Conic
-from sparsemodel.solving.budget import Budget, Settings
+from sparsemodel.solving.budget import LEAST_JUDGING, Budget, Settings
 from sparsemodel.solving.choice import Plan
 from sparsemodel.solving.judged import Account, Judge, Judged, nothing
 from sparsemodel.solving.progress import ProgressBar
@@ -56,21 +56,38 @@ class Observer:
         return False
 
 
-def drive(plans: Iterable[Plan], settings: Settings, observer: Observer | None = None) -> Run:
+def drive(
+    plans: Iterable[Plan], settings: Settings, observer: Observer | None = None, budget: Budget | None = None
+) -> Run:
     """Try each plan in turn, within one budget, until one is proven. Gives the best run."""
-    budget, tried = Budget(settings), list[Run]()
-    for plan in plans:
-        run = Run(plan, settings, budget, observer or Observer())
-        tried.append(run)
-        run.go()
-        # Without a limit of the user's, that on iterations is each solver's own.
-        is_spent = run.stopped in LIMITS and (run.stopped != Stopped.ITERATION_LIMIT or settings.max_iter is not None)
-        if run.best.certificate.passed or run.best.certificate.at_rounding_limit or is_spent:
-            break
-    best = min(tried, key=Run.standing) if len(tried) > 1 else run
+    budget, tried = budget or Budget(settings), list[Run]()
+    ended: Stopped | None = None
+    try:
+        with clock.within(budget.seconds_for_judging):
+            for plan in plans:
+                run = Run(plan, settings, budget, observer or Observer())
+                tried.append(run)
+                run.go()
+                ended = run.stopped if _has_spent(run.stopped, settings, budget) else None
+                if run.best.certificate.passed or run.best.certificate.at_rounding_limit or ended:
+                    break
+    except clock.OutOfTime:  # in making the next plan
+        if not tried:
+            raise
+        ended = Stopped.TIME_LIMIT
+    best = min(tried, key=Run.standing) if len(tried) > 1 else tried[0]
     best.seconds = sum(each.seconds for each in tried)
-    best.stopped = run.stopped if is_spent else best.stopped
+    if not best.best.certificate.passed and Stopped.TIME_LIMIT in (each.stopped for each in tried):
+        ended = ended or Stopped.TIME_LIMIT
+    best.stopped = ended or best.stopped
     return best
+
+
+def _has_spent(stopped: Stopped, settings: Settings, budget: Budget) -> bool:
+    """Without a limit of the user's, that on iterations is each solver's own. And another's steps may be shorter."""
+    if stopped == Stopped.ITERATION_LIMIT:
+        return settings.max_iter is not None
+    return stopped == Stopped.INTERRUPTED or (stopped == Stopped.TIME_LIMIT and not budget.seconds_left)
 
 
 class Run:
@@ -86,7 +103,7 @@ class Run:
         self.watch = Watch()
         self.best = self.last = nothing(settings.tol, "the solver gave no point")
         self.given: Iterate | None = None  # the last point or ray, in the solver's own terms
-        self._judge, self._observer = Judge(self.compiled, self.form, settings.tol, budget), observer
+        self._judge, self._observer = Judge(self.compiled, self.reading, settings.tol, budget, settings.atol), observer
         self._start: Judged | None = None
         self._latest: Iterate | None = None  # `given` in the terms of the form, once it has been judged
         self._was_careful = False
@@ -103,15 +120,24 @@ class Run:
         self.seconds = clock.now() - began
 
     def _to_the_end(self) -> Stopped:
+        began = clock.now()
         try:
             supplied = self._observer.points(self)
             if supplied is None and self._settled_at_start():
                 return Stopped.CONVERGED
             stopped = self._iterate(self._points(supplied))
-            self._conclude(stopped, careful=stopped != Stopped.INTERRUPTED)
         except KeyboardInterrupt:
             stopped = Stopped.INTERRUPTED
-            self._conclude(stopped, careful=False)
+        except clock.OutOfTime:
+            stopped = Stopped.TIME_LIMIT
+        is_cut_short = stopped in (Stopped.ITERATION_LIMIT, Stopped.INTERRUPTED) and not self.settings.times_solver_alone
+        try:
+            with clock.within(max(clock.now() - began, LEAST_JUDGING) if is_cut_short else math.inf):
+                self._conclude(stopped, careful=stopped != Stopped.INTERRUPTED)
+        except KeyboardInterrupt:
+            stopped = Stopped.INTERRUPTED
+            with clock.within(LEAST_JUDGING):
+                self._conclude(stopped, careful=False)
         return Stopped.CONVERGED if stopped == Stopped.STALLED and self.best.certificate.passed else stopped
 
     def _settled_at_start(self) -> bool:
@@ -122,7 +148,7 @@ class Run:
         start = self._judge(Iterate(form.zeros()), careful=False)
         if x0 is not None and not start.certificate.passed:
             start = self._judge(Iterate(x0), careful=False)
-        if not start.certificate.passed and isinstance(form, KnowsObvious) and (obvious := form.obvious()) is not None:
+        if not start.certificate.passed and isinstance(form, KnowsObvious) and (obvious := _if_in_time(form.obvious)):
             judged = self._judge(obvious, careful=False)
             start = judged if judged.certificate.passed else start
         self._record(start)
@@ -133,7 +159,7 @@ class Run:
 
     def _refuted(self, careful: bool) -> bool:
         """Whether the data alone prove the problem infeasible, which few solvers can find out for themselves."""
-        ray = self.form.suspected_ray(careful) if isinstance(self.form, SuspectsRays) else None
+        ray = _if_in_time(self.form.suspected_ray, careful) if isinstance(self.form, SuspectsRays) else None
         if ray is not None and (judged := self._judge(Iterate(None, ray=ray), careful)).certificate.passed:
             self.best = self.last = judged
         return self.best.certificate.passed
@@ -218,6 +244,8 @@ class Run:
             return self._accepted(self._timed(points))
         except StopIteration:
             return Stopped.CONVERGED
+        except clock.OutOfTime:
+            return Stopped.TIME_LIMIT
         except InputError as error:
             if self.settings.clean:  # the caller's mistake, such as a bad option, and the caller is there to hear it
                 raise
@@ -231,7 +259,10 @@ class Run:
     def _timed(self, points: Iterator[Any]) -> Any:
         before = clock.solving()
         try:
-            return next(points)
+            if self.settings.time_limit is None:
+                return next(points)
+            with clock.within(self.budget.seconds_for_step):
+                return next(points)
         finally:
             seconds = clock.solving() - before
             self.solver_seconds += seconds
@@ -305,7 +336,7 @@ class Run:
             return
         if before.passed and not is_complete and _looks_clean(x, before.tol):
             return
-        cleaned = self.form.cleaned(x, self._latest.dual, self.settings.tol)
+        cleaned = _if_in_time(self.form.cleaned, x, self._latest.dual, self.settings.tol)
         if cleaned is None or not np.isfinite(cleaned.x).all():
             return
         after = self._judge(cleaned, careful=is_complete)
@@ -334,8 +365,15 @@ class Run:
         heuristic = not (method.exact and self.form.convex)
         return Account(method.name, self.stopped, self.iterations, self.seconds, self.history, self.error, heuristic)
 
-    def result(self, judged: Judged, objective: float | None = None) -> Result:
-        return judged.result(self.compiled, self.reading, self.account, objective)
+    def result(self, judged: Judged) -> Result:
+        return judged.result(self.compiled, self.reading, self.account)
+
+
+def _if_in_time(function: Callable[..., Any], *arguments: Any) -> Any:
+    try:
+        return function(*arguments)
+    except clock.OutOfTime:
+        return None
 
 
 def _looks_clean(x: Array, tol: float) -> bool:

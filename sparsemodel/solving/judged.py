@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from sparsemodel import clock
 from sparsemodel.arrays import Array
 from sparsemodel.forms.base import Form, Iterate, Reduction
 from sparsemodel.forms.capabilities import ChecksRays, HasDetails
-from sparsemodel.forms.certificate import Certificate, judge_ray
+from sparsemodel.forms.certificate import Certificate, false_ray, width
 from sparsemodel.forms.composite.certificate import Assumed
 from sparsemodel.reductions.compiled import Compiled
 from sparsemodel.solving.budget import Budget
 from sparsemodel.solving.result import Checkpoint, Result, Status, Stopped
 from sparsemodel.solving.witnesses import WitnessSearch
+
+NO_TIME = "no time was left to judge the point"
+LOOSEST = 10.0  # a tolerance at which a form seeks witnesses even if the gap is as large as the objective
 
 
 class Account(NamedTuple):
@@ -62,7 +66,7 @@ class Judged:
             dual=None if x is None else compiled.present_dual(reading, x, dual),
             ray=compiled.present_ray(reading, dual) if x is None and self.certificate.passed else None,
             objective=compiled.objective(x, self.certificate) if objective is None else objective,
-            certificate=self.certificate,
+            certificate=compiled.present_certificate(reading, self.certificate),
             problem=compiled.problem,
             form=compiled.shown(reading),
             details=form.details(x, dual) if x is not None and isinstance(form, HasDetails) else None,
@@ -75,11 +79,26 @@ class Judge:
     """Has points certified on one reading of a problem, and searches for the witnesses that a certificate lacks."""
 
     compiled: Compiled
-    form: Form
+    reading: Reduction
     tol: float
     budget: Budget
+    atol: float = 0.0
+
+    @property
+    def form(self) -> Form:
+        return self.reading.form
 
     def __call__(self, iterate: Iterate, careful: bool) -> Judged:
+        """With less care if the time does not allow for all."""
+        try:
+            return self._judged(iterate, careful)
+        except clock.OutOfTime:
+            if careful:
+                return self(iterate, careful=False)
+            value = math.nan if iterate.x is None else self.form.objective(iterate.x)
+            return Judged(iterate.x, Certificate(None, math.inf, math.inf, NO_TIME, self.tol, value, doubt=NO_TIME))
+
+    def _judged(self, iterate: Iterate, careful: bool) -> Judged:
         if iterate.ray is not None:
             certificate = self._best(iterate, careful)
             if certificate.passed or iterate.x is None:
@@ -96,18 +115,46 @@ class Judge:
             verdict = self._checked(offer, careful)
             if verdict.passed:
                 return verdict
-            # A small gap that did not pass was in doubt.
-            if verdict.gap < best.gap or (best.gap <= self.tol and not verdict.inconclusive):
+            if (verdict.doubt is not None, verdict.gap) < (best.doubt is not None, best.gap) or verdict.remedy:
                 best = verdict
         return best
 
     def _checked(self, iterate: Iterate, careful: bool) -> Certificate:
         if iterate.ray is None:
-            verdict = self.form.certificate(iterate.x, iterate.dual, self.tol, careful)
-            return self._search().confirmed(verdict, careful) if isinstance(verdict, Assumed) else verdict
+            verdict = self._verdict(iterate, self.tol, careful)
+            return self._within_atol(iterate, verdict, careful) if self.atol and not verdict.passed else verdict
         if isinstance(self.form, ChecksRays):
             return self.form.ray_certificate(iterate.x, iterate.ray, self.tol)
-        return judge_ray(self.tol, "infeasible or unbounded", None)
+        return false_ray(self.tol, "infeasible or unbounded")
+
+    def _verdict(self, iterate: Iterate, tol: float, careful: bool) -> Certificate:
+        verdict = self.form.certificate(iterate.x, iterate.dual, tol, careful)
+        return self._search().confirmed(verdict, careful) if isinstance(verdict, Assumed) else verdict
+
+    def _within_atol(self, iterate: Iterate, verdict: Certificate, careful: bool) -> Certificate:
+        """A form seeks witnesses only for a point that may pass, so it is asked again with a tolerance to match."""
+        if verdict.infeasibility > self.tol or not math.isfinite(verdict.objective):
+            return verdict
+        found, gap = verdict, self._absolute_gap(verdict)
+        if gap > self.atol:
+            unit = abs(self.reading.value(verdict.objective + verdict.scale) - self.reading.value(verdict.objective))
+            if self.atol > self.tol * unit:
+                found = self._verdict(iterate, min(self.atol / unit, LOOSEST) if unit else LOOSEST, careful)
+                gap = self._absolute_gap(found) if found.kind != "residuals" else math.inf
+        if not gap <= self.atol:
+            return verdict
+        reason = f"the duality gap, {gap:.1e}, is within atol = {self.atol:g}"
+        return replace(found, proves="optimal", reason=reason, tol=self.tol, inconclusive=False)
+
+    def _absolute_gap(self, c: Certificate) -> float:
+        """In the units of the user's objective."""
+        if c.doubt is not None:
+            return math.inf
+        if c.kind == "residuals":
+            return abs(self.reading.value(c.objective + c.gap * c.scale) - self.reading.value(c.objective))
+        if c.bound is None or c.attained is None:
+            return math.inf
+        return width(*map(self.reading.value, (c.objective, c.bound, c.attained)))
 
     def _search(self) -> WitnessSearch:
         return WitnessSearch(self.budget, self.compiled.witnesses, self.tol)

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeVar
 
-from sparsemodel import checks
+from sparsemodel import checks, clock
 from sparsemodel.backends import BACKENDS, CLARABEL
 from sparsemodel.backends import cost as backend_cost
 from sparsemodel.backends.base import Backend
@@ -184,7 +184,8 @@ class Registry:
             try:
                 self._solvers |= {name: _as_solver(backend) for name, backend in BACKENDS.items()}
                 for entry in sorted(entry_points(group=ENTRY_POINT), key=lambda entry: entry.name != "reference"):
-                    self._load(entry)
+                    with clock.standing_still():
+                        self._load(entry)
                 self._discovered = True
             finally:
                 self._discovering = False

@@ -123,13 +123,19 @@ class Result(Report):
             return None
         if self.heuristic and self.stopped in (Stopped.CONVERGED, Stopped.STALLED):
             return "No optimum was promised. Another solver may find a better point: crosscheck runs them all."
-        return "Raise tol." if self.certificate.at_rounding_limit else _REMEDIES[self.stopped]
+        if self.certificate.remedy is not None:
+            return self.certificate.remedy
+        remedy = "Raise tol." if self.certificate.at_rounding_limit else _REMEDIES[self.stopped]
+        low, high = self.certificate.interval or (np.nan, np.nan)
+        may_be_zero = self.stopped not in LIMITS and high - low >= abs(self.certificate.objective) / 2
+        return f"{remedy} If the optimum may be 0, accept its interval with atol." if may_be_zero else remedy
 
     def _table(self) -> Table:
         rows = [
             ("problem", self.form.describe()),
             ("objective", number(self.objective)),
             ("certificate", self.certificate.reason),
+            *self.certificate._proof_rows(),
             ("solver", f"{self.solver}: {self.stopped}, {self.iterations} iterations, {duration(self.seconds)}"),
         ]
         if self.x is not None:

@@ -8,19 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from sparsemodel import checks
+from sparsemodel import checks, clock
 from sparsemodel.backends import cost
 from sparsemodel.errors import InputError, UnprovenWarning, warn
-from sparsemodel.forms.base import Iterate
+from sparsemodel.forms.base import Iterate, Reduction
 from sparsemodel.forms.certificate import Certificate
 from sparsemodel.reductions.compiled import Compiled
 from sparsemodel.solving import choice
 from sparsemodel.solving.budget import Budget, Settings
 from sparsemodel.solving.driver import Run, drive
-from sparsemodel.solving.judged import Judge
+from sparsemodel.solving.judged import Account, Judge, Judged, nothing
 from sparsemodel.solving.result import LIMITS, Result, Status, Step, Stopped
 
-KEYWORDS = ("solver", "tol", "max_iter", "time_limit", "x0", "progress", "callback", "seed")
+KEYWORDS = ("solver", "tol", "atol", "max_iter", "time_limit", "x0", "progress", "callback", "seed")
 
 
 def solve(
@@ -28,6 +28,7 @@ def solve(
     solver: str = "auto",
     *,
     tol: float = 1e-6,
+    atol: float = 0.0,
     max_iter: int | None = None,
     time_limit: float | None = None,
     x0: Any = None,
@@ -39,6 +40,7 @@ def solve(
 
     `"auto"` picks a solver and moves on to the next when one ends unproven, within the one `max_iter` and `time_limit`.
     A solver that is named is never replaced, and gets the `options`. An unproven answer comes with a warning.
+    The gap must be within `tol` of the objective, or at most `atol` in the objective's own units.
     """
     settings = Settings(
         tol=checks.tolerance(tol),
@@ -48,33 +50,46 @@ def solve(
         callback=callback,
         options=options,
         clean=True,
+        atol=checks.nonnegative("atol", atol),
     )
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function of one argument, not a {type(callback).__name__}.")
-    compiled = Compiled(problem)
-    if x0 is not None:
-        settings = replace(settings, x0=compiled.accept("x0", x0))
-    if isinstance(solver, str) and solver == "auto":
-        _refuse_options(options)
-        settings = replace(settings, patience=cost.patience(compiled.first.form))
-        run = drive((plan for plan, _ in choice.automatic(compiled)), settings)
-    else:
-        plan = choice.named(solver, compiled)
-        plan.method.check_options(options)
-        run = drive([plan], settings)
-
-    result = _written_back(run)
+    budget = Budget(settings)
+    with clock.within(budget.seconds_for_judging):
+        with clock.within(budget.seconds_for_step):
+            compiled = Compiled(problem)
+        if x0 is not None:
+            settings = replace(settings, x0=compiled.accept("x0", x0))
+        try:
+            run = _driven(compiled, solver, settings, budget)
+            judged, reading, account = run.best, run.reading, run.account
+            cause = f"; {run.failure}" if run.error is not None and judged.x is not None else ""
+        except clock.OutOfTime:
+            judged, reading, cause = nothing(settings.tol, "the time ran out before a solver began"), compiled.plain, ""
+            account = Account(solver, Stopped.TIME_LIMIT, 0, budget.seconds, [])
+        result = _written_back(compiled, reading, judged, account)
     integer = compiled.conic is not None and result.status == Status.FEASIBLE and compiled.conic.has_integers
     ended = result.stopped in (Stopped.CONVERGED, Stopped.STALLED)
     as_promised = result.heuristic and result.status == Status.FEASIBLE and ended
     if not (result.certificate.passed or as_promised or (integer and result.stopped == Stopped.CONVERGED)):
-        cause = f"; {run.failure}" if run.error is not None and result.x is not None else ""
+        if result.certificate.interval is not None:
+            cause += "; the optimum lies between {:.10g} and {:.10g}".format(*result.certificate.interval)
         warn(
             f"{result.solver} ended unproven (status {result.status}, stopped: {result.stopped}): "
             f"{result.certificate.reason}{cause}. {result.remedy}",
             UnprovenWarning,
         )
     return result
+
+
+def _driven(compiled: Compiled, solver: Any, settings: Settings, budget: Budget) -> Run:
+    if isinstance(solver, str) and solver == "auto":
+        _refuse_options(settings.options)
+        settings = replace(settings, patience=cost.patience(compiled.first.form))
+        return drive((plan for plan, _ in choice.automatic(compiled)), settings, budget=budget)
+    plan = choice.named(solver, compiled)
+    plan.method.check_options(settings.options)
+    return drive([plan], settings, budget=budget)
 
 
 def _refuse_options(options: dict[str, Any]) -> None:
@@ -85,14 +100,14 @@ def _refuse_options(options: dict[str, Any]) -> None:
         )
 
 
-def _written_back(run: Run) -> Result:
+def _written_back(compiled: Compiled, reading: Reduction, judged: Judged, account: Account) -> Result:
     """The result, which a CVXPY problem gets too."""
-    judged, conic = run.best, run.compiled.conic
+    conic = compiled.conic
     if conic is None:
-        return run.result(judged)
+        return judged.result(compiled, reading, account)
     from sparsemodel.cvxpy_internals import write_back
 
-    source, result = conic.problem, run.result(judged, objective=np.nan)
+    source, result = conic.problem, judged.result(compiled, reading, account, objective=np.nan)
     if result.certificate.passed:
         status = str(result.status)
     elif judged.x is None:
@@ -121,17 +136,17 @@ def solve_method(problem: Any, solver: str | None = None, **options: Any) -> Any
     return problem.value
 
 
-def certify(problem: Any, x: Any, dual: Any = None, *, tol: float = 1e-6) -> Certificate:
+def certify(problem: Any, x: Any, dual: Any = None, *, tol: float = 1e-6, atol: float = 0.0) -> Certificate:
     """Judge the point x as it is given. `dual` is a hint, and is checked. No variable's value is changed."""
     tol, compiled = checks.tolerance(tol), Compiled(problem)
     reading, point, budget = compiled.first, compiled.point("x", x), Budget(Settings(tol))
     if not np.isfinite(point).all():
         return Certificate(None, np.inf, np.inf, "x contains NaN or infinity", tol)
     with np.errstate(all="ignore"):
-        judge = Judge(compiled, reading.form, tol, budget)
+        judge = Judge(compiled, reading, tol, budget, checks.nonnegative("atol", atol))
         verdict = judge(Iterate(point, compiled.accept_dual(reading, dual)), careful=True).certificate
-        if verdict.passed or reading is compiled.for_backends or not cost.is_within_reach(reading.form):
-            return verdict
-        # What a backend finds is proven on the conic form, and must pass here as well.
-        plain = replace(judge, form=compiled.plain.form)(Iterate(point), careful=True).certificate
-        return plain if plain.passed else verdict
+        if not (verdict.passed or reading is compiled.for_backends) and cost.is_within_reach(reading.form):
+            # What a backend finds is proven on the conic form, and must pass here as well.
+            plain = replace(judge, reading=compiled.plain)(Iterate(point), careful=True).certificate
+            reading, verdict = (compiled.plain, plain) if plain.passed else (reading, verdict)
+        return compiled.present_certificate(reading, verdict)

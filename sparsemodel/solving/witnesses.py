@@ -16,11 +16,9 @@ from sparsemodel.forms.capabilities import StatesMultipliers
 from sparsemodel.forms.certificate import Certificate, Witness
 from sparsemodel.forms.composite.certificate import Assumed
 from sparsemodel.forms.composite.form import Composite
-from sparsemodel.forms.cone.certificate import FEASIBILITY_TOL, hides_infeasibility, moderate
+from sparsemodel.forms.cone.certificate import Optimum, feasible_point, optimum_near
 from sparsemodel.forms.cone.conic import ConePair, Conic
 from sparsemodel.forms.cone.form import ConeProgram
-from sparsemodel.forms.cone.polish import soundest
-from sparsemodel.forms.cone.residuals import Residuals
 from sparsemodel.forms.l1.pursuit import Pursuit
 from sparsemodel.forms.program.qp import QP
 from sparsemodel.forms.truss.form import Truss
@@ -46,12 +44,12 @@ class WitnessSearch:
         elif isinstance(form, QP) and ray is not None:
             yield from (Iterate(start, ray=ray) for start in self._starts(form._program))
         elif isinstance(form, QP):
-            pairs = self._pairs(form._program, form._program.residuals(x, form._to_program(verdict.dual), self._tol))
-            yield from (Iterate(x, witness) for witness in pairs)
+            own = Witness(x, form._to_program(verdict.dual))
+            yield from (Iterate(x, witness) for witness in self._pairs(form._program, own))
         elif isinstance(form, Conic):
-            own = verdict.dual if isinstance(dual, ConePair) else None
-            standard = form.standard_form() if own is None else own.standard
-            pairs = self._pairs(standard.program, None if own is None else own.residuals(self._tol))
+            pair = verdict.dual if isinstance(verdict.dual, ConePair) else None
+            standard = form.standard_form() if pair is None else pair.standard
+            pairs = self._pairs(standard.program, None if pair is None else Witness(pair.x, pair.y))
             yield from (Iterate(x, ConePair(standard, w.x, w.dual, inside=w.inside)) for w in pairs)
         elif isinstance(form, Pursuit) and ray is not None:
             yield Iterate(x, ray=Witness(form.balanced._closest, ray))
@@ -64,14 +62,23 @@ class WitnessSearch:
 
     @property
     def _seconds_left(self) -> float:
-        return max(self._deadline - clock.now(), 0.0)
+        return max(min(self._deadline - clock.now(), clock.seconds_left()), 0.0)
 
     def _answers(self, backend: str, program: ConeProgram, tol: float) -> Iterator[Iterate]:
-        for answer in BACKENDS[backend](program, tol, time_limit=self._seconds_left) if self._seconds_left else ():
+        answers = BACKENDS[backend](program, tol, time_limit=self._seconds_left) if self._seconds_left else iter(())
+        while self._seconds_left:
+            with clock.within(self._seconds_left):
+                answer = next(answers, None)
+            if answer is None:
+                return
             if answer.stopped == "interrupted":
                 raise KeyboardInterrupt
             if answer.x is not None and answer.ray is None and np.isfinite(answer.dual).all():
                 yield answer
+
+    def _cone_answers(self, program: ConeProgram, tol: float) -> Iterator[Iterate]:
+        for backend in ("clarabel", "highs") if program.is_polyhedral else ("clarabel",):
+            yield from self._answers(backend, program, tol)
 
     def _solutions(self, problem: Any) -> Iterator[tuple[dict[Any, Any], dict[Any, Any]]]:
         """Ever more careful ({Variable: array}, {Constraint: array}) for a CVXPY problem."""
@@ -94,43 +101,43 @@ class WitnessSearch:
             yield found[-1]
         self._known[id(form), self._tol] = found, self._seconds_left > 0
 
-    def _pairs(self, program: ConeProgram, own: Residuals | None) -> Iterator[Witness]:
+    def _pairs(self, program: ConeProgram, own: Witness | None) -> Iterator[Witness]:
         """For a cone program. A pair that is too large to show feasibility comes with a point that does."""
-        if own is not None and own.sound and hides_infeasibility(own):
-            if (inside := self._inside(own)) is not None:
-                yield Witness(*own.pair, inside)
-            return
-        if (program, self._tol) not in self._known and (pair := self._soundest(program, self._tol)) is not None:
-            if not (pair.sound or self._seconds_left):
+        if own is not None:
+            found = Optimum(program, own.x, own.dual, self._tol)
+            if found.is_tight and found.hidden:
+                yield own._replace(inside=self._inside(found))
                 return
-            self._known[program, self._tol] = pair
-        if (pair := self._known.get((program, self._tol))) is not None:
-            x, y = pair.pair
-            yield Witness(x, y, self._inside(pair) if hides_infeasibility(pair) else None)
+        pairs, is_complete = self._known.get((program, self._tol), ([], False))
+        yield from pairs
+        if is_complete:
+            return
+        pairs = []
+        for answer in self._cone_answers(program, self._tol / 10):
+            found = optimum_near(program, answer.x, answer.dual, self._tol, careful=program.is_polyhedral)
+            x, y = found.pair if found.is_tight else (answer.x, answer.dual)
+            pairs.append(Witness(x, y, self._inside(found) if found.hidden else None))
+            self._known[program, self._tol] = pairs, found.is_tight
+            yield pairs[-1]
+            if found.is_tight:
+                return
+        self._known[program, self._tol] = pairs, self._seconds_left > 0
 
-    def _soundest(self, program: ConeProgram, tol: float) -> Residuals | None:
-        """A sound pair, or else the one with the least gap."""
-        best = None
-        for backend in ("clarabel", "highs") if program.is_polyhedral else ("clarabel",):
-            for answer in self._answers(backend, program, tol / 10):
-                found = soundest(Residuals(program, answer.x, answer.dual, tol))
-                if found.sound:
-                    return found
-                best = found if best is None or found.gap < best.gap else best
-        return best
-
-    def _inside(self, pair: Residuals) -> tuple[Array, Array] | None:
-        if pair.original not in self._known:
-            found = self._soundest(cast(ConeProgram, moderate(pair)), FEASIBILITY_TOL)
-            if found is None and not self._seconds_left:
+    def _inside(self, found: Optimum) -> Array | None:
+        """A feasible point of moderate size, in balanced units."""
+        if found.original not in self._known:
+            p = found.moderate
+            points = (feasible_point(p, answer.x) for answer in self._cone_answers(p, 1e-7))
+            point = next((point for point in points if point is not None), None)
+            if point is None and not self._seconds_left:
                 return None
-            self._known[pair.original] = None if found is None else found.pair
-        return self._known[pair.original]
+            self._known[found.original] = point
+        return self._known[found.original]
 
     def _starts(self, program: ConeProgram) -> Iterator[Array]:
         """Feasible points of moderate size, from which a ray may leave."""
-        if (inside := self._inside(program.residuals(program.zeros(), None, FEASIBILITY_TOL))) is not None:
-            yield inside[0] * program.balanced.columns
+        if (inside := self._inside(Optimum(program, program.zeros(), 0 * program.b, self._tol))) is not None:
+            yield inside * program.balanced.columns
 
     def _displacements(self, p: Truss, x: Array) -> Iterator[Array]:
         """Solutions of the dual problem on more and more bars, for as long as x might be optimal."""

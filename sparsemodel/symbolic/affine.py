@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsemodel import cvxpy_internals as internals
-from sparsemodel import linalg
+from sparsemodel import clock, linalg
 from sparsemodel.arrays import Array
 from sparsemodel.display import shorten
 from sparsemodel.operators import Operator, operator
@@ -212,6 +212,7 @@ def _differentiated(node: Any) -> list[tuple[Any, Any]] | None:
 
 
 def read_affine(node: Any) -> AffineMap:
+    clock.spend()
     kind = internals.kind(node)
     if kind == "variable":
         return AffineMap({node.id: Block(1.0, (), node.size)}, np.zeros(node.size))

@@ -184,7 +184,7 @@ def _truth(case: Case, tol: float) -> Truth:
         watchdog.allow(None)
         compiled = Compiled(case.problem())
         if case.optimum is not None:
-            judge = Judge(compiled, compiled.first.form, tol / 100, Budget(Settings(tol)))
+            judge = Judge(compiled, compiled.first, tol / 100, Budget(Settings(tol)))
             judged = judge(Iterate(compiled.accept("optimum", case.optimum)), careful=True)
             if judged.certificate.passed:
                 account = Account("planted", Stopped.CONVERGED, 0, 0.0, [])

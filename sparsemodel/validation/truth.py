@@ -69,15 +69,14 @@ class Truth:
             return 0.0
         in_norm = isinstance(self.reading.form, Weighted | Truss)  # as their certificates judge a violation
         evaluator = self.compiled.statement.evaluator
-        return evaluator.infeasibility(x, self._sizes, in_norm, thorough=True)
+        return evaluator.infeasibility(x, lambda: np.abs(x) + self._least_sizes, in_norm, thorough=True)
 
-    def _sizes(self) -> Array:
-        """The truth's largest entry, or what the data suggest if all of it is zero."""
+    @cached_property
+    def _least_sizes(self) -> Array:
+        """A share of the truth's largest entry, or of what the data suggest. It can only spare a solver an accusation."""
         standard = self.compiled.statement.standard_form()
-        program = standard.program
-        from_data = program.residuals(program.zeros(), None, 1e-6).sizes
         largest = 0.0 if self.judged.x is None else np.abs(self.judged.x).max()
-        return np.maximum(standard.user_sizes(from_data), largest)
+        return np.maximum(standard.user_sizes(standard.program.balanced.columns), largest) / 100
 
 
 def ground_truth(compiled: Compiled, tol: float, time_limit: float | None, backend: Any = None) -> Truth:
@@ -130,7 +129,7 @@ def _enumerated(compiled: Compiled, tol: float) -> Truth:
     )
     if isinstance(found, str):
         return Truth(compiled, reading, nothing(tol, found), Account("none", Stopped.STALLED, 0, 0.0, []))
-    judged = Judge(compiled, form, tol, Budget(Settings(tol)))(found, careful=True)
+    judged = Judge(compiled, reading, tol, Budget(Settings(tol)))(found, careful=True)
     account = Account("enumeration", Stopped.CONVERGED, found.steps, clock.now() - began, [])
     return Truth(compiled, reading, judged, account)
 

@@ -15,7 +15,7 @@ from sparsemodel.arrays import Array, inner, largest, norm, positive, read_only
 from sparsemodel.checks import usable_hint
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Form, Iterate, Match, Statement, derived_from
-from sparsemodel.forms.certificate import Certificate, Witness, judge_ray
+from sparsemodel.forms.certificate import Certificate, Witness, false_ray
 from sparsemodel.forms.composite.certificate import Trial
 from sparsemodel.forms.composite.splitting import Splitting, Stack
 from sparsemodel.forms.composite.term import Term
@@ -200,7 +200,7 @@ class Composite(Form):
         """Only a backend's ray is known how to check: on the conic form."""
         if isinstance(ray, ConePair):
             return Conic(self.to_cvxpy().problem).ray_certificate(x, ray, tol)
-        return judge_ray(tol, "infeasible or unbounded", None)
+        return false_ray(tol, "infeasible or unbounded")
 
     def cleaned(self, x: Array, dual: Any, tol: float) -> Iterate | None:
         """One short proximal step, which turns tiny entries into exact zeros, and near misses of bounds into hits."""

@@ -64,6 +64,21 @@ class Cones:
             yield n, slice(start, start + n * (n + 1) // 2)
             start += n * (n + 1) // 2
 
+    @cached_property
+    def soc_heads(self) -> Array:
+        sizes = np.array(self.soc, int)
+        return self.linear + np.cumsum(sizes) - sizes
+
+    @cached_property
+    def power_rows(self) -> list[tuple[Array, Array]]:
+        """For the power cones of each size, their rows and their exponents, one cone to a line."""
+        sizes = np.array([len(alpha) + 1 for alpha in self.power], int)
+        starts = self.rows("power").start + np.cumsum(sizes) - sizes
+        return [
+            (starts[sizes == size, None] + np.arange(size), np.array([a for a in self.power if len(a) + 1 == size]))
+            for size in np.unique(sizes)
+        ]
+
     def repair(self, v: Array, dual: bool = False) -> Array:
         """A small change that puts v into the cones, or into their duals. It is zero where v is inside."""
         change = np.zeros_like(v)
@@ -71,26 +86,27 @@ class Cones:
             change[: self.zero] = -v[: self.zero]
         change[self.zero : self.linear] = np.maximum(-v[self.zero : self.linear], 0)
         if self.soc:
-            heads = np.cumsum([0, *self.soc[:-1]])
+            heads = self.soc_heads - self.linear
             squares = v[self.rows("soc")] ** 2
             squares[heads] = 0
             lengths = np.sqrt(np.add.reduceat(squares, heads))
             change[self.linear + heads] = np.maximum(lengths - v[self.linear + heads], 0)
         for n, rows in self.psd_rows():
             i, j = np.tril_indices(n)
-            M = np.zeros((n, n))
-            M[i, j] = v[rows] / np.where(i == j, 1, math.sqrt(2))
-            change[rows] = max(-np.linalg.eigvalsh(M)[0], 0) * (i == j)
+            change[rows] = max(-np.linalg.eigvalsh(lower_triangle(v[rows], n))[0], 0) * (i == j)
         if self.exp:
             change[self.rows("exp")] = repair_exp(v[self.rows("exp")].reshape(-1, 3), dual).ravel()
-        if self.power:
-            sizes = np.array([len(alpha) + 1 for alpha in self.power])
-            starts = self.rows("power").start + np.cumsum(sizes) - sizes
-            for size in np.unique(sizes):
-                alike = starts[sizes == size, None] + np.arange(size)
-                alpha = np.array([alpha for alpha in self.power if len(alpha) + 1 == size])
-                change[alike] = repair_power(v[alike], alpha, dual)
+        for alike, alpha in self.power_rows:
+            change[alike] = repair_power(v[alike], alpha, dual)
         return change
+
+
+def lower_triangle(entries: Array, n: int) -> Array:
+    """That of the symmetric matrix which the rows of a semidefinite cone hold."""
+    i, j = np.tril_indices(n)
+    M = np.zeros((n, n))
+    M[i, j] = entries / np.where(i == j, 1, math.sqrt(2))
+    return M
 
 
 def repair_exp(points: Array, dual: bool = False) -> Array:

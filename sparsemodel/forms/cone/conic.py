@@ -1,7 +1,7 @@
 """Any problem that CVXPY accepts, certified on its conic form.
 
-The proof has two halves. A primal and dual point of the cone program, with small backward errors, fixes the optimal
-value. The user's point is then held against that value, and against the constraints, on the user's own expressions.
+The proof has two halves. Two witnesses of the cone program bound the optimal value.
+The user's point is then held against that value, and against the constraints, on the user's own expressions.
 """
 
 from __future__ import annotations
@@ -13,22 +13,21 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sparsemodel.arrays import EPS, Array
+from sparsemodel.arrays import ROUNDING, Array, largest
 from sparsemodel.checks import usable_hint
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Form, Iterate, Statement
-from sparsemodel.forms.certificate import Certificate, judge, judge_ray
-from sparsemodel.forms.cone import polish, rays
-from sparsemodel.forms.cone.certificate import Optimum, optimum_near
-from sparsemodel.forms.cone.form import UNPROVABLE
-from sparsemodel.forms.cone.residuals import Residuals
+from sparsemodel.forms.certificate import Certificate, false_ray, judge
+from sparsemodel.forms.cone.centring import centred
+from sparsemodel.forms.cone.certificate import Optimum, feasible_point, optimum_near
+from sparsemodel.forms.cone.form import UNPROVABLE, held_against
 from sparsemodel.symbolic.layout import Layout
 
 if TYPE_CHECKING:
     from sparsemodel.forms.cone.evaluation import Evaluator
     from sparsemodel.forms.cone.standard_form import StandardForm
 
-CANCELLED = 1e-6  # the scale of an optimum of zero, as a share of the constant that cancels to give it
+CANCELLED = 1e-6  # the scale of an optimum that is shown to be zero, as a share of the constant that cancels in it
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,8 +67,17 @@ class ConePair:
         assert self.ray is not None
         return self.standard.invert(self.x + self.ray)[0] - self.point
 
-    def residuals(self, tol: float) -> Residuals:
-        return Residuals(self.standard.program, self.x, self.y, tol)
+    def optimum(self, tol: float, careful: bool) -> tuple[Optimum, ConePair]:
+        """What witnesses near this pair show, and those witnesses."""
+        program = self.standard.program
+        hint = self.y if self.y.any() or not program.is_polyhedral else None
+        found = optimum_near(program, self.x, hint, tol, careful, self.inside)
+        is_settled = program.is_polyhedral or not careful or (found.is_tight and found.level <= ROUNDING)
+        if not is_settled and (moved := centred(program, self.x)) is not None:
+            other = optimum_near(moved.program, self.x, moved.forward(self.y), tol, careful)
+            if other.standing < found.standing:
+                return other, ConePair(self.standard, other.pair[0], moved.back(other.pair[1]))
+        return found, ConePair(self.standard, *found.pair, inside=self.inside)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -135,39 +143,33 @@ class Conic(Form):
     def cleaned(self, x: Array, dual: Any, tol: float) -> Iterate | None:
         if not isinstance(dual, ConePair) or dual.standard.program.integers:
             return None
-        found = polish.cleanest(dual.residuals(tol), bool(dual.y.any()))
-        if found is None:
-            return None
-        pair = ConePair(dual.standard, *found.pair)
-        return Iterate(pair.point, pair)
+        clean = dual.standard.program.cleaned(dual.x, dual.y if dual.y.any() else None, tol)
+        pair = None if clean is None else ConePair(dual.standard, clean.x, clean.dual)
+        return None if pair is None else Iterate(pair.point, pair)
 
     def certificate(self, x: Array, dual: Any, tol: float, careful: bool) -> Certificate:
-        if isinstance(dual, ConePair) and not dual.standard.program.integers:
-            hinted = bool(dual.y.any()) or not dual.standard.program.is_polyhedral
-            return self._against(x, dual.standard, optimum_near(dual.residuals(tol), hinted, careful, dual.inside))
+        cost = self.objective(x)
+        if isinstance(dual, ConePair) and dual.standard.is_exact and not dual.standard.program.integers:
+            return self._against(x, cost, *dual.optimum(tol, careful), careful)
         # The user's duals say nothing of the auxiliary variables.
         doubt, findable = (UNPROVABLE, False) if self.has_integers else ("no dual point was found", careful)
-        cost, infeasibility = self.objective(x), self.evaluator.infeasibility(x)
-        return judge(tol, cost, math.inf, abs(cost), infeasibility=infeasibility, doubt=doubt, inconclusive=findable)
-
-    def _against(self, x: Array, standard: StandardForm, optimum: Optimum) -> Certificate:
-        errors, doubt = optimum.pair, optimum.doubt
-        pair, cost, tol = ConePair(standard, *errors.pair), self.objective(x), errors.tol
-        rounding = 2 * EPS * abs(standard.offset)
-        distance = abs(cost - standard.offset - errors.objective) + self.evaluator.priced_violation(x, pair.duals)
-        # A constant inside a term can cancel most of the program's value. What the user sees is the rest.
-        scale = min(errors.scale, abs(cost)) if standard.offset else errors.scale
+        infeasibility = self.evaluator.infeasibility(x)
+        unknown = -math.inf, math.inf
         return judge(
-            tol,
-            cost,
-            errors.gap + distance + rounding,
-            scale if scale > tol * CANCELLED * errors.scale else CANCELLED * errors.scale,
-            infeasibility=self.evaluator.infeasibility(x, lambda: standard.user_sizes(errors.sizes)),
-            rounding=0.0 if doubt else errors.rounding + rounding,
-            dual=pair,
-            doubt=doubt,
-            inconclusive=optimum.inconclusive,
+            tol, cost, math.inf, abs(cost), infeasibility=infeasibility, doubt=doubt, inconclusive=findable, bounds=unknown
         )
+
+    def _against(self, x: Array, cost: float, found: Optimum, pair: ConePair, careful: bool) -> Certificate:
+        standard, scale = pair.standard, found.scale
+        if standard.offset:  # a constant inside a term can cancel most of the program's value; the user sees the rest
+            is_zero = found.is_complete and largest(np.add(found.bounds, standard.offset)) <= ROUNDING * found.terms
+            scale = CANCELLED * scale + 2 * ROUNDING * found.terms / found.tol if is_zero else min(scale, abs(cost))
+        infeasibility = self.evaluator.infeasibility(x, lambda: standard.user_sizes(found.sizes * found.units.columns))
+        worth = self.evaluator.priced_violation(x, pair.duals)
+        verdict = held_against(found, cost, worth, infeasibility, careful, scale, standard.offset)
+        note = "; powers are taken with the exponents as written, not CVXPY's nearby fractions"
+        reason = verdict.reason + note if verdict.passed and standard.has_odd_powers else verdict.reason
+        return replace(verdict, dual=pair, reason=reason)
 
     def suspected_ray(self, careful: bool) -> ConePair | None:
         standard = None if self.has_integers else self.standard_form()
@@ -177,7 +179,7 @@ class Conic(Form):
 
     def ray_certificate(self, x: Array | None, ray: Any, tol: float) -> Certificate:
         if not isinstance(ray, ConePair):
-            return judge_ray(tol, "infeasible or unbounded", None)
+            return false_ray(tol, "infeasible or unbounded")
         program = ray.standard.program
         start, hint = (None, ray.y) if ray.ray is None else (ray.x, ray.ray)
         verdict = program.ray_certificate(start, hint, tol)
@@ -185,13 +187,11 @@ class Conic(Form):
             return verdict
         if ray.ray is None:
             return replace(verdict, dual=replace(ray, y=verdict.dual))
-        start = None if program.is_polyhedral else rays.feasible_start(program, ray.x)
-        if start is not None and not self._meets_constraints(ray.standard, start, tol):
-            return judge_ray(tol, "unbounded", None)
+        if not (program.is_polyhedral or self._meets_constraints(ray.standard, ray.x, tol)):
+            return false_ray(tol, "unbounded")
         return replace(verdict, dual=replace(ray, ray=verdict.dual))
 
-    def _meets_constraints(self, standard: StandardForm, point: Array, tol: float) -> bool:
+    def _meets_constraints(self, standard: StandardForm, near: Array, tol: float) -> bool:
         """On the user's own expressions: CVXPY puts constants of its own into a cone, which can mask a violation."""
-        errors = Residuals(standard.program.without_objective(), point, np.zeros(standard.program.b.size), tol)
-        x = standard.invert(point)[0]
-        return self.evaluator.infeasibility(x, lambda: standard.user_sizes(errors.sizes)) <= tol
+        start = feasible_point(standard.program, near)
+        return start is not None and self.evaluator.infeasibility(standard.invert(start)[0]) <= tol

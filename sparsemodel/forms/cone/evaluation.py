@@ -1,9 +1,7 @@
 """The user's own expressions, evaluated by CVXPY at a point. Recognition plays no part here."""
 
 import math
-import warnings
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
@@ -12,14 +10,17 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsemodel import cvxpy_internals as internals
-from sparsemodel.arrays import Array, largest, largest_ratio, norm, ratio
+from sparsemodel.arrays import ROUNDING, Array, largest, largest_ratio, norm, ratio
 from sparsemodel.forms.cone.cones import repair_exp, repair_power
-from sparsemodel.forms.cone.residuals import NEIGHBOUR_SHARE
 from sparsemodel.symbolic.layout import Layout
+
+RELATIONS = ("==", "<=", ">=")
+
+Values = Callable[[Any], Array]
 
 
 class Evaluator:
-    """Evaluation leaves the variables with the values that they had."""
+    """Evaluation never touches the variables' own values."""
 
     def __init__(self, problem: Any, layout: Layout) -> None:
         self.problem, self.layout = problem, layout
@@ -28,34 +29,50 @@ class Evaluator:
     def cost(self) -> Any:
         """The objective, to be minimised, without its constant terms: they would only cost digits."""
         sense = 1 if isinstance(self.problem.objective, cp.Minimize) else -1
-        terms, pending = [], [(self.problem.objective.args[0], sense)]
-        while pending:
-            node, sign = pending.pop()
-            if internals.kind(node) == "add":
-                pending.extend((argument, sign) for argument in reversed(node.args))
-            elif internals.kind(node) == "negate":
-                pending.append((node.args[0], -sign))
-            elif node.variables():
+        terms = []
+        for node, sign in _summands(self.problem.objective.args[0], sense):
+            if node.variables():
                 scalar = node if node.ndim == 0 else cp.sum(node)
                 terms.append(scalar if sign > 0 else -scalar)
         return cp.AddExpression(terms) if terms else cp.Constant(0.0)
 
-    @contextmanager
-    def at(self, x: Array) -> Iterator[None]:
-        with internals.assigned(self.layout.variables, self.layout.split(x)), np.errstate(all="ignore"):  # noqa: SIM117
-            with warnings.catch_warnings(action="ignore"):
-                yield
+    @cached_property
+    def constant(self) -> float:
+        """What `cost` leaves out."""
+        parts = _summands(self.problem.objective.args[0], 1 if isinstance(self.problem.objective, cp.Minimize) else -1)
+        return sum((sign * float(np.sum(node.value).real) for node, sign in parts if not node.variables()), 0.0)
+
+    def at(self, x: Array) -> Values:
+        """A function from an expression to its value at x."""
+        known = {id(variable): value for variable, value in self.layout.split(x).items()}
+
+        def value_of(expression: Any) -> Array:
+            with np.errstate(all="ignore"):
+                value = internals.value_at(expression, known)
+            known[-id(expression)] = expression  # or its id could pass to another
+            return value.toarray() if sp.issparse(value) else np.asarray(value)
+
+        return value_of
 
     def cost_at(self, x: Array) -> float:
-        return self._scalar(self.cost, x)
+        return float(np.real(self.at(x)(self.cost)).item())
 
     def objective_at(self, x: Array) -> float:
         """The objective as the user wrote it."""
-        return self._scalar(self.problem.objective, x)
+        return float(np.real(self.at(x)(self.problem.objective.args[0])).item())
 
-    def _scalar(self, expression: Any, x: Array) -> float:
-        with self.at(x):
-            return float(np.real(_value(expression)).item())
+    def sides(self) -> dict[Any, Array]:
+        """For each linear constraint whose constants could cancel, their magnitudes, flat.
+
+        The two parts of a complex number cancel in this sense: either may be the rounding error of the other.
+        """
+        at_zero, found = self.at(np.zeros(self.layout.size, self.layout.dtype)), {}
+        for c in self.problem.constraints:
+            if internals.kind(c) in RELATIONS and c.expr.is_affine():
+                parts = [value for node, _ in _summands(c.expr, 1) if (value := at_zero(node)).any()]
+                if len(parts) > 1 or c.expr.is_complex():
+                    found[c] = sum(map(np.abs, parts), np.zeros(c.shape)).ravel(order="F")
+        return found
 
     @cached_property
     def _constraints(self) -> list[Any]:
@@ -68,33 +85,42 @@ class Evaluator:
     ) -> float:
         """The largest violation, relative to the terms of its constraint.
 
-        Terms inside an atom are sized by how far the atom moves when x does. `sizes` gives the scale of each entry's
-        neighbours, which counts for a little: an entry that should be zero has no scale of its own. With `in_norm`,
-        a constraint is judged as a whole, and so are all the equations together, instead of entry by entry.
-        Terms can cancel in a move, which overstates the violation; `thorough` pays for more moves to prevent that.
+        Those are sized by how far the constraint moves when x does, each entry by its `sizes`. But a nonlinear one that
+        holds a constant has its own two sides to go by. With `in_norm`, a constraint is judged as a whole, and so are
+        all the equations together. Terms can cancel in a move, which overstates the violation; `thorough` pays for more
+        moves to prevent that, and gives each constraint the benefit of both measures.
         """
-        with self.at(x):
-            violated = [(c, v) for c in self._constraints if not ((v := _violation(c)) == 0).all()]
-            sides = [[_value(arg) for arg in c.args] for c, _ in violated]
-        worst = self._off_structure(x)
+        here, worst = self.at(x), self._off_structure(x)
+        violated = [(c, v) for c in self._constraints if not ((v := _violation(c, here)) == 0).all()]
         if not violated:
             return worst
-        near = np.concatenate([np.full(v.size, largest(x[self.layout.places[v.id]])) for v in self.layout.variables])
-        reach = np.abs(x) + NEIGHBOUR_SHARE * (near if sizes is None else sizes())
-        swings = [[np.zeros(np.shape(side)) for side in pair] for pair in sides]
+        if sizes is None:
+            reach = np.concatenate([np.full(v.size, largest(here(v))) for v in self.layout.variables])
+        else:
+            reach = sizes()
+        swings = [[np.zeros(argument.shape) for argument in c.args] for c, _ in violated]
         nudge = 1e-3 if in_norm else 1e-6  # a norm moves in proportion only once the nudge outweighs its value
         moves = [np.sign(x), *np.random.default_rng(0).choice([-1.0, 1.0], (3, x.size))]
         if thorough:  # any two entries differ in some bit of their index, and agree in the last
             moves += [1.0 - 2 * (np.arange(x.size) >> bit & 1) for bit in range(x.size.bit_length() + 1)]
         for signs in moves:
-            with self.at(x + nudge * signs * reach):
-                for (c, _), before, swing in zip(violated, sides, swings, strict=True):
-                    for i, argument in enumerate(c.args):
-                        swing[i] = np.fmax(swing[i], np.abs(_value(argument) - before[i]) / nudge)
+            there = self.at(x + nudge * signs * reach)
+            for (c, _), swing in zip(violated, swings, strict=True):
+                for i, argument in enumerate(c.args):
+                    swing[i] = np.fmax(swing[i], np.abs(there(argument) - here(argument)) / nudge)
         equations = np.zeros(2)
-        for (c, violation), pair, swing in zip(violated, sides, swings, strict=True):
-            terms = [np.abs(side) + moved for side, moved in zip(pair, swing, strict=True)]
-            size = sum(terms) if internals.kind(c) in ("==", "<=", ">=") else max(map(largest, terms))
+        for (c, violation), swing in zip(violated, swings, strict=True):
+            if internals.kind(c) not in RELATIONS:
+                size: Any = max(largest(np.abs(here(side)) + moved) for side, moved in zip(c.args, swing, strict=True))
+            else:
+                parts = [node for node, _ in _summands(c.expr, 1)]
+                own, size = sum(np.abs(here(node)) for node in parts), sum(swing)
+                if thorough:
+                    size = size + own
+                elif not c.expr.is_affine():
+                    is_anchored = sum(np.abs(here(node)) for node in parts if node.is_constant()) > 0
+                    size = own + np.where(is_anchored, 0.0, size)
+                violation = np.maximum(violation - ROUNDING * own, 0)
             if in_norm and internals.kind(c) == "==":
                 equations += norm(violation) ** 2, norm(np.asarray(size)) ** 2
             else:
@@ -103,12 +129,12 @@ class Evaluator:
 
     def priced_violation(self, x: Array, duals: Mapping[Any, Any]) -> float:
         """Σ |yᵢ| · violationᵢ: how much breaking the constraints could have lowered the objective."""
-        with self.at(x):
-            return sum(
-                float(np.sum(np.abs(np.ravel(y, order="F")) * _violation(c).ravel(order="F")))
-                for c, y in duals.items()
-                if internals.kind(c) in ("==", "<=", ">=")
-            )
+        here = self.at(x)
+        return sum(
+            float(np.sum(np.abs(np.ravel(y, order="F")) * _violation(c, here).ravel(order="F")))
+            for c, y in duals.items()
+            if internals.kind(c) in RELATIONS
+        )
 
     def _off_structure(self, x: Array) -> float:
         """How far variables are from the attributes that no constraint expresses."""
@@ -132,21 +158,33 @@ class Evaluator:
         return worst
 
 
-def _value(expression: Any) -> Array:
-    value = expression.value
-    return value.toarray() if sp.issparse(value) else np.asarray(value)
+def _summands(expression: Any, sign: int) -> Iterator[tuple[Any, int]]:
+    pending = [(expression, sign)]
+    while pending:
+        node, sign = pending.pop()
+        if internals.kind(node) == "add":
+            pending.extend((argument, sign) for argument in reversed(node.args))
+        elif internals.kind(node) == "negate":
+            pending.append((node.args[0], -sign))
+        else:
+            yield node, sign
 
 
-def _violation(constraint: Any) -> Array:
+def _violation(constraint: Any, value_of: Values) -> Array:
     kind = internals.kind(constraint)
-    if kind in ("==", "<=", ">="):
-        left = _value(constraint.expr)
+    if kind in RELATIONS:
+        left = value_of(constraint.expr)
         return np.asarray(np.abs(left) if kind == "==" else np.maximum(left.real if kind == "<=" else -left.real, 0))
-    if kind in ("exp_cone", "power_cone"):
-        # CVXPY would solve a problem to measure these.
-        points = np.column_stack([_value(argument).ravel() for argument in constraint.args]).astype(float)
+    sides = [value_of(argument) for argument in constraint.args]
+    if not all(np.isfinite(side).all() for side in sides):
+        return np.asarray(np.inf)
+    if kind == "second_order_cone":  # CVXPY's own measure is wrong for complex entries
+        lengths = np.linalg.norm(np.atleast_1d(sides[1]), axis=constraint.axis if sides[1].ndim > 1 else None)
+        return np.asarray(np.maximum(lengths - sides[0].real.ravel(), 0))
+    if kind in ("exp_cone", "power_cone"):  # CVXPY would solve a problem to measure these
+        points = np.column_stack([side.ravel() for side in sides]).astype(float)
         if kind == "exp_cone":
             return np.abs(repair_exp(points))
-        alpha = np.broadcast_to(_value(constraint.alpha).ravel(), len(points))
+        alpha = np.broadcast_to(value_of(constraint.alpha).ravel(), len(points))
         return np.abs(repair_power(points, np.column_stack([alpha, 1 - alpha])))
-    return np.asarray(constraint.residual, float)
+    return np.asarray(constraint.copy([cp.Constant(side) for side in sides]).residual, float)

@@ -4,20 +4,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from sparsemodel.arrays import Array
+from sparsemodel.arrays import EPS, ROUNDING, Array
 from sparsemodel.checks import usable_hint
 from sparsemodel.forms.base import Form, Iterate, Statement
-from sparsemodel.forms.certificate import Certificate, Witness, judge, judge_ray
-from sparsemodel.forms.cone import polish, rays
-from sparsemodel.forms.cone.certificate import optimum_near
+from sparsemodel.forms.certificate import Certificate, Witness, endless, false_ray, judge, refuted, width
+from sparsemodel.forms.cone import rays
+from sparsemodel.forms.cone.certificate import Optimum, feasible_point, optimum_near
 from sparsemodel.forms.cone.program import ConeData
-from sparsemodel.forms.cone.residuals import Residuals
+from sparsemodel.forms.cone.witnesses import Primal
 
 CONES = {
     **{kind: f"{kind} cones" for kind in ("second-order", "semidefinite", "exponential", "power", "generalised power")},
@@ -45,51 +45,34 @@ class ConeProgram(ConeData, Form):
             return self.cones.kinds
         return self.cones.kinds | {"integer" if self.is_polyhedral and not self.P.nnz else "nonlinear integer"}
 
-    def residuals(self, x: Array, dual: Any, tol: float) -> Residuals:
-        y = usable_hint(dual, self.b)
-        return Residuals(self, x, np.zeros(self.b.size) if y is None else y, tol)
-
     def certificate(self, x: Array, dual: Any, tol: float, careful: bool) -> Certificate:
-        own = self.residuals(x, None if isinstance(dual, Witness) else dual, tol)
-        if own.primal > tol or self.integers:
-            doubt = UNPROVABLE if self.integers else None
-            return judge(
-                tol, own.objective, own.gap, own.scale, infeasibility=own.primal, dual=own.pair[1], doubt=doubt
-            )
-        if isinstance(dual, Witness):
-            found, doubt, inconclusive = optimum_near(
-                self.residuals(dual.x, dual.dual, tol), True, careful, dual.inside
-            )
-        else:
-            found, doubt, inconclusive = optimum_near(own, dual is not None, careful)
-        apart = 0.0 if found is own else abs(own.objective - found.objective) + own.priced_violation(found.y)
-        return judge(
-            tol,
-            own.objective,
-            found.gap + apart,
-            found.scale,
-            infeasibility=own.primal,
-            rounding=0.0 if doubt else found.rounding,
-            dual=found.pair[1],
-            doubt=doubt,
-            inconclusive=inconclusive,
-        )
+        witness = dual if isinstance(dual, Witness) else Witness(x, usable_hint(dual, self.b))
+        found = optimum_near(self, witness.x, witness.dual, tol, careful, witness.inside)
+        own = found.given[0] if witness.x is x else Primal(found.p, x / found.units.columns)
+        objective, infeasibility = own.value / found.units.cost, found.infeasibility(own)
+        worth = own.charge(found.best[1].y) / found.units.cost
+        verdict = held_against(found, objective, worth, infeasibility, careful, found.scale)
+        return replace(verdict, proves=None, reason=UNPROVABLE, attained=None) if self.integers else verdict
 
     def cleaned(self, x: Array, dual: Any, tol: float) -> Iterate | None:
-        own = self.residuals(x, dual, tol)
-        exact = own.gap <= 100 * own.rounding and own.sound
-        found = None if exact else polish.cleanest(own, dual is not None)
-        return None if found is None else Iterate(found.pair[0] + 0.0, found.pair[1])
+        y = usable_hint(dual, self.b)
+        found = Optimum(self, x, np.zeros(self.b.size) if y is None else y, tol)
+        is_exact = found.is_complete and abs(found.primal.value - found.dual.value) <= 1e-14 * abs(found.dual.value)  # type: ignore[union-attr]
+        if is_exact or not self.is_polyhedral:
+            return None
+        found.search(y is not None, thorough=True, anew=True)
+        return Iterate(found.pair[0] + 0.0, found.pair[1]) if found.is_complete else None
 
     def ray_certificate(self, x: Array | None, ray: Any, tol: float) -> Certificate:
         """The `dual` of an unbounded verdict is the checked direction."""
         hint = usable_hint(ray, self.b if x is None else self.c)
         if x is None:
-            return judge_ray(tol, "infeasible", None if hint is None else rays.infeasibility_ray(self, hint))
+            found = None if hint is None else rays.contradiction(self, hint)
+            return false_ray(tol, "infeasible") if found is None else refuted(tol, *found)
         direction = None if hint is None or self.integers else rays.unbounded_ray(self, hint)
-        if direction is not None and rays.feasible_start(self, x) is None:
-            return judge_ray(tol, "unbounded", None, inconclusive=self.is_polyhedral)
-        return judge_ray(tol, "unbounded", direction)
+        if direction is None or feasible_point(self, x) is None:
+            return false_ray(tol, "unbounded", inconclusive=direction is not None and self.is_polyhedral)
+        return endless(tol, direction)
 
     def to_cvxpy(self) -> Statement:
         import cvxpy as cp
@@ -139,6 +122,35 @@ class ConeProgram(ConeData, Form):
             )
             start += len(alpha) + 1
         return constraints
+
+
+def held_against(
+    found: Optimum, objective: float, worth: float, infeasibility: float, careful: bool, scale: float, offset: float = 0
+) -> Certificate:
+    """The verdict on a point whose violations are `worth` so much. Its objective is the program's plus `offset`."""
+    (lower, upper), doubt = (value + offset for value in found.bounds), found.doubt
+    rounding = found.rounding + 2 * EPS * abs(offset)
+    if found.is_complete:
+        gap = max(width(objective, lower, upper), objective + worth - lower) + 2 * EPS * abs(offset)
+    else:
+        gap = found.estimate + abs(objective - offset - found.given[0].value / found.units.cost)
+    is_proof = found.level <= ROUNDING
+    verdict = judge(
+        found.tol,
+        objective,
+        gap,
+        scale,
+        infeasibility=infeasibility,
+        rounding=rounding if found.is_tight or rounding > (upper - lower) / 10 else 0.0,
+        dual=found.pair[1],
+        doubt=doubt,
+        inconclusive=infeasibility <= found.tol and (found.needs_inside or (careful and not found.is_tight)),
+        bounds=(lower, math.inf if found.needs_inside else upper) if is_proof else (-math.inf, math.inf),
+        kind="bound" if is_proof else "residuals",
+    )
+    if doubt and infeasibility <= found.tol and verdict.gap > 10 * found.tol:
+        return replace(verdict, reason=f"the relative duality gap is about {verdict.gap:.1e}, and tol = {found.tol:g}")
+    return verdict
 
 
 @dataclass(frozen=True, repr=False, eq=False)

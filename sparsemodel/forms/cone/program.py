@@ -30,6 +30,7 @@ class ConeData:
     b: Array
     cones: Cones
     integers: tuple[int, ...] = ()  # the entries of x that must be whole numbers
+    sides: Array | None = None  # the magnitudes of the terms that made up b, where those exceed |b|
 
     def without_objective(self) -> Self:
         return replace(self, P=sp.csc_array(self.P.shape), c=np.zeros_like(self.c))
@@ -42,7 +43,7 @@ class ConeData:
         b = np.zeros(rows.shape[0])
         b[flat.shape[0] + K.linear] = 1
         cones = replace(K, zero=flat.shape[0] + K.zero, nonneg=K.nonneg + 1)
-        return replace(self, P=sp.csc_array(self.P.shape), A=rows, b=b, cones=cones)
+        return replace(self, P=sp.csc_array(self.P.shape), A=rows, b=b, cones=cones, sides=None)
 
     def least_violation(self) -> Self:
         """min ‖s‖₁ with b - Ax + s in K. Unless that is 0, the multipliers of those rows prove this one infeasible.
@@ -54,7 +55,8 @@ class ConeData:
         signs = -sp.eye_array(2 * m, n + 2 * m, k=n, format="csr")
         A = sp.vstack([relaxed[: K.linear], signs, relaxed[K.linear :]], format="csc")
         b, c = np.insert(self.b, K.linear, np.zeros(2 * m)), np.repeat([0.0, 1.0], [n, 2 * m])
-        return replace(self, P=sp.csc_array((c.size,) * 2), c=c, A=A, b=b, cones=replace(K, nonneg=K.nonneg + 2 * m))
+        cones = replace(K, nonneg=K.nonneg + 2 * m)
+        return replace(self, P=sp.csc_array((c.size,) * 2), c=c, A=A, b=b, cones=cones, sides=None)
 
     @property
     def is_polyhedral(self) -> bool:
@@ -83,10 +85,22 @@ class ConeData:
         return abs(self.P), A, A.T
 
     @cached_property
+    def size_of_b(self) -> Array:
+        return np.abs(self.b) if self.sides is None else np.maximum(np.abs(self.b), self.sides)
+
+    @cached_property
+    def extended(self) -> tuple[Any, Any, Any]:
+        """P, A and Aᵀ in the platform's extended precision, in which a residual is more than its own rounding."""
+        P, A = (sp.csc_array((M.data.astype(np.longdouble), M.indices, M.indptr), M.shape) for M in (self.P, self.A))
+        return P, A, A.T
+
+    @cached_property
     def balanced(self) -> Balanced[Self]:
         rows, columns, cost = balancing_scales(self.P, self.c, self.A, self.b, self.cones, self.forcing)
         P, A = _scaled(self.P, cost * columns, columns), _scaled(self.A, rows, columns)
-        return Balanced(replace(self, P=P, c=cost * columns * self.c, A=A, b=rows * self.b), rows, columns, cost)
+        sides = None if self.sides is None else rows * self.sides
+        program = replace(self, P=P, c=cost * columns * self.c, A=A, b=rows * self.b, sides=sides)
+        return Balanced(program, rows, columns, cost)
 
 
 @dataclass(frozen=True, eq=False)

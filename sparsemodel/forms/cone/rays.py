@@ -5,40 +5,60 @@ it nearly meets are solved. Every equation is then judged against its own terms 
 """
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from sparsemodel.arrays import Array, largest, largest_ratio
-from sparsemodel.forms.cone.certificate import FEASIBILITY_TOL, hides_infeasibility
-from sparsemodel.forms.cone.polish import from_point, soundest
+from sparsemodel.arrays import MARGIN, ROUNDING, Array, largest, largest_ratio
+from sparsemodel.forms.cone.faces import settled
 from sparsemodel.forms.cone.program import ConeData
-from sparsemodel.forms.cone.residuals import Residuals
-from sparsemodel.linalg import factorise
+from sparsemodel.linalg.least_change import least_change
 
-ROUNDING = 1e-13
-MARGIN = 1e-11
 NEGLIGIBLE_LEVELS = (0.0, 1e-12, 1e-9, 1e-7, 1e-5, 1e-3)
 
 
-def infeasibility_ray(original: ConeData, hint: Array) -> Array | None:
-    """A y in K* with Aᵀy = 0 and bᵀy < 0, near the hint, or None if none is found."""
-    crossed = original.box.contradiction()
-    if crossed is not None and _negative(original.b, crossed):
-        return crossed / -(original.b @ crossed)
+class Contradiction(NamedTuple):
+    """A y in K* with Aᵀy = 0 and bᵀy = -1."""
+
+    ray: Array
+    size: float  # -bᵀy, at a largest multiplier of 1
+    share: float  # of the terms that cancel to give it
+
+
+def contradiction(original: ConeData, hint: Array) -> Contradiction | None:
+    """One near the hint, that is larger than rounding the data could have made it."""
     balanced = original.balanced
     p = balanced.program
-    for y in _starts(p, hint / balanced.rows):
+    for y in _farkas_rays(p, hint / balanced.rows):
+        terms = np.abs(y) @ (p.size_of_b + p.magnitudes[1] @ _forced(p))
+        if (size := -float(p.b @ y)) > MARGIN * terms:
+            ray = y * balanced.rows / size
+            return Contradiction(ray, 1 / largest(ray), size / terms)
+    return None
+
+
+def _forced(p: ConeData) -> Array:
+    """About how large the equations and the bounds make x. Rounding A moves a row by a share of its terms there."""
+    x, rows = p.box.clip(np.zeros(p.c.size)), np.flatnonzero(~p.box.is_lone[: p.cones.zero])
+    if rows.size:
+        A = p.A[rows]
+        x = p.box.clip(x + least_change(A, 1.0 * (p.box.lower < p.box.upper))(p.b[rows] - A @ x))
+    return np.minimum(np.abs(x), 1e3 * largest(p.b[p.forcing]))
+
+
+def _farkas_rays(p: ConeData, hint: Array) -> Iterator[Array]:
+    if (crossed := p.box.contradiction()) is not None:
+        yield crossed
+    for y in _starts(p, hint):
         for _ in range(8):
             y = y + p.cones.repair(y, dual=True)
             for ray in (y, _with_bounds(p, y, unless=ROUNDING)):
-                if _negative(p.b, ray) and largest_ratio(np.abs(p.At @ ray), p.magnitudes[2] @ np.abs(ray)) <= ROUNDING:
-                    return ray * balanced.rows / -(p.b @ ray)
-            if not p.b @ y < 0:
+                if _negative(p.b, ray) and _vanishes(p.extended[2], p.magnitudes[2], ray):
+                    yield ray
+            if not _negative(p.b, y) or _vanishes(p.extended[2], p.magnitudes[2], y):
                 break
             y = _onto_null_space(p.At, y)
-    return None
 
 
 def _starts(p: ConeData, hint: Array) -> Iterator[Array]:
@@ -59,14 +79,6 @@ def _with_bounds(p: ConeData, y: Array, unless: float, even_if_cheap: bool = Fal
     return y + p.box.multipliers(np.where(costly & (np.abs(left) <= unless * terms), 0.0, left))
 
 
-def feasible_start(original: ConeData, x: Array) -> Array | None:
-    """A point near x that meets the constraints as closely as the witness of an optimum must."""
-    p = original.without_objective()
-    own = Residuals(p, x, np.zeros(p.b.size), FEASIBILITY_TOL)
-    found = soundest(from_point(own))
-    return found.pair[0] if found.sound and not hides_infeasibility(found) else None
-
-
 def unbounded_ray(original: ConeData, hint: Array) -> Array | None:
     """A d with Pd = 0, -Ad in K and cᵀd < 0, near the hint, or None if none is found."""
     balanced = original.balanced
@@ -75,17 +87,21 @@ def unbounded_ray(original: ConeData, hint: Array) -> Array | None:
     for d in _thresholded(hint / balanced.columns, lambda sizes: sizes):
         tight = np.zeros(p.b.size, bool)
         for _ in range(8):
-            terms = p.cones.block_max(abs(A) @ np.abs(d))
-            violation = np.abs(p.cones.repair(-(A @ d)))
-            flat = largest_ratio(np.abs(P @ d), abs(P) @ np.abs(d))
-            if _negative(p.c, d) and max(flat, largest_ratio(violation, terms)) <= ROUNDING:
-                return d * balanced.columns / -(original.c @ (d * balanced.columns))
-            if not p.c @ d < 0:
+            terms = p.cones.block_max(p.magnitudes[1] @ np.abs(d))
+            slack = -(p.extended[1] @ d.astype(np.longdouble)).astype(float)
+            violation = np.abs(p.cones.repair(slack))
+            if not _negative(p.c, d):
                 break
-            tight |= (p.cones.block_max(violation) > 0) | (np.abs(A @ d) <= 1e-9 * terms) & p.is_polyhedral
+            if largest_ratio(violation, terms) <= ROUNDING and _vanishes(p.extended[0], p.magnitudes[0], d):
+                return d * balanced.columns / -(original.c @ (d * balanced.columns))
+            tight |= (p.cones.block_max(violation) > 0) | (np.abs(slack) <= 1e-9 * terms) & p.is_polyhedral
             tight[: p.cones.zero] = True
             d = _onto_null_space(sp.vstack([A[tight], P], format="csr"), d)
     return None
+
+
+def _vanishes(M: Any, magnitudes: Any, v: Array) -> bool:
+    return largest_ratio(np.abs(M @ v.astype(np.longdouble)), magnitudes @ np.abs(v)) <= ROUNDING
 
 
 def _negative(u: Array, v: Array) -> bool:
@@ -106,21 +122,4 @@ def _thresholded(v: Array, pool: Any) -> Iterator[Array]:
 
 def _onto_null_space(M: Any, v: Array) -> Array:
     """v with Mv = 0, by the least relative change to its entries: zeros stay, and signs tend to."""
-    used = np.flatnonzero(v)
-    B = M[:, used] @ sp.diags_array(np.abs(v[used]))
-    terms = abs(B) @ np.ones(used.size)
-    B = sp.diags_array(1 / terms[terms > 0]) @ B[terms > 0]
-    k, m = used.size, B.shape[0]
-    if m == 0:
-        return v
-    K = sp.block_array([[sp.eye_array(k), B.T], [B, -1e-13 * sp.eye_array(m)]], format="csc")
-    try:
-        solve = factorise(K, "quasi-definite").solve
-    except np.linalg.LinAlgError:
-        return v
-    signs = np.sign(v[used])
-    for _ in range(6):
-        signs = signs - solve(np.concatenate([np.zeros(k), B @ signs]))[:k]
-    refined = np.zeros_like(v)
-    refined[used] = np.where(np.abs(signs) > 1e-9, signs, 0.0) * np.abs(v[used])
-    return refined
+    return settled(v, least_change(M, np.abs(v))(-(M @ v)))

@@ -7,8 +7,9 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
+from sparsemodel import clock
 from sparsemodel import cvxpy_internals as internals
-from sparsemodel.arrays import Array
+from sparsemodel.arrays import ROUNDING, Array
 from sparsemodel.errors import InputError
 from sparsemodel.forms.cone.cones import Cones
 from sparsemodel.forms.cone.evaluation import Evaluator
@@ -16,12 +17,19 @@ from sparsemodel.forms.cone.form import ConeProgram, LinearConeProgram
 from sparsemodel.symbolic.validity import require_numbers
 
 
+SECONDS_PER_NODE, SECONDS_PER_ENTRY = 1e-4, 2e-7  # what compiling takes CVXPY, at the least
+
+
 class StandardForm:
-    """With `quadratic` false, a quadratic objective becomes a cone."""
+    """With `quadratic` false, a quadratic objective becomes a cone, and exponents become CVXPY's nearby fractions."""
 
     def __init__(self, evaluator: Evaluator, quadratic: bool) -> None:
         self.layout, problem = evaluator.layout, evaluator.problem
         require_numbers(problem)
+        nodes = list(internals.nodes_of(problem))
+        clock.spend(SECONDS_PER_NODE * len(nodes) + SECONDS_PER_ENTRY * sum(map(internals.entries, nodes)))
+        self.has_odd_powers = any(map(internals.is_odd_power, nodes))
+        self.is_exact = quadratic or not self.has_odd_powers
         try:
             self._compiled = internals.Compilation(
                 cp.Problem(cp.Minimize(evaluator.cost), problem.constraints), quadratic
@@ -54,6 +62,27 @@ class StandardForm:
         if not all(np.isfinite(part).all() for part in (P.data, A.data, self.program.b, data["c"], self.offset)):
             require_numbers(problem, allow_infinity=False)
             raise InputError("The problem's data overflow or divide by zero in conic form. Check their values.")
+        if not self.program.integers and (sides := evaluator.sides()):
+            self.program = self._without_noise(sides)
+
+    def _without_noise(self, sides: dict[Any, Array]) -> ConeProgram:
+        """The program with the sizes of the constants that made up b, and with zeros for what is only their rounding."""
+        p, sizes, partners = self.program, np.zeros(self.program.b.size), np.arange(self.program.b.size)
+        # Multipliers that count the rows show which of them each constraint has become.
+        places = self.invert(p.zeros(), 1.0 + np.arange(p.b.size))[1]
+        for constraint in sides.keys() & places.keys():
+            counts = np.ravel(places[constraint], order="F")
+            real, imaginary = (np.abs(part).astype(int) - 1 for part in (counts.real, counts.imag))
+            for rows in (real, imaginary):
+                sizes[rows[rows >= 0]] = sides[constraint][rows >= 0]
+            both = (real >= 0) & (imaginary >= 0)
+            partners[real[both]], partners[imaginary[both]] = imaginary[both], real[both]
+        A = p.A
+        if (partners != np.arange(p.b.size)).any():
+            A = sp.csc_array(A.multiply(abs(A) > ROUNDING * abs(A)[partners]))
+            A.eliminate_zeros()
+            A.sort_indices()
+        return replace(p, A=A, b=np.where(np.abs(p.b) > ROUNDING * sizes, p.b, 0.0), sides=sizes)
 
     def invert(self, x: Array, y: Array | None = None) -> tuple[Array, dict[Any, Any]]:
         """The user's flat point and duals."""

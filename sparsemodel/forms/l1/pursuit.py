@@ -16,7 +16,7 @@ import numpy as np
 from sparsemodel.arrays import EPS, Array, inner, largest, norm, positive, ratio
 from sparsemodel.checks import usable_hint
 from sparsemodel.forms.base import Iterate, derived_from
-from sparsemodel.forms.certificate import Certificate, Witness, judge_ray
+from sparsemodel.forms.certificate import Certificate, Witness, false_ray, refuted
 from sparsemodel.forms.l1.constrained import Constrained, LowerBound
 from sparsemodel.forms.l1.face import Segment
 from sparsemodel.forms.l1.refinement import Split
@@ -240,12 +240,15 @@ class Pursuit(Constrained):
         p = self.balanced
         if not isinstance(ray, Witness):
             if p._on_all_columns.is_improvable:
-                return judge_ray(tol, "infeasible", None, inconclusive=True)
+                return false_ray(tol, "infeasible", inconclusive=True)
             ray = Witness(p._on_all_columns.x, ray)
         y = p._checked_ray(self._to_balanced(ray.dual), ray.x)
         if y is None:
             y = p._checked_ray(p._left_over(ray.x), ray.x)
-        return judge_ray(tol, "infeasible", self._from_balanced(y))
+        if y is None:
+            return false_ray(tol, "infeasible")
+        y = self._from_balanced(y)
+        return refuted(tol, y, 1 / largest(y), 1 / (inner(np.abs(self.b), np.abs(y)) + self.sigma * norm(y)))
 
     def _checked_ray(self, y: Array | None, closest: Array) -> Array | None:
         if y is None or not y.any():

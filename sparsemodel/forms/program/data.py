@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsemodel import checks, linalg
-from sparsemodel.arrays import EPS, Array, largest, read_only
+from sparsemodel.arrays import MARGIN, EPS, Array, largest, read_only
 from sparsemodel.errors import InputError
 from sparsemodel.operators import Operator, operator
 from sparsemodel.operators.deferred import held
@@ -79,7 +79,9 @@ def bounds(value: Any, size: int, default: tuple[float | None, float | None]) ->
     lower, upper = np.broadcast_to(pairs, (size, 2)).T
     lower = limits("The lower side of bounds", lower, -np.inf, size, "variable")
     upper = limits("The upper side of bounds", upper, np.inf, size, "variable")
-    return read_only(np.array([lower, upper]).T)
+    # Bounds that cross by rounding error alone, as 0.1 + 0.2 and 0.3 do, fix their variable.
+    touching = (lower > upper) & np.isclose(lower, upper, rtol=2 * MARGIN, atol=0)
+    return read_only(np.array([np.where(touching, upper, lower), upper]).T)
 
 
 def names(name: str, value: Iterable[Any] | None, size: int, per: str, unique: bool = False) -> tuple[str, ...] | None:

@@ -245,7 +245,8 @@ class QP(Form):
         if self.lower[j] <= self.upper[j]:
             return None
         name = f"x[{j}]" if self.column_names is None else self.column_names[j]
-        return f"the lower bound of {name}, {self.lower[j]:.16g}, exceeds its upper bound, {self.upper[j]:.16g}"
+        lower, upper = self.bounds[j]
+        return f"the lower bound of {name}, {lower:.16g}, exceeds its upper bound, {upper:.16g}, by {lower - upper:.1e}"
 
     def certificate(self, x: Array, dual: Any, tol: float, careful: bool) -> Certificate:
         hint = dual if isinstance(dual, Witness) else self._to_program(dual)

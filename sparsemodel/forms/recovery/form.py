@@ -12,7 +12,7 @@ from sparsemodel import checks
 from sparsemodel.arrays import Array, largest, norm, read_only
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Iterate
-from sparsemodel.forms.certificate import Certificate, judge_ray
+from sparsemodel.forms.certificate import Certificate, false_ray
 from sparsemodel.forms.l1.bpdn import BPDN
 from sparsemodel.forms.l1.linear_data import LinearData
 from sparsemodel.forms.recovery import certificate
@@ -147,7 +147,7 @@ class SparseApproximation(LinearData):
 
     def ray_certificate(self, x: Array | None, ray: Any, tol: float) -> Certificate:
         if self.sigma is None:
-            return judge_ray(tol, "infeasible", None)
+            return false_ray(tol, "infeasible")
         i, relaxed = self._hardest
         hint = np.reshape(ray, self._B.shape)[:, i] if np.shape(ray) == self.b.shape else None
         verdict = relaxed.ray_certificate(None, hint, tol)

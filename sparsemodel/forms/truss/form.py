@@ -18,7 +18,7 @@ from sparsemodel import checks
 from sparsemodel.arrays import Array, largest, norm
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Iterate, Statement, derived_from
-from sparsemodel.forms.certificate import Certificate, judge_ray
+from sparsemodel.forms.certificate import Certificate, false_ray
 from sparsemodel.forms.truss import geometry
 from sparsemodel.forms.truss.certificate import Proof, usable
 from sparsemodel.forms.truss.solution import Design
@@ -107,16 +107,15 @@ class Truss(GroundStructure):
     def ray_certificate(self, x: Array | None, ray: Any, tol: float) -> Certificate:
         """Whether a load can be carried is a matter of linear algebra, so the mechanism is always the form's own."""
         u = self.suspected_ray(careful=True)
-        holds = u is not None and largest(self.pulls(u)) <= 1e-12 * self._steepest
-        verdict = judge_ray(tol, "infeasible", self.at_nodes(u) if holds else None)
-        if not holds:
-            return verdict
-        node = int(np.vecdot(self.loads, verdict.dual).argmax())
+        if u is None or largest(self.pulls(u)) > 1e-12 * self._steepest:
+            return false_ray(tol, "infeasible")
+        motion = self.at_nodes(u)
+        node = int(np.vecdot(self.loads, motion).argmax())
         reason = (
             f"the supports cannot carry the load: node {node}, at {geometry.place(self.nodes[node])}, can give way "
-            "to it in a motion that stretches no bar"
+            f"to it in a motion that stretches no bar, which leaves a force of {abs(self.f @ u) / norm(u):.1e} unbalanced"
         )
-        return Certificate("infeasible", 0.0, 0.0, reason, tol, math.inf, dual=verdict.dual)
+        return Certificate("infeasible", 0.0, 0.0, reason, tol, math.inf, dual=motion)
 
     def details(self, x: Array, dual: Any) -> Design:
         return Design(self, x, dual)

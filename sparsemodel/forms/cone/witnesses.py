@@ -1,0 +1,79 @@
+"""The check of two witnesses for min ½xᵀPx + cᵀx subject to b - Ax in K. The search for them is in `polish`.
+
+    u is feasible       if b - Au is within     ROUNDING·(|b| + |A||u|)             of K, cone by cone
+    (w, y) is feasible  if y is in K*, and      |Pw + c + Aᵀy| ≤ ROUNDING·(|P||w| + |c| + |A|ᵀ|y|)
+
+    -½wᵀPw - bᵀy  ≤  optimum  ≤  ½uᵀPu + cᵀu
+
+Each witness is then exact for data that differ from the given ones in their last digits (Oettli and Prager, 1964). What
+rounding leaves of each residual is charged at the other witness, so both bounds are right to first order as well.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from sparsemodel.arrays import EPS, ROUNDING, Array, largest_ratio
+from sparsemodel.forms.cone.program import ConeData
+
+EXTENDED_EPS = float(np.finfo(np.longdouble).eps)
+
+
+class Primal:
+    """A point u, which is a witness if its `error` is at most ROUNDING."""
+
+    def __init__(self, p: ConeData, u: Array) -> None:
+        (P, A, _), (size_P, size_A, _) = p.extended, p.magnitudes
+        precise, size = u.astype(np.longdouble), np.abs(u)
+        self.x, self.slack = u, (p.b - A @ precise).astype(float)
+        self.violation = np.abs(p.cones.repair(self.slack))
+        self.terms = p.cones.block_max(p.size_of_b + size_A @ size)
+        self.error = largest_ratio(self.violation, self.terms)
+        self.value = float(precise @ (_times(P, precise) / 2 + p.c))
+        self.value_terms = float(size @ (_times(size_P, size) + np.abs(p.c)))
+        self._blur = EXTENDED_EPS * self.terms
+        self._blur[p.cones.linear :] += EPS * np.abs(self.slack[p.cones.linear :])
+
+    def charge(self, y: Array) -> float:
+        """By how much its violations, and the arithmetic, may have lowered the value."""
+        return float(np.abs(y) @ (self.violation + self._blur)) + EXTENDED_EPS * self.value_terms
+
+
+class Dual:
+    """A pair (w, y), which is a witness if its `error` is at most ROUNDING.
+
+    The multipliers of the bounds are not read from y. They are chosen to pay for what the others leave of the residual
+    (Neumaier and Shcherbina, 2004), unless that is within `level` of its terms: against a far bound it would cost much.
+    """
+
+    def __init__(self, p: ConeData, w: Array, y: Array, level: float = ROUNDING) -> None:
+        (P, _, At), (size_P, _, size_At) = p.extended, p.magnitudes
+        y = np.where(p.box.is_bound, 0.0, y + p.cones.repair(y, dual=True))
+        precise = y.astype(np.longdouble)
+        Pw, size_Pw = _times(P, w.astype(np.longdouble)), _times(size_P, np.abs(w))
+        self.gradient = (Pw + p.c + At @ precise).astype(float)
+        self.terms = size_Pw + np.abs(p.c) + size_At @ np.abs(y)
+        paid = np.isfinite(p.box.opposing(self.gradient)) & (np.abs(self.gradient) > level * self.terms)
+        self.x, self.y = w, y + p.box.multipliers(np.where(paid, self.gradient, 0.0))
+        precise = self.y.astype(np.longdouble)
+        self.residual = np.abs(Pw + p.c + At @ precise).astype(float)
+        self.error = largest_ratio(self.residual, self.terms)
+        self.value = float(-(w @ Pw) / 2 - p.b @ precise)
+        self.value_terms = float(np.abs(w) @ size_Pw + p.size_of_b @ np.abs(self.y))
+
+    def charge(self, u: Array) -> float:
+        """By how much its residual, and the arithmetic, may have raised the value."""
+        return float(np.abs(u) @ (self.residual + EXTENDED_EPS * self.terms)) + EXTENDED_EPS * self.value_terms
+
+
+def bounds(primal: Primal, dual: Dual) -> tuple[float, float]:
+    return dual.value - dual.charge(primal.x), primal.value + primal.charge(dual.y)
+
+
+def show_zero(primal: Primal, dual: Dual) -> bool:
+    """Whether the optimum is 0 but for rounding error."""
+    return all(abs(side.value) <= ROUNDING * side.value_terms for side in (primal, dual))
+
+
+def _times(P: Any, v: Array) -> Array:
+    return P @ v if P.nnz else np.zeros_like(v)
