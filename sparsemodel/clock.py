@@ -13,7 +13,6 @@ from contextlib import contextmanager
 from typing import Any
 
 
-
 class OutOfTime(Exception):
     """The next step would not end before the deadline."""
 

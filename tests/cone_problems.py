@@ -7,7 +7,12 @@ import numpy as np
 def cone_models(seed):
     rng = np.random.default_rng(seed)
     n = int(rng.integers(3, 9))
-    A, b, c, w = rng.standard_normal((2 * n, n)), rng.standard_normal(2 * n), rng.standard_normal(n), rng.uniform(0.1, 1, n)
+    A, b, c, w = (
+        rng.standard_normal((2 * n, n)),
+        rng.standard_normal(2 * n),
+        rng.standard_normal(n),
+        rng.uniform(0.1, 1, n),
+    )
     S, E = np.cov(rng.standard_normal((n, 3 * n))), rng.standard_normal((n, n))
     x, X, Z = cp.Variable(n), cp.Variable((n, n), symmetric=True), cp.Variable((n, n))
     robust = [cp.norm(A[i : i + 3] @ x) <= 1 + 0.3 * A[-i] @ x for i in range(n)]

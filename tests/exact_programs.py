@@ -31,12 +31,16 @@ def wild_program(seed):
     b = A @ x + room if rng.random() < 0.7 else numbers(m) * rows
     far = 10.0 ** rng.integers(6, 13, n)
     lower = np.choose(rng.choice(4, n, p=[0.55, 0.15, 0.15, 0.15]), [0 * x, x, -far, np.full(n, -np.inf)])
-    upper = np.choose(rng.choice(3, n, p=[0.4, 0.3, 0.3]), [np.full(n, np.inf), x + far, x + np.abs(numbers(n)) / columns])
+    upper = np.choose(
+        rng.choice(3, n, p=[0.4, 0.3, 0.3]), [np.full(n, np.inf), x + far, x + np.abs(numbers(n)) / columns]
+    )
     data = (numbers(n) * (rng.random(n) < 0.85) * columns, A[:k], b[:k], A[k:], b[k:], np.column_stack([lower, upper]))
     if seed % 2:
         return sm.LP(*data)
     # Whole numbers and powers of 2 keep P semidefinite in exact arithmetic.
-    B = rng.integers(-3, 4, (rng.integers(1, n + 1), n)) * np.exp2(np.round(np.log2(np.abs(numbers(n))) / 2 + np.log2(columns)))
+    B = rng.integers(-3, 4, (rng.integers(1, n + 1), n)) * np.exp2(
+        np.round(np.log2(np.abs(numbers(n))) / 2 + np.log2(columns))
+    )
     return sm.QP(B.T @ B, *data)
 
 

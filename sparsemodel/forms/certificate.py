@@ -101,13 +101,14 @@ def judge(
     """
     relative, noise = ratio(gap, scale), ratio(rounding, scale)
     infeasibility = math.inf if math.isnan(infeasibility) else float(infeasibility)
-    proves = None
+    proves, is_estimate = None, bounds is not None
     if infeasibility > tol:
         reason = f"{violation} by {infeasibility:.1e} (relative), more than tol = {tol:g}"
     elif not math.isfinite(objective):
         relative, reason = math.inf, "the objective is not finite at this point"
     elif doubt is not None:
-        reason = doubt
+        is_near = relative <= 10 * tol or math.isinf(relative) or not is_estimate
+        reason = doubt if is_near else f"the relative duality gap is about {relative:.1e}, and tol = {tol:g}"
     elif relative <= tol:
         proves, reason = "optimal", f"the relative duality gap, {relative:.1e}, is within tol = {tol:g}"
         if kind == "residuals":

@@ -17,6 +17,7 @@ Solve = Callable[[Array], Array]
 QUICK_SVD = 3e5  # multiplications up to which an SVD costs no more than setting up a sparse factor
 SHIFT = 1e-13  # makes dependent equations factorisable
 MOST_STEPS = 12
+CANCELLED = 1e-9  # an entry that a change leaves at this share of its size was meant to be zero
 
 
 def least_change(M: Any, weights: Array) -> Solve:
@@ -48,6 +49,11 @@ def least_change(M: Any, weights: Array) -> Solve:
         return d
 
     return solve
+
+
+def settled(v: Array, change: Array) -> Array:
+    """v + change, with exact zeros where the two cancel."""
+    return np.where(np.abs(v + change) > CANCELLED * np.abs(v), v + change, 0.0)
 
 
 def _by_products(M: Operator, weights: Array) -> Solve:

@@ -115,6 +115,15 @@ class Span:
         return float(s[0] / s[-1] * d.max() / d.min()) if s.size else 1.0
 
 
+def correlation_terms(A: Operator, y: Array, columns: Array) -> Array:
+    """|A|ᵀ|y| on these columns, against which Aᴴy is rounded. Without entries there is only ‖aⱼ‖‖y‖ to go by."""
+    if A.storage == "matrix-free":
+        # A transform spreads its rounding error over all columns.
+        return np.maximum(A.column_scales[columns], largest(A.column_scales) / 10) * norm(y)
+    blocks = np.array_split(columns, 1 + A._entries * columns.size // (A.shape[1] * 10**6))
+    return np.concatenate([np.abs(y) @ abs(A.submatrix(block)) for block in blocks if block.size] or [np.zeros(0)])
+
+
 class _Columns(Operator, trusted=True):
     """A[:, chosen] diag(factors)."""
 

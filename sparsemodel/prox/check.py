@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -51,28 +50,29 @@ def _written(value: Any) -> str:
     return value if isinstance(value, str) else np.array2string(np.asarray(value), separator=", ", threshold=60)
 
 
-def prox_by_cvxpy(
-    function: Function, v: Array, step: Any, near: Array | None = None, time_limit: float = math.inf
-) -> Array | None:
-    """Clarabel's answer; None if it has none. It works on the distance from `near`, in which it keeps more digits."""
+def prox_problem(function: Function, v: Array, step: Any, near: Array) -> tuple[Any, Any, float]:
+    """(problem, d, unit), where the prox is near + unit·d. In the distance from `near` a solver keeps more digits."""
     import cvxpy as cp
 
-    near = np.zeros_like(v) if near is None else near
     unit = largest(v - near) or largest(v) or 1.0
     d = cp.Variable(v.shape, complex=v.dtype.kind == "c")
     u, pull, least = near + unit * d, (near - v) / step, float(np.min(step))
     linear = cp.sum(cp.real(cp.multiply(pull.conj(), d)) if d.is_complex() else cp.multiply(pull, d))
     cost = cp.sum_squares(cp.multiply(np.sqrt(least / step / 2), d)) + least / unit * linear
     if isinstance(function, Set):
-        problem = cp.Problem(cp.Minimize(cost), function.constraints(u))
-    else:
-        problem = cp.Problem(cp.Minimize(cost + least / unit**2 * function.to_cvxpy(u)))
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            problem.solve(cp.CLARABEL, tol_gap_abs=1e-11, tol_gap_rel=1e-11, tol_feas=1e-11, time_limit=time_limit)
-    except cp.SolverError:
-        return None
-    return None if d.value is None or problem.status == cp.USER_LIMIT else near + unit * d.value
+        return cp.Problem(cp.Minimize(cost), function.constraints(u)), d, unit
+    return cp.Problem(cp.Minimize(cost + least / unit**2 * function.to_cvxpy(u))), d, unit
+
+
+def prox_by_cvxpy(function: Function, v: Array, step: Any) -> Array | None:
+    """Clarabel's answer; None if it has none."""
+    import cvxpy as cp
+
+    from sparsemodel.cvxpy_internals import solution_of
+
+    problem, d, unit = prox_problem(function, v, step, np.zeros_like(v))
+    found = solution_of(problem, cp.CLARABEL, tol_gap_abs=1e-11, tol_gap_rel=1e-11, tol_feas=1e-11)
+    return unit * found.primal_vars[d.id] if found.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE) else None
 
 
 def shortfall(function: Function, v: Array, step: Any, u: Array, rival: Array) -> float:

@@ -39,6 +39,9 @@ class Function(ABC):
     shrinks = False
     """Whether its prox multiplies each entry by a factor of 0 or more."""
 
+    trusted = False
+    """Set it to vouch for a prox that CVXPY has no time to confirm. A proof that rests on it has the kind "assumed"."""
+
     @abstractmethod
     def to_cvxpy(self, z: Any) -> Any:
         """The function of the CVXPY expression z, in CVXPY's atoms."""
@@ -63,6 +66,20 @@ class Function(ABC):
         """sup Re⟨y, z⟩ - f(z). Unless a subclass knows better, it is estimated by two long proximal steps."""
         near, far = (inner(y, u) - self.value(u) for u in (self.prox(step * y, step) for step in (1e6, 1e8)))
         return math.inf if far > 10 * abs(near) + 1e-4 else far
+
+    @property
+    def _slopes(self) -> tuple[Any, Any] | None:
+        """For a built-in function whose conjugate is finite on an interval, entry by entry: its ends."""
+        return None
+
+    def _into_domain(self, y: Array) -> Array:
+        """For a built-in function: y, moved to where the conjugate is finite."""
+        if self._slopes is None:
+            return y
+        low, high = self._slopes
+        if y.dtype.kind == "c":
+            return np.where(np.abs(y) > high, np.sign(y) * np.minimum(np.abs(y), high), y)
+        return y.clip(low, high)
 
     def prox_conjugate(self, v: Array, step: Any) -> Array:
         """The prox of the conjugate, by Moreau's identity."""

@@ -42,6 +42,15 @@ class Entrywise(Function):
     @abstractmethod
     def _conjugates(self, s: Array) -> Array: ...
 
+    def _range_of_slope(self) -> tuple[Any, Any]:
+        """The least and the greatest slope of φ."""
+        return -math.inf, math.inf
+
+    @property
+    def _slopes(self) -> tuple[Any, Any]:
+        low, high = (np.where(self.weights > 0, end, 0.0) * self.weights for end in self._range_of_slope())
+        return low, high
+
     def to_cvxpy(self, z: Any) -> Any:
         import cvxpy as cp
 
@@ -117,6 +126,9 @@ class Huber(Entrywise):
     def _conjugates(self, s: Array) -> Array:
         return np.abs(s) ** 2 / 4 + within(np.abs(s), 2 * self.M)
 
+    def _range_of_slope(self) -> tuple[Any, Any]:
+        return -2 * self.M, 2 * self.M
+
     def gradient(self, z: Array) -> Array:
         return 2 * self.weights * np.sign(z) * np.minimum(np.abs(z), self.M)
 
@@ -157,6 +169,9 @@ class Logistic(Entrywise):
 
         s = -self.labels * s
         return _between(s, 0, 1) - entr(s.clip(0, 1)) - entr(1 - s.clip(0, 1))
+
+    def _range_of_slope(self) -> tuple[Any, Any]:
+        return np.minimum(-self.labels, 0), np.maximum(-self.labels, 0)
 
     def gradient(self, z: Array) -> Array:
         return -self.labels * self.weights * _sigmoid(-self.labels * z)
@@ -205,6 +220,9 @@ class Poisson(Entrywise):
         mean = np.maximum(s + self.counts, 0)
         return _between(s + self.counts, -SLACK * self.counts, np.inf) - entr(mean) - mean
 
+    def _range_of_slope(self) -> tuple[Any, Any]:
+        return -self.counts, math.inf
+
     def gradient(self, z: Array) -> Array:
         return self.weights * (np.exp(z) - self.counts)
 
@@ -235,6 +253,9 @@ class LogBarrier(Entrywise):
     def _conjugates(self, s: Array) -> Array:
         return self._values(-s) - 1
 
+    def _range_of_slope(self) -> tuple[Any, Any]:
+        return -math.inf, 0.0
+
     def gradient(self, z: Array) -> Array:
         return -self.weights / z
 
@@ -260,6 +281,9 @@ class L1(Entrywise):
 
     def _conjugates(self, s: Array) -> Array:
         return _between(np.abs(s), 0, 1)
+
+    def _range_of_slope(self) -> tuple[Any, Any]:
+        return -1.0, 1.0
 
     def prox_conjugate(self, v: Array, step: Any) -> Array:
         w = self.weights
@@ -290,6 +314,9 @@ class Quantile(Entrywise):
 
     def _conjugates(self, s: Array) -> Array:
         return _between(s, self.tau - 1, self.tau)
+
+    def _range_of_slope(self) -> tuple[Any, Any]:
+        return self.tau - 1, self.tau
 
     def prox_conjugate(self, v: Array, step: Any) -> Array:
         return v.clip(self.weights * (self.tau - 1), self.weights * self.tau)

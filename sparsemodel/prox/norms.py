@@ -1,5 +1,6 @@
 """Norms that tie entries together."""
 
+from abc import abstractmethod
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,16 @@ class Norm(Function):
     def __init__(self, weight: float = 1.0) -> None:
         self.weight = checks.nonnegative("weight", weight)
 
+    @abstractmethod
+    def _dual_norm(self, y: Array) -> float: ...
+
+    def conjugate(self, y: Array) -> float:
+        return within(self._dual_norm(y), self.weight)
+
+    def _into_domain(self, y: Array) -> Array:
+        size = self._dual_norm(y)
+        return y * (self.weight / size) if size > self.weight else y
+
 
 class L2(Norm):
     """weight·‖z‖₂, over all the entries."""
@@ -38,8 +49,8 @@ class L2(Norm):
         length, cut = norm(v), one_step(step) * self.weight
         return v * (1 - cut / length if length > cut else 0.0)
 
-    def conjugate(self, y: Array) -> float:
-        return within(norm(y), self.weight)
+    def _dual_norm(self, y: Array) -> float:
+        return norm(y)
 
 
 class LInf(Norm):
@@ -62,8 +73,8 @@ class LInf(Norm):
     def prox_conjugate(self, v: Array, step: Any) -> Array:
         return project_l1_ball(v, self.weight)
 
-    def conjugate(self, y: Array) -> float:
-        return within(np.abs(y).sum(), self.weight)
+    def _dual_norm(self, y: Array) -> float:
+        return float(np.abs(y).sum())
 
 
 class Nuclear(Norm):
@@ -87,8 +98,8 @@ class Nuclear(Norm):
         rank = np.count_nonzero(s > 0)
         return U[:, :rank] * s[:rank] @ Vh[:rank]
 
-    def conjugate(self, y: Array) -> float:
-        return within(np.linalg.norm(y, 2), self.weight)
+    def _dual_norm(self, y: Array) -> float:
+        return float(np.linalg.norm(y, 2))
 
 
 class Groups(Function):
@@ -156,3 +167,6 @@ class Groups(Function):
 
     def conjugate(self, y: Array) -> float:
         return within(self._lengths(y), self.weights)
+
+    def _into_domain(self, y: Array) -> Array:
+        return self.prox_conjugate(y, 1.0)

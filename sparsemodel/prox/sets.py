@@ -45,8 +45,12 @@ class Box(Set):
     def conjugate(self, y: Array) -> float:
         if self.takes_complex:
             return 0.0
-        corner = np.where(np.abs(y) <= SLACK * largest(y), 0.0, np.where(y > 0, self.upper, self.lower))
-        return inner(y, corner)
+        corner = np.where(y > 0, self.upper, self.lower)
+        return inner(y, np.where(np.isinf(corner) & (np.abs(y) <= SLACK * largest(y)), 0.0, corner))
+
+    @property
+    def _slopes(self) -> tuple[Any, Any]:
+        return np.where(np.isinf(self.lower), 0.0, -math.inf), np.where(np.isinf(self.upper), 0.0, math.inf)
 
 
 class Affine(Set):
@@ -100,8 +104,12 @@ class HalfSpace(Set):
     def project(self, v: Array) -> Array:
         return v - self.a * (max(inner(self.a, v) - self.b, 0.0) / inner(self.a, self.a))
 
+    def multipliers(self, y: Array) -> float:
+        """The ν ≥ 0 for which νa is nearest to y."""
+        return max(inner(self.a.ravel(order="F"), y.ravel(order="F")), 0.0) / inner(self.a, self.a)
+
     def conjugate(self, y: Array) -> float:
-        nu = max(inner(self.a, y), 0.0) / inner(self.a, self.a)
+        nu = self.multipliers(y)
         return nu * self.b if norm(y - nu * self.a) <= SLACK * norm(y) else math.inf
 
 
@@ -161,6 +169,9 @@ class L1Ball(Ball):
 
     def conjugate(self, y: Array) -> float:
         return super().conjugate(y) + within(np.abs(y), np.where(self.weights, np.abs(y), 0))
+
+    def _into_domain(self, y: Array) -> Array:
+        return np.where(self.weights, y, 0)
 
 
 class L2Ball(Ball):

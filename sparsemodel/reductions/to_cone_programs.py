@@ -94,5 +94,11 @@ RULES = [
     Rule(QP, ConeProgram, QP._as_cone_program),
     Rule(LP, LinearConeProgram, QP._as_cone_program),
     Rule(Conic, ConeProgram, compiled_by_cvxpy, why_not_stated, features=_cones),
-    Rule(Conic, LinearConeProgram, lambda conic: compiled_by_cvxpy(conic, False), why_not_stated, features=_cones_without_squares),
+    Rule(
+        Conic,
+        LinearConeProgram,
+        lambda conic: compiled_by_cvxpy(conic, False),
+        why_not_stated,
+        features=_cones_without_squares,
+    ),
 ]

@@ -15,6 +15,7 @@ from sparsemodel.display import shorten
 from sparsemodel.errors import InputError, SparseModelError
 from sparsemodel.forms.base import Iterate
 from sparsemodel.forms.capabilities import Cleans, KnowsObvious, SuspectsRays
+from sparsemodel.forms.certificate import Certificate
 from sparsemodel.forms.cone.conic import Conic
 from sparsemodel.solving.budget import LEAST_JUDGING, Budget, Settings
 from sparsemodel.solving.choice import Plan
@@ -69,7 +70,7 @@ def drive(
                 tried.append(run)
                 run.go()
                 ended = run.stopped if _has_spent(run.stopped, settings, budget) else None
-                if run.best.certificate.passed or run.best.certificate.at_rounding_limit or ended:
+                if run.best.certificate.passed or _is_final(run.best.certificate) or ended:
                     break
     except clock.OutOfTime:  # in making the next plan
         if not tried:
@@ -81,6 +82,11 @@ def drive(
         ended = ended or Stopped.TIME_LIMIT
     best.stopped = ended or best.stopped
     return best
+
+
+def _is_final(certificate: Certificate) -> bool:
+    """Whether the point is unproven for a reason that no better point would remove."""
+    return certificate.at_rounding_limit or certificate.remedy is not None
 
 
 def _has_spent(stopped: Stopped, settings: Settings, budget: Budget) -> bool:
@@ -130,7 +136,9 @@ class Run:
             stopped = Stopped.INTERRUPTED
         except clock.OutOfTime:
             stopped = Stopped.TIME_LIMIT
-        is_cut_short = stopped in (Stopped.ITERATION_LIMIT, Stopped.INTERRUPTED) and not self.settings.times_solver_alone
+        is_cut_short = (
+            stopped in (Stopped.ITERATION_LIMIT, Stopped.INTERRUPTED) and not self.settings.times_solver_alone
+        )
         try:
             with clock.within(max(clock.now() - began, LEAST_JUDGING) if is_cut_short else math.inf):
                 self._conclude(stopped, careful=stopped != Stopped.INTERRUPTED)
@@ -210,7 +218,7 @@ class Run:
     def _has_stalled(self, iterate: Iterate, previous: Iterate | None) -> bool:
         watch, certificate = self.watch, self.last.certificate
         watch.look(iterate, previous)
-        if watch.at_rest or watch.stuck(certificate) or certificate.at_rounding_limit:
+        if watch.at_rest or watch.stuck(certificate) or _is_final(certificate):
             return True
         return watch.count >= (self.settings.patience or math.inf) or (watch.paused and self._observer.ends_pause(self))
 

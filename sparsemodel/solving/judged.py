@@ -113,23 +113,24 @@ class Judge:
             return best
         for offer in self._search().offers(self.form, iterate, best):
             verdict = self._checked(offer, careful)
-            if verdict.passed:
+            if verdict.passed or verdict.remedy:
                 return verdict
-            if (verdict.doubt is not None, verdict.gap) < (best.doubt is not None, best.gap) or verdict.remedy:
+            if (verdict.doubt is not None, verdict.gap) < (best.doubt is not None, best.gap):
                 best = verdict
         return best
 
     def _checked(self, iterate: Iterate, careful: bool) -> Certificate:
         if iterate.ray is None:
-            verdict = self._verdict(iterate, self.tol, careful)
-            return self._within_atol(iterate, verdict, careful) if self.atol and not verdict.passed else verdict
+            return self._verdict(iterate, careful)
         if isinstance(self.form, ChecksRays):
             return self.form.ray_certificate(iterate.x, iterate.ray, self.tol)
         return false_ray(self.tol, "infeasible or unbounded")
 
-    def _verdict(self, iterate: Iterate, tol: float, careful: bool) -> Certificate:
-        verdict = self.form.certificate(iterate.x, iterate.dual, tol, careful)
-        return self._search().confirmed(verdict, careful) if isinstance(verdict, Assumed) else verdict
+    def _verdict(self, iterate: Iterate, careful: bool) -> Certificate:
+        verdict = self.form.certificate(iterate.x, iterate.dual, self.tol, careful)
+        if self.atol and not verdict.passed:
+            verdict = self._within_atol(iterate, verdict, careful)
+        return self._search().confirmed(verdict) if isinstance(verdict, Assumed) else verdict
 
     def _within_atol(self, iterate: Iterate, verdict: Certificate, careful: bool) -> Certificate:
         """A form seeks witnesses only for a point that may pass, so it is asked again with a tolerance to match."""
@@ -139,7 +140,8 @@ class Judge:
         if gap > self.atol:
             unit = abs(self.reading.value(verdict.objective + verdict.scale) - self.reading.value(verdict.objective))
             if self.atol > self.tol * unit:
-                found = self._verdict(iterate, min(self.atol / unit, LOOSEST) if unit else LOOSEST, careful)
+                looser = min(self.atol / unit, LOOSEST) if unit else LOOSEST
+                found = self.form.certificate(iterate.x, iterate.dual, looser, careful)
                 gap = self._absolute_gap(found) if found.kind != "residuals" else math.inf
         if not gap <= self.atol:
             return verdict

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterator
 from dataclasses import fields, replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -22,11 +23,13 @@ from sparsemodel.forms.cone.form import ConeProgram
 from sparsemodel.forms.l1.pursuit import Pursuit
 from sparsemodel.forms.program.qp import QP
 from sparsemodel.forms.truss.form import Truss
-from sparsemodel.prox.check import prox_by_cvxpy, shortfall
+from sparsemodel.prox import Function
+from sparsemodel.prox.check import prox_problem, shortfall
 from sparsemodel.reductions.to_cone_programs import why_not_stated
 from sparsemodel.solving.budget import Budget
 
 TRUSS_ROUNDS, TRUSS_BARS = 30, 100_000
+PROX_TOL = 1e-9
 
 
 class WitnessSearch:
@@ -73,19 +76,19 @@ class WitnessSearch:
                 return
             if answer.stopped == "interrupted":
                 raise KeyboardInterrupt
-            if answer.x is not None and answer.ray is None and np.isfinite(answer.dual).all():
+            if answer.x is not None and answer.ray is None and not answer.stopped and np.isfinite(answer.dual).all():
                 yield answer
 
     def _cone_answers(self, program: ConeProgram, tol: float) -> Iterator[Iterate]:
         for backend in ("clarabel", "highs") if program.is_polyhedral else ("clarabel",):
             yield from self._answers(backend, program, tol)
 
-    def _solutions(self, problem: Any) -> Iterator[tuple[dict[Any, Any], dict[Any, Any]]]:
+    def _solutions(self, problem: Any, tol: float) -> Iterator[tuple[dict[Any, Any], dict[Any, Any]]]:
         """Ever more careful ({Variable: array}, {Constraint: array}) for a CVXPY problem."""
         if self._seconds_left:
             conic = Conic(problem)
             standard = conic.standard_form()
-            for answer in self._answers("clarabel", standard.program, self._tol / 100):
+            for answer in self._answers("clarabel", standard.program, tol):
                 point, duals = standard.invert(answer.x, answer.dual)
                 yield conic.layout.split(point), duals
 
@@ -95,7 +98,7 @@ class WitnessSearch:
         if is_complete or why_not_stated(form) or (isinstance(form, Composite) and not cost.is_within_reach(form)):
             return
         statement, found = form._with_multipliers(), []
-        for values, duals in self._solutions(statement.problem):
+        for values, duals in self._solutions(statement.problem, self._tol / 100):
             found.append(Witness(values[statement.x], statement.dual_from(duals)))
             self._known[id(form), self._tol] = found, False
             yield found[-1]
@@ -152,7 +155,9 @@ class WitnessSearch:
             u = cp.Variable(p.f.size)
             strains, gain = (unit * p.columns(chosen).T) @ u, p.f / load @ u
             gain = gain - softness * cp.sum_squares(u) if softness else gain
-            answer = next(self._solutions(cp.Problem(cp.Maximize(gain), [strains <= 1, strains >= -1])), None)
+            answer = next(
+                self._solutions(cp.Problem(cp.Maximize(gain), [strains <= 1, strains >= -1]), tol / 100), None
+            )
             if answer is None:
                 return
             yield (v := unit * (found := answer[0][u]))
@@ -162,16 +167,39 @@ class WitnessSearch:
                 return
             chosen = np.union1d(chosen, new)
 
-    def confirmed(self, verdict: Assumed, careful: bool) -> Certificate:
+    def confirmed(self, verdict: Assumed) -> Certificate:
         """A user's prox is not taken on trust: CVXPY must find nothing better where the proof rests on it."""
         plain = Certificate(**{field.name: getattr(verdict, field.name) for field in fields(Certificate)})
+        if not plain.passed:
+            return plain
+        unproven = replace(plain, proves=None)
         for term, z, subgradient in verdict.subgradients:
-            f, u, slope = term.function, term.shaped(z), term.shaped(subgradient / term.weight)
-            if not self._seconds_left:
-                return replace(plain, proves=None, reason=f"no time was left for CVXPY to confirm the prox of {f!r}")
+            f = term.function
+            if f.trusted:
+                continue
+            u, slope = term.shaped(z), term.shaped(subgradient / term.weight)
             step = 100 * (norm(u) or norm(term.b) or 1.0) / (norm(slope) or 1.0)
-            rival = prox_by_cvxpy(f, u + step * slope, step, near=u, time_limit=self._seconds_left)
-            if rival is None or term.weight * shortfall(f, u + step * slope, step, u, rival) > plain.tol * plain.scale:
+            rival = None if (f, "out of reach") in self._known else self._prox(f, u + step * slope, step, u)
+            if rival is None:
+                self._known[f, "out of reach"] = True
+                reason = (
+                    f"the gap is within tol if the prox of {f!r} is right, and CVXPY could not confirm that in time"
+                )
+                remedy = f"Run check_prox on a small {f!r}, and vouch for it with trusted = True in its class."
+                return replace(unproven, reason=reason, doubt=reason, remedy=remedy)
+            if term.weight * shortfall(f, u + step * slope, step, u, rival) > plain.tol * plain.scale:
                 reason = f"CVXPY does not confirm the prox of {f!r} at this point; run check_prox on it"
-                return replace(plain, proves=None, reason=reason, inconclusive=careful)
-        return plain
+                return replace(unproven, reason=reason, doubt=reason, bound=None)
+        vouched = ", ".join(dict.fromkeys(repr(t.function) for t, _, _ in verdict.subgradients if t.function.trusted))
+        if vouched:
+            return replace(plain, reason=f"{plain.reason}, if the prox of {vouched} is right")
+        return replace(plain, kind="bound")
+
+    def _prox(self, f: Function, v: Array, step: float, near: Array) -> Array | None:
+        """By a backend, from the function's statement."""
+        clock.load("cvxpy")
+        problem, d, unit = prox_problem(f, v, step, near)
+        with contextlib.suppress(clock.OutOfTime), clock.within(self._seconds_left):
+            for values, _ in self._solutions(problem, PROX_TOL):
+                return near + unit * values[d]
+        return None

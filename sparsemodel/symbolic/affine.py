@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from sparsemodel import cvxpy_internals as internals
 from sparsemodel import clock, linalg
+from sparsemodel import cvxpy_internals as internals
 from sparsemodel.arrays import Array
 from sparsemodel.display import shorten
 from sparsemodel.operators import Operator, operator

@@ -7,7 +7,6 @@ import numpy as np
 from sparsemodel.arrays import Array, inner, largest, norm, ratio
 from sparsemodel.checks import usable_hint
 from sparsemodel.forms.base import Form
-from sparsemodel.forms.composite.certificate import Trial
 from sparsemodel.forms.composite.form import Composite
 from sparsemodel.forms.generalized.form import GeneralizedLasso
 from sparsemodel.forms.l1.dantzig import Dantzig
@@ -48,7 +47,7 @@ def _error(p: Any, x: Array, y: Array, reference: Array) -> float:
     if isinstance(p, QP):
         return _of_program(p, x, y)
     if isinstance(p, Composite):
-        return 0.0 if Trial(p, x, ROUGHLY).verdict(p.splitting.multipliers(y), careful=False).passed else 1.0
+        return 0.0 if p.certificate(x, y, ROUGHLY, careful=False).passed else 1.0
     # The other forms' duals are unique.
     floor = 1e-3 * norm(p.b) if isinstance(p, LinearData) else 0.0
     return ratio(norm(y - reference), norm(reference) + floor)

@@ -191,8 +191,8 @@ class CompositeParts:
         m, whole = rows.b.size, Rows.selecting(np.arange(n), n)
         if alone and rows.has_matrix and not rows.is_selection and not rows.empty.any():
             if relation == "<=" and m == 1:
-                a = rows.dense()[0]
-                self._add(prox.HalfSpace(a, rows.b[0]), whole, lambda y, *_: duals(np.array([a @ y / (a @ a)])))
+                half = prox.HalfSpace(rows.dense()[0], rows.b[0])
+                self._add(half, whole, lambda y, *_: duals(np.array([half.multipliers(y)])))
                 return
             if relation == "==" and m < n and m * m * n <= SMALL_EQUATIONS:
                 try:

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsemodel import checks, linalg
-from sparsemodel.arrays import Array, largest, read_only
+from sparsemodel.arrays import Array, largest, norm, read_only
 from sparsemodel.display import shorten
 from sparsemodel.errors import InputError
 from sparsemodel.operators import Operator, operator
@@ -80,6 +80,17 @@ class Term:
 
     def argument(self, x: Array) -> Array:
         return self.A @ x - self.b
+
+    @cached_property
+    def magnitudes(self) -> Any:
+        """|A|, or None without a matrix."""
+        return None if self.A.storage == "matrix-free" else abs(self.A.matrix)
+
+    def row_terms(self, sizes: Array) -> Array:
+        """|A| times these sizes of x. An operator without entries spreads what it has evenly over its rows."""
+        if self.magnitudes is None:
+            return np.full(self.b.size, norm(self.A.column_scales * sizes) / math.sqrt(self.b.size))
+        return self.magnitudes @ sizes
 
     def shaped(self, z: Any) -> Any:
         return z.reshape(self.shape, order="F") if isinstance(z, np.ndarray) and z.ndim else z

@@ -156,7 +156,14 @@ class Conic(Form):
         infeasibility = self.evaluator.infeasibility(x)
         unknown = -math.inf, math.inf
         return judge(
-            tol, cost, math.inf, abs(cost), infeasibility=infeasibility, doubt=doubt, inconclusive=findable, bounds=unknown
+            tol,
+            cost,
+            math.inf,
+            abs(cost),
+            infeasibility=infeasibility,
+            doubt=doubt,
+            inconclusive=findable,
+            bounds=unknown,
         )
 
     def _against(self, x: Array, cost: float, found: Optimum, pair: ConePair, careful: bool) -> Certificate:

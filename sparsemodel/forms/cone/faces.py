@@ -11,14 +11,15 @@ from sparsemodel.arrays import EPS, ROUNDING, Array, largest
 from sparsemodel.forms.cone.program import ConeData
 from sparsemodel.forms.cone.witnesses import Dual, Primal
 from sparsemodel.linalg import factorise
-from sparsemodel.linalg.least_change import least_change
+from sparsemodel.linalg.least_change import least_change, settled
 
 ROUNDS = 6  # changes to the guess of the active set
 SPARE = 1e-3  # an inequality with this share of its terms to spare is too far off for a mending to break it
-CANCELLED = 1e-9  # an entry that a change leaves at this share of its size was meant to be zero
 
 
-def solutions(p: ConeData, primal: Primal, y: Array | None, tol: float, thorough: bool) -> Iterator[tuple[Array, Array]]:
+def solutions(
+    p: ConeData, primal: Primal, y: Array | None, tol: float, thorough: bool
+) -> Iterator[tuple[Array, Array]]:
     """The nearest pair that meets the active rows exactly, for a guess of those rows that is then corrected."""
     box, start, inequality = p.box, primal.x, np.arange(p.b.size) >= p.cones.zero
     _, size_A, size_At = p.magnitudes
@@ -103,11 +104,6 @@ def _stationary(p: ConeData, x: Array, y: Array, free: Array, rows: Array) -> tu
                 if slow:
                     break
     return x, y
-
-
-def settled(v: Array, change: Array) -> Array:
-    """v + change, with exact zeros where the two cancel."""
-    return np.where(np.abs(v + change) > CANCELLED * np.abs(v), v + change, 0.0)
 
 
 def settled_point(p: ConeData, primal: Primal) -> Array:

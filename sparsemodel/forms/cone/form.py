@@ -135,7 +135,7 @@ def held_against(
     else:
         gap = found.estimate + abs(objective - offset - found.given[0].value / found.units.cost)
     is_proof = found.level <= ROUNDING
-    verdict = judge(
+    return judge(
         found.tol,
         objective,
         gap,
@@ -148,9 +148,6 @@ def held_against(
         bounds=(lower, math.inf if found.needs_inside else upper) if is_proof else (-math.inf, math.inf),
         kind="bound" if is_proof else "residuals",
     )
-    if doubt and infeasibility <= found.tol and verdict.gap > 10 * found.tol:
-        return replace(verdict, reason=f"the relative duality gap is about {verdict.gap:.1e}, and tol = {found.tol:g}")
-    return verdict
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -3,18 +3,16 @@
 Near a vector each cone is replaced by its tangent planes. The change is so small that the curvature does not tell.
 """
 
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from sparsemodel.arrays import EPS, ROUNDING, Array, largest
+from sparsemodel.arrays import EPS, Array, largest
 from sparsemodel.forms.cone.cones import Cones, lower_triangle
-from sparsemodel.forms.cone.faces import settled
 from sparsemodel.forms.cone.program import ConeData
-from sparsemodel.forms.cone.witnesses import Dual, Primal
-from sparsemodel.linalg.least_change import least_change
+from sparsemodel.forms.cone.witnesses import Primal
+from sparsemodel.linalg.least_change import least_change, settled
 
 LARGEST_PLANES = 5e5  # entries, for one semidefinite cone
 APEX = 1e-6  # the share of its terms below which a whole cone's slack is taken for zero
@@ -97,7 +95,9 @@ def _planes(K: Cones, v: Array, dual: bool) -> Planes | None:
             a, b, c = v[K.rows("exp")].reshape(-1, 3).T
             b, c = np.maximum((-a, np.e * c) if dual else (b, c), tiny[K.rows("exp")][::3])
             slopes = [-np.ones(b.size), np.log(c / b) - 1, b / c]  # of y·log(z/y) - x
-            normal[K.rows("exp")] = np.column_stack([-slopes[1], -slopes[0], np.e * slopes[2]] if dual else slopes).ravel()
+            normal[K.rows("exp")] = np.column_stack(
+                [-slopes[1], -slopes[0], np.e * slopes[2]] if dual else slopes
+            ).ravel()
         for alike, alpha in K.power_rows:
             u = np.maximum(v[alike[:, :-1]], tiny[alike[:, :-1]])
             mean = np.prod((u / alpha if dual else u) ** alpha, axis=1, keepdims=True)
@@ -107,7 +107,9 @@ def _planes(K: Cones, v: Array, dual: bool) -> Planes | None:
     rows = np.flatnonzero(normal)
     _, first, plane = np.unique(K.blocks[rows], return_index=True, return_inverse=True)
     entries = normal[rows] / K.block_max(np.abs(normal))[rows]
-    parts = [Planes(sp.csr_array((entries, (plane, rows)), (first.size, v.size)), rows[first], np.ones(first.size, bool))]
+    parts = [
+        Planes(sp.csr_array((entries, (plane, rows)), (first.size, v.size)), rows[first], np.ones(first.size, bool))
+    ]
     parts += [_semidefinite_planes(v, n, rows) for n, rows in K.psd_rows()]
     normals, places, sides = zip(*parts, strict=True)
     return Planes(sp.vstack(normals, format="csr"), np.concatenate(places), np.concatenate(sides))

@@ -11,9 +11,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsemodel.arrays import MARGIN, ROUNDING, Array, largest, largest_ratio
-from sparsemodel.forms.cone.faces import settled
 from sparsemodel.forms.cone.program import ConeData
-from sparsemodel.linalg.least_change import least_change
+from sparsemodel.linalg.least_change import least_change, settled
 
 NEGLIGIBLE_LEVELS = (0.0, 1e-12, 1e-9, 1e-7, 1e-5, 1e-3)
 

@@ -16,7 +16,6 @@ from sparsemodel.forms.cone.evaluation import Evaluator
 from sparsemodel.forms.cone.form import ConeProgram, LinearConeProgram
 from sparsemodel.symbolic.validity import require_numbers
 
-
 SECONDS_PER_NODE, SECONDS_PER_ENTRY = 1e-4, 2e-7  # what compiling takes CVXPY, at the least
 
 

@@ -95,7 +95,15 @@ class DictionaryLearning(Form):
         (infeasibility, violation), value = max(broken), learned._objective
         gap = value - self.lam * angles.welch_bound(*x.shape)  # no fit is better than an exact one
         return judge(
-            tol, value, gap, value, infeasibility=infeasibility, dual=learned._X, doubt=UNPROVABLE, violation=violation
+            tol,
+            value,
+            gap,
+            value,
+            infeasibility=infeasibility,
+            dual=learned._X,
+            doubt=UNPROVABLE,
+            violation=violation,
+            bounds=(value - gap, value if infeasibility <= tol else np.inf),
         )
 
     def with_lam(self, lam: float) -> Self:

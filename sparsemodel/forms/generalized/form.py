@@ -16,16 +16,18 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsemodel import checks, prox
-from sparsemodel.arrays import EPS, Array, inner, largest, norm, read_only
+from sparsemodel.arrays import EPS, ROUNDING, Array, inner, largest, norm, read_only
 from sparsemodel.checks import usable_hint
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Iterate, Match, Statement, derived_from
 from sparsemodel.forms.certificate import Certificate, Witness, judge
 from sparsemodel.forms.generalized.saddle import Saddle, Solve
+from sparsemodel.forms.l1.exactness import orthogonal_part
 from sparsemodel.forms.l1.linear_data import LinearData
 from sparsemodel.forms.trend.recognition import require_plain
 from sparsemodel.operators import Operator, operator
 from sparsemodel.operators.blocks import join, vstack
+from sparsemodel.operators.subspace import Span, correlation_terms
 from sparsemodel.symbolic.errors import Unrecognised
 from sparsemodel.symbolic.model import Model, linear_system
 
@@ -194,8 +196,6 @@ class GeneralizedLasso(LinearData):
 
     def _fits_freely(self) -> bool:
         """Whether some x fits b to rounding error at no cost in the penalty, so that the optimum is 0."""
-        from sparsemodel.operators.subspace import Span
-
         stacked = vstack([self.A, self.W / math.sqrt(self.balanced_give)]) if self.lam else self.A
         target = np.append(self.b, np.zeros(stacked.shape[0] - self.b.size))
         x = Span(stacked, np.arange(stacked.shape[1])).fit(target)
@@ -208,7 +208,7 @@ class GeneralizedLasso(LinearData):
     def _dual_points(self, x: Array, r: Array, z: Array, dual: Any, careful: bool) -> Iterator[tuple[Array, Array]]:
         """Feasible pairs (θ, v)."""
         if not self._is_penalised:
-            yield self.span.complement(r), np.zeros_like(z)
+            yield orthogonal_part(self.span, r)[0], np.zeros_like(z)
         elif isinstance(dual, Witness):
             yield from self._made_feasible(self.b - self.A @ dual.x, dual.dual)
         elif (hint := self._hint(dual)) is not None:
@@ -222,7 +222,9 @@ class GeneralizedLasso(LinearData):
         for _ in range(5):
             defect = A.H @ theta - W.H @ v
             reach = self._column_sums * largest(v) if W.matrix is not None else W.column_scales * norm(v)
-            if (np.abs(defect) <= 4 * EPS * (A.column_scales * norm(theta) + reach)).all():
+            over = np.flatnonzero(np.abs(defect) > 4 * EPS * reach)
+            is_near = (np.abs(defect) <= 4 * EPS * (A.column_scales * norm(theta) + reach)).all()
+            if is_near and (np.abs(defect[over]) <= ROUNDING * (correlation_terms(A, theta, over) + reach[over])).all():
                 shrink = self.lam / max(largest(v), self.lam)
                 yield shrink * theta, shrink * v
                 return

@@ -19,6 +19,7 @@ from sparsemodel.arrays import EPS, Array, largest_ratio, norm, positive
 from sparsemodel.checks import usable_hint
 from sparsemodel.forms.base import Iterate
 from sparsemodel.forms.certificate import Certificate, Witness, judge
+from sparsemodel.forms.l1.exactness import beyond_rounding
 from sparsemodel.forms.l1.refinement import Split, refinements
 from sparsemodel.forms.l1.weighted import Unpenalised, Weighted
 from sparsemodel.prox import soft_threshold
@@ -91,7 +92,7 @@ class Constrained(Weighted):
         best = raised(hint, x, careful)
         if hint is None or careful:
             best = raised(e, x, careful)
-        if infeasibility <= tol and (careful or gap() <= allowed):
+        if is_restored := infeasibility <= tol and (careful or gap() <= allowed):
             upper = self._upper_bound(x, e, best.safe + allowed if gap() <= allowed else objective + allowed / 2)
             if careful and gap() > allowed and x.any():
                 for z, y in self._improvements(x, best.y if best.y.any() else hint):
@@ -112,6 +113,7 @@ class Constrained(Weighted):
             dual=best.y,
             doubt=doubt,
             violation=self._violation if infeasibility > self._sign_violation(x) else "x >= 0 is broken",
+            bounds=(max(best.safe, 0.0), upper if is_restored else math.inf),
         )
 
     def _upper_bound(self, x: Array, e: Array, enough: float) -> float:
@@ -166,8 +168,7 @@ class Constrained(Weighted):
         """y without a pull on unpenalised entries, and its largest pull per unit of weight on the others."""
         M = self._split.M
         y, c = self._unpenalised.projected_out(y, M.H @ y, x, search or self._unpenalised.signed.size > 0)
-        # A correlation is known only to rounding error, so that much is not held against it.
-        return y, largest_ratio(self.pull(c) - 4 * EPS * norm(y) * M.column_scales, self.weights)
+        return y, largest_ratio(beyond_rounding(M, y, self.pull(c), np.arange(c.size)), self.weights)
 
     def _bound_on_norm(self, y: Array, x: Array, search: bool, radius: float, order: int) -> LowerBound:
         """For min ‖w∘x‖₁ with e in a ball: Re⟨g, y⟩ - radius·‖y‖ in the dual norm, at a largest pull of 1."""

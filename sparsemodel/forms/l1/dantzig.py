@@ -14,9 +14,10 @@ from sparsemodel import checks
 from sparsemodel.arrays import EPS, Array, inner, largest, norm, positive, ratio
 from sparsemodel.forms.base import Match, Statement
 from sparsemodel.forms.l1.constrained import Constrained, LowerBound
+from sparsemodel.forms.l1.exactness import residual_terms
 from sparsemodel.forms.l1.refinement import Split
 from sparsemodel.operators import Operator, operator
-from sparsemodel.operators.subspace import SVD_BUDGET, Span
+from sparsemodel.operators.subspace import SVD_BUDGET, Span, correlation_terms
 from sparsemodel.prox import LInf, soft_threshold
 from sparsemodel.symbolic.errors import Unrecognised
 from sparsemodel.symbolic.model import Model, in_shape_of, linear_system
@@ -98,8 +99,12 @@ class Dantzig(Constrained):
 
     def _share_too_far(self, x: Array, c: Array) -> float:
         """By what share the correlations must shrink, beyond their own rounding error."""
-        over = np.abs(c) - self.lam - 4 * self._subtraction_error(x) * self.A.column_scales
-        return float((over[over > 0] / np.abs(c[over > 0])).max(initial=0.0))
+        columns = np.flatnonzero(np.abs(c) > self.lam)
+        sizes = np.abs(c[columns])
+        over, rough = sizes - self.lam, 4 * self._subtraction_error(x) * self.A.column_scales[columns]
+        if (over <= rough).all() and columns.size:
+            rough = np.minimum(rough, 4 * EPS * correlation_terms(self.A, residual_terms(self.A, self.b, x), columns))
+        return float(((over - rough) / sizes).max(initial=0.0))
 
     def _upper_bounds(self, x: Array, e: Array) -> Iterator[float]:
         if self._share_too_far(x, e) == 0:

@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from sparsemodel import clock
 from sparsemodel.arrays import EPS, Array, largest, norm, positive
-from sparsemodel.operators.subspace import Span
+from sparsemodel.operators.subspace import SVD_SECONDS, Span
 
 BUDGET = 2e10  # multiplications, over all the steps
 MOST_STEPS = 100
@@ -62,6 +63,7 @@ def descend_on_face(p: Any, x: Array, grow: bool) -> Iterator[tuple[Array, Array
         budget -= rows * S.size * min(rows, S.size) + (200 * S.size * max(m, n) if p.A.storage == "matrix-free" else 0)
         if budget < 0 or p.A.too_large(rows, S.size):
             return
+        clock.spend(SVD_SECONDS * rows * S.size * min(rows, S.size))
         B, r = p.A.columns(S), p.b - p.A @ z
         slope = B.conj().T @ r - l2[S] * z[S] - p.penalties[S] * signs[S]
         step, endless = _newton_step(B, l2[S], lengths[S], slope, noise=norm(r) + largest(p.penalties[S] / lengths[S]))

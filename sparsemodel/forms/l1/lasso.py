@@ -23,6 +23,7 @@ from sparsemodel.checks import usable_hint
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Iterate, Match, Statement, derived_from
 from sparsemodel.forms.certificate import Certificate, judge
+from sparsemodel.forms.l1.exactness import beyond_rounding
 from sparsemodel.forms.l1.face import descend_on_face, residual_without
 from sparsemodel.forms.l1.weighted import Unpenalised, Weighted
 from sparsemodel.prox import L1, Squares, soft_threshold
@@ -152,7 +153,7 @@ class Lasso(Weighted):
 
         scale, floor, free = primal, tol**2 * self._length_of_b**2 / 2, self._unpenalised
         gap, rounding, best = primal, 0.0, np.zeros(r.size, r.dtype)  # θ = 0 shows that the optimum is at least 0
-        if primal <= floor and floor > 0 and free.chosen.size and self._fits_exactly(free.span, x):
+        if primal <= floor and floor > 0 and free.chosen.size and self._fits_exactly(free.span):
             scale, gap = floor / tol, (norm(r) + self._residual_error(x)) ** 2 / 2 + self.penalty(x)
             rounding = self._residual_error(x) ** 2 / 2
         elif math.isfinite(primal) and primal > 0:
@@ -171,6 +172,7 @@ class Lasso(Weighted):
             rounding=rounding,
             dual=best,
             violation="x >= 0 is broken",
+            bounds=(max(primal - gap, 0.0), primal),
         )
 
     def _gap(self, x: Array, r: Array, penalty: float, theta: Array, c: Array) -> tuple[float, float]:
@@ -217,8 +219,8 @@ class Lasso(Weighted):
         theta, c = self._unpenalised.projected_out(theta, c, x, search)
         pull = self.pull(c)
         over = (pull > self.penalties).nonzero()[0]
-        # A correlation is known only to rounding error, so that much is not held against it.
-        room = (self.penalties[over] + 4 * EPS * norm(theta) * self.A.column_scales[over]) / pull[over]
+        pulls = beyond_rounding(self.A, theta, pull[over], over)
+        room = np.divide(self.penalties[over], pulls, out=np.ones(over.size), where=pulls > self.penalties[over])
         choices = [room]
         if self._has_ridge:  # a column may then pull too hard at a price, which is steep if that term is faint
             bare = np.broadcast_to(self.l2 == 0, pull.shape)[over]

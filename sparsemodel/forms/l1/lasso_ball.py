@@ -14,12 +14,14 @@ from typing import Any
 import numpy as np
 
 from sparsemodel import checks
-from sparsemodel.arrays import EPS, Array, inner, largest_ratio, norm, ratio
+from sparsemodel.arrays import EPS, MARGIN, Array, inner, largest, largest_ratio, norm, ratio
 from sparsemodel.forms.base import Match, Statement
 from sparsemodel.forms.l1.constrained import Constrained, LowerBound
+from sparsemodel.forms.l1.exactness import beyond_rounding
 from sparsemodel.forms.l1.face import Segment
 from sparsemodel.forms.l1.refinement import Split
 from sparsemodel.forms.l1.weighted import Unpenalised
+from sparsemodel.operators.subspace import Span
 from sparsemodel.prox import project_l1_ball
 from sparsemodel.symbolic.errors import Unrecognised
 from sparsemodel.symbolic.model import Model, in_shape_of
@@ -97,7 +99,7 @@ class LassoBall(Constrained):
         if self.l1_norm(x) < self.tau * (1 - 1e-3) and (search or self.span.direct):
             # The ball does not bind, and its radius would only magnify the error in Aᴴθ.
             theta, c = self._unconstrained.projected_out(y, self.A.H @ y, x, search=True)
-            if (self.pull(c) <= 4 * EPS * norm(theta) * self.A.column_scales).all():
+            if (beyond_rounding(self.A, theta, self.pull(c), np.arange(c.size)) <= 0).all():
                 return max(bound, self._bound_at(theta, x, 0.0), key=lambda bound: bound.safe)
         return bound
 
@@ -117,4 +119,17 @@ class LassoBall(Constrained):
 
     def _scale_of_zero(self, x: Array, objective: float, tol: float) -> float:
         floor = (tol * norm(self.b)) ** 2 / 2
-        return floor / tol if objective <= floor else 0.0
+        return floor / tol if objective <= floor and self._is_fitted_inside(x) else 0.0
+
+    def _is_fitted_inside(self, x: Array) -> bool:
+        """Whether a point of the ball near x fits b to rounding error, on the support of x or else on all columns."""
+        lengths = self.A.column_scales * np.abs(x)
+        for S in (np.flatnonzero(lengths > 1e-5 * largest(lengths)), np.flatnonzero(x), np.arange(x.size)):
+            z, span = self.zeros(), self.span if S.size == x.size else Span(self.A, S)
+            z[S] = x[S]
+            for _ in range(2):
+                z += span.solution(self.b - self.A @ z)
+            z = self._signed(z)
+            if self.l1_norm(z) <= self.tau * (1 + MARGIN) and self._is_fitted_near(z):
+                return True
+        return False

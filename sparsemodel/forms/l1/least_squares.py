@@ -84,6 +84,7 @@ class LeastSquares(LinearData):
             rounding=fit.rounding * fit.scale,
             dual=fit.dual,
             violation="x is not the shortest minimiser: it reaches into the null space of A",
+            bounds=(fit.bound or 0.0, fit.objective),
         )
 
     def _plainly_short(self, x: Array, tol: float) -> Certificate | None:
@@ -94,4 +95,4 @@ class LeastSquares(LinearData):
         gain = largest((self.A.H @ r) / np.where(self.A.column_scales > 0, self.A.column_scales, np.inf)) ** 2
         if gain <= tol * norm(r) ** 2 or norm(r) <= tol * norm(self.b):
             return None
-        return judge(tol, norm(r) ** 2 / 2, 1.0, 1.0, dual=np.zeros_like(r))
+        return judge(tol, norm(r) ** 2 / 2, 1.0, 1.0, dual=np.zeros_like(r), bounds=(0.0, norm(r) ** 2 / 2))

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from sparsemodel import checks
-from sparsemodel.arrays import EPS, Array, norm, read_only
+from sparsemodel.arrays import EPS, MARGIN, Array, norm, read_only
 from sparsemodel.forms.base import Form, derived_from
+from sparsemodel.forms.l1.exactness import mended_solution
 from sparsemodel.operators import Operator, operator
 from sparsemodel.operators.subspace import Span
 
@@ -81,10 +82,15 @@ class LinearData(Form):
         """The same, but none at x = 0, where nothing is subtracted from b."""
         return self._residual_error(x) if x.any() else 0.0
 
-    def _fits_exactly(self, span: Span, x: Array) -> bool:
+    def _fits_exactly(self, span: Span) -> bool:
         """Whether b is a combination of these columns, to rounding error."""
-        left = span.complement(self.b) if span.direct else self.b - self.A @ span.solution(self.b)
-        return norm(left) <= 1e3 * self._residual_error(x)
+        z = span.solution(self.b)
+        z += span.solution(self.b - self.A @ z)
+        return self._is_fitted_near(z)
+
+    def _is_fitted_near(self, z: Array) -> bool:
+        is_near = norm(self.b - self.A @ z) <= 1e3 * self._residual_error(z)
+        return is_near and mended_solution(self.A, self.b, z, MARGIN) is not None
 
     def _symbols(self) -> tuple[Any, Any]:
         """A CVXPY variable x, and Ax."""

@@ -13,21 +13,19 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from sparsemodel.arrays import EPS, Array, inner, largest, norm, positive, ratio
+from sparsemodel.arrays import EPS, MARGIN, Array, inner, largest, norm, positive, ratio
 from sparsemodel.checks import usable_hint
 from sparsemodel.forms.base import Iterate, derived_from
 from sparsemodel.forms.certificate import Certificate, Witness, false_ray, refuted
 from sparsemodel.forms.l1.constrained import Constrained, LowerBound
+from sparsemodel.forms.l1.exactness import mended_solution, solves
 from sparsemodel.forms.l1.face import Segment
 from sparsemodel.forms.l1.refinement import Split
 from sparsemodel.forms.l1.weighted import Unpenalised
-from sparsemodel.operators import Operator
 from sparsemodel.operators.scaling import balancing_rows, scale_rows
-from sparsemodel.operators.subspace import Span
+from sparsemodel.operators.subspace import Span, correlation_terms
 
-# In units of the typical rounding error of a residual: what counts as none, and what proves that no x can remove it.
-NO_RESIDUAL, SURE_RESIDUAL = 4, 100
-
+SURE_RESIDUAL = 100  # times the typical rounding error of a residual: what proves that no x can remove it
 SMALL = 2e7  # multiplications for which a factorisation is made before any solver runs
 
 
@@ -91,18 +89,11 @@ class Pursuit(Constrained):
         return self.l1_norm(x), ratio(norm(r) - self.sigma, scale), r
 
     def _fits(self, x: Array, r: Array) -> bool:
-        """Whether x is feasible but for rounding error, which is judged row by row where there is a matrix."""
-        if norm(r) <= self.sigma or not self._nearly_fits(x, r, NO_RESIDUAL):
-            return norm(r) <= self.sigma
-        if self.A.matrix is None:
-            return True
-        S = np.flatnonzero(x)
-        # The last term is for rows in which only negligible entries are left.
-        terms = np.abs(self.b) + abs(self.A.matrix[:, S]) @ (np.abs(x[S]) + 1e-8 * largest(x))
-        return norm(np.maximum(np.abs(r) - NO_RESIDUAL * EPS * terms, 0)) <= self.sigma
+        """Whether x is feasible but for rounding error. Its residual r only spares the work where the answer is plain."""
+        return self._nearly_fits(x, r) and solves(self.A, self.b, x, sigma=self.sigma)
 
-    def _nearly_fits(self, x: Array, r: Array, slack: float = SURE_RESIDUAL) -> bool:
-        return norm(r) <= self.sigma + slack * self._subtraction_error(x)
+    def _nearly_fits(self, x: Array, r: Array) -> bool:
+        return norm(r) <= self.sigma + SURE_RESIDUAL * self._subtraction_error(x)
 
     def _upper_bounds(self, x: Array, e: Array) -> Iterator[float]:
         if self._fits(x, e):
@@ -121,27 +112,32 @@ class Pursuit(Constrained):
         if S.size < x.size:
             yield self._corrected(x, r, Span(A, S).solution)
         if self.nonneg is False:
-            yield self._corrected(x, r, self.span.solution, last_resort=True)
+            yield self._corrected(x, r, self.span.solution)
         else:
             # Moving each entry in proportion to its size keeps the signs.
             room = np.where(self.nonneg, x, largest(x))
             yield self._corrected(x, r, Span(A, np.flatnonzero(room), factors=room[room > 0]).solution)
             # That misses rounding error in rows that only entries at zero reach.
-            z = self._corrected(x, r, self.span.solution, last_resort=True)
-            yield None if z is None or self._sign_violation(z) > 100 * EPS else self._signed(z)
+            z = self._corrected(x, r, self.span.solution)
+            yield None if z is None else self._mended(self._signed(z))
 
-    def _corrected(self, x: Array, r: Array, solve: Any, last_resort: bool = False) -> Array | None:
+    def _corrected(self, x: Array, r: Array, solve: Any) -> Array | None:
         """x moved towards a least-squares solution, with iterative refinement, until it fits."""
         for _ in range(3):
             d = solve(r)
-            Ad = self.A @ d
-            if self.sigma and (z := self._step_inside(x, r, d, Ad)) is not None:
+            if self.sigma and (z := self._step_inside(x, r, d, self.A @ d)) is not None:
                 return z
-            x, r = x + d, r - Ad
+            x = x + d
+            r = self.b - self.A @ x
             if self._fits(x, r):
                 return x
-        # What no column can remove, and is of the size of rounding error, was put into b by rounding.
-        return x if last_resort and self._nearly_fits(x, r) else None
+        return self._mended(x)
+
+    def _mended(self, x: Array) -> Array | None:
+        """Least squares leaves each row the rounding error of the largest. That is shared out by their own terms."""
+        if self._fits(x, r := self.b - self.A @ x):
+            return x
+        return mended_solution(self.A, self.b, x, MARGIN) if self._nearly_fits(x, r) else None
 
     def _step_inside(self, x: Array, r: Array, d: Array, Ad: Array) -> Array | None:
         """The first point along d that fits."""
@@ -174,7 +170,7 @@ class Pursuit(Constrained):
         return self._cost_of_b() if is_zero else 0.0
 
     def _is_feasible(self, z: Array) -> bool:
-        return self._fits(z, self.b - self.A @ z if z.any() else self.b)
+        return self._mended(z) is not None if z.any() else norm(self.b) <= self.sigma
 
     @cached_property
     def _is_fit_freely(self) -> bool:
@@ -255,11 +251,6 @@ class Pursuit(Constrained):
             return None
         every = Unpenalised(self.A, np.ones(self.A.shape[1], bool), self.nonneg, self.span)
         y = every.projected_out(y, self.A.H @ y, closest, search=True)[0]
-        holds = (self.pull(self.A.H @ y) <= 100 * EPS * norm(y) * _error_scales(self.A)).all()
+        holds = (self.pull(self.A.H @ y) <= 100 * EPS * correlation_terms(self.A, y, every.chosen)).all()
         margin = inner(self.b, y) - self.sigma * norm(y)
         return y / margin if holds and margin > SURE_RESIDUAL / 2 * self._residual_error(closest) * norm(y) else None
-
-
-def _error_scales(A: Operator) -> Array:
-    """Column scales against which a product's error is measured. A transform spreads its error over all columns."""
-    return A.column_scales if A.matrix is not None else np.maximum(A.column_scales, largest(A.column_scales) / 100)

@@ -17,6 +17,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sparsemodel import clock
 from sparsemodel.arrays import EPS, Array, inner, norm, positive, ratio
 from sparsemodel.operators import Operator
 from sparsemodel.operators.subspace import SVD_BUDGET, Span
@@ -81,6 +82,7 @@ class _ProximalStep:
         gradient, pairs = M @ x + e - g, deque[tuple[Array, Array, float]](maxlen=MEMORY)
         noise = 10 * EPS * (norm(g) + self.kappa * norm(y))
         for spent in range(1, most + 1):
+            clock.spend()
             moved = norm((x - self.x) / np.sqrt(self.rho / self.kappa)) + norm(e - self.e)
             near = spent > 1 and inner(gradient, self.preconditioned(gradient)) <= (1e-2 * moved) ** 2
             if near or norm(gradient) <= noise:

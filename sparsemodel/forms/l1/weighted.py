@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from sparsemodel import checks
-from sparsemodel.arrays import EPS, Array, largest, norm, positive, read_only
+from sparsemodel.arrays import Array, largest, norm, positive, read_only
 from sparsemodel.errors import InputError
+from sparsemodel.forms.l1.exactness import beyond_rounding, orthogonal_part
 from sparsemodel.forms.l1.linear_data import LinearData
 from sparsemodel.operators import Operator
 from sparsemodel.operators.subspace import Span
@@ -125,10 +126,8 @@ class Unpenalised:
             span = Span(M, np.union1d(span.chosen, signed[x[signed] > 0]))
         for _ in range(5):
             if span.chosen.size:
-                y = span.complement(y)
-                c = M.H @ y
-                c[span.chosen] = 0
-            pulling = signed[c[signed].real > 4 * EPS * norm(y) * M.column_scales[signed]]
+                y, c = orthogonal_part(span, y)
+            pulling = signed[beyond_rounding(M, y, c[signed].real, signed) > 0]
             if not (search and pulling.size):
                 break
             span = Span(M, np.union1d(span.chosen, pulling))

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsemodel import checks, linalg
-from sparsemodel.arrays import MARGIN, EPS, Array, largest, read_only
+from sparsemodel.arrays import EPS, MARGIN, Array, largest, read_only
 from sparsemodel.errors import InputError
 from sparsemodel.operators import Operator, operator
 from sparsemodel.operators.deferred import held

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from sparsemodel.arrays import Array, largest_ratio
+from sparsemodel.arrays import Array, largest_ratio, norm
 from sparsemodel.forms.certificate import Certificate, judge
 from sparsemodel.forms.recovery.bounds import Bounds
 from sparsemodel.forms.recovery.columns import UnitColumns, rank_level
 from sparsemodel.operators.matrices import Dense
+from sparsemodel.operators.subspace import Span
 
 
 class Measured(NamedTuple):
@@ -58,6 +60,8 @@ def by_sparsity(bounds: Bounds, at: Measured, k: int, tol: float, careful: bool)
     if (most := int(at.counts.max())) > k:
         return Certificate(None, np.inf, most - k, f"x has {most} non-zeros, more than k = {k}", tol, objective)
     exact = upper <= tol * at.sizes
+    for i in np.flatnonzero(exact & (at.residuals > at.noise)):
+        exact[i] = _fits_exactly(bounds, at, i)
     scales = np.where(exact, at.sizes, at.residuals)
     lower = at.sizes.copy() if k == 0 else np.zeros_like(at.sizes)
     names = [name for name, holds in (("an exact fit", exact.any()), ("k = 0", k == 0)) if holds]
@@ -72,7 +76,14 @@ def by_sparsity(bounds: Bounds, at: Measured, k: int, tol: float, careful: bool)
             if unproven().size == 0:
                 break
     scale, gap = _overall(scales), largest_ratio(upper - lower, scales)
-    verdict = judge(tol, objective, gap * scale, scale, rounding=largest_ratio(at.noise, scales) * scale)
+    verdict = judge(
+        tol,
+        objective,
+        gap * scale,
+        scale,
+        rounding=largest_ratio(at.noise, scales) * scale,
+        bounds=(_overall(lower), objective),
+    )
     if verdict.passed:
         return replace(verdict, reason=f"no point with k = {k} non-zeros fits better, by {' and '.join(names)}")
     if verdict.at_rounding_limit:
@@ -87,6 +98,12 @@ def by_sparsity(bounds: Bounds, at: Measured, k: int, tol: float, careful: bool)
         else:
             reason = f"undecided: {reason}, since some columns are too nearly dependent for double precision"
     return replace(verdict, reason=reason)
+
+
+def _fits_exactly(bounds: Bounds, at: Measured, i: int) -> bool:
+    """Whether least squares on a signal's support leaves only rounding error. If not, its optimum need not be 0."""
+    r = at.R[:, i]
+    return norm(r - bounds.A @ Span(bounds.A, np.flatnonzero(at.X[:, i])).solution(r)) <= 10 * at.noise[i]
 
 
 def by_residual(bounds: Bounds, at: Measured, sigma: float, tol: float, careful: bool) -> Certificate:
@@ -111,7 +128,14 @@ def by_residual(bounds: Bounds, at: Measured, sigma: float, tol: float, careful:
         doubt = "x is feasible to tol, but no point with its support is known to be exactly feasible"
     violation = "||Ax - b|| <= sigma is broken"
     verdict = judge(
-        tol, objective, gap * objective, objective, infeasibility=infeasibility, doubt=doubt, violation=violation
+        tol,
+        objective,
+        gap * objective,
+        objective,
+        infeasibility=infeasibility,
+        doubt=doubt,
+        violation=violation,
+        bounds=(float(lower.sum()), objective if infeasibility == 0 else math.inf),
     )
     proof = " and ".join(dict.fromkeys(names)) or "the size of b"
     return replace(verdict, reason=f"no sparser point fits, by {proof}") if verdict.passed else verdict

@@ -39,9 +39,8 @@ class Proof:
         infeasibility = ratio(norm(self.r), norm(p.f) or self.noise / EPS) if p.lam is None else 0.0
         lower, rounding, best = 0.0, 0.0, np.zeros(p.f.size)
         if not 0 < objective < math.inf:
-            return judge(
-                tol, objective, 0.0 if not p.f.any() else math.inf, 1.0, infeasibility=infeasibility, dual=best
-            )
+            gap = math.inf if p.f.any() else 0.0
+            return judge(tol, objective, gap, 1.0, infeasibility=infeasibility, dual=best, bounds=(0.0, gap))
         careful = careful and infeasibility <= tol
         upper = self._upper(tol, careful) if infeasibility <= tol else objective
         for v in self._duals(hint, careful):
@@ -62,6 +61,7 @@ class Proof:
             doubt=None if upper is not None else "no forces were found that balance what is left of the load",
             violation="the forces are out of balance with the load",
             inconclusive=hopeful,
+            bounds=(lower, math.inf if upper is None or infeasibility > tol else upper),
         )
 
     def _upper(self, tol: float, careful: bool) -> float | None:

@@ -1,0 +1,242 @@
+"""The search for a dual witness of g(x) + h(Kx - b) + ⟨c, x⟩. Nothing that it finds is trusted.
+
+The multipliers y of h leave a force -(Kᴴy + c) on x. The terms of g pay for what they can. The rest is removed by the
+least change to y, and what then lies outside a conjugate's domain is drawn in toward a point that lies inside.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from sparsemodel.arrays import EPS, Array, largest, largest_ratio, norm
+from sparsemodel.forms.composite.splitting import Layer
+from sparsemodel.forms.composite.term import Term
+from sparsemodel.forms.composite.witnesses import Point, into_domain
+from sparsemodel.linalg.least_change import least_change, settled
+from sparsemodel.operators import operator
+from sparsemodel.operators.blocks import join
+
+ROUNDS = 8  # of removal
+SHRINKINGS = 6
+OVERSHOOT = 1.02  # so that shrinking toward a curved boundary comes to an end
+STIFF = 1e-3  # how freely a multiplier on the edge of its domain moves, against one in the middle
+
+
+class Shared(NamedTuple):
+    """A force on x, shared out among the terms of g."""
+
+    shares: list[Array]
+    uninvited: Array  # what is left after the terms that x touches
+    left: Array  # and after the bounds that it does not, which charge for their distance
+
+
+class Balancing:
+    """From one guess at the multipliers of h."""
+
+    def __init__(self, at: Point, y: Array, scale: float, tol: float) -> None:
+        self.at, self.scale, self.tol, self.split = at, scale, tol, at.form.splitting
+        self.z = self.split.multipliers(at.nearest)
+        self.y = self._clipped(y)
+        h = self.split.h
+        self.sizes = np.abs(self.split.c) + sum(term.A.column_scales * norm(self.y[rows]) for term, rows in h)
+        self.force = self._force(self.y)
+        self.shared = self._shared(self.force)
+
+    def at_once(self) -> Array | None:
+        """A candidate that takes no solve."""
+        return self._drawn_in(self.y, self.force, self.shared, None)
+
+    def untouched(self) -> tuple[Array, float]:
+        """The multipliers without the force that is to be removed, and what that costs if K is well conditioned."""
+        left = np.abs(self.shared.uninvited)
+        cost = float(left @ np.abs(self.at.x)) + self.scale * largest_ratio(left, self.sizes)
+        return self._whole(self.y, self._shared(self.force - self.shared.uninvited)), cost
+
+    def by_removal(self, thorough: bool) -> Iterator[Array]:
+        y, force, shared = self.y, self.force, self.shared
+        if (frame := self._frame) is not None:
+            term, rows = frame
+            moved = y.copy()
+            for _ in range(2):
+                moved[rows] += term.A @ shared.uninvited / term.A.H.frame_bound
+                shared = self._shared(force := self._force(moved))
+            if (found := self._drawn_in(moved, force, shared, None)) is not None:
+                yield found
+                if not thorough:
+                    return
+            force, shared = self.force, self.shared
+        held = ~self.split.g.covered
+        for turn in range(ROUNDS if y.size else 0):
+            held = held | (shared.uninvited != 0)
+            if not held.any():
+                return
+            columns = np.flatnonzero(held)
+            solve = least_change(self._adjoint(columns), self._freedom(y, STIFF * (turn % 3 == 0)))
+            target = (force - shared.uninvited)[columns]
+            for _ in range(3):
+                y = settled(y, solve(force[columns] - target))
+                force = self._force(y)
+                if (np.abs(force[columns] - target) <= EPS * self.sizes[columns]).all():
+                    break
+            if not np.isfinite(force).all():
+                return
+            found = self._drawn_in(y, force, self._shared(force), (columns, solve) if turn else None)
+            if found is not None:
+                yield found
+            y = self._clipped(y)
+            shared = self._shared(force := self._force(y))
+            if found is None:
+                yield self._whole(y, shared)
+
+    def _force(self, y: Array) -> Array:
+        return -(self.split.h.K.H @ y + self.split.c)
+
+    def _clipped(self, y: Array) -> Array:
+        return np.concatenate([y[:0], *(into_domain(t, y[rows], self.z[rows], self.scale) for t, rows in self.split.h)])
+
+    def _whole(self, y: Array, shared: Shared) -> Array:
+        dual = self.split.dual(y.astype(self.at.x.dtype, copy=False))
+        for rows, share in zip(self.split.rows_of_g, shared.shares, strict=True):
+            dual[rows] = share
+        return dual
+
+    def _shared(self, force: Array) -> Shared:
+        g = self.split.g
+        shares, left = self._on_sets(force)
+
+        def offer(i: int, layer: Layer, amount: Array) -> None:
+            wanted = shares[i] + amount[layer.columns] / np.conj(layer.gains)
+            taken = into_domain(layer.term, wanted, self.at.nearest[self.split.rows_of_g[i]], self.scale)
+            left[layer.columns] += np.conj(layer.gains) * (wanted - taken) - amount[layer.columns]
+            shares[i] = taken
+
+        for i, layer in enumerate(g.layers):
+            if not layer.term.is_set:
+                offer(i, layer, left.copy())
+        uninvited = left.copy()
+        for i, layer in enumerate(g.layers):
+            if layer.term.is_set:
+                offer(i, layer, np.where(np.abs(left) > EPS * self.sizes, left, 0))
+        return Shared(shares, uninvited, left)
+
+    def _on_sets(self, force: Array) -> tuple[list[Array], Array]:
+        """The shares of the sets that x touches, or would for less than the gap allows, and the force that is left."""
+        g = self.split.g
+        shares = [np.zeros(layer.term.b.size, force.dtype) for layer in g.layers]
+        left, beyond = force.copy(), force.copy()  # the latter is also net of the other terms' own slopes
+        if not any(term.is_set for term in g.terms):
+            return shares, left
+        step = np.minimum(self.tol * self.scale / np.maximum(g.totals(np.abs(force) ** 2), 1e-300), 1e250)
+        step = np.maximum(
+            step,
+            1e3 * EPS * np.minimum(np.sqrt(g.totals(np.abs(self.at.x) ** 2) * step / self.tol / self.scale), 1e250),
+        )
+        u = g.prox(g.nearest(self.at.x) + step * force, step)
+        for i, layer in enumerate(g.layers):
+            term, z, wanted = layer.term, layer.argument(u), beyond[layer.columns] / np.conj(layer.gains)
+            t = step[layer.columns] * np.abs(layer.gains) ** 2
+            if term.is_set:
+                probe = z + t * wanted
+                is_touched = term.totals(np.abs(term.prox(probe, t) - probe)) > 0
+                shares[i] = taken = into_domain(term, np.where(is_touched, wanted, 0), z, self.scale)
+                left[layer.columns] -= np.conj(layer.gains) * taken
+            elif term.function.is_smooth:
+                taken = term.gradient(z)
+            else:
+                taken = term.prox_conjugate(wanted + z / t, 1 / t)
+            beyond[layer.columns] -= np.conj(layer.gains) * taken
+        return shares, left
+
+    def _drawn_in(self, y: Array, force: Array, shared: Shared, removal: Any) -> Array | None:
+        """All the multipliers, mixed with an anchor until each lies in its domain. None if that cannot be done."""
+        g, h = self.split.g, self.split.h
+        margin = 4 * EPS if all(term.function.is_built_in for term in self.at.form.stack.terms) else self.tol / 20
+        anchor: tuple[Array, Array] | None = None
+        for _ in range(SHRINKINGS):
+            outside = y - self._clipped(y) if y is not self.y else np.zeros_like(y)
+            left = np.where(np.abs(shared.left) > 8 * EPS * self.sizes, shared.left, 0)
+            if not (left.any() or (np.abs(outside) > 4 * EPS * np.abs(y)).any()):
+                return self._whole(y, shared)
+            if (anchor := anchor or self._anchor(removal)) is None:
+                return None
+            excess = max(_excess(h.totals, outside, y - anchor[0]), _excess(g.totals, left, force - anchor[1]))
+            if not excess < 1:
+                return None
+            share = min(OVERSHOOT * excess + margin, 1.0)
+            y, force = y + share * (anchor[0] - y), force + share * (anchor[1] - force)
+            shared = self._shared(force)
+        return None
+
+    def _anchor(self, removal: tuple[Array, Callable[[Array], Array]] | None) -> tuple[Array, Array] | None:
+        """Multipliers that leave little force, and that force. Without a linear term they are 0."""
+        if not self.split.c.any():
+            return np.zeros_like(self.y), np.zeros_like(self.force)
+        if removal is None:
+            return None
+        (columns, solve), y = removal, self._against_linear_term
+        for _ in range(2):
+            y = y + solve(self._force(y)[columns])
+        return y, self._force(y)
+
+    @cached_property
+    def _against_linear_term(self) -> Array:
+        weights = np.concatenate([np.full(term.b.size, largest(self.y[rows])) for term, rows in self.split.h])
+        return least_change(self._adjoint(np.arange(self.force.size)), weights)(-self.split.c)
+
+    @property
+    def _frame(self) -> tuple[Term, slice] | None:
+        """A term with KᴴK = cI, through which one product removes any force, if the alternative is an iteration."""
+        h = self.split.h
+        if all(term.A.storage != "matrix-free" for term in h.terms):
+            return None
+        frames = [(t, rows) for t, rows in h if not t.is_set and t.A.shape[0] >= t.A.shape[1] and t.A.H.frame_bound]
+        return max(frames, key=lambda pair: largest(self.y[pair[1]]) * pair[0].A.H.frame_bound ** 0.5, default=None)  # type: ignore[operator]
+
+    def _adjoint(self, columns: Array) -> Any:
+        """The rows of Kᴴ for these columns."""
+        h = self.split.h
+        if any(t.A.storage == "matrix-free" for t in h.terms) and h.b.size * columns.size > SMALL_OPERATOR:
+            return operator(sp.eye_array(self.force.size, format="csr")[columns]) @ h.K.H
+        blocks = [term.A.submatrix(columns) for term in h.terms]
+        return (join(blocks, axis=0) if len(blocks) > 1 else blocks[0]).conj().T
+
+    def _freedom(self, y: Array, least: float) -> Array:
+        """How far each multiplier can move at a like cost."""
+        return np.concatenate([_freedom(t, y[rows], self.z[rows], self.scale, least) for t, rows in self.split.h])
+
+
+SMALL_OPERATOR = 1e5  # entries up to which an operator's columns are built
+
+
+def _excess(totals: Callable[[Array], Array], outside: Array, from_anchor: Array) -> float:
+    """The share of the way to the anchor at which each block crosses the plane that cuts it off from its domain."""
+    return largest_ratio(totals(np.abs(outside) ** 2), np.maximum(totals((outside.conj() * from_anchor).real), 0))
+
+
+def _freedom(term: Term, y: Array, z: Array, scale: float, least: float) -> Array:
+    f, sizes = term.function, np.sqrt(term.means(np.abs(y) ** 2))
+    ends = f._slopes if f.is_built_in else None
+    if f.is_smooth:
+        free = np.sqrt(term.curvature(z) * scale)
+        if ends is not None and y.dtype.kind != "c":
+            low, high = (np.broadcast_to(term.weight * end, term.shape).ravel(order="F") for end in ends)
+            free = np.minimum(free, np.minimum(y - low, high - y) * 1e3)
+        return np.maximum(free, least * sizes)
+    if ends is None:
+        return np.sqrt(sizes * largest(sizes)) if term.is_set else np.maximum(sizes, largest(sizes) / 2) / 10
+    low, high = (np.broadcast_to(term.weight * end, term.shape).ravel(order="F") for end in ends)
+    room = np.maximum(high - sizes if y.dtype.kind == "c" else np.minimum(y - low, high - y), 0)
+    if not term.is_set:
+        return np.maximum(np.sqrt(room * (high - low)), least * sizes)
+    is_equation = np.broadcast_to(f.lower == f.upper, term.shape).ravel(order="F")  # type: ignore[attr-defined]
+    return np.where(
+        is_equation,
+        np.maximum(
+            sizes,
+            scale / np.maximum(norm(z) + norm(term.b), 1e-300) if not y.any() and term.b.any() else largest(y) or 1.0,
+        ),
+        sizes,
+    )

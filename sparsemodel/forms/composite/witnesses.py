@@ -1,0 +1,153 @@
+"""The check of two witnesses for min Σ fᵢ(Kᵢx - bᵢ) + ⟨c, x⟩. `multipliers` and `restoring` search for them.
+
+    u is feasible  if each set holds Kᵢu - bᵢ to within     ROUNDING·(|Kᵢ||u| + |bᵢ|)
+    y is feasible  if each fᵢ*(yᵢ) is finite, and           |c + ΣKᵢᴴyᵢ| ≤ ROUNDING·(|c| + Σ|Kᵢ|ᵀ|yᵢ|)
+
+    ⟨c, x⟩ + Σ (⟨yᵢ, zᵢ⟩ - fᵢ*(yᵢ))  ≤  optimum  ≤  the objective at u,        for zᵢ = Kᵢx - bᵢ at any x
+
+The left side is Fenchel's dual value, summed about the judged point so that a far origin costs no digits.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from sparsemodel.arrays import EPS, ROUNDING, Array, inner, largest_ratio, norm
+from sparsemodel.forms.composite.splitting import Splitting, Stack
+from sparsemodel.forms.composite.term import Term
+from sparsemodel.operators.subspace import correlation_terms
+
+LONG_STEPS = (1e7, 1e11, 1e15, 1e15)  # times the distance over which a slope matters
+FARTHEST = 1e90  # beyond the size of any data
+
+
+class SumOfTerms(Protocol):
+    @property
+    def linear(self) -> Array: ...
+    @property
+    def constant(self) -> float: ...
+    @property
+    def size_at_zero(self) -> float: ...
+    @property
+    def stack(self) -> Stack: ...
+    @property
+    def splitting(self) -> Splitting: ...
+
+
+class Point:
+    """x, with the argument z of each term, and the `nearest` one that its set holds."""
+
+    def __init__(self, form: SumOfTerms, x: Array) -> None:
+        self.form, self.x = form, x
+        self.z = form.stack.K @ x - form.stack.b
+        self.nearest = self.z.copy()
+        for term, rows in form.stack:
+            if term.is_set:
+                self.nearest[rows] = term.prox(self.z[rows], 1.0)
+        self.parts = [*(term.cost(self.z[rows]) for term, rows in form.stack), inner(form.linear, x)]
+        self.objective = sum(self.parts) + form.constant
+
+    def misses(self) -> Iterator[tuple[Term, slice, Array]]:
+        """For each set that does not hold its argument exactly, how far each entry is from it."""
+        for term, rows in self.form.stack:
+            if term.is_set and (miss := np.abs(self.z[rows] - self.nearest[rows])).any():
+                yield term, rows, miss
+
+    def noise(self, term: Term) -> Array:
+        """What rounding error may amount to in each entry of a term's argument."""
+        return ROUNDING * term.means(term.row_terms(np.abs(self.x)) + np.abs(term.b))
+
+    @cached_property
+    def is_feasible(self) -> bool:
+        misses = (largest_ratio(term.means(miss), self.noise(term)) for term, _, miss in self.misses())
+        return math.isfinite(self.objective) and max(misses, default=0.0) <= 1
+
+    def worth_of_violations(self, y: Array) -> float:
+        return inner(np.abs(y), np.abs(self.z - self.nearest))
+
+    def rounding(self, y: Array, harmless: float) -> float:
+        """What rounding z may do to a value, at the slopes y. If a rough figure is `harmless`, that is the answer."""
+        x, stack = np.abs(self.x), self.form.stack
+        rest = EPS * (inner(np.abs(self.form.linear), x) + abs(self.form.constant) + sum(map(abs, self.parts)))
+        rough = 2 * EPS * sum(norm(y[rows]) * (norm(term.b) + norm(term.A.column_scales * x)) for term, rows in stack)
+        if rough <= harmless:
+            return rest + rough
+        terms = (inner(np.abs(y[rows]), term.row_terms(x) + np.abs(term.b)) for term, rows in stack)
+        return rest + min(rough, EPS / 2 * sum(terms))
+
+
+class Slope(NamedTuple):
+    """A multiplier in the domain of a term's conjugate, and the conjugate there."""
+
+    y: Array
+    conjugate: float
+    touching: Array | None = None  # for a user's function: the point at which its prox makes y a subgradient
+
+
+def slope_near(term: Term, y: Array, z: Array, scale: float) -> Slope:
+    if not term.function.is_built_in:
+        return _by_prox(term, y, z, scale)
+    y = into_domain(term, y, z, scale)
+    return Slope(y, term.weight * term.function.conjugate(term.shaped(y / term.weight)))
+
+
+def into_domain(term: Term, y: Array, z: Array, scale: float) -> Array:
+    if not term.function.is_built_in:
+        return _by_prox(term, y, z, scale).y
+    slopes = y if term.weight == 1 else y / term.weight
+    inside = np.ravel(term.function._into_domain(term.shaped(slopes)), order="F")
+    return inside if term.weight == 1 else np.where(inside == slopes, y, term.weight * inside)
+
+
+def _by_prox(term: Term, y: Array, z: Array, scale: float) -> Slope:
+    """u = prox(z + ty, t) has the subgradient y - (u - z)/t. Further steps bring that to y, if y is one at all."""
+    lengths, slopes = np.sqrt(term.totals(np.abs(z) ** 2)), np.sqrt(term.totals(np.abs(y) ** 2))
+    reach = lengths + np.minimum(scale / np.maximum(slopes, 1e-300), FARTHEST)
+    found, before = Slope(y, math.inf), math.inf
+    for length in LONG_STEPS:
+        step = np.clip(length * reach / np.maximum(slopes, scale / reach), 1e-250, 1e250)
+        u = term.prox(z + step * y, step)
+        short = (u - z) / step
+        if not (error := norm(short * reach)) < before / 2:
+            break
+        slope = np.where(np.abs(y - short) <= 8 * EPS * (slopes + np.abs(z) / step), 0, y - short)
+        slope = np.where((np.abs(short) <= 2 * EPS * slopes) | (np.abs(short) * FARTHEST <= EPS * scale), y, slope)
+        found, before, z = Slope(slope, inner(slope, u) - term.cost(u), u), error, u
+        if (slope == y).all():
+            break
+    return found
+
+
+class Multipliers:
+    """y, each part moved into the domain of its conjugate, and the `value` that it proves if it `is_balanced`."""
+
+    def __init__(self, at: Point, y: Array, scale: float) -> None:
+        self._at, form = at, at.form
+        self.slopes = [slope_near(term, y[rows], at.nearest[rows], scale) for term, rows in form.stack]
+        self.y = np.concatenate([slope.y for slope in self.slopes])
+        value = inner(form.linear, at.x) + form.constant + inner(self.y, at.z) - sum(s.conjugate for s in self.slopes)
+        self.value = value if math.isfinite(value) else -math.inf
+
+    @cached_property
+    def residual(self) -> Array:
+        return np.abs(self._at.form.linear + self._at.form.stack.K.H @ self.y)
+
+    @cached_property
+    def is_balanced(self) -> bool:
+        form, y = self._at.form, self.y
+        terms = np.abs(form.linear)
+        # The terms of single entries cost least, and are mostly enough.
+        for term, rows in sorted(form.stack, key=lambda pair: pair[0].selection is None):
+            columns = np.flatnonzero(~(self.residual <= ROUNDING * terms))
+            terms[columns] += correlation_terms(term.A, y[rows], columns)
+        return bool((self.residual <= ROUNDING * terms).all())
+
+    @property
+    def charge(self) -> float:
+        """What rounding leaves of the residual, at the judged point."""
+        return inner(self.residual, np.abs(self._at.x))
