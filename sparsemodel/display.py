@@ -68,3 +68,8 @@ def duration(seconds: float) -> str:
 def shorten(thing: object, length: int = 70) -> str:
     words = " ".join(str(thing).split())
     return words if len(words) <= length else words[: length - 3] + "..."
+
+
+def printable(name: str) -> str:
+    """A name from a user's file, short and without control characters."""
+    return shorten("".join(letter if letter.isprintable() else "?" for letter in name))

@@ -42,6 +42,8 @@ def summary(result: Result) -> str:
 
 
 def _remedy(result: Result) -> str:
+    if result.certificate.remedy is not None:
+        return result.certificate.remedy
     if result.certificate.at_rounding_limit and not result.heuristic:
         return "Raise --tol."
     if result.stopped == Stopped.TIME_LIMIT:
@@ -61,6 +63,8 @@ def result_fields(result: Result, points: bool = True) -> dict[str, Any]:
     certificate = {name: getattr(result.certificate, name) for name in shown}
     fields = {name: getattr(result, name) for name in ("status", "stopped", "objective", "solver", "iterations")}
     fields |= {"seconds": result.seconds, "problem": result.form.describe(), "certificate": certificate}
+    if points and result.status == Status.INFEASIBLE:
+        fields["conflict"] = result._cheap_conflict
     return fields | ({"x": result.x, "dual": result.dual, "ray": result.ray} if points else {})
 
 

@@ -10,7 +10,7 @@ import typer
 from sparsemodel.cli import output, plugins
 from sparsemodel.cli.output import Exit, JsonOption, SolverOption, TimeLimitOption, TolOption
 from sparsemodel.cli.plugins import Plugins
-from sparsemodel.display import Table, number, shorten
+from sparsemodel.display import Table, number, printable
 from sparsemodel.forms.base import Form
 from sparsemodel.forms.program.qp import QP
 from sparsemodel.forms.program.solution import ProgramSolution
@@ -162,8 +162,7 @@ def _largest(result: Result) -> list[str]:
     names, support = result.column_names, result.support
     chosen = np.sort(support[np.argsort(-np.abs(result.x[support]), kind="stable")[:SHOWN]])
     title = "Non-zeros" if chosen.size == support.size else f"The {SHOWN} largest non-zeros (--out writes all)"
-    printable = ("".join(letter if letter.isprintable() else "?" for letter in names[j]) for j in chosen)
-    rows = [(shorten(name), number(result.x[j])) for name, j in zip(printable, chosen, strict=True)]
+    rows = [(printable(names[j]), number(result.x[j])) for j in chosen]
     return [Table(title, rows).text()]
 
 

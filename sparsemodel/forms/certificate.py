@@ -101,14 +101,13 @@ def judge(
     """
     relative, noise = ratio(gap, scale), ratio(rounding, scale)
     infeasibility = math.inf if math.isnan(infeasibility) else float(infeasibility)
-    proves, is_estimate = None, bounds is not None
+    proves = None
     if infeasibility > tol:
         reason = f"{violation} by {infeasibility:.1e} (relative), more than tol = {tol:g}"
     elif not math.isfinite(objective):
         relative, reason = math.inf, "the objective is not finite at this point"
     elif doubt is not None:
-        is_near = relative <= 10 * tol or math.isinf(relative) or not is_estimate
-        reason = doubt if is_near else f"the relative duality gap is about {relative:.1e}, and tol = {tol:g}"
+        reason = doubt
     elif relative <= tol:
         proves, reason = "optimal", f"the relative duality gap, {relative:.1e}, is within tol = {tol:g}"
         if kind == "residuals":
@@ -125,6 +124,13 @@ def judge(
     return Certificate(
         proves, relative, infeasibility, reason, tol, *figures, dual, may_improve, bound, attained, kind, doubt
     )
+
+
+def lacking(witness: str, estimate: float, tol: float) -> str:
+    """The doubt for want of a witness. Far from the optimum none was to be expected, and the gap says more."""
+    if 10 * tol < estimate < math.inf:
+        return f"the relative duality gap is about {estimate:.1e}, and tol = {tol:g}"
+    return f"no {witness} was found that is feasible to rounding error"
 
 
 def width(objective: float, lower: float, upper: float) -> float:

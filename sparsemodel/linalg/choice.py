@@ -5,10 +5,11 @@ from typing import Any, Literal
 import numpy as np
 import scipy.sparse as sp
 
-from sparsemodel import checks
+from sparsemodel import checks, clock
 from sparsemodel.arrays import Array, positive
 from sparsemodel.errors import InputError
 from sparsemodel.linalg.factors import BandedCholesky, DenseCholesky, DenseLU, Factor, SparseLDL, SparseLU
+from sparsemodel.operators.subspace import DENSE_SECONDS
 
 Kind = Literal["definite", "quasi-definite", "indefinite"]
 
@@ -27,6 +28,8 @@ def factorise(M: Any, kind: Kind = "definite", *, ridge: float = 0.0, many_solve
     over one that is quick to make. A matrix that is found to have no factor raises `numpy.linalg.LinAlgError`.
     """
     M = _square(M)
+    if _is_filled(M):
+        clock.spend(DENSE_SECONDS * M.shape[0] ** 3 / (3 if kind == "definite" else 1))
     if kind == "definite":
         return _with_ridge(M, ridge, many_solves) if ridge else _definite(M, many_solves)
     if kind not in ("quasi-definite", "indefinite"):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from functools import cache
 from typing import Any
@@ -9,10 +10,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from sparsemodel import clock
 from sparsemodel.arrays import Array
 from sparsemodel.errors import InputError
-
-DENSE_ROW = 5  # times the root of the size: the entries from which a row of a sparse matrix counts as dense
+from sparsemodel.linalg.fill import DENSE_ROW, announce
 
 
 class Factor(ABC):
@@ -108,13 +109,17 @@ class SparseLDL(Factor):
     def __init__(self, upper: Any) -> None:
         import qdldl
 
+        announce(upper)
+        began = clock.now() if clock.seconds_left() < math.inf else None
         try:
             self._factor = qdldl.Solver(upper, upper=True)
         except (RuntimeError, ValueError) as error:
             raise np.linalg.LinAlgError(f"the matrix has a pivot of zero ({error})") from None
+        self._seconds = 0.0 if began is None else (clock.now() - began) / 2  # the rest went into the ordering
 
     def update(self, upper: Any) -> None:
         """New numbers in the same places. The order of elimination is kept."""
+        clock.spend(self._seconds)
         try:
             self._factor.update(upper, upper=True)
         except RuntimeError as error:
@@ -143,6 +148,7 @@ class SparseLU(Factor):
         from scipy.sparse.linalg import splu
 
         self._is_real, self._scale, options = M.dtype.kind != "c", np.ones(1), {"SymmetricMode": True}
+        announce(M, pivoting)
         try:
             if pivoting:
                 # A dense row that became a pivot early would fill the factor, so it is made to look small.

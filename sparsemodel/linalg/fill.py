@@ -1,15 +1,32 @@
 """How long a sparse factorisation will take, told before it starts, since nothing can stop it afterwards."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
+from sparsemodel import clock
 from sparsemodel.arrays import Array
 
 SPARSE_SECONDS = 5e-10  # for each unit of Σ countⱼ², over the columns of a sparse factor
+PRODUCT_SECONDS = 2e-7  # for each entry of a sparse product, to make it and to try orders on it
+DENSE_ROW = 5  # times the root of the size: the entries from which a row of a sparse matrix counts as dense
 SAMPLES = 16  # columns whose counts are taken, at each place in the order
+
+
+def announce(M: Any, pivoting: bool = False) -> None:
+    """Raises `OutOfTime` if factorising M would run past the deadline."""
+    left = clock.seconds_left()
+    if SPARSE_SECONDS * M.shape[0] ** 3 / 3 <= left:
+        return
+    if pivoting:  # any row may then be swapped in, so the factor can fill as that of MᵀM does (George and Ng, 1985)
+        lengths = np.diff(M.indptr)
+        rows = abs(M[:, lengths <= DENSE_ROW * M.shape[0] ** 0.5])
+        clock.spend(PRODUCT_SECONDS * float(np.sum(np.diff(rows.indptr).astype(float) ** 2)))
+        M = abs(M) + rows @ rows.T
+    clock.spend(factor_seconds(M, left))
 
 
 def factor_seconds(M: Any, enough: float) -> float:
@@ -53,7 +70,7 @@ def _work(pattern: Any) -> float:
 
     n, work = pattern.shape[0], 0.0
     left = np.unique(np.geomspace(1, n, int(np.log2(n)) + 2).astype(int))
-    for later, earlier in zip(left, left[1:], strict=False):
+    for later, earlier in pairwise(left):
         k = n - (later + earlier + 1) // 2
         count, labels = connected_components(pattern[:k, :k], connection="strong")
         borders = pattern[k:, :k] @ sp.csr_array((np.ones(k, np.float32), labels, np.arange(k + 1)), (k, count))

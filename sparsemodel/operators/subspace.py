@@ -120,7 +120,7 @@ def correlation_terms(A: Operator, y: Array, columns: Array) -> Array:
     if A.storage == "matrix-free":
         # A transform spreads its rounding error over all columns.
         return np.maximum(A.column_scales[columns], largest(A.column_scales) / 10) * norm(y)
-    blocks = np.array_split(columns, 1 + A._entries * columns.size // (A.shape[1] * 10**6))
+    blocks = np.array_split(columns, 1 + A._entries * columns.size // (A.shape[1] * 50_000))
     return np.concatenate([np.abs(y) @ abs(A.submatrix(block)) for block in blocks if block.size] or [np.zeros(0)])
 
 

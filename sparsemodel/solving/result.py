@@ -2,18 +2,25 @@
 
 from __future__ import annotations
 
+import contextlib
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from sparsemodel import clock
 from sparsemodel.arrays import Array
-from sparsemodel.display import Report, Table, duration, number
+from sparsemodel.display import Report, Table, duration, number, printable
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Form
 from sparsemodel.forms.capabilities import Summarises
 from sparsemodel.forms.certificate import Certificate
+from sparsemodel.solving.conflict import conflict_of
+
+CHEAP_CONFLICT = 1.0  # seconds that printing a result may spend on its conflict
+MOST_SHOWN = 12  # members of it
 
 
 class Word(StrEnum):
@@ -116,6 +123,20 @@ class Result(Report):
         """The indices of the non-zeros of `flat`."""
         return np.zeros(0, int) if self.x is None else np.flatnonzero(self.flat)
 
+    @cached_property
+    def conflict(self) -> list[str] | None:
+        """For an infeasible LP, QP or CVXPY problem: a minimal set of constraints that cannot hold together.
+
+        It is worked out when first asked for, which takes a solve for each member.
+        """
+        return conflict_of(self.problem, self.ray) if self.status == Status.INFEASIBLE else None
+
+    @cached_property
+    def _cheap_conflict(self) -> list[str] | None:
+        with contextlib.suppress(clock.OutOfTime, InputError), clock.within(CHEAP_CONFLICT):
+            return self.conflict
+        return None
+
     @property
     def remedy(self) -> str | None:
         """What to try next, if nothing was proven."""
@@ -144,6 +165,9 @@ class Result(Report):
                 if isinstance(self.details, Summarises)
                 else [("non-zeros", str(self.support.size))]
             )
+        if conflict := vars(self).get("conflict") or self._cheap_conflict:
+            more = f"; and {len(conflict) - MOST_SHOWN} more" if len(conflict) > MOST_SHOWN else ""
+            rows.append(("conflict", "; ".join(map(printable, conflict[:MOST_SHOWN])) + more))
         if self.remedy:
             rows.append(("remedy", self.remedy))
         return Table(f"Result: {self.status}", rows)

@@ -22,6 +22,8 @@ from sparsemodel.solving.driver import Diverged, Run, drive
 from sparsemodel.solving.explain import solvers as all_solvers
 from sparsemodel.solving.registry import REGISTRY, Solver
 from sparsemodel.solving.result import Result, Status, Stopped, Word
+from sparsemodel.validation import duals
+from sparsemodel.validation.lagrangian import Lagrangian
 from sparsemodel.validation.pauses import Diagnosing, evidence
 from sparsemodel.validation.truth import Truth, ground_truth, recognition_fault
 
@@ -84,6 +86,7 @@ def crosscheck(
     solvers: str | Iterable[str] | None = None,
     *,
     tol: float = 1e-6,
+    atol: float = 0.0,
     time_limit: float | None = 10,
     max_iter: int | None = None,
     truth: str | None = None,
@@ -92,19 +95,22 @@ def crosscheck(
 
     `.ok` means a certified truth, no plugin that disagrees or errs, and every exact solver that was named agreeing.
     `truth` names the one solver of CVXPY's, such as "MOSEK", that is to supply it. It must pass the certificate too.
-    The limits are per solver. No variable's value is changed.
+    A solver's dual point, if it gives one, must meet the optimality conditions. The limits are per solver.
+    No variable's value is changed.
     """
     limit = checks.seconds("time_limit", time_limit)
     iterations = None if max_iter is None else checks.count("max_iter", max_iter)
-    settings = Settings(checks.tolerance(tol), iterations, limit, progress=None)
+    settings = Settings(checks.tolerance(tol), iterations, limit, progress=None, atol=checks.nonnegative("atol", atol))
     compiled = Compiled(problem)
     entries = _entries(solvers, compiled)
     with np.errstate(all="ignore"):
-        found = ground_truth(compiled, settings.tol, None if limit is None else max(limit, TRUTH_SECONDS), truth)
+        seconds = None if limit is None else max(limit, TRUTH_SECONDS)
+        found = ground_truth(compiled, settings.tol, seconds, truth, settings.atol)
         runs = [_run(entry, compiled, settings) for entry in entries]
         if not (found.certified or found.reading.form.convex):
             found = _proven_among(runs) or found
-        rows = [_row(entry, run, found) for entry, run in zip(entries, runs, strict=True)]
+        conditions = Lagrangian(found, settings.atol)
+        rows = [_row(entry, run, found, conditions) for entry, run in zip(entries, runs, strict=True)]
         return _report(found, entries, rows, were_named=solvers is not None)
 
 
@@ -144,6 +150,10 @@ def _run(solver: Solver, compiled: Compiled, settings: Settings) -> Run | str:
         plan.method.check_options({})
     except InputError as error:
         return str(error)
+    return _driven(plan, settings)
+
+
+def _driven(plan: choice.Plan, settings: Settings) -> Run:
     run = drive([plan], settings, Diagnosing())
     if run.stopped == Stopped.INTERRUPTED:
         raise KeyboardInterrupt
@@ -157,11 +167,16 @@ def _proven_among(runs: list[Run | str]) -> Truth | None:
     return None if best is None else Truth(best.compiled, best.reading, best.best, best.account)
 
 
-def _row(solver: Solver, run: Run | str, truth: Truth) -> Row:
+def _row(solver: Solver, run: Run | str, truth: Truth, conditions: Lagrangian) -> Row:
     if isinstance(run, str):
         return Row(solver.name, Verdict.SKIPPED, None, run)
     verdict, reason, distance = verdict_on(run, truth)
-    return Row(solver.name, verdict, run.result(run.last), reason, distance)
+    result = run.result(run.last)
+    if verdict == Verdict.AGREES and result.x is not None:
+        fault = duals.fault_of(run, lambda **changes: _driven(run.plan, replace(run.settings, **changes)))
+        if fault := fault or (conditions.fault(result.dual) if result.certificate.passed else None):
+            verdict, reason = Verdict.DISAGREES, fault
+    return Row(solver.name, verdict, result, reason, distance)
 
 
 def _against_the_best(rows: list[Row]) -> list[Row]:
@@ -226,6 +241,8 @@ def _miss(run: Run, truth: Truth) -> tuple[str | None, float]:
     noise = 0.0
     if own.certificate.passed and isinstance(run.form, KnowsRounding):
         noise = truth.in_user_units(ratio(run.form.rounding_noise(own.x), proven.scale))
-    if not (abs(excess) <= truth.allowance(tol) + noise and apart <= (tol + proven.gap) * proven.scale):
+    is_close = abs(excess) <= truth.allowance(tol) + noise and apart <= (tol + min(proven.gap, 1.0)) * proven.scale
+    # Each of two answers that are within atol of the optimum may lie on either side of it.
+    if not (is_close or abs(excess) <= run.settings.atol * (2 if own.certificate.passed else 1)):
         return f"its objective is off by {max(abs(distance), ratio(apart, proven.scale)):.1e}", distance
     return None, distance

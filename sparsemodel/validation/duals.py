@@ -1,5 +1,6 @@
-"""Whether a solver's dual point belongs to its primal one. A certificate would just pass over a false one."""
+"""Whether a solver's own dual point belongs to its primal one. A certificate would just pass over a false one."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -7,15 +8,40 @@ import numpy as np
 from sparsemodel.arrays import Array, inner, largest, norm, ratio
 from sparsemodel.checks import usable_hint
 from sparsemodel.forms.base import Form
+from sparsemodel.forms.composite.certificate import misfit
 from sparsemodel.forms.composite.form import Composite
+from sparsemodel.forms.cone.certificate import Optimum
 from sparsemodel.forms.generalized.form import GeneralizedLasso
 from sparsemodel.forms.l1.dantzig import Dantzig
 from sparsemodel.forms.l1.linear_data import LinearData
 from sparsemodel.forms.l1.pursuit import Pursuit
 from sparsemodel.forms.program.qp import QP
+from sparsemodel.forms.trend.smoothing import Smoothing
 from sparsemodel.forms.truss.form import Truss
+from sparsemodel.solving.driver import Run
 
 ROUGHLY = 0.05  # a dual point may lag behind, and is only accused of being another vector altogether
+WITH_KNOWN_DUALS = (LinearData, QP, Composite, Smoothing, Truss)
+
+
+def fault_of(run: Run, rerun: Callable[..., Run]) -> str | None:
+    """For a run that agrees with the truth. `rerun` takes other settings."""
+    if _of_last_point(run) is None:
+        return None
+    # The point may have been proven before its dual had caught up.
+    return _of_last_point(rerun(tol=1e-13, atol=0.0, max_iter=max(10 * run.iterations, 2000)), run.settings.tol)
+
+
+def _of_last_point(run: Run, tol: float | None = None) -> str | None:
+    last, form = run.given, run.plan.route.given
+    if last is None or last.x is None or last.dual is None or not (form.convex and isinstance(form, WITH_KNOWN_DUALS)):
+        return None
+    verdict = run.last.certificate
+    if run.plan.route.rules or not verdict.passed:
+        verdict = form.certificate(last.x, last.dual, tol or run.settings.tol, careful=True)
+    # At an optimum of 0 the multipliers may all vanish, and then have no size to be held against.
+    is_sized = abs(verdict.objective) > verdict.tol * verdict.scale
+    return fault(form, last.x, last.dual, verdict.dual) if is_sized and (verdict.passed or verdict.doubt) else None
 
 
 def fault(p: Form, x: Array, dual: Any, reference: Any) -> str | None:
@@ -45,9 +71,9 @@ def _error(p: Any, x: Array, y: Array, reference: Array) -> float:
         wanted = p.A.H @ (p.b - p.A @ x)
         return max(ratio(norm(p.W.H @ y - wanted), norm(wanted) + p.lam), ratio(largest(y) - p.lam, p.lam))
     if isinstance(p, QP):
-        return _of_program(p, x, y)
+        return min(_of_program(p, x, y), _in_balanced_units(p, x, y))
     if isinstance(p, Composite):
-        return 0.0 if p.certificate(x, y, ROUGHLY, careful=False).passed else 1.0
+        return misfit(p, x, y)
     # The other forms' duals are unique.
     floor = 1e-3 * norm(p.b) if isinstance(p, LinearData) else 0.0
     return ratio(norm(y - reference), norm(reference) + floor)
@@ -65,3 +91,10 @@ def _of_program(p: QP, x: Array, y: Array) -> float:
     moved = np.clip(x - pulls * (x_size / y_size), p.lower, p.upper) - x
     held = np.minimum(y[:k] / y_size, (p.b_ub - p.A_ub @ x) / x_size) if k else np.zeros(0)
     return max(largest(moved) / x_size, largest(held))
+
+
+def _in_balanced_units(p: QP, x: Array, y: Array) -> float:
+    """The gap that the pair leaves. One step has no length that suits variables of very different units."""
+    pair = Optimum(p._program, x, p._to_program(y), ROUGHLY)
+    negative = inner(np.maximum(-y[: p.b_ub.size], 0), abs(p.A_ub.matrix) @ np.abs(x) + 1)
+    return ratio(pair.estimate + negative, pair.scale)

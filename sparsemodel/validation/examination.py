@@ -14,7 +14,6 @@ import scipy.sparse as sp
 from sparsemodel.arrays import Array, largest
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Iterate
-from sparsemodel.forms.cone.conic import Conic
 from sparsemodel.operators import Operator
 from sparsemodel.reductions.compiled import Compiled
 from sparsemodel.solving import choice
@@ -165,16 +164,7 @@ class _Examination:
         return None
 
     def _dual(self, run: Run, found: Finding) -> Finding | None:
-        def fault(run: Run) -> str | None:
-            latest = run.given
-            if latest is None or latest.x is None or verdict_on(run, self.truth)[0] != Verdict.AGREES:
-                return None
-            return duals.fault(run.form, latest.x, latest.dual, self.truth.judged.certificate.dual)
-
-        if run.plan.route.rules or isinstance(self.truth.reading.form, Conic) or not fault(run):
-            return None
-        # The point may have been proven before its dual had caught up.
-        message = fault(self._run(tol=1e-13, max_iter=max(10 * run.iterations, 2000)))
+        message = duals.fault_of(run, self._run) if found.verdict == Verdict.AGREES else None
         return replace(found, verdict=Verdict.DISAGREES, message=message, broken=Property.DUAL) if message else None
 
 

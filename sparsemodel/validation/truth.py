@@ -61,7 +61,8 @@ class Truth:
 
     def allowance(self, tol: float) -> float:
         """How far a right answer's objective may be from the truth's, on the user's expression."""
-        return self.in_user_units(tol + self.judged.certificate.gap) + 64 * EPS * abs(self.cost)
+        gap = self.judged.certificate.gap  # which may be infinite where atol has proven a point
+        return self.in_user_units(tol + min(gap, 1.0)) + 64 * EPS * abs(self.cost)
 
     def infeasibility(self, x: Array) -> float:
         """On the user's own constraints. Without a statement there are none beyond those that the form certifies."""
@@ -79,7 +80,9 @@ class Truth:
         return np.maximum(standard.user_sizes(standard.program.balanced.columns), largest) / 100
 
 
-def ground_truth(compiled: Compiled, tol: float, time_limit: float | None, backend: Any = None) -> Truth:
+def ground_truth(
+    compiled: Compiled, tol: float, time_limit: float | None, backend: Any = None, atol: float = 0.0
+) -> Truth:
     """The first answer that passes, from the one `backend` or from each in turn; failing that, the best one."""
     first, plain = compiled.first, compiled.plain
     solvers = [REGISTRY.solvers[name] for name in BACKENDS] if backend is None else [_backend(backend)]
@@ -87,7 +90,7 @@ def ground_truth(compiled: Compiled, tol: float, time_limit: float | None, backe
         return _enumerated(compiled, tol)
 
     def judged_on(reading: Reduction) -> Truth:
-        return _search(compiled, reading, solvers, Settings(tol, time_limit=time_limit, clean=True))
+        return _search(compiled, reading, solvers, Settings(tol, time_limit=time_limit, clean=True, atol=atol))
 
     found = judged_on(compiled.for_backends)
     if first is not compiled.for_backends:

@@ -56,8 +56,10 @@ def test_certify_finds_the_witness_that_the_certificate_alone_lacks(name, monkey
 def test_a_users_prox_is_confirmed_by_the_driver_and_not_by_the_certificate(monkeypatch):
     form = sm.Composite([Term(prox.Squares(), A, b), Term(Absolute(), 6)])
     x = sm.solve(form, tol=1e-9).x
-    monkeypatch.setattr(cp.Problem, "solve", forbidden)
-    assert form.certificate(x, None, 1e-6, careful=True).passed
+    assert sm.certify(form, x).kind == "bound"
+    monkeypatch.setattr(Backend, "__call__", forbidden)
+    verdict = form.certificate(x, None, 1e-6, careful=True)
+    assert verdict.passed and verdict.kind == "assumed"
     with pytest.raises(AssertionError, match="called a solver"):
         sm.certify(form, x)
 

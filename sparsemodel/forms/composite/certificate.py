@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from sparsemodel.arrays import ROUNDING, Array, inner, largest, largest_ratio, norm
+from sparsemodel.arrays import ROUNDING, Array, inner, largest, largest_ratio, norm, ratio
 from sparsemodel.clock import OutOfTime
-from sparsemodel.forms.certificate import Certificate, judge, width
+from sparsemodel.forms.certificate import Certificate, judge, lacking, width
 from sparsemodel.forms.composite import restoring
 from sparsemodel.forms.composite.multipliers import Balancing
 from sparsemodel.forms.composite.term import Term
@@ -49,6 +49,16 @@ def certify(form: SumOfTerms, x: Array, hint: Array | None, tol: float, careful:
     return verdict
 
 
+def misfit(form: SumOfTerms, x: Array, dual: Array) -> float:
+    """How far the multipliers of the terms that are split off are from suiting an optimal x, relative."""
+    at, y = Point(form, x), form.splitting.multipliers(dual)
+    scale = abs(at.objective - form.constant)
+    search = Balancing(at, y, scale, 1e-3)
+    rough, cost = search.untouched()
+    gap = at.objective - Multipliers(at, rough, scale).value + cost
+    return max(ratio(gap, scale), ratio(norm(y - search.y), norm(y)))
+
+
 class Trial:
     """One point, and the best witnesses so far."""
 
@@ -57,7 +67,7 @@ class Trial:
         self.dual: Multipliers | None = None
         self.primal: Point | None = at if at.is_feasible else None
         self.estimate = math.inf  # of the gap, without a witness
-        self.y = np.zeros_like(at.z)  # those of the witness, or else of the estimate
+        self.y = np.broadcast_to(at.z.dtype.type(0), at.z.shape)  # those of the witness, or else of the estimate
 
     def search(self, hint: Array | None, careful: bool) -> None:
         with contextlib.suppress(OutOfTime):
@@ -94,9 +104,7 @@ class Trial:
         split = at.form.splitting
         guesses = [] if hint is None else [split.multipliers(hint)]
         if hint is None or split.h.is_smooth:
-            z = split.multipliers(at.z)
-            slopes = (term.gradient(z[rows]) if term.function.is_smooth else 0 * z[rows] for term, rows in split.h)
-            guesses.append(np.concatenate([z[:0], *slopes]))
+            guesses.append(split.h._known_slopes(split.multipliers(at.z)))
         searches = []
         for guess in guesses:
             if np.isfinite(guess).all():
@@ -179,8 +187,8 @@ class Trial:
         if self.dual is not None and self.primal is not None:
             gap, doubt = max(shortfall, width(at.objective, lower, upper)), None
         else:
-            missing = "dual point" if self.dual is None else "point nearby"
-            gap, doubt = shortfall + rounding, f"no {missing} was found that is feasible to rounding error"
+            gap = shortfall + rounding
+            doubt = lacking("dual point" if self.dual is None else "point nearby", ratio(gap, self.scale), tol)
         infeasibility = self.infeasibility()
         found = judge(
             tol,
@@ -189,11 +197,11 @@ class Trial:
             self.scale,
             infeasibility=infeasibility,
             rounding=rounding,
-            dual=y,
+            dual=y if y.flags.writeable else y.copy(),
             doubt=doubt,
             inconclusive=careful and infeasibility <= tol,
             bounds=(lower, upper),
         )
-        slopes = [] if self.dual is None else zip(at.form.stack.terms, self.dual.slopes, strict=True)
-        assumed = tuple((term, slope.touching, slope.y) for term, slope in slopes if slope.touching is not None)
+        parts = [] if self.dual is None else zip(at.form.stack, self.dual.touching, strict=True)
+        assumed = tuple((term, u, y[rows]) for (term, rows), u in parts if u is not None)
         return Assumed(**vars(found) | {"kind": "assumed"}, subgradients=assumed) if assumed else found

@@ -14,11 +14,12 @@ from sparsemodel import checks, prox
 from sparsemodel.arrays import Array, inner, largest, norm, positive, read_only
 from sparsemodel.checks import usable_hint
 from sparsemodel.errors import InputError
-from sparsemodel.forms.base import Form, Iterate, Match, Reduction, Statement, derived_from
+from sparsemodel.forms.base import Form, Iterate, Match, Statement, derived_from
 from sparsemodel.forms.certificate import Certificate, Witness, false_ray
 from sparsemodel.forms.composite.certificate import certify
 from sparsemodel.forms.composite.splitting import Splitting, Stack
 from sparsemodel.forms.composite.term import Term
+from sparsemodel.forms.composite.unfolding import PLANES, Unfolded
 from sparsemodel.forms.cone.conic import ConePair, Conic
 from sparsemodel.symbolic.errors import Unrecognised
 from sparsemodel.symbolic.model import Model
@@ -164,42 +165,12 @@ class Composite(Form):
         hint = usable_hint(hint, np.empty(self.stack.b.size, self.linear.dtype))
         if self._unfolded is None:
             return certify(self, x, hint, tol, careful)
-        verdict = certify(
-            self._unfolded.form, x, None if hint is None else self._unfolded.dual_from(hint), tol, careful
-        )
-        return replace(verdict, dual=None if verdict.dual is None else self._unfolded.duals(x, verdict.dual))
+        verdict = certify(self._unfolded.form, x, self._unfolded.dual_from(x, hint), tol, careful)
+        return replace(verdict, dual=None if verdict.dual is None else self._unfolded.dual_back(verdict.dual))
 
     @cached_property
-    def _unfolded(self) -> Reduction | None:
-        """With planes and half-spaces as rows. As sets, their multipliers lie in a subspace, and could not be moved."""
-        normals = [_normals(term.function) for term in self.terms]
-        if all(pair is None for pair in normals):
-            return None
-        terms = []
-        for term, pair in zip(self.terms, normals, strict=True):
-            if pair is not None:
-                N, side = pair
-                A = N @ term.A if term.A.storage == "matrix-free" else N @ term.A.matrix
-                term = Term(
-                    prox.Box(0 if isinstance(term.function, prox.Affine) else -math.inf, 0), A, side + N @ term.b
-                )
-            terms.append(term)
-        form = Composite(terms, self.linear, self.constant)
-
-        def folded(_: Any, y: Array) -> Array:
-            parts = zip(normals, form.stack.rows, strict=True)
-            return np.concatenate([y[rows] if pair is None else pair[0].conj().T @ y[rows] for pair, rows in parts])
-
-        def unfolded(y: Array) -> Array:
-            parts = zip(normals, self.stack, strict=True)
-            return np.concatenate(
-                [
-                    y[rows] if pair is None else np.atleast_1d(term.function.multipliers(y[rows]))
-                    for pair, (term, rows) in parts
-                ]
-            )  # type: ignore[attr-defined]
-
-        return Reduction(form, duals=folded, dual_from=unfolded)
+    def _unfolded(self) -> Unfolded | None:
+        return Unfolded(self) if any(type(term.function) in PLANES for term in self.terms) else None
 
     def _with_multipliers(self) -> Statement:
         import cvxpy as cp
@@ -237,10 +208,3 @@ class Composite(Form):
                 if self.certificate(z, verdict.dual, tol, careful=False).passed:
                     return Iterate(z, verdict.dual)
         return None
-
-
-def _normals(f: prox.Function) -> tuple[Array, Any] | None:
-    """The rows and the right side of a plane or a half-space."""
-    if type(f) is prox.Affine:
-        return f.A.toarray(), f.b
-    return (f.a.reshape(1, -1, order="F"), f.b) if type(f) is prox.HalfSpace else None

@@ -105,35 +105,37 @@ class Balancing:
 
     def _shared(self, force: Array) -> Shared:
         g = self.split.g
-        shares, left = self._on_sets(force)
+        has_sets = any(term.is_set for term in g.terms)
+        shares: list[Any] = self._on_sets(force) if has_sets else [0.0] * len(g.layers)
+        left = force.copy()
 
         def offer(i: int, layer: Layer, amount: Array) -> None:
-            wanted = shares[i] + amount[layer.columns] / np.conj(layer.gains)
-            taken = into_domain(layer.term, wanted, self.at.nearest[self.split.rows_of_g[i]], self.scale)
-            left[layer.columns] += np.conj(layer.gains) * (wanted - taken) - amount[layer.columns]
-            shares[i] = taken
+            wanted = amount / np.conj(layer.gains)
+            wanted += shares[i]
+            shares[i] = into_domain(layer.term, wanted, self.at.nearest[self.split.rows_of_g[i]], self.scale)
+            left[layer.columns] -= amount
+            left[layer.columns] += np.conj(layer.gains) * (wanted - shares[i])
 
+        for share, layer in zip(shares, g.layers, strict=True):
+            if layer.term.is_set:
+                left[layer.columns] -= np.conj(layer.gains) * share
         for i, layer in enumerate(g.layers):
             if not layer.term.is_set:
-                offer(i, layer, left.copy())
-        uninvited = left.copy()
+                offer(i, layer, left[layer.columns])
+        uninvited = left.copy() if has_sets else left
         for i, layer in enumerate(g.layers):
             if layer.term.is_set:
-                offer(i, layer, np.where(np.abs(left) > EPS * self.sizes, left, 0))
+                offer(i, layer, np.where(np.abs(left) > EPS * self.sizes, left, 0)[layer.columns])
         return Shared(shares, uninvited, left)
 
-    def _on_sets(self, force: Array) -> tuple[list[Array], Array]:
-        """The shares of the sets that x touches, or would for less than the gap allows, and the force that is left."""
+    def _on_sets(self, force: Array) -> list[Array]:
+        """The shares of the sets that x touches, or would for less than the gap allows; zeros for the other terms."""
         g = self.split.g
         shares = [np.zeros(layer.term.b.size, force.dtype) for layer in g.layers]
-        left, beyond = force.copy(), force.copy()  # the latter is also net of the other terms' own slopes
-        if not any(term.is_set for term in g.terms):
-            return shares, left
-        step = np.minimum(self.tol * self.scale / np.maximum(g.totals(np.abs(force) ** 2), 1e-300), 1e250)
-        step = np.maximum(
-            step,
-            1e3 * EPS * np.minimum(np.sqrt(g.totals(np.abs(self.at.x) ** 2) * step / self.tol / self.scale), 1e250),
-        )
+        beyond = force.copy()  # net of each term's own slope
+        strength = np.maximum(np.sqrt(g.totals(np.abs(force) ** 2)), 1e-150)
+        distance = np.maximum(self.tol * self.scale / strength, 1e3 * EPS * np.sqrt(g.totals(np.abs(self.at.x) ** 2)))
+        step = np.clip(distance / strength, 1e-250, 1e250)
         u = g.prox(g.nearest(self.at.x) + step * force, step)
         for i, layer in enumerate(g.layers):
             term, z, wanted = layer.term, layer.argument(u), beyond[layer.columns] / np.conj(layer.gains)
@@ -142,13 +144,12 @@ class Balancing:
                 probe = z + t * wanted
                 is_touched = term.totals(np.abs(term.prox(probe, t) - probe)) > 0
                 shares[i] = taken = into_domain(term, np.where(is_touched, wanted, 0), z, self.scale)
-                left[layer.columns] -= np.conj(layer.gains) * taken
             elif term.function.is_smooth:
                 taken = term.gradient(z)
             else:
                 taken = term.prox_conjugate(wanted + z / t, 1 / t)
             beyond[layer.columns] -= np.conj(layer.gains) * taken
-        return shares, left
+        return shares
 
     def _drawn_in(self, y: Array, force: Array, shared: Shared, removal: Any) -> Array | None:
         """All the multipliers, mixed with an anchor until each lies in its domain. None if that cannot be done."""
@@ -157,7 +158,7 @@ class Balancing:
         anchor: tuple[Array, Array] | None = None
         for _ in range(SHRINKINGS):
             outside = y - self._clipped(y) if y is not self.y else np.zeros_like(y)
-            left = np.where(np.abs(shared.left) > 8 * EPS * self.sizes, shared.left, 0)
+            left = shared.left * (np.abs(shared.left) > 8 * EPS * self.sizes)
             if not (left.any() or (np.abs(outside) > 4 * EPS * np.abs(y)).any()):
                 return self._whole(y, shared)
             if (anchor := anchor or self._anchor(removal)) is None:
@@ -173,7 +174,7 @@ class Balancing:
     def _anchor(self, removal: tuple[Array, Callable[[Array], Array]] | None) -> tuple[Array, Array] | None:
         """Multipliers that leave little force, and that force. Without a linear term they are 0."""
         if not self.split.c.any():
-            return np.zeros_like(self.y), np.zeros_like(self.force)
+            return np.zeros(1), np.zeros(1)
         if removal is None:
             return None
         (columns, solve), y = removal, self._against_linear_term
@@ -213,7 +214,9 @@ SMALL_OPERATOR = 1e5  # entries up to which an operator's columns are built
 
 def _excess(totals: Callable[[Array], Array], outside: Array, from_anchor: Array) -> float:
     """The share of the way to the anchor at which each block crosses the plane that cuts it off from its domain."""
-    return largest_ratio(totals(np.abs(outside) ** 2), np.maximum(totals((outside.conj() * from_anchor).real), 0))
+    where = np.flatnonzero(outside)
+    along = totals((outside.conj() * from_anchor).real)[where]
+    return largest_ratio(totals(np.abs(outside) ** 2)[where], np.maximum(along, 0))
 
 
 def _freedom(term: Term, y: Array, z: Array, scale: float, least: float) -> Array:

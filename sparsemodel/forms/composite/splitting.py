@@ -55,6 +55,10 @@ class Stack:
     def gradient(self, z: Array) -> Array:
         return self._joined(lambda term, rows: term.gradient(z[rows]))
 
+    def _known_slopes(self, z: Array) -> Array:
+        """The gradients of the smooth terms, and zero for the others."""
+        return self._joined(lambda term, rows: term.gradient(z[rows]) if term.function.is_smooth else 0 * z[rows])
+
     def curvature(self, z: Array) -> Array:
         return self._joined(lambda term, rows: term.curvature(z[rows]))
 

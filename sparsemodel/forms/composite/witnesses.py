@@ -45,7 +45,7 @@ class Point:
     def __init__(self, form: SumOfTerms, x: Array) -> None:
         self.form, self.x = form, x
         self.z = form.stack.K @ x - form.stack.b
-        self.nearest = self.z.copy()
+        self.nearest = self.z.copy() if any(term.is_set for term in form.stack.terms) else self.z
         for term, rows in form.stack:
             if term.is_set:
                 self.nearest[rows] = term.prox(self.z[rows], 1.0)
@@ -68,7 +68,7 @@ class Point:
         return math.isfinite(self.objective) and max(misses, default=0.0) <= 1
 
     def worth_of_violations(self, y: Array) -> float:
-        return inner(np.abs(y), np.abs(self.z - self.nearest))
+        return sum((inner(np.abs(y[rows]), miss) for _, rows, miss in self.misses()), 0.0)
 
     def rounding(self, y: Array, harmless: float) -> float:
         """What rounding z may do to a value, at the slopes y. If a rough figure is `harmless`, that is the answer."""
@@ -128,9 +128,9 @@ class Multipliers:
 
     def __init__(self, at: Point, y: Array, scale: float) -> None:
         self._at, form = at, at.form
-        self.slopes = [slope_near(term, y[rows], at.nearest[rows], scale) for term, rows in form.stack]
-        self.y = np.concatenate([slope.y for slope in self.slopes])
-        value = inner(form.linear, at.x) + form.constant + inner(self.y, at.z) - sum(s.conjugate for s in self.slopes)
+        slopes = [slope_near(term, y[rows], at.nearest[rows], scale) for term, rows in form.stack]
+        self.y, self.touching = np.concatenate([slope.y for slope in slopes]), [slope.touching for slope in slopes]
+        value = inner(form.linear, at.x) + form.constant + inner(self.y, at.z) - sum(s.conjugate for s in slopes)
         self.value = value if math.isfinite(value) else -math.inf
 
     @cached_property
@@ -141,10 +141,13 @@ class Multipliers:
     def is_balanced(self) -> bool:
         form, y = self._at.form, self.y
         terms = np.abs(form.linear)
-        # The terms of single entries cost least, and are mostly enough.
-        for term, rows in sorted(form.stack, key=lambda pair: pair[0].selection is None):
-            columns = np.flatnonzero(~(self.residual <= ROUNDING * terms))
-            terms[columns] += correlation_terms(term.A, y[rows], columns)
+        for term, rows in form.stack:
+            if term.selection is not None:
+                terms[term.selection[0]] += np.abs(term.selection[1] * y[rows])
+        for term, rows in form.stack:
+            if term.selection is None:  # it takes a pass over the matrix, so only where it is needed
+                columns = np.flatnonzero(~(self.residual <= ROUNDING * terms))
+                terms[columns] += correlation_terms(term.A, y[rows], columns)
         return bool((self.residual <= ROUNDING * terms).all())
 
     @property

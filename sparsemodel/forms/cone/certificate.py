@@ -205,16 +205,6 @@ class Optimum:
             return False
         return self.inside is None or feasible_point(self.moderate, self.inside, thorough=False) is None
 
-    @property
-    def doubt(self) -> str | None:
-        if self.primal is None:
-            return "no point was found nearby that is feasible to rounding error"
-        if self.dual is None:
-            return "no dual point was found that is feasible to rounding error"
-        if self.needs_inside:
-            return "x is so large that rounding error hides whether the constraints can be met at all"
-        return None
-
 
 def optimum_near(p: ConeData, x: Array, y: Array | None, tol: float, careful: bool, inside: Any = None) -> Optimum:
     """Witnesses if they are found. Failing that, with curved cones, a pair whose residuals are within `tol`."""

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from sparsemodel.arrays import EPS, ROUNDING, Array
+from sparsemodel.arrays import EPS, ROUNDING, Array, ratio
 from sparsemodel.checks import usable_hint
 from sparsemodel.forms.base import Form, Iterate, Statement
-from sparsemodel.forms.certificate import Certificate, Witness, endless, false_ray, judge, refuted, width
+from sparsemodel.forms.certificate import Certificate, Witness, endless, false_ray, judge, lacking, refuted, width
 from sparsemodel.forms.cone import rays
 from sparsemodel.forms.cone.certificate import Optimum, feasible_point, optimum_near
 from sparsemodel.forms.cone.program import ConeData
@@ -26,6 +26,7 @@ CONES = {
 }
 """The features of a cone program."""
 
+TOO_LARGE = "x is so large that rounding error hides whether the constraints can be met at all"
 UNPROVABLE = "optimality is never proven with integer variables"
 
 
@@ -128,12 +129,15 @@ def held_against(
     found: Optimum, objective: float, worth: float, infeasibility: float, careful: bool, scale: float, offset: float = 0
 ) -> Certificate:
     """The verdict on a point whose violations are `worth` so much. Its objective is the program's plus `offset`."""
-    (lower, upper), doubt = (value + offset for value in found.bounds), found.doubt
+    lower, upper = (value + offset for value in found.bounds)
+    needs_inside = found.needs_inside
     rounding = found.rounding + 2 * EPS * abs(offset)
     if found.is_complete:
         gap = max(width(objective, lower, upper), objective + worth - lower) + 2 * EPS * abs(offset)
+        doubt = TOO_LARGE if needs_inside else None
     else:
         gap = found.estimate + abs(objective - offset - found.given[0].value / found.units.cost)
+        doubt = lacking("point nearby" if found.primal is None else "dual point", ratio(gap, scale), found.tol)
     is_proof = found.level <= ROUNDING
     return judge(
         found.tol,
@@ -144,8 +148,8 @@ def held_against(
         rounding=rounding if found.is_tight or rounding > (upper - lower) / 10 else 0.0,
         dual=found.pair[1],
         doubt=doubt,
-        inconclusive=infeasibility <= found.tol and (found.needs_inside or (careful and not found.is_tight)),
-        bounds=(lower, math.inf if found.needs_inside else upper) if is_proof else (-math.inf, math.inf),
+        inconclusive=infeasibility <= found.tol and (needs_inside or (careful and not found.is_tight)),
+        bounds=(lower, math.inf if needs_inside else upper) if is_proof else (-math.inf, math.inf),
         kind="bound" if is_proof else "residuals",
     )
 

@@ -33,7 +33,7 @@ def _margins(K: Cones, planes: Planes, v: Array, partner: Array, share: float) -
         margins = np.fmin(share / prices, APEX * (largest(v) or 1.0))
     margins = np.maximum(margins, 100 * EPS * sizes)
     depths = planes.normals @ v
-    rise = np.where(planes.one_sided, np.maximum(margins - depths, 0), 0.0)
+    rise = np.where(planes.one_sided & (depths < margins / 4), margins - depths, 0.0)
     room = np.maximum(depths, margins)
     return rise, np.maximum(room, 1e-5 * np.maximum(sizes, room))
 
@@ -71,7 +71,9 @@ def moved_point(p: ConeData, primal: Primal, y: Array, share: float, pinned: boo
     rise, room = _margins(K, planes, s, y, share)
     kept, A = ~is_equation[planes.rows], sp.csr_array(p.A)
     M = sp.block_array([[A[is_equation], None], [-planes.normals[kept] @ A, -sp.eye_array(kept.sum())]], format="csc")
-    weights = np.concatenate([np.maximum(np.abs(x), 1e-3 * (largest(x) or 1.0)), room[kept]])
+    # A small entry must be free to move as far as the rows ask, and no further: its own rows have small terms.
+    asked = max(largest(rise[kept]), largest(s[is_equation]))
+    weights = np.concatenate([np.maximum(np.abs(x), 1e6 * asked), room[kept]])
     change = least_change(M, weights)(np.concatenate([s[is_equation], rise[kept]]))[: x.size]
     return p.box.clip(settled(x, change)) if np.isfinite(change).all() else None
 

@@ -76,7 +76,7 @@ def _inside_cones(search: Search, x: Array, y: Array) -> Iterator[Candidate]:
         for _ in range(MENDINGS if pinned or primal.error > search.level else 0):
             if (u := interior.moved_point(p, primal, y, share, pinned)) is None:
                 break
-            yield (primal := Primal(p, u)), None
+            primal = (yield from _with_zeros(search, u, y))[0]
             if primal.error <= search.level:
                 break
 

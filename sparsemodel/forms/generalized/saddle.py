@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from sparsemodel import linalg
+from sparsemodel import clock, linalg
 from sparsemodel.arrays import Array, norm, positive
 from sparsemodel.operators import Operator
 
@@ -122,7 +122,12 @@ class Saddle:
         from scipy.sparse.linalg import LinearOperator, cg
 
         A, W, n = self.A, self.W, self.A.shape[1]
-        K = LinearOperator((n, n), lambda x: A.H @ (A @ x) + W.H @ (W @ x / give), dtype=self.dtype)
+
+        def product(x: Array) -> Array:
+            clock.spend()
+            return A.H @ (A @ x) + W.H @ (W @ x / give)
+
+        K = LinearOperator((n, n), product, dtype=self.dtype)
         return self._eliminated(give, lambda right: cg(K, right, rtol=1e-10, atol=0.0, maxiter=CG_STEPS)[0])
 
 

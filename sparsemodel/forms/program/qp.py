@@ -209,6 +209,17 @@ class QP(Form):
         kind = ConeProgram if P.nnz else LinearConeProgram
         return kind(P, self.q, stacked, b, Cones(self.b_eq.size, b.size - self.b_eq.size))
 
+    def _row_labels(self, rows: Array) -> list[str]:
+        """What users call these rows of the cone program: a row by its name, and a bound as an inequality."""
+        names = ProgramSolution(self, self.zeros(), np.zeros(self.b.size))
+        row_names, labels = names.row_names, []
+        for sign, side in ((">=", self.lower), ("<=", self.upper)):
+            labels += [
+                f"{name} {sign} {v:.15g}" for name, v in zip(names.column_names, side, strict=True) if abs(v) < np.inf
+            ]
+        labels = [row_names[i] for i in self._order] + labels
+        return [labels[i] for i in rows]
+
     @staticmethod
     def vector_from(vector: Any, size: int) -> Array | None:
         """What a solver or a user gave, if it is a finite real vector of this size."""

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from sparsemodel import clock
 from sparsemodel.arrays import EPS, Array
 from sparsemodel.forms.recovery.columns import BLOCK, UnitColumns, choices, rank_level, subsets, svd_cost
 
@@ -39,6 +40,7 @@ class Search:
     def _run(self, floor: Array) -> None:
         U, B = _compressed(self.columns.U, self.B)
         for prefixes, last in _prefixes(U.shape, self.k, B.shape[1]):
+            clock.spend()
             done = self.residual + self.error <= floor + 1e4 * EPS * self._sizes
             self.lower[done] = floor[done]
             if (active := np.flatnonzero(~done)).size == 0:

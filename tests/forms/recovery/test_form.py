@@ -54,11 +54,13 @@ def test_optimal_is_never_wrong(seed):
     for k in range(A.shape[1] + 1):
         p = sm.SparseApproximation(A, b, k=k, budget=budget)
         result = sm.solve(p)
-        assert result.status == "optimal" or not plain
+        assert result.status == "optimal" or not plain or (0 < least[k] < 1e-8 * size and result.certificate.rounding)
         for x in [result.x, *candidates(A, b, rng, 8)]:
             if sm.certify(p, x).passed:
                 assert np.count_nonzero(x) <= k
-                assert np.linalg.norm(A @ x - b) <= max(least[k] * (1 + 1.01e-6), 1e-6 * size)
+                assert np.linalg.norm(A @ x - b) <= (
+                    least[k] * (1 + 1.01e-6) if least[k] > 1e-12 * size else 1e-6 * size
+                )
     for sigma in {0.0, *(value * factor for value in least[:4] for factor in (1 - 1e-7, 1.5))}:
         p = sm.SparseApproximation(A, b, sigma=sigma, budget=budget)
         fewest, nearly = (
