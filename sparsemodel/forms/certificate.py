@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 from sparsemodel.arrays import ratio
 from sparsemodel.display import Report, Table, number
 
+FAINT = 1e-6  # a contradiction below this share of its terms is likely a flaw in the data, not in the model
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Certificate(Report):
@@ -141,7 +143,7 @@ def width(objective: float, lower: float, upper: float) -> float:
 def refuted(tol: float, ray: Any, size: float, share: float) -> Certificate:
     """Infeasible, by a checked ray. With a largest multiplier of 1 it gives 0 ≤ -size, a `share` of its terms."""
     reason = f"a checked ray combines the constraints into a contradiction of {size:.1e}"
-    reason += f", which is {'only ' if share < 1e-6 else ''}{share:.1e} of its terms"
+    reason += f", which is {'only ' if share < FAINT else ''}{share:.1e} of its terms"
     return Certificate("infeasible", 0.0, 0.0, reason, tol, math.inf, dual=ray)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import closing
 from dataclasses import replace
 from typing import Any, cast
 
@@ -231,6 +232,21 @@ class Run:
             yield answer if not isinstance(answer, Iterate) or answer.stopped else replace(answer, stopped="converged")
         elif self.given is None:
             raise BadIterate("the solver ended without giving a point")
+
+    def iterates(self) -> Iterator[Iterate]:
+        """The solver's points within the limits, unjudged, in place of `go`. `stopped` then says why they ended."""
+        with closing(self._points(None)) as points:
+            while isinstance(iterate := self.step(points), Iterate):
+                self.budget.iterations += max(iterate.steps, 1)
+                self.given = iterate
+                yield iterate
+                if iterate.stopped or self.budget.iterations_left == 0:
+                    self.stopped = Stopped(iterate.stopped or Stopped.ITERATION_LIMIT)
+                    return
+                if self.budget.seconds_left == 0:
+                    self.stopped = Stopped.TIME_LIMIT
+                    return
+        self.stopped = iterate
 
     def _started(self) -> Any:
         (method, route), settings = self.plan, self.settings

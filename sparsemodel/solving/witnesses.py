@@ -112,7 +112,7 @@ class WitnessSearch:
                 yield own._replace(inside=self._inside(found))
                 return
         pairs, is_complete = self._known.get((program, self._tol), ([], False))
-        yield from pairs
+        yield from pairs[-1:]
         if is_complete:
             return
         pairs = []

@@ -150,10 +150,6 @@ def _run(solver: Solver, compiled: Compiled, settings: Settings) -> Run | str:
         plan.method.check_options({})
     except InputError as error:
         return str(error)
-    return _driven(plan, settings)
-
-
-def _driven(plan: choice.Plan, settings: Settings) -> Run:
     run = drive([plan], settings, Diagnosing())
     if run.stopped == Stopped.INTERRUPTED:
         raise KeyboardInterrupt
@@ -173,7 +169,7 @@ def _row(solver: Solver, run: Run | str, truth: Truth, conditions: Lagrangian) -
     verdict, reason, distance = verdict_on(run, truth)
     result = run.result(run.last)
     if verdict == Verdict.AGREES and result.x is not None:
-        fault = duals.fault_of(run, lambda **changes: _driven(run.plan, replace(run.settings, **changes)))
+        fault = duals.fault_of(run)
         if fault := fault or (conditions.fault(result.dual) if result.certificate.passed else None):
             verdict, reason = Verdict.DISAGREES, fault
     return Row(solver.name, verdict, result, reason, distance)

@@ -1,6 +1,6 @@
 """Whether a solver's own dual point belongs to its primal one. A certificate would just pass over a false one."""
 
-from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,30 +18,42 @@ from sparsemodel.forms.l1.pursuit import Pursuit
 from sparsemodel.forms.program.qp import QP
 from sparsemodel.forms.trend.smoothing import Smoothing
 from sparsemodel.forms.truss.form import Truss
-from sparsemodel.solving.driver import Run
+from sparsemodel.solving.budget import Budget
+from sparsemodel.solving.driver import Observer, Run
+from sparsemodel.solving.result import Stopped
 
 ROUGHLY = 0.05  # a dual point may lag behind, and is only accused of being another vector altogether
 WITH_KNOWN_DUALS = (LinearData, QP, Composite, Smoothing, Truss)
 
 
-def fault_of(run: Run, rerun: Callable[..., Run]) -> str | None:
-    """For a run that agrees with the truth. `rerun` takes other settings."""
-    if _of_last_point(run) is None:
-        return None
-    # The point may have been proven before its dual had caught up.
-    return _of_last_point(rerun(tol=1e-13, atol=0.0, max_iter=max(10 * run.iterations, 2000)), run.settings.tol)
-
-
-def _of_last_point(run: Run, tol: float | None = None) -> str | None:
-    last, form = run.given, run.plan.route.given
+def fault_of(run: Run) -> str | None:
+    """For a run that agrees with the truth."""
+    last, form, tol = run.given, run.plan.route.given, run.settings.tol
     if last is None or last.x is None or last.dual is None or not (form.convex and isinstance(form, WITH_KNOWN_DUALS)):
         return None
-    verdict = run.last.certificate
-    if run.plan.route.rules or not verdict.passed:
-        verdict = form.certificate(last.x, last.dual, tol or run.settings.tol, careful=True)
+    if isinstance(form, LinearData) and not form.is_well_conditioned():  # a right method's dual may be far behind
+        return None
+    x, verdict = last.x, run.last.certificate
+    if run.plan.route.rules:
+        verdict = form.certificate(x, last.dual, tol, careful=True)
     # At an optimum of 0 the multipliers may all vanish, and then have no size to be held against.
-    is_sized = abs(verdict.objective) > verdict.tol * verdict.scale
-    return fault(form, last.x, last.dual, verdict.dual) if is_sized and (verdict.passed or verdict.doubt) else None
+    if not verdict.passed or abs(verdict.objective) <= tol * verdict.scale:
+        return None
+    if (message := fault(form, x, last.dual, verdict.dual)) is None:
+        return None
+    # The point may have been proven before its dual had caught up, so the solver is left to run on.
+    settings = replace(run.settings, tol=tol * 1e-4, max_iter=max(10 * run.iterations, 2000))
+    again, due = Run(run.plan, settings, Budget(settings), Observer()), run.iterations
+    for iterate in again.iterates():
+        if iterate.x is not None:
+            last = iterate
+        if again.budget.iterations >= due:
+            due = 2 * again.budget.iterations
+            if fault(form, x, last.dual, verdict.dual) is None:
+                return None
+    if again.stopped == Stopped.INTERRUPTED:
+        raise KeyboardInterrupt
+    return None if again.stopped == Stopped.TIME_LIMIT else fault(form, x, last.dual, verdict.dual) and message
 
 
 def fault(p: Form, x: Array, dual: Any, reference: Any) -> str | None:

@@ -164,7 +164,7 @@ class _Examination:
         return None
 
     def _dual(self, run: Run, found: Finding) -> Finding | None:
-        message = duals.fault_of(run, self._run) if found.verdict == Verdict.AGREES else None
+        message = duals.fault_of(run) if found.verdict == Verdict.AGREES else None
         return replace(found, verdict=Verdict.DISAGREES, message=message, broken=Property.DUAL) if message else None
 
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from sparsemodel.arrays import EPS, Array, largest, largest_ratio, norm
+from sparsemodel.arrays import EPS, Array, largest, largest_ratio, norm, positive
 from sparsemodel.forms.composite.splitting import Layer
 from sparsemodel.forms.composite.term import Term
 from sparsemodel.forms.composite.witnesses import Point, into_domain
@@ -52,7 +52,8 @@ class Balancing:
     def untouched(self) -> tuple[Array, float]:
         """The multipliers without the force that is to be removed, and what that costs if K is well conditioned."""
         left = np.abs(self.shared.uninvited)
-        cost = float(left @ np.abs(self.at.x)) + self.scale * largest_ratio(left, self.sizes)
+        reach = np.minimum(np.abs(self.at.x), self.scale / positive(self.sizes))
+        cost = float(left @ reach) + self.scale * largest_ratio(left, self.sizes)
         return self._whole(self.y, self._shared(self.force - self.shared.uninvited)), cost
 
     def by_removal(self, thorough: bool) -> Iterator[Array]:

@@ -50,6 +50,12 @@ class Optimum:
         for name in ("sizes", "scale"):
             vars(self).pop(name, None)
 
+    def would_gain(self, side: Primal | Dual) -> bool:
+        """Whether a witness of about this value would tighten the bounds."""
+        held = self.primal if isinstance(side, Primal) else self.dual
+        gain = math.inf if held is None else (side.value - held.value) * (1 if isinstance(side, Dual) else -1)
+        return gain > TIGHT / 2 * self.tol * abs(side.value)
+
     def _masks_gradient(self, dual: Dual) -> bool:
         """Huge entries that cancel each other would make any gradient look like rounding error."""
         gradient = largest(self.p.c) + largest(self.p.P @ dual.x)

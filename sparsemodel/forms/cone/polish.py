@@ -24,6 +24,8 @@ class Search(Protocol):
     level: float
     given: tuple[Primal, Dual]
 
+    def would_gain(self, side: Primal | Dual) -> bool: ...
+
 
 def candidates(search: Search, hinted: bool, thorough: bool, anew: bool) -> Iterator[Candidate]:
     """Cheapest first, unless a point on a face is wanted `anew`."""
@@ -50,8 +52,8 @@ def _mended(search: Search, x: Array, y: Array) -> Iterator[Candidate]:
             return
         x, y = primal.x, dual.y
         is_near = largest(primal.violation) <= NEAR * max(largest(x), 1.0)
-        u = faces.settled_point(p, primal) if is_near and primal.error > search.level else None
-        w, y = faces.settled_dual(p, dual, NEAR) or (None, y)
+        u = faces.settled_point(p, primal) if is_near and search.would_gain(primal) else None
+        w, y = (faces.settled_dual(p, dual, NEAR) if search.would_gain(dual) else None) or (None, y)
         if u is None and w is None:
             return
         if w is not None and p.P.nnz:
@@ -61,28 +63,28 @@ def _mended(search: Search, x: Array, y: Array) -> Iterator[Candidate]:
 
 def _inside_cones(search: Search, x: Array, y: Array) -> Iterator[Candidate]:
     """First with a margin in every cone. Then with zeros for what is next to zero: there a cone may have no room."""
-    p, (given, _) = search.p, search.given
+    p, (given, its_dual) = search.p, search.given
     share = MARGIN_SHARE * search.tol * abs(given.value) / (p.cones.blocks[-1] + 1 - p.cones.zero)
     for pinned in (False, True):
         w, v = x, y
-        for _ in range(MENDINGS):
+        for _ in range(MENDINGS if search.would_gain(its_dual) else 0):
             if (moved := interior.moved_dual(p, w, v, given.slack, share, pinned)) is None:
                 break
             dual = (yield from _with_zeros(search, *moved))[1]
             w, v = moved[0], dual.y
-            if dual.error <= search.level:
+            if dual.error <= search.level or largest(dual.residual) > NEAR:
                 break
         primal = Primal(p, x)
-        for _ in range(MENDINGS if pinned or primal.error > search.level else 0):
+        for _ in range(MENDINGS if search.would_gain(primal) else 0):
             if (u := interior.moved_point(p, primal, y, share, pinned)) is None:
                 break
             primal = (yield from _with_zeros(search, u, y))[0]
-            if primal.error <= search.level:
+            if primal.error <= search.level or largest(primal.violation) > NEAR * largest(u):
                 break
 
 
 def _with_zeros(search: Search, x: Array, y: Array) -> Generator[Candidate, None, tuple[Primal, Dual]]:
-    """The pair, and then with zeros for the tiny terms of each equation that plainly fails and that zeros would meet."""
+    """The pair, and then with zeros for the tiny terms of each homogeneous equation that plainly fails."""
     p = search.p
     P, A, At = p.magnitudes
     for _ in range(SWEEPS):

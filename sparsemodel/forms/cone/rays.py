@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsemodel.arrays import MARGIN, ROUNDING, Array, largest, largest_ratio
+from sparsemodel.forms.certificate import FAINT
 from sparsemodel.forms.cone.program import ConeData
 from sparsemodel.linalg.least_change import least_change, settled
 
@@ -29,12 +30,16 @@ def contradiction(original: ConeData, hint: Array) -> Contradiction | None:
     """One near the hint, that is larger than rounding the data could have made it."""
     balanced = original.balanced
     p = balanced.program
+    best, forced = None, None
     for y in _farkas_rays(p, hint / balanced.rows):
-        terms = np.abs(y) @ (p.size_of_b + p.magnitudes[1] @ _forced(p))
-        if (size := -float(p.b @ y)) > MARGIN * terms:
+        forced = _forced(p) if forced is None else forced
+        size, terms = -float(p.b @ y), float(np.abs(y) @ (p.size_of_b + p.magnitudes[1] @ forced))
+        if size > (MARGIN if best is None else best.share) * terms:
             ray = y * balanced.rows / size
-            return Contradiction(ray, 1 / largest(ray), size / terms)
-    return None
+            best = Contradiction(ray, 1 / largest(ray), size / terms)
+        if best is not None and best.share > FAINT:  # a faint one may be the ray's fault, and would mislead
+            break
+    return best
 
 
 def _forced(p: ConeData) -> Array:
