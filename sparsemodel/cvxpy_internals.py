@@ -174,9 +174,36 @@ def is_odd_power(node: Any) -> bool:
     return isinstance(node, Power) and node.approx_error > 1e-15
 
 
-def entries(node: Any) -> int:
-    """How many numbers a constant stores; 0 for any other node."""
-    return int(node.value.size) if isinstance(node, cp.Constant) else 0
+def compiled_entries(problem: Any) -> float:
+    """Roughly the non-zeros that compiling will make, among them those of each product that is multiplied out."""
+    width, known = sum(variable.size for variable in problem.variables()), dict[int, float]()
+
+    def per_row(node: Any) -> float:
+        if id(node) not in known:
+            known[id(node)] = min(count(node), width)
+        return known[id(node)]
+
+    def count(node: Any) -> float:
+        if node.is_constant() or not isinstance(node, AffAtom):
+            return 0.0 if node.is_constant() else 1.0
+        if kind(node) == "matmul":
+            M, other = node.args if node.args[0].is_constant() else node.args[::-1]
+            stored = M.value.size if isinstance(M, cp.Constant) else M.size
+            return per_row(other) * stored / max(M.size, 1) * (node.args[0].shape or (1,))[-1]
+        if kind(node) == "operator":
+            A = node.operator
+            return per_row(node.args[0]) * (A.shape[1] if A.storage == "matrix-free" else A._built_entries / A.shape[0])
+        parts = [per_row(argument) * max(argument.size / max(node.size, 1), 1) for argument in node.args]
+        return max(parts) if kind(node) == "rearrange" else sum(parts)
+
+    entries = 0.0
+    for node in nodes_of(problem):
+        if not isinstance(node, AffAtom):
+            copies = 1 if isinstance(node, cp.Constraint) else 2  # as an absolute value has two sides
+            entries += copies * sum(argument.size * per_row(argument) for argument in node.args)
+        if isinstance(node, cp.dotsort):
+            entries += 3 * node.args[0].size * node.args[1].size
+    return entries
 
 
 def _for_compiling(node: Any, exact: bool) -> Any:

@@ -16,6 +16,7 @@ Solve = Callable[[Array], Array]
 
 QUICK_SVD = 3e5  # multiplications up to which an SVD costs no more than setting up a sparse factor
 SHIFT = 1e-13  # makes dependent equations factorisable
+COPY_SECONDS = 5e-8  # for each entry, in the copies that come before a factorisation
 MOST_STEPS = 12
 CANCELLED = 1e-9  # an entry that a change leaves at this share of its size was meant to be zero
 
@@ -29,6 +30,7 @@ def least_change(M: Any, weights: Array) -> Solve:
     weights = weights / (largest(weights) or 1.0)
     if isinstance(M, Operator):
         return _by_products(M, weights)
+    clock.spend(COPY_SECONDS * M.size)
     used = np.flatnonzero(weights)
     if sp.issparse(M):
         B = sp.csc_array(M)[:, used]
@@ -96,6 +98,7 @@ def _refined(B: Any, roughly: Solve) -> Solve:
         d, left = np.zeros(B.shape[1], np.result_type(B.dtype, right)), right
         taken: list[tuple[Array, Array]] = []
         while len(taken) < MOST_STEPS and norm(left) > 1e-12 * norm(right):
+            clock.spend()
             change = roughly(left)
             effect = B @ change
             for earlier, its_effect in taken:

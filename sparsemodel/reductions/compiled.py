@@ -112,7 +112,10 @@ class Compiled:
 
     @cached_property
     def _composite(self) -> Reduction | None:
-        return self._as(Composite)
+        reading = self._as(Composite)
+        if reading is not None and self.conic is not None:
+            self.conic._assign(_as_terms=reading.form)
+        return reading
 
     def _has_only(self, *kinds: type[prox.Function]) -> bool:
         return self._model is not None and self._model.has_only(*kinds)

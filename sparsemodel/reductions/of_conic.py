@@ -62,7 +62,7 @@ def _as_program(conic: Conic) -> Reduction:
 
 
 def _is_program(conic: Conic, quadratic: bool) -> bool:
-    is_either = not conic.has_integers and not why_not_stated(conic)
+    is_either = not conic.has_integers and not why_not_stated(conic) and not conic.cones()
     return is_either and bool(conic.standard_form().program.P.nnz) == quadratic and why_no_program(conic) is None
 
 

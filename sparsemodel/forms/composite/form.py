@@ -92,6 +92,10 @@ class Composite(Form):
         return max(filter(None, (term.A._dense_shape for term in self.terms)), key=math.prod, default=None)
 
     def cones(self) -> frozenset[str]:
+        return self._cones
+
+    @derived_from("terms")
+    def _cones(self) -> frozenset[str]:
         """Each function is compiled on a variable of its own, which spares CVXPY the matrices."""
         import cvxpy as cp
 

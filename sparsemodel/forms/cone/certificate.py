@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from sparsemodel import clock
 from sparsemodel.arrays import EPS, ROUNDING, Array, largest, largest_ratio, ratio
-from sparsemodel.clock import OutOfTime
 from sparsemodel.forms.cone import polish
 from sparsemodel.forms.cone.program import ConeData
 from sparsemodel.forms.cone.witnesses import EXTENDED_EPS, Dual, Primal, bounds, show_zero
@@ -68,11 +68,12 @@ class Optimum:
             return
         if anew:
             self.primal = None
-        with contextlib.suppress(OutOfTime):
+        with contextlib.suppress(clock.OutOfTime):
             for candidate in polish.candidates(self, hinted, thorough, anew):
                 self.offer(*candidate)
                 if self.is_tight:
                     return
+                clock.spend()
 
     @property
     def best(self) -> tuple[Primal, Dual]:

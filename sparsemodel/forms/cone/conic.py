@@ -128,7 +128,9 @@ class Conic(Form):
     def cones(self) -> frozenset[str]:
         if self.has_integers:
             return frozenset({"integer" if self.problem.is_lp() else "nonlinear integer"})
-        return self.standard_form().program.cones.kinds
+        terms = None if "_standard_forms" in vars(self) else vars(self).get("_as_terms")
+        # A sum of terms can name its cones without its matrices, which spares compiling a problem only to refuse it.
+        return (terms is not None and terms.cones()) or self.standard_form().program.cones.kinds
 
     def dense_shape(self) -> tuple[int, int] | None:
         from sparsemodel.cvxpy_internals import operators_in

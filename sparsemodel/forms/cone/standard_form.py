@@ -1,5 +1,6 @@
 """A CVXPY problem as a `ConeProgram`, by CVXPY's own reductions, and the way back."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -16,7 +17,7 @@ from sparsemodel.forms.cone.evaluation import Evaluator
 from sparsemodel.forms.cone.form import ConeProgram, LinearConeProgram
 from sparsemodel.symbolic.validity import require_numbers
 
-SECONDS_PER_NODE, SECONDS_PER_ENTRY = 1e-4, 2e-7  # what compiling takes CVXPY, at the least
+SECONDS_PER_NODE, SECONDS_PER_ENTRY = 1e-4, 4e-7  # about what compiling takes CVXPY
 
 
 class StandardForm:
@@ -26,7 +27,8 @@ class StandardForm:
         self.layout, problem = evaluator.layout, evaluator.problem
         require_numbers(problem)
         nodes = list(internals.nodes_of(problem))
-        clock.spend(SECONDS_PER_NODE * len(nodes) + SECONDS_PER_ENTRY * sum(map(internals.entries, nodes)))
+        if clock.seconds_left() < math.inf:
+            clock.spend(SECONDS_PER_NODE * len(nodes) + SECONDS_PER_ENTRY * internals.compiled_entries(problem))
         self.has_odd_powers = any(map(internals.is_odd_power, nodes))
         self.is_exact = quadratic or not self.has_odd_powers
         try:
