@@ -4,6 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsemodel.backends.base import Backend, Claim, RawAnswer, Request, with_a_row
+from sparsemodel.backends.interrupt import keeping_ctrl_c
 from sparsemodel.forms.cone.form import ConeProgram
 
 CLAIMS = {1: Claim.SOLVED, -2: Claim.INFEASIBLE, -1: Claim.UNBOUNDED, -5: Claim.INTERRUPTED}
@@ -22,7 +23,7 @@ def _call(original: ConeProgram, request: Request) -> RawAnswer:
     data = {"P": sp.triu(p.P, format="csc"), "c": p.c.copy(), "A": sp.csc_array(p.A[order]), "b": p.b[order]}
     cones = {"z": K.zero, "l": K.nonneg, "q": [*K.soc], "s": [*K.psd], "ep": K.exp, "p": [a[0] for a in K.power]}
     words = request.translated(("eps_abs", "eps_rel"), ("max_iters",), "time_limit_secs")
-    out = scs.solve(data, cones, **{"verbose": False} | words)
+    out = keeping_ctrl_c(lambda: scs.SCS(data, cones, **{"verbose": False} | words)).solve()
     y = out["y"][np.argsort(order)][: original.b.size]
     info = out["info"]
     claim = CLAIMS.get(info["status_val"], Claim.STALLED)

@@ -5,11 +5,11 @@ from typing import Any, Literal
 import numpy as np
 import scipy.sparse as sp
 
-from sparsemodel import checks, clock
+from sparsemodel import checks
 from sparsemodel.arrays import Array, positive
 from sparsemodel.errors import InputError
+from sparsemodel.linalg.counts import announce
 from sparsemodel.linalg.factors import BandedCholesky, DenseCholesky, DenseLU, Factor, SparseLDL, SparseLU
-from sparsemodel.operators.subspace import DENSE_SECONDS
 
 Kind = Literal["definite", "quasi-definite", "indefinite"]
 
@@ -29,7 +29,7 @@ def factorise(M: Any, kind: Kind = "definite", *, ridge: float = 0.0, many_solve
     """
     M = _square(M)
     if _is_filled(M):
-        clock.spend(DENSE_SECONDS * M.shape[0] ** 3 / (3 if kind == "definite" else 1))
+        announce(M.shape[0] ** 3 / (3 if kind == "definite" else 1))
     if kind == "definite":
         return _with_ridge(M, ridge, many_solves) if ridge else _definite(M, many_solves)
     if kind not in ("quasi-definite", "indefinite"):

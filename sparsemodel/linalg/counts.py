@@ -1,6 +1,8 @@
 """Rough counts of multiplications, from which a solver can estimate its `cost`."""
 
+from sparsemodel import clock
 from sparsemodel.operators import Operator
+from sparsemodel.operators.subspace import DENSE_SECONDS
 
 WORK_PER_SIDE = 10  # what a product with a fast transform is taken to cost, for each row and column
 
@@ -19,3 +21,11 @@ def work(A: Operator) -> float:
 def sparse_work(count: float) -> float:
     """For a matrix with so many entries that fills in as a planar grid does (George, 1973)."""
     return 30.0 * count**1.5
+
+
+def announce(multiplications: float = 0.0) -> None:
+    """Call it before a long step in dense linear algebra. If that would run past `time_limit`, the run ends here.
+
+    An SVD counts as about 15·m·n·min(m, n). `factorise` announces its own work. With no count, it only minds the time.
+    """
+    clock.spend(DENSE_SECONDS * multiplications)

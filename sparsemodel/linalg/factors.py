@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+import threading
 from abc import ABC, abstractmethod
+from contextlib import nullcontext
 from functools import cache
 from typing import Any
 
@@ -13,7 +15,7 @@ import scipy.sparse as sp
 from sparsemodel import clock
 from sparsemodel.arrays import Array
 from sparsemodel.errors import InputError
-from sparsemodel.linalg.fill import DENSE_ROW, announce
+from sparsemodel.linalg.fill import DENSE_ROW, announce_factor
 
 
 class Factor(ABC):
@@ -81,7 +83,9 @@ class BandedCholesky(Factor):
         rows, columns = place[entries.row], place[entries.col]
         lower = rows >= columns
         band[(rows - columns)[lower], columns[lower]] = entries.data[lower]
-        with _libraries().limit(limits=1, user_api="blas"):  # threads cost ten times the work in blocks this small
+        # BLAS threads can cost ten times the work in blocks this small. Their number is the whole process's to share.
+        is_alone = threading.active_count() == 1
+        with _libraries().limit(limits=1, user_api="blas") if is_alone else nullcontext():
             self._band = cholesky_banded(band, overwrite_ab=True, lower=True, check_finite=False)
         self._place, self._order, self._is_real = place, np.argsort(place), M.dtype.kind != "c"
 
@@ -109,7 +113,7 @@ class SparseLDL(Factor):
     def __init__(self, upper: Any) -> None:
         import qdldl
 
-        announce(upper)
+        announce_factor(upper)
         began = clock.now() if clock.seconds_left() < math.inf else None
         try:
             self._factor = qdldl.Solver(upper, upper=True)
@@ -148,7 +152,7 @@ class SparseLU(Factor):
         from scipy.sparse.linalg import splu
 
         self._is_real, self._scale, options = M.dtype.kind != "c", np.ones(1), {"SymmetricMode": True}
-        announce(M, pivoting)
+        announce_factor(M, pivoting)
         try:
             if pivoting:
                 # A dense row that became a pivot early would fill the factor, so it is made to look small.

@@ -21,7 +21,7 @@ REMEMBERED = 64  # patterns
 _known: dict[tuple[int, int, bool], float] = {}  # an interior-point method factorises one pattern many times
 
 
-def announce(M: Any, pivoting: bool = False) -> None:
+def announce_factor(M: Any, pivoting: bool = False) -> None:
     """Raises `OutOfTime` if factorising the CSC array M would run past the deadline."""
     left = clock.seconds_left()
     if SPARSE_SECONDS * M.shape[0] ** 3 / 3 <= left:

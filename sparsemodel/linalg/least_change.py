@@ -9,8 +9,9 @@ import scipy.sparse as sp
 from sparsemodel import clock
 from sparsemodel.arrays import EPS, Array, inner, largest, norm
 from sparsemodel.linalg.choice import factorise
+from sparsemodel.linalg.counts import announce
 from sparsemodel.operators import Operator, operator
-from sparsemodel.operators.subspace import DENSE_SECONDS, least_squares
+from sparsemodel.operators.subspace import least_squares
 
 Solve = Callable[[Array], Array]
 
@@ -77,7 +78,7 @@ def _shortest(B: Any) -> Solve:
         return _shortest(B.toarray())
     try:
         if not sp.issparse(B):
-            clock.spend(DENSE_SECONDS * m * n * min(m, n))
+            announce(m * n * min(m, n))
             if m > n:
                 tall = factorise(adjoint @ B, ridge=SHIFT).solve
                 return _refined(B, lambda right: tall(adjoint @ right))

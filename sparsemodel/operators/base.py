@@ -13,7 +13,7 @@ from typing import Any, ClassVar, overload
 import numpy as np
 import scipy.sparse as sp
 
-from sparsemodel import checks
+from sparsemodel import checks, clock
 from sparsemodel.arrays import Array, norm, read_only
 from sparsemodel.errors import InputError
 from sparsemodel.operators.guard import guarded
@@ -98,6 +98,7 @@ class Operator(ABC):
         self.require_size(self.shape[0], chosen.size)
         block = np.empty((self.shape[0], chosen.size), self.dtype, order="F")
         for position, j in enumerate(chosen):
+            clock.spend()
             unit = np.zeros(self.shape[1], self.dtype)
             unit[j] = 1
             block[:, position] = self.matvec(unit)

@@ -13,7 +13,7 @@ SVD_BUDGET = 4e9
 ITERATION_BUDGET = 5000
 
 DENSE_SECONDS = 5e-11  # for one multiplication in a product of dense matrices
-SVD_SECONDS = 10 * DENSE_SECONDS  # for each of the m·k·min(m, k) in an SVD
+SVD_SECONDS = 15 * DENSE_SECONDS  # for each of the m·k·min(m, k) in an SVD
 
 
 class Span:

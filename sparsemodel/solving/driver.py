@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import replace
 from typing import Any, cast
 
@@ -113,7 +113,7 @@ class Run:
         self._judge, self._observer = Judge(self.compiled, self.reading, settings.tol, budget, settings.atol), observer
         self._start: Judged | None = None
         self._latest: Iterate | None = None  # `given` in the terms of the form, once it has been judged
-        self._was_careful = False
+        self._was_careful, self._last_step = False, 0.0
         self._bar = ProgressBar(plan.method.name, settings.tol, settings.progress)
 
     def go(self) -> None:
@@ -141,11 +141,14 @@ class Run:
             stopped in (Stopped.ITERATION_LIMIT, Stopped.INTERRUPTED) and not self.settings.times_solver_alone
         )
         try:
-            with clock.within(max(clock.now() - began, LEAST_JUDGING) if is_cut_short else math.inf):
+            with (
+                suppress(clock.OutOfTime),
+                clock.within(max(clock.now() - began, LEAST_JUDGING) if is_cut_short else math.inf),
+            ):
                 self._conclude(stopped, careful=stopped != Stopped.INTERRUPTED)
         except KeyboardInterrupt:
             stopped = Stopped.INTERRUPTED
-            with clock.within(LEAST_JUDGING):
+            with suppress(clock.OutOfTime), clock.within(LEAST_JUDGING):
                 self._conclude(stopped, careful=False)
         return Stopped.CONVERGED if stopped == Stopped.STALLED and self.best.certificate.passed else stopped
 
@@ -181,7 +184,8 @@ class Run:
         self._bar.update(0, math.inf, "time_limit" in self.plan.method.parameters and self.form.zeros().size > 1000)
         try:
             while self.iterations < limit:
-                if settings.time_limit is not None and not budget.seconds_left:
+                # The next step is taken to be as long as the last.
+                if budget.seconds_left == 0 or self._last_step > budget.seconds_for_judging:
                     return Stopped.TIME_LIMIT
                 iterate = self._observer.step(self, points)
                 if isinstance(iterate, Stopped):
@@ -289,6 +293,7 @@ class Run:
                 return next(points)
         finally:
             seconds = clock.solving() - before
+            self._last_step = seconds if self.given is not None else 0.0  # the first includes setting up
             self.solver_seconds += seconds
             self.budget.solver_seconds += seconds
 

@@ -80,6 +80,8 @@ def explain(problem: Any) -> Explanation:
         able=able,
         refusals={name: reason for name, reason in found.items() if isinstance(reason, str)},
         misses=misses,
-        notes=[f"{name} has no time limit of its own, so at time_limit it is ended without a point" for name in untimed],
+        notes=[
+            f"{name} has no time limit of its own, so at time_limit it is ended without a point" for name in untimed
+        ],
         estimates={name: seconds for name, seconds in choice.estimates(form, compiled.custom).items() if name in able},
     )

@@ -67,7 +67,9 @@ def solve(
         except clock.OutOfTime:
             judged, reading, cause = nothing(settings.tol, "the time ran out before a solver began"), compiled.plain, ""
             account = Account(solver, Stopped.TIME_LIMIT, 0, budget.seconds, [])
-        result = _written_back(compiled, reading, judged, account)
+        compiled.shown(reading)  # it may need compiling, which must not run past the deadline
+
+    result = _written_back(compiled, reading, judged, account)
     integer = compiled.conic is not None and result.status == Status.FEASIBLE and compiled.conic.has_integers
     ended = result.stopped in (Stopped.CONVERGED, Stopped.STALLED)
     as_promised = result.heuristic and result.status == Status.FEASIBLE and ended

@@ -74,7 +74,7 @@ class Truth:
 
     @cached_property
     def _least_sizes(self) -> Array:
-        """A share of the truth's largest entry, or of what the data suggest. It can only spare a solver an accusation."""
+        """A share of the truth's largest entry, or of what the data suggest. It only makes for leniency."""
         standard = self.compiled.statement.standard_form()
         largest = 0.0 if self.judged.x is None else np.abs(self.judged.x).max()
         return np.maximum(standard.user_sizes(standard.program.balanced.columns), largest) / 100

@@ -9,7 +9,7 @@ from sparsemodel_reference.composite import cost
 from sparsemodel_reference.composite.halpern import STRIDE, Restarts, rebalanced
 from sparsemodel_reference.composite.metric import ANY_COMPOSITE, first_penalties, row_weights, scaled
 from sparsemodel_reference.composite.pdhg import proximal_point
-from sparsemodel_reference.shared.common import Array, conjugate_gradients, inner, unit_lengths
+from sparsemodel_reference.shared.common import Array, conjugate_gradients, gram, inner, unit_lengths
 
 FREE_SHARE = 1e-6  # the proximal weight on entries that g leaves free, which keeps the system definite
 MOST_DENSE = 4000  # unknowns for a dense factorisation
@@ -77,7 +77,7 @@ class _System:
         self._last: tuple[Array, Callable[[Array, Array], Array]] | None = None
         if all(A.storage == "sparse" or (A.storage == "dense" and n <= MOST_DENSE) for A in self.blocks) or n <= 200:
             halves = [scaled(A.tomatrix(), np.sqrt(r), np.ones(n)) for A, r in zip(self.blocks, rows, strict=True)]
-            self.grams = [B.conj().T @ B for B in halves]
+            self.grams = [gram(B) for B in halves]
             if n <= 200 or not all(map(sp.issparse, self.grams)):  # dense ones are the quicker to add up
                 self.grams = [G.toarray() if sp.issparse(G) else G for G in self.grams]
         self.diagonals = np.array([term.gram_diagonal(r) for term, r in zip(terms, rows, strict=True)])

@@ -9,7 +9,7 @@ import sparsemodel as sm
 from sparsemodel_reference.composite import cost
 from sparsemodel_reference.composite.descent import Evaluated, Smooth, register_smooth, stalled
 from sparsemodel_reference.composite.metric import scaled
-from sparsemodel_reference.shared.common import Array, conjugate_gradients, inner
+from sparsemodel_reference.shared.common import Array, conjugate_gradients, gram, inner
 
 LEAST_SHIFT = 1e-15
 
@@ -33,7 +33,7 @@ def newton(p: sm.Composite, x0: Array) -> Iterator[sm.Iterate]:
         halves = [
             scaled(M, np.sqrt(curvature[rows]), np.ones(x0.size)) for M, rows in zip(matrices, f.f.rows, strict=True)
         ]
-        H = sum((B.conj().T @ B for B in halves), sp.diags_array(shift.astype(x0.dtype)))
+        H = sum(map(gram, halves), sp.diags_array(shift.astype(x0.dtype)))
         return sm.linalg.factorise(H, ridge=LEAST_SHIFT).solve(-at.gradient)
 
     return _shifted(f, x0, direction)

@@ -4,7 +4,7 @@ import numpy as np
 
 import sparsemodel as sm
 from sparsemodel_reference.least_squares import cost
-from sparsemodel_reference.shared.common import EPS, Array, require
+from sparsemodel_reference.shared.common import EPS, Array, announce_svd, require
 
 
 @sm.register(
@@ -24,6 +24,7 @@ def svd(p: sm.LeastSquares, rank: int | None = None, rcond: float | None = None)
     """
     require(rank is None or (isinstance(rank, numbers.Integral) and rank >= 0), "rank", rank, "a whole number")
     require(rcond is None or (isinstance(rcond, numbers.Real) and 0 <= rcond < 1), "rcond", rcond, "from 0 to below 1")
+    announce_svd(p.A.shape)
     A = p.A.toarray()
     if rank is None and rcond is None and not p.l2:
         return _shortest_solution(A, p.b)

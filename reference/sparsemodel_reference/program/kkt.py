@@ -209,6 +209,7 @@ def _outer(B: Array) -> Array:
     """The lower triangle of BBᵀ."""
     from scipy.linalg.blas import dsyrk
 
+    sm.linalg.announce(B.size * len(B) / 2)
     return dsyrk(1.0, B, lower=1) if B.size else np.zeros((len(B), len(B)), order="F")
 
 
@@ -217,6 +218,7 @@ def _cholesky(S: Array) -> Array:
     from scipy.linalg.lapack import dpotrf
 
     for growth in (1e-14, 1e-12, 1e-10, 1e-8):
+        sm.linalg.announce(len(S) ** 3 / 3)
         L, failed = dpotrf(S, lower=1, clean=0) if S.size else (S, 0)
         if not failed:
             return L

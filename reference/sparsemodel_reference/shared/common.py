@@ -63,12 +63,24 @@ def balanced(p: Problem) -> tuple[Problem, Any]:
     return (p, 1.0) if rows is None else (form.balanced, rows)
 
 
+def announce_svd(shape: tuple[int, ...]) -> None:
+    sm.linalg.announce(15.0 * shape[0] * shape[1] * min(shape))
+
+
+def gram(B: Any) -> Any:
+    """BᴴB, for a dense or a sparse B."""
+    if isinstance(B, np.ndarray):
+        sm.linalg.announce(B.size * B.shape[1] / 2)
+    return B.conj().T @ B
+
+
 def conjugate_gradients(H: Callable[[Array], Array], r: Array, share: float, most: int, inverse: Any = 1.0) -> Array:
     """An x with Hx ≈ r, to that share of r. `inverse` is a diagonal preconditioner. Hestenes and Stiefel (1952)."""
     x, d = np.zeros_like(r), inverse * r
     size = inner(r, d)
     enough = share**2 * size
     for _ in range(most):
+        sm.linalg.announce()
         if size <= enough or (curvature := inner(d, Hd := H(d))) <= 0:
             break
         x, r = x + size / curvature * d, r - size / curvature * Hd

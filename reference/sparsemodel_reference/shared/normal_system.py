@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from scipy.linalg import solve_triangular
 
 import sparsemodel as sm
-from sparsemodel_reference.shared.common import EPS, Array, unit_lengths
+from sparsemodel_reference.shared.common import EPS, Array, announce_svd, gram, unit_lengths
 
 
 def too_large(p: Any) -> str | None:
@@ -20,6 +20,7 @@ def too_large(p: Any) -> str | None:
 
 def independent_rows(A: sm.Operator) -> tuple[Array, sm.Operator]:
     """(T, TA), where the rows of TA span those of A, and are orthonormal once the columns of A have unit length."""
+    announce_svd(A.shape)
     lengths = unit_lengths(A.column_norms())
     U, s, Vh = np.linalg.svd(A.toarray() / lengths, full_matrices=False)
     kept = s > 4 * np.sqrt(max(A.shape)) * EPS * s[0]
@@ -33,12 +34,12 @@ class NormalSystem:
 
     @cached_property
     def _gram(self) -> Array:
-        return _dense(self.A.matrix.conj().T @ self.A.matrix)
+        return _dense(gram(self.A.matrix))
 
     def _outer(self, D: Array) -> Array:
         M = self.A.matrix
         half = M @ sp.diags_array(np.sqrt(D)) if sp.issparse(M) else M * np.sqrt(D)
-        return _dense(half @ half.conj().T)
+        return _dense(gram(half.conj().T))
 
     @cached_property
     def _independent(self) -> tuple[Array, "NormalSystem"] | None:
@@ -67,6 +68,7 @@ class NormalSystem:
         """Rounding is met by the least shift that lets the factorisation through."""
         own = unit_lengths(H.diagonal().real + diagonal)
         for shift in 4 * EPS * 30.0 ** np.arange(12):
+            sm.linalg.announce(len(H) ** 3 / 3)
             np.fill_diagonal(H, own * (1 + shift))
             try:
                 self._L = np.asfortranarray(np.linalg.cholesky(H))

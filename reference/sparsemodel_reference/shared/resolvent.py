@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 import sparsemodel as sm
-from sparsemodel_reference.shared.common import EPS, Array, conjugate_gradients, inner, norm, unit_lengths
+from sparsemodel_reference.shared.common import EPS, Array, announce_svd, conjugate_gradients, inner, norm, unit_lengths
 
 AFFORDABLE = 2e10  # multiplications for a factorisation
 
@@ -52,6 +52,7 @@ class TightFrame(Resolvent):
 
 class Factored(Resolvent):
     def __init__(self, A: Array) -> None:
+        announce_svd(A.shape)
         lengths = unit_lengths(np.linalg.norm(A, axis=0))
         B = A / lengths
         if B.shape[0] < B.shape[1]:

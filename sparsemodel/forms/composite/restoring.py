@@ -1,4 +1,4 @@
-"""The search for a primal witness of a sum of terms: x moved as little as it takes. Nothing that it finds is trusted."""
+"""The search for a primal witness of a sum of terms: x moved a little. Nothing that it finds is trusted."""
 
 from collections.abc import Callable, Iterator
 from typing import Any

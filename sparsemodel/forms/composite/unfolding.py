@@ -27,7 +27,7 @@ class Unfolded:
         self.form = type(original)(terms, original.linear, original.constant)
 
     def dual_from(self, x: Array, hint: Array | None) -> Array:
-        """Solvers leave out the multiplier of a set that they project on. It is the force that the other terms leave."""
+        """Solvers leave out the multiplier of a set that they project on. It is the force that the others leave."""
         split = self._original.splitting
         y = split.h._known_slopes(split.h.K @ x - split.h.b) if hint is None else split.multipliers(hint)
         whole, force = split.dual(y.astype(x.dtype)), -(split.h.K.H @ y + split.c)

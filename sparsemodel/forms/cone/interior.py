@@ -19,7 +19,7 @@ APEX = 1e-6  # the share of its terms below which a whole cone's slack is taken 
 
 
 class Planes(NamedTuple):
-    """Near v, the cones are `normals` @ v ≥ 0, for the planes that are `one_sided`. The others should stay as they are."""
+    """Near v, the cones are `normals` @ v ≥ 0, for the planes that are `one_sided`. The others should stay."""
 
     normals: Any
     rows: Array  # one of the rows of each plane's cone

@@ -9,10 +9,13 @@ from typing import Any, Generic, Self, TypeVar
 import numpy as np
 import scipy.sparse as sp
 
+from sparsemodel import clock
 from sparsemodel.arrays import Array
 from sparsemodel.forms.cone.box import VariableBounds
 from sparsemodel.forms.cone.cones import Cones
 from sparsemodel.forms.cone.scaling import balancing_scales
+
+BALANCING_SECONDS = 3e-7  # for each entry
 
 Program = TypeVar("Program", bound="ConeData")
 
@@ -96,6 +99,7 @@ class ConeData:
 
     @cached_property
     def balanced(self) -> Balanced[Self]:
+        clock.spend(BALANCING_SECONDS * (self.A.nnz + self.P.nnz))
         rows, columns, cost = balancing_scales(self.P, self.c, self.A, self.b, self.cones, self.forcing)
         P, A = _scaled(self.P, cost * columns, columns), _scaled(self.A, rows, columns)
         sides = None if self.sides is None else rows * self.sides

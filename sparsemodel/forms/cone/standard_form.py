@@ -67,7 +67,7 @@ class StandardForm:
             self.program = self._without_noise(sides)
 
     def _without_noise(self, sides: dict[Any, Array]) -> ConeProgram:
-        """The program with the sizes of the constants that made up b, and with zeros for what is only their rounding."""
+        """The program with the sizes of the constants that made up b, and zeros for what is only their rounding."""
         p, sizes, partners = self.program, np.zeros(self.program.b.size), np.arange(self.program.b.size)
         # Multipliers that count the rows show which of them each constraint has become.
         places = self.invert(p.zeros(), 1.0 + np.arange(p.b.size))[1]

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from sparsemodel import clock, linalg
+from sparsemodel import linalg
 from sparsemodel.arrays import Array, norm, positive
 from sparsemodel.operators import Operator
 
@@ -66,6 +66,7 @@ class Saddle:
     @cached_property
     def _gram(self) -> Array:
         A = self.A.tomatrix()
+        linalg.announce(0 if sp.issparse(A) else A.size * A.shape[1] / 2)
         gram = A.conj().T @ A
         return gram.toarray() if sp.issparse(gram) else gram
 
@@ -124,7 +125,7 @@ class Saddle:
         A, W, n = self.A, self.W, self.A.shape[1]
 
         def product(x: Array) -> Array:
-            clock.spend()
+            linalg.announce()
             return A.H @ (A @ x) + W.H @ (W @ x / give)
 
         K = LinearOperator((n, n), product, dtype=self.dtype)

@@ -89,7 +89,7 @@ class Pursuit(Constrained):
         return self.l1_norm(x), ratio(norm(r) - self.sigma, scale), r
 
     def _fits(self, x: Array, r: Array) -> bool:
-        """Whether x is feasible but for rounding error. Its residual r only spares the work where the answer is plain."""
+        """Whether x is feasible but for rounding error. The residual r settles the plain cases."""
         return self._nearly_fits(x, r) and solves(self.A, self.b, x, sigma=self.sigma)
 
     def _nearly_fits(self, x: Array, r: Array) -> bool:

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from sparsemodel import clock
 from sparsemodel.arrays import EPS, Array, inner, largest
 from sparsemodel.forms.trend.series import Series
 
@@ -113,6 +114,7 @@ def _walk(series: Series, lam: float, jumps: Array, most_steps: int, origin: Spl
     give, offset, centre = np.zeros((3, series.rows))
     out = np.empty(series.t.size), np.empty(series.rows), np.empty(series.rows)
     for step in range(1, most_steps + 1):
+        clock.spend()
         give[kinks], offset[kinks] = _give(series, lam, kinks, sizes), signs * sizes
         centre[kinks] = lam * signs
         system.factorise(give)

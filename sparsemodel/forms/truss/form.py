@@ -113,7 +113,7 @@ class Truss(GroundStructure):
         node = int(np.vecdot(self.loads, motion).argmax())
         reason = (
             f"the supports cannot carry the load: node {node}, at {geometry.place(self.nodes[node])}, can give way "
-            f"to it in a motion that stretches no bar, which leaves a force of {abs(self.f @ u) / norm(u):.1e} unbalanced"
+            f"to it in a motion that stretches no bar, leaving a force of {abs(self.f @ u) / norm(u):.1e} unbalanced"
         )
         return Certificate("infeasible", 0.0, 0.0, reason, tol, math.inf, dual=motion)
 

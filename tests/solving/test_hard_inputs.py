@@ -1,0 +1,118 @@
+"""Inputs on which a small residual says nothing of the value. Each has an answer in closed form."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+import sparsemodel as sm
+
+pytestmark = pytest.mark.filterwarnings("ignore::sparsemodel.UnprovenWarning")
+
+u, v, z, x, w = cp.Variable(), cp.Variable(), cp.Variable(2), cp.Variable(3), cp.Variable(8)
+X, complex_pair = cp.Variable((2, 2), hermitian=True), cp.Variable(2, complex=True)
+H, mu, centre = np.array([[1, 2 + 1j], [2 - 1j, 3]]), np.arange(1, 9) / 100, 1e7 + np.array([3.0, 4])
+
+
+def least(objective, *constraints):
+    return cp.Problem(cp.Minimize(objective), list(constraints))
+
+
+def smoother(shift):
+    y, trend = np.random.default_rng(0).standard_normal(200).round(2), cp.Variable(200)
+    return least(0.5 * cp.sum_squares(trend - (y + shift)) + 2 * cp.sum(cp.huber(cp.diff(trend), 0.1)))
+
+
+def faint_slope():
+    return cp.abs(u) - 1.000001 * u + cp.huber(v - 1) + cp.huber(v + 1)
+
+
+OPTIMA = {
+    "a faint cost beside a steep one": (sm.LP([-1e-6, -1e6], [[1, 1]], [1e6], bounds=[(0, None), (0, 1e-6)]), -2),
+    "a cost of 1e10": (sm.LP([-1, 1e10], [[1, 1]], [1e10], bounds=[(0, None), (2, None)]), 1e10 + 2),
+    "a far ball": (least(cp.sum_squares(z - centre), cp.norm(z - 1e7) <= 1), 16),
+    "a lopsided cone": (least(1e7 * cp.inv_pos(u), u <= 1e7), 1),
+    "a faint slope to a far bound": (least(faint_slope(), u <= 1e6), 1),
+    "big M": (least(cp.exp(u), u >= 3 - 1e9 * (1 - v), v == 1, u >= 0), np.exp(3)),
+    "imaginary rounding": (least(cp.real(cp.trace(H @ X)), X >> 0, cp.trace(X) == 1 + 1e-17j), 2 - 6**0.5),
+    "large cubes": (least(mu @ w**3, cp.sum(w) >= 1e4), 1e12 / (mu**-0.5).sum() ** 2),
+    "large roots": (least(-mu @ cp.sqrt(w), cp.sum(w) <= 1e6), -1000 * np.linalg.norm(mu)),
+    "a complex cone": (least(u, cp.SOC(u, complex_pair), complex_pair == 2j), 8**0.5),
+    "constants that cancel": (least(u + 1, u + 0.1 + 0.2 <= 0.3, u >= 0), 1),
+    "bounds that touch": (sm.LP([1], bounds=(0.1 + 0.2, 0.3)), 0.3),
+}
+
+
+@pytest.mark.parametrize("name", OPTIMA)
+def test_the_optimum_is_proven_by_a_bound(name):
+    problem, optimum = OPTIMA[name]
+    result = sm.solve(problem)
+    assert (result.status, result.certificate.kind) == ("optimal", "bound")
+    assert result.objective == pytest.approx(optimum, rel=1e-6)
+    assert optimum - 1e-6 * abs(optimum) <= result.certificate.bound <= optimum + 1e-12 * abs(optimum)
+
+
+def test_a_smoother_is_the_same_a_million_away_and_its_solvers_are_not_accused():
+    expected = smoother(0).solve("CLARABEL")
+    assert sm.solve(smoother(1e6)).objective == pytest.approx(expected, rel=1e-6)
+    assert sm.crosscheck(smoother(1e6), ["newton", "lbfgs", "fista"]).ok
+
+
+def test_a_point_five_radii_outside_a_far_ball_does_not_pass():
+    assert sm.certify(OPTIMA["a far ball"][0], centre).infeasibility == pytest.approx(4)
+
+
+def test_a_faint_slope_without_end_is_unbounded():
+    assert sm.solve(sm.LP([-1e-10, 1], [[-1, 1]], [1], bounds=[(0, None), (1, None)])).status == "unbounded"
+    assert sm.solve(least(faint_slope())).status == "unbounded"
+
+
+def test_a_contradiction_of_one_in_two_billion_is_found():
+    assert sm.solve(least(cp.sum_squares(z), cp.sum(z) >= 2e9 + 1, z <= 1e9)).status == "infeasible"
+
+
+def test_a_solver_that_stops_at_three_times_the_optimum_is_not_cleared():
+    class Reciprocal(sm.CustomForm):
+        def statement(self):
+            t = cp.Variable(name="t")
+            return least(1e7 * cp.inv_pos(t), t <= 1e7)
+
+    sm.register("third", solves=Reciprocal)(lambda p: 1e7 / 3)
+    assert sm.crosscheck(Reciprocal(), "third").rows[0].verdict == "disagrees"
+
+
+TWO_SCALES = [[1e8, 1e8], [1e-8, -1e-8]]
+
+
+@pytest.mark.parametrize(
+    ("problem", "wrong", "optimum"),
+    [
+        (sm.BasisPursuit([[1, 1e-9], [2, -1e-9]], [1e7 + 1, 2e7 - 1], weights=[1e-9, 1]), [1e7, 0], 1e9 + 0.01),
+        (sm.LeastSquares(TWO_SCALES, [1, 1]), [5e-9, 5e-9], 0),
+        (sm.Lasso(TWO_SCALES, [1, 1], 0), [5e-9, 5e-9], 0),
+        (sm.LassoBall(TWO_SCALES, [1, 1], 1e9), [5e-9, 5e-9], 0),
+        (sm.GeneralizedLasso(TWO_SCALES, [1, 1], [[1, 1]], 1e-9), [5e-9, 5e-9], 0),
+    ],
+    ids=lambda value: type(value).__name__,
+)
+def test_a_small_row_is_not_taken_for_the_rounding_error_of_a_large_one(problem, wrong, optimum):
+    assert not sm.certify(problem, wrong).passed
+    result = sm.solve(problem, time_limit=2)
+    assert result.status != "optimal" or result.objective == pytest.approx(optimum, rel=1e-6, abs=1e-9)
+    assert result.certificate.bound is None or result.certificate.bound <= optimum + 1e-9
+
+
+def test_a_residual_is_not_zero_for_being_small_beside_b():
+    problem = sm.SparseApproximation(np.eye(3), [1e7, 1, 2], k=2)
+    assert not sm.certify(problem, [1e7, 1, 0]).passed
+    assert sm.certify(problem, [1e7, 0, 2]).passed
+    assert not sm.certify(sm.LassoBall(np.eye(3), [1e7, 1, 2], 1e7 + 2), [1e7, 1, 0]).passed
+
+
+@pytest.mark.parametrize("solver", ["auto", "ecos"])
+def test_a_power_is_proven_with_the_exponent_as_written_and_says_so(solver):
+    from scipy.optimize import minimize_scalar
+
+    parts = (minimize_scalar(lambda t, a=a: abs(t - a) ** 1.333 + t * t, tol=1e-12).fun for a in (3, -4, 5))
+    result = sm.solve(least(cp.sum(cp.power(cp.abs(x - np.array([3, -4, 5])), 1.333)) + cp.sum_squares(x)), solver)
+    assert result.status == "optimal" and "exponents as written" in result.certificate.reason
+    assert result.certificate.bound <= sum(parts) <= result.objective
