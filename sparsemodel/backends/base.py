@@ -18,7 +18,7 @@ from sparsemodel.backends.cost import step_seconds
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Iterate, Reduction
 from sparsemodel.forms.cone.form import ConeProgram
-from sparsemodel.reductions.to_cone_programs import around, in_balanced_units
+from sparsemodel.reductions.to_cone_programs import around, from_nearby, in_balanced_units
 
 OVERRUN = 0.05  # the share of the time that is left for which one step may run
 MOST_STEPS = 200  # what a backend without a time limit is taken to need
@@ -84,7 +84,7 @@ class Backend:
     def __call__(
         self, p: ConeProgram, tol: float, max_iter: int | None = None, time_limit: float | None = None, **own: Any
     ) -> Iterator[Iterate]:
-        """Answers for as long as more are wanted: to the program as it is, then tighter and in balanced units."""
+        """Answers for as long as more are wanted: to the program as it is, then tighter and better posed."""
         clock.load(self.module or self.name)
         deadline = clock.now() + (math.inf if time_limit is None else time_limit)
         first, tight = max(tol / 100, 1e-14), max(min(self.tightest, tol / 1e4), 1e-15)
@@ -146,6 +146,10 @@ def _attempts(
         return
     yield [in_balanced_units(p)], tight
     yield [], tight
+    if (nearer := from_nearby(p, p.zeros())) is not None:
+        yield [nearer], tight
+    if points and points[-1].any() and (nearer := from_nearby(p, points[-1])) is not None:
+        yield [nearer], tight
     for _ in range(0 if p.is_polyhedral else CENTRINGS):
         if not points or (centre := around(p, points[-1])) is None:
             return

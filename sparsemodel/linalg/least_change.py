@@ -18,6 +18,7 @@ Solve = Callable[[Array], Array]
 QUICK_SVD = 3e5  # multiplications up to which an SVD costs no more than setting up a sparse factor
 SHIFT = 1e-13  # makes dependent equations factorisable
 COPY_SECONDS = 5e-8  # for each entry, in the copies that come before a factorisation
+SMALL_OPERATOR = 1e5  # entries up to which an operator is better made a matrix first
 MOST_STEPS = 12
 CANCELLED = 1e-9  # an entry that a change leaves at this share of its size was meant to be zero
 

@@ -1,9 +1,13 @@
 """Any convex form as a cone program: an LP or QP as it stands, and the others by way of their CVXPY statement."""
 
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
+import scipy.sparse as sp
+
 from sparsemodel import clock
-from sparsemodel.arrays import Array
+from sparsemodel.arrays import Array, largest
 from sparsemodel.forms.base import Form, Reduction, Statement
 from sparsemodel.forms.capabilities import KnowsCones, MayLackMatrix
 from sparsemodel.forms.cone.centring import centred
@@ -13,6 +17,8 @@ from sparsemodel.forms.program.lp import LP
 from sparsemodel.forms.program.qp import QP
 from sparsemodel.operators import Operator
 from sparsemodel.reductions.rule import Rule
+
+FAR = 1e4  # the ratio of distances from which a backend loses digits that a proof needs
 
 
 def stated(statement: Statement, conic: Conic | None = None) -> Reduction:
@@ -61,6 +67,31 @@ def around(p: ConeProgram, x: Array) -> Reduction | None:
         return None
     return Reduction(
         moved.program, duals=lambda _, y: moved.back(y), ray=lambda x, ray: moved.back(ray) if x is None else ray
+    )
+
+
+def from_nearby(p: ConeProgram, x: Array) -> Reduction | None:
+    """With its origin at x, and without the inequalities that are far from there. None if neither would change much.
+
+    An answer that meets the dropped rows is the program's own, with multipliers of 0 for them.
+    """
+    K, b = p.cones, p.b - p.A @ x
+    lengths = np.sqrt(np.bincount(p.A.indices, p.A.data**2, b.size))
+    distances = np.divide(np.abs(b), lengths, out=np.zeros(b.size), where=lengths > 0)
+    has_room = (np.arange(b.size) >= K.zero) & (np.arange(b.size) < K.linear) & (b > 0)
+    ladder = np.sort(np.maximum(np.append(distances[has_room], 0), max(largest(distances[~has_room]), 1.0)))
+    steps = np.flatnonzero(ladder[1:] > FAR * ladder[:-1])
+    kept = ~(has_room & (distances > ladder[steps[0]])) if steps.size else np.ones(b.size, bool)
+    if kept.all() and not largest(p.b) > FAR * largest(b):
+        return None
+    A = sp.csc_array(sp.diags_array(1.0 * kept) @ p.A)
+    A.eliminate_zeros()
+    A.sort_indices()
+    return Reduction(
+        replace(p, c=p.c + p.P @ x, A=A, b=np.where(kept, b, 1.0), sides=None),
+        duals=lambda _, y: y * kept,
+        point=lambda d: x + d,
+        ray=lambda d, ray: ray * kept if d is None else ray,
     )
 
 

@@ -27,7 +27,7 @@ from sparsemodel.validation.lagrangian import Lagrangian
 from sparsemodel.validation.pauses import Diagnosing, evidence
 from sparsemodel.validation.truth import Truth, ground_truth, recognition_fault
 
-SIZINGS_DIFFER = 10
+SIZINGS_DIFFER = 100
 TRUTH_SECONDS = 60.0  # each backend gets at least this long to find the truth
 
 

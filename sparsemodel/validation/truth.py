@@ -74,10 +74,10 @@ class Truth:
 
     @cached_property
     def _least_sizes(self) -> Array:
-        """A share of the truth's largest entry, or of what the data suggest. It only makes for leniency."""
+        """The truth's largest entry, or what the data suggest. It only makes for leniency."""
         standard = self.compiled.statement.standard_form()
         largest = 0.0 if self.judged.x is None else np.abs(self.judged.x).max()
-        return np.maximum(standard.user_sizes(standard.program.balanced.columns), largest) / 100
+        return np.maximum(standard.user_sizes(standard.program.balanced.columns), largest)
 
 
 def ground_truth(

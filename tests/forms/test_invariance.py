@@ -57,7 +57,7 @@ def planted_program(rng, v, best):
 
 
 def written(planted, seed, disguise=None):
-    """(problem, its optimum, a map from plain points to its own). The last variable costs nothing, and lies in [0, 1]."""
+    """(problem, its optimum, a map from plain points to its own). The last variable is free in [0, 1]."""
     rng, x = np.random.default_rng(seed), cp.Variable(N + 1)
     best, big = rng.standard_normal(N), 10.0 ** rng.choice([-8, -5, 5, 8])
     units = np.where(np.arange(N + 1) == seed % (N + 1), big if disguise == "units of a variable" else 1.0, 1.0)
@@ -130,11 +130,12 @@ def named(name, seed, disguise=None):
     return sm.HodrickPrescott(y * units[1] + level, 20), lambda x: x * units[1] + level
 
 
-FORMS = "LeastSquares,Lasso,LassoBall,idle LassoBall,BasisPursuit,BPDN,GeneralizedLasso,Dantzig,Truss,TrendFilter,HodrickPrescott"
+FORMS = ["LeastSquares", "Lasso", "LassoBall", "idle LassoBall", "BasisPursuit", "BPDN", "Dantzig"]
+FORMS += ["GeneralizedLasso", "TrendFilter", "HodrickPrescott", "Truss"]
 
 
 @pytest.mark.parametrize("seed", range(2))
-@pytest.mark.parametrize("name", FORMS.split(","))
+@pytest.mark.parametrize("name", FORMS)
 def test_no_wrong_point_of_a_named_form_passes(name, seed):
     plain, rng = named(name, seed)[0], np.random.default_rng(seed)
     statement = plain.to_cvxpy()

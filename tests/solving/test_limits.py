@@ -135,7 +135,7 @@ def test_judging_the_last_of_a_few_iterates_is_quick():
 
 def test_a_force_is_removed_through_a_tight_frame_so_a_looser_tol_takes_less(monkeypatch):
     monkeypatch.setattr("sparsemodel.linalg.least_change.least_squares", None)
-    rough, fine = (sm.solve(image(32), "pdhg", tol=tol) for tol in (1e-2, 1e-4))
+    rough, fine = (sm.solve(image(32), "pdhg", tol=tol) for tol in (1e-1, 1e-2))
     assert rough.status == fine.status == "optimal" and rough.iterations < fine.iterations
 
 

@@ -18,7 +18,7 @@ from sparsemodel.forms.composite.multipliers import Balancing
 from sparsemodel.forms.composite.term import Term
 from sparsemodel.forms.composite.witnesses import Multipliers, Point, SumOfTerms
 from sparsemodel.forms.sizes import variable_sizes
-from sparsemodel.prox import Box
+from sparsemodel.prox import Box, Simplex
 from sparsemodel.prox.sets import Ball
 
 ZERO_SHARE = 1e-6  # of the size of the terms: the scale of an optimum that is shown to be zero
@@ -155,25 +155,25 @@ class Trial:
             is_exact = term.is_set and term.magnitudes is not None
             prices = prices + (np.abs(y[rows]) @ term.magnitudes if is_exact else term.A.column_scales * norm(y[rows]))
         with np.errstate(divide="ignore"):
-            limits = (self.scale or math.inf) / prices
+            limits = np.minimum((self.scale or math.inf) / prices, _widths(form))
         ties = [t.magnitudes for t in form.stack.terms if t.is_set and t.selection is None and t.magnitudes is not None]
         magnitudes = sp.vstack([sp.csc_array((1, x.size)), *map(sp.csc_array, ties)], format="csc")
         return variable_sizes(magnitudes, np.where((np.abs(x) > self.tol * limits) | np.isinf(limits), x, 0), limits)
 
     def infeasibility(self) -> float:
-        """The largest violation beyond rounding error: of a ball against its radius, else against its variables."""
+        """The largest violation beyond rounding error: of a ball or simplex against its size, else its variables'."""
         if self.at.is_feasible:
             return 0.0
         worst, sizes = 0.0, None
         for term, rows, miss in self.at.misses():
             f, miss = term.function, np.maximum(term.means(miss) - self.at.noise(term), 0)
-            if isinstance(f, Ball) and f.radius:
+            if isinstance(f, Ball | Simplex) and self.at.nearest[rows].any():
                 terms = term.means(np.abs(self.at.nearest[rows]))
             else:
                 sizes = self._sizes(self.y) if sizes is None else sizes
                 terms = term.means(term.row_terms(sizes))
             if isinstance(f, Box):
-                widths = np.broadcast_to(f.upper - f.lower, term.shape).ravel(order="F")
+                widths = term.per_entry(f.upper - f.lower)
                 terms = np.where(widths > 0, np.minimum(terms, widths), terms)
             worst = max(worst, largest_ratio(miss, terms))
         return worst
@@ -205,3 +205,14 @@ class Trial:
         parts = [] if self.dual is None else zip(at.form.stack, self.dual.touching, strict=True)
         assumed = tuple((term, u, y[rows]) for (term, rows), u in parts if u is not None)
         return Assumed(**vars(found) | {"kind": "assumed"}, subgradients=assumed) if assumed else found
+
+
+def _widths(form: SumOfTerms) -> Array:
+    """How far apart the bounds of each variable are. Infinite if it lacks one, or is fixed."""
+    lower, upper = np.full(form.linear.size, -math.inf), np.full(form.linear.size, math.inf)
+    for term in form.stack.terms:
+        if isinstance(f := term.function, Box) and term.selection is not None and not f.takes_complex:
+            columns, gains = term.selection
+            ends = np.sort([(term.per_entry(end) + term.b) / gains for end in (f.lower, f.upper)], axis=0)
+            lower[columns], upper[columns] = np.maximum(lower[columns], ends[0]), np.minimum(upper[columns], ends[1])
+    return np.where(upper > lower, upper - lower, math.inf)

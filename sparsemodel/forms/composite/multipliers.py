@@ -15,9 +15,10 @@ from sparsemodel.arrays import EPS, Array, largest, largest_ratio, norm, positiv
 from sparsemodel.forms.composite.splitting import Layer
 from sparsemodel.forms.composite.term import Term
 from sparsemodel.forms.composite.witnesses import Point, into_domain
-from sparsemodel.linalg.least_change import least_change, settled
+from sparsemodel.linalg.least_change import SMALL_OPERATOR, least_change, settled
 from sparsemodel.operators import operator
 from sparsemodel.operators.blocks import join
+from sparsemodel.prox import Box
 
 ROUNDS = 8  # of removal
 SHRINKINGS = 6
@@ -148,6 +149,10 @@ class Balancing:
             elif term.function.is_smooth:
                 taken = term.gradient(z)
             else:
+                # Away from a kink the step must be short, whatever the force is.
+                lengths = np.sqrt(term.totals(np.abs(z) ** 2))
+                is_away = lengths > 1e3 * EPS * np.abs(term.b)
+                t = np.where(is_away, np.clip(self.tol * lengths**2 / self.scale, 1e-250, t), t)
                 taken = term.prox_conjugate(wanted + z / t, 1 / t)
             beyond[layer.columns] -= np.conj(layer.gains) * taken
         return shares
@@ -210,9 +215,6 @@ class Balancing:
         return np.concatenate([_freedom(t, y[rows], self.z[rows], self.scale, least) for t, rows in self.split.h])
 
 
-SMALL_OPERATOR = 1e5  # entries up to which an operator's columns are built
-
-
 def _excess(totals: Callable[[Array], Array], outside: Array, from_anchor: Array) -> float:
     """The share of the way to the anchor at which each block crosses the plane that cuts it off from its domain."""
     where = np.flatnonzero(outside)
@@ -221,26 +223,16 @@ def _excess(totals: Callable[[Array], Array], outside: Array, from_anchor: Array
 
 
 def _freedom(term: Term, y: Array, z: Array, scale: float, least: float) -> Array:
+    """A multiplier on the edge of its domain may move by the share `least` of its size."""
     f, sizes = term.function, np.sqrt(term.means(np.abs(y) ** 2))
-    ends = f._slopes if f.is_built_in else None
-    if f.is_smooth:
-        free = np.sqrt(term.curvature(z) * scale)
-        if ends is not None and y.dtype.kind != "c":
-            low, high = (np.broadcast_to(term.weight * end, term.shape).ravel(order="F") for end in ends)
-            free = np.minimum(free, np.minimum(y - low, high - y) * 1e3)
-        return np.maximum(free, least * sizes)
-    if ends is None:
+    if (ends := f._slopes if f.is_built_in else None) is None:
+        if f.is_smooth:
+            return np.maximum(np.sqrt(term.curvature(z) * scale), least * sizes)
         return np.sqrt(sizes * largest(sizes)) if term.is_set else np.maximum(sizes, largest(sizes) / 2) / 10
-    low, high = (np.broadcast_to(term.weight * end, term.shape).ravel(order="F") for end in ends)
+    low, high = (term.weight * term.per_entry(end) for end in ends)
     room = np.maximum(high - sizes if y.dtype.kind == "c" else np.minimum(y - low, high - y), 0)
-    if not term.is_set:
-        return np.maximum(np.sqrt(room * (high - low)), least * sizes)
-    is_equation = np.broadcast_to(f.lower == f.upper, term.shape).ravel(order="F")  # type: ignore[attr-defined]
-    return np.where(
-        is_equation,
-        np.maximum(
-            sizes,
-            scale / np.maximum(norm(z) + norm(term.b), 1e-300) if not y.any() and term.b.any() else largest(y) or 1.0,
-        ),
-        sizes,
-    )
+    if isinstance(f, Box):  # an equation's multiplier is free, and that of an inequality keeps its sign
+        typical = largest(y) or (scale / norm(term.b) if term.b.any() else 1.0)
+        return np.where(term.per_entry(f.lower == f.upper), typical, sizes)
+    free = np.minimum(np.sqrt(term.curvature(z) * scale), room / STIFF) if f.is_smooth else np.sqrt(room * (high - low))
+    return np.maximum(free, least * sizes)

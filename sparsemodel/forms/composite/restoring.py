@@ -1,16 +1,17 @@
 """The search for a primal witness of a sum of terms: x moved a little. Nothing that it finds is trusted."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from sparsemodel.arrays import Array, largest, norm
+from sparsemodel.forms.composite.splitting import Layers
 from sparsemodel.forms.composite.term import Term
 from sparsemodel.forms.composite.witnesses import Point
-from sparsemodel.linalg.least_change import least_change, settled
-from sparsemodel.operators import operator, vstack
+from sparsemodel.linalg.least_change import SMALL_OPERATOR, least_change, settled
+from sparsemodel.operators import Operator, operator, vstack
 from sparsemodel.operators.blocks import join
 from sparsemodel.prox import Box
 from sparsemodel.prox.sets import Ball
@@ -18,71 +19,77 @@ from sparsemodel.prox.sets import Ball
 ROUNDS = 12
 BY_PLANES = 4  # rounds in which a curved set is replaced by a plane; later every other round aims all its rows inside
 ENDLESS = 1e100  # a proximal step that goes all the way to the function's minimum
-SMALL_OPERATOR = 1e5  # entries up to which an operator's rows are built
+FAR_ALONG = 2.0**10  # times x: where a loss that only tends to 0 has vanished
+
+Equations = tuple[Any, Array]  # combinations of a term's rows, and how much each should change
 
 
 def feasible_point(at: Point, y: Array, sizes: Array) -> Point | None:
     """`y` tells which sets bind, and `sizes` how freely each variable moves."""
-    return next((u for u in _moves(at, y, sizes, lambda term: term.is_set) if u.is_feasible), None)
+    aims = [Aim(term, rows, y[rows]) for term, rows in at.form.stack if term.is_set]
+    return next((u for u in _moves(at, aims, sizes) if u.is_feasible), None)
 
 
 def points_of_no_cost(at: Point, y: Array, sizes: Array) -> Iterator[Point]:
     """Feasible points at which the objective may be 0: the origin, far along x, and where each term is least."""
-    for factor in (0.0, 2.0**10):
+    for factor in (0.0, FAR_ALONG):
         if (u := Point(at.form, factor * at.x)).is_feasible:
             yield u
-    yield from (u for u in _moves(at, y, sizes, lambda term: True) if u.is_feasible)
+    aims = [Aim(term, rows, y[rows]) for term, rows in at.form.stack]
+    yield from (u for u in _moves(at, aims, sizes) if u.is_feasible)
 
 
-def _moves(at: Point, y: Array, sizes: Array, is_aimed: Callable[[Term], bool]) -> Iterator[Point]:
-    """Ever better points at which the terms that are aimed at are least, which for a set means inside it."""
-    form, g = at.form, at.form.splitting.g
-    boxes = [term for term in g.terms if type(term.function) is Box]
-    aimed = [(term, rows) for term, rows in form.stack if is_aimed(term) and term not in boxes]
-    held, goals = np.zeros(y.size, bool), at.z.copy()
-    normals: dict[Term, Array] = {term: y[rows] for term, rows in aimed}
-    x = at.x
+class Aim:
+    """To bring a term to its minimum, which for a set means inside it. What has once been off stays held."""
+
+    def __init__(self, term: Term, rows: slice, normal: Array) -> None:
+        self.term, self._rows, self._normal = term, rows, normal
+        self._goals, self._held = np.zeros_like(normal), np.zeros(normal.size, bool)
+
+    def equations(self, at: Point, turn: int) -> Equations | None:
+        term, f, z = self.term, self.term.function, at.z[self._rows]
+        near = at.nearest[self._rows] if term.is_set else term.prox(z, ENDLESS)
+        is_off, distance = term.means(np.abs(near - z)) > at.noise(term) / 16, norm(near - z)
+        if type(f) is Box:
+            is_off |= term.per_entry(f.lower == f.upper)
+        if not term.is_set or (f.entrywise and not (isinstance(f, Ball) and z.dtype.kind == "c")):
+            self._goals, self._held = np.where(is_off, near, self._goals), self._held | is_off
+            return _rows_toward(self._held, self._goals - z)
+        if turn >= BY_PLANES and turn % 2 and is_off.any():
+            depth = min(2.0**turn * distance / (norm(near) or 1.0), 1.0) / 4 if isinstance(f, Ball) else 0.0
+            return _rows_toward(is_off, (1 - depth) * near - z)
+        self._normal = z - near if is_off.any() else self._normal
+        if not self._normal.any():
+            return None
+        overshoot = 2.0 ** max(turn - 1, 0)
+        return self._normal.conj()[None] / norm(self._normal), np.array([-overshoot * distance])
+
+
+def _rows_toward(chosen: Array, change: Array) -> Equations | None:
+    return (sp.eye_array(chosen.size, format="csr")[chosen], change[chosen]) if chosen.any() else None
+
+
+def _moves(at: Point, aims: list[Aim], sizes: Array) -> Iterator[Point]:
+    g, x = at.form.splitting.g, at.x
+    aims = [aim for aim in aims if not (type(aim.term.function) is Box and aim.term in g.terms)]  # clipping meets those
     for turn in range(ROUNDS):
         x = g.nearest(x)
-        at = at if turn == 0 and (x == at.x).all() else Point(form, x)
+        at = at if turn == 0 and (x == at.x).all() else Point(at.form, x)
         yield at
-        blocks, wanted = [], []
-        for term, rows in aimed:
-            z = at.z[rows]
-            near = at.nearest[rows] if term.is_set else term.prox(z, ENDLESS)
-            miss, is_flat = (
-                near - z,
-                term.function.entrywise and (z.dtype.kind != "c" or not isinstance(term.function, Ball)),
-            )
-            is_off = term.means(np.abs(miss)) > at.noise(term) / 16
-            if is_flat or not term.is_set or (turn >= BY_PLANES and turn % 2 and is_off.any()):
-                if isinstance(term.function, Ball) and not is_flat:
-                    near = near * (1 - min(2.0**turn * norm(miss) / (norm(near) or 1.0), 1.0) / 4)
-                if type(term.function) is Box:
-                    is_off |= np.broadcast_to(term.function.lower == term.function.upper, term.shape).ravel(order="F")
-                goals[rows] = np.where(is_off, near, goals[rows])
-                held[rows] = is_off | (held[rows] & (is_flat or not term.is_set))
-                if (chosen := np.flatnonzero(held[rows])).size:
-                    blocks.append(_rows(term, sp.eye_array(z.size, format="csr")[chosen]))
-                    wanted.append((goals[rows] - z)[chosen])
-            else:
-                normals[term] = -miss if is_off.any() else normals[term]
-                if (length := norm(normals[term])) > 0:
-                    blocks.append(_rows(term, normals[term].conj()[None] / length))
-                    wanted.append(np.array([-norm(miss) * (1 if turn < 2 else 2.0 ** (turn - 1))]))
-        if not any(part.any() for part in wanted):
+        found = [(aim.term.A, *equations) for aim in aims if (equations := aim.equations(at, turn)) is not None]
+        if not any(wanted.any() for _, _, wanted in found):
             return
-        change = least_change(_stacked(blocks), _freedom(x, sizes, g, turn))(np.concatenate(wanted))
+        M = _stacked([_combined(A, combinations) for A, combinations, _ in found])
+        change = least_change(M, _freedom(x, sizes, g, turn))(np.concatenate([wanted for _, _, wanted in found]))
         if not np.isfinite(change).all():
             return
         x = settled(x, change)
 
 
-def _rows(term: Term, combinations: Any) -> Any:
-    A = term.A
+def _combined(A: Operator, combinations: Any) -> Any:
     if A.storage != "matrix-free":
         return combinations @ A.matrix
-    if combinations.shape[0] * A.shape[1] > SMALL_OPERATOR and combinations.shape[0] > 1:
+    if combinations.shape[0] > max(SMALL_OPERATOR / A.shape[1], 1):
         return operator(combinations) @ A
     dense = combinations.toarray() if sp.issparse(combinations) else combinations
     return (A.H @ dense.conj().T).conj().T
@@ -91,15 +98,15 @@ def _rows(term: Term, combinations: Any) -> Any:
 def _stacked(blocks: list[Any]) -> Any:
     if len(blocks) == 1:
         return blocks[0]
-    return join(blocks, axis=0) if all(hasattr(block, "ndim") for block in blocks) else vstack(blocks)
+    return vstack(blocks) if any(isinstance(block, Operator) for block in blocks) else join(blocks, axis=0)
 
 
-def _freedom(x: Array, sizes: Array, g: Any, turn: int) -> Array:
-    """An entry at a bound or at a kink stays there, except in every third round."""
+def _freedom(x: Array, sizes: Array, g: Layers, turn: int) -> Array:
+    """An entry at a bound or at a kink stays there, but for a little in every third round."""
     sizes = np.where(sizes > 0, sizes, largest(sizes) or 1.0)
     is_stuck = g.covered & (x == 0) & any(not term.function.is_smooth for term in g.terms)
     for layer in g.layers:
         if type(f := layer.term.function) is Box and x.dtype.kind != "c":
-            z = layer.term.shaped(layer.argument(x))
-            is_stuck[layer.columns] |= np.ravel((z <= f.lower) | (z >= f.upper), order="F")
+            z = layer.argument(x)
+            is_stuck[layer.columns] |= (z <= layer.term.per_entry(f.lower)) | (z >= layer.term.per_entry(f.upper))
     return np.where(is_stuck, 1e-3 * (turn % 3 == 2), 1.0) * sizes

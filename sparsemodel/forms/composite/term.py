@@ -92,6 +92,10 @@ class Term:
             return np.full(self.b.size, norm(self.A.column_scales * sizes) / math.sqrt(self.b.size))
         return self.magnitudes @ sizes
 
+    def per_entry(self, parameter: Any) -> Array:
+        """One of the function's parameters, with a value for each entry of the flat z."""
+        return np.broadcast_to(parameter, self.shape).ravel(order="F")
+
     def shaped(self, z: Any) -> Any:
         return z.reshape(self.shape, order="F") if isinstance(z, np.ndarray) and z.ndim else z
 

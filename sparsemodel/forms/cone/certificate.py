@@ -16,6 +16,7 @@ from sparsemodel.forms.cone.witnesses import EXTENDED_EPS, Dual, Primal, bounds,
 from sparsemodel.forms.sizes import variable_sizes
 
 ZERO_SHARE = 1e-3  # of the objective's terms: the scale of an optimum that is shown to be zero
+CANCELLED = 1e-6  # of the offset: the scale of an optimum that is shown to cancel it
 TIGHT = 0.1  # the share of tol at which the search is content
 VISIBLE = 1e-8  # the share of the data that a witness may not pass off as the rounding of its own, larger, terms
 NO_BOUND = 1e7  # a bound beyond this, in the user's units, says nothing of the size of the data
@@ -54,7 +55,7 @@ class Optimum:
         """Whether a witness of about this value would tighten the bounds."""
         held = self.primal if isinstance(side, Primal) else self.dual
         gain = math.inf if held is None else (side.value - held.value) * (1 if isinstance(side, Dual) else -1)
-        return gain > TIGHT / 2 * self.tol * abs(side.value)
+        return gain > TIGHT / 2 * self.tol * self.size_of(side.value)
 
     def _masks_gradient(self, dual: Dual) -> bool:
         """Huge entries that cancel each other would make any gradient look like rounding error."""
@@ -119,11 +120,6 @@ class Optimum:
         return max(spread, self.tol / 2), self.level
 
     @property
-    def terms(self) -> float:
-        """The magnitudes that make up the two bounds."""
-        return sum(side.value_terms for side in self.best) / self.units.cost
-
-    @property
     def estimate(self) -> float:
         """The gap of the given pair, with its residuals priced as if they were small."""
         primal, dual = self.given
@@ -142,9 +138,16 @@ class Optimum:
     @cached_property
     def scale(self) -> float:
         """What the gap is relative to."""
-        if self.primal is not None and self.dual is not None and show_zero(self.primal, self.dual):
+        (primal, dual), offset = self.best, self.p.offset
+        if self.is_complete and show_zero(primal, dual):
             return self._scale_of_zero
-        return abs(self.best[0].value) / self.units.cost
+        if self.is_complete and offset and show_zero(primal, dual, offset):
+            return abs(offset) * (CANCELLED + 4 * ROUNDING / self.tol) / self.units.cost
+        return self.size_of(primal.value) / self.units.cost
+
+    def size_of(self, value: float) -> float:
+        """Where the offset cancels against the value, what is left is what the user sees."""
+        return min(abs(value), abs(value + self.p.offset))
 
     @property
     def _scale_of_zero(self) -> float:

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sparsemodel.arrays import ROUNDING, Array, largest
+from sparsemodel.arrays import ROUNDING, Array
 from sparsemodel.checks import usable_hint
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Form, Iterate, Statement
@@ -26,8 +26,6 @@ from sparsemodel.symbolic.layout import Layout
 if TYPE_CHECKING:
     from sparsemodel.forms.cone.evaluation import Evaluator
     from sparsemodel.forms.cone.standard_form import StandardForm
-
-CANCELLED = 1e-6  # the scale of an optimum that is shown to be zero, as a share of the constant that cancels in it
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,13 +167,10 @@ class Conic(Form):
         )
 
     def _against(self, x: Array, cost: float, found: Optimum, pair: ConePair, careful: bool) -> Certificate:
-        standard, scale = pair.standard, found.scale
-        if standard.offset:  # a constant inside a term can cancel most of the program's value; the user sees the rest
-            is_zero = found.is_complete and largest(np.add(found.bounds, standard.offset)) <= ROUNDING * found.terms
-            scale = CANCELLED * scale + 2 * ROUNDING * found.terms / found.tol if is_zero else min(scale, abs(cost))
+        standard = pair.standard
         infeasibility = self.evaluator.infeasibility(x, lambda: standard.user_sizes(found.sizes * found.units.columns))
         worth = self.evaluator.priced_violation(x, pair.duals)
-        verdict = held_against(found, cost, worth, infeasibility, careful, scale, standard.offset)
+        verdict = held_against(found, cost, worth, infeasibility, careful, standard.offset)
         note = "; powers are taken with the exponents as written, not CVXPY's nearby fractions"
         reason = verdict.reason + note if verdict.passed and standard.has_odd_powers else verdict.reason
         return replace(verdict, dual=pair, reason=reason)

@@ -52,7 +52,7 @@ class ConeProgram(ConeData, Form):
         own = found.given[0] if witness.x is x else Primal(found.p, x / found.units.columns)
         objective, infeasibility = own.value / found.units.cost, found.infeasibility(own)
         worth = own.charge(found.best[1].y) / found.units.cost
-        verdict = held_against(found, objective, worth, infeasibility, careful, found.scale)
+        verdict = held_against(found, objective, worth, infeasibility, careful)
         return replace(verdict, proves=None, reason=UNPROVABLE, attained=None) if self.integers else verdict
 
     def cleaned(self, x: Array, dual: Any, tol: float) -> Iterate | None:
@@ -126,11 +126,11 @@ class ConeProgram(ConeData, Form):
 
 
 def held_against(
-    found: Optimum, objective: float, worth: float, infeasibility: float, careful: bool, scale: float, offset: float = 0
+    found: Optimum, objective: float, worth: float, infeasibility: float, careful: bool, offset: float = 0
 ) -> Certificate:
     """The verdict on a point whose violations are `worth` so much. Its objective is the program's plus `offset`."""
     lower, upper = (value + offset for value in found.bounds)
-    needs_inside = found.needs_inside
+    scale, needs_inside = found.scale, found.needs_inside
     rounding = found.rounding + 2 * EPS * abs(offset)
     if found.is_complete:
         gap = max(width(objective, lower, upper), objective + worth - lower) + 2 * EPS * abs(offset)

@@ -25,6 +25,7 @@ class Search(Protocol):
     given: tuple[Primal, Dual]
 
     def would_gain(self, side: Primal | Dual) -> bool: ...
+    def size_of(self, value: float) -> float: ...
 
 
 def candidates(search: Search, hinted: bool, thorough: bool, anew: bool) -> Iterator[Candidate]:
@@ -64,7 +65,7 @@ def _mended(search: Search, x: Array, y: Array) -> Iterator[Candidate]:
 def _inside_cones(search: Search, x: Array, y: Array) -> Iterator[Candidate]:
     """First with a margin in every cone. Then with zeros for what is next to zero: there a cone may have no room."""
     p, (given, its_dual) = search.p, search.given
-    share = MARGIN_SHARE * search.tol * abs(given.value) / (p.cones.blocks[-1] + 1 - p.cones.zero)
+    share = MARGIN_SHARE * search.tol * search.size_of(given.value) / (p.cones.blocks[-1] + 1 - p.cones.zero)
     for pinned in (False, True):
         w, v = x, y
         for _ in range(MENDINGS if search.would_gain(its_dual) else 0):

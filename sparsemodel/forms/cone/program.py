@@ -34,9 +34,10 @@ class ConeData:
     cones: Cones
     integers: tuple[int, ...] = ()  # the entries of x that must be whole numbers
     sides: Array | None = None  # the magnitudes of the terms that made up b, where those exceed |b|
+    offset: float = 0.0  # a constant from inside the user's terms, which may cancel most of the value
 
     def without_objective(self) -> Self:
-        return replace(self, P=sp.csc_array(self.P.shape), c=np.zeros_like(self.c))
+        return replace(self, P=sp.csc_array(self.P.shape), c=np.zeros_like(self.c), offset=0.0)
 
     def recession(self) -> Self:
         """The linear problem whose solution is a ray with cᵀd = -1, if there is a ray."""
@@ -103,7 +104,9 @@ class ConeData:
         rows, columns, cost = balancing_scales(self.P, self.c, self.A, self.b, self.cones, self.forcing)
         P, A = _scaled(self.P, cost * columns, columns), _scaled(self.A, rows, columns)
         sides = None if self.sides is None else rows * self.sides
-        program = replace(self, P=P, c=cost * columns * self.c, A=A, b=rows * self.b, sides=sides)
+        program = replace(
+            self, P=P, c=cost * columns * self.c, A=A, b=rows * self.b, sides=sides, offset=cost * self.offset
+        )
         return Balanced(program, rows, columns, cost)
 
 

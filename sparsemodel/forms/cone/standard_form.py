@@ -59,7 +59,7 @@ class StandardForm:
         if self._compiled.booleans:
             A, b, cones = _between_0_and_1(self._compiled.booleans, A, b, cones)
         kind = ConeProgram if quadratic else LinearConeProgram
-        self.program = kind(P, np.array(data["c"], float), A, b, cones, self._compiled.integers)
+        self.program = kind(P, np.array(data["c"], float), A, b, cones, self._compiled.integers, offset=self.offset)
         if not all(np.isfinite(part).all() for part in (P.data, A.data, self.program.b, data["c"], self.offset)):
             require_numbers(problem, allow_infinity=False)
             raise InputError("The problem's data overflow or divide by zero in conic form. Check their values.")

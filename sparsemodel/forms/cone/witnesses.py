@@ -70,9 +70,9 @@ def bounds(primal: Primal, dual: Dual) -> tuple[float, float]:
     return dual.value - dual.charge(primal.x), primal.value + primal.charge(dual.y)
 
 
-def show_zero(primal: Primal, dual: Dual) -> bool:
-    """Whether the optimum is 0 but for rounding error."""
-    return all(abs(side.value) <= ROUNDING * side.value_terms for side in (primal, dual))
+def show_zero(primal: Primal, dual: Dual, offset: float = 0.0) -> bool:
+    """Whether the optimum, plus an offset, is 0 but for rounding error."""
+    return all(abs(side.value + offset) <= ROUNDING * side.value_terms for side in (primal, dual))
 
 
 def _times(P: Any, v: Array) -> Array:
