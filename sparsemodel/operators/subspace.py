@@ -11,6 +11,7 @@ from sparsemodel.operators.base import Operator
 # Past this many operations, an SVD of columns that are not stored densely gives way to an iteration.
 SVD_BUDGET = 4e9
 ITERATION_BUDGET = 5000
+BLOCK = 50_000  # entries whose magnitudes are held at one time
 
 DENSE_SECONDS = 5e-11  # for one multiplication in a product of dense matrices
 SVD_SECONDS = 15 * DENSE_SECONDS  # for each of the m·k·min(m, k) in an SVD
@@ -120,8 +121,21 @@ def correlation_terms(A: Operator, y: Array, columns: Array) -> Array:
     if A.storage == "matrix-free":
         # A transform spreads its rounding error over all columns.
         return np.maximum(A.column_scales[columns], largest(A.column_scales) / 10) * norm(y)
-    blocks = np.array_split(columns, 1 + A._entries * columns.size // (A.shape[1] * 50_000))
+    blocks = np.array_split(columns, 1 + A._entries * columns.size // (A.shape[1] * BLOCK))
     return np.concatenate([np.abs(y) @ abs(A.submatrix(block)) for block in blocks if block.size] or [np.zeros(0)])
+
+
+def enough_terms(A: Operator, y: Array, needed: Array) -> Array:
+    """At most `correlation_terms`, and equal to them wherever less would fall short of what is `needed`.
+
+    With any signs on y, a product is a lower bound, and costs far less than the magnitudes of a large matrix.
+    """
+    terms = np.zeros(A.shape[1])
+    for signs in np.random.default_rng(0).choice([-1.0, 1.0], (2, y.size)) if A._entries > BLOCK else ():
+        terms = np.maximum(terms, np.abs(A.H @ (signs * y)))
+    columns = np.flatnonzero(terms < needed)
+    terms[columns] = correlation_terms(A, y, columns)
+    return terms
 
 
 class _Columns(Operator, trusted=True):

@@ -99,7 +99,11 @@ class Nuclear(Norm):
         return U[:, :rank] * s[:rank] @ Vh[:rank]
 
     def _dual_norm(self, y: Array) -> float:
-        return float(np.linalg.norm(y, 2))
+        top = largest(y)
+        if not 0 < top < np.inf:
+            return top
+        Y = (y if y.shape[0] <= y.shape[1] else y.T) / top
+        return top * float(np.sqrt(np.linalg.eigvalsh(Y @ Y.conj().T)[-1]))
 
 
 class Groups(Function):

@@ -137,20 +137,18 @@ class Run:
             stopped = Stopped.INTERRUPTED
         except clock.OutOfTime:
             stopped = Stopped.TIME_LIMIT
-        is_cut_short = (
-            stopped in (Stopped.ITERATION_LIMIT, Stopped.INTERRUPTED) and not self.settings.times_solver_alone
-        )
         try:
-            with (
-                suppress(clock.OutOfTime),
-                clock.within(max(clock.now() - began, LEAST_JUDGING) if is_cut_short else math.inf),
-            ):
-                self._conclude(stopped, careful=stopped != Stopped.INTERRUPTED)
+            self._conclude_in_time(stopped, clock.now() - began)
         except KeyboardInterrupt:
-            stopped = Stopped.INTERRUPTED
-            with suppress(clock.OutOfTime), clock.within(LEAST_JUDGING):
-                self._conclude(stopped, careful=False)
+            self._conclude_in_time(stopped := Stopped.INTERRUPTED, 0.0)
         return Stopped.CONVERGED if stopped == Stopped.STALLED and self.best.certificate.passed else stopped
+
+    def _conclude_in_time(self, stopped: Stopped, seconds: float) -> None:
+        """The last point of a run that was cut short may take as long to judge as the run did."""
+        is_cut_short = stopped in LIMITS and not self.settings.times_solver_alone
+        is_given_up = stopped == Stopped.STALLED and self._is_out_of_patience and not self._has_settled()
+        with suppress(clock.OutOfTime), clock.within(max(seconds, LEAST_JUDGING) if is_cut_short else math.inf):
+            self._conclude(stopped, careful=stopped != Stopped.INTERRUPTED and not is_given_up)
 
     def _settled_at_start(self) -> bool:
         form, x0 = self.form, self.settings.x0
@@ -204,9 +202,11 @@ class Run:
                 done = max(self.iterations, watch.count)
                 due = iterate.check or iterate.complete or iterate.ray is not None or done >= next_check
                 if due and self.given is iterate:
-                    self._judge_latest(careful=iterate.complete or watch.count >= next_careful)
+                    is_moving = self.last.status == Status.FEASIBLE and not self._has_settled()
+                    is_due_care = watch.count >= next_careful and not is_moving
+                    self._judge_latest(careful=iterate.complete or is_due_care)
                     next_check = done + max(10, done // 10)
-                    next_careful *= 4 if watch.count >= next_careful else 1
+                    next_careful = 4 * watch.count if is_due_care else next_careful
                     if iterate.complete:
                         self._clean(is_complete=True)
                     if self.best.certificate.passed:
@@ -220,12 +220,21 @@ class Run:
         finally:
             points.close()
 
+    def _has_settled(self) -> bool:
+        """Whether the last two checks agree. While the objective still moves, no witness would prove the point."""
+        c, earlier = self.last.certificate, self.history[-2:-1]
+        return not earlier or not abs(earlier[0].objective - c.objective) > c.tol * c.scale
+
     def _has_stalled(self, iterate: Iterate, previous: Iterate | None) -> bool:
         watch, certificate = self.watch, self.last.certificate
         watch.look(iterate, previous)
         if watch.at_rest or watch.stuck(certificate) or _is_final(certificate):
             return True
-        return watch.count >= (self.settings.patience or math.inf) or (watch.paused and self._observer.ends_pause(self))
+        return self._is_out_of_patience or (watch.paused and self._observer.ends_pause(self))
+
+    @property
+    def _is_out_of_patience(self) -> bool:
+        return self.watch.count >= (self.settings.patience or math.inf)
 
     def _points(self, supplied: Iterator[Any] | None) -> Generator[Any, None, None]:
         """The solver as a generator, whether it returns, yields, or does both."""

@@ -6,22 +6,21 @@ import contextlib
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
-import scipy.sparse as sp
 
-from sparsemodel.arrays import ROUNDING, Array, inner, largest, largest_ratio, norm, ratio
+from sparsemodel.arrays import Array, largest, norm, ratio
 from sparsemodel.clock import OutOfTime
 from sparsemodel.forms.certificate import Certificate, judge, lacking, width
 from sparsemodel.forms.composite import restoring
 from sparsemodel.forms.composite.multipliers import Balancing
 from sparsemodel.forms.composite.term import Term
 from sparsemodel.forms.composite.witnesses import Multipliers, Point, SumOfTerms
-from sparsemodel.forms.sizes import variable_sizes
-from sparsemodel.prox import Box, Simplex
-from sparsemodel.prox.sets import Ball
 
 ZERO_SHARE = 1e-6  # of the size of the terms: the scale of an optimum that is shown to be zero
+HOPEFUL = 100  # times the gap that is allowed
+PATIENCE = 3  # candidates in a row that hardly tighten a bound, after which a careful search ends
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -40,11 +39,10 @@ def certify(form: SumOfTerms, x: Array, hint: Array | None, tol: float, careful:
         return judge(tol, at.objective, math.inf, trial.scale, infeasibility=math.inf, bounds=unknown)
     trial.search(hint, careful)
     verdict, zero_scale = trial.verdict(careful), ZERO_SHARE * max(form.size_at_zero, sum(map(abs, at.parts)))
-    may_be_zero = trial.scale <= tol * zero_scale < math.inf and not abs(trial.estimate) < trial.scale / 2
-    if may_be_zero or not trial.scale:
+    if trial.scale <= tol * zero_scale < math.inf and (not verdict.gap < 0.5 or not trial.scale):
         with contextlib.suppress(OutOfTime):
             zero = Trial(at, zero_scale, tol)
-            if zero.shows_zero(trial.y, careful) and (other := zero.verdict(careful)).passed:
+            if zero.shows_zero(trial.y) and (other := zero.verdict(careful)).passed:
                 return other
     return verdict
 
@@ -68,29 +66,39 @@ class Trial:
         self.primal: Point | None = at if at.is_feasible else None
         self.estimate = math.inf  # of the gap, without a witness
         self.y = np.broadcast_to(at.z.dtype.type(0), at.z.shape)  # those of the witness, or else of the estimate
+        self._measured: tuple[Array, float] | None = None
 
     def search(self, hint: Array | None, careful: bool) -> None:
         with contextlib.suppress(OutOfTime):
-            for y in self._candidates(self.at, hint, careful):
+            idle = 0
+            for y in self._candidates(hint, careful):
+                before = self._least_gap
                 self._offer(Multipliers(self.at, y, self._unit), careful)
-                if self.dual is not None and self._shortfall(self.dual) + self.dual.charge <= self.allowed:
+                # Once there is a witness, further rounds are worth their solves only while they tighten it.
+                idle = idle + 1 if self.dual is not None and self._least_gap > 0.7 * before else 0
+                if self._least_gap <= self.allowed or idle > (PATIENCE if careful else 0):
                     break
             is_hopeful = self.dual is not None and self._shortfall(self.dual) <= self.allowed
             if self.primal is None and (careful or (is_hopeful and self.infeasibility() <= self.tol)):
-                self.primal = restoring.feasible_point(self.at, self.y, self._sizes(self.y))
+                self.primal = restoring.feasible_point(self.at, self.y, self._sizes())
 
     @property
     def _unit(self) -> float:
         return self.scale or largest(self.at.z) or 1.0
 
+    @property
+    def _least_gap(self) -> float:
+        return math.inf if self.dual is None else self._shortfall(self.dual) + self.dual.charge
+
     def _shortfall(self, dual: Multipliers) -> float:
         return self.at.objective + self.at.worth_of_violations(dual.y) - dual.value
 
-    def _offer(self, dual: Multipliers, careful: bool) -> None:
+    def _offer(self, dual: Multipliers, is_checked: bool) -> None:
+        """The check takes a pass over the data, so unless it is asked for, it is spent only on what might pass."""
         shortfall = self._shortfall(dual)
-        if self.dual is not None and dual.value <= self.dual.value:
+        if not math.isfinite(shortfall) or (self.dual is not None and dual.value <= self.dual.value):
             return
-        if (careful or shortfall <= self.allowed) and math.isfinite(shortfall) and dual.is_balanced:
+        if (is_checked or shortfall <= HOPEFUL * self.allowed) and dual.is_balanced:
             self.dual, self.y = dual, dual.y
         elif shortfall > self.allowed:
             self._note(dual, shortfall)
@@ -99,84 +107,54 @@ class Trial:
         if estimate < self.estimate:
             self.estimate, self.y = estimate, dual.y if self.dual is None else self.y
 
-    def _candidates(self, at: Point, hint: Array | None, careful: bool) -> Iterator[Array]:
+    def _candidates(self, hint: Array | None, careful: bool) -> Iterator[Array]:
         """Cheapest first. Unless `careful`, a solve is spent only on a point that looks as if it would pass."""
-        split = at.form.splitting
+        at, split = self.at, self.at.form.splitting
         guesses = [] if hint is None else [split.multipliers(hint)]
         if hint is None or split.h.is_smooth:
             guesses.append(split.h._known_slopes(split.multipliers(at.z)))
-        searches = []
-        for guess in guesses:
-            if np.isfinite(guess).all():
-                searches.append(Balancing(at, guess, self._unit, self.tol))
-                if (y := searches[-1].at_once()) is not None:
-                    yield y
+        searches = [Balancing(at, guess, self._unit, self.tol) for guess in guesses if np.isfinite(guess).all()]
+        at_once = [y for search in searches if (y := search.at_once()) is not None]
+        yield from at_once
+        # Where bounds have not paid for a force, what it took to draw it in is about what removing it would take.
+        if not careful and at_once and self.dual is None and not any(term.is_set for term in split.g.terms):
+            return
         for search in searches:
-            if not search.shared.uninvited.any():
-                continue
-            y, cost = search.untouched()
-            rough = Multipliers(at, y, self._unit)
-            self._note(rough, (estimate := max(self._shortfall(rough), 0.0) + cost))
-            if careful or (estimate <= self.allowed and self.infeasibility() <= self.tol):
-                yield from search.by_removal(careful and estimate <= 1e3 * self.allowed)
+            if search.shared.uninvited.any():
+                y, cost = search.untouched()
+                rough = Multipliers(at, y, self._unit)
+                self._note(rough, (estimate := max(self._shortfall(rough), 0.0) + cost))
+                if careful or (estimate <= self.allowed and self.infeasibility() <= self.tol):
+                    yield from search.by_removal(careful and estimate <= HOPEFUL * self.allowed)
 
-    def shows_zero(self, y: Array, careful: bool) -> bool:
+    def shows_zero(self, y: Array) -> bool:
         """Whether witnesses are found that both have the value 0, but for rounding error."""
-        self.y, form = y, self.at.form
+        self.y = y
         if self.infeasibility() > self.tol:
             return False
-        for u in restoring.points_of_no_cost(self.at, y, self._sizes(y)):
-            noise = ROUNDING * (inner(np.abs(form.linear), np.abs(u.x)) + abs(form.constant))
-            for term, rows in form.stack:
-                moves = (term.cost(u.z[rows] + sign * u.noise(term)) - term.cost(u.z[rows]) for sign in (-1, 1))
-                noise += 0.0 if term.is_set else sum(map(abs, moves))
-            if abs(u.objective) <= noise < self.allowed:
-                break
-        else:
+        points = restoring.points_of_no_cost(self.at, y, self._sizes())
+        u = next((u for u in points if abs(u.objective) <= u.blur < self.allowed), None)
+        if u is None:
             return False
-        z, smooth = u.z, y.copy()
+        form, hint = u.form, y.copy()
         for term, rows in form.stack:
-            smooth[rows] = term.gradient(z[rows]) if term.function.is_smooth else y[rows]
-        for candidate in [0 * y, *([] if not form.linear.any() and not form.constant else [None])]:
-            for found in (
-                [candidate] if candidate is not None else Trial(u, self.scale, self.tol)._candidates(u, smooth, True)
-            ):
-                dual = Multipliers(u, found, self._unit)
-                if abs(dual.value) <= noise + 4 * u.rounding(dual.y, 0.0) and dual.is_balanced:
-                    self.primal, self.dual, self.y = u, dual, dual.y
-                    return True
+            hint[rows] = term.gradient(u.z[rows]) if term.function.is_smooth else y[rows]
+        # Without a linear term or a constant, each term is least at u, and has the slope 0 there.
+        others = Trial(u, self.scale, self.tol)._candidates(hint, True) if form.linear.any() or form.constant else ()
+        for candidate in chain([0 * y], others):
+            dual = Multipliers(u, candidate, self._unit)
+            if abs(dual.value) <= u.blur + 4 * u.rounding(dual.y, 0.0) and dual.is_balanced:
+                self.primal, self.dual, self.y = u, dual, dual.y
+                return True
         return False
 
-    def _sizes(self, y: Array) -> Array:
-        """Those of the variables."""
-        form, x = self.at.form, self.at.x
-        prices = np.abs(form.linear)
-        for term, rows in form.stack:
-            is_exact = term.is_set and term.magnitudes is not None
-            prices = prices + (np.abs(y[rows]) @ term.magnitudes if is_exact else term.A.column_scales * norm(y[rows]))
-        with np.errstate(divide="ignore"):
-            limits = np.minimum((self.scale or math.inf) / prices, _widths(form))
-        ties = [t.magnitudes for t in form.stack.terms if t.is_set and t.selection is None and t.magnitudes is not None]
-        magnitudes = sp.vstack([sp.csc_array((1, x.size)), *map(sp.csc_array, ties)], format="csc")
-        return variable_sizes(magnitudes, np.where((np.abs(x) > self.tol * limits) | np.isinf(limits), x, 0), limits)
+    def _sizes(self) -> Array:
+        return self.at.form._constraints.sizes(self.at, self.y, self.scale, self.tol)
 
     def infeasibility(self) -> float:
-        """The largest violation beyond rounding error: of a ball or simplex against its size, else its variables'."""
-        if self.at.is_feasible:
-            return 0.0
-        worst, sizes = 0.0, None
-        for term, rows, miss in self.at.misses():
-            f, miss = term.function, np.maximum(term.means(miss) - self.at.noise(term), 0)
-            if isinstance(f, Ball | Simplex) and self.at.nearest[rows].any():
-                terms = term.means(np.abs(self.at.nearest[rows]))
-            else:
-                sizes = self._sizes(self.y) if sizes is None else sizes
-                terms = term.means(term.row_terms(sizes))
-            if isinstance(f, Box):
-                widths = term.per_entry(f.upper - f.lower)
-                terms = np.where(widths > 0, np.minimum(terms, widths), terms)
-            worst = max(worst, largest_ratio(miss, terms))
-        return worst
+        if self._measured is None or self._measured[0] is not self.y:
+            self._measured = self.y, self.at.form._constraints.infeasibility(self.at, self.y, self.scale, self.tol)
+        return self._measured[1]
 
     def verdict(self, careful: bool) -> Certificate:
         at, y, tol = self.at, self.y, self.tol
@@ -205,14 +183,3 @@ class Trial:
         parts = [] if self.dual is None else zip(at.form.stack, self.dual.touching, strict=True)
         assumed = tuple((term, u, y[rows]) for (term, rows), u in parts if u is not None)
         return Assumed(**vars(found) | {"kind": "assumed"}, subgradients=assumed) if assumed else found
-
-
-def _widths(form: SumOfTerms) -> Array:
-    """How far apart the bounds of each variable are. Infinite if it lacks one, or is fixed."""
-    lower, upper = np.full(form.linear.size, -math.inf), np.full(form.linear.size, math.inf)
-    for term in form.stack.terms:
-        if isinstance(f := term.function, Box) and term.selection is not None and not f.takes_complex:
-            columns, gains = term.selection
-            ends = np.sort([(term.per_entry(end) + term.b) / gains for end in (f.lower, f.upper)], axis=0)
-            lower[columns], upper[columns] = np.maximum(lower[columns], ends[0]), np.minimum(upper[columns], ends[1])
-    return np.where(upper > lower, upper - lower, math.inf)

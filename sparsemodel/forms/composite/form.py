@@ -20,6 +20,7 @@ from sparsemodel.forms.composite.certificate import certify
 from sparsemodel.forms.composite.splitting import Splitting, Stack
 from sparsemodel.forms.composite.term import Term
 from sparsemodel.forms.composite.unfolding import PLANES, Unfolded
+from sparsemodel.forms.composite.violation import Constraints
 from sparsemodel.forms.cone.conic import ConePair, Conic
 from sparsemodel.symbolic.errors import Unrecognised
 from sparsemodel.symbolic.model import Model
@@ -171,6 +172,10 @@ class Composite(Form):
             return certify(self, x, hint, tol, careful)
         verdict = certify(self._unfolded.form, x, self._unfolded.dual_from(x, hint), tol, careful)
         return replace(verdict, dual=None if verdict.dual is None else self._unfolded.dual_back(verdict.dual))
+
+    @derived_from("terms")
+    def _constraints(self) -> Constraints:
+        return Constraints(self.stack)
 
     @cached_property
     def _unfolded(self) -> Unfolded | None:

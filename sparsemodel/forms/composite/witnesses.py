@@ -13,14 +13,14 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from sparsemodel.arrays import EPS, ROUNDING, Array, inner, largest_ratio, norm
 from sparsemodel.forms.composite.splitting import Splitting, Stack
 from sparsemodel.forms.composite.term import Term
-from sparsemodel.operators.subspace import correlation_terms
+from sparsemodel.operators.subspace import enough_terms
 
 LONG_STEPS = (1e7, 1e11, 1e15, 1e15)  # times the distance over which a slope matters
 FARTHEST = 1e90  # beyond the size of any data
@@ -33,6 +33,8 @@ class SumOfTerms(Protocol):
     def constant(self) -> float: ...
     @property
     def size_at_zero(self) -> float: ...
+    @property
+    def _constraints(self) -> Any: ...
     @property
     def stack(self) -> Stack: ...
     @property
@@ -66,6 +68,14 @@ class Point:
     def is_feasible(self) -> bool:
         misses = (largest_ratio(term.means(miss), self.noise(term)) for term, _, miss in self.misses())
         return math.isfinite(self.objective) and max(misses, default=0.0) <= 1
+
+    @cached_property
+    def blur(self) -> float:
+        """How far the objective may be from that of data which differ in their last digits."""
+        blur = ROUNDING * (inner(np.abs(self.form.linear), np.abs(self.x)) + abs(self.form.constant))
+        for (term, rows), cost in zip(self.form.stack, self.parts, strict=False):
+            blur += sum(abs(term.cost(self.z[rows] + sign * self.noise(term)) - cost) for sign in (-1, 1))
+        return blur
 
     def worth_of_violations(self, y: Array) -> float:
         return sum((inner(np.abs(y[rows]), miss) for _, rows, miss in self.misses()), 0.0)
@@ -145,9 +155,8 @@ class Multipliers:
             if term.selection is not None:
                 terms[term.selection[0]] += np.abs(term.selection[1] * y[rows])
         for term, rows in form.stack:
-            if term.selection is None:  # it takes a pass over the matrix, so only where it is needed
-                columns = np.flatnonzero(~(self.residual <= ROUNDING * terms))
-                terms[columns] += correlation_terms(term.A, y[rows], columns)
+            if term.selection is None and (needed := self.residual / ROUNDING - terms).max() > 0:
+                terms += enough_terms(term.A, y[rows], needed)
         return bool((self.residual <= ROUNDING * terms).all())
 
     @property

@@ -26,6 +26,7 @@ CONES = {
 }
 """The features of a cone program."""
 
+EXACT = 1e-13  # the relative gap below which cleaning has nothing to add
 TOO_LARGE = "x is so large that rounding error hides whether the constraints can be met at all"
 UNPROVABLE = "optimality is never proven with integer variables"
 
@@ -58,8 +59,7 @@ class ConeProgram(ConeData, Form):
     def cleaned(self, x: Array, dual: Any, tol: float) -> Iterate | None:
         y = usable_hint(dual, self.b)
         found = Optimum(self, x, np.zeros(self.b.size) if y is None else y, tol)
-        is_exact = found.is_complete and abs(found.primal.value - found.dual.value) <= 1e-14 * abs(found.dual.value)  # type: ignore[union-attr]
-        if is_exact or not self.is_polyhedral:
+        if not self.is_polyhedral or found.estimate <= EXACT * found.scale:
             return None
         found.search(y is not None, thorough=True, anew=True)
         return Iterate(found.pair[0] + 0.0, found.pair[1]) if found.is_complete else None

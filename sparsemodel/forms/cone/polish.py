@@ -14,6 +14,7 @@ Candidate = tuple[Primal | None, Dual | None]
 
 NOISE_LEVELS = (1e-15, 1e-12, 1e-9, 1e-6)  # shares of the largest entry, below which entries are taken for zeros
 NEAR = 1e-6  # the share of the largest entry up to which a residual is worth mending
+LANDED = 1e-10  # the error up to which a pair lies on its face already, and needs only its last digits mended
 SWEEPS, MENDINGS = 6, 4
 MARGIN_SHARE = 0.03  # of the gap that is allowed: what each side may spend on margins inside the cones
 
@@ -32,34 +33,38 @@ def candidates(search: Search, hinted: bool, thorough: bool, anew: bool) -> Iter
     """Cheapest first, unless a point on a face is wanted `anew`."""
     p, (primal, dual) = search.p, search.given
     x, y = p.box.clip(primal.x), dual.y
-    if not anew:
-        yield from _mended(search, x, y)
+    swept = None if anew else (yield from _with_zeros(search, x, y))
     if not p.is_polyhedral:
         if search.level < search.tol:
             yield from _inside_cones(search, x, y)
     else:
+        if swept and max(side.error for side in swept) <= LANDED:
+            yield from _mended(search, *swept)
+            swept = None
         for use_y in [True, False] if hinted and thorough else [hinted]:
             for pair in faces.solutions(p, primal, y if use_y else None, search.tol, thorough):
-                yield from _mended(search, *pair)
+                on_face = yield from _with_zeros(search, *pair)
+                yield from _mended(search, *on_face)
+                if swept:  # the first guess at the face has failed
+                    yield from _mended(search, *swept)
+                    swept = None
     yield from _thresholded(search, x, y)
 
 
-def _mended(search: Search, x: Array, y: Array) -> Iterator[Candidate]:
-    """The pair; then each side that is nearly a witness, after the least relative change that makes it one."""
+def _mended(search: Search, primal: Primal, dual: Dual) -> Iterator[Candidate]:
+    """Each side that is nearly a witness, after the least relative change that makes it one."""
     p = search.p
-    for _ in range(MENDINGS if p.is_polyhedral else 1):
-        primal, dual = yield from _with_zeros(search, x, y)
-        if not p.is_polyhedral:
-            return
+    for _ in range(MENDINGS):
         x, y = primal.x, dual.y
-        is_near = largest(primal.violation) <= NEAR * max(largest(x), 1.0)
-        u = faces.settled_point(p, primal) if is_near and search.would_gain(primal) else None
+        if largest(primal.violation) > NEAR * max(largest(x), 1.0):
+            return
+        u = faces.settled_point(p, primal) if search.would_gain(primal) else None
         w, y = (faces.settled_dual(p, dual, NEAR) if search.would_gain(dual) else None) or (None, y)
         if u is None and w is None:
             return
         if w is not None and p.P.nnz:
             yield None, Dual(p, w, y)
-        x = u if u is not None else x if w is None else w
+        primal, dual = yield from _with_zeros(search, u if u is not None else x if w is None else w, y)
 
 
 def _inside_cones(search: Search, x: Array, y: Array) -> Iterator[Candidate]:

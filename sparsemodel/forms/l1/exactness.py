@@ -39,9 +39,18 @@ def mended_solution(A: Operator, b: Array, x: Array, level: float = ROUNDING) ->
     return x if solves(A, b, x, level) else None
 
 
-def orthogonal_part(span: Span, y: Array) -> tuple[Array, Array]:
-    """(θ, Aᴴθ) for a θ near y on which the span's columns have no correlation. Failing that, θ is 0."""
-    A, S, y = span.A, span.chosen, span.complement(y)
+def orthogonal_part(span: Span, y: Array, once: bool = False) -> tuple[Array, Array]:
+    """(θ, Aᴴθ) for a θ near y on which the span's columns have no correlation. Failing that, θ is 0.
+
+    A span that is used only `once` is not worth its SVD if the normal equations will do.
+    """
+    A, S = span.A, span.chosen
+    if once and A.storage == "dense" and S.size < y.size:
+        theta = y - least_change(A.submatrix(S).conj().T, np.ones(y.size))((A.H @ y)[S])
+        if (np.abs((c := A.H @ theta)[S]) <= ROUNDING * correlation_terms(A, theta, S)).all():
+            c[S] = 0
+            return theta, c
+    y = span.complement(y)
     for _ in range(MENDINGS + 1):
         c = A.H @ y
         level = 100 * EPS if A.storage == "matrix-free" else ROUNDING

@@ -126,7 +126,7 @@ class Unpenalised:
             span = Span(M, np.union1d(span.chosen, signed[x[signed] > 0]))
         for _ in range(5):
             if span.chosen.size:
-                y, c = orthogonal_part(span, y)
+                y, c = orthogonal_part(span, y, once=span is not self._unsigned_span)
             pulling = signed[beyond_rounding(M, y, c[signed].real, signed) > 0]
             if not (search and pulling.size):
                 break
