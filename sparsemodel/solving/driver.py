@@ -374,7 +374,8 @@ class Run:
             return
         if before.passed and not is_complete and _looks_clean(x, before.tol):
             return
-        cleaned = _if_in_time(self.form.cleaned, x, self._latest.dual, self.settings.tol)
+        dual = before.dual if before.passed else self._latest.dual  # a witness spares a second search
+        cleaned = _if_in_time(self.form.cleaned, x, dual, self.settings.tol)
         if cleaned is None or not np.isfinite(cleaned.x).all():
             return
         after = self._judge(cleaned, careful=is_complete)

@@ -14,7 +14,7 @@ from sparsemodel.arrays import Array, largest, norm, ratio
 from sparsemodel.clock import OutOfTime
 from sparsemodel.forms.certificate import Certificate, judge, lacking, width
 from sparsemodel.forms.composite import restoring
-from sparsemodel.forms.composite.multipliers import Balancing
+from sparsemodel.forms.composite.multipliers import Balancing, mended
 from sparsemodel.forms.composite.term import Term
 from sparsemodel.forms.composite.witnesses import Multipliers, Point, SumOfTerms
 
@@ -98,7 +98,7 @@ class Trial:
         shortfall = self._shortfall(dual)
         if not math.isfinite(shortfall) or (self.dual is not None and dual.value <= self.dual.value):
             return
-        if (is_checked or shortfall <= HOPEFUL * self.allowed) and dual.is_balanced:
+        if (is_checked or shortfall <= HOPEFUL * self.allowed) and (dual := mended(dual, self._unit)).is_balanced:
             self.dual, self.y = dual, dual.y
         elif shortfall > self.allowed:
             self._note(dual, shortfall)

@@ -12,16 +12,16 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsemodel.arrays import EPS, Array, largest, largest_ratio, norm, positive
-from sparsemodel.forms.composite.splitting import Layer
+from sparsemodel.forms.composite.splitting import Layer, Stack
 from sparsemodel.forms.composite.term import Term
-from sparsemodel.forms.composite.witnesses import Point, into_domain
+from sparsemodel.forms.composite.witnesses import Multipliers, Point, into_domain
 from sparsemodel.linalg.least_change import SMALL_OPERATOR, least_change, settled
 from sparsemodel.operators import operator
 from sparsemodel.operators.blocks import join
 from sparsemodel.prox import Box
 
 ROUNDS = 8  # of removal
-SHRINKINGS = 6
+SHRINKINGS, MENDINGS = 6, 6
 OVERSHOOT = 1.02  # so that shrinking toward a curved boundary comes to an end
 STIFF = 1e-3  # how freely a multiplier on the edge of its domain moves, against one in the middle
 
@@ -76,7 +76,7 @@ class Balancing:
             if not held.any():
                 return
             columns = np.flatnonzero(held)
-            solve = least_change(self._adjoint(columns), self._freedom(y, STIFF * (turn % 3 == 0)))
+            solve = least_change(_adjoint(self.split.h, columns), self._freedom(y, STIFF * (turn % 3 == 0)))
             target = (force - shared.uninvited)[columns]
             for _ in range(3):
                 y = settled(y, solve(force[columns] - target))
@@ -191,7 +191,7 @@ class Balancing:
     @cached_property
     def _against_linear_term(self) -> Array:
         weights = np.concatenate([np.full(term.b.size, largest(self.y[rows])) for term, rows in self.split.h])
-        return least_change(self._adjoint(np.arange(self.force.size)), weights)(-self.split.c)
+        return least_change(_adjoint(self.split.h, np.arange(self.force.size)), weights)(-self.split.c)
 
     @property
     def _frame(self) -> tuple[Term, slice] | None:
@@ -202,17 +202,32 @@ class Balancing:
         frames = [(t, rows) for t, rows in h if not t.is_set and t.A.shape[0] >= t.A.shape[1] and t.A.H.frame_bound]
         return max(frames, key=lambda pair: largest(self.y[pair[1]]) * pair[0].A.H.frame_bound ** 0.5, default=None)  # type: ignore[operator]
 
-    def _adjoint(self, columns: Array) -> Any:
-        """The rows of Kᴴ for these columns."""
-        h = self.split.h
-        if any(t.A.storage == "matrix-free" for t in h.terms) and h.b.size * columns.size > SMALL_OPERATOR:
-            return operator(sp.eye_array(self.force.size, format="csr")[columns]) @ h.K.H
-        blocks = [term.A.submatrix(columns) for term in h.terms]
-        return (join(blocks, axis=0) if len(blocks) > 1 else blocks[0]).conj().T
-
     def _freedom(self, y: Array, least: float) -> Array:
         """How far each multiplier can move at a like cost."""
         return np.concatenate([_freedom(t, y[rows], self.z[rows], self.scale, least) for t, rows in self.split.h])
+
+
+def mended(dual: Multipliers, scale: float) -> Multipliers:
+    """Removal leaves each column the rounding error of the largest. Small ones get the least relative change too."""
+    at, stack, columns = dual.at, dual.at.form.stack, np.zeros(dual.residual.size, bool)
+    for _ in range(
+        MENDINGS if largest(dual.residual) <= 1e3 * EPS * largest(stack.K.column_scales) * norm(dual.y) else 0
+    ):
+        if dual.is_balanced:
+            break
+        columns |= dual.unbalanced
+        left = (at.form.linear + stack.K.H @ dual.y)[columns]
+        change = least_change(_adjoint(stack, np.flatnonzero(columns)), np.abs(dual.y))(-left)
+        dual = Multipliers(at, settled(dual.y, change), scale)
+    return dual
+
+
+def _adjoint(stack: Stack, columns: Array) -> Any:
+    """The rows of Kᴴ for these columns."""
+    if any(t.A.storage == "matrix-free" for t in stack.terms) and stack.b.size * columns.size > SMALL_OPERATOR:
+        return operator(sp.eye_array(stack.K.shape[1], format="csr")[columns]) @ stack.K.H
+    blocks = [term.A.submatrix(columns) for term in stack.terms]
+    return (join(blocks, axis=0) if len(blocks) > 1 else blocks[0]).conj().T
 
 
 def _excess(totals: Callable[[Array], Array], outside: Array, from_anchor: Array) -> float:

@@ -19,6 +19,7 @@ from sparsemodel.prox.sets import Ball
 ROUNDS = 12
 BY_PLANES = 4  # rounds in which a curved set is replaced by a plane; later every other round aims all its rows inside
 ENDLESS = 1e100  # a proximal step that goes all the way to the function's minimum
+LITTLE = 1e-3  # of a variable's size
 FAR_ALONG = 2.0**10  # times x: where a loss that only tends to 0 has vanished
 
 Equations = tuple[Any, Array]  # combinations of a term's rows, and how much each should change
@@ -102,11 +103,13 @@ def _stacked(blocks: list[Any]) -> Any:
 
 
 def _freedom(x: Array, sizes: Array, g: Layers, turn: int) -> Array:
-    """An entry at a bound or at a kink stays there, but for a little in every third round."""
+    """A small entry moves little. One at a bound or at a kink stays there, but for a little in every third round."""
     sizes = np.where(sizes > 0, sizes, largest(sizes) or 1.0)
-    is_stuck = g.covered & (x == 0) & any(not term.function.is_smooth for term in g.terms)
+    is_stuck = np.zeros(x.size, bool)
     for layer in g.layers:
-        if type(f := layer.term.function) is Box and x.dtype.kind != "c":
-            z = layer.argument(x)
-            is_stuck[layer.columns] |= (z <= layer.term.per_entry(f.lower)) | (z >= layer.term.per_entry(f.upper))
-    return np.where(is_stuck, 1e-3 * (turn % 3 == 2), 1.0) * sizes
+        term, f, z = layer.term, layer.term.function, layer.argument(x)
+        if type(f) is Box and x.dtype.kind != "c":
+            is_stuck[layer.columns] |= (z <= term.per_entry(f.lower)) | (z >= term.per_entry(f.upper))
+        elif not f.is_smooth:
+            is_stuck[layer.columns] |= z == 0
+    return np.where(is_stuck, LITTLE * (turn % 3 == 2) * sizes, np.clip(np.abs(x), LITTLE * sizes, sizes))

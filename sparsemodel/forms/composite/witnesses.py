@@ -137,7 +137,7 @@ class Multipliers:
     """y, each part moved into the domain of its conjugate, and the `value` that it proves if it `is_balanced`."""
 
     def __init__(self, at: Point, y: Array, scale: float) -> None:
-        self._at, form = at, at.form
+        self.at, form = at, at.form
         slopes = [slope_near(term, y[rows], at.nearest[rows], scale) for term, rows in form.stack]
         self.y, self.touching = np.concatenate([slope.y for slope in slopes]), [slope.touching for slope in slopes]
         value = inner(form.linear, at.x) + form.constant + inner(self.y, at.z) - sum(s.conjugate for s in slopes)
@@ -145,11 +145,16 @@ class Multipliers:
 
     @cached_property
     def residual(self) -> Array:
-        return np.abs(self._at.form.linear + self._at.form.stack.K.H @ self.y)
+        return np.abs(self.at.form.linear + self.at.form.stack.K.H @ self.y)
+
+    @property
+    def is_balanced(self) -> bool:
+        return not self.unbalanced.any()
 
     @cached_property
-    def is_balanced(self) -> bool:
-        form, y = self._at.form, self.y
+    def unbalanced(self) -> Array:
+        """The columns whose residual is more than rounding error."""
+        form, y = self.at.form, self.y
         terms = np.abs(form.linear)
         for term, rows in form.stack:
             if term.selection is not None:
@@ -157,9 +162,9 @@ class Multipliers:
         for term, rows in form.stack:
             if term.selection is None and (needed := self.residual / ROUNDING - terms).max() > 0:
                 terms += enough_terms(term.A, y[rows], needed)
-        return bool((self.residual <= ROUNDING * terms).all())
+        return ~(self.residual <= ROUNDING * terms)
 
     @property
     def charge(self) -> float:
         """What rounding leaves of the residual, at the judged point."""
-        return inner(self.residual, np.abs(self._at.x))
+        return inner(self.residual, np.abs(self.at.x))

@@ -64,7 +64,10 @@ def _mended(search: Search, primal: Primal, dual: Dual) -> Iterator[Candidate]:
             return
         if w is not None and p.P.nnz:
             yield None, Dual(p, w, y)
+        before = primal, dual
         primal, dual = yield from _with_zeros(search, u if u is not None else x if w is None else w, y)
+        if not any(new.error < old.error / 2 for new, old in zip((primal, dual), before, strict=True)):
+            return
 
 
 def _inside_cones(search: Search, x: Array, y: Array) -> Iterator[Candidate]:
