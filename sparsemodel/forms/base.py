@@ -56,7 +56,7 @@ class Form(ABC):
     def certificate(self, x: Array, dual: Any, tol: float, careful: bool) -> Certificate:
         """Judge x, with `dual` as a hint. Unless `careful`, spend about as much as one iteration does.
 
-        It calls no solver and reads no clock. `sparsemodel.certify` also searches for a dual point that is missing.
+        It calls no solver. `sparsemodel.certify` also searches for a dual point that is missing.
         """
 
     @property

@@ -26,7 +26,7 @@ def announce_factor(M: Any, pivoting: bool = False) -> None:
     left = clock.seconds_left()
     if SPARSE_SECONDS * M.shape[0] ** 3 / 3 <= left:
         return
-    key = zlib.crc32(np.ascontiguousarray(M.indptr)), zlib.crc32(np.ascontiguousarray(M.indices)), pivoting
+    key = zlib.crc32(M.indptr.tobytes()), zlib.crc32(M.indices.tobytes()), pivoting
     if (seconds := _known.get(key, np.inf)) > left:
         if pivoting:  # any row may be swapped in, so the factor can fill as that of MᵀM does (George and Ng, 1985)
             rows = abs(M[:, np.diff(M.indptr) <= DENSE_ROW * M.shape[0] ** 0.5])

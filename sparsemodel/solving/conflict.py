@@ -80,7 +80,8 @@ def _of_program(problem: QP, ray: Array) -> list[str]:
         U, s, _ = np.linalg.svd(M.toarray())
         return np.count_nonzero(s > 1e-9 * s[0]) == rows.size - 1 and bool(np.abs(U[:, -1]).min() > 1e-9)
 
-    known = rays.contradiction(p, problem._to_program(ray))
+    hint = problem._to_program(ray)
+    known = None if hint is None else rays.contradiction(p, hint)
     rows = np.arange(p.b.size) if known is None else np.flatnonzero(known.ray)
     if (fewer := refute(rows)) is not None:
         rows = fewer

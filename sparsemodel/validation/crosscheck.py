@@ -237,6 +237,9 @@ def _miss(run: Run, truth: Truth) -> tuple[str | None, float]:
     noise = 0.0
     if own.certificate.passed and isinstance(run.form, KnowsRounding):
         noise = truth.in_user_units(ratio(run.form.rounding_noise(own.x), proven.scale))
+    # At an optimum of 0, each reading of a problem has a scale of its own.
+    if own.certificate.passed and abs(proven.objective) <= tol * proven.scale:
+        noise += abs(run.reading.value(own.certificate.objective) - run.reading.value(0.0))
     is_close = abs(excess) <= truth.allowance(tol) + noise and apart <= (tol + min(proven.gap, 1.0)) * proven.scale
     # Each of two answers that are within atol of the optimum may lie on either side of it.
     if not (is_close or abs(excess) <= run.settings.atol * (2 if own.certificate.passed else 1)):

@@ -107,6 +107,8 @@ def _of_program(p: QP, x: Array, y: Array) -> float:
 
 def _in_balanced_units(p: QP, x: Array, y: Array) -> float:
     """The gap that the pair leaves. One step has no length that suits variables of very different units."""
-    pair = Optimum(p._program, x, p._to_program(y), ROUGHLY)
+    hint = p._to_program(y)
+    assert hint is not None
+    pair = Optimum(p._program, x, hint, ROUGHLY)
     negative = inner(np.maximum(-y[: p.b_ub.size], 0), abs(p.A_ub.matrix) @ np.abs(x) + 1)
     return ratio(pair.estimate + negative, pair.scale)

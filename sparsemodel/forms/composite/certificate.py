@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 
 import numpy as np
@@ -113,11 +113,19 @@ class Trial:
         guesses = [] if hint is None else [split.multipliers(hint)]
         if hint is None or split.h.is_smooth:
             guesses.append(split.h._known_slopes(split.multipliers(at.z)))
-        searches = [Balancing(at, guess, self._unit, self.tol) for guess in guesses if np.isfinite(guess).all()]
-        at_once = [y for search in searches if (y := search.at_once()) is not None]
-        yield from at_once
+        searches = []
+        for guess in guesses:
+            if np.isfinite(guess).all():
+                searches.append(Balancing(at, guess, self._unit, self.tol))
+                if (y := searches[-1].at_once()) is not None:
+                    yield y
         # Where bounds have not paid for a force, what it took to draw it in is about what removing it would take.
-        if not careful and at_once and self.dual is None and not any(term.is_set for term in split.g.terms):
+        if (
+            not careful
+            and self.estimate < math.inf
+            and self.dual is None
+            and not any(term.is_set for term in split.g.terms)
+        ):
             return
         for search in searches:
             if search.shared.uninvited.any():
@@ -182,4 +190,4 @@ class Trial:
         )
         parts = [] if self.dual is None else zip(at.form.stack, self.dual.touching, strict=True)
         assumed = tuple((term, u, y[rows]) for (term, rows), u in parts if u is not None)
-        return Assumed(**vars(found) | {"kind": "assumed"}, subgradients=assumed) if assumed else found
+        return Assumed(**vars(replace(found, kind="assumed")), subgradients=assumed) if assumed else found

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sparsemodel import clock
-from sparsemodel.arrays import EPS, ROUNDING, Array, largest, largest_ratio, ratio
+from sparsemodel.arrays import EPS, MARGIN, ROUNDING, Array, largest, largest_ratio, ratio
 from sparsemodel.forms.cone import polish
 from sparsemodel.forms.cone.program import ConeData
 from sparsemodel.forms.cone.witnesses import EXTENDED_EPS, Dual, Primal, bounds, show_zero
@@ -139,9 +139,9 @@ class Optimum:
     def scale(self) -> float:
         """What the gap is relative to."""
         (primal, dual), offset = self.best, self.p.offset
-        if self.is_complete and show_zero(primal, dual):
+        if self.is_complete and show_zero(self.p, primal, dual):
             return self._scale_of_zero
-        if self.is_complete and offset and show_zero(primal, dual, offset):
+        if self.is_complete and offset and show_zero(self.p, primal, dual, offset):
             return abs(offset) * (CANCELLED + 4 * ROUNDING / self.tol) / self.units.cost
         return self.size_of(primal.value) / self.units.cost
 
@@ -167,9 +167,9 @@ class Optimum:
 
     def _sizes_for(self, value: float) -> Array:
         p, (primal, dual) = self.p, self.best
-        x = primal.x
-        if self.primal is None or not p.is_polyhedral:  # then it has no exact zeros
-            x = np.where(np.abs(x) > self.tol * min(largest(x), self._reach or 1.0), x, 0.0)
+        has_exact_zeros = self.primal is not None and p.is_polyhedral and value < math.inf
+        noise = (MARGIN if has_exact_zeros else self.tol) * min(largest(primal.x), self._reach or 1.0)
+        x = np.where(np.abs(primal.x) > noise, primal.x, 0.0)
         prices = np.abs(p.c + p.P @ x) + p.magnitudes[2] @ np.abs(dual.y)
         with np.errstate(divide="ignore"):
             limits = np.minimum(value / prices, np.sqrt(value / p.P.diagonal()))
@@ -218,6 +218,7 @@ class Optimum:
 
 def optimum_near(p: ConeData, x: Array, y: Array | None, tol: float, careful: bool, inside: Any = None) -> Optimum:
     """Witnesses if they are found. Failing that, with curved cones, a pair whose residuals are within `tol`."""
+    y = y if p.c.any() or p.P.nnz else None  # without an objective, 0 is the dual witness
     hint = np.zeros(p.b.size) if y is None else y
     found = Optimum(p, x, hint, tol)
     found.inside = inside

@@ -144,8 +144,10 @@ class Conic(Form):
         if not isinstance(dual, ConePair) or dual.standard.program.integers:
             return None
         clean = dual.standard.program.cleaned(dual.x, dual.y if dual.y.any() else None, tol)
-        pair = None if clean is None else ConePair(dual.standard, clean.x, clean.dual)
-        return None if pair is None else Iterate(pair.point, pair)
+        pair = dual if clean is None else ConePair(dual.standard, clean.x, clean.dual)
+        # A witness that needed no cleaning may still be cleaner than the point that it proved.
+        is_new = dual.standard.program.is_polyhedral and (pair.point != x).any()
+        return Iterate(pair.point, pair) if is_new else None
 
     def certificate(self, x: Array, dual: Any, tol: float, careful: bool) -> Certificate:
         cost = self.objective(x)

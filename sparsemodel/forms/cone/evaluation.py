@@ -94,8 +94,9 @@ class Evaluator:
         violated = [(c, v) for c in self._constraints if not ((v := _violation(c, here)) == 0).all()]
         if not violated:
             return worst
-        if sizes is None:
-            reach = np.concatenate([np.full(v.size, largest(here(v))) for v in self.layout.variables])
+        if sizes is None:  # without a witness nothing is proven, and an entry at zero goes by its variable's others
+            tops = np.concatenate([np.full(v.size, largest(here(v))) for v in self.layout.variables])
+            reach = np.abs(x) + tops / 100
         else:
             reach = sizes()
         swings = [[np.zeros(argument.shape) for argument in c.args] for c, _ in violated]

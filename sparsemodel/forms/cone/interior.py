@@ -86,11 +86,10 @@ def _planes(K: Cones, v: Array, dual: bool) -> Planes | None:
     normal[K.zero : K.linear] = 1
     with np.errstate(all="ignore"):
         if K.soc:
-            rows, heads = K.rows("soc"), K.soc_heads
-            tails = v[rows].copy()
+            heads, tails = K.soc_heads, v[K.rows("soc")].copy()
             tails[heads - K.linear] = 0
             lengths = np.repeat(np.sqrt(np.add.reduceat(tails**2, heads - K.linear)), K.soc)
-            normal[rows] = -tails / np.where(lengths > 0, lengths, 1.0)
+            normal[K.rows("soc")] = -tails / np.where(lengths > 0, lengths, 1.0)
             normal[heads] = 1
         tiny = np.maximum(EPS * K.block_max(np.abs(v)), 1e-100)
         if K.exp:

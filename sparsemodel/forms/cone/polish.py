@@ -64,9 +64,9 @@ def _mended(search: Search, primal: Primal, dual: Dual) -> Iterator[Candidate]:
             return
         if w is not None and p.P.nnz:
             yield None, Dual(p, w, y)
-        before = primal, dual
+        primal_error, dual_error = primal.error, dual.error
         primal, dual = yield from _with_zeros(search, u if u is not None else x if w is None else w, y)
-        if not any(new.error < old.error / 2 for new, old in zip((primal, dual), before, strict=True)):
+        if not (primal.error < primal_error / 2 or dual.error < dual_error / 2):
             return
 
 

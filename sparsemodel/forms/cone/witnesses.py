@@ -70,9 +70,10 @@ def bounds(primal: Primal, dual: Dual) -> tuple[float, float]:
     return dual.value - dual.charge(primal.x), primal.value + primal.charge(dual.y)
 
 
-def show_zero(primal: Primal, dual: Dual, offset: float = 0.0) -> bool:
-    """Whether the optimum, plus an offset, is 0 but for rounding error."""
-    return all(abs(side.value + offset) <= ROUNDING * side.value_terms for side in (primal, dual))
+def show_zero(p: ConeData, primal: Primal, dual: Dual, offset: float = 0.0) -> bool:
+    """Whether the optimum, plus an offset, is no further from 0 than rounding the data could move it."""
+    terms = primal.value_terms + p.cones.block_max(np.abs(dual.y)) @ primal.terms
+    return max(abs(primal.value + offset), abs(dual.value + offset)) <= ROUNDING * terms
 
 
 def _times(P: Any, v: Array) -> Array:

@@ -60,7 +60,7 @@ def by_sparsity(bounds: Bounds, at: Measured, k: int, tol: float, careful: bool)
     if (most := int(at.counts.max())) > k:
         return Certificate(None, np.inf, most - k, f"x has {most} non-zeros, more than k = {k}", tol, objective)
     exact = upper <= tol * at.sizes
-    for i in np.flatnonzero(exact & (at.residuals > at.noise)):
+    for i in np.flatnonzero(exact & (at.residuals > at.noise)).tolist():
         exact[i] = _fits_exactly(bounds, at, i)
     scales = np.where(exact, at.sizes, at.residuals)
     lower = at.sizes.copy() if k == 0 else np.zeros_like(at.sizes)
