@@ -10,16 +10,16 @@ from typing import Any, cast
 
 import numpy as np
 
-from sparsemodel import checks, clock
-from sparsemodel.arrays import Array
+from sparsemodel import clock
 from sparsemodel.display import shorten
-from sparsemodel.errors import InputError, SparseModelError
+from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Iterate
 from sparsemodel.forms.capabilities import Cleans, KnowsObvious, SuspectsRays
 from sparsemodel.forms.certificate import Certificate
 from sparsemodel.forms.cone.conic import Conic
 from sparsemodel.solving.budget import LEAST_JUDGING, Budget, Settings
 from sparsemodel.solving.choice import Plan
+from sparsemodel.solving.iterates import BadIterate, Diverged, accepted, looks_clean
 from sparsemodel.solving.judged import Account, Judge, Judged, nothing
 from sparsemodel.solving.progress import ProgressBar
 from sparsemodel.solving.result import LIMITS, Checkpoint, Result, Status, Step, Stopped
@@ -27,14 +27,6 @@ from sparsemodel.solving.watch import Watch
 
 DEFAULT_MAX_ITER = 1_000_000
 NEARLY_OPTIMAL = 1e-3  # cleaning polishes a point; it must not solve the problem in the solver's name
-
-
-class BadIterate(SparseModelError):
-    """A solver gave something that is not a point of its problem."""
-
-
-class Diverged(SparseModelError):
-    """A solver's point holds NaN or infinity."""
 
 
 class Observer:
@@ -228,7 +220,8 @@ class Run:
     def _has_stalled(self, iterate: Iterate, previous: Iterate | None) -> bool:
         watch, certificate = self.watch, self.last.certificate
         watch.look(iterate, previous)
-        if watch.at_rest or watch.stuck(certificate) or _is_final(certificate):
+        is_final = certificate.remedy if iterate.complete else _is_final(certificate)  # another attempt may round less
+        if watch.at_rest or watch.stuck(certificate) or is_final:
             return True
         return self._is_out_of_patience or (watch.paused and self._observer.ends_pause(self))
 
@@ -278,7 +271,7 @@ class Run:
     def step(self, points: Iterator[Any]) -> Iterate | Stopped:
         """The solver's next iterate, or why there is none."""
         try:
-            return self._accepted(self._timed(points))
+            return accepted(self._timed(points), self.plan.route.given, self.iterations)
         except StopIteration:
             return Stopped.CONVERGED
         except clock.OutOfTime:
@@ -305,23 +298,6 @@ class Run:
             self._last_step = seconds if self.given is not None else 0.0  # the first includes setting up
             self.solver_seconds += seconds
             self.budget.solver_seconds += seconds
-
-    def _accepted(self, given: Any) -> Iterate:
-        """A private copy of what the solver gave, which may go on to overwrite its own."""
-        iterate = given if isinstance(given, Iterate) else Iterate(given)
-        if iterate.stopped is not None and iterate.stopped not in list(Stopped):
-            raise BadIterate(f"stopped={iterate.stopped!r} is not one of {', '.join(Stopped)}")
-        x = None
-        if iterate.x is not None or not isinstance(given, Iterate):
-            try:
-                x = self.plan.route.given.accept("its point", iterate.x)
-            except InputError as error:
-                raise BadIterate(str(error)) from None
-            if not np.isfinite(x).all():
-                raise Diverged(f"its point holds NaN or infinity at iteration {self.iterations + 1}")
-        dual, ray = (v.copy() if isinstance(v, np.ndarray) else v for v in (iterate.dual, iterate.ray))
-        steps = iterate.steps if type(iterate.steps) is int else checks.count("steps", iterate.steps)
-        return Iterate(x, dual, ray, iterate.check, iterate.stopped, steps, iterate.state, iterate.complete)
 
     def _called_off(self, iterate: Iterate) -> bool:
         if iterate.x is None or self.settings.callback is None:
@@ -372,7 +348,7 @@ class Run:
         x, before = self.last.x, self.last.certificate
         if not (self.settings.clean and isinstance(self.form, Cleans)) or x is None or self._latest is None:
             return
-        if before.passed and not is_complete and _looks_clean(x, before.tol):
+        if before.passed and not is_complete and looks_clean(x, before.tol):
             return
         dual = before.dual if before.passed else self._latest.dual  # a witness spares a second search
         cleaned = _if_in_time(self.form.cleaned, x, dual, self.settings.tol)
@@ -413,11 +389,3 @@ def _if_in_time(function: Callable[..., Any], *arguments: Any) -> Any:
         return function(*arguments)
     except clock.OutOfTime:
         return None
-
-
-def _looks_clean(x: Array, tol: float) -> bool:
-    """Whether x has zeros, and no entries that should be. Among very many entries a few are tiny by right."""
-    sizes = np.abs(x[x != 0])
-    if x.size > 2000:
-        return sizes.size < 0.9 * x.size
-    return sizes.size < x.size and sizes.min(initial=np.inf) > 100 * tol * sizes.max(initial=0.0)

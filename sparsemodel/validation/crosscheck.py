@@ -18,8 +18,9 @@ from sparsemodel.forms.cone.conic import Conic
 from sparsemodel.reductions.compiled import Compiled
 from sparsemodel.solving import choice
 from sparsemodel.solving.budget import Settings
-from sparsemodel.solving.driver import Diverged, Run, drive
+from sparsemodel.solving.driver import Run, drive
 from sparsemodel.solving.explain import solvers as all_solvers
+from sparsemodel.solving.iterates import Diverged
 from sparsemodel.solving.registry import REGISTRY, Solver
 from sparsemodel.solving.result import Result, Status, Stopped, Word
 from sparsemodel.validation import duals

@@ -18,7 +18,8 @@ from sparsemodel.operators import Operator
 from sparsemodel.reductions.compiled import Compiled
 from sparsemodel.solving import choice
 from sparsemodel.solving.budget import Budget, Settings
-from sparsemodel.solving.driver import Diverged, Run, drive
+from sparsemodel.solving.driver import Run, drive
+from sparsemodel.solving.iterates import Diverged
 from sparsemodel.solving.judged import Account, Judge
 from sparsemodel.solving.registry import REGISTRY
 from sparsemodel.solving.result import Status, Stopped

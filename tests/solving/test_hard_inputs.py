@@ -116,3 +116,24 @@ def test_a_power_is_proven_with_the_exponent_as_written_and_says_so(solver):
     result = sm.solve(least(cp.sum(cp.power(cp.abs(x - np.array([3, -4, 5])), 1.333)) + cp.sum_squares(x)), solver)
     assert result.status == "optimal" and "exponents as written" in result.certificate.reason
     assert result.certificate.bound <= sum(parts) <= result.objective
+
+
+@pytest.mark.parametrize("size", [1e5, 1e8, 1e11])
+@pytest.mark.parametrize(
+    "product",
+    [
+        lambda: cp.inv_pos(u) <= v,
+        lambda: cp.PowCone3D(u, v, 1, 0.5),
+        lambda: cp.exp(-cp.log(u)) <= v,
+        lambda: cp.bmat([[u, 1], [1, v]]) >> 0,
+    ],
+    ids=["second-order", "power", "exponential", "semidefinite"],
+)
+def test_the_large_side_of_a_cone_does_not_pass_its_small_side_for_zero(product, size):
+    problem = least(size * v, product(), u <= size)  # uv ≥ 1, so the optimum is 1
+    for point in ({u: size, v: 0.0}, {u: size / 3, v: 3 / size}):
+        certificate = sm.certify(problem, point)
+        assert not certificate.passed
+        assert (certificate.bound or 0) <= 1 + 1e-9 and (certificate.attained or 1) >= 1 - 1e-6
+    result = sm.solve(problem)
+    assert result.status != "optimal" or result.objective == pytest.approx(1, rel=2e-6)

@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsemodel.arrays import Array
+from sparsemodel.forms.cone.cones import sums_and_differences
 from sparsemodel.forms.cone.program import Program
 
 LOPSIDED = 1e3  # the ratio between the entries of a cone from which it is centred
@@ -48,7 +49,7 @@ def centred(p: Program, x: Array) -> Centred[Program] | None:
     """None if no cone is lopsided at x."""
     K, m = p.cones, p.b.size
     heads = K.soc_heads[np.array(K.soc, int) > 2]
-    s = (T := _sums_and_differences(heads, m)) @ p.b - (T @ p.A) @ x
+    s = (T := sums_and_differences(heads, m)) @ p.b - (T @ p.A) @ x
     scales, shear = np.ones(m), np.zeros(m)
     with np.errstate(all="ignore"):
         tails = np.bincount(K.blocks, np.where(np.isin(np.arange(m), [heads, heads + 1]), 0.0, s**2))[K.blocks[heads]]
@@ -69,7 +70,7 @@ def centred(p: Program, x: Array) -> Centred[Program] | None:
             scales[alike[is_lopsided, :-1]] = 1 / shares[is_lopsided]
     if (scales == 1).all():
         return None
-    T, D = _sums_and_differences(heads, m), sp.diags_array([scales, shear[:-1]], offsets=[0, 1], format="csr")
+    T, D = sums_and_differences(heads, m), sp.diags_array([scales, shear[:-1]], offsets=[0, 1], format="csr")
     A = sp.csc_array(T @ (D @ (T @ p.A)))
     A.eliminate_zeros()
     A.sort_indices()
@@ -79,12 +80,3 @@ def centred(p: Program, x: Array) -> Centred[Program] | None:
 def _lopsided(ratios: Array) -> Array:
     """The ratios that call for centring, and 1 for the others."""
     return np.where((np.abs(np.log(ratios)) > np.log(LOPSIDED)) & (np.abs(np.log(ratios)) < 200), ratios, 1.0)
-
-
-def _sums_and_differences(heads: Array, m: int) -> Any:
-    """Puts the sum of a cone's first two rows in the first, and their difference in the second."""
-    diagonal, beside = np.ones(m), np.zeros(m - 1)
-    diagonal[heads + 1], beside[heads] = -1, 1
-    T = sp.diags_array([beside, diagonal, beside], offsets=[-1, 0, 1], format="csr")
-    T.eliminate_zeros()
-    return T

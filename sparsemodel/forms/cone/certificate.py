@@ -42,7 +42,7 @@ class Optimum:
     def offer(self, primal: Primal | None, dual: Dual | None) -> None:
         """Each is kept if it is a witness, and gives the better bound."""
         u, y = self.best[0].x, self.best[1].y
-        if primal is not None and primal.error <= self.level:
+        if primal is not None and (primal.rough_error if self.level > ROUNDING else primal.error) <= self.level:
             new, old = (math.inf if one is None else one.value + one.charge(y) for one in (primal, self.primal))
             self.primal = primal if new <= old else self.primal
         if dual is not None and dual.error <= self.level and not self._masks_gradient(dual):
@@ -139,9 +139,10 @@ class Optimum:
     def scale(self) -> float:
         """What the gap is relative to."""
         (primal, dual), offset = self.best, self.p.offset
-        if self.is_complete and show_zero(self.p, primal, dual):
+        is_shown = self.is_complete and primal.error <= self.level
+        if is_shown and show_zero(self.p, primal, dual):
             return self._scale_of_zero
-        if self.is_complete and offset and show_zero(self.p, primal, dual, offset):
+        if is_shown and offset and show_zero(self.p, primal, dual, offset):
             return abs(offset) * (CANCELLED + 4 * ROUNDING / self.tol) / self.units.cost
         return self.size_of(primal.value) / self.units.cost
 

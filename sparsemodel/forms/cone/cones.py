@@ -4,8 +4,10 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from sparsemodel.arrays import Array
 
@@ -99,6 +101,15 @@ class Cones:
         for alike, alpha in self.power_rows:
             change[alike] = repair_power(v[alike], alpha, dual)
         return change
+
+
+def sums_and_differences(heads: Array, m: int) -> Any:
+    """The matrix that puts the sum of a cone's first two rows in the first, and their difference in the second."""
+    diagonal, beside = np.ones(m), np.zeros(m - 1)
+    diagonal[heads + 1], beside[heads] = -1, 1
+    T = sp.diags_array([beside, diagonal, beside], offsets=[-1, 0, 1], format="csr")
+    T.eliminate_zeros()
+    return T
 
 
 def lower_triangle(entries: Array, n: int) -> Array:

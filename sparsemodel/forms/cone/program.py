@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from sparsemodel import clock
 from sparsemodel.arrays import Array
 from sparsemodel.forms.cone.box import VariableBounds
-from sparsemodel.forms.cone.cones import Cones
+from sparsemodel.forms.cone.cones import Cones, sums_and_differences
 from sparsemodel.forms.cone.scaling import balancing_scales
 
 BALANCING_SECONDS = 3e-7  # for each entry
@@ -97,6 +97,13 @@ class ConeData:
         """P, A and Aᵀ in the platform's extended precision, in which a residual is more than its own rounding."""
         P, A = (sp.csc_array((M.data.astype(np.longdouble), M.indices, M.indptr), M.shape) for M in (self.P, self.A))
         return P, A, A.T
+
+    @cached_property
+    def rotated(self) -> ConeData:
+        """The rows with the sum and the difference of each second-order cone's first two, which often cancel terms."""
+        K = self.cones
+        T = sums_and_differences(K.soc_heads[np.array(K.soc) > 1], self.b.size)
+        return replace(self, A=sp.csc_array(T @ self.A), b=T @ self.b, sides=None)
 
     @cached_property
     def balanced(self) -> Balanced[Self]:

@@ -1,6 +1,6 @@
 """The check of two witnesses for min ½xᵀPx + cᵀx subject to b - Ax in K. The search for them is in `polish`.
 
-    u is feasible       if b - Au is within     ROUNDING·(|b| + |A||u|)             of K, cone by cone
+    u is feasible       if b - Au is within     ROUNDING·(|b| + |A||u|)             of K, row by row
     (w, y) is feasible  if y is in K*, and      |Pw + c + Aᵀy| ≤ ROUNDING·(|P||w| + |c| + |A|ᵀ|y|)
 
     -½wᵀPw - bᵀy  ≤  optimum  ≤  ½uᵀPu + cᵀu
@@ -13,7 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from sparsemodel.arrays import EPS, ROUNDING, Array, largest_ratio
+from sparsemodel.arrays import ROUNDING, Array, largest_ratio
+from sparsemodel.forms.cone import curved
 from sparsemodel.forms.cone.program import ConeData
 
 EXTENDED_EPS = float(np.finfo(np.longdouble).eps)
@@ -27,16 +28,27 @@ class Primal:
         precise, size = u.astype(np.longdouble), np.abs(u)
         self.x, self.slack = u, (p.b - A @ precise).astype(float)
         self.violation = np.abs(p.cones.repair(self.slack))
-        self.terms = p.cones.block_max(p.size_of_b + size_A @ size)
-        self.error = largest_ratio(self.violation, self.terms)
+        self.own_terms, K = p.size_of_b + size_A @ size, p.cones
+        self.terms = K.block_max(self.own_terms)
+        errors = [largest_ratio(self.violation, self.terms)]
+        with np.errstate(all="ignore"):
+            if K.soc:
+                r = p.rotated
+                slack = (r.b - r.extended[1] @ precise).astype(float)
+                errors.append(curved.second_order_error(K, slack, np.abs(r.b) + r.magnitudes[1] @ size))
+            if K.exp:
+                errors.append(curved.exponential_error(K, self.slack, self.own_terms))
+            errors.append(curved.power_error(K, self.slack, self.own_terms))
+            self.rough_error = max(errors)  # in which a semidefinite cone goes by its largest entry
+            self.error = max(self.rough_error, curved.semidefinite_error(K, self.slack, self.own_terms))
         self.value = float(precise @ (_times(P, precise) / 2 + p.c))
         self.value_terms = float(size @ (_times(size_P, size) + np.abs(p.c)))
-        self._blur = EXTENDED_EPS * self.terms
-        self._blur[p.cones.linear :] += EPS * np.abs(self.slack[p.cones.linear :])
+        self.curved_blur = ROUNDING * np.abs(self.slack) * (np.arange(p.b.size) >= K.linear)
 
     def charge(self, y: Array) -> float:
         """By how much its violations, and the arithmetic, may have lowered the value."""
-        return float(np.abs(y) @ (self.violation + self._blur)) + EXTENDED_EPS * self.value_terms
+        blur = EXTENDED_EPS * self.terms + self.curved_blur
+        return float(np.abs(y) @ (self.violation + blur)) + EXTENDED_EPS * self.value_terms
 
 
 class Dual:
@@ -67,13 +79,19 @@ class Dual:
 
 
 def bounds(primal: Primal, dual: Dual) -> tuple[float, float]:
-    return dual.value - dual.charge(primal.x), primal.value + primal.charge(dual.y)
+    """The rows of a curved cone can cancel, so there the whole allowance is charged, on both sides."""
+    lower = dual.value - dual.charge(primal.x) - np.abs(dual.y) @ primal.curved_blur
+    return float(lower), primal.value + primal.charge(dual.y)
 
 
 def show_zero(p: ConeData, primal: Primal, dual: Dual, offset: float = 0.0) -> bool:
     """Whether the optimum, plus an offset, is no further from 0 than rounding the data could move it."""
-    terms = primal.value_terms + p.cones.block_max(np.abs(dual.y)) @ primal.terms
-    return max(abs(primal.value + offset), abs(dual.value + offset)) <= ROUNDING * terms
+    K, prices = p.cones, np.abs(dual.y)
+    # Any entry of a norm's argument can cost as much as its head does. The first two rows may cancel each other.
+    prices[K.rows("soc")] = K.block_max(prices)[K.rows("soc")]
+    prices[K.soc_heads] = prices[K.soc_heads[np.array(K.soc, int) > 1] + 1] = 0
+    level = ROUNDING * (primal.value_terms + prices @ primal.own_terms)
+    return max(abs(primal.value + offset), abs(dual.value + offset)) <= level
 
 
 def _times(P: Any, v: Array) -> Array:

@@ -1,0 +1,45 @@
+"""What a solver gives, taken in as a point of its form."""
+
+from typing import Any
+
+import numpy as np
+
+from sparsemodel import checks
+from sparsemodel.arrays import Array
+from sparsemodel.errors import InputError, SparseModelError
+from sparsemodel.forms.base import Form, Iterate
+from sparsemodel.solving.result import Stopped
+
+
+class BadIterate(SparseModelError):
+    """A solver gave something that is not a point of its problem."""
+
+
+class Diverged(SparseModelError):
+    """A solver's point holds NaN or infinity."""
+
+
+def accepted(given: Any, form: Form, iterations: int) -> Iterate:
+    """A private copy of what the solver gave, which may go on to overwrite its own."""
+    iterate = given if isinstance(given, Iterate) else Iterate(given)
+    if iterate.stopped is not None and iterate.stopped not in list(Stopped):
+        raise BadIterate(f"stopped={iterate.stopped!r} is not one of {', '.join(Stopped)}")
+    x = None
+    if iterate.x is not None or not isinstance(given, Iterate):
+        try:
+            x = form.accept("its point", iterate.x)
+        except InputError as error:
+            raise BadIterate(str(error)) from None
+        if not np.isfinite(x).all():
+            raise Diverged(f"its point holds NaN or infinity at iteration {iterations + 1}")
+    dual, ray = (v.copy() if isinstance(v, np.ndarray) else v for v in (iterate.dual, iterate.ray))
+    steps = iterate.steps if type(iterate.steps) is int else checks.count("steps", iterate.steps)
+    return Iterate(x, dual, ray, iterate.check, iterate.stopped, steps, iterate.state, iterate.complete)
+
+
+def looks_clean(x: Array, tol: float) -> bool:
+    """Whether x has zeros, and no entries that should be. Among very many entries a few are tiny by right."""
+    sizes = np.abs(x[x != 0])
+    if x.size > 2000:
+        return sizes.size < 0.9 * x.size
+    return sizes.size < x.size and sizes.min(initial=np.inf) > 100 * tol * sizes.max(initial=0.0)
