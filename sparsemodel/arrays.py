@@ -13,6 +13,9 @@ EPS = float(np.finfo(float).eps)
 ROUNDING = 16 * EPS
 """The largest residual, against the magnitudes of its own terms, that counts as rounding error."""
 
+VISIBLE = 1e-8
+"""The share of the data from which a witness may not pass a residual off as the rounding of its own, larger, terms."""
+
 MARGIN = 1e-13
 """The least contradiction, against the magnitudes of its terms, that rounding the data could not have made."""
 

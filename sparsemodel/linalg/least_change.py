@@ -71,6 +71,8 @@ def _by_products(M: Operator, weights: Array) -> Solve:
 def _shortest(B: Any) -> Solve:
     """For rows of unit length."""
     m, n = B.shape
+    if not np.isfinite(B.data if sp.issparse(B) else B).all():
+        return lambda right: np.zeros(n)
     if m * n * min(m, n) <= QUICK_SVD:
         inverse = np.linalg.pinv(B.toarray() if sp.issparse(B) else B, rtol=4 * EPS * max(m, n) ** 0.5)
         return lambda right: inverse @ right

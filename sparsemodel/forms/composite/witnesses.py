@@ -17,7 +17,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from sparsemodel.arrays import EPS, ROUNDING, Array, inner, largest_ratio, norm
+from sparsemodel.arrays import EPS, ROUNDING, VISIBLE, Array, inner, largest, norm, positive
 from sparsemodel.forms.composite.splitting import Splitting, Stack
 from sparsemodel.forms.composite.term import Term
 from sparsemodel.operators.subspace import enough_terms
@@ -66,8 +66,14 @@ class Point:
 
     @cached_property
     def is_feasible(self) -> bool:
-        misses = (largest_ratio(term.means(miss), self.noise(term)) for term, _, miss in self.misses())
-        return math.isfinite(self.objective) and max(misses, default=0.0) <= 1
+        """A point whose huge entries cancel would excuse any miss, so that must be invisible beside the data too."""
+        misses = list(self.misses())
+        if not (math.isfinite(self.objective) and misses):
+            return math.isfinite(self.objective)
+        sides = [term.b for term in self.form.stack.terms if term.is_set]
+        sides += [self.nearest[rows][miss > 0] for _, rows, miss in misses]
+        visible = VISIBLE * max(map(largest, sides)) or math.inf
+        return all((term.means(miss) <= np.minimum(self.noise(term), visible)).all() for term, _, miss in misses)
 
     @cached_property
     def blur(self) -> float:
@@ -88,7 +94,7 @@ class Point:
         if rough <= harmless:
             return rest + rough
         terms = (inner(np.abs(y[rows]), term.row_terms(x) + np.abs(term.b)) for term, rows in stack)
-        return rest + min(rough, EPS / 2 * sum(terms))
+        return rest + min(rough, EPS * sum(terms))
 
 
 class Slope(NamedTuple):
@@ -149,7 +155,21 @@ class Multipliers:
 
     @property
     def is_balanced(self) -> bool:
-        return not self.unbalanced.any()
+        return not (self.unbalanced.any() or self._masks_gradient())
+
+    def _masks_gradient(self) -> bool:
+        """Huge multipliers of constraints that cancel each other would make any gradient look like rounding error."""
+        form = self.at.form
+        if not any(term.is_set and term.selection is None for term in form.stack.terms):
+            return False
+        of_sets, own = np.zeros(form.linear.size), np.abs(form.linear)
+        for term, rows in form.stack:
+            sizes, y = of_sets if term.is_set else own, np.abs(self.y[rows])
+            sizes += (
+                term.magnitudes.T @ y if term.is_set and term.magnitudes is not None else term.A.column_scales * norm(y)
+            )
+        units = positive(form.stack.K.column_scales)
+        return bool(own.any()) and EPS * largest(of_sets / units) > 100 * VISIBLE * largest(own / units)
 
     @cached_property
     def unbalanced(self) -> Array:

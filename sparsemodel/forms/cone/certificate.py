@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sparsemodel import clock
-from sparsemodel.arrays import EPS, MARGIN, ROUNDING, Array, largest, largest_ratio, ratio
+from sparsemodel.arrays import EPS, MARGIN, ROUNDING, VISIBLE, Array, largest, largest_ratio, ratio
 from sparsemodel.forms.cone import polish
 from sparsemodel.forms.cone.program import ConeData
 from sparsemodel.forms.cone.witnesses import EXTENDED_EPS, Dual, Primal, bounds, show_zero
@@ -18,7 +18,6 @@ from sparsemodel.forms.sizes import variable_sizes
 ZERO_SHARE = 1e-3  # of the objective's terms: the scale of an optimum that is shown to be zero
 CANCELLED = 1e-6  # of the offset: the scale of an optimum that is shown to cancel it
 TIGHT = 0.1  # the share of tol at which the search is content
-VISIBLE = 1e-8  # the share of the data that a witness may not pass off as the rounding of its own, larger, terms
 NO_BOUND = 1e7  # a bound beyond this, in the user's units, says nothing of the size of the data
 HEADROOM = 1e3  # how far a point of moderate size may outgrow the data
 

@@ -92,6 +92,15 @@ def test_a_near_solution_of_nearly_parallel_equations_is_not_feasible():
     assert not sm.certify(p, [0, 1], [0, 1, -1, 0]).passed
 
 
+def test_huge_entries_that_cancel_excuse_nothing():
+    twice = Term(prox.Box(0, 0), [[1, -1], [1, -1]])
+    rising = sm.Composite([twice, Term(prox.Box(0, 5), 2)], linear=[-1, 0])
+    assert not sm.certify(rising, [0, 0], [1e17, -1e17, 0, 0]).passed
+    assert not sm.certify(sm.LP([-1, 0], A_eq=twice.A, b_eq=[0, 0], bounds=(0, 5)), [0, 0], [1e17, -1e17]).passed
+    apart = Term(prox.Box(upper=0), [[-1, 1], [1, -1]], [-1, 0])
+    assert not sm.certify(sm.Composite([apart, Term(prox.Squares(), [[0, 0]], [1])]), [1e17, 1e17]).passed
+
+
 def test_a_constant_that_cancels_does_not_widen_the_tolerance():
     y, level = 1e7 + np.arange(5.0), cp.Variable()
     loss = cp.sum(0.5 * cp.abs(y - level) + 0.2 * (y - level))
