@@ -16,6 +16,7 @@ from sparsemodel.operators.subspace import least_squares
 Solve = Callable[[Array], Array]
 
 QUICK_SVD = 3e5  # multiplications up to which an SVD costs no more than setting up a sparse factor
+AFFORDABLE_SVD = 2e7  # and up to which it stands in for a factor that fails
 SHIFT = 1e-13  # makes dependent equations factorisable
 COPY_SECONDS = 5e-8  # for each entry, in the copies that come before a factorisation
 SMALL_OPERATOR = 1e5  # entries up to which an operator is better made a matrix first
@@ -23,13 +24,14 @@ MOST_STEPS = 12
 CANCELLED = 1e-9  # an entry that a change leaves at this share of its size was meant to be zero
 
 
-def least_change(M: Any, weights: Array) -> Solve:
+def least_change(M: Any, weights: Array, terms: Array | None = None) -> Solve:
     """A function from `wanted` to the d with Md = wanted that has the least Σ|dⱼ / weightsⱼ|².
 
-    An entry of weight 0 stays. Equations that cannot all hold are met as nearly as can be, each relative to its own
-    weighted terms. M is an array, a sparse array, or an operator, of which only products are taken.
+    An entry of weight 0 stays. Equations that cannot all hold are met as nearly as can be, each relative to its
+    `terms`, or else to its weighted entries. M is an array, a sparse array, or an operator.
     """
-    weights = weights / (largest(weights) or 1.0)
+    unit = largest(weights) or 1.0
+    weights, least = weights / unit, 0.0 if terms is None else terms / unit
     if isinstance(M, Operator):
         return _by_products(M, weights)
     clock.spend(COPY_SECONDS * M.size)
@@ -38,10 +40,12 @@ def least_change(M: Any, weights: Array) -> Solve:
         B = sp.csc_array(M)[:, used]
         B.data = B.data * np.repeat(weights[used], np.diff(B.indptr))
         lengths = np.sqrt(np.bincount(B.indices, np.abs(B.data) ** 2, B.shape[0]))
+        lengths = np.where(lengths > 0, np.maximum(lengths, least), 0.0)
         B.data = B.data / np.where(lengths > 0, lengths, 1.0)[B.indices]
     else:
         B = M[:, used] * weights[used]
         lengths = np.linalg.norm(B, axis=1)
+        lengths = np.where(lengths > 0, np.maximum(lengths, least), 0.0)
         B /= np.where(lengths > 0, lengths, 1.0)[:, None]
     rows = np.flatnonzero(lengths)
     shortest = _shortest(B if rows.size == lengths.size else B[rows]) if rows.size else None
@@ -69,13 +73,12 @@ def _by_products(M: Operator, weights: Array) -> Solve:
 
 
 def _shortest(B: Any) -> Solve:
-    """For rows of unit length."""
+    """For rows of at most unit length."""
     m, n = B.shape
     if not np.isfinite(B.data if sp.issparse(B) else B).all():
         return lambda right: np.zeros(n)
     if m * n * min(m, n) <= QUICK_SVD:
-        inverse = np.linalg.pinv(B.toarray() if sp.issparse(B) else B, rtol=4 * EPS * max(m, n) ** 0.5)
-        return lambda right: inverse @ right
+        return _by_svd(B)
     adjoint = B.conj().T
     if sp.issparse(B) and 10 * B.nnz > m * n:
         return _shortest(B.toarray())
@@ -93,6 +96,11 @@ def _shortest(B: Any) -> Solve:
     except np.linalg.LinAlgError:
         return lambda right: np.zeros(n)
     return _refined(B, lambda right: saddle(np.concatenate([np.zeros(n), right]))[:n])
+
+
+def _by_svd(B: Any) -> Solve:
+    inverse = np.linalg.pinv(B.toarray() if sp.issparse(B) else B, rtol=4 * EPS * max(B.shape) ** 0.5)
+    return lambda right: inverse @ right
 
 
 def _refined(B: Any, roughly: Solve) -> Solve:
@@ -114,6 +122,8 @@ def _refined(B: Any, roughly: Solve) -> Solve:
             taken.append((change / length, effect / length))
             share = inner(effect, left) / length**2
             d, left = d + share * change, left - share * effect
-        return d
+        # The shift hides the smallest singular values.
+        is_affordable = B.shape[0] * B.shape[1] * min(B.shape) <= AFFORDABLE_SVD
+        return _by_svd(B)(right) if is_affordable and norm(left) > 1e-3 * norm(right) else d
 
     return solve

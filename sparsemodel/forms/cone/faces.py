@@ -112,7 +112,7 @@ def settled_point(p: ConeData, primal: Primal) -> Array:
     spare = np.where(np.arange(p.b.size) < p.cones.zero, 0.0, np.maximum(primal.slack, 0))
     rows = np.flatnonzero((spare <= SPARE * primal.terms) & ~p.box.is_lone)
     room = np.maximum(np.minimum(np.abs(x), np.minimum(x - p.box.lower, p.box.upper - x)), 0)
-    return p.box.clip(_mending(p.A[rows], x, room, spare[rows], (primal.slack - spare)[rows]))
+    return p.box.clip(_mending(p.A[rows], x, room, spare[rows], (primal.slack - spare)[rows], primal.terms[rows]))
 
 
 def settled_dual(p: ConeData, dual: Dual, near: float) -> tuple[Array, Array] | None:
@@ -125,11 +125,18 @@ def settled_dual(p: ConeData, dual: Dual, near: float) -> tuple[Array, Array] | 
     if (np.abs(left) <= ROUNDING * dual.terms).all() or largest(left) > level:
         return None
     columns, v = np.flatnonzero(spare <= SPARE * dual.terms), np.concatenate([w, y])
-    v = _mending(sp.vstack([p.P, p.A], format="csc")[:, columns].T, v, np.abs(v), spare[columns], -left[columns])
+    v = _mending(
+        sp.vstack([p.P, p.A], format="csc")[:, columns].T,
+        v,
+        np.abs(v),
+        spare[columns],
+        -left[columns],
+        dual.terms[columns],
+    )
     return v[: w.size], v[w.size :]
 
 
-def _mending(M: Any, v: Array, room: Array, spare: Array, wanted: Array) -> Array:
+def _mending(M: Any, v: Array, room: Array, spare: Array, wanted: Array, terms: Array) -> Array:
     """v + d with Md = wanted, where each equation may also use up a share of what it has to `spare`."""
     with_slacks = sp.hstack([M, sp.eye_array(spare.size)], format="csc")
-    return settled(v, least_change(with_slacks, np.concatenate([room, spare]))(wanted)[: v.size])
+    return settled(v, least_change(with_slacks, np.concatenate([room, spare]), terms)(wanted)[: v.size])

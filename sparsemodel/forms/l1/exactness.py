@@ -35,7 +35,7 @@ def mended_solution(A: Operator, b: Array, x: Array, level: float = ROUNDING) ->
         if A.storage == "matrix-free" or not x.any():
             return None
         x, S = x.copy(), np.flatnonzero(x)
-        x[S] = settled(x[S], least_change(A.submatrix(S), np.abs(x[S]))(b - A @ x))
+        x[S] = settled(x[S], least_change(A.submatrix(S), np.abs(x[S]), residual_terms(A, b, x))(b - A @ x))
     return x if solves(A, b, x, level) else None
 
 

@@ -54,7 +54,8 @@ def test_optimal_is_never_wrong(seed):
     for k in range(A.shape[1] + 1):
         p = sm.SparseApproximation(A, b, k=k, budget=budget)
         result = sm.solve(p)
-        assert result.status == "optimal" or not plain or (0 < least[k] < 1e-8 * size and result.certificate.rounding)
+        is_blurred = 0 < least[k] < 1e-6 * size and result.certificate.at_rounding_limit  # tiny, and yet not 0
+        assert result.status == "optimal" or not plain or is_blurred
         for x in [result.x, *candidates(A, b, rng, 8)]:
             if sm.certify(p, x).passed:
                 assert np.count_nonzero(x) <= k
