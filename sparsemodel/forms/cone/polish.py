@@ -15,7 +15,7 @@ Candidate = tuple[Primal | None, Dual | None]
 NOISE_LEVELS = (1e-15, 1e-12, 1e-9, 1e-6)  # shares of the largest entry, below which entries are taken for zeros
 NEAR = 1e-6  # the share of the largest entry up to which a residual is worth mending
 LANDED = 1e-10  # the error up to which a pair lies on its face already, and needs only its last digits mended
-SWEEPS, MENDINGS = 6, 4
+SWEEPS, MENDINGS, MOVES = 6, 10, 4
 MARGIN_SHARE = 0.03  # of the gap that is allowed: what each side may spend on margins inside the cones
 
 
@@ -76,7 +76,7 @@ def _inside_cones(search: Search, x: Array, y: Array) -> Iterator[Candidate]:
     share = MARGIN_SHARE * search.tol * search.size_of(given.value) / (p.cones.blocks[-1] + 1 - p.cones.zero)
     for pinned in (False, True):
         w, v = x, y
-        for _ in range(MENDINGS if search.would_gain(its_dual) else 0):
+        for _ in range(MOVES if search.would_gain(its_dual) else 0):
             if (moved := interior.moved_dual(p, w, v, given.slack, share, pinned)) is None:
                 break
             dual = (yield from _with_zeros(search, *moved))[1]
@@ -84,7 +84,7 @@ def _inside_cones(search: Search, x: Array, y: Array) -> Iterator[Candidate]:
             if dual.error <= search.level or largest(dual.residual) > NEAR:
                 break
         primal = Primal(p, x)
-        for _ in range(MENDINGS if search.would_gain(primal) else 0):
+        for _ in range(MOVES if search.would_gain(primal) else 0):
             if (u := interior.moved_point(p, primal, y, share, pinned)) is None:
                 break
             primal = (yield from _with_zeros(search, u, y))[0]
