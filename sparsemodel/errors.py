@@ -13,6 +13,10 @@ class InputError(SparseModelError, ValueError):
     """Bad input. The message names the argument, what is wrong with it, and what to do."""
 
 
+class NoSuchSolver(InputError):
+    """The solver that was asked for is not there, or does not take the problem."""
+
+
 class MissingExtraError(SparseModelError, ImportError):
     """An optional package is needed. The message says what to install."""
 

@@ -12,6 +12,7 @@ BENCHMARKS = [
     "lasso",
     "choice",
     "modelling",
+    "layer",
     "pursuit",
     "greedy",
     "dictionaries",

@@ -17,6 +17,7 @@ from sparsemodel.backends.apart import call_apart
 from sparsemodel.backends.cost import step_seconds
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Iterate, Reduction
+from sparsemodel.forms.certificate import Unchecked
 from sparsemodel.forms.cone.form import ConeProgram
 from sparsemodel.reductions.to_cone_programs import around, from_nearby, in_balanced_units
 
@@ -61,6 +62,7 @@ class RawAnswer(NamedTuple):
     x: Array
     y: Array
     iterations: int
+    bound: float | None = None  # on the optimum of a problem with integer variables
 
     @classmethod
     def none(cls, p: ConeProgram) -> RawAnswer:
@@ -115,18 +117,19 @@ class Backend:
 
     def _attempt(self, p: ConeProgram, request: Request) -> tuple[Iterate, Claim]:
         try:
-            claim, x, y, steps = self._in_time(p, request)
+            claim, x, y, steps, bound = self._in_time(p, request)
         except (AttributeError, TypeError, ValueError) as error:
             if not request.own:
                 raise
             raise InputError(
                 f"{self.name} refused the options {request.own!r} ({error}). Check them against its own manual."
             ) from error
-        if p.integers and claim in (Claim.INFEASIBLE, Claim.UNBOUNDED):
-            raise RuntimeError(f"{self.name} finds the problem {claim}, which no ray can prove with integer variables")
         direction = x if claim == Claim.UNBOUNDED else None
         if direction is not None:  # it proves nothing until there is a feasible point to start from
-            claim, x, y, _ = self._in_time(p.without_objective(), request)
+            claim, x, y, *_ = self._in_time(p.without_objective(), request)
+        if p.integers and (claim == Claim.INFEASIBLE or (direction is not None and claim == Claim.SOLVED)):
+            verdict = Unchecked("infeasible" if claim == Claim.INFEASIBLE else "unbounded")
+            return Iterate(None, ray=verdict, steps=steps, complete=True), claim
         if claim == Claim.INFEASIBLE:
             return Iterate(None, ray=y, steps=steps, complete=True), claim
         point = x if np.isfinite(x).all() else None
@@ -134,7 +137,8 @@ class Backend:
         if is_own_limit or (point is None and claim == Claim.SOLVED):
             claim = Claim.STALLED
         ray = direction if claim == Claim.SOLVED else None
-        return Iterate(point, y, ray, stopped=claim if claim in LIMITS else None, steps=steps, complete=True), claim
+        dual = Unchecked("optimal" if claim == Claim.SOLVED else None, bound) if p.integers else y
+        return Iterate(point, dual, ray, stopped=claim if claim in LIMITS else None, steps=steps, complete=True), claim
 
 
 def _attempts(

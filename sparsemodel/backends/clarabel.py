@@ -22,6 +22,7 @@ def _call(p: ConeProgram, request: Request) -> RawAnswer:
 
     K, options = p.cones, clarabel.DefaultSettings()
     words = request.translated(("tol_gap_abs", "tol_gap_rel", "tol_feas"), ("max_iter",), "time_limit")
+    words.pop("accept_unknown", None)  # CVXPY's word for keeping a point that has stalled, as we always do
     for name, value in ({"verbose": False} | words).items():
         setattr(options, name, value)
     cones = [
@@ -30,7 +31,7 @@ def _call(p: ConeProgram, request: Request) -> RawAnswer:
         *map(clarabel.SecondOrderConeT, K.soc),
         *map(clarabel.PSDTriangleConeT, K.psd),
         *[clarabel.ExponentialConeT()] * K.exp,
-        *(clarabel.PowerConeT(a[0]) if len(a) == 2 else clarabel.GenPowerConeT(list(a), 1) for a in K.power),
+        *(clarabel.PowerConeT(a[0]) if len(a) == 2 else clarabel.GenPowerConeT(_to_one(a), 1) for a in K.power),
     ]
     try:
         solver = clarabel.DefaultSolver(sp.triu(p.P, format="csc"), p.c, p.A, p.b, cones, options)
@@ -43,6 +44,11 @@ def _call(p: ConeProgram, request: Request) -> RawAnswer:
         return RawAnswer.none(p)
     claim = Claim.INTERRUPTED if pressed.is_set() else CLAIMS.get(str(out.status), Claim.STALLED)
     return RawAnswer(claim, np.array(out.x), np.array(out.z), out.iterations)
+
+
+def _to_one(exponents: tuple[float, ...]) -> list[float]:
+    """Clarabel panics unless their sum, from the left, is 1 to the last digit."""
+    return [*exponents[:-1], 1 - float(np.cumsum(exponents[:-1])[-1])]
 
 
 CLARABEL = Backend(

@@ -25,6 +25,8 @@ def _call(p: ConeProgram, request: Request) -> RawAnswer:
     import highspy
 
     solver, model, (m, n) = highspy.Highs(), highspy.HighsModel(), p.A.shape
+    own = {name: value for name, value in request.own.items() if name != "highs_options"}  # as CVXPY allows them
+    request = replace(request, own=own | request.own.get("highs_options", {}))
     words = _words(request, has_integers=bool(p.integers))
     # The active-set method can cycle, and has no limit of its own.
     for name, value in ({"output_flag": False, "qp_iteration_limit": 1000 + 20 * (m + n)} | words).items():
@@ -58,7 +60,8 @@ def _call(p: ConeProgram, request: Request) -> RawAnswer:
         # It keeps no ray of a quadratic program, so it is asked for one in a linear program.
         x = _call(p.recession(), request).x if p.P.nnz else np.array(solver.getPrimalRay()[2])
     if p.integers:
-        return RawAnswer(claim, x, y, max(info.mip_node_count, 1))
+        bound = info.mip_dual_bound if np.isfinite(info.mip_dual_bound) else None
+        return RawAnswer(claim, x, y, max(info.mip_node_count, 1), bound)
     counts = (info.simplex_iteration_count, info.qp_iteration_count, info.ipm_iteration_count)
     return RawAnswer(claim, x, y, sum(max(count, 0) for count in counts))
 

@@ -14,6 +14,7 @@ CLAIMS = {
     "OSQP_TIME_LIMIT_REACHED": Claim.TIME_LIMIT,
     "OSQP_SIGINT": Claim.INTERRUPTED,
 }
+RENAMED = {"polish": "polishing", "warm_start": "warm_starting"}  # by OSQP 1.0; CVXPY still takes the earlier words
 
 
 def _call(original: ConeProgram, request: Request) -> RawAnswer:
@@ -22,6 +23,7 @@ def _call(original: ConeProgram, request: Request) -> RawAnswer:
 
     p, solver = with_a_row(original), osqp.OSQP()
     words = request.translated(("eps_abs", "eps_rel"), ("max_iter",), "time_limit")
+    words = {RENAMED.get(name, name): value for name, value in words.items()}
     # Its polishing prints even when told to be quiet, and the certificate has a polish of its own.
     options = {"verbose": False, "polishing": False, "max_iter": 100_000} | words
     solver.setup(sp.csc_matrix(sp.triu(p.P)), p.c, sp.csc_matrix(p.A), lower_sides(p), p.b, **options)

@@ -23,6 +23,8 @@ def _call(original: ConeProgram, request: Request) -> RawAnswer:
     data = {"P": sp.triu(p.P, format="csc"), "c": p.c.copy(), "A": sp.csc_array(p.A[order]), "b": p.b[order]}
     cones = {"z": K.zero, "l": K.nonneg, "q": [*K.soc], "s": [*K.psd], "ep": K.exp, "p": [a[0] for a in K.power]}
     words = request.translated(("eps_abs", "eps_rel"), ("max_iters",), "time_limit_secs")
+    if "eps" in words:  # CVXPY's word for both
+        words |= dict.fromkeys(("eps_abs", "eps_rel"), words.pop("eps"))
     out = keeping_ctrl_c(lambda: scs.SCS(data, cones, **{"verbose": False} | words)).solve()
     y = out["y"][np.argsort(order)][: original.b.size]
     info = out["info"]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields, is_dataclass
 from functools import cached_property
 from typing import Any, Self, TypeVar
@@ -30,6 +30,17 @@ FEATURES = {
     "coherence-penalty": "a penalty on coherence",
 }
 """What a solver can declare in `handles`."""
+
+
+def derived_from(*arguments: str) -> Callable[[Callable[[Any], Value]], cached_property[Value]]:
+    """A cached property that `with_data` keeps, unless one of these arguments is new."""
+
+    def decorate(function: Callable[[Any], Value]) -> cached_property[Value]:
+        cached = cached_property(function)
+        vars(cached)["sources"] = frozenset(arguments)
+        return cached
+
+    return decorate
 
 
 class Form(ABC):
@@ -78,11 +89,14 @@ class Form(ABC):
                 f"Pass some of these: {', '.join(names)}."
             )
         other = kind(**{name: getattr(self, name) for name in names} | data)
-        for name, value in vars(self).items():
-            sources = getattr(getattr(kind, name, None), "sources", None)
-            if sources is not None and sources.isdisjoint(data):
-                vars(other).setdefault(name, value)
+        other._keep_derived(self, data)
         return other
+
+    def _keep_derived(self, earlier: Form, changed: Iterable[str]) -> None:
+        for name, value in vars(earlier).items():
+            sources = getattr(getattr(type(self), name, None), "sources", None)
+            if sources is not None and sources.isdisjoint(changed):
+                vars(self).setdefault(name, value)
 
     def accept(self, name: str, x: Any) -> Array:
         """A copy of x as a point of this form. Its entries may still be NaN."""
@@ -94,6 +108,11 @@ class Form(ABC):
         like[...] = point.reshape(like.shape)
         return like
 
+    @derived_from()
+    def _memory(self) -> list[Any]:
+        """Holds what one solve leaves for the next."""
+        return []
+
     def describe(self) -> str:
         return type(self).__name__
 
@@ -102,17 +121,6 @@ class Form(ABC):
 
     def _assign(self, **fields: Any) -> None:
         vars(self).update(fields)
-
-
-def derived_from(*arguments: str) -> Callable[[Callable[[Any], Value]], cached_property[Value]]:
-    """A cached property that `with_data` keeps, unless one of these arguments is new."""
-
-    def decorate(function: Callable[[Any], Value]) -> cached_property[Value]:
-        cached = cached_property(function)
-        vars(cached)["sources"] = frozenset(arguments)
-        return cached
-
-    return decorate
 
 
 def argument_names(kind: Any) -> list[str]:

@@ -32,6 +32,8 @@ class Certificate(Report):
     kind: str = "bound"  # or "residuals", or "assumed"
     doubt: str | None = None  # why `gap` is only an estimate
     remedy: str | None = None  # what would bring a proof within reach, if that is known
+    claim: str | None = None  # the solver's own verdict where none can be checked, as with integer variables
+    claimed_bound: float | None = None  # and its own bound on the optimum
 
     @property
     def passed(self) -> bool:
@@ -54,9 +56,11 @@ class Certificate(Report):
         return min(self.bound, self.attained), max(self.bound, self.attained)
 
     def mapped(self, value: Callable[[float], float]) -> Certificate:
-        """With `bound` and `attained` in the terms of another objective."""
-        bound, attained = (None if v is None else float(value(v)) for v in (self.bound, self.attained))
-        return replace(self, bound=bound, attained=attained)
+        """With its bounds in the terms of another objective."""
+        bound, attained, claimed = (
+            v if v is None else float(value(v)) for v in (self.bound, self.attained, self.claimed_bound)
+        )
+        return replace(self, bound=bound, attained=attained, claimed_bound=claimed)
 
     def _proof_rows(self) -> list[tuple[str, str]]:
         if self.proves in ("infeasible", "unbounded"):
@@ -66,6 +70,8 @@ class Certificate(Report):
             rows.append(("optimum", f"between {self.interval[0]:.10g} and {self.interval[1]:.10g}"))
         elif self.bound is not None:
             rows.append(("bound", number(self.bound)))
+        elif self.claimed_bound is not None:
+            rows.append(("bound", f"{number(self.claimed_bound)}, unchecked"))
         return rows
 
     def _table(self) -> Table:
@@ -80,6 +86,21 @@ class Witness(NamedTuple):
     x: Any
     dual: Any
     inside: Any = None  # for a cone program: a feasible point of moderate size, in balanced units
+
+
+class Unchecked(NamedTuple):
+    """What a solver says of a problem with integer variables, in place of a dual point or a ray."""
+
+    claim: str | None  # "optimal", "infeasible" or "unbounded"
+    bound: float | None = None
+
+    def beside(self, verdict: Certificate) -> Certificate:
+        """A point that breaks the constraints is not optimal, whatever is said of it."""
+        if self.claim is None or verdict.infeasibility > verdict.tol:
+            return replace(verdict, claimed_bound=self.bound)
+        subject = "this point" if self.claim == "optimal" else "the problem"
+        reason = f"the solver reports {subject} {self.claim}, which is unchecked: {verdict.reason}"
+        return replace(verdict, claim=self.claim, claimed_bound=self.bound, reason=reason)
 
 
 def judge(

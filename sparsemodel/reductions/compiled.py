@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sparsemodel import checks, clock, prox
 from sparsemodel.arrays import Array
+from sparsemodel.display import shorten
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Form, Iterate, Reduction, Statement
 from sparsemodel.forms.capabilities import Presents
@@ -20,11 +22,15 @@ from sparsemodel.forms.cone.conic import ConePair, Conic
 from sparsemodel.forms.cone.form import ConeProgram
 from sparsemodel.forms.custom import CustomForm
 from sparsemodel.forms.program.qp import QP
+from sparsemodel.reductions.inheritance import inherit
 from sparsemodel.reductions.rule import Rule
 from sparsemodel.reductions.rules import NAMED_FORMS, RULES
-from sparsemodel.reductions.to_cone_programs import STATEMENT, stated
+from sparsemodel.reductions.to_cone_programs import STATEMENT, TO_CONE_PROGRAM, stated
 from sparsemodel.symbolic.errors import Unrecognised
 from sparsemodel.symbolic.model import Model
+
+if TYPE_CHECKING:
+    from sparsemodel.symbolic.source import Source
 
 POLYHEDRAL = (prox.Squares, prox.L1, prox.Hinge, prox.LInf)
 
@@ -64,51 +70,77 @@ class Compiled:
     Routes are structure alone. The forms along them, which hold the numbers, are made when first asked for, and shared.
     """
 
-    def __init__(self, problem: Any) -> None:
+    def __init__(self, problem: Any, earlier: Compiled | None = None) -> None:
+        """`earlier` is the same `Source` at other values of its Parameters."""
         self.problem = problem
         self.custom = problem if isinstance(problem, CustomForm) else None
         self.conic: Conic | None = None  # for a problem that was written in CVXPY
         self.misses: dict[str, str] = {}
         self.witnesses: dict[Any, Any] = {}  # what searches have found
+        self.was_hurried = False  # whether a reading was given up for want of time
         self._reduced: dict[tuple[Reduction, tuple[Rule, ...]], Reduction] = {}
-        self._model: Model | None = None
-        self._named: Reduction | None = None
+        self._forms: dict[type, Form] = {} if earlier is None else earlier._forms  # the latest reading of each kind
         if isinstance(problem, Form) and not isinstance(problem, Conic | CustomForm):
             self.sense = -1.0 if isinstance(problem, QP) and problem.maximize else 1.0
             self.plain = Reduction.keeping(problem.minimization if isinstance(problem, QP) else problem)
             return
-        self.conic = _as_conic(problem)
+        self.conic = _as_conic(problem, None if earlier is None else earlier.conic)
+        self.problem = problem if isinstance(problem, Form) else self.conic.problem
         self.sense = 1.0 if self.conic.problem.objective.NAME == "minimize" else -1.0
         self.plain = Reduction(self.conic, duals=lambda _, pair: pair.duals)
-        if not isinstance(problem, Conic):
-            self._read(self.conic)
-            self._named = next(filter(None, map(self._as, NAMED_FORMS)), None)
 
-    def _read(self, conic: Conic) -> None:
+    @property
+    def source(self) -> Source:
+        return self.statement.source
+
+    def read(self) -> None:
+        """Recognition, which otherwise waits until it is needed, now."""
+        self._named  # noqa: B018
+
+    @property
+    def is_read(self) -> bool:
+        """Whether recognition has been asked for."""
+        return "_model" in vars(self)
+
+    @cached_property
+    def _model(self) -> Model | None:
+        if self.conic is None or isinstance(self.problem, Conic):
+            return None
         from sparsemodel.symbolic.reader import read
 
-        with np.errstate(all="ignore"):  # bad numbers are reported by the form that gets them
-            try:
-                self._model = read(conic.problem, conic.layout)
-            except Unrecognised as miss:
-                self.misses["a sum of known terms"] = str(miss)
-            except clock.OutOfTime:
-                self.misses["a sum of known terms"] = "there was no time to read it"
+        return self._recognising("a sum of known terms", read, self.conic.source)
+
+    @cached_property
+    def _named(self) -> Reduction | None:
+        return next(filter(None, map(self._as, NAMED_FORMS)), None)
 
     def _as(self, kind: Any) -> Reduction | None:
-        if self._model is None:
-            return None
-        with np.errstate(all="ignore"):
-            try:
-                clock.spend()
-                reading = kind.match(self._model)
-            except Unrecognised as miss:
-                self.misses[kind.__name__] = str(miss)
-                return None
-            except clock.OutOfTime:
-                return None
-            checks.require_finite("The constant term of the objective", np.asarray(reading.value(0.0)))
+        return None if self._model is None else self._recognising(kind.__name__, self._matched, kind)
+
+    def _matched(self, kind: Any) -> Reduction:
+        reading = kind.match(self._model)
+        checks.require_finite("The constant term of the objective", np.asarray(reading.value(0.0)))
+        if kind in self._forms:
+            inherit(reading.form, self._forms[kind])
+        self._forms[kind] = reading.form
         return reading
+
+    def _recognising(self, wanted: str, recognise: Callable[[Any], Any], what: Any) -> Any:
+        """None if that fails, for whatever reason: a backend can still be given the problem as it was written."""
+        from sparsemodel.symbolic.validity import require_numbers
+
+        try:
+            with np.errstate(all="ignore"):
+                clock.spend()
+                return recognise(what)
+        except Unrecognised as miss:
+            self.misses[wanted] = str(miss)
+        except clock.OutOfTime:
+            self.misses[wanted], self.was_hurried = "there was no time to read it", True
+        except Exception as error:
+            require_numbers(self.source.leaves)
+            self.misses[wanted] = f"reading it ended in {type(error).__name__}: {shorten(error, 200)}"
+        return None
 
     @cached_property
     def _composite(self) -> Reduction | None:
@@ -149,6 +181,11 @@ class Compiled:
         """The reading that judges an answer to the user's own statement. That has no multipliers for a sum of terms."""
         return self._named or self.plain
 
+    @property
+    def as_written(self) -> Route:
+        """To the cone program of a CVXPY problem, without reading it."""
+        return Route(self, self.plain, (TO_CONE_PROGRAM,))
+
     def routes(self, takes: Callable[[type[Form]], Any], preferred: Reduction | None = None) -> Iterator[Route]:
         """Each route to a class of form that a solver `takes`, best first."""
         if self.custom and takes(type(self.custom)):
@@ -165,8 +202,9 @@ class Compiled:
             yield Route(self, reading)
         for rule in RULES:
             to_cones = issubclass(rule.target, ConeProgram)
-            is_offered = reading is self.for_backends if to_cones else not isinstance(self.problem, Conic)
-            if is_offered and takes(rule.target):
+            if takes(rule.target) and (
+                reading is self.for_backends if to_cones else not isinstance(self.problem, Conic)
+            ):
                 if isinstance(form, rule.source) and rule.applies(form):
                     yield Route(self, reading, (rule,))
                 elif to_cones and rule.source is Conic:
@@ -198,6 +236,17 @@ class Compiled:
         if self.conic is None:
             return self.problem
         return self._as_program if reading is self.plain else reading.form
+
+    def shown_later(self, reading: Reduction, problem: Any) -> Form | Callable[[], Form]:
+        """The same for a result. An LP or QP that no solver has needed is made only if the user asks for it."""
+        if self.conic is None or reading is not self.plain:
+            return self.shown(reading)
+
+        def as_written() -> Form:
+            form = self._as_program
+            return Conic(problem) if isinstance(form, Conic) and checks.is_cvxpy_problem(problem) else form
+
+        return as_written if self.conic.is_compiled else as_written()
 
     @cached_property
     def _as_program(self) -> Form:
@@ -232,11 +281,11 @@ class Compiled:
     def present_dual(self, reading: Reduction, x: Array | None, dual: Any) -> Any:
         if self.conic is None:
             return dual
-        return {} if dual is None else reading.duals(x, dual) or {}
+        return {} if dual is None else self.conic.source.duals_as_written(reading.duals(x, dual) or {})
 
     def present_ray(self, reading: Reduction, ray: Any) -> Any:
         if isinstance(ray, ConePair):
-            return ray.duals if ray.ray is None else self.present(ray.direction)
+            return self.present_dual(self.plain, None, ray) if ray.ray is None else self.present(ray.direction)
         return self.present_dual(reading, None, ray)
 
     def present_certificate(self, reading: Reduction, certificate: Certificate) -> Certificate:
@@ -261,14 +310,17 @@ def rule_to(custom: CustomForm) -> Rule:
     return Rule(Form, type(custom), lambda _: Reduction(custom, start=custom.present))
 
 
-def _as_conic(problem: Any) -> Conic:
-    source = problem.to_cvxpy().problem if isinstance(problem, Form) else problem
-    if not checks.is_cvxpy_problem(source):
-        raise InputError(
-            f"The problem must be a cvxpy.Problem or a form such as sparsemodel.Lasso(A, b, lam), "
-            f"not a {type(problem).__name__}."
-        )
-    from sparsemodel.symbolic.validity import validate
+def _as_conic(problem: Any, earlier: Conic | None) -> Conic:
+    stated = problem.to_cvxpy().problem if isinstance(problem, Form) else problem
+    if "cvxpy" in sys.modules:
+        from sparsemodel.symbolic.source import Source
+        from sparsemodel.symbolic.validity import validate
 
-    validate(source)
-    return Conic(source)  # always a new one: Parameters may have changed
+        source = Source(stated) if checks.is_cvxpy_problem(stated) else stated
+        if isinstance(source, Source):
+            validate(source)
+            return Conic.of(source, earlier)
+    raise InputError(
+        f"The problem must be a cvxpy.Problem or a form such as sparsemodel.Lasso(A, b, lam), "
+        f"not a {type(problem).__name__}."
+    )

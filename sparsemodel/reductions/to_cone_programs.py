@@ -10,6 +10,7 @@ from sparsemodel import clock
 from sparsemodel.arrays import Array, largest
 from sparsemodel.forms.base import Form, Reduction, Statement
 from sparsemodel.forms.capabilities import KnowsCones, MayLackMatrix
+from sparsemodel.forms.certificate import Unchecked
 from sparsemodel.forms.cone.centring import centred
 from sparsemodel.forms.cone.conic import ConePair, Conic
 from sparsemodel.forms.cone.form import ConeProgram, LinearConeProgram
@@ -36,13 +37,18 @@ def stated(statement: Statement, conic: Conic | None = None) -> Reduction:
 def compiled_by_cvxpy(conic: Conic, quadratic: bool = True) -> Reduction:
     standard = conic.standard_form(quadratic)
 
-    def ray(x: Array | None, ray: Array) -> ConePair:
-        return ConePair.of(standard, None, ray) if x is None else ConePair(standard, x, 0 * standard.program.b, ray)
+    def duals(x: Array | None, y: Any) -> ConePair | Unchecked:
+        if isinstance(y, Unchecked):
+            return y if y.bound is None else y._replace(bound=y.bound + standard.program.offset)
+        return ConePair.of(standard, x, y)
+
+    def ray(x: Array | None, ray: Any) -> ConePair | Unchecked:
+        return duals(None, ray) if x is None else ConePair(standard, x, 0 * standard.program.b, ray)
 
     return Reduction(
         standard.program,
-        duals=lambda x, y: ConePair.of(standard, x, y),
-        point=lambda x: standard.invert(x)[0],
+        duals=duals,
+        point=standard.point,
         start=standard.lift,
         ray=ray,
     )
@@ -121,10 +127,12 @@ def _as_statement(form: Form) -> Reduction:
 STATEMENT = Rule(Form, Conic, _as_statement, why_not_stated, features=_cones)
 """It goes before a rule from `Conic` to a cone program, for a form that has no rule of its own to one."""
 
+TO_CONE_PROGRAM = Rule(Conic, ConeProgram, compiled_by_cvxpy, why_not_stated, features=_cones)
+
 RULES = [
     Rule(QP, ConeProgram, QP._as_cone_program),
     Rule(LP, LinearConeProgram, QP._as_cone_program),
-    Rule(Conic, ConeProgram, compiled_by_cvxpy, why_not_stated, features=_cones),
+    TO_CONE_PROGRAM,
     Rule(
         Conic,
         LinearConeProgram,

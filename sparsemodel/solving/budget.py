@@ -23,9 +23,10 @@ class Settings:
     callback: Callable[[Step], Any] | None = None
     options: dict[str, Any] = field(default_factory=dict)
     clean: bool = False
-    patience: int | None = None  # iterates after which a run counts as stalled
     times_solver_alone: bool = False  # as a study does, whose limit leaves out the judging
     atol: float = 0.0  # a gap that is accepted whatever the size of the objective, in its units
+    dual0: Any = None  # a hint for the certificate of x0
+    workspaces: dict[str, dict[str, Any]] | None = None  # what each solver has kept from earlier solves
 
 
 class Budget:

@@ -5,19 +5,25 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from sparsemodel.backends import cost
 from sparsemodel.display import duration
-from sparsemodel.errors import InputError
+from sparsemodel.errors import NoSuchSolver
 from sparsemodel.forms.base import Form, Reduction
 from sparsemodel.reductions.compiled import Compiled, Route
+from sparsemodel.reductions.to_cone_programs import STATEMENT
 from sparsemodel.solving.registry import REGISTRY, Method, Solver
 
 AUTO_BACKENDS = ("clarabel", "ecos", "highs", "scs")
 """The last resorts."""
 
+LAST_RESORT_STEPS = {"scs": 10_000}
+"""Where others have failed, a first-order method seldom gets there later. The rest end after few steps anyway."""
+
 
 class Plan(NamedTuple):
     method: Method
     route: Route
+    patience: int | None = None  # iterates after which a run counts as stalled
 
 
 class OtherForm(str):
@@ -41,7 +47,7 @@ def refusal(method: Method, route: Route) -> str | None:
     """The form is made only if nothing less can tell."""
     if route.rules:
         rule, source = route.rules[0], route.reading.form
-        if reason := rule.refuses(source):
+        if reason := rule.refuses((route.compiled.conic if rule is STATEMENT else None) or source):
             return reason
         if method.refuses is None and (features := rule.features(source)) is not None:
             return method.lacks(features)
@@ -66,7 +72,7 @@ def named(name: object, compiled: Compiled) -> Plan:
     solver = REGISTRY.find(name)
     found = plan(solver, compiled)
     if isinstance(found, str):
-        raise InputError(f"The solver {solver.name!r} cannot take this problem: {found}. {alternatives(compiled)}")
+        raise NoSuchSolver(f"The solver {solver.name!r} cannot take this problem: {found}. {alternatives(compiled)}")
     return found
 
 
@@ -95,17 +101,31 @@ def automatic(compiled: Compiled) -> Iterator[tuple[Plan, str]]:
     own = getattr(type(form), "ranking", ranking)
     order = ranking(form, custom=compiled.custom) if own is ranking else own(form)
     why = "the solvers before it ended unproven" if order else "no specialised solver takes this problem"
-    refusals, any_found = [], False
-    for name, reason in [*order, *((backend, why) for backend in AUTO_BACKENDS if backend not in dict(order))]:
-        if name in REGISTRY.solvers:
-            found = plan(REGISTRY.solvers[name], compiled, compiled.first)
+    refusals, any_found, patience = [], False, cost.patience(compiled.first.form)
+    for name, reason in [
+        *order,
+        *((backend, why) for backend in _last_resorts(compiled) if backend not in dict(order)),
+    ]:
+        if name in REGISTRY.solvers or name not in dict(order):
+            found = plan(REGISTRY.find(name), compiled, compiled.first)
             if isinstance(found, Plan):
+                is_backend = found.method.family == "backend"
+                steps = (LAST_RESORT_STEPS.get(name) if any_found else None) if is_backend else patience
+                yield found._replace(patience=steps), reason
                 any_found = True
-                yield found, reason
             else:
                 refusals.append(f"{name}: {found}")
     if not any_found:
-        raise InputError(f"'auto' finds no solver for this problem ({refusals[0]}). {alternatives(compiled)}")
+        raise NoSuchSolver(f"'auto' finds no solver for this problem ({refusals[0]}). {alternatives(compiled)}")
+
+
+def _last_resorts(compiled: Compiled) -> list[str]:
+    if compiled.conic is None or not compiled.conic.has_integers:
+        return list(AUTO_BACKENDS)
+    from sparsemodel.cvxpy_internals import integer_solvers
+
+    # CVXPY itself warns that the branch and bound of ECOS can be wrong.
+    return sorted(map(str.lower, integer_solvers()), key=lambda name: (name != "highs", name == "ecos_bb"))
 
 
 def alternatives(compiled: Compiled) -> str:

@@ -92,24 +92,23 @@ def _of_cvxpy(problem: Any) -> list[str]:
     """The variables' attributes and the objective's domain always hold, and are not listed."""
     import cvxpy as cp
 
-    constraints, domain = problem.constraints, problem.objective.args[0].domain
+    flat, count = Conic(problem).source.problem, len(problem.constraints)
+    constraints, domain = flat.constraints[:count], [*flat.constraints[count:], *flat.objective.args[0].domain]
 
     def refute(chosen: Array) -> Array | None:
         part = cp.Problem(cp.Minimize(0), [*(constraints[i] for i in chosen), *domain])
-        if not part.variables():
-            return None if all(constraint.value() for constraint in part.constraints) else chosen
         standard = Conic(part).standard_form()
         if (y := _ray_of(standard.program)) is None:
             return None
         # A constraint without a multiplier may still lend its atoms' domains.
-        duals = standard.invert(standard.program.zeros(), y)[1]
+        duals = standard.duals(y)
         is_idle = [c in duals and all(a.is_affine() for a in c.args) and _is_zero(duals[c]) for c in part.constraints]
         return chosen[~np.array(is_idle[: chosen.size], bool)]
 
     members = refute(np.arange(len(constraints)))
     if members is None:
         raise InputError("The constraints could not be refuted again. If Parameters have changed, solve once more.")
-    return [constraints[i].label or constraints[i].name() for i in _filtered(members, refute)]
+    return [c.label or c.name() for c in map(problem.constraints.__getitem__, _filtered(members, refute))]
 
 
 def _is_zero(dual: Any) -> bool:

@@ -11,7 +11,6 @@ from typing import Any, cast
 import numpy as np
 
 from sparsemodel import clock
-from sparsemodel.display import shorten
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Iterate
 from sparsemodel.forms.capabilities import Cleans, KnowsObvious, SuspectsRays
@@ -19,7 +18,7 @@ from sparsemodel.forms.certificate import Certificate
 from sparsemodel.forms.cone.conic import Conic
 from sparsemodel.solving.budget import LEAST_JUDGING, Budget, Settings
 from sparsemodel.solving.choice import Plan
-from sparsemodel.solving.iterates import BadIterate, Diverged, accepted, looks_clean
+from sparsemodel.solving.iterates import BadIterate, accepted, failure, looks_clean
 from sparsemodel.solving.judged import Account, Judge, Judged, nothing
 from sparsemodel.solving.progress import ProgressBar
 from sparsemodel.solving.result import LIMITS, Checkpoint, Result, Status, Step, Stopped
@@ -63,7 +62,12 @@ def drive(
                 tried.append(run)
                 run.go()
                 ended = run.stopped if _has_spent(run.stopped, settings, budget) else None
-                if run.best.certificate.passed or _is_final(run.best.certificate) or ended:
+                if (
+                    run.best.certificate.passed
+                    or _is_final(run.best.certificate)
+                    or run.best.certificate.claim
+                    or ended
+                ):
                     break
     except clock.OutOfTime:  # in making the next plan
         if not tried:
@@ -147,9 +151,11 @@ class Run:
         if isinstance(form, Conic) and x0 is None:  # no point of it is proven without a solver's dual
             self.history.append(Checkpoint(0, 0.0, math.nan, math.inf, math.inf))
             return self._refuted(careful=False)
-        start = self._judge(Iterate(form.zeros()), careful=False)
-        if x0 is not None and not start.certificate.passed:
-            start = self._judge(Iterate(x0), careful=False)
+        # Zero comes first, since it is the cleaner answer, unless x0 comes with a proof.
+        starts = [Iterate(form.zeros())] if x0 is None else [Iterate(form.zeros()), Iterate(x0)]
+        for iterate in starts if self.settings.dual0 is None else [Iterate(x0, self.settings.dual0)]:
+            if (start := self._judge(iterate, careful=False)).certificate.passed:
+                break
         if not start.certificate.passed and isinstance(form, KnowsObvious) and (obvious := _if_in_time(form.obvious)):
             judged = self._judge(obvious, careful=False)
             start = judged if judged.certificate.passed else start
@@ -188,7 +194,8 @@ class Run:
                     if settings.callback is not None and self._called_off(iterate):
                         return Stopped.INTERRUPTED
                 if iterate.stopped is not None:
-                    return Stopped(iterate.stopped)
+                    is_spent = iterate.stopped == Stopped.ITERATION_LIMIT and self._is_out_of_patience
+                    return Stopped.STALLED if is_spent else Stopped(iterate.stopped)
 
                 # The schedule counts iterations, not seconds, so that runs repeat exactly.
                 done = max(self.iterations, watch.count)
@@ -227,7 +234,8 @@ class Run:
 
     @property
     def _is_out_of_patience(self) -> bool:
-        return self.watch.count >= (self.settings.patience or math.inf)
+        steps = self.iterations if self.plan.method.family == "backend" else self.watch.count
+        return steps >= (self.plan.patience or math.inf)
 
     def _points(self, supplied: Iterator[Any] | None) -> Generator[Any, None, None]:
         """The solver as a generator, whether it returns, yields, or does both."""
@@ -254,8 +262,14 @@ class Run:
                     return
         self.stopped = iterate
 
+    @property
+    def _most_steps(self) -> int | None:
+        """A backend does not come back between its steps, so it is told its patience beforehand."""
+        limits = self.budget.iterations_left, self.plan.patience if self.plan.method.family == "backend" else None
+        return min((limit for limit in limits if limit is not None), default=None)
+
     def _started(self) -> Any:
-        (method, route), settings = self.plan, self.settings
+        method, route, settings = self.plan.method, self.plan.route, self.settings
         with clock.preparing():
             form = route.given
             x0 = route.start(settings.x0) if settings.x0 is not None and "x0" in method.parameters else None
@@ -263,8 +277,9 @@ class Run:
             "tol": settings.tol,
             "seed": settings.options.get("seed", 0),
             "x0": x0,
-            "max_iter": self.budget.iterations_left,
+            "max_iter": self._most_steps,
             "time_limit": self.budget.seconds_left,
+            "workspace": None if settings.workspaces is None else settings.workspaces[method.name],
         }
         return method.call(form, offered, settings.options)
 
@@ -332,7 +347,7 @@ class Run:
             if stopped in LIMITS:
                 self.best = self.last = self._start or self._judge(Iterate(self.form.zeros()), careful=False)
             elif self.error is not None:
-                self.best = self.last = nothing(self.settings.tol, self.failure)
+                self.best = self.last = nothing(self.settings.tol, failure(self.error))
             return
         if self._latest is None:
             self._judge_latest(careful=careful and not self.form.convex)  # without convexity cheap proofs are rare
@@ -366,13 +381,6 @@ class Run:
         return kind, self.compiled.sense * self.compiled.objective(
             self.best.x, self.best.certificate
         ) if kind == 1 else size
-
-    @property
-    def failure(self) -> str:
-        """The solver's error, in one line."""
-        if isinstance(self.error, BadIterate | Diverged):
-            return f"the solver failed: {self.error}"
-        return f"the solver raised {type(self.error).__name__}: {shorten(self.error, 200)}"
 
     @property
     def account(self) -> Account:

@@ -6,6 +6,7 @@ import numpy as np
 
 from sparsemodel import checks
 from sparsemodel.arrays import Array
+from sparsemodel.display import shorten
 from sparsemodel.errors import InputError, SparseModelError
 from sparsemodel.forms.base import Form, Iterate
 from sparsemodel.solving.result import Stopped
@@ -17,6 +18,13 @@ class BadIterate(SparseModelError):
 
 class Diverged(SparseModelError):
     """A solver's point holds NaN or infinity."""
+
+
+def failure(error: BaseException) -> str:
+    """A solver's error, in one line."""
+    if isinstance(error, BadIterate | Diverged):
+        return f"the solver failed: {error}"
+    return f"the solver raised {type(error).__name__}: {shorten(error, 200)}"
 
 
 def accepted(given: Any, form: Form, iterations: int) -> Iterate:

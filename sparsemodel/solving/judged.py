@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sparsemodel import clock
 from sparsemodel.arrays import Array
@@ -40,35 +40,32 @@ class Judged:
 
     @property
     def status(self) -> Status:
-        if self.certificate.proves:
-            return Status(self.certificate.proves)
-        if self.x is None:
-            return Status.FAILED
-        return Status.FEASIBLE if self.certificate.infeasibility <= self.certificate.tol else Status.INACCURATE
+        if self.x is not None or self.certificate.passed:
+            return Status.of_point(self.certificate)
+        return Status(f"{self.certificate.claim}_unproven") if self.certificate.claim else Status.FAILED
 
     @property
     def rank(self) -> tuple[int, float]:
         """Lower is better."""
         if self.certificate.passed or self.x is None:
-            return (0 if self.certificate.passed else 3), 0.0
+            return (0 if self.certificate.passed or self.certificate.claim else 3), 0.0
         if self.status == Status.FEASIBLE and math.isfinite(self.certificate.objective):
             return 1, self.certificate.objective
         return 2, self.certificate.infeasibility
 
-    def result(
-        self, compiled: Compiled, reading: Reduction, account: Account, objective: float | None = None
-    ) -> Result:
-        """This point in the user's own terms."""
+    def result(self, compiled: Compiled, reading: Reduction, account: Account, problem: Any = None) -> Result:
+        """This point in the user's own terms. `problem` is the user's, if the compiled one is its twin."""
+        problem = compiled.problem if problem is None else problem
         x, dual, form = self.x, self.certificate.dual, reading.form
         return Result(
             status=self.status,
             x=None if x is None else compiled.present(x),
             dual=None if x is None else compiled.present_dual(reading, x, dual),
             ray=compiled.present_ray(reading, dual) if x is None and self.certificate.passed else None,
-            objective=compiled.objective(x, self.certificate) if objective is None else objective,
+            objective=compiled.objective(x, self.certificate),
             certificate=compiled.present_certificate(reading, self.certificate),
-            problem=compiled.problem,
-            form=compiled.shown(reading),
+            problem=problem,
+            form=compiled.shown_later(reading, problem),
             details=form.details(x, dual) if x is not None and isinstance(form, HasDetails) else None,
             **account._asdict(),
         )

@@ -18,13 +18,14 @@ from sparsemodel.backends import cost as backend_cost
 from sparsemodel.backends.base import Backend
 from sparsemodel.backends.other import other_backend
 from sparsemodel.display import shorten
-from sparsemodel.errors import InputError, warn
+from sparsemodel.errors import InputError, NoSuchSolver, warn
 from sparsemodel.forms.base import FEATURES, Form
 from sparsemodel.forms.cone.form import CONES, ConeProgram
+from sparsemodel.solving.warm_start import warm_start
 
 ENTRY_POINT = "sparsemodel.solvers"
 
-DRIVER_ARGUMENTS = frozenset({"tol", "x0", "seed", "max_iter", "time_limit", "lams"})
+DRIVER_ARGUMENTS = frozenset({"tol", "x0", "seed", "max_iter", "time_limit", "lams", "workspace"})
 """What a solver gets from the driver, each only if its signature names it."""
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -74,18 +75,19 @@ class Method:
         """The function on the form, with its own options and whichever of the driver's arguments it names."""
         arguments = {name: value for name, value in options.items() if name != "seed"}
         for name in DRIVER_ARGUMENTS & self.parameters.keys():
-            if offered.get(name) is not None:
+            if offered.get(name) is not None and name not in arguments:
                 arguments[name] = offered[name]
-            elif self.parameters[name].default is inspect.Parameter.empty:
-                arguments[name] = form.zeros() if name == "x0" else None
+            elif name not in arguments and self.parameters[name].default is inspect.Parameter.empty:
+                arguments[name] = form.zeros() if name == "x0" else {} if name == "workspace" else None
         return self.function(form, **arguments)
 
     def check_options(self, options: dict[str, Any]) -> None:
         takes_any = any(p.kind == p.VAR_KEYWORD for p in self.parameters.values())
         for option in options:
-            if option not in self.options and option != "seed" and not takes_any:
+            is_known = option in ("seed", *self.options) or (option == "workspace" and option in self.parameters)
+            if not is_known and not takes_any:
                 known = f"Its options are {', '.join(self.options)}." if self.options else "It has none of its own."
-                hint = checks.suggestion(option, [*self.options, *DRIVER_ARGUMENTS - {"lams"}])
+                hint = checks.suggestion(option, [*self.options, *DRIVER_ARGUMENTS - {"lams", "workspace"}])
                 raise InputError(f"The solver {self.name!r} has no option {option!r}.{hint} {known}")
         for option in self.options:
             if option not in options and self.parameters[option].default is inspect.Parameter.empty:
@@ -166,7 +168,7 @@ class Registry:
         self._discovered = self._discovering = False
         self._lock = threading.RLock()
         self._importing: list[Any] = []  # the specs of entry points whose own import set off the discovery
-        self._others: dict[str, Solver] = {}  # CVXPY's other solvers, which are not listed
+        self._others: dict[str, Solver] = {}  # those that are not listed, such as CVXPY's other solvers
 
     @property
     def solvers(self) -> dict[str, Solver]:
@@ -183,6 +185,7 @@ class Registry:
             self._discovering = True
             try:
                 self._solvers |= {name: _as_solver(backend) for name, backend in BACKENDS.items()}
+                self._others[WARM_START.name] = Solver(WARM_START.name, True, {ConeProgram: WARM_START})
                 for entry in sorted(entry_points(group=ENTRY_POINT), key=lambda entry: entry.name != "reference"):
                     with clock.standing_still():
                         self._load(entry)
@@ -226,6 +229,8 @@ class Registry:
             if len(owners) == 1:
                 return owners[0]
         if not isinstance(name, str):
+            if "cvxpy" in sys.modules and (backend := other_backend(name)) is not None:
+                return _as_solver(backend)
             raise InputError(f"A solver is given by its name, not as {shorten(repr(name))}. Register it first.")
         if found := solvers.get(name) or solvers.get(name.lower()):  # CVXPY spells its backends in capitals
             return found
@@ -233,7 +238,7 @@ class Registry:
             self._others[backend.name] = _as_solver(backend)
         if name.lower() in self._others:
             return self._others[name.lower()]
-        raise InputError(
+        raise NoSuchSolver(
             f"There is no solver {name!r}.{checks.suggestion(name, [*solvers, 'auto'])} The solvers are "
             f"{', '.join(sorted(solvers))}, and any other that cvxpy.installed_solvers() lists."
         )
@@ -250,6 +255,9 @@ def _as_solver(backend: Backend) -> Solver:
     )
     return solver
 
+
+WARM_START = Method("warm-start", warm_start, ConeProgram, frozenset(), True, "active-set", None)
+"""It is not listed, since it is of use only to `auto`."""
 
 REGISTRY = Registry()
 

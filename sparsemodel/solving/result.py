@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
@@ -37,6 +38,14 @@ class Status(Word):
     INFEASIBLE = "infeasible"
     UNBOUNDED = "unbounded"
     FAILED = "failed"
+    INFEASIBLE_UNPROVEN = "infeasible_unproven"
+    UNBOUNDED_UNPROVEN = "unbounded_unproven"
+
+    @classmethod
+    def of_point(cls, certificate: Certificate) -> Status:
+        if certificate.proves:
+            return cls(certificate.proves)
+        return cls.FEASIBLE if certificate.infeasibility <= certificate.tol else cls.INACCURATE
 
 
 class Stopped(Word):
@@ -83,6 +92,20 @@ _REMEDIES = {
 }
 
 
+class _OnDemand:
+    """A field that may be given a function in place of a form. That is called when the field is first read."""
+
+    def __get__(self, result: Any, owner: type) -> Form:
+        if result is None:
+            raise AttributeError  # which tells the dataclass that the field has no default
+        if not isinstance(vars(result)["form"], Form):
+            vars(result)["form"] = vars(result)["form"]()
+        return vars(result)["form"]
+
+    def __set__(self, result: Any, form: Form | Callable[[], Form]) -> None:
+        vars(result)["form"] = form
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Result(Report):
     status: Status
@@ -96,7 +119,7 @@ class Result(Report):
     seconds: float
     history: list[Checkpoint]
     problem: Any  # as it was given
-    form: Form  # as it was read
+    form: _OnDemand = _OnDemand()  # as it was read
     ray: Any = None  # the proof of "infeasible" or "unbounded"
     error: BaseException | None = None
     heuristic: bool = False  # no optimum was promised: the problem is not convex, or the solver is declared inexact
@@ -106,6 +129,9 @@ class Result(Report):
         if not name.startswith("_") and name != "details" and name in dir(self.details):
             return getattr(self.details, name)
         raise AttributeError(f"This result has no attribute {name!r}.")
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"form": self.form}
 
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *(name for name in dir(self.details) if not name.startswith("_"))]
@@ -142,6 +168,8 @@ class Result(Report):
         """What to try next, if nothing was proven."""
         if self.certificate.passed:
             return None
+        if self.certificate.claim is not None:
+            return "Nothing can check this verdict. Another solver can give a second opinion."
         if self.heuristic and self.stopped in (Stopped.CONVERGED, Stopped.STALLED):
             return "No optimum was promised. Another solver may find a better point: crosscheck runs them all."
         if self.certificate.remedy is not None:

@@ -89,8 +89,7 @@ class WitnessSearch:
             conic = Conic(problem)
             standard = conic.standard_form()
             for answer in self._answers("clarabel", standard.program, tol):
-                point, duals = standard.invert(answer.x, answer.dual)
-                yield conic.layout.split(point), duals
+                yield conic.layout.split(standard.point(answer.x)), standard.duals(answer.dual)
 
     def _multipliers(self, form: Any) -> Iterator[Witness]:
         found, is_complete = self._known.get((id(form), self._tol), ([], False))

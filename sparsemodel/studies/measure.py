@@ -21,7 +21,6 @@ import numpy as np
 
 from sparsemodel import clock
 from sparsemodel.arrays import Array, norm, ratio
-from sparsemodel.backends import cost
 from sparsemodel.display import shorten
 from sparsemodel.errors import InputError, SparseModelError
 from sparsemodel.forms.base import Iterate
@@ -29,6 +28,7 @@ from sparsemodel.reductions.compiled import Compiled
 from sparsemodel.solving import choice
 from sparsemodel.solving.budget import Settings
 from sparsemodel.solving.driver import Observer, Run, drive
+from sparsemodel.solving.iterates import failure
 from sparsemodel.solving.judged import Judged
 from sparsemodel.solving.registry import REGISTRY
 from sparsemodel.solving.result import Stopped
@@ -149,7 +149,6 @@ def _row(order: Order, planted: Planted) -> dict[str, Any]:
         rules.max_iter,
         rules.time_limit,
         options={"seed": order.seed} | order.options,
-        patience=cost.patience(form) if order.solver == "auto" else None,
         times_solver_alone=True,
     )
     measurer = Measurer(None if planted.signal is None else compiled.accept("signal", planted.signal), rules)
@@ -195,7 +194,7 @@ def _verdict(run: Run) -> dict[str, Any]:
         "message": "" if certificate.passed else certificate.reason,
     }
     if run.error is not None:
-        row |= {"failure": _kind(run.error), "message": run.failure, "traceback": _trace(run.error)}
+        row |= {"failure": _kind(run.error), "message": failure(run.error), "traceback": _trace(run.error)}
     return row
 
 

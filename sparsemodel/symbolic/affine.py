@@ -1,10 +1,11 @@
-"""An affine CVXPY expression read as matrices and an offset, without copying the user's data where that can be."""
+"""An affine CVXPY expression read as an `AffineMap`, in a time that is in proportion to its size."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
-from functools import reduce
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -14,132 +15,41 @@ from sparsemodel import clock, linalg
 from sparsemodel import cvxpy_internals as internals
 from sparsemodel.arrays import Array
 from sparsemodel.display import shorten
-from sparsemodel.operators import Operator, operator
-from sparsemodel.operators.blocks import hstack, join
-from sparsemodel.operators.deferred import Beside, Chained, Deferred, Repeated, held
+from sparsemodel.operators.deferred import Repeated, held
+from sparsemodel.operators.filters import Filter, RunningSum
+from sparsemodel.symbolic.entries import Entries
 from sparsemodel.symbolic.errors import Unrecognised
-from sparsemodel.symbolic.layout import Layout
+from sparsemodel.symbolic.maps import AffineMap
+from sparsemodel.symbolic.source import Source
 
 
-@dataclass(frozen=True)
-class Block:
-    """factor · chain[0] @ chain[1] @ ..., acting on one variable of `width` entries. Products are taken on demand."""
+class _Reading:
+    """What has been read of one problem. A node that stands in several places is read once."""
 
-    factor: complex
-    chain: tuple[Any, ...]
-    width: int
-
-    def product(self) -> Any:
-        """The chain multiplied out: a dense or sparse matrix, or an `Operator` if any link is one."""
-        if not self.chain:
-            return sp.eye_array(self.width, format="csc")
-        if any(isinstance(link, Deferred) for link in self.chain):
-            return self.chain[0] if len(self.chain) == 1 else Chained([held(link) for link in self.chain])
-        if any(isinstance(link, Operator) for link in self.chain):
-            return reduce(lambda left, right: left @ right, map(operator, self.chain))
-        return reduce(_times, self.chain)
-
-    def matrix(self, unit: complex = 1.0) -> Any:
-        """The whole map, divided by `unit`."""
-        return self.product() if self.factor == unit else self.product() * (self.factor / unit)
-
-    def __add__(self, other: Block) -> Block:
-        left, right = self.matrix(), other.matrix()
-        if isinstance(left, Operator) or isinstance(right, Operator):
-            left, right = held(left), held(right)
-        return Block(1.0, (left + right,), self.width)
+    def __init__(self, source: Source) -> None:
+        self.source, self.own = source, set(map(id, source.nodes))
+        self.maps = source.memo("affine") if source.parameters else {}
+        self.numbers: dict[tuple[int, ...], Array] = {}
 
 
-def _times(left: Any, right: Any) -> Any:
-    """Rows that are only scaled are not worth a sparse product, which would also turn a matrix's memory order."""
-    if sp.issparse(left) and not sp.issparse(right) and left.shape == (left.nnz, left.nnz):
-        factors = left.diagonal()
-        if np.count_nonzero(factors) == left.nnz:
-            return factors[:, None] * right
-    return left @ right
+_reading: ContextVar[_Reading] = ContextVar("reading")
 
 
-@dataclass(frozen=True)
-class AffineMap:
-    """Σ blocks[v] · v + offset, over variable ids v. Entries are in column-major order."""
-
-    blocks: dict[int, Block]
-    offset: Array
-    last_product: tuple[Any, AffineMap] | None = None  # (M, e) if this was written M @ e
-
-    def times(self, factor: complex) -> AffineMap:
-        blocks = {v: Block(factor * block.factor, block.chain, block.width) for v, block in self.blocks.items()}
-        last = self.last_product and (self.last_product[0], self.last_product[1].times(factor))
-        return AffineMap(blocks, factor * self.offset, last)
-
-    def after(self, M: Any) -> AffineMap:
-        """M applied to this."""
-        blocks = {v: Block(block.factor, (M, *block.chain), block.width) for v, block in self.blocks.items()}
-        return AffineMap(blocks, M @ self.offset if self.offset.any() else np.zeros(M.shape[0]), (M, self))
-
-    def rows_times(self, factors: Any) -> AffineMap:
-        factors = uniform(factors)
-        return self.after(sp.diags_array(factors, format="csr")) if np.ndim(factors) else self.times(factors)
-
-    def __add__(self, other: AffineMap) -> AffineMap:
-        blocks = dict(self.blocks)
-        for v, block in other.blocks.items():
-            blocks[v] = blocks[v] + block if v in blocks else block
-        return AffineMap(blocks, self.offset + other.offset)
-
-    def assemble(self, layout: Layout) -> tuple[complex, Any]:
-        """(factor, M) with this = factor · M @ x + offset, for the flat point x."""
-        unit = max(self.blocks.values(), key=lambda block: block.width).factor or 1.0
-        parts = [
-            self.blocks[v.id].matrix(unit) if v.id in self.blocks else sp.csc_array((self.offset.size, v.size))
-            for v in layout.variables
-        ]
-        if len(parts) == 1:
-            return unit, parts[0]
-        if any(isinstance(part, Deferred) for part in parts):
-            return unit, Beside([held(part) for part in parts])
-        return unit, hstack(parts) if any(isinstance(part, Operator) for part in parts) else join(parts, axis=1)
-
-    def as_selection(self, layout: Layout) -> tuple[Array, Array] | None:
-        """(columns, values) if entry i is values[i] · x[columns[i]] and nothing more; otherwise None."""
-        if self.offset.any():
-            return None
-        columns, values = np.zeros(self.offset.size, int), np.zeros(self.offset.size)
-        for v, block in self.blocks.items():
-            if block.chain:
-                M = block.product()
-                if isinstance(M, Operator) or (M != 0).sum() > M.shape[0]:
-                    return None
-                entries = sp.coo_array(M)
-                entries.sum_duplicates()
-                entries.eliminate_zeros()
-                rows, used, data = entries.row, entries.col, entries.data * block.factor
-                if np.unique(rows).size < rows.size:
-                    return None
-            else:
-                rows = used = np.arange(block.width)
-                data = np.asarray(block.factor)
-            if values[rows].any():
-                return None
-            values = values.astype(np.result_type(values, data), copy=False)
-            columns[rows], values[rows] = used + layout.places[v].start, data
-        return columns, values
-
-
-def uniform(values: Any) -> Any:
-    """One number if all entries are equal, and otherwise the entries in column-major order."""
-    if not isinstance(values, np.ndarray):
-        return values
-    first = values.item(0)
-    return first if values.size == 1 or (values == first).all() else values.reshape(-1, order="F")
+@contextmanager
+def reading(source: Source) -> Iterator[None]:
+    """`read_affine` works inside this block."""
+    token = _reading.set(_Reading(source))
+    try:
+        yield
+    finally:
+        _reading.reset(token)
 
 
 def constant(node: Any) -> Any:
-    """The value of a constant node: a sparse matrix or an array."""
-    value = node.value
-    if value is None:
-        raise Unrecognised(f"{shorten(node)} has no value")
-    return value if sp.issparse(value) else np.asarray(value)
+    """The value of a constant node: a sparse matrix or an array. A Parameter's is a copy, since users write to it."""
+    value = internals.value_at(node, {})
+    value = value if sp.issparse(value) else np.asarray(value)
+    return value.copy() if node.parameters() else value
 
 
 def dense_constant(node: Any) -> Array:
@@ -155,43 +65,106 @@ def split_product(node: Any) -> tuple[Any, Any]:
     return (left, right) if left.is_constant() else (right, left)
 
 
-def linear_parts(node: Any, kind: str) -> list[tuple[Any, Any]]:
-    """A node that is linear in its arguments, as pairs (M, argument): it equals Σ M @ argument, flattened."""
+def read_affine(node: Any) -> AffineMap:
+    known = _reading.get()
+    if id(node) not in known.own:
+        return _read(node)
+    if id(node) not in known.maps:
+        known.maps[id(node)] = _read(node)
+    return known.maps[id(node)]
+
+
+def _read(node: Any) -> AffineMap:
+    clock.spend()
+    kind = internals.kind(node)
+    if node.size == 0:
+        raise Unrecognised(f"{shorten(node)} is empty")
+    if kind == "variable":
+        place = _reading.get().source.layout.places[node.id]
+        return AffineMap.picking(np.arange(place.start, place.stop))
+    if node.is_constant():
+        return AffineMap((), dense_constant(node).reshape(-1, order="F"))
+    if kind in ("add", "multiply", "divide") and any(argument.size != node.size for argument in node.args):
+        raise Unrecognised(f"{shorten(node)} combines different shapes")
+    if kind == "add":
+        return AffineMap.sum(list(map(read_affine, node.args)))
+    if kind == "negate":
+        return read_affine(node.args[0]).times(-1.0)
+    if kind == "multiply":
+        factor, other = split_product(node)
+        return read_affine(other).rows_times(dense_constant(factor))
+    if kind == "divide":
+        return read_affine(node.args[0]).rows_times(1 / dense_constant(node.args[1]))
+    M, arguments = linear_map(node, kind)
+    stacked = AffineMap.stacked(list(map(read_affine, arguments)))
+    return stacked if M is None else stacked.after(M)
+
+
+def linear_map(node: Any, kind: str) -> tuple[Any, list[Any]]:
+    """A node that is linear in some of its arguments, as (M, those): it equals M @ their entries, one after another.
+
+    M is a matrix, an operator, `Entries`, or None for the identity.
+    """
     if kind == "matmul" and node.args[0].is_constant():
-        return [(_on_each_column(constant(node.args[0]), node.args[1], node), node.args[1])]
+        return _on_each_column(constant(node.args[0]), node.args[1], node), node.args[1:]
     if kind == "matmul" and node.args[1].is_constant():
-        return [(_on_each_row(constant(node.args[1]), node), node.args[0])]
+        return _on_each_row(constant(node.args[1]), node), node.args[:1]
     if kind == "operator":
         A = node.operator
-        return [(_on_each_column(A if A.storage == "matrix-free" else A.matrix, node.args[0], node), node.args[0])]
+        return _on_each_column(A if A.storage == "matrix-free" else A.matrix, node.args[0], node), node.args
     if kind == "sum":
-        (argument,) = node.args
-        kept = np.sum(np.empty(argument.shape, bool), axis=node.axis, keepdims=True).shape
-        targets = np.broadcast_to(np.arange(node.size).reshape(kept, order="F"), argument.shape).ravel(order="F")
-        return [(_selection(targets, node.size).T, argument)]
+        return summing(node), node.args
     if kind in ("rearrange", "broadcast"):
-        # Let the atom itself move numbered entries around, and see where they land.
-        ends = np.cumsum([argument.size for argument in node.args])
-        numbered = [
-            np.arange(end - argument.size, end).reshape(argument.shape, order="F")
-            for argument, end in zip(node.args, ends, strict=True)
-        ]
-        sources = np.asarray(node.numeric(numbered), int).reshape(-1, order="F")
-        M = _selection(sources, ends[-1])
-        if len(node.args) == 1:
-            return [(None if np.array_equal(sources, np.arange(ends[-1])) else M, node.args[0])]
-        M = M.tocsc()
-        return [(M[:, end - argument.size : end], argument) for argument, end in zip(node.args, ends, strict=True)]
-    if kind == "conj" and node.args[0].is_real():
-        return [(None, node.args[0])]
-    if kind == "tagged":
-        return [(None, node.args[0])]
-    if kind == "linear" and (parts := _differentiated(node)) is not None:
-        return parts
+        return _rearranging(node), node.args
+    if kind == "cumsum" and node.args[0].ndim and (node.axis is not None or node.args[0].ndim == 1):
+        return RunningSum(node.shape, node.axis or 0), node.args
+    if kind == "convolve":
+        return Filter(dense_constant(node.args[0]).ravel(), node.args[1].size), node.args[1:]
+    if kind == "kron":
+        return _kronecker(node)
+    if kind == "tagged" or (kind == "conj" and node.args[0].is_real()):
+        return None, node.args
+    if kind in ("linear", "cumsum") and (found := _differentiated(node)) is not None:
+        return found
     raise Unrecognised(f"{shorten(node)} is not a term that it knows")
 
 
-def _differentiated(node: Any) -> list[tuple[Any, Any]] | None:
+def summing(node: Any) -> Entries:
+    """The matrix that sums a node's argument along the node's axes."""
+    argument = node.args[0]
+    kept = np.empty(argument.shape, bool).any(axis=node.axis, keepdims=True).shape
+    targets = np.broadcast_to(_numbered(kept) - 1, argument.shape).ravel(order="F")
+    return Entries.of(targets, np.arange(targets.size), np.ones(targets.size), node.size)
+
+
+def _numbered(shape: tuple[int, ...]) -> Array:
+    """1, 2, 3, ... in column-major order. Each of a large variable's many slices needs them, so they are kept."""
+    known = _reading.get().numbers
+    if shape not in known:
+        known[shape] = np.arange(1, math.prod(shape) + 1).reshape(shape, order="F")
+    return known[shape]
+
+
+def _rearranging(node: Any) -> Entries | None:
+    """The atom itself moves numbered entries around, and so shows where they land. It fills the rest with 0."""
+    numbered, count = [], 0
+    for argument in node.args:
+        numbered.append(_numbered(argument.shape) + count if count else _numbered(argument.shape))
+        count += argument.size
+    landed = node.numeric(numbered)
+    sources = np.asarray(landed.toarray() if sp.issparse(landed) else landed, int).reshape(-1, order="F") - 1
+    return None if sources.size == count and (sources == np.arange(count)).all() else Entries.picking(sources)
+
+
+def _kronecker(node: Any) -> tuple[Entries, list[Any]]:
+    """Each entry of the product is one entry of the varying side, times one of the constant side."""
+    varied = split_product(node)[1]
+    sources = np.kron(*(_numbered(a.shape) if a is varied else np.ones(a.shape, int) for a in node.args)) - 1
+    factors = np.kron(*(np.ones(a.shape) if a is varied else dense_constant(a) for a in node.args))
+    return Entries.of(np.arange(node.size), sources.ravel(order="F"), factors.ravel(order="F"), node.size), [varied]
+
+
+def _differentiated(node: Any) -> tuple[Any, list[Any]] | None:
     """Any other real linear atom of one argument, by CVXPY's Jacobian, which is held against the atom's value."""
     import cvxpy as cp
 
@@ -202,37 +175,13 @@ def _differentiated(node: Any) -> list[tuple[Any, Any]] | None:
     probe.value = np.random.default_rng(0).standard_normal(probe.shape)
     copy = node.copy([probe if argument is varied[0] else argument for argument in node.args])
     try:
-        jacobian, value = copy.grad[probe], dense_constant(copy).ravel(order="F")
+        jacobian, value = copy.grad[probe], np.ravel(copy.value, order="F")
         M = sp.csr_array(jacobian.T if sp.issparse(jacobian) else np.reshape(jacobian, (probe.size, node.size)).T)
     except (NotImplementedError, TypeError, ValueError, KeyError):
         return None
     v = np.ravel(probe.value, order="F")
     agrees = M.shape == (value.size, v.size) and (np.abs(M @ v - value) <= 1e-12 * (abs(M) @ np.abs(v)).max()).all()
-    return [(M, varied[0])] if agrees else None
-
-
-def read_affine(node: Any) -> AffineMap:
-    clock.spend()
-    kind = internals.kind(node)
-    if kind == "variable":
-        return AffineMap({node.id: Block(1.0, (), node.size)}, np.zeros(node.size))
-    if node.is_constant():
-        return AffineMap({}, dense_constant(node).reshape(-1, order="F"))
-    if kind == "add":
-        return reduce(AffineMap.__add__, map(read_affine, node.args))
-    if kind == "negate":
-        return read_affine(node.args[0]).times(-1.0)
-    if kind == "multiply":
-        factor, other = split_product(node)
-        return read_affine(other).rows_times(dense_constant(factor))
-    if kind == "divide":
-        return read_affine(node.args[0]).rows_times(1 / dense_constant(node.args[1]))
-    parts = [read_affine(arg) if M is None else read_affine(arg).after(M) for M, arg in linear_parts(node, kind)]
-    return reduce(AffineMap.__add__, parts)
-
-
-def _selection(sources: Array, width: int) -> Any:
-    return sp.csr_array((np.ones(sources.size), sources, np.arange(sources.size + 1)), shape=(sources.size, width))
+    return (M, varied) if agrees else None
 
 
 def _on_each_column(C: Any, X: Any, node: Any) -> Any:

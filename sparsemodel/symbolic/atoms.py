@@ -4,23 +4,16 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
-import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
 from sparsemodel import cvxpy_internals as internals
 from sparsemodel import prox
 from sparsemodel.arrays import EPS
-from sparsemodel.symbolic.affine import (
-    AffineMap,
-    constant,
-    dense_constant,
-    linear_parts,
-    read_affine,
-    split_product,
-    uniform,
-)
+from sparsemodel.cvxpy_internals import CLASSES
+from sparsemodel.symbolic.affine import constant, dense_constant, linear_map, read_affine, split_product, summing
 from sparsemodel.symbolic.errors import Unrecognised
+from sparsemodel.symbolic.maps import AffineMap, uniform
 from sparsemodel.symbolic.model import Summand
 
 LARGEST_QUADRATIC_FORM = 2000
@@ -60,7 +53,7 @@ def _pnorm(node: Any, w: Any) -> Summand | None:
 
 
 def _max_norm(node: Any, w: Any) -> Summand | None:
-    is_norm = isinstance(node, cp.norm_inf) or internals.kind(node.args[0]) == "abs"
+    is_norm = internals.kind(node) == "norm_inf" or internals.kind(node.args[0]) == "abs"
     return Summand(prox.LInf(), _magnitudes(node.args[0]), w) if is_norm and node.size == 1 else None
 
 
@@ -85,28 +78,28 @@ def _users_own(node: Any, w: Any) -> Summand | None:
 
 
 ATOMS: dict[type, Callable[[Any, Any], Summand | None]] = {
-    cp.abs: lambda node, w: Summand(L1, _magnitudes(node.args[0]), w),
-    cp.norm1: lambda node, w: Summand(L1, _magnitudes(node.args[0]), spread(w, node)),
-    cp.Power: lambda node, w: _square(node.args[0], w) if np.all(node.p.value == 2) else None,
-    cp.quad_over_lin: _quad_over_lin,
-    cp.QuadForm: _quad_form,
-    cp.Pnorm: _pnorm,
-    cp.norm_inf: _max_norm,
-    cp.max: _max_norm,
-    cp.huber: _huber_loss,
-    cp.maximum: _hinge,
-    cp.logistic: lambda node, w: Summand(LOGISTIC, read_affine(node.args[0]), w),
-    cp.exp: lambda node, w: Summand(EXP, read_affine(node.args[0]), w),
-    cp.log: lambda node, w: Summand(NEG_LOG, read_affine(node.args[0]), -w),
-    cp.normNuc: _nuclear,
-    internals.TaggedAtom: _users_own,
+    CLASSES["abs"]: lambda node, w: Summand(L1, _magnitudes(node.args[0]), w),
+    CLASSES["norm1"]: lambda node, w: Summand(L1, _magnitudes(node.args[0]), spread(w, node)),
+    CLASSES["power"]: lambda node, w: _square(node.args[0], w) if np.all(node.p.value == 2) else None,
+    CLASSES["quad_over_lin"]: _quad_over_lin,
+    CLASSES["quad_form"]: _quad_form,
+    CLASSES["pnorm"]: _pnorm,
+    CLASSES["norm_inf"]: _max_norm,
+    CLASSES["max"]: _max_norm,
+    CLASSES["huber"]: _huber_loss,
+    CLASSES["maximum"]: _hinge,
+    CLASSES["logistic"]: lambda node, w: Summand(LOGISTIC, read_affine(node.args[0]), w),
+    CLASSES["exp"]: lambda node, w: Summand(EXP, read_affine(node.args[0]), w),
+    CLASSES["log"]: lambda node, w: Summand(NEG_LOG, read_affine(node.args[0]), -w),
+    CLASSES["nuclear"]: _nuclear,
+    CLASSES["tagged"]: _users_own,
 }
 """For each atom, its reading from the node and the weights of the node's entries; None for a variant without one."""
 
 
 def spread(w: Any, node: Any) -> Any:
     """The weights of a sum along an axis, handed to the entries that were summed."""
-    return w if np.ndim(w) == 0 else uniform(linear_parts(node, "sum")[0][0].T @ w)
+    return w if np.ndim(w) == 0 else uniform(summing(node).transposed_times(w, node.args[0].size))
 
 
 def _magnitudes(node: Any) -> AffineMap:
@@ -118,7 +111,7 @@ def _magnitudes(node: Any) -> AffineMap:
         factor, other = split_product(node)
         return _magnitudes(other).rows_times(dense_constant(factor))
     if kind == "rearrange" and len(node.args) == 1 and not node.is_affine():
-        ((M, argument),) = linear_parts(node, kind)
+        M, (argument,) = linear_map(node, kind)
         return _magnitudes(argument) if M is None else _magnitudes(argument).after(M)
     return read_affine(node)
 

@@ -32,16 +32,16 @@ class Layout:
     def present(self, x: Array) -> Any:
         """The point as users see it: {Variable: array}, or the bare array if there is one variable."""
         values = self.split(x)
-        return values if len(values) > 1 else values[self.variables[0]]
+        return values if len(values) != 1 else values[self.variables[0]]
 
     def join(self, values: Mapping[Any, Any]) -> Array:
-        parts = [checks.numeric(v.name(), values[v]).reshape(-1, order="F") for v in self.variables]
-        return np.concatenate(parts).astype(self.dtype, copy=False)
+        parts = [checks.numeric(v.name(), values[v]).reshape(-1, order="F") for v in self.variables if v.size]
+        return np.concatenate([np.zeros(0), *parts]).astype(self.dtype, copy=False)
 
     def accept(self, name: str, point: Any) -> Array:
         """A user's point, checked and made flat."""
         if not isinstance(point, Mapping):
-            if len(self.variables) > 1:
+            if len(self.variables) != 1:
                 names = ", ".join(variable.name() for variable in self.variables)
                 raise InputError(f"The problem has the variables {names}. Pass {name} as {{Variable: array}}.")
             point = {self.variables[0]: point}

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -16,9 +16,7 @@ from sparsemodel.operators import Operator
 from sparsemodel.operators.blocks import join, vstack
 from sparsemodel.symbolic.errors import Unrecognised
 from sparsemodel.symbolic.layout import Layout
-
-if TYPE_CHECKING:
-    from sparsemodel.symbolic.affine import AffineMap
+from sparsemodel.symbolic.maps import FEW, AffineMap, uniform
 
 WORDS: dict[type[prox.Function], tuple[str, str]] = {
     prox.Squares: ("square", "a sum of squares"),
@@ -86,12 +84,12 @@ class Total:
     def l1_weights(self, nonneg: Array) -> tuple[Array, Array]:
         """(p, rest): the l1 terms are Σ pⱼ|xⱼ|, with linear terms on non-negative entries; `rest` is still linear."""
         absorbed = np.where(nonneg, np.maximum(self.linear, 0), 0.0)
-        weights = absorbed
+        weights = absorbed.copy()
         for term in self.of(prox.L1):
-            selection = term.affine.as_selection(self.layout)
+            selection = term.affine.selection
             if selection is None:
                 raise Unrecognised("an l1 norm is taken of something other than the variables' own entries")
-            weights = weights + np.bincount(selection[0], term.weight * np.abs(selection[1]), self.layout.size)
+            np.add.at(weights, selection[0], term.weight * np.abs(selection[1]))
         return weights, self.linear - absorbed
 
     def as_l1_norm(self, nonneg: Array) -> tuple[float, Array]:
@@ -120,13 +118,14 @@ class Total:
         terms = [term for term in self.of(prox.Squares) if np.any(term.weight)]
         if not terms:
             raise Unrecognised("it has no sum of squares")
-        selections = [term.affine.as_selection(self.layout) if ridge else None for term in terms]
+        selections = [term.affine.selection if ridge else None for term in terms]
         fits, l2 = [], np.zeros(self.layout.size)
+        has_no_fit = all(selections)
         for term, selection in zip(terms, selections, strict=True):
-            if selection is None or all(selections):
+            if selection is None or has_no_fit:
                 fits.append(term)
             else:
-                l2 += np.bincount(selection[0], 2 * term.weight * np.abs(selection[1]) ** 2, self.layout.size)
+                np.add.at(l2, selection[0], 2 * term.weight * np.abs(selection[1]) ** 2)
         scale, A, b = _stack(fits, self.layout)
         constant = 0.0
         if linear is not None and linear.any():
@@ -292,6 +291,10 @@ class RealRows(Operator, trusted=True):
 
 def _stack(terms: list[Summand], layout: Layout) -> tuple[float, Any, Array]:
     """(scale, A, b) with Σ terms = scale · ½‖Ax - b‖². The tallest term keeps its own units."""
+    if len(terms) > FEW:
+        stacked = AffineMap.stacked([term.affine for term in terms])
+        weights = np.concatenate([np.broadcast_to(term.weight, term.affine.offset.size) for term in terms])
+        terms = [Summand(terms[0].f, stacked, uniform(weights))]
     systems = []
     for term in terms:
         varied = np.ndim(term.weight) > 0

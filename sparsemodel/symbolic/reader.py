@@ -10,29 +10,32 @@ import scipy.sparse as sp
 from sparsemodel import cvxpy_internals as internals
 from sparsemodel.arrays import Array
 from sparsemodel.display import shorten
-from sparsemodel.symbolic.affine import AffineMap, dense_constant, read_affine, uniform
+from sparsemodel.symbolic.affine import dense_constant, read_affine, reading
 from sparsemodel.symbolic.errors import Unrecognised
 from sparsemodel.symbolic.layout import Layout
+from sparsemodel.symbolic.maps import AffineMap, uniform
 from sparsemodel.symbolic.model import Limit, Model, Sign, Summand
+from sparsemodel.symbolic.source import Source
 from sparsemodel.symbolic.terms import read_sum
 
 
-def read(problem: Any, layout: Layout) -> Model:
+def read(source: Source) -> Model:
     """Raises `Unrecognised` at the first thing that has no neutral word."""
-    nonneg, limits = _attributes(layout)
+    problem, layout = source.problem, source.layout
+    if not layout.size:
+        raise Unrecognised("it has no unknowns")
     sense = 1.0 if isinstance(problem.objective, cp.Minimize) else -1.0
-    try:
+    with reading(source):
+        nonneg, limits = _attributes(layout)
         objective = read_sum(problem.objective.args[0], sense, layout)
         signs = []
         for limit in _read_constraints(problem.constraints, layout):
-            selection = limit.left.as_selection(layout) if limit.relation == "<=" else None
+            selection = limit.left.selection if limit.relation == "<=" else None
             if selection is not None and (selection[1] < 0).all():
                 nonneg[selection[0]] = True
                 signs.append(Sign(selection[0], -selection[1], limit.source))
             else:
                 limits.append(limit)
-    except RecursionError:
-        raise Unrecognised("an expression is nested too deeply") from None
     return Model(objective, limits, nonneg, signs)
 
 
@@ -51,7 +54,7 @@ def _attributes(layout: Layout) -> tuple[Array, list[Limit]]:
             nonneg[layout.places[variable.id]] |= lower == 0
             for sign, bound in ((-1.0, np.where(lower == 0, -np.inf, lower)), (1.0, upper)):
                 if np.isfinite(bound).any():
-                    limits.append(Limit("<=", (read_affine(variable) + AffineMap({}, -bound)).times(sign), None))
+                    limits.append(Limit("<=", (read_affine(variable) + AffineMap((), -bound)).times(sign), None))
     return nonneg, limits
 
 

@@ -11,15 +11,12 @@ import numpy as np
 
 from sparsemodel import cvxpy_internals as internals
 from sparsemodel.display import shorten
-from sparsemodel.symbolic.affine import (
-    dense_constant,
-    linear_parts,
-    split_product,
-    uniform,
-)
+from sparsemodel.symbolic.affine import dense_constant, linear_map, split_product
 from sparsemodel.symbolic.atoms import read_term, spread
+from sparsemodel.symbolic.entries import Entries
 from sparsemodel.symbolic.errors import Unrecognised
 from sparsemodel.symbolic.layout import Layout
+from sparsemodel.symbolic.maps import uniform
 from sparsemodel.symbolic.model import Total
 
 
@@ -40,6 +37,8 @@ def read_sum(root: Any, weight: float, layout: Layout) -> Total:
             value = float(np.sum(w * dense_constant(node).ravel(order="F")))
             total.constant += value
             total.offset += 0.0 if id(node) in outermost else value
+        elif kind in ("add", "multiply", "divide") and any(argument.size != node.size for argument in node.args):
+            raise Unrecognised(f"{shorten(node)} combines different shapes")
         elif kind == "add":
             pending.extend((argument, w) for argument in reversed(node.args))
         elif kind == "negate":
@@ -60,9 +59,24 @@ def read_sum(root: Any, weight: float, layout: Layout) -> Total:
                 raise Unrecognised(f"{shorten(node)} has a negative weight")
             total.terms.append(term)
         else:
-            for M, argument in linear_parts(node, kind):
-                pending.append((argument, w if M is None else uniform(M.T @ (w * np.ones(node.size)))))
+            M, arguments = linear_map(node, kind)
+            if isinstance(M, Entries) and list(map(internals.kind, arguments)) == ["variable"]:
+                # A few entries of a large variable must not cost as much as all of them.
+                weights = np.broadcast_to(w, node.size)[M.rows]
+                np.add.at(total.linear, layout.places[arguments[0].id].start + M.columns, M.values * weights)
+            else:
+                pending.extend(zip(arguments, _handed_down(w, M, arguments, node.size), strict=True))
     return total
+
+
+def _handed_down(w: Any, M: Any, arguments: list[Any], size: int) -> list[Any]:
+    """The weights of the arguments' entries, for a node of this size that is M times them."""
+    if M is None and not np.ndim(w):
+        return [w] * len(arguments)
+    ends, w = np.cumsum([argument.size for argument in arguments]), w * np.ones(size)
+    if M is not None:
+        w = M.transposed_times(w, ends[-1]) if isinstance(M, Entries) else M.T @ w
+    return [uniform(part) for part in np.split(w, ends[:-1])]
 
 
 def _rewritten(node: Any, kind: str) -> Any:

@@ -9,29 +9,34 @@ import scipy.sparse as sp
 from sparsemodel import cvxpy_internals as internals
 from sparsemodel.display import shorten
 from sparsemodel.errors import InputError, warn
+from sparsemodel.symbolic.source import Source
 
 
-def validate(problem: Any) -> None:
-    if not problem.variables():
-        raise InputError("The problem has no variables. State it in terms of a cvxpy.Variable.")
-    for parameter in problem.parameters():
-        if parameter.value is None:
-            raise InputError(f"The Parameter {parameter.name()} has no value. Set its .value before solving.")
-    nodes = list(internals.nodes_of(problem))
-    if any(issubclass(kind, cp.transforms.indicator) for kind in set(map(type, nodes))):
-        raise InputError(
-            "The problem has an indicator, which CVXPY evaluates too loosely for a proof. "
-            "Move what it holds to the problem's list of constraints."
-        )
-    if not problem.is_dcp():
-        require_numbers(problem)
-        raise InputError(f"The problem does not follow CVXPY's rules for convexity (DCP): {_fault(problem)}")
-    _warn_of_broadcasts(nodes)
+def validate(source: Source) -> None:
+    """What no Parameter's value bears on is looked at once."""
+    require_values(source.parameters)
+    if "valid" not in source.kept:
+        if not source.written.is_dcp():
+            require_numbers(source.leaves)
+            raise internals.NotDCP(
+                f"The problem does not follow CVXPY's rules for convexity (DCP): {_fault(source.written)}"
+            )
+        _warn_of_broadcasts(source.nodes)
+        source.kept["valid"] = True
 
 
-def require_numbers(problem: Any, allow_infinity: bool = True) -> None:
-    for leaf in (*problem.constants(), *problem.parameters()):
-        values = leaf.value.data if sp.issparse(leaf.value) else leaf.value
+def require_values(parameters: list[Any]) -> None:
+    for parameter in parameters:
+        if internals.value_of_leaf(parameter) is None:
+            raise internals.EmptyParameter(
+                f"The Parameter {parameter.name()} has no value. Set its .value before solving."
+            )
+
+
+def require_numbers(leaves: list[Any], allow_infinity: bool = True) -> None:
+    for leaf in leaves:
+        values = internals.value_of_leaf(leaf)
+        values = values.data if sp.issparse(values) else values
         if np.isnan(values).any() or not (allow_infinity or np.isfinite(values).all()):
             kind = "NaN" if np.isnan(values).any() else "infinity"
             what = f"The Parameter {leaf.name()}" if isinstance(leaf, cp.Parameter) else "A constant in the problem"
@@ -42,6 +47,13 @@ def require_numbers(problem: Any, allow_infinity: bool = True) -> None:
 
 
 def _fault(problem: Any) -> str:
+    for grammar, option, is_met in (("geometric", "gp", problem.is_dgp), ("quasiconvex", "qcp", problem.is_dqcp)):
+        if is_met():
+            return f"{_culprit(problem)} As it stands it is a {grammar} program, which {option}=True solves."
+    return _culprit(problem)
+
+
+def _culprit(problem: Any) -> str:
     if problem.objective.is_dcp():
         culprit = next(constraint for constraint in problem.constraints if not constraint.is_dcp())
         return f"the constraint {shorten(culprit)} is at fault. Write it as convex <= concave, or as affine == affine."

@@ -20,7 +20,7 @@ from sparsemodel.solving import choice
 from sparsemodel.solving.budget import Settings
 from sparsemodel.solving.driver import Run, drive
 from sparsemodel.solving.explain import solvers as all_solvers
-from sparsemodel.solving.iterates import Diverged
+from sparsemodel.solving.iterates import Diverged, failure
 from sparsemodel.solving.registry import REGISTRY, Solver
 from sparsemodel.solving.result import Result, Status, Stopped, Word
 from sparsemodel.validation import duals
@@ -192,7 +192,7 @@ def _against_the_best(rows: list[Row]) -> list[Row]:
 
 def verdict_on(run: Run, truth: Truth) -> tuple[Verdict, str, float]:
     if run.error is not None and not isinstance(run.error, Diverged):
-        return Verdict.ERROR, run.failure, math.nan
+        return Verdict.ERROR, failure(run.error), math.nan
     if run.stopped == Stopped.ERROR and run.error is None:
         return Verdict.ERROR, "the solver reports an error", math.nan
     if not truth.certified:

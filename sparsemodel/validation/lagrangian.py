@@ -29,7 +29,9 @@ class Lagrangian:
             return None
         from sparsemodel.cvxpy_internals import kind
 
-        priced = {c: duals[c] for c in conic.problem.constraints if kind(c) in ("==", "<=", ">=") and c in duals}
+        by_id = {constraint.id: y for constraint, y in duals.items()}
+        linear = [c for c in conic.source.problem.constraints if kind(c) in ("==", "<=", ">=") and c.size]
+        priced = {constraint: by_id[constraint.id] for constraint in linear if constraint.id in by_id}
         if not priced:
             return None
         y = np.concatenate([np.ravel(part) for part in priced.values()])
@@ -42,7 +44,7 @@ class Lagrangian:
     def _fault(self, conic: Conic, priced: dict[Any, Any]) -> str | None:
         import cvxpy as cp
 
-        from sparsemodel.cvxpy_internals import kind
+        from sparsemodel.cvxpy_internals import kind, total
 
         truth, x, terms = self._truth, self._truth.judged.x, [conic.evaluator.cost]
         assert x is not None
@@ -54,11 +56,11 @@ class Lagrangian:
             terms.append(cp.real(term) if term.is_complex() else term)
         # The box keeps it bounded where the Lagrangian is flat.
         near = [cp.abs(v - at) <= 2 * (largest(at) or largest(x) or 1.0) for v, at in conic.layout.split(x).items()]
-        others = [constraint for constraint in conic.problem.constraints if constraint not in priced]
-        relaxed = Conic(cp.Problem(cp.Minimize(cp.AddExpression(terms)), [*others, *near]))
+        others = [constraint for constraint in conic.source.problem.constraints if constraint not in priced]
+        relaxed = Conic(cp.Problem(cp.Minimize(total(terms)), [*others, *near]))
         standard = relaxed.standard_form()
         answer = next(CLARABEL(standard.program, 1e-6, time_limit=SECONDS))
-        if answer.x is None or relaxed.evaluator.infeasibility(z := standard.invert(answer.x)[0]) > 1e-6:
+        if answer.x is None or relaxed.evaluator.infeasibility(z := standard.point(answer.x)) > 1e-6:
             return None
         values = np.array([float(np.real(relaxed.evaluator.at(z)(term))) for term in terms])
         allowed = truth.allowance(max(SLACK * truth.judged.certificate.tol, ALIKE)) + ROUNDING * np.abs(values).sum()

@@ -10,7 +10,7 @@ from itertools import chain
 
 import numpy as np
 
-from sparsemodel.arrays import Array, largest, norm, ratio
+from sparsemodel.arrays import Array, inner, largest, norm, ratio
 from sparsemodel.clock import OutOfTime
 from sparsemodel.forms.certificate import Certificate, judge, lacking, width
 from sparsemodel.forms.composite import restoring
@@ -38,7 +38,9 @@ def certify(form: SumOfTerms, x: Array, hint: Array | None, tol: float, careful:
         unknown = -math.inf, math.inf
         return judge(tol, at.objective, math.inf, trial.scale, infeasibility=math.inf, bounds=unknown)
     trial.search(hint, careful)
-    verdict, zero_scale = trial.verdict(careful), ZERO_SHARE * max(form.size_at_zero, sum(map(abs, at.parts)))
+    verdict = trial.verdict(careful)
+    # A logarithm that is 0 at the point has no size there or at x = 0, but it has a slope.
+    zero_scale = ZERO_SHARE * (max(form.size_at_zero, sum(map(abs, at.parts))) or inner(abs(trial.y), abs(at.z)))
     if trial.scale <= tol * zero_scale < math.inf and (not verdict.gap < 0.5 or not trial.scale):
         with contextlib.suppress(OutOfTime):
             zero = Trial(at, zero_scale, tol)

@@ -18,8 +18,8 @@ from sparsemodel.forms.composite.rows import Rows
 from sparsemodel.forms.composite.splitting import Stack
 from sparsemodel.forms.composite.term import Term
 from sparsemodel.prox.losses import Entrywise
-from sparsemodel.symbolic.affine import uniform
 from sparsemodel.symbolic.errors import Unrecognised
+from sparsemodel.symbolic.maps import uniform
 from sparsemodel.symbolic.model import Limit, Model, Summand, in_shape_of
 
 KEPT_APART = 3  # more terms of one kind than this are stacked into one, so that a solver's step is one array operation
@@ -97,7 +97,7 @@ class CompositeParts:
         M, margins = term.affine.last_product or (None, term.affine)
         if M is None or not sp.issparse(M) or M.shape != (M.nnz, M.nnz) or not np.isin(M.diagonal(), (-1, 1)).all():
             return False
-        flip = -1.0 if all(np.real(block.factor) < 0 for block in margins.blocks.values()) else 1.0
+        flip = -1.0 if all(np.real(block.factor) < 0 for block in margins.blocks) else 1.0
         self._add(prox.Logistic(-flip * M.diagonal().real, term.weight), Rows.of(margins.times(flip), self.layout))
         return True
 

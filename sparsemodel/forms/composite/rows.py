@@ -13,8 +13,8 @@ from sparsemodel.arrays import Array
 from sparsemodel.operators import Operator, vstack
 from sparsemodel.operators.blocks import join
 from sparsemodel.operators.deferred import held
-from sparsemodel.symbolic.affine import AffineMap
 from sparsemodel.symbolic.layout import Layout
+from sparsemodel.symbolic.maps import AffineMap
 from sparsemodel.symbolic.model import RealRows
 
 
@@ -25,21 +25,8 @@ class Rows:
 
     @classmethod
     def of(cls, affine: AffineMap, layout: Layout) -> Rows:
-        m, blocks = affine.offset.size, {v: block.matrix() for v, block in affine.blocks.items()}
-        if any(isinstance(M, Operator) for M in blocks.values()):
-            factor, A = affine.assemble(layout)
-            A = A if factor == 1 else A * factor
-        elif len(layout.variables) == len(blocks) == 1:
-            (A,) = blocks.values()
-        elif 3 * sum(M.size for M in blocks.values() if not sp.issparse(M)) >= m * layout.size:
-            A = np.zeros((m, layout.size), np.result_type(float, *(M.dtype for M in blocks.values())), order="F")
-            for v, M in blocks.items():
-                A[:, layout.places[v]] = M.toarray() if sp.issparse(M) else M
-        else:
-            parts = [(sp.coo_array(M), layout.places[v].start) for v, M in blocks.items()]
-            data = np.concatenate([np.zeros(0), *(M.data for M, _ in parts)])
-            places = np.hstack([np.zeros((2, 0), int), *((M.row, M.col + start) for M, start in parts)])
-            A = sp.csr_array((data, tuple(places)), shape=(m, layout.size))
+        factor, A = affine.assemble(layout)
+        A = A if factor == 1 else A * factor
         if sp.issparse(A):
             A = sp.csr_array(A, copy=True)
             A.eliminate_zeros()

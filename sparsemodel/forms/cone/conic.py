@@ -17,7 +17,7 @@ from sparsemodel.arrays import ROUNDING, Array
 from sparsemodel.checks import usable_hint
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Form, Iterate, Statement
-from sparsemodel.forms.certificate import Certificate, false_ray, judge
+from sparsemodel.forms.certificate import Certificate, Unchecked, false_ray, judge
 from sparsemodel.forms.cone.centring import centred
 from sparsemodel.forms.cone.certificate import Optimum, feasible_point, optimum_near
 from sparsemodel.forms.cone.form import UNPROVABLE, held_against
@@ -26,6 +26,7 @@ from sparsemodel.symbolic.layout import Layout
 if TYPE_CHECKING:
     from sparsemodel.forms.cone.evaluation import Evaluator
     from sparsemodel.forms.cone.standard_form import StandardForm
+    from sparsemodel.symbolic.source import Source
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,22 +49,18 @@ class ConePair:
         return cls(standard, program.zeros() if x is None else x, np.zeros(program.b.size) if hint is None else hint)
 
     @cached_property
-    def _inverted(self) -> tuple[Array, dict[Any, Any]]:
-        return self.standard.invert(self.x, self.y)
-
-    @property
     def point(self) -> Array:
-        return self._inverted[0]
+        return self.standard.point(self.x)
 
-    @property
+    @cached_property
     def duals(self) -> dict[Any, Any]:
-        return self._inverted[1]
+        return self.standard.duals(self.y)
 
     @property
     def direction(self) -> Array:
         """For an unbounded problem, the ray in the user's variables."""
         assert self.ray is not None
-        return self.standard.invert(self.x + self.ray)[0] - self.point
+        return self.standard.point(self.x + self.ray) - self.point
 
     def optimum(self, tol: float, careful: bool) -> tuple[Optimum, ConePair]:
         """What witnesses near this pair show, and those witnesses."""
@@ -90,15 +87,28 @@ class Conic(Form):
         if not isinstance(self.problem, cp.Problem):
             raise InputError(f"Conic takes a cvxpy.Problem, not a {type(self.problem).__name__}.")
 
+    @classmethod
+    def of(cls, source: Source, earlier: Conic | None = None) -> Conic:
+        """An `earlier` one of the same source lends what does not depend on the Parameters."""
+        conic = cls(source.written)
+        conic._assign(source=source, **({} if earlier is None else {"evaluator": earlier.evaluator}))
+        return conic
+
     @cached_property
+    def source(self) -> Source:
+        from sparsemodel.symbolic.source import Source
+
+        return Source(self.problem)
+
+    @property
     def layout(self) -> Layout:
-        return Layout(self.problem.variables())
+        return self.source.layout
 
     @cached_property
     def evaluator(self) -> Evaluator:
         from sparsemodel.forms.cone.evaluation import Evaluator
 
-        return Evaluator(self.problem, self.layout)
+        return Evaluator(self.source)
 
     def standard_form(self, quadratic: bool = True) -> StandardForm:
         from sparsemodel.forms.cone.standard_form import StandardForm
@@ -107,6 +117,10 @@ class Conic(Form):
         if quadratic not in made:
             made[quadratic] = StandardForm(self.evaluator, quadratic)
         return made[quadratic]
+
+    @property
+    def is_compiled(self) -> bool:
+        return True in vars(self).get("_standard_forms", ())
 
     def zeros(self) -> Array:
         return np.zeros(self.layout.size, self.layout.dtype)
@@ -121,19 +135,17 @@ class Conic(Form):
 
     @property
     def has_integers(self) -> bool:
-        return bool(self.problem.is_mixed_integer())
+        return self.source.has_integers
 
     def cones(self) -> frozenset[str]:
         if self.has_integers:
-            return frozenset({"integer" if self.problem.is_lp() else "nonlinear integer"})
+            return self.standard_form().program.features
         terms = None if "_standard_forms" in vars(self) else vars(self).get("_as_terms")
         # A sum of terms can name its cones without its matrices, which spares compiling a problem only to refuse it.
         return (terms is not None and terms.cones()) or self.standard_form().program.cones.kinds
 
     def dense_shape(self) -> tuple[int, int] | None:
-        from sparsemodel.cvxpy_internals import operators_in
-
-        shapes = [A.shape for A in operators_in(self.problem) if A.storage == "matrix-free"]
+        shapes = [A.shape for A in self.source.operators if A.storage == "matrix-free"]
         return max(shapes, key=math.prod, default=None)
 
     def describe(self) -> str:
@@ -155,24 +167,23 @@ class Conic(Form):
             return self._against(x, cost, *dual.optimum(tol, careful), careful)
         # The user's duals say nothing of the auxiliary variables.
         doubt, findable = (UNPROVABLE, False) if self.has_integers else ("no dual point was found", careful)
-        infeasibility = self.evaluator.infeasibility(x)
-        unknown = -math.inf, math.inf
-        return judge(
+        verdict = judge(
             tol,
             cost,
             math.inf,
             abs(cost),
-            infeasibility=infeasibility,
+            infeasibility=self.evaluator.infeasibility(x),
             doubt=doubt,
             inconclusive=findable,
-            bounds=unknown,
+            bounds=(-math.inf, math.inf),
         )
+        return dual.beside(verdict) if isinstance(dual, Unchecked) else verdict
 
     def _against(self, x: Array, cost: float, found: Optimum, pair: ConePair, careful: bool) -> Certificate:
         standard = pair.standard
         infeasibility = self.evaluator.infeasibility(x, lambda: standard.user_sizes(found.sizes * found.units.columns))
         worth = self.evaluator.priced_violation(x, pair.duals)
-        verdict = held_against(found, cost, worth, infeasibility, careful, standard.offset)
+        verdict = held_against(found, cost, worth, infeasibility, careful, standard.program.offset)
         note = "; powers are taken with the exponents as written, not CVXPY's nearby fractions"
         reason = verdict.reason + note if verdict.passed and standard.has_odd_powers else verdict.reason
         return replace(verdict, dual=pair, reason=reason)
@@ -184,6 +195,9 @@ class Conic(Form):
         return ConePair.of(standard, None, y)
 
     def ray_certificate(self, x: Array | None, ray: Any, tol: float) -> Certificate:
+        if isinstance(ray, Unchecked):
+            value = math.inf if ray.claim == "infeasible" else -math.inf
+            return ray.beside(Certificate(None, math.inf, 0.0, "no ray proves that with integer variables", tol, value))
         if not isinstance(ray, ConePair):
             return false_ray(tol, "infeasible or unbounded")
         program = ray.standard.program
@@ -200,4 +214,4 @@ class Conic(Form):
     def _meets_constraints(self, standard: StandardForm, near: Array, tol: float) -> bool:
         """On the user's own expressions: CVXPY puts constants of its own into a cone, which can mask a violation."""
         start = feasible_point(standard.program, near)
-        return start is not None and self.evaluator.infeasibility(standard.invert(start)[0]) <= tol
+        return start is not None and self.evaluator.infeasibility(standard.point(start)) <= tol

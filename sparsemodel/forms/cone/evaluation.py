@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from sparsemodel import cvxpy_internals as internals
 from sparsemodel.arrays import ROUNDING, Array, largest, largest_ratio, norm, ratio
 from sparsemodel.forms.cone.cones import repair_exp, repair_power
-from sparsemodel.symbolic.layout import Layout
+from sparsemodel.symbolic.source import Source
 
 RELATIONS = ("==", "<=", ">=")
 
@@ -22,25 +22,28 @@ Values = Callable[[Any], Array]
 class Evaluator:
     """Evaluation never touches the variables' own values."""
 
-    def __init__(self, problem: Any, layout: Layout) -> None:
-        self.problem, self.layout = problem, layout
+    def __init__(self, source: Source) -> None:
+        self.source, self.problem, self.layout = source, source.problem, source.layout
+        self.sense = 1 if isinstance(self.problem.objective, cp.Minimize) else -1
+
+    @cached_property
+    def _terms(self) -> tuple[list[Any], list[Any]]:
+        """Those of the objective, as one to minimise: with variables, and without."""
+        varying, constant = list[Any](), list[Any]()
+        for node, sign in _summands(self.problem.objective.args[0], self.sense):
+            scalar = node if node.ndim == 0 else cp.sum(node)
+            (varying if node.variables() else constant).append(scalar if sign > 0 else -scalar)
+        return varying, constant
 
     @cached_property
     def cost(self) -> Any:
         """The objective, to be minimised, without its constant terms: they would only cost digits."""
-        sense = 1 if isinstance(self.problem.objective, cp.Minimize) else -1
-        terms = []
-        for node, sign in _summands(self.problem.objective.args[0], sense):
-            if node.variables():
-                scalar = node if node.ndim == 0 else cp.sum(node)
-                terms.append(scalar if sign > 0 else -scalar)
-        return cp.AddExpression(terms) if terms else cp.Constant(0.0)
+        return internals.total(self._terms[0])
 
-    @cached_property
+    @property
     def constant(self) -> float:
         """What `cost` leaves out."""
-        parts = _summands(self.problem.objective.args[0], 1 if isinstance(self.problem.objective, cp.Minimize) else -1)
-        return sum((sign * float(np.sum(node.value).real) for node, sign in parts if not node.variables()), 0.0)
+        return sum((float(np.sum(internals.value_at(node, {})).real) for node in self._terms[1]), 0.0)
 
     def at(self, x: Array) -> Values:
         """A function from an expression to its value at x."""
@@ -66,19 +69,22 @@ class Evaluator:
 
         The two parts of a complex number cancel in this sense: either may be the rounding error of the other.
         """
-        at_zero, found = self.at(np.zeros(self.layout.size, self.layout.dtype)), {}
+        at_zero, known = self.at(np.zeros(self.layout.size, self.layout.dtype)), self.source.memo("sides")
         for c in self.problem.constraints:
-            if internals.kind(c) in RELATIONS and c.expr.is_affine():
-                parts = [value for node, _ in _summands(c.expr, 1) if (value := at_zero(node)).any()]
-                if len(parts) > 1 or c.expr.is_complex():
-                    found[c] = sum(map(np.abs, parts), np.zeros(c.shape)).ravel(order="F")
-        return found
+            if id(c) not in known:
+                known[id(c)] = None
+                if internals.kind(c) in RELATIONS and c.size and c.expr.is_affine():
+                    parts = [value for node, _ in _summands(c.expr, 1) if (value := at_zero(node)).any()]
+                    if len(parts) > 1 or c.expr.is_complex():
+                        known[id(c)] = sum(map(np.abs, parts), np.zeros(c.shape)).ravel(order="F")
+        return {c: known[id(c)] for c in self.problem.constraints if known[id(c)] is not None}
 
     @cached_property
     def _constraints(self) -> list[Any]:
         """The user's constraints, and those that variables' attributes and atoms' domains imply."""
         roots = [self.cost, *self.layout.variables, *(arg for c in self.problem.constraints for arg in c.args)]
-        return [*self.problem.constraints, *(implied for root in roots for implied in root.domain)]
+        constraints = [*self.problem.constraints, *(implied for root in roots for implied in root.domain)]
+        return [constraint for constraint in constraints if constraint.size]
 
     def infeasibility(
         self, x: Array, sizes: Callable[[], Array] | None = None, in_norm: bool = False, thorough: bool = False
@@ -134,13 +140,16 @@ class Evaluator:
         return sum(
             float(np.sum(np.abs(np.ravel(y, order="F")) * _violation(c, here).ravel(order="F")))
             for c, y in duals.items()
-            if internals.kind(c) in RELATIONS
+            if internals.kind(c) in RELATIONS and c.size
         )
 
     def _off_structure(self, x: Array) -> float:
         """How far variables are from the attributes that no constraint expresses."""
         worst = 0.0
-        for variable, value in self.layout.split(x).items():
+        for variable in self.layout.variables:
+            if not variable.num_attributes:
+                continue
+            value = x[self.layout.places[variable.id]].reshape(variable.shape, order="F")
             has, proper = variable.attributes, value
             if any(has[word] for word in ("symmetric", "hermitian", "PSD", "NSD")):
                 proper = (value + np.swapaxes(value, -1, -2).conj()) / 2
@@ -153,8 +162,8 @@ class Evaluator:
                 proper[variable.sparse_idx] = full[variable.sparse_idx]
             worst = max(worst, ratio(largest(value - proper), largest(value)))
             for word, top in (("integer", math.inf), ("boolean", 1)):
-                if has[word] is not False:
-                    whole = np.atleast_1d(value)[getattr(variable, f"{word}_idx")]
+                if has[word]:
+                    whole = np.atleast_1d(value.real)[tuple(getattr(variable, f"{word}_idx"))]
                     worst = max(worst, largest(whole - np.clip(np.round(whole), 0 if top == 1 else -top, top)))
         return worst
 

@@ -36,6 +36,9 @@ class ConeData:
     sides: Array | None = None  # the magnitudes of the terms that made up b, where those exceed |b|
     offset: float = 0.0  # a constant from inside the user's terms, which may cancel most of the value
 
+    def inherit(self, earlier: ConeData) -> None:
+        pass
+
     def without_objective(self) -> Self:
         return replace(self, P=sp.csc_array(self.P.shape), c=np.zeros_like(self.c), offset=0.0)
 

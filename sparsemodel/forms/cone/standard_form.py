@@ -12,6 +12,7 @@ from sparsemodel import clock
 from sparsemodel import cvxpy_internals as internals
 from sparsemodel.arrays import ROUNDING, Array
 from sparsemodel.errors import InputError
+from sparsemodel.forms.cone.compilation import Parametric
 from sparsemodel.forms.cone.cones import Cones
 from sparsemodel.forms.cone.evaluation import Evaluator
 from sparsemodel.forms.cone.form import ConeProgram, LinearConeProgram
@@ -21,59 +22,59 @@ SECONDS_PER_NODE, SECONDS_PER_ENTRY = 1e-4, 4e-7  # about what compiling takes C
 
 
 class StandardForm:
-    """With `quadratic` false, a quadratic objective becomes a cone, and exponents become CVXPY's nearby fractions."""
+    """At the Parameters' present values.
+
+    With `quadratic` false, a quadratic objective becomes a cone, and exponents become CVXPY's nearby fractions.
+    """
 
     def __init__(self, evaluator: Evaluator, quadratic: bool) -> None:
-        self.layout, problem = evaluator.layout, evaluator.problem
-        require_numbers(problem)
-        nodes = list(internals.nodes_of(problem))
-        if clock.seconds_left() < math.inf:
-            clock.spend(SECONDS_PER_NODE * len(nodes) + SECONDS_PER_ENTRY * internals.compiled_entries(problem))
-        self.has_odd_powers = any(map(internals.is_odd_power, nodes))
+        source, self.layout = evaluator.source, evaluator.layout
+        earlier: StandardForm | None = source.kept.get((StandardForm, quadratic))
+        self._changes = source.refresh()
+        require_numbers(source.parameters if earlier else source.leaves)
+        if earlier is None:
+            self.has_odd_powers = "power" in source.kinds and any(map(internals.is_odd_power, source.nodes))
+            self._parametric = _compiled(evaluator, quadratic, set(self._changes))
+        else:
+            self.has_odd_powers, self._parametric = earlier.has_odd_powers, earlier._parametric
+            if any(n > earlier._changes[p] for p, n in self._changes.items() if p not in self._parametric.varying):
+                self._parametric = _compiled(evaluator, quadratic, {p for p, n in self._changes.items() if n})
         self.is_exact = quadratic or not self.has_odd_powers
-        try:
-            self._compiled = internals.Compilation(
-                cp.Problem(cp.Minimize(evaluator.cost), problem.constraints), quadratic
-            )
-        except InputError:
-            raise
-        except (ValueError, cp.SolverError) as error:
-            require_numbers(problem, allow_infinity=False)
-            raise InputError(f"CVXPY cannot put the problem in conic form: {error}") from error
-        data, self.offset = self._compiled.data, self._compiled.offset
-        dims, b, n = data["dims"], np.array(data["b"], float), data["c"].size
+        self.program = self._program(evaluator, ConeProgram if quadratic else LinearConeProgram)
+        if earlier is not None:
+            self.program.inherit(earlier.program)
+        if source.is_reused:
+            source.kept[StandardForm, quadratic] = self
+
+    def _program(self, evaluator: Evaluator, kind: type[ConeProgram]) -> ConeProgram:
+        with np.errstate(all="ignore"):
+            P, c, offset, A, b = self._parametric.numbers()
+        compiled = self._parametric.compiled
+        dims = compiled.dims
         power = (*((float(a), 1 - float(a)) for a in dims.p3d), *(tuple(map(float, a)) for a in dims.pnd))
         cones = Cones(dims.zero, dims.nonneg, tuple(map(int, dims.soc)), tuple(map(int, dims.psd)), dims.exp, power)
 
         # Rows that say "at most infinity" turn into NaN inside some backends.
         self._kept = np.ones(b.size, bool)
         self._kept[cones.zero : cones.linear] = ~np.isposinf(b[cones.zero : cones.linear])
-        A = sp.csc_array(data["A"] if self._kept.all() else sp.csr_array(data["A"])[self._kept], copy=True)
-        P = sp.csc_array(data.get("P", (n, n)))
-        P = sp.csc_array((P + P.T) / 2)
-        for M in (A, P):
-            M.eliminate_zeros()
-            M.sort_indices()
-        cones = replace(cones, nonneg=cones.nonneg - int((~self._kept).sum()))
-        b = b[self._kept]
-        if self._compiled.booleans:
-            A, b, cones = _between_0_and_1(self._compiled.booleans, A, b, cones)
-        kind = ConeProgram if quadratic else LinearConeProgram
-        self.program = kind(P, np.array(data["c"], float), A, b, cones, self._compiled.integers, offset=self.offset)
-        if not all(np.isfinite(part).all() for part in (P.data, A.data, self.program.b, data["c"], self.offset)):
-            require_numbers(problem, allow_infinity=False)
+        if not self._kept.all():
+            A, b, cones = A[self._kept], b[self._kept], replace(cones, nonneg=cones.nonneg - int((~self._kept).sum()))
+        if compiled.booleans:
+            A, b, cones = _between_0_and_1(compiled.booleans, A, b, cones)
+        if not all(np.isfinite(part).all() for part in (P.data, A.data, b, c, offset)):
+            require_numbers(evaluator.source.leaves, allow_infinity=False)
             raise InputError("The problem's data overflow or divide by zero in conic form. Check their values.")
-        if not self.program.integers and (sides := evaluator.sides()):
-            self.program = self._without_noise(sides)
+        program = kind(P, c, A, b, cones, compiled.integers, offset=offset)
+        sides = {} if program.integers else evaluator.sides()
+        return self._without_noise(program, sides) if sides else program
 
-    def _without_noise(self, sides: dict[Any, Array]) -> ConeProgram:
+    def _without_noise(self, p: ConeProgram, sides: dict[Any, Array]) -> ConeProgram:
         """The program with the sizes of the constants that made up b, and zeros for what is only their rounding."""
-        p, sizes, partners = self.program, np.zeros(self.program.b.size), np.arange(self.program.b.size)
-        # Multipliers that count the rows show which of them each constraint has become.
-        places = self.invert(p.zeros(), 1.0 + np.arange(p.b.size))[1]
+        sizes, partners, places = np.zeros(p.b.size), np.arange(p.b.size), self._parametric.places
+        row_of_count = np.append(-1, np.where(self._kept, np.cumsum(self._kept) - 1, -1))
         for constraint in sides.keys() & places.keys():
             counts = np.ravel(places[constraint], order="F")
-            real, imaginary = (np.abs(part).astype(int) - 1 for part in (counts.real, counts.imag))
+            real, imaginary = (row_of_count[np.abs(part).astype(int)] for part in (counts.real, counts.imag))
             for rows in (real, imaginary):
                 sizes[rows[rows >= 0]] = sides[constraint][rows >= 0]
             both = (real >= 0) & (imaginary >= 0)
@@ -85,20 +86,24 @@ class StandardForm:
             A.sort_indices()
         return replace(p, A=A, b=np.where(np.abs(p.b) > ROUNDING * sizes, p.b, 0.0), sides=sizes)
 
-    def invert(self, x: Array, y: Array | None = None) -> tuple[Array, dict[Any, Any]]:
-        """The user's flat point and duals."""
+    def point(self, x: Array) -> Array:
+        """The user's flat point."""
+        return self._parametric.point(x)
+
+    def duals(self, y: Array) -> dict[Any, Any]:
+        """Those of the user's constraints. With integer variables there are none."""
+        if self.program.integers:
+            return {}
         full = np.zeros(self._kept.size)
-        if y is not None and not self.program.integers:
-            full[self._kept] = y
-        values, duals = self._compiled.invert(x, full)
-        return self.layout.join({v: values.get(v, np.zeros(v.shape)) for v in self.layout.variables}), duals
+        full[self._kept] = y
+        return self._parametric.duals(full)
 
     def lift(self, point: Array) -> Array:
         """A warm start from the user's flat point: each auxiliary variable is as tight as its rows allow."""
         p = self.program
         x, unknown = np.zeros(p.c.size), np.ones(p.c.size, bool)
-        for variable in self.layout.variables:
-            if (start := self._compiled.column_of(variable)) is not None:
+        for variable, start in zip(self.layout.variables, self._parametric.starts, strict=True):
+            if start is not None:
                 x[start : start + variable.size] = point[self.layout.places[variable.id]].real
                 unknown[start : start + variable.size] = False
         A = p.A.tocoo()
@@ -116,7 +121,21 @@ class StandardForm:
 
     def user_sizes(self, sizes: Array) -> Array:
         """Sizes of the program's variables, as sizes of the user's. Both signs, since CVXPY clips on the way back."""
-        return np.maximum(np.abs(self.invert(sizes)[0]), np.abs(self.invert(-sizes)[0]))
+        return np.maximum(np.abs(self.point(sizes)), np.abs(self.point(-sizes)))
+
+
+def _compiled(evaluator: Evaluator, quadratic: bool, varying: set[Any]) -> Parametric:
+    source = evaluator.source
+    if clock.seconds_left() < math.inf:
+        entries = internals.compiled_entries(source.problem)
+        clock.spend(SECONDS_PER_NODE * len(source.nodes) + SECONDS_PER_ENTRY * entries)
+    try:
+        return Parametric(source, evaluator.cost, quadratic, varying)
+    except InputError:
+        raise
+    except (ValueError, cp.SolverError) as error:
+        require_numbers(source.leaves, allow_infinity=False)
+        raise InputError(f"CVXPY cannot put the problem in conic form: {error}") from error
 
 
 def _between_0_and_1(columns: list[int], A: Any, b: Array, cones: Cones) -> tuple[Any, Array, Cones]:

@@ -1,0 +1,70 @@
+"""What CVXPY's users expect of a solve: its keywords, its errors, and the answer written into the problem."""
+
+import math
+from typing import Any
+
+from sparsemodel import cvxpy_internals as internals
+from sparsemodel.errors import InputError
+from sparsemodel.solving.convex import KEYWORDS
+from sparsemodel.solving.memory import memory_of
+from sparsemodel.solving.result import LIMITS, Result, Status
+
+WITHOUT_EFFECT = ("ignore_dpp", "canon_backend", "bibtex", "use_quad_obj", "nlp")
+"""They say how CVXPY is to compile or to print. With `nlp`, a convex problem is solved as any other is."""
+
+BISECTION = ("low", "high", "max_iters", "max_iters_interval_search")
+"""Hints and limits for CVXPY's bisection. Ours finds its own interval."""
+
+
+def write_back(problem: Any, result: Result) -> None:
+    certificate, variables = result.certificate, problem.variables()
+    if (verdict := certificate.proves or certificate.claim) is not None:
+        status = verdict
+    elif result.x is None:
+        status = "solver_error"
+    else:
+        status = "user_limit" if result.stopped in LIMITS else "optimal_inaccurate"
+    values = result.x if result.x is None or isinstance(result.x, dict) else {variables[0]: result.x}
+    stats = {"solver_name": result.solver, "solve_time": result.seconds, "num_iters": result.iterations}
+    internals.write_back(
+        problem,
+        status,
+        None if math.isnan(result.objective) and values is None else result.objective,
+        values and {variable: value.copy() for variable, value in values.items()},
+        (result.ray if result.status == Status.INFEASIBLE else result.dual) or {},
+        stats | {"extra_stats": {"certificate": certificate}},
+    )
+
+
+def translated(problem: Any, solver: Any, options: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    """The solver and the options of `solve` for those of `problem.solve`."""
+    options = {name: value for name, value in options.items() if name not in WITHOUT_EFFECT}
+    if options.pop("requires_grad", False):
+        raise InputError("requires_grad needs CVXPY's own solve. Leave method='sparsemodel' out to differentiate.")
+    gp = bool(options.get("gp"))
+    follows_rules = problem.is_dgp if gp else problem.is_dcp
+    if options.pop("enforce_dpp", False) and follows_rules() and not internals.is_dpp(problem, quadratic=True, gp=gp):
+        raise internals.NotDPP("The problem is not DPP, which enforce_dpp=True asks for. Leave that out to solve it.")
+    if any([options.pop("verbose", False), options.pop("solver_verbose", False)]):
+        options.setdefault("progress", True)
+    warm_start = options.pop("warm_start", None)
+    if warm_start and solver is not None and all(v.value is not None for v in problem.variables()):
+        options.setdefault("x0", {variable: variable.value for variable in problem.variables()})
+    elif warm_start is not None:
+        _start_as_asked(problem, bool(warm_start), options)
+    if options.get("qcp") and not problem.is_dcp():
+        options = {name: value for name, value in options.items() if name not in BISECTION}
+        if "eps" in options:
+            options.setdefault("atol", options.pop("eps"))
+    if solver is None and (own := options.keys() - KEYWORDS):
+        solver = "scs" if "eps" in own else internals.default_solver(problem, gp)
+    return "auto" if solver is None else solver, options
+
+
+def _start_as_asked(problem: Any, is_warm: bool, options: dict[str, Any]) -> None:
+    """Values that the user has set are a start. Those that the last solve has left say less than its memory does."""
+    with memory_of(problem) as memory:
+        if not is_warm:
+            memory.last = None
+        elif all(v.value is not None for v in problem.variables()) and not internals.holds_last_solution(problem):
+            options.setdefault("x0", {variable: variable.value for variable in problem.variables()})

@@ -1,0 +1,128 @@
+"""A CVXPY problem as the library takes it in, and what is kept of it from one solve to the next."""
+
+import zlib
+from collections import defaultdict
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+
+from sparsemodel import cvxpy_internals as internals
+from sparsemodel.symbolic.layout import Layout
+
+
+class Source:
+    """`problem` is the one that was `written`, with the constraints that its expressions held among its own.
+
+    With `is_reused`, it is expected to be solved again. `kept` is for what no Parameter's value bears on, and a `memo`
+    for what belongs to single nodes.
+    """
+
+    def __init__(self, written: Any, is_reused: bool = False) -> None:
+        self.written = self.problem = written
+        self.is_reused, self.layout = is_reused, Layout(written.variables())
+        self.nodes = list(internals.nodes_of(written))
+        self.kinds = set(map(internals.kind, self.nodes))
+        if not self.kinds.isdisjoint(("indicator", "partial")):
+            self.problem = _flattened(written)
+            self.nodes = list(internals.nodes_of(self.problem))
+        self.leaves = [node for node in self.nodes if isinstance(node, cp.Constant | cp.Parameter)]
+        self.parameters = [leaf for leaf in self.leaves if isinstance(leaf, cp.Parameter)]
+        self.operators = [node.operator for node in self.nodes if internals.kind(node) == "operator"]
+        self.has_integers = "finite_set" in self.kinds or bool(self.problem.is_mixed_integer())
+        self.kept: dict[Any, Any] = {}
+        self._memos: dict[str, dict[int, Any]] = {}
+        self._values = self._current_values() if is_reused else {}
+        self._changes = dict.fromkeys(self._values, 0)
+
+    def _current_values(self) -> dict[Any, Any]:
+        return {parameter: _copy_of(parameter) for parameter in self.parameters}
+
+    def memo(self, purpose: str) -> dict[int, Any]:
+        """By the `id()` of a node of the problem. An entry goes when a Parameter in its node changes."""
+        return self._memos.setdefault(purpose, {}) if self.is_reused else {}
+
+    def refresh(self) -> dict[Any, int]:
+        """Takes note of the Parameters' values. Gives for each how often it has changed."""
+        for parameter, before in self._values.items():
+            value = internals.value_of_leaf(parameter)
+            if not np.array_equal(value.toarray() if sp.issparse(value) else value, before):
+                self._values[parameter] = _copy_of(parameter)
+                self._changes[parameter] += 1
+                for memo in self._memos.values():
+                    for key in self._holders[parameter]:
+                        memo.pop(key, None)
+        return dict(self._changes)
+
+    def checksum(self) -> int:
+        """Of the numbers that are meant to stay. A constant may share its memory with an array of the user's."""
+        total = 0
+        bounds = [bound for variable in self.layout.variables for bound in variable.bounds or ()]
+        products = [A @ np.cos(np.arange(A.shape[1])) for A in self.operators]
+        for value in (*(leaf.value for leaf in self.leaves if isinstance(leaf, cp.Constant)), *bounds, *products):
+            if sp.issparse(value):
+                value = value if value.format in ("csc", "csr") else value.tocsr()
+                total = zlib.crc32(value.indptr.tobytes(), zlib.crc32(value.indices.tobytes(), total))
+                value = value.data
+            if not isinstance(value, cp.Expression):
+                total = zlib.crc32(np.asarray(value).ravel(order="K").data, total)
+        return total
+
+    @property
+    def zeros(self) -> list[bool]:
+        """Which Parameters were 0 when last looked at. Such a value can change what kind of problem this is."""
+        return [not np.any(value) for value in self._values.values()]
+
+    @cached_property
+    def _holders(self) -> dict[Any, set[int]]:
+        """For each Parameter, the nodes that hold it, however deep."""
+        parents = defaultdict(list)
+        for node in self.nodes:
+            for part in internals.parts(node):
+                parents[id(part)].append(id(node))
+        holders = {}
+        for parameter in self.parameters:
+            found, pending = {id(parameter)}, [id(parameter)]
+            while pending:
+                new = set(parents[pending.pop()]) - found
+                found |= new
+                pending += new
+            holders[parameter] = found
+        return holders
+
+    def duals_as_written(self, duals: dict[Any, Any]) -> dict[Any, Any]:
+        if self.problem is self.written:
+            return duals
+        by_id = {constraint.id: dual for constraint, dual in duals.items()}
+        return {constraint: by_id[constraint.id] for constraint in self.written.constraints if constraint.id in by_id}
+
+
+def _copy_of(parameter: Any) -> Any:
+    value = internals.value_of_leaf(parameter)
+    return value.toarray() if sp.issparse(value) else np.array(value)
+
+
+def _flattened(problem: Any) -> Any:
+    """An indicator becomes 0, and a partial optimisation its objective, under their constraints.
+
+    By the rules of DCP, the problem gains from the best value of either wherever it stands, so the optimum is the same.
+    """
+    held: list[Any] = []
+
+    def opened(node: Any, rebuild: Callable[[Any], Any]) -> Any:
+        if internals.kind(node) == "indicator":
+            held.extend([rebuild(constraint) for constraint in node.args])
+            return cp.Constant(0.0)
+        if internals.kind(node) == "partial":
+            (inner,) = node.args
+            held.extend([rebuild(constraint) for constraint in inner.constraints])
+            return cp.reshape(rebuild(inner.objective.expr), (), order="F")
+        return None
+
+    done: dict[int, Any] = {}
+    objective, *constraints = (internals.rebuilt(part, opened, done) for part in problem.args[:1] + problem.constraints)
+    # A constraint that is held and also listed must not stand twice, since its dual goes by its id.
+    return cp.Problem(objective, list({constraint.id: constraint for constraint in constraints + held}.values()))
