@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import math
 import numbers
 import sys
 from abc import ABC, abstractmethod
@@ -17,6 +18,7 @@ from sparsemodel import checks, clock
 from sparsemodel.arrays import Array, norm, read_only
 from sparsemodel.errors import InputError
 from sparsemodel.operators.guard import guarded
+from sparsemodel.operators.images import Images, reshaped
 from sparsemodel.operators.spectral import frame_bound, norm_bound
 
 
@@ -31,6 +33,8 @@ class Operator(ABC):
 
     matrix: Any = None
     """The read-only NumPy array or SciPy CSC array behind the operator, or None if it has no matrix."""
+
+    _images = Images()
 
     _from_anything: ClassVar[Callable[..., Operator]]  # `operator`, which needs the subclasses and so sets itself here
 
@@ -183,10 +187,8 @@ class Operator(ABC):
             other = _as_operator(other)
         elif not symbolic and not isinstance(other, Operator):
             other = checks.numeric("The right side of @", other)
-        if len(other.shape) not in (1, 2) or other.shape[0] != self.shape[1]:
-            raise InputError(
-                f"{self!r} cannot multiply something of shape {other.shape}. It needs {self.shape[1]} rows."
-            )
+        if not self._takes_columns(other.shape):
+            return self._on_image(other)
         if symbolic:
             from sparsemodel.cvxpy_internals import OperatorAtom
 
@@ -195,10 +197,29 @@ class Operator(ABC):
             return self._product(self, other) or other._product(self, other) or Product(self, other)
         return self.matvec(other) if other.ndim == 1 else self.matmat(other)
 
+    def _takes_columns(self, shape: tuple[int, ...]) -> bool:
+        return len(shape) in (1, 2) and shape[0] == self.shape[1]
+
+    def _on_image(self, image: Any) -> Any:
+        n, (taken, given) = self.shape[1], self._images
+        is_image = not isinstance(image, Operator) and image.ndim > 1 and math.prod(image.shape) == n
+        if not is_image or taken not in (None, image.shape):
+            wanted = f"an image of shape {taken}" if taken else f"an image of {n} entries"
+            raise InputError(
+                f"{self!r} cannot multiply something of shape {image.shape}. It needs {n} rows, or {wanted}."
+            )
+        product = self @ reshaped(image, (n,))
+        return product if given is None else reshaped(product, given)
+
     def __rmatmul__(self, other: Any) -> Any:
         if sp.issparse(other):
             return _as_operator(other) @ self
-        return (self.H @ checks.numeric("The left side of @", other).conj().T).conj().T
+        rows = checks.numeric("The left side of @", other)
+        if not self.H._takes_columns(rows.T.shape):
+            raise InputError(
+                f"Something of shape {rows.shape} cannot multiply {self!r}. It needs {self.shape[0]} columns."
+            )
+        return (self.H @ rows.conj().T).conj().T
 
     def __mul__(self, factor: complex) -> Operator:
         if isinstance(factor, np.ndarray | list | tuple | Operator):
@@ -252,6 +273,12 @@ class Operator(ABC):
         return f"<{self.shape[0]} x {self.shape[1]} {field}{self.storage} operator>"
 
 
+def on_images(A: Operator, images: Images) -> Operator:
+    """An operator that has just been made, told the shapes of its images."""
+    A._images = images
+    return A
+
+
 def _as_operator(other: Any) -> Operator:
     return Operator._from_anything(other, name="The other operand")
 
@@ -260,6 +287,10 @@ class Adjoint(Operator, trusted=True):
     def __init__(self, A: Operator) -> None:
         super().__init__(A.shape[::-1], A.dtype)
         self.A = A
+
+    @cached_property
+    def _images(self) -> Images:  # type: ignore[override]
+        return self.A._images.swapped
 
     def matvec(self, x: Array) -> Array:
         return self.A.rmatvec(x)
@@ -291,6 +322,7 @@ class Conjugate(Operator, trusted=True):
     def __init__(self, A: Operator) -> None:
         super().__init__(A.shape, A.dtype)
         self.A = A
+        self._images = A._images
 
     def matvec(self, x: Array) -> Array:
         return self.A.matvec(x.conj()).conj()
@@ -304,6 +336,7 @@ class Scaled(Operator, trusted=True):
         checks.require_finite("The factor of an operator", np.asarray(factor))
         super().__init__(A.shape, np.result_type(A.dtype, factor))
         self.A, self.factor = A, factor
+        self._images = A._images
 
     def matvec(self, x: Array) -> Array:
         return self.factor * self.A.matvec(x)
@@ -319,6 +352,7 @@ class Product(Operator, trusted=True):
     def __init__(self, A: Operator, B: Operator) -> None:
         super().__init__((A.shape[0], B.shape[1]), np.result_type(A.dtype, B.dtype))
         self.A, self.B = A, B
+        self._images = Images(B._images.taken, A._images.given)
 
     def matvec(self, x: Array) -> Array:
         return self.A.matvec(self.B.matvec(x))
@@ -331,6 +365,7 @@ class Sum(Operator, trusted=True):
     def __init__(self, A: Operator, B: Operator) -> None:
         super().__init__(A.shape, np.result_type(A.dtype, B.dtype))
         self.A, self.B = A, B
+        self._images = Images.shared_by([A._images, B._images])
 
     def matvec(self, x: Array) -> Array:
         return self.A.matvec(x) + self.B.matvec(x)

@@ -8,8 +8,9 @@ import scipy.sparse as sp
 
 from sparsemodel.arrays import Array
 from sparsemodel.errors import InputError
-from sparsemodel.operators.base import Operator
+from sparsemodel.operators.base import Operator, on_images
 from sparsemodel.operators.convert import operator
+from sparsemodel.operators.images import Images
 
 
 class SideBySide(Operator, trusted=True):
@@ -45,9 +46,13 @@ def _stack(blocks: Sequence[Any], axis: int) -> Operator:
         )
     if len(parts) == 1:
         return parts[0]
+    shared = Images.shared_by([part._images for part in parts])
+    images = Images(given=shared.given) if axis else Images(taken=shared.taken)
     if all(part.matrix is not None for part in parts):
-        return operator(join([part.matrix for part in parts], axis))
-    return SideBySide(parts) if axis else SideBySide([part.H for part in parts]).H
+        return on_images(operator(join([part.matrix for part in parts], axis)), images)
+    if axis:
+        return on_images(SideBySide(parts), images)
+    return on_images(SideBySide([part.H for part in parts]), images.swapped).H
 
 
 def join(matrices: Sequence[Any], axis: int) -> Any:

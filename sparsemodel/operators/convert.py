@@ -10,6 +10,7 @@ from sparsemodel.arrays import Array, largest, norm
 from sparsemodel.errors import InputError
 from sparsemodel.operators.base import Operator
 from sparsemodel.operators.guard import safely
+from sparsemodel.operators.images import Images, stated_dimensions
 from sparsemodel.operators.matrices import Dense, Matrix, Sparse
 
 
@@ -19,6 +20,8 @@ class Foreign(Operator, trusted=True):
     def __init__(self, wrapped: Any) -> None:
         super().__init__(wrapped.shape, getattr(wrapped, "dtype", None) or float)
         self.wrapped = wrapped
+        m, n = self.shape
+        self._images = Images.of(stated_dimensions(wrapped, "dims", n), stated_dimensions(wrapped, "dimsd", m))
 
     def matvec(self, x: Array) -> Array:
         return safely(self.wrapped.matvec, x, self.dtype).reshape(-1)

@@ -8,24 +8,28 @@ import scipy.sparse as sp
 
 from sparsemodel import checks
 from sparsemodel.errors import InputError
-from sparsemodel.operators.base import Operator
+from sparsemodel.operators.base import Operator, on_images
 from sparsemodel.operators.convert import operator
+from sparsemodel.operators.images import Images
 
 
 def identity(shape: Any) -> Operator:
-    return operator(sp.eye_array(math.prod(checks.signal_shape(shape))))
+    signal = checks.signal_shape(shape)
+    return on_images(operator(sp.eye_array(math.prod(signal))), Images.of(signal, signal))
 
 
 def diagonal(entries: Any) -> Operator:
     """Multiplication entry by entry."""
-    return operator(sp.diags_array(checks.numeric("entries", entries).reshape(-1)), name="entries")
+    gains = checks.numeric("entries", entries)
+    return on_images(operator(sp.diags_array(gains.reshape(-1)), name="entries"), Images.of(gains.shape, gains.shape))
 
 
 def mask(shape: Any, keep: Any) -> Operator:
     """The samples of a signal that indices, or a boolean array, choose."""
     signal = checks.signal_shape(shape)
     kept = checks.selection("keep", keep, signal)
-    return operator(sp.csr_array((np.ones(kept.size), kept, np.arange(kept.size + 1)), (kept.size, math.prod(signal))))
+    M = sp.csr_array((np.ones(kept.size), kept, np.arange(kept.size + 1)), (kept.size, math.prod(signal)))
+    return on_images(operator(M), Images.of(signal, kept.shape))
 
 
 def difference(shape: Any, order: int = 1, axis: int = -1) -> Operator:
@@ -40,7 +44,9 @@ def difference(shape: Any, order: int = 1, axis: int = -1) -> Operator:
     for _ in range(order):
         D = D[1:] - D[:-1]
     before, after = sp.eye_array(math.prod(signal[:axis])), sp.eye_array(math.prod(signal[axis + 1 :]))
-    return operator(sp.kron(before, sp.kron(D, after, format="csc"), format="csc"))
+    M = sp.kron(before, sp.kron(D, after, format="csc"), format="csc")
+    shortened = (*signal[:axis], signal[axis] - order, *signal[axis + 1 :])
+    return on_images(operator(M), Images.of(signal, shortened))
 
 
 def chebyshev(nodes: Any, degree: int, domain: tuple[float, float] = (-1.0, 1.0)) -> Operator:
