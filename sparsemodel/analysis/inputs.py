@@ -8,14 +8,14 @@ from sparsemodel import checks
 from sparsemodel.arrays import Array, largest
 from sparsemodel.errors import InputError
 from sparsemodel.forms.recovery.columns import UnitColumns
-from sparsemodel.operators import operator
+from sparsemodel.operators.convert import exact_operator
 
 
 class GivenMatrix(UnitColumns):
     """A = U·diag(lengths), where a column of zeros stays one, with length 0."""
 
     def __init__(self, A: Any) -> None:
-        A = operator(A)
+        A = exact_operator(A)
         super().__init__(A)
         self.m, self.n = A.shape
         self.zero = np.setdiff1d(np.arange(self.n), self.kept)

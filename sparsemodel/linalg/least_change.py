@@ -67,7 +67,8 @@ def settled(v: Array, change: Array) -> Array:
 def _by_products(M: Operator, weights: Array) -> Solve:
     B = M @ operator(sp.diags_array(weights))
     lengths = B.H.column_scales
-    scales = np.divide(1, lengths, out=np.zeros_like(lengths), where=lengths > 1e3 * EPS * largest(lengths))
+    noise = (1e3 * EPS + 10 * M.roundoff) * largest(lengths)
+    scales = np.divide(1, lengths, out=np.zeros_like(lengths), where=lengths > noise)
     B = operator(sp.diags_array(scales)) @ B
     return lambda wanted: weights * least_squares(B, scales * wanted)
 

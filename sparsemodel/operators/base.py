@@ -7,7 +7,7 @@ import math
 import numbers
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, ClassVar, overload
 
@@ -19,6 +19,7 @@ from sparsemodel.arrays import Array, norm, read_only
 from sparsemodel.errors import InputError
 from sparsemodel.operators.guard import guarded
 from sparsemodel.operators.images import Images, reshaped
+from sparsemodel.operators.precision import Probe, is_single
 from sparsemodel.operators.spectral import frame_bound, norm_bound
 
 
@@ -34,7 +35,10 @@ class Operator(ABC):
     matrix: Any = None
     """The read-only NumPy array or SciPy CSC array behind the operator, or None if it has no matrix."""
 
-    _images = Images()
+    _image_shapes = Images()
+    _is_declared_single = False
+    _is_trusted: ClassVar[bool]
+    _parts: Sequence[Operator] = ()  # the operators whose products one of the library's own is made of
 
     _from_anything: ClassVar[Callable[..., Operator]]  # `operator`, which needs the subclasses and so sets itself here
 
@@ -45,10 +49,12 @@ class Operator(ABC):
     def __init__(self, shape: tuple[int, int], dtype: Any = float) -> None:
         self.shape = (int(shape[0]), int(shape[1]))
         self.dtype = np.dtype(complex if np.dtype(dtype).kind == "c" else float)
+        self._is_declared_single = is_single(dtype)
 
     def __init_subclass__(cls, trusted: bool = False, **options: Any) -> None:
         """The products of a user's class are guarded. The library's own classes are declared `trusted`."""
         super().__init_subclass__(**options)
+        cls._is_trusted = trusted
         for name in () if trusted else ("matvec", "rmatvec", "matmat", "rmatmat"):
             owner = next(base for base in cls.__mro__ if name in vars(base))
             if (owner is cls or not issubclass(owner, Operator)) and inspect.isfunction(vars(owner)[name]):
@@ -95,6 +101,20 @@ class Operator(ABC):
     def frame_bound(self) -> float | None:
         """The c for which A Aᴴ = c I, if A is a tight frame, and otherwise None. Two products find it out."""
         return frame_bound(self)
+
+    @cached_property
+    def roundoff(self) -> float:
+        """The relative error of a product, beyond that of double precision: 0, or 1.2e-7 and more in single."""
+        return self._measured_roundoff(Probe(self))
+
+    def _measured_roundoff(self, probe: Probe) -> float:
+        if self._is_trusted:
+            return probe.roundoff_of_combination(self._parts)
+        return probe.roundoff_of_code(self._is_declared_single)
+
+    def _product_error(self, x: Array) -> float:
+        """What the roundoff adds to the error of Ax, in norm, by way of its terms."""
+        return self.roundoff * norm(self.column_scales * x) if self.roundoff else 0.0
 
     def columns(self, indices: Any) -> Array:
         """The chosen columns, as a dense array."""
@@ -201,7 +221,7 @@ class Operator(ABC):
         return len(shape) in (1, 2) and shape[0] == self.shape[1]
 
     def _on_image(self, image: Any) -> Any:
-        n, (taken, given) = self.shape[1], self._images
+        n, (taken, given) = self.shape[1], self._image_shapes
         is_image = not isinstance(image, Operator) and image.ndim > 1 and math.prod(image.shape) == n
         if not is_image or taken not in (None, image.shape):
             wanted = f"an image of shape {taken}" if taken else f"an image of {n} entries"
@@ -275,7 +295,7 @@ class Operator(ABC):
 
 def on_images(A: Operator, images: Images) -> Operator:
     """An operator that has just been made, told the shapes of its images."""
-    A._images = images
+    A._image_shapes = images
     return A
 
 
@@ -289,8 +309,11 @@ class Adjoint(Operator, trusted=True):
         self.A = A
 
     @cached_property
-    def _images(self) -> Images:  # type: ignore[override]
-        return self.A._images.swapped
+    def _image_shapes(self) -> Images:  # type: ignore[override]
+        return self.A._image_shapes.swapped
+
+    def _measured_roundoff(self, probe: Probe) -> float:
+        return self.A.roundoff
 
     def matvec(self, x: Array) -> Array:
         return self.A.rmatvec(x)
@@ -322,7 +345,7 @@ class Conjugate(Operator, trusted=True):
     def __init__(self, A: Operator) -> None:
         super().__init__(A.shape, A.dtype)
         self.A = A
-        self._images = A._images
+        self._parts, self._image_shapes = [A], A._image_shapes
 
     def matvec(self, x: Array) -> Array:
         return self.A.matvec(x.conj()).conj()
@@ -336,7 +359,7 @@ class Scaled(Operator, trusted=True):
         checks.require_finite("The factor of an operator", np.asarray(factor))
         super().__init__(A.shape, np.result_type(A.dtype, factor))
         self.A, self.factor = A, factor
-        self._images = A._images
+        self._parts, self._image_shapes = [A], A._image_shapes
 
     def matvec(self, x: Array) -> Array:
         return self.factor * self.A.matvec(x)
@@ -352,7 +375,7 @@ class Product(Operator, trusted=True):
     def __init__(self, A: Operator, B: Operator) -> None:
         super().__init__((A.shape[0], B.shape[1]), np.result_type(A.dtype, B.dtype))
         self.A, self.B = A, B
-        self._images = Images(B._images.taken, A._images.given)
+        self._parts, self._image_shapes = [A, B], Images(B._image_shapes.taken, A._image_shapes.given)
 
     def matvec(self, x: Array) -> Array:
         return self.A.matvec(self.B.matvec(x))
@@ -365,7 +388,7 @@ class Sum(Operator, trusted=True):
     def __init__(self, A: Operator, B: Operator) -> None:
         super().__init__(A.shape, np.result_type(A.dtype, B.dtype))
         self.A, self.B = A, B
-        self._images = Images.shared_by([A._images, B._images])
+        self._parts, self._image_shapes = [A, B], Images.shared_by([A._image_shapes, B._image_shapes])
 
     def matvec(self, x: Array) -> Array:
         return self.A.matvec(x) + self.B.matvec(x)

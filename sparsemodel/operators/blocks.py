@@ -18,6 +18,7 @@ class SideBySide(Operator, trusted=True):
         ends = np.cumsum([block.shape[1] for block in blocks])
         super().__init__((blocks[0].shape[0], ends[-1]), np.result_type(*(block.dtype for block in blocks)))
         self.blocks, self._cuts = blocks, ends[:-1]
+        self._parts = blocks
 
     def matvec(self, x: Array) -> Array:
         parts = zip(self.blocks, np.split(x, self._cuts), strict=True)
@@ -46,7 +47,7 @@ def _stack(blocks: Sequence[Any], axis: int) -> Operator:
         )
     if len(parts) == 1:
         return parts[0]
-    shared = Images.shared_by([part._images for part in parts])
+    shared = Images.shared_by([part._image_shapes for part in parts])
     images = Images(given=shared.given) if axis else Images(taken=shared.taken)
     if all(part.matrix is not None for part in parts):
         return on_images(operator(join([part.matrix for part in parts], axis)), images)

@@ -6,12 +6,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsemodel import checks
-from sparsemodel.arrays import Array, largest, norm
+from sparsemodel.arrays import Array, largest
 from sparsemodel.errors import InputError
 from sparsemodel.operators.base import Operator
 from sparsemodel.operators.guard import safely
 from sparsemodel.operators.images import Images, stated_dimensions
 from sparsemodel.operators.matrices import Dense, Matrix, Sparse
+from sparsemodel.operators.precision import COARSEST, DEVIATIONS, DOUBLE_MISMATCH, Probe
 
 
 class Foreign(Operator, trusted=True):
@@ -21,13 +22,16 @@ class Foreign(Operator, trusted=True):
         super().__init__(wrapped.shape, getattr(wrapped, "dtype", None) or float)
         self.wrapped = wrapped
         m, n = self.shape
-        self._images = Images.of(stated_dimensions(wrapped, "dims", n), stated_dimensions(wrapped, "dimsd", m))
+        self._image_shapes = Images.of(stated_dimensions(wrapped, "dims", n), stated_dimensions(wrapped, "dimsd", m))
 
     def matvec(self, x: Array) -> Array:
         return safely(self.wrapped.matvec, x, self.dtype).reshape(-1)
 
     def rmatvec(self, y: Array) -> Array:
         return safely(self.wrapped.rmatvec, y, self.dtype).reshape(-1)
+
+    def _measured_roundoff(self, probe: Probe) -> float:
+        return probe.roundoff_of_code(self._is_declared_single)
 
 
 def operator(A: Any, *, name: str = "A") -> Operator:
@@ -52,6 +56,17 @@ def operator(A: Any, *, name: str = "A") -> Operator:
 
 
 Operator._from_anything = operator
+
+
+def exact_operator(A: Any, *, name: str = "A") -> Operator:
+    """`operator`, for a caller that takes its columns for exact entries, and would prove things of their errors."""
+    result = operator(A, name=name)
+    if result.roundoff:
+        raise InputError(
+            f"{name} works in single precision, and here its entries must be exact. Build it in double precision, or "
+            "pass the matrix that sparsemodel.operator(A).toarray() gives."
+        )
+    return result
 
 
 def _wrap(name: str, A: Any) -> Operator:
@@ -91,11 +106,11 @@ def _check_entries(name: str, A: Matrix) -> None:
 
 
 def _check_adjoint(name: str, A: Operator) -> None:
-    """Certificates rest on ⟨y, Ax⟩ = ⟨Aᴴy, x⟩, so it is tested once, on random vectors."""
-    rng = np.random.default_rng(0)
-    x, y = (rng.standard_normal(size * A.dtype.itemsize // 8).view(A.dtype) for size in A.shape[::-1])
+    """Certificates rest on ⟨y, Ax⟩ = ⟨Aᴴy, x⟩, so it is tested once, on random vectors, at the precision of A."""
+    probe = Probe(A)
+    x, y = probe.vectors
     try:
-        Ax, Ay = np.asarray(A.matvec(x)), np.asarray(A.rmatvec(y))
+        Ax, Ay = probe.products
     except (NotImplementedError, AttributeError) as error:
         raise InputError(f"{name} has no usable adjoint ({error}). Define both matvec and rmatvec.") from error
     except (ValueError, TypeError, IndexError) as error:
@@ -112,10 +127,16 @@ def _check_adjoint(name: str, A: Operator) -> None:
     if A.dtype.kind != "c" and "c" in (Ax.dtype.kind, Ay.dtype.kind):
         raise InputError(f"{name} is declared real, but returns complex values. Give it dtype=complex.")
     checks.require_moderate(name, largest(Ax))
-    # The inner product of v with a standard normal vector has the size of ‖v‖.
-    mismatch, size = abs(np.vdot(y, Ax) - np.vdot(Ay, x)), norm(Ax) + norm(Ay)
-    if mismatch > 1e-10 * size:
+    roundoff = A._measured_roundoff(probe)
+    if roundoff > COARSEST:
         raise InputError(
-            f"{name} fails the adjoint test: <y, Ax> and <A^H y, x> differ by {mismatch / size:.1e} of their size, "
-            "which would void any certificate. Make rmatvec the conjugate transpose of matvec, in double precision."
+            f"{name} fails the adjoint test: its products are linear only to {roundoff:.0e} of their size, which would "
+            "void any certificate. Make matvec and rmatvec linear, and compute them in single precision or better."
         )
+    if probe.mismatch > DOUBLE_MISMATCH + DEVIATIONS * roundoff:
+        raise InputError(
+            f"{name} fails the adjoint test: <y, Ax> and <A^H y, x> differ by {probe.mismatch:.1e} of their size, "
+            f"more than {'single' if roundoff else 'double'} precision explains, which would void any certificate. "
+            "Make rmatvec the conjugate transpose of matvec."
+        )
+    vars(A)["roundoff"] = roundoff

@@ -32,7 +32,7 @@ def held(M: Any) -> Operator:
 class Deferred(Operator, trusted=True):
     def __init__(self, shape: tuple[int, int], parts: Sequence[Operator], factor: complex = 1.0) -> None:
         super().__init__(shape, np.result_type(factor, *(part.dtype for part in parts)))
-        self.parts = list(parts)
+        self.parts = self._parts = list(parts)
 
     @abstractmethod
     def submatrix(self, indices: Any) -> Any: ...

@@ -36,9 +36,7 @@ def _for_even_rows(A: Operator) -> Array | None:
     if A.matrix is not None:
         lengths = (Dense if A.storage == "dense" else Sparse)(A.matrix.T).column_norms()
     else:
-        # A row that is only the rounding error of a product must not be blown up.
-        lengths = A.H.column_scales
-        lengths = np.where(lengths > 10 * EPS * largest(lengths), lengths, 0)
+        lengths = _beyond_noise(A.H)
     lengths = positive(lengths)
     if lengths.max() <= EVEN_ENOUGH * lengths.min():
         return None
@@ -47,12 +45,17 @@ def _for_even_rows(A: Operator) -> Array | None:
 
 def _with_even_columns(A: Operator) -> Operator:
     """Otherwise the rows that one long column misses would be blown up, and mask the others."""
-    lengths = A.column_scales
-    lengths = positive(np.where(lengths > 10 * EPS * largest(lengths), lengths, 0) if A.matrix is None else lengths)
+    lengths = positive(_beyond_noise(A) if A.matrix is None else A.column_scales)
     if lengths.max() <= 8 * lengths.min():
         return A
     D = sp.diags_array(1 / lengths, format="csc")
     return A @ D if A.matrix is None else operator(A.matrix @ D)
+
+
+def _beyond_noise(A: Operator) -> Array:
+    """The column scales, with 0 for a column that is only the rounding error of a product and must not be blown up."""
+    lengths = A.column_scales
+    return np.where(lengths > 10 * (EPS + A.roundoff) * largest(lengths), lengths, 0)
 
 
 def scale_rows(A: Operator, factors: Array) -> Operator:

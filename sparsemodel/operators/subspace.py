@@ -1,5 +1,6 @@
 """Least squares on chosen columns of an operator, to rounding error: the linear algebra behind certificates."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -36,10 +37,11 @@ class Span:
         d = positive(np.abs(B).max(axis=0, initial=0.0))
         if self.A.storage == "matrix-free":
             # A column that is only the rounding error of a product must not be blown up to unit length.
-            d = np.where(d > 10 * EPS * largest(d), d, largest(d))
+            d = np.where(d > 10 * (EPS + self.A.roundoff) * largest(d), d, largest(d))
         d = d if self._units is None else 1 / self._units
         U, s, Vh = np.linalg.svd(B / d, full_matrices=False)
-        rank = int(np.count_nonzero(s > 4 * np.sqrt(max(B.shape)) * EPS * largest(s)))
+        noise = 4 * np.sqrt(max(B.shape)) * EPS + self.A.roundoff
+        rank = int(np.count_nonzero(s > noise * largest(s)))
         return U[:, :rank], s[:rank], Vh[:rank].conj().T, d
 
     @cached_property
@@ -87,12 +89,12 @@ class Span:
             for _ in range(2):  # twice, so that the error is relative to what is left
                 v = v - U @ (U.conj().T @ v)
             return v
-        start = norm(v)
+        start, noise = norm(v), 100 * EPS + self.A.roundoff
         for _ in range(3):
             v = v - self._unit @ least_squares(self._unit, v)
-            if norm(v) <= 100 * EPS * start:
+            if norm(v) <= noise * start:
                 break
-            if largest(self._unit.H @ v) <= 100 * EPS * norm(v):
+            if largest(self._unit.H @ v) <= noise * norm(v):
                 return v
         return np.zeros_like(v)
 
@@ -125,6 +127,28 @@ def correlation_terms(A: Operator, y: Array, columns: Array) -> Array:
     return np.concatenate([np.abs(y) @ abs(A.submatrix(block)) for block in blocks if block.size] or [np.zeros(0)])
 
 
+def correlation_noise(A: Operator, y: Array, columns: Array) -> Array | float:
+    """The unit in which the roundoff of A leaves the error of Aᴴy on these columns with a length of at most 1."""
+    if not A.roundoff:
+        return 0.0
+    # Aᴴy is about √(n/m) times as long as y, if the columns have unit length.
+    return 2 * A.roundoff * math.sqrt(max(A.shape) / A.shape[0]) * correlation_terms(A, y, columns)
+
+
+def unexplained(residual: Array, allowed: Array, noise: Array | float) -> Array:
+    """The entries of a residual that are more than rounding error.
+
+    Each is `allowed` that of double precision. The `noise` of coarser products holds for all together, in norm: for
+    each alone it would excuse a residual that is large enough to matter.
+    """
+    is_over = ~(residual <= allowed)
+    if not (np.any(noise) and is_over.any()):
+        return is_over
+    with np.errstate(all="ignore"):
+        shares = np.where(is_over, (residual - allowed) / noise, 0.0)
+    return is_over & (not norm(shares) <= 1)
+
+
 def enough_terms(A: Operator, y: Array, needed: Array) -> Array:
     """At most `correlation_terms`, and equal to them wherever less would fall short of what is `needed`.
 
@@ -144,6 +168,7 @@ class _Columns(Operator, trusted=True):
     def __init__(self, A: Operator, chosen: Array, factors: Array) -> None:
         super().__init__((A.shape[0], chosen.size), A.dtype)
         self.A, self.chosen, self.factors = A, chosen, factors
+        self._parts = [A]
 
     def matvec(self, x: Array) -> Array:
         full = np.zeros(self.A.shape[1], np.result_type(x, self.dtype))
@@ -169,4 +194,5 @@ def least_squares(B: Operator, v: Array) -> Array:
         return B @ x / gain
 
     unit = LinearOperator(B.shape, forward, lambda y: B.H @ y / gain, dtype=np.result_type(B.dtype, v))
-    return lsmr(unit, v / size, atol=EPS, btol=EPS, conlim=0, maxiter=ITERATION_BUDGET)[0] * (size / gain)
+    tol = EPS + B.roundoff / 100
+    return lsmr(unit, v / size, atol=tol, btol=tol, conlim=0, maxiter=ITERATION_BUDGET)[0] * (size / gain)

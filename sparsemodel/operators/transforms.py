@@ -34,7 +34,7 @@ class Transform(Operator, trusted=True):
         self._rows = None if rows is None else checks.selection("rows", rows, signal)
         super().__init__((size if self._rows is None else self._rows.size, size), dtype)
         self._signal, self._forward, self._adjoint = signal, forward, adjoint
-        self._images = Images.of(signal, signal if rows is None else self.shape[:1])
+        self._image_shapes = Images.of(signal, signal if rows is None else self.shape[:1])
         # The call that makes it again, which is what a saved problem holds.
         self.recipe = maker.__name__, {"shape": signal} | ({} if rows is None else {"rows": self._rows}) | options
 
@@ -154,7 +154,7 @@ class Convolution(Operator, trusted=True):
         starts = [{"full": 0, "same": (k - 1) // 2, "valid": k - 1, "periodic": 0}[mode] for _, k in lengths]
         sizes = [{"full": n + k - 1, "valid": n - k + 1}.get(mode, n) for n, k in lengths]
         super().__init__((math.prod(sizes), math.prod(signal)), kernel.dtype)
-        self._images = Images.of(signal, sizes)
+        self._image_shapes = Images.of(signal, sizes)
         self._grid = signal if mode == "periodic" else tuple(fft.next_fast_len(n + k - 1, True) for n, k in lengths)
         self._input = tuple(map(slice, signal))
         self._output = tuple(slice(start, start + size) for start, size in zip(starts, sizes, strict=True))

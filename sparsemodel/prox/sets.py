@@ -9,7 +9,7 @@ import numpy as np
 from sparsemodel import checks
 from sparsemodel.arrays import Array, inner, largest, largest_ratio, norm
 from sparsemodel.errors import InputError
-from sparsemodel.operators import operator
+from sparsemodel.operators.convert import exact_operator
 from sparsemodel.operators.subspace import Span
 from sparsemodel.prox.function import SLACK, Set, parameter, shape_of, within
 from sparsemodel.prox.l1 import project_l1_ball
@@ -59,7 +59,7 @@ class Affine(Set):
     takes_complex = True
 
     def __init__(self, A: Any, b: Any) -> None:
-        self.A = operator(A)
+        self.A = exact_operator(A)
         self.b, self.shape = checks.measurements("b", b, self.A.shape[0]), self.A.shape[1:]
         # The rows are the columns of the span, so that their units do not decide the rank.
         self._rows = Span(self.A.H, np.arange(self.b.size))

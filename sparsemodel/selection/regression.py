@@ -25,6 +25,7 @@ class Centred(Operator, trusted=True):
     def __init__(self, A: Any, u: Array, means: Array) -> None:
         super().__init__(A.shape)
         self.A, self.u, self.means = operator(A), u, means
+        self._parts = [self.A]
 
     def matvec(self, x: Array) -> Array:
         return self.A.matvec(x) - self.u * (self.means @ x)

@@ -10,6 +10,7 @@ from sparsemodel import checks, linalg
 from sparsemodel.arrays import EPS, MARGIN, Array, largest, read_only
 from sparsemodel.errors import InputError
 from sparsemodel.operators import Operator, operator
+from sparsemodel.operators.convert import exact_operator
 from sparsemodel.operators.deferred import held
 
 ROUNDING_IN_P = 1e-9  # how negative an eigenvalue of P may be, once its diagonal is scaled to 1
@@ -33,7 +34,7 @@ def matrix(name: str, value: Any, columns: int) -> Operator:
         value = checks.numeric(name, value)
     if value is None or value.shape[:1] == (0,):
         return held(sp.csc_array((0, columns)))
-    A = operator(value, name=name)
+    A = exact_operator(value, name=name)
     _require_real(name, A.dtype)
     if A.shape[1] != columns:
         raise InputError(f"{name} has {A.shape[1]} columns, but there are {columns} variables. Check the shapes.")

@@ -18,7 +18,7 @@ from sparsemodel.forms.l1.linear_data import LinearData
 from sparsemodel.forms.recovery import certificate
 from sparsemodel.forms.recovery.bounds import Bounds
 from sparsemodel.forms.recovery.search import Search
-from sparsemodel.operators import operator
+from sparsemodel.operators.convert import exact_operator
 from sparsemodel.operators.scaling import balancing_rows, scale_rows
 
 
@@ -44,7 +44,7 @@ class SparseApproximation(LinearData):
                 "SparseApproximation needs either k, the most non-zeros, or sigma, the largest residual, "
                 f"but got {'neither' if k is None else 'both'}. For an exact fit, pass sigma=0."
             )
-        A = operator(A)
+        A = exact_operator(A)
         b = _signals(b, A.shape[0])
         self._assign(
             A=A,
