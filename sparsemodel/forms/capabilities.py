@@ -6,6 +6,7 @@ from typing import Any, Self
 from sparsemodel.arrays import Array
 from sparsemodel.forms.base import Iterate, Statement
 from sparsemodel.forms.certificate import Certificate
+from sparsemodel.operators import Operator
 
 
 class Capability(ABC):  # noqa: B024
@@ -62,6 +63,12 @@ class MayLackMatrix(Capability):
     @abstractmethod
     def dense_shape(self) -> tuple[int, int] | None:
         """The shape of the matrix that a backend would have to build, if the form lacks one."""
+
+
+class HasOperators(Capability):
+    @abstractmethod
+    def _operators(self) -> list[Operator]:
+        """Those whose products the certificate rests on. Their roundoff limits the tolerance that it can prove."""
 
 
 class KnowsConditioning(Capability):

@@ -166,9 +166,10 @@ class Trial:
 
     def verdict(self, careful: bool) -> Certificate:
         at, y, tol = self.at, self.y, self.tol
-        rounding = at.rounding(y, self.allowed / 100) + (0.0 if self.dual is None else self.dual.charge)
+        hidden = at.hidden(y)  # it enters the lower bound twice, by Kx and by Kᴴy
+        rounding = at.rounding(y, self.allowed / 100) + 2 * hidden + (0.0 if self.dual is None else self.dual.charge)
         lower = -math.inf if self.dual is None else self.dual.value - rounding
-        upper = math.inf if self.primal is None else self.primal.objective + self.primal.worth_of_violations(y)
+        upper = math.inf if self.primal is None else self.primal.objective + self.primal.worth_of_violations(y) + hidden
         shortfall = self.estimate if self.dual is None else at.objective + at.worth_of_violations(y) - lower
         if self.dual is not None and self.primal is not None:
             gap, doubt = max(shortfall, width(at.objective, lower, upper)), None
@@ -182,7 +183,7 @@ class Trial:
             gap,
             self.scale,
             infeasibility=infeasibility,
-            rounding=rounding,
+            rounding=rounding + hidden,
             dual=y if y.flags.writeable else y.copy(),
             doubt=doubt,
             inconclusive=careful and infeasibility <= tol,

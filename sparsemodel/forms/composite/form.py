@@ -22,6 +22,7 @@ from sparsemodel.forms.composite.term import Term
 from sparsemodel.forms.composite.unfolding import PLANES, Unfolded
 from sparsemodel.forms.composite.violation import Constraints
 from sparsemodel.forms.cone.conic import ConePair, Conic
+from sparsemodel.operators import Operator
 from sparsemodel.symbolic.errors import Unrecognised
 from sparsemodel.symbolic.model import Model
 
@@ -91,6 +92,9 @@ class Composite(Form):
 
     def dense_shape(self) -> tuple[int, int] | None:
         return max(filter(None, (term.A._dense_shape for term in self.terms)), key=math.prod, default=None)
+
+    def _operators(self) -> list[Operator]:
+        return [term.A for term in self.terms]
 
     def cones(self) -> frozenset[str]:
         return self._cones

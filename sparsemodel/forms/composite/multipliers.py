@@ -4,6 +4,7 @@ The multipliers y of h leave a force -(Kᴴy + c) on x. The terms of g pay for w
 least change to y, and what then lies outside a conjugate's domain is drawn in toward a point that lies inside.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -43,6 +44,7 @@ class Balancing:
         self.y = self._clipped(y)
         h = self.split.h
         self.sizes = np.abs(self.split.c) + sum(term.A.column_scales * norm(self.y[rows]) for term, rows in h)
+        self.noise = h.K.roundoff * self.sizes / math.sqrt(self.sizes.size)  # in each entry of a force
         self.force = self._force(self.y)
         self.shared = self._shared(self.force)
 
@@ -81,7 +83,7 @@ class Balancing:
             for _ in range(3):
                 y = settled(y, solve(force[columns] - target))
                 force = self._force(y)
-                if (np.abs(force[columns] - target) <= EPS * self.sizes[columns]).all():
+                if (np.abs(force[columns] - target) <= (EPS * self.sizes + self.noise)[columns]).all():
                     break
             if not np.isfinite(force).all():
                 return
@@ -164,7 +166,7 @@ class Balancing:
         anchor: tuple[Array, Array] | None = None
         for _ in range(SHRINKINGS):
             outside = y - self._clipped(y) if y is not self.y else np.zeros_like(y)
-            left = shared.left * (np.abs(shared.left) > 8 * EPS * self.sizes)
+            left = shared.left * (np.abs(shared.left) > 8 * EPS * self.sizes + self.noise)
             if not (left.any() or (np.abs(outside) > 4 * EPS * np.abs(y)).any()):
                 return self._whole(y, shared)
             if (anchor := anchor or self._anchor(removal)) is None:

@@ -50,7 +50,7 @@ class Aim:
     def equations(self, at: Point, turn: int) -> Equations | None:
         term, f, z = self.term, self.term.function, at.z[self._rows]
         near = at.nearest[self._rows] if term.is_set else term.prox(z, ENDLESS)
-        is_off, distance = term.means(np.abs(near - z)) > at.noise(term) / 16, norm(near - z)
+        is_off, distance = term.means(np.abs(near - z)) > at.noise(term, self._rows) / 16, norm(near - z)
         if type(f) is Box:
             is_off |= term.per_entry(f.lower == f.upper)
         if not term.is_set or (f.entrywise and not (isinstance(f, Ball) and z.dtype.kind == "c")):

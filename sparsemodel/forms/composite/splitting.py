@@ -73,6 +73,7 @@ class _Stacked(Operator, trusted=True):
     def __init__(self, stack: Stack, n: int) -> None:
         super().__init__((stack.b.size, n), np.result_type(float, *(term.A.dtype for term in stack.terms)))
         self._blocks = [(term.A, rows) for term, rows in stack]
+        self._parts = [term.A for term in stack.terms]
 
     def matvec(self, x: Array) -> Array:
         return np.concatenate([x[:0], *(A.matvec(x) for A, _ in self._blocks)])

@@ -10,6 +10,7 @@ import numpy as np
 
 from sparsemodel.arrays import Array
 from sparsemodel.forms.composite.term import Term
+from sparsemodel.operators import operator
 from sparsemodel.prox import Affine, Box, HalfSpace
 
 PLANES = (Affine, HalfSpace)
@@ -22,7 +23,8 @@ class Unfolded:
             if type(f := term.function) in PLANES:
                 is_plane = isinstance(f, Affine)
                 N = self._normals[i] = f.A.toarray() if is_plane else f.a.reshape(1, -1, order="F")
-                rows = (term.A.H @ N.conj().T).conj().T
+                # A matrix would pass the roundoff of the operator off as exact entries.
+                rows = operator(N) @ term.A if term.A.roundoff else (term.A.H @ N.conj().T).conj().T
                 terms[i] = Term(Box(0 if is_plane else -math.inf, 0), rows, f.b + N @ term.b)
         self.form = type(original)(terms, original.linear, original.constant)
 

@@ -25,7 +25,7 @@ class Constraints:
         """The largest violation beyond rounding error, against a set's own size, or else that of its variables."""
         worst, sizes = 0.0, None
         for term, rows, miss in () if at.is_feasible else at.misses():
-            f, miss = term.function, np.maximum(term.means(miss) - at.noise(term), 0)
+            f, miss = term.function, np.maximum(term.means(miss) - at.noise(term, rows), 0)
             if isinstance(f, Ball | Simplex) and at.nearest[rows].any():
                 terms = term.means(np.abs(at.nearest[rows]))
             else:

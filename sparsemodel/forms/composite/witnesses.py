@@ -20,9 +20,10 @@ import numpy as np
 from sparsemodel.arrays import EPS, ROUNDING, VISIBLE, Array, inner, largest, norm, positive
 from sparsemodel.forms.composite.splitting import Splitting, Stack
 from sparsemodel.forms.composite.term import Term
-from sparsemodel.operators.subspace import enough_terms
+from sparsemodel.operators.subspace import correlation_noise, enough_terms, unexplained
 
 LONG_STEPS = (1e7, 1e11, 1e15, 1e15)  # times the distance over which a slope matters
+PEAK = 4  # the largest error in an entry of a product, against the mean that its norm allows
 FARTHEST = 1e90  # beyond the size of any data
 
 
@@ -60,9 +61,28 @@ class Point:
             if term.is_set and (miss := np.abs(self.z[rows] - self.nearest[rows])).any():
                 yield term, rows, miss
 
-    def noise(self, term: Term) -> Array:
+    def noise(self, term: Term, rows: slice) -> Array:
         """What rounding error may amount to in each entry of a term's argument."""
-        return ROUNDING * term.means(term.row_terms(np.abs(self.x)) + np.abs(term.b))
+        noise = ROUNDING * term.means(term.row_terms(np.abs(self.x)) + np.abs(term.b))
+        if not term.A.roundoff:
+            return noise
+        spread = self._product_error(term, rows) / math.sqrt(term.b.size)
+        return noise + term.means(PEAK * spread + term.A.roundoff * np.abs(self.z[rows] + term.b))
+
+    def _product_error(self, term: Term, rows: slice) -> float:
+        """What the roundoff of a term's operator adds to the error of its argument, in norm."""
+        return term.A.roundoff * norm(self.z[rows] + term.b) + term.A._product_error(self.x)
+
+    def hidden(self, y: Array) -> float:
+        """By how much that error can change the objective: at the slopes y, and across the kinks that it reaches."""
+        hidden = 0.0
+        for (term, rows), cost in zip(self.form.stack, self.parts, strict=False):
+            if term.A.roundoff:
+                error = self._product_error(term, rows)
+                step = error / math.sqrt(term.b.size)
+                bend = (term.cost(self.z[rows] + step) + term.cost(self.z[rows] - step)) / 2 - cost
+                hidden += norm(y[rows]) * error + (abs(bend) if math.isfinite(bend) else 0.0)
+        return hidden
 
     @cached_property
     def is_feasible(self) -> bool:
@@ -72,15 +92,18 @@ class Point:
             return math.isfinite(self.objective)
         sides = [term.b for term in self.form.stack.terms if term.is_set]
         sides += [self.nearest[rows][miss > 0] for _, rows, miss in misses]
-        visible = VISIBLE * max(map(largest, sides)) or math.inf
-        return all((term.means(miss) <= np.minimum(self.noise(term), visible)).all() for term, _, miss in misses)
+        side = max(map(largest, sides)) or math.inf
+        return all(
+            (term.means(miss) <= np.minimum(self.noise(term, rows), (VISIBLE + 100 * term.A.roundoff) * side)).all()
+            for term, rows, miss in misses
+        )
 
     @cached_property
     def blur(self) -> float:
         """How far the objective may be from that of data which differ in their last digits."""
         blur = ROUNDING * (inner(np.abs(self.form.linear), np.abs(self.x)) + abs(self.form.constant))
         for (term, rows), cost in zip(self.form.stack, self.parts, strict=False):
-            blur += sum(abs(term.cost(self.z[rows] + sign * self.noise(term)) - cost) for sign in (-1, 1))
+            blur += sum(abs(term.cost(self.z[rows] + sign * self.noise(term, rows)) - cost) for sign in (-1, 1))
         return blur
 
     def worth_of_violations(self, y: Array) -> float:
@@ -182,7 +205,14 @@ class Multipliers:
         for term, rows in form.stack:
             if term.selection is None and (needed := self.residual / ROUNDING - terms).max() > 0:
                 terms += enough_terms(term.A, y[rows], needed)
-        return ~(self.residual <= ROUNDING * terms)
+        return unexplained(self.residual, ROUNDING * terms, self.noise)
+
+    @cached_property
+    def noise(self) -> Array | float:
+        """What the roundoff of the operators may leave in the residual, as `unexplained` takes it."""
+        form = self.at.form
+        columns = np.arange(form.linear.size)
+        return sum(correlation_noise(term.A, self.y[rows], columns) for term, rows in form.stack)
 
     @property
     def charge(self) -> float:

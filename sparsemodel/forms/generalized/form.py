@@ -27,7 +27,7 @@ from sparsemodel.forms.l1.linear_data import LinearData
 from sparsemodel.forms.trend.recognition import require_plain
 from sparsemodel.operators import Operator, operator
 from sparsemodel.operators.blocks import join, vstack
-from sparsemodel.operators.subspace import Span, correlation_terms
+from sparsemodel.operators.subspace import Span, correlation_noise, correlation_terms, unexplained
 from sparsemodel.symbolic.errors import Unrecognised
 from sparsemodel.symbolic.model import Model, linear_system
 
@@ -58,6 +58,9 @@ class GeneralizedLasso(LinearData):
     def dense_shape(self) -> tuple[int, int] | None:
         return max(filter(None, (self.A._dense_shape, self.W._dense_shape)), key=math.prod, default=None)
 
+    def _operators(self) -> list[Operator]:
+        return [self.A, self.W]
+
     def cones(self) -> frozenset[str]:
         return frozenset({"second-order"} if self.is_complex else ())
 
@@ -82,7 +85,11 @@ class GeneralizedLasso(LinearData):
 
     def rounding_noise(self, x: Array) -> float:
         sums = self._column_sums if self.W.matrix is not None else math.sqrt(self.W.shape[0]) * self.W.column_scales
-        return self.lam * EPS * float(sums @ np.abs(x))
+        return self.lam * EPS * float(sums @ np.abs(x)) + self._hidden_in_penalty(x)
+
+    def _hidden_in_penalty(self, x: Array) -> float:
+        """By how much the roundoff of W can change lam‖Wx‖₁."""
+        return self.lam * math.sqrt(self.W.shape[0]) * self.W._product_error(x)
 
     @derived_from("W")
     def _column_sums(self) -> Array:
@@ -111,10 +118,11 @@ class GeneralizedLasso(LinearData):
         x, v = self.zeros(), np.zeros(self.W.shape[0], self.b.dtype)
         # The method of multipliers for Wx = 0. Conjugate gradients could not solve as stiff a system as a factor can.
         solve = self.system(self.balanced_give * (1e-4 if self._saddle.kind == "iterative" else 1e-11))
+        noise = (EPS + self.A.roundoff + self.W.roundoff) * largest(self.correlations)
         for _ in range(200):
             dx, dv = solve(self.A.H @ (self.b - self.A @ x) - self.W.H @ v, -(self.W @ x))
             x, v = x + dx, v + dv
-            if largest(self.W.H @ dv) <= EPS * largest(self.correlations) or largest(dv) <= 1e-7 * largest(v):
+            if largest(self.W.H @ dv) <= noise or largest(dv) <= 1e-7 * largest(v):
                 return largest(v)
         raise InputError("W is too badly conditioned for lam_max to be found. Choose the values of lam yourself.")
 
@@ -179,6 +187,7 @@ class GeneralizedLasso(LinearData):
         r, z = self.b - self.A @ x, self.W @ x
         primal, noise = norm(r) ** 2 / 2 + self.lam * float(np.abs(z).sum()), self.rounding_noise(x)
         dr, floor = self._residual_error(x), (tol * norm(self.b)) ** 2 / 2
+        hidden = self._hidden_in_squares(x, r) + self.W.roundoff * primal
         scale, best = primal, np.zeros(z.size, self.b.dtype)
         gap, rounding = primal + noise, noise  # θ = 0 shows that the optimum is at least 0
         if primal <= floor + 10 * noise and floor > 0 and self._fits_freely():
@@ -187,19 +196,23 @@ class GeneralizedLasso(LinearData):
             for theta, v in self._dual_points(x, r, z, dual, careful):
                 apart = norm(r - theta)
                 error = apart * dr + dr**2 / 2 + 4 * EPS * norm(theta) * self._magnitude(x) + 2 * noise
+                error += hidden + 2 * norm(theta) * self._product_error(x)
                 bound = apart**2 / 2 + max(self.lam * float(np.abs(z).sum()) - inner(v, z), 0.0) + error
                 if bound < gap:
                     gap, rounding, best = bound, error, v
                 if gap <= tol * primal:
                     break
-        return judge(tol, primal, gap, scale, rounding=rounding, dual=best, inconclusive=careful and self._is_penalised)
+        bounds = primal - gap, primal + hidden + self._hidden_in_penalty(x)
+        inconclusive = careful and self._is_penalised
+        return judge(tol, primal, gap, scale, rounding=rounding, dual=best, inconclusive=inconclusive, bounds=bounds)
 
     def _fits_freely(self) -> bool:
         """Whether some x fits b to rounding error at no cost in the penalty, so that the optimum is 0."""
         stacked = vstack([self.A, self.W / math.sqrt(self.balanced_give)]) if self.lam else self.A
         target = np.append(self.b, np.zeros(stacked.shape[0] - self.b.size))
         x = Span(stacked, np.arange(stacked.shape[1])).fit(target)
-        return norm(target - stacked @ x) <= 1e2 * self._residual_error(x)
+        error = stacked.roundoff * norm(target) + stacked._product_error(x)
+        return norm(target - stacked @ x) <= 1e2 * self._residual_error(x) + 2 * error
 
     @property
     def _is_penalised(self) -> bool:
@@ -221,15 +234,23 @@ class GeneralizedLasso(LinearData):
         A, W = self.A, self.W
         for _ in range(5):
             defect = A.H @ theta - W.H @ v
-            reach = self._column_sums * largest(v) if W.matrix is not None else W.column_scales * norm(v)
-            over = np.flatnonzero(np.abs(defect) > 4 * EPS * reach)
-            is_near = (np.abs(defect) <= 4 * EPS * (A.column_scales * norm(theta) + reach)).all()
-            if is_near and (np.abs(defect[over]) <= ROUNDING * (correlation_terms(A, theta, over) + reach[over])).all():
+            if self._is_rounding_error(np.abs(defect), theta, v):
                 shrink = self.lam / max(largest(v), self.lam)
                 yield shrink * theta, shrink * v
                 return
             dx, dv = self._projection(defect, np.zeros_like(v))
             theta, v = theta - A @ dx, v + dv
+
+    def _is_rounding_error(self, defect: Array, theta: Array, v: Array) -> bool:
+        """Whether |Aᴴθ - Wᴴv| is. The first test is in norm, which spares most points the magnitudes of A."""
+        A, W = self.A, self.W
+        reach = self._column_sums * largest(v) if W.matrix is not None else W.column_scales * norm(v)
+        over = np.flatnonzero(~(defect <= 4 * EPS * reach))
+        defect, reach = defect[over], reach[over]
+        noise = correlation_noise(A, theta, over) + correlation_noise(W, v, over)
+        if unexplained(defect, 4 * EPS * (A.column_scales[over] * norm(theta) + reach), noise).any():
+            return False
+        return not unexplained(defect, ROUNDING * (correlation_terms(A, theta, over) + reach), noise).any()
 
     def _with_multipliers(self) -> Statement:
         """Where W has dependent rows, x does not determine v."""

@@ -129,7 +129,8 @@ class Saddle:
             return A.H @ (A @ x) + W.H @ (W @ x / give)
 
         K = LinearOperator((n, n), product, dtype=self.dtype)
-        return self._eliminated(give, lambda right: cg(K, right, rtol=1e-10, atol=0.0, maxiter=CG_STEPS)[0])
+        rtol = 1e-10 + max(A.roundoff, W.roundoff)
+        return self._eliminated(give, lambda right: cg(K, right, rtol=rtol, atol=0.0, maxiter=CG_STEPS)[0])
 
 
 def _entries(M: Operator) -> int:

@@ -15,7 +15,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from sparsemodel.arrays import EPS, Array, largest_ratio, norm, positive
+from sparsemodel.arrays import EPS, Array, largest_ratio, norm, positive, ratio
 from sparsemodel.checks import usable_hint
 from sparsemodel.forms.base import Iterate
 from sparsemodel.forms.certificate import Certificate, Witness, judge
@@ -86,8 +86,12 @@ class Constrained(Weighted):
                 return best
             return max(best, self._lower_bound(y, near, search), key=lambda bound: bound.safe)
 
+        def hidden() -> float:
+            """What the error of the products is worth, which the value of a feasible point may not show."""
+            return self._price_of_roundoff(best.y, x)
+
         def gap() -> float:
-            return max(upper, objective) - min(best.safe, objective)
+            return max(upper, objective) + hidden() - min(best.safe, objective)
 
         best = raised(hint, x, careful)
         if hint is None or careful:
@@ -109,11 +113,11 @@ class Constrained(Weighted):
             gap(),
             scale,
             infeasibility=infeasibility,
-            rounding=best.rounding,
+            rounding=best.rounding + hidden(),
             dual=best.y,
             doubt=doubt,
             violation=self._violation if infeasibility > self._sign_violation(x) else "x >= 0 is broken",
-            bounds=(max(best.safe, 0.0), upper if is_restored else math.inf),
+            bounds=(max(best.safe, 0.0), upper + hidden() if is_restored else math.inf),
         )
 
     def _upper_bound(self, x: Array, e: Array, enough: float) -> float:
@@ -156,7 +160,8 @@ class Constrained(Weighted):
                 y, verdict = dual, self.certificate(z, dual, tol, careful=False)
             if verdict.passed and (error := max(verdict.gap, verdict.infeasibility)) < least:
                 best, least = Iterate(z, y), error
-            if least <= tol / 100:
+            # Past the error of the products, a better point would look no better.
+            if least <= tol / 100 or least <= ratio(4 * self._price_of_roundoff(verdict.dual, z), verdict.scale):
                 break
         return best
 
@@ -177,7 +182,15 @@ class Constrained(Weighted):
             return LowerBound(0.0, 0.0, np.zeros_like(y))
         y, split = y / gauge, self._split
         value = float(np.vdot(split.g, y).real - radius * np.linalg.norm(y, order))
-        return LowerBound(value, 8 * EPS * norm(y) * (norm(split.g) + split.M.column_scales @ np.abs(x)), y)
+        rounding = 8 * EPS * norm(y) * (norm(split.g) + split.M.column_scales @ np.abs(x))
+        return LowerBound(value, rounding + self._price_of_roundoff(y, x), y)
+
+    def _price_of_roundoff(self, y: Array, x: Array) -> float:
+        """How far the error of a product with M, and as much again that a witness is excused, can move a bound."""
+        if not self.A.roundoff:
+            return 0.0
+        M, g = self._split.M, self._split.g
+        return 2 * norm(y) * (M.roundoff * norm(g) + M._product_error(x))
 
     def _cost_of_b(self) -> float:
         """The least that it could cost to make b of penalised columns alone: the scale of an optimum of zero."""

@@ -104,6 +104,7 @@ class Dantzig(Constrained):
         over, rough = sizes - self.lam, 4 * self._subtraction_error(x) * self.A.column_scales[columns]
         if (over <= rough).all() and columns.size:
             rough = np.minimum(rough, 4 * EPS * correlation_terms(self.A, residual_terms(self.A, self.b, x), columns))
+        rough = rough + self._product_error(x) * self.A.column_scales[columns] / math.sqrt(self.b.size)
         return float(((over - rough) / sizes).max(initial=0.0))
 
     def _upper_bounds(self, x: Array, e: Array) -> Iterator[float]:
@@ -156,7 +157,7 @@ class _Gram(Operator, trusted=True):
 
     def __init__(self, A: Operator) -> None:
         super().__init__((A.shape[1], A.shape[1]), A.dtype)
-        self.A = A
+        self.A, self._parts = A, [A]
 
     def matvec(self, x: Array) -> Array:
         return self.A.rmatvec(self.A.matvec(x))

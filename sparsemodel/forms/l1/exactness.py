@@ -5,7 +5,7 @@ import numpy as np
 from sparsemodel.arrays import EPS, ROUNDING, Array, norm
 from sparsemodel.linalg.least_change import least_change, settled
 from sparsemodel.operators import Operator
-from sparsemodel.operators.subspace import Span, correlation_terms
+from sparsemodel.operators.subspace import Span, correlation_noise, correlation_terms, unexplained
 
 MENDINGS = 3
 TELLING = 1e-11  # the share of a correlation from which its rounding error is worth working out
@@ -22,7 +22,7 @@ def residual_terms(A: Operator, b: Array, x: Array) -> Array:
 def solves(A: Operator, b: Array, x: Array, level: float = ROUNDING, sigma: float = 0.0) -> bool:
     """Whether b - Ax is within sigma, but for that share of each row's terms."""
     r, terms = np.abs(b - A @ x), residual_terms(A, b, x)
-    return norm(r) <= sigma + level * norm(terms) and (
+    return norm(r) <= sigma + (level + A.roundoff) * norm(terms) and (
         A.storage == "matrix-free" or norm(np.maximum(r - level * terms, 0)) <= sigma
     )
 
@@ -54,7 +54,7 @@ def orthogonal_part(span: Span, y: Array, once: bool = False) -> tuple[Array, Ar
     for _ in range(MENDINGS + 1):
         c = A.H @ y
         level = 100 * EPS if A.storage == "matrix-free" else ROUNDING
-        if (np.abs(c[S]) <= level * correlation_terms(A, y, S)).all():
+        if not unexplained(np.abs(c[S]), level * correlation_terms(A, y, S), correlation_noise(A, y, S)).any():
             c[S] = 0
             return y, c
         if A.storage == "matrix-free":

@@ -154,8 +154,8 @@ class Lasso(Weighted):
         scale, floor, free = primal, tol**2 * self._length_of_b**2 / 2, self._unpenalised
         gap, rounding, best = primal, 0.0, np.zeros(r.size, r.dtype)  # θ = 0 shows that the optimum is at least 0
         if primal <= floor and floor > 0 and free.chosen.size and self._fits_exactly(free.span):
-            scale, gap = floor / tol, (norm(r) + self._residual_error(x)) ** 2 / 2 + self.penalty(x)
-            rounding = self._residual_error(x) ** 2 / 2
+            dr = self._residual_error(x) + self._product_error(x)
+            scale, gap, rounding = floor / tol, (norm(r) + dr) ** 2 / 2 + self.penalty(x), dr**2 / 2
         elif math.isfinite(primal) and primal > 0:
             for theta, c in self._dual_points(x, r, dual, tol * primal, careful):
                 bound, error = self._gap(x, r, penalty, theta, c)
@@ -163,6 +163,7 @@ class Lasso(Weighted):
                     gap, rounding, best = bound + error, error, theta
                 if gap <= tol * primal:
                     break
+        hidden = self._hidden_in_squares(x, r)
         return judge(
             tol,
             objective,
@@ -172,7 +173,7 @@ class Lasso(Weighted):
             rounding=rounding,
             dual=best,
             violation="x >= 0 is broken",
-            bounds=(max(primal - gap, 0.0), primal),
+            bounds=(max(primal - gap, 0.0), primal + hidden),
         )
 
     def _gap(self, x: Array, r: Array, penalty: float, theta: Array, c: Array) -> tuple[float, float]:
@@ -180,7 +181,8 @@ class Lasso(Weighted):
         apart = norm(r - theta)
         gap = apart**2 / 2 + max(penalty - inner(c, x) + self._conjugate(c), 0.0)
         dr = self._subtraction_error(x)
-        return gap, apart * dr + dr**2 / 2 + 4 * EPS * norm(theta) * self._magnitude(x)
+        error = apart * dr + dr**2 / 2 + 4 * EPS * norm(theta) * self._magnitude(x)
+        return gap, error + self._hidden_in_squares(x, r) + 2 * norm(theta) * self._product_error(x)
 
     def _conjugate(self, c: Array) -> float:
         if not self._has_ridge:

@@ -104,7 +104,7 @@ class LassoBall(Constrained):
         return bound
 
     def _bound_at(self, theta: Array, x: Array, price: float) -> LowerBound:
-        rounding = 8 * EPS * norm(theta) * (norm(self.b) + self._magnitude(x))
+        rounding = 8 * EPS * norm(theta) * (norm(self.b) + self._magnitude(x)) + self._price_of_roundoff(theta, x)
         return LowerBound(inner(self.b, theta) - norm(theta) ** 2 / 2 - price, rounding, theta)
 
     @cached_property
@@ -130,6 +130,6 @@ class LassoBall(Constrained):
             for _ in range(2):
                 z += span.solution(self.b - self.A @ z)
             z = self._signed(z)
-            if self.l1_norm(z) <= self.tau * (1 + MARGIN) and self._is_fitted_near(z):
+            if self.l1_norm(z) <= self.tau * (1 + MARGIN + 4 * self.A.roundoff) and self._is_fitted_near(z):
                 return True
         return False

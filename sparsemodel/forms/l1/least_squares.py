@@ -84,7 +84,7 @@ class LeastSquares(LinearData):
             rounding=fit.rounding * fit.scale,
             dual=fit.dual,
             violation="x is not the shortest minimiser: it reaches into the null space of A",
-            bounds=(fit.bound or 0.0, fit.objective),
+            bounds=(fit.bound or 0.0, fit.attained or fit.objective),
         )
 
     def _plainly_short(self, x: Array, tol: float) -> Certificate | None:

@@ -43,6 +43,9 @@ class LinearData(Form):
     def dense_shape(self) -> tuple[int, int] | None:
         return self.A._dense_shape
 
+    def _operators(self) -> list[Operator]:
+        return [self.A]
+
     def cones(self) -> frozenset[str]:
         return frozenset()
 
@@ -78,8 +81,17 @@ class LinearData(Form):
         """The typical rounding error in b - Ax."""
         return EPS * (self._length_of_b + 2 * norm(self.A.column_scales * x))
 
+    def _product_error(self, x: Array) -> float:
+        """What the roundoff of A adds to that error, at most. Times ‖y‖, it also bounds what it adds to ⟨Aᴴy, x⟩."""
+        return self.A.roundoff * self._length_of_b + self.A._product_error(x)
+
+    def _hidden_in_squares(self, x: Array, r: Array) -> float:
+        """By how much that error can change ½‖r‖², for r = b - Ax."""
+        error = self._product_error(x)
+        return error * (norm(r) + error / 2) if error else 0.0
+
     def _subtraction_error(self, x: Array) -> float:
-        """The same, but none at x = 0, where nothing is subtracted from b."""
+        """`_residual_error`, but none at x = 0, where nothing is subtracted from b."""
         return self._residual_error(x) if x.any() else 0.0
 
     def _fits_exactly(self, span: Span) -> bool:
@@ -89,7 +101,7 @@ class LinearData(Form):
         return self._is_fitted_near(z)
 
     def _is_fitted_near(self, z: Array) -> bool:
-        is_near = norm(self.b - self.A @ z) <= 1e3 * self._residual_error(z)
+        is_near = norm(self.b - self.A @ z) <= 1e3 * self._residual_error(z) + 4 * self._product_error(z)
         return is_near and mended_solution(self.A, self.b, z, MARGIN) is not None
 
     def _symbols(self) -> tuple[Any, Any]:

@@ -23,7 +23,7 @@ from sparsemodel.forms.l1.face import Segment
 from sparsemodel.forms.l1.refinement import Split
 from sparsemodel.forms.l1.weighted import Unpenalised
 from sparsemodel.operators.scaling import balancing_rows, scale_rows
-from sparsemodel.operators.subspace import Span, correlation_terms
+from sparsemodel.operators.subspace import Span, correlation_noise, correlation_terms, unexplained
 
 SURE_RESIDUAL = 100  # times the typical rounding error of a residual: what proves that no x can remove it
 SMALL = 2e7  # multiplications for which a factorisation is made before any solver runs
@@ -93,7 +93,7 @@ class Pursuit(Constrained):
         return self._nearly_fits(x, r) and solves(self.A, self.b, x, sigma=self.sigma)
 
     def _nearly_fits(self, x: Array, r: Array) -> bool:
-        return norm(r) <= self.sigma + SURE_RESIDUAL * self._subtraction_error(x)
+        return norm(r) <= self.sigma + SURE_RESIDUAL * self._subtraction_error(x) + 4 * self._product_error(x)
 
     def _upper_bounds(self, x: Array, e: Array) -> Iterator[float]:
         if self._fits(x, e):
@@ -251,6 +251,8 @@ class Pursuit(Constrained):
             return None
         every = Unpenalised(self.A, np.ones(self.A.shape[1], bool), self.nonneg, self.span)
         y = every.projected_out(y, self.A.H @ y, closest, search=True)[0]
-        holds = (self.pull(self.A.H @ y) <= 100 * EPS * correlation_terms(self.A, y, every.chosen)).all()
+        allowed = 100 * EPS * correlation_terms(self.A, y, every.chosen)
+        holds = not unexplained(self.pull(self.A.H @ y), allowed, correlation_noise(self.A, y, every.chosen)).any()
+        error = self._residual_error(closest) + self._product_error(closest)
         margin = inner(self.b, y) - self.sigma * norm(y)
-        return y / margin if holds and margin > SURE_RESIDUAL / 2 * self._residual_error(closest) * norm(y) else None
+        return y / margin if holds and margin > SURE_RESIDUAL / 2 * error * norm(y) else None

@@ -80,7 +80,7 @@ class _ProximalStep:
         c = M.H @ y
         x, e = self._primal(y, c)
         gradient, pairs = M @ x + e - g, deque[tuple[Array, Array, float]](maxlen=MEMORY)
-        noise = 10 * EPS * (norm(g) + self.kappa * norm(y))
+        noise = (10 * EPS + M.roundoff) * (norm(g) + self.kappa * norm(y))
         for spent in range(1, most + 1):
             clock.spend()
             moved = norm((x - self.x) / np.sqrt(self.rho / self.kappa)) + norm(e - self.e)
