@@ -10,6 +10,7 @@ from sparsemodel_reference.composite.halpern import STRIDE, Restarts, rebalanced
 from sparsemodel_reference.composite.metric import ANY_COMPOSITE, first_penalties, row_weights, scaled
 from sparsemodel_reference.composite.pdhg import proximal_point
 from sparsemodel_reference.shared.common import Array, conjugate_gradients, gram, inner, unit_lengths
+from sparsemodel_reference.shared.tracking import Tracked
 
 FREE_SHARE = 1e-6  # the proximal weight on entries that g leaves free, which keeps the system definite
 MOST_DENSE = 4000  # unknowns for a dense factorisation
@@ -34,7 +35,9 @@ def admm(p: sm.Composite, x0: Array) -> Iterator[sm.Iterate]:
     own = g.means(unit_lengths(rho @ system.diagonals))  # the units of g's copy, whose penalty comes last
     rho = np.append(rho, 0.1)
     w = x = g.prox(x0, 1e-300)
-    z, restarts = K @ w - h.b, Restarts()
+    times_K = Tracked(K)
+    Kx = times_K(x)
+    z, restarts = Kx - h.b, Restarts()
     y, s = np.zeros_like(z), np.zeros_like(w)  # the multipliers of the two copies
     while True:
         on_h = np.concatenate([r * weights for r, weights in zip(rho, rows, strict=False)])
@@ -45,8 +48,12 @@ def admm(p: sm.Composite, x0: Array) -> Iterator[sm.Iterate]:
         while not due:
             z, w = h.prox(u, 1 / on_h), g.prox(v, 1 / on_g)
             y, s = on_h * (u - z), on_g * (v - w)
-            x = solve(K.H @ (on_h * (z + h.b) - y) + on_g * w - s - c, x)
-            du, dv = K @ x - h.b - z, x - w
+            if K.roundoff:  # the error in the product with b would swamp y, so it solves for the change in x
+                x = x + solve(K.H @ (on_h * (z + h.b - Kx) - y) + on_g * (w - x) - s - c, np.zeros_like(x))
+            else:
+                x = solve(K.H @ (on_h * (z + h.b) - y) + on_g * w - s - c, x)
+            Kx = times_K(x)
+            du, dv = Kx - h.b - z, x - w
             share = restarts.step()
             if restarts.wants_residual:
                 due = restarts.is_due(np.sqrt(inner(du, on_h * du) + inner(dv, on_g * dv)))

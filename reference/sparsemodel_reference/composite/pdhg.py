@@ -7,6 +7,7 @@ from sparsemodel_reference.composite import cost
 from sparsemodel_reference.composite.halpern import STRIDE, Restarts, rebalanced
 from sparsemodel_reference.composite.metric import ANY_COMPOSITE, diagonal_bound, first_penalties, row_weights
 from sparsemodel_reference.shared.common import Array, inner, kernel, unit_lengths
+from sparsemodel_reference.shared.tracking import Tracked
 
 
 @sm.register("pdhg", solves=sm.Composite, handles=ANY_COMPOSITE, family="splitting", cost=cost.pdhg)
@@ -26,6 +27,7 @@ def pdhg(p: sm.Composite, x0: Array) -> Iterator[sm.Iterate]:
     bounds = np.array([diagonal_bound(term, weights) for term, weights in zip(h.terms, rows, strict=True)])
     rho = first_penalties(p, rows)
     x, y, restarts = g.prox(x0, 1e-300), np.zeros(h.b.size, x0.dtype), Restarts()
+    times_K = Tracked(K)
     while True:
         tau = 0.99 / g.upper_bounds(unit_lengths(rho @ bounds))
         sigma = np.concatenate([r * weights for r, weights in zip(rho, rows, strict=True)])
@@ -33,7 +35,7 @@ def pdhg(p: sm.Composite, x0: Array) -> Iterator[sm.Iterate]:
         while not due:
             x_new = g.prox(_step(x, K.H @ y, c, backward), tau)
             x_far = _reflected(x, x_new)
-            y_new = h.prox_conjugate(_step(y, K @ x_far, minus_b, sigma), sigma)
+            y_new = h.prox_conjugate(_step(y, times_K(x_far), minus_b, sigma), sigma)
             share = restarts.step()
             if restarts.wants_residual:
                 dx, dy = x_new - x, y_new - y

@@ -7,6 +7,7 @@ from sparsemodel_reference.l1 import cost
 from sparsemodel_reference.l1.step_size import BalancedStep
 from sparsemodel_reference.shared.common import EVERYTHING, Array, balanced, norm, require
 from sparsemodel_reference.shared.resolvent import resolvent_of
+from sparsemodel_reference.shared.tracking import Tracked
 
 
 @sm.register(
@@ -34,13 +35,13 @@ def douglas_rachford(
         step = BalancedStep(0.3 * norm(unit * p.correlations) / G.mean / (norm(unit * p.weights) or 1.0))
     else:
         step = BalancedStep(1 / G.mean)
-    z = x0.copy()
+    z, times_A = x0.copy(), Tracked(A)
     while True:
         x = p.prox(z, step.value * G.metric)
         if step.is_due():
             z = x + (z - x) * step.update(x / unit, (z - x) / (unit * step.value))
         move = x - z
-        r = p.b - A @ (x + move)
+        r = p.b - times_A(x + move)
         y = G.project(r, p.sigma) if isinstance(p, sm.BasisPursuit | sm.BPDN) else G.solve(r, 1 / step.value)
         move += A.H @ y if np.ndim(G.metric) == 0 else G.metric * (A.H @ y)
         move *= relaxation

@@ -25,4 +25,4 @@ def fista(p: Problem, x0: Array, backtracking: bool = False, restart: bool = Tru
             k = 1
         y = x.toward(previous, -(k - 1) / (k + 2))
         k += 1
-        yield sm.Iterate(x.x, state=y.x)
+        yield sm.Iterate(x.x, T.dual(x), state=y.x)

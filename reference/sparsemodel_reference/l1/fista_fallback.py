@@ -19,4 +19,4 @@ def fista_fallback(p: Problem, x0: Array, backtracking: bool = False) -> Iterato
         z = T(y)
         previous, x = x, z if T.no_worse(z, x) else T(x)
         y = x.toward(previous, -(k - 1) / (k + 2))
-        yield sm.Iterate(x.x, state=y.x)
+        yield sm.Iterate(x.x, T.dual(x), state=y.x)

@@ -16,4 +16,4 @@ def ista(p: Problem, x0: Array, backtracking: bool = False) -> Iterator[sm.Itera
     x = T.start(x0)
     while True:
         x = T(x)
-        yield sm.Iterate(x.x, state=())
+        yield sm.Iterate(x.x, T.dual(x), state=())

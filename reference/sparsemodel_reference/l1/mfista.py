@@ -20,4 +20,4 @@ def mfista(p: Problem, x0: Array, backtracking: bool = False) -> Iterator[sm.Ite
         if T.no_worse(z, x):
             x = z
         y = x.toward(v, 2 / (k + 2))
-        yield sm.Iterate(x.x, state=y.x)
+        yield sm.Iterate(x.x, T.dual(x), state=y.x)

@@ -9,6 +9,7 @@ import numpy as np
 import sparsemodel as sm
 from sparsemodel_reference.composite.domain import inside_domain
 from sparsemodel_reference.shared.common import EPS, EVERYTHING, Array, inner, require, unit_lengths
+from sparsemodel_reference.shared.tracking import Tracked
 
 Problem = sm.Lasso | sm.LassoBall | sm.Composite
 
@@ -48,6 +49,7 @@ class SquaresStep:
 
     def __init__(self, p: sm.Lasso | sm.LassoBall, backtracking: bool) -> None:
         self.p, self.backtracking, self._adjoint = p, backtracking, p.A.H
+        self._times_A = Tracked(p.A)
         # No column is longer than ‖A‖, so the guess errs on the long side.
         lipschitz = (p.A.column_scales.max() if backtracking else p.A.norm()) ** 2
         self.t = 1 / lipschitz if lipschitz > 0 else 1.0
@@ -56,7 +58,11 @@ class SquaresStep:
         return self.at(self.p.prox(x0, 0.0))
 
     def at(self, x: Array) -> Fitted:
-        return Fitted(x, self.p.b - self.p.A @ x)
+        return Fitted(x, self.p.b - self._times_A(x))
+
+    def dual(self, at: Fitted) -> Array | None:
+        """The residual, if it is steadier than the one that a certificate would compute."""
+        return at.r if self.p.A.roundoff else None
 
     def __call__(self, y: Fitted) -> Fitted:
         descent = self._adjoint @ y.r
@@ -69,12 +75,13 @@ class SquaresStep:
     def _fits(self, y: Fitted, z: Fitted) -> bool:
         """For a quadratic g the condition is t‖Ad‖² ≤ ‖d‖², which subtracts no objectives."""
         d, Ad = z.x - y.x, y.r - z.r
-        return self.t * inner(Ad, Ad) <= inner(d, d) or inner(Ad, Ad) <= (100 * EPS) ** 2 * inner(self.p.b, self.p.b)
+        noise = 100 * EPS + 2 * self.p.A.roundoff
+        return self.t * inner(Ad, Ad) <= inner(d, d) or inner(Ad, Ad) <= noise**2 * inner(self.p.b, self.p.b)
 
     def no_worse(self, z: Fitted, x: Fitted) -> bool:
         """Whether f(z) ≤ f(x), up to rounding: a strict test would freeze on a value that was rounded luckily."""
         fz, fx = (inner(point.r, point.r) / 2 + self.p.penalty(point.x) for point in (z, x))
-        return fz <= fx + 4 * EPS * (fx + np.sqrt(inner(x.r, x.r) * inner(self.p.b, self.p.b)))
+        return fz <= fx + (4 * EPS + self.p.A.roundoff) * (fx + np.sqrt(inner(x.r, x.r) * inner(self.p.b, self.p.b)))
 
 
 class SmoothStep:
@@ -82,7 +89,7 @@ class SmoothStep:
 
     def __init__(self, p: sm.Composite) -> None:
         self.p, self.g, self.h = p, p.splitting.g, p.splitting.h
-        self.t = 1.0
+        self.t, self._times_K = 1.0, Tracked(self.h.K)
 
     def start(self, x0: Array) -> Fitted:
         self._last = self.at(inside_domain(self.p, x0))
@@ -94,19 +101,24 @@ class SmoothStep:
         return self._last
 
     def at(self, x: Array) -> Fitted:
-        return Fitted(x, self.h.b - self.h.K @ x)
+        return Fitted(x, self.h.b - self._times_K(x))
+
+    def dual(self, at: Fitted) -> Array | None:
+        """The slopes, if they are steadier than those that a certificate would compute."""
+        return self.p.splitting.dual(self.h.gradient(-at.r)) if self.h.K.roundoff else None
 
     def __call__(self, y: Fitted) -> Fitted:
         if not np.isfinite(height := self.h.cost(-y.r)):  # the momentum has left the domain
             y, height = self._last, self.h.cost(-self._last.r)
         slope = self.h.gradient(-y.r)
         gradient = self.h.K.H @ slope + self.p.linear
+        noise = 1e4 * EPS + self.h.K.roundoff
         while True:
             step = self.t / self._units
             z = self.at(self.g.prox(y.x - step * gradient, step))
             d, Kd = z.x - y.x, y.r - z.r
             rise = self.h.cost(-z.r) - height - inner(slope, Kd)
-            if abs(rise) <= 1e4 * EPS * (abs(height) + inner(np.abs(slope), np.abs(y.r) + np.abs(self.h.b))):
+            if abs(rise) <= noise * (abs(height) + inner(np.abs(slope), np.abs(y.r) + np.abs(self.h.b))):
                 rise = inner(self.h.gradient(-z.r) - slope, self.h.K @ d) / 2  # the values have lost their digits
             room = inner(d, d / step) / 2
             if rise <= room or self.t < 1e-100:
@@ -117,4 +129,4 @@ class SmoothStep:
 
     def no_worse(self, z: Fitted, x: Fitted) -> bool:
         fz, fx = ([self.h.cost(-point.r), self.g.cost(point.x), inner(self.p.linear, point.x)] for point in (z, x))
-        return sum(fz) <= sum(fx) + 8 * EPS * sum(map(abs, fx))
+        return sum(fz) <= sum(fx) + (8 * EPS + self.h.K.roundoff) * sum(map(abs, fx))

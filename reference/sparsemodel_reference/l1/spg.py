@@ -7,6 +7,7 @@ import numpy as np
 import sparsemodel as sm
 from sparsemodel_reference.l1 import cost
 from sparsemodel_reference.shared.common import EVERYTHING, Array, balanced, inner, norm
+from sparsemodel_reference.shared.tracking import Tracked
 
 MEMORY = 10  # a step must improve on the worst of so many objectives
 NEWTON_SHARE = 0.5  # tau rises once it can by this share of what an exact subproblem would allow
@@ -22,8 +23,8 @@ def spg(p: sm.Lasso | sm.LassoBall, x0: Array) -> Iterator[sm.Iterate]:
     as a sequence of l1 balls, by Newton's method on the Pareto curve. Choose it for operators that are no tight frame.
     Birgin, Martínez and Raydan (2000); van den Berg and Friedlander (2008).
     """
-    for x, _, _ in _steps(p.A, p.b, p.prox(x0, 0.0), p.prox, p.penalty):
-        yield sm.Iterate(x, state=())
+    for x, r, _ in _steps(p.A, p.b, p.prox(x0, 0.0), p.prox, p.penalty):
+        yield sm.Iterate(x, r if p.A.roundoff else None, state=())
 
 
 @sm.register(
@@ -58,7 +59,8 @@ def _steps(
     A: sm.Operator, b: Array, x: Array, prox: Callable[[Array, float], Array], penalty: Callable[[Array], float]
 ) -> Iterator[tuple[Array, Array, Array]]:
     """Yields x, r = b - Ax and c = Aᴴr."""
-    r, alpha = b - A @ x, 1 / A.column_scales.max() ** 2
+    times_A = Tracked(A)
+    r, alpha = b - times_A(x), 1 / A.column_scales.max() ** 2
     worse = deque([0.0], maxlen=MEMORY)  # recent objectives less the present one, so that no digits cancel
     for k in count(1):
         c = A.H @ r
@@ -70,6 +72,6 @@ def _steps(
         change = t * t * curvature / 2 - t * fall
         worse = deque([*(value - change for value in worse), 0.0], maxlen=MEMORY)
         x = x + t * d
-        r = r - t * Ad if k % 50 else b - A @ x
+        r = r - t * Ad if k % 50 else b - times_A(x)
         if curvature > 0:
             alpha = min(inner(d, d) / curvature, 1e4 * alpha)

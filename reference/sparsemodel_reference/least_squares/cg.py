@@ -18,7 +18,8 @@ def cg(p: sm.LeastSquares, x0: Array) -> Iterator[Array | sm.Iterate]:
     d = s = p.A.H @ r - p.l2 * x
     ss, gain = inner(s, s), 0.0
     # Past rounding error the recurrence feeds on noise, and runs off along the null space.
-    while ss > EPS**2 * gain * inner(r, r) and inner(r, r) > (EPS / 10) ** 2 * inner(p.b, p.b):
+    noise = EPS + p.A.roundoff
+    while ss > noise**2 * gain * inner(r, r) and inner(r, r) > (noise / 10) ** 2 * inner(p.b, p.b):
         Ad = p.A @ d
         curvature = inner(Ad, Ad) + p.l2 * inner(d, d)
         gain = min(gain or float("inf"), curvature / inner(d, d))

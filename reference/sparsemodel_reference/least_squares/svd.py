@@ -27,19 +27,19 @@ def svd(p: sm.LeastSquares, rank: int | None = None, rcond: float | None = None)
     announce_svd(p.A.shape)
     A = p.A.toarray()
     if rank is None and rcond is None and not p.l2:
-        return _shortest_solution(A, p.b)
+        return _shortest_solution(A, p.b, p.A.roundoff)
     U, s, Vh = np.linalg.svd(A, full_matrices=False)
-    noise = 0.0 if p.l2 else max(A.shape) * EPS
+    noise = 0.0 if p.l2 else max(A.shape) * EPS + p.A.roundoff
     kept = np.flatnonzero(s > (noise if rcond is None else rcond) * s[0])[:rank]
     return Vh[kept].conj().T @ (s[kept] / (s[kept] ** 2 + p.l2) * (U[:, kept].conj().T @ p.b))
 
 
-def _shortest_solution(A: Array, b: Array) -> Array:
+def _shortest_solution(A: Array, b: Array, roundoff: float) -> Array:
     """Decides the rank with columns of equal size, so that one in small units is not taken for rounding error."""
     d = np.abs(A).max(axis=0)
-    d[d == 0] = d.max()
+    d[d <= 10 * roundoff * d.max()] = d.max()
     U, s, Vh = np.linalg.svd(A / d, full_matrices=False)
-    rank = np.count_nonzero(s > 4 * np.sqrt(max(A.shape)) * EPS * s[0])
+    rank = np.count_nonzero(s > (4 * np.sqrt(max(A.shape)) * EPS + roundoff) * s[0])
     # The minimisers are the x with Mᴴx = y.
     M, y = d[:, None] * Vh[:rank].conj().T, U[:, :rank].conj().T @ b / s[:rank]
     if rank == A.shape[1]:

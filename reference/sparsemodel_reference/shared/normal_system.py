@@ -23,7 +23,7 @@ def independent_rows(A: sm.Operator) -> tuple[Array, sm.Operator]:
     announce_svd(A.shape)
     lengths = unit_lengths(A.column_norms())
     U, s, Vh = np.linalg.svd(A.toarray() / lengths, full_matrices=False)
-    kept = s > 4 * np.sqrt(max(A.shape)) * EPS * s[0]
+    kept = s > (4 * np.sqrt(max(A.shape)) * EPS + A.roundoff) * s[0]
     return (U[:, kept] / s[kept]).conj().T, sm.operator(Vh[kept] * lengths)
 
 

@@ -35,7 +35,7 @@ def resolvent_of(A: sm.Operator) -> Resolvent:
         return TightFrame(A.frame_bound)
     at_hand = A.matrix is not None or min(m, n) <= 500
     if at_hand and m * n * min(m, n) <= AFFORDABLE and not A.too_large(m, n):
-        return Factored(A.toarray())
+        return Factored(A.toarray(), A.roundoff)
     return Iterative(A)
 
 
@@ -51,14 +51,14 @@ class TightFrame(Resolvent):
 
 
 class Factored(Resolvent):
-    def __init__(self, A: Array) -> None:
+    def __init__(self, A: Array, roundoff: float = 0.0) -> None:
         announce_svd(A.shape)
         lengths = unit_lengths(np.linalg.norm(A, axis=0))
         B = A / lengths
         if B.shape[0] < B.shape[1]:
             B = np.conj(np.linalg.qr(B.conj().T, mode="r")).T
         U, s, _ = np.linalg.svd(B, full_matrices=False)
-        kept = s > 4 * np.sqrt(max(A.shape)) * EPS * s[0]
+        kept = s > (4 * np.sqrt(max(A.shape)) * EPS + roundoff) * s[0]
         self.U, self.Uh, self.values = U[:, kept].copy(), U[:, kept].conj().T.copy(), s[kept] ** 2
         self.metric, self.mean = lengths**-2, float(self.values.mean())
         self._spans_all = self.values.size == A.shape[0]
