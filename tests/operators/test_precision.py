@@ -7,6 +7,7 @@ import sparsemodel as sm
 from single_precision import in_single, sampled_dct
 from sparsemodel import operators as op
 from sparsemodel.operators.deferred import Beside, Repeated
+from sparsemodel.operators.subspace import correlation_noise, unexplained
 
 RNG = np.random.default_rng(0)
 N = RNG.standard_normal((12, 12))
@@ -92,3 +93,11 @@ def test_a_wrong_adjoint_or_a_coarser_type_is_refused(forward, adjoint, words):
 def test_what_needs_exact_entries_refuses_single_precision(make):
     with pytest.raises(sm.InputError, match="works in single precision"):
         make(Single())
+
+
+@pytest.mark.parametrize(("share", "is_excused"), [(0.0, True), (3e-6, False)])
+def test_roundoff_excuses_no_correlation_that_is_ten_times_its_size(share, is_excused):
+    Q = np.linalg.qr(np.random.default_rng(1).standard_normal((200, 41)))[0]
+    A, y = sm.operator(in_single(Q[:, :40])), Q[:, 40] + share * Q[:, :40].sum(axis=1) / np.sqrt(40)
+    left = unexplained(np.abs(A.H @ y), np.zeros(40), correlation_noise(A, y, np.arange(40)))
+    assert left.any() != is_excused

@@ -34,6 +34,9 @@ def stated(name, A, M):
     Ax = (A if A is M else sm.operator(A)) @ x
     fit, l1 = cp.sum_squares(Ax - b) / 2, cp.norm1(x)
     robust = [sm.Term(sm.prox.L1(), A, b), sm.Term(sm.prox.L1(), n, weight=lam)]
+    band, normal = 2.5 * sigma / b.size**0.5, exact / np.abs(exact).max()
+    sets = [sm.Term(sm.prox.Box(-band, band), A, b), sm.Term(sm.prox.HalfSpace(-normal, 0), A, exact)]
+    within = [cp.abs(Ax - b) <= band, normal @ (Ax - exact) >= 0]
     form, objective, constraints = {
         "lasso": (sm.Lasso(A, b, lam), fit + lam * l1, []),
         "pursuit": (sm.BasisPursuit(A, exact), l1, [Ax == exact]),
@@ -42,6 +45,7 @@ def stated(name, A, M):
         "ridge": (sm.LeastSquares(A, b, 0.5), fit + cp.sum_squares(x) / 4, []),
         "fused": (sm.GeneralizedLasso(A, b, D, lam), fit + lam * cp.norm1(D @ x), []),
         "robust": (sm.Composite(robust), cp.norm1(Ax - b) + lam * l1, []),
+        "sets": (sm.Composite([sm.Term(sm.prox.L1(), n), *sets]), l1, within),
     }[name]
     return form, cp.Problem(cp.Minimize(objective), constraints)
 
@@ -60,7 +64,7 @@ def exact_objective(name, M, x):
     return problem.objective.value
 
 
-EVERY_FORM = pytest.mark.parametrize("name", ["lasso", "pursuit", "bpdn", "ball", "ridge", "fused", "robust"])
+EVERY_FORM = pytest.mark.parametrize("name", ["lasso", "pursuit", "bpdn", "ball", "ridge", "fused", "robust", "sets"])
 
 
 @EVERY_FORM
@@ -114,6 +118,7 @@ def test_a_weak_direction_above_the_roundoff_may_not_be_left_out():
     M, b = U * np.r_[np.ones(15), np.full(5, 3e-6)] @ Vh, np.random.default_rng(1).standard_normal(64)
     truncated = np.linalg.lstsq(M, b, rcond=1e-2)[0]
     assert not sm.certify(sm.LeastSquares(in_single(M), b, min_norm=False), truncated).passed
+    assert not sm.certify(sm.Composite([sm.Term(sm.prox.Squares(), in_single(M), b)]), truncated).passed
 
 
 @pytest.mark.filterwarnings("ignore::sparsemodel.UnprovenWarning")
