@@ -17,6 +17,7 @@ from sparsemodel.forms.base import Iterate
 from sparsemodel.forms.capabilities import Cleans, KnowsObvious, SuspectsRays
 from sparsemodel.forms.certificate import Certificate
 from sparsemodel.forms.cone.conic import Conic
+from sparsemodel.solving import precision
 from sparsemodel.solving.budget import LEAST_JUDGING, Budget, Settings
 from sparsemodel.solving.choice import Plan
 from sparsemodel.solving.iterates import BadIterate, Diverged, accepted, looks_clean
@@ -260,7 +261,7 @@ class Run:
             form = route.given
             x0 = route.start(settings.x0) if settings.x0 is not None and "x0" in method.parameters else None
         offered = {
-            "tol": settings.tol,
+            "tol": precision.least_tol(self.form, settings.tol),
             "seed": settings.options.get("seed", 0),
             "x0": x0,
             "max_iter": self.budget.iterations_left,
@@ -351,7 +352,7 @@ class Run:
         if before.passed and not is_complete and looks_clean(x, before.tol):
             return
         dual = before.dual if before.passed else self._latest.dual  # a witness spares a second search
-        cleaned = _if_in_time(self.form.cleaned, x, dual, self.settings.tol)
+        cleaned = _if_in_time(self.form.cleaned, x, dual, before.tol)
         if cleaned is None or not np.isfinite(cleaned.x).all():
             return
         after = self._judge(cleaned, careful=is_complete)

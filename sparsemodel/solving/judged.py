@@ -13,6 +13,7 @@ from sparsemodel.forms.capabilities import ChecksRays, HasDetails
 from sparsemodel.forms.certificate import Certificate, false_ray, width
 from sparsemodel.forms.composite.certificate import Assumed
 from sparsemodel.reductions.compiled import Compiled
+from sparsemodel.solving import precision
 from sparsemodel.solving.budget import Budget
 from sparsemodel.solving.result import Checkpoint, Result, Status, Stopped
 from sparsemodel.solving.witnesses import WitnessSearch
@@ -123,11 +124,11 @@ class Judge:
         if iterate.ray is None:
             return self._verdict(iterate, careful)
         if isinstance(self.form, ChecksRays):
-            return self.form.ray_certificate(iterate.x, iterate.ray, self.tol)
+            return precision.certified_ray(self.form, iterate.x, iterate.ray, self.tol)
         return false_ray(self.tol, "infeasible or unbounded")
 
     def _verdict(self, iterate: Iterate, careful: bool) -> Certificate:
-        verdict = self.form.certificate(iterate.x, iterate.dual, self.tol, careful)
+        verdict = precision.certified(self.form, iterate.x, iterate.dual, self.tol, careful)
         if self.atol and not verdict.passed:
             verdict = self._within_atol(iterate, verdict, careful)
         return self._search().confirmed(verdict) if isinstance(verdict, Assumed) else verdict

@@ -279,7 +279,7 @@ class RealRows(Operator, trusted=True):
 
     def __init__(self, A: Operator) -> None:
         super().__init__((2 * A.shape[0], A.shape[1]))
-        self.A = A
+        self.A, self._parts = A, [A]
 
     def matvec(self, x: Array) -> Array:
         y = self.A.matvec(x)

@@ -130,10 +130,13 @@ class Conic(Form):
         # A sum of terms can name its cones without its matrices, which spares compiling a problem only to refuse it.
         return (terms is not None and terms.cones()) or self.standard_form().program.cones.kinds
 
-    def dense_shape(self) -> tuple[int, int] | None:
+    def _operators(self) -> list[Any]:
         from sparsemodel.cvxpy_internals import operators_in
 
-        shapes = [A.shape for A in operators_in(self.problem) if A.storage == "matrix-free"]
+        return operators_in(self.problem)
+
+    def dense_shape(self) -> tuple[int, int] | None:
+        shapes = [A.shape for A in self._operators() if A.storage == "matrix-free"]
         return max(shapes, key=math.prod, default=None)
 
     def describe(self) -> str:
