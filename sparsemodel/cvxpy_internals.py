@@ -498,19 +498,20 @@ class Compilation:
         """The variables and the duals at a point of the standard form, by their ids."""
         solution: Any = SimpleNamespace(status="Solved", x=x, z=y, obj_val=0.0, solve_time=0.0, iterations=0)
         for reduction, inverse in zip(self._chain.reductions[::-1], self._inverse[::-1], strict=True):
-            if isinstance(reduction, Complex2Real):
-                for key, constraint in inverse.id2cons.items():
-                    if kind(constraint) == "semidefinite" and constraint.is_complex():
-                        solution.dual_vars[key] = _as_of_complex(solution.dual_vars[key])
+            hermitian = _hermitian_duals(solution, inverse) if isinstance(reduction, Complex2Real) else {}
             solution = reduction.invert(solution, inverse)
+            solution.dual_vars.update(hermitian)
         return solution.primal_vars, solution.dual_vars
 
 
-def _as_of_complex(Y: Array) -> Array:
-    """The dual of a Hermitian cone's real form, made to read [R -I; I R]. CVXPY takes that for granted."""
-    n = Y.shape[-1] // 2
-    real, imaginary = (Y[..., :n, :n] + Y[..., n:, n:]) / 2, (Y[..., n:, :n] - Y[..., :n, n:]) / 2
-    return np.block([[real, -imaginary], [imaginary, real]])
+def _hermitian_duals(solution: Any, inverse: Any) -> dict[int, Array]:
+    """From those of the cones' real forms. CVXPY reads only half of each, and before 1.9 does not double that."""
+    duals = {}
+    for key, constraint in inverse.id2cons.items():
+        if kind(constraint) == "semidefinite" and not constraint.is_real() and key in solution.dual_vars:
+            Y, n = solution.dual_vars[key], constraint.shape[-1]
+            duals[key] = Y[..., :n, :n] + Y[..., n:, n:] + 1j * (Y[..., n:, :n] - Y[..., :n, n:])
+    return duals
 
 
 def is_dpp(problem: Any, quadratic: bool, gp: bool = False) -> bool:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import inspect
+import math
 import numbers
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, ClassVar, overload
 
@@ -17,6 +18,8 @@ from sparsemodel import checks, clock
 from sparsemodel.arrays import Array, norm, read_only
 from sparsemodel.errors import InputError
 from sparsemodel.operators.guard import guarded
+from sparsemodel.operators.images import Images, reshaped
+from sparsemodel.operators.precision import Probe, is_single
 from sparsemodel.operators.spectral import frame_bound, norm_bound
 
 
@@ -32,6 +35,11 @@ class Operator(ABC):
     matrix: Any = None
     """The read-only NumPy array or SciPy CSC array behind the operator, or None if it has no matrix."""
 
+    _image_shapes = Images()
+    _is_declared_single = False
+    _is_trusted: ClassVar[bool]
+    _parts: Sequence[Operator] = ()  # the operators whose products one of the library's own is made of
+
     _from_anything: ClassVar[Callable[..., Operator]]  # `operator`, which needs the subclasses and so sets itself here
 
     # Makes NumPy leave `array @ operator` and `number * operator` to us.
@@ -41,10 +49,12 @@ class Operator(ABC):
     def __init__(self, shape: tuple[int, int], dtype: Any = float) -> None:
         self.shape = (int(shape[0]), int(shape[1]))
         self.dtype = np.dtype(complex if np.dtype(dtype).kind == "c" else float)
+        self._is_declared_single = is_single(dtype)
 
     def __init_subclass__(cls, trusted: bool = False, **options: Any) -> None:
         """The products of a user's class are guarded. The library's own classes are declared `trusted`."""
         super().__init_subclass__(**options)
+        cls._is_trusted = trusted
         for name in () if trusted else ("matvec", "rmatvec", "matmat", "rmatmat"):
             owner = next(base for base in cls.__mro__ if name in vars(base))
             if (owner is cls or not issubclass(owner, Operator)) and inspect.isfunction(vars(owner)[name]):
@@ -91,6 +101,20 @@ class Operator(ABC):
     def frame_bound(self) -> float | None:
         """The c for which A Aᴴ = c I, if A is a tight frame, and otherwise None. Two products find it out."""
         return frame_bound(self)
+
+    @cached_property
+    def roundoff(self) -> float:
+        """The relative error of a product, beyond that of double precision: 0, or 1.2e-7 and more in single."""
+        return self._measured_roundoff(Probe(self))
+
+    def _measured_roundoff(self, probe: Probe) -> float:
+        if self._is_trusted:
+            return probe.roundoff_of_combination(self._parts)
+        return probe.roundoff_of_code(self._is_declared_single)
+
+    def _product_error(self, x: Array) -> float:
+        """What the roundoff adds to the error of Ax, in norm, by way of its terms."""
+        return self.roundoff * norm(self.column_scales * x) if self.roundoff else 0.0
 
     def columns(self, indices: Any) -> Array:
         """The chosen columns, as a dense array."""
@@ -183,10 +207,8 @@ class Operator(ABC):
             other = _as_operator(other)
         elif not symbolic and not isinstance(other, Operator):
             other = checks.numeric("The right side of @", other)
-        if len(other.shape) not in (1, 2) or other.shape[0] != self.shape[1]:
-            raise InputError(
-                f"{self!r} cannot multiply something of shape {other.shape}. It needs {self.shape[1]} rows."
-            )
+        if not self._takes_columns(other.shape):
+            return self._on_image(other)
         if symbolic:
             from sparsemodel.cvxpy_internals import OperatorAtom
 
@@ -195,10 +217,29 @@ class Operator(ABC):
             return self._product(self, other) or other._product(self, other) or Product(self, other)
         return self.matvec(other) if other.ndim == 1 else self.matmat(other)
 
+    def _takes_columns(self, shape: tuple[int, ...]) -> bool:
+        return len(shape) in (1, 2) and shape[0] == self.shape[1]
+
+    def _on_image(self, image: Any) -> Any:
+        n, (taken, given) = self.shape[1], self._image_shapes
+        is_image = not isinstance(image, Operator) and image.ndim > 1 and math.prod(image.shape) == n
+        if not is_image or taken not in (None, image.shape):
+            wanted = f"an image of shape {taken}" if taken else f"an image of {n} entries"
+            raise InputError(
+                f"{self!r} cannot multiply something of shape {image.shape}. It needs {n} rows, or {wanted}."
+            )
+        product = self @ reshaped(image, (n,))
+        return product if given is None else reshaped(product, given)
+
     def __rmatmul__(self, other: Any) -> Any:
         if sp.issparse(other):
             return _as_operator(other) @ self
-        return (self.H @ checks.numeric("The left side of @", other).conj().T).conj().T
+        rows = checks.numeric("The left side of @", other)
+        if not self.H._takes_columns(rows.T.shape):
+            raise InputError(
+                f"Something of shape {rows.shape} cannot multiply {self!r}. It needs {self.shape[0]} columns."
+            )
+        return (self.H @ rows.conj().T).conj().T
 
     def __mul__(self, factor: complex) -> Operator:
         if isinstance(factor, np.ndarray | list | tuple | Operator):
@@ -252,6 +293,12 @@ class Operator(ABC):
         return f"<{self.shape[0]} x {self.shape[1]} {field}{self.storage} operator>"
 
 
+def on_images(A: Operator, images: Images) -> Operator:
+    """An operator that has just been made, told the shapes of its images."""
+    A._image_shapes = images
+    return A
+
+
 def _as_operator(other: Any) -> Operator:
     return Operator._from_anything(other, name="The other operand")
 
@@ -260,6 +307,13 @@ class Adjoint(Operator, trusted=True):
     def __init__(self, A: Operator) -> None:
         super().__init__(A.shape[::-1], A.dtype)
         self.A = A
+
+    @cached_property
+    def _image_shapes(self) -> Images:  # type: ignore[override]
+        return self.A._image_shapes.swapped
+
+    def _measured_roundoff(self, probe: Probe) -> float:
+        return self.A.roundoff
 
     def matvec(self, x: Array) -> Array:
         return self.A.rmatvec(x)
@@ -291,6 +345,7 @@ class Conjugate(Operator, trusted=True):
     def __init__(self, A: Operator) -> None:
         super().__init__(A.shape, A.dtype)
         self.A = A
+        self._parts, self._image_shapes = [A], A._image_shapes
 
     def matvec(self, x: Array) -> Array:
         return self.A.matvec(x.conj()).conj()
@@ -304,6 +359,7 @@ class Scaled(Operator, trusted=True):
         checks.require_finite("The factor of an operator", np.asarray(factor))
         super().__init__(A.shape, np.result_type(A.dtype, factor))
         self.A, self.factor = A, factor
+        self._parts, self._image_shapes = [A], A._image_shapes
 
     def matvec(self, x: Array) -> Array:
         return self.factor * self.A.matvec(x)
@@ -319,6 +375,7 @@ class Product(Operator, trusted=True):
     def __init__(self, A: Operator, B: Operator) -> None:
         super().__init__((A.shape[0], B.shape[1]), np.result_type(A.dtype, B.dtype))
         self.A, self.B = A, B
+        self._parts, self._image_shapes = [A, B], Images(B._image_shapes.taken, A._image_shapes.given)
 
     def matvec(self, x: Array) -> Array:
         return self.A.matvec(self.B.matvec(x))
@@ -331,6 +388,7 @@ class Sum(Operator, trusted=True):
     def __init__(self, A: Operator, B: Operator) -> None:
         super().__init__(A.shape, np.result_type(A.dtype, B.dtype))
         self.A, self.B = A, B
+        self._parts, self._image_shapes = [A, B], Images.shared_by([A._image_shapes, B._image_shapes])
 
     def matvec(self, x: Array) -> Array:
         return self.A.matvec(x) + self.B.matvec(x)

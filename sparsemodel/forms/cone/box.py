@@ -1,6 +1,6 @@
 """The linear rows of a cone program that have one entry, read as bounds on its variables."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,14 +8,26 @@ from sparsemodel.arrays import Array
 from sparsemodel.forms.cone.cones import Cones
 
 
+class LoneRows(NamedTuple):
+    """The linear rows that have one entry, with that entry and its column."""
+
+    rows: Array
+    columns: Array
+    entries: Array
+    shape: tuple[int, int]
+
+    @classmethod
+    def of(cls, A: Any, cones: Cones) -> "LoneRows":
+        m, n = A.shape
+        lone = (np.bincount(A.indices, minlength=m)[A.indices] == 1) & (A.indices < cones.linear)
+        return cls(A.indices[lone], np.repeat(np.arange(n), np.diff(A.indptr))[lone], A.data[lone], (m, n))
+
+
 class VariableBounds:
     """For each variable the tightest bound on each side, the row that states it (or -1), and that row's entry."""
 
-    def __init__(self, A: Any, b: Array, cones: Cones) -> None:
-        m, n = A.shape
-        lone = (np.bincount(A.indices, minlength=m)[A.indices] == 1) & (A.indices < cones.linear)
-        rows, entries = A.indices[lone], A.data[lone]
-        columns = np.repeat(np.arange(n), np.diff(A.indptr))[lone]
+    def __init__(self, lone: LoneRows, b: Array, cones: Cones) -> None:
+        rows, columns, entries, (m, n) = lone
         self.is_lone = np.zeros(m, bool)
         self.is_lone[rows] = True
         sides = []

@@ -144,8 +144,11 @@ class Conic(Form):
         # A sum of terms can name its cones without its matrices, which spares compiling a problem only to refuse it.
         return (terms is not None and terms.cones()) or self.standard_form().program.cones.kinds
 
+    def _operators(self) -> list[Any]:
+        return self.source.operators
+
     def dense_shape(self) -> tuple[int, int] | None:
-        shapes = [A.shape for A in self.source.operators if A.storage == "matrix-free"]
+        shapes = [A.shape for A in self._operators() if A.storage == "matrix-free"]
         return max(shapes, key=math.prod, default=None)
 
     def describe(self) -> str:

@@ -10,12 +10,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsemodel import clock
-from sparsemodel.arrays import Array
-from sparsemodel.forms.cone.box import VariableBounds
+from sparsemodel.arrays import Array, largest
+from sparsemodel.forms.cone.box import LoneRows, VariableBounds
 from sparsemodel.forms.cone.cones import Cones, sums_and_differences
-from sparsemodel.forms.cone.scaling import balancing_scales
+from sparsemodel.forms.cone.scaling import balancing_scales, profile_of
 
 BALANCING_SECONDS = 3e-7  # for each entry
+DRIFT = 32  # the factor by which new data may differ in size from those for which the units were chosen
+OF_MATRICES = ("At", "magnitudes", "extended", "_matrix_profile", "_lone_rows")
 
 Program = TypeVar("Program", bound="ConeData")
 
@@ -37,7 +39,30 @@ class ConeData:
     offset: float = 0.0  # a constant from inside the user's terms, which may cancel most of the value
 
     def inherit(self, earlier: ConeData) -> None:
-        pass
+        """Takes over what an earlier program of the same problem has worked out, as far as that still holds."""
+        self._share_matrices(earlier)
+        old = vars(earlier).get("balanced")
+        if old is None or earlier.A.shape != self.A.shape or earlier.cones != self.cones:
+            return
+        is_same = earlier.A is self.A and earlier.P is self.P
+        units = self._in_units(old.rows, old.columns, old.cost, old.program if is_same else None)
+        profile, first = units.program._profile, old.first_profile
+        first = old.program._profile if first is None else first
+        if ((profile <= DRIFT * first) & (first <= DRIFT * profile)).all():
+            vars(self)["balanced"] = replace(units, first_profile=first)
+
+    def _share_matrices(self, other: ConeData) -> None:
+        if other.A is self.A and other.P is self.P:
+            vars(self).update({name: vars(other)[name] for name in OF_MATRICES if name in vars(other)})
+
+    @cached_property
+    def _matrix_profile(self) -> Array:
+        return profile_of(self.P, self.A)
+
+    @property
+    def _profile(self) -> Array:
+        """The sizes that balancing brings near 1."""
+        return np.append(self._matrix_profile, [largest(self.b[self.forcing]), largest(self.c)])
 
     def without_objective(self) -> Self:
         return replace(self, P=sp.csc_array(self.P.shape), c=np.zeros_like(self.c), offset=0.0)
@@ -79,7 +104,11 @@ class ConeData:
 
     @cached_property
     def box(self) -> VariableBounds:
-        return VariableBounds(self.A, self.b, self.cones)
+        return VariableBounds(self._lone_rows, self.b, self.cones)
+
+    @cached_property
+    def _lone_rows(self) -> LoneRows:
+        return LoneRows.of(self.A, self.cones)
 
     @cached_property
     def At(self) -> Any:
@@ -111,12 +140,18 @@ class ConeData:
     @cached_property
     def balanced(self) -> Balanced[Self]:
         clock.spend(BALANCING_SECONDS * (self.A.nnz + self.P.nnz))
-        rows, columns, cost = balancing_scales(self.P, self.c, self.A, self.b, self.cones, self.forcing)
-        P, A = _scaled(self.P, cost * columns, columns), _scaled(self.A, rows, columns)
+        return self._in_units(*balancing_scales(self.P, self.c, self.A, self.b, self.cones, self.forcing))
+
+    def _in_units(self, rows: Array, columns: Array, cost: float, like: ConeData | None = None) -> Balanced[Self]:
+        """`like` has this program's matrices in these units already."""
+        P = _scaled(self.P, cost * columns, columns) if like is None else like.P
+        A = _scaled(self.A, rows, columns) if like is None else like.A
         sides = None if self.sides is None else rows * self.sides
         program = replace(
             self, P=P, c=cost * columns * self.c, A=A, b=rows * self.b, sides=sides, offset=cost * self.offset
         )
+        if like is not None:
+            program._share_matrices(like)
         return Balanced(program, rows, columns, cost)
 
 
@@ -131,6 +166,7 @@ class Balanced(Generic[Program]):
     rows: Array
     columns: Array
     cost: float
+    first_profile: Array | None = None  # of the program for which the units were chosen, if that was another
 
     def forward(self, x: Array, y: Array) -> tuple[Array, Array]:
         return x / self.columns, y * self.cost / self.rows

@@ -59,6 +59,13 @@ def balancing_scales(P: Any, c: Array, A: Any, b: Array, cones: Cones, forcing: 
     return _power_of_2(rows), _power_of_2(columns), float(_power_of_2(cost))
 
 
+def profile_of(P: Any, A: Any) -> Array:
+    """The largest magnitude in each row and each column of A, and on the diagonal of P."""
+    (m, n), entries = A.shape, np.abs(A.data)
+    columns = np.repeat(np.arange(n), np.diff(A.indptr))
+    return np.concatenate([_largest_by(A.indices, entries, m), _largest_by(columns, entries, n), [largest(P.data)]])
+
+
 def _largest_by(index: Array, values: Array, size: int) -> Array:
     sizes = np.zeros(size)
     np.maximum.at(sizes, index, values)
