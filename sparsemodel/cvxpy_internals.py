@@ -175,6 +175,7 @@ def _classes() -> dict[str, Any]:
         "kl_div": [cp.kl_div(v, v)],
         "nuclear": [cp.normNuc(M)],
         "step": [cp.ceil(v), cp.floor(v), cp.sign(v)],
+        "dist_ratio": [cp.dist_ratio(v, np.zeros(2), np.ones(2))],
         "sum_largest": [cp.sum_largest(v, 1)],
         "dotsort": [cp.dotsort(v, v)],
     }
@@ -333,25 +334,32 @@ def value_at(node: Any, known: dict[int, Any]) -> Any:
 
     CVXPY's own way is to assign to the variables, which another thread would see.
     """
-    key = id(node)
-    if key not in known:
+    value = known.get(id(node))
+    if value is None:
         if not node.args:
-            known[key] = value_of_leaf(node)
+            value = value_of_leaf(node)
+        elif 0 in node.shape:
+            value = np.zeros(node.shape)
         else:
-            known[key] = _applied(node, [value_at(argument, known) for argument in node.args])
-    return known[key]
+            values = [value_at(argument, known) for argument in node.args]
+            own = _OWN_VALUES.get(type(node))
+            value = node.numeric(values) if own is None else own(node, values)
+        known[id(node)] = value
+    return value
 
 
-def _applied(atom: Any, values: list[Any]) -> Any:
-    word = kind(atom)
-    if word == "perspective":
-        s = float(np.ravel(values[0])[0])
-        f, s = (atom.f_recession, 1.0) if np.isclose(s, 0) and atom.f_recession is not None else (atom.f, s)
-        return s * value_at(f, {id(v): np.divide(x, s) for v, x in zip(atom.f.variables(), values[1:], strict=True)})
-    if word == "support":
-        gain = np.ravel(values[0], order="F").round(9) @ cp.vec(atom._parent.x, order="F")
-        return -solution_of(cp.Problem(cp.Minimize(-gain), atom._parent.constraints), cp.CLARABEL).opt_val
-    return np.zeros(atom.shape) if 0 in atom.shape else atom.numeric(values)
+def _perspective_at(atom: Any, values: list[Any]) -> Any:
+    s = float(np.ravel(values[0])[0])
+    f, s = (atom.f_recession, 1.0) if np.isclose(s, 0) and atom.f_recession is not None else (atom.f, s)
+    return s * value_at(f, {id(v): np.divide(x, s) for v, x in zip(atom.f.variables(), values[1:], strict=True)})
+
+
+def _support_at(atom: Any, values: list[Any]) -> Any:
+    gain = np.ravel(values[0], order="F").round(9) @ cp.vec(atom._parent.x, order="F")
+    return -solution_of(cp.Problem(cp.Minimize(-gain), atom._parent.constraints), cp.CLARABEL).opt_val
+
+
+_OWN_VALUES = {cp.perspective: _perspective_at, SuppFuncAtom: _support_at}
 
 
 def solution_of(problem: Any, solver: Any, **options: Any) -> Any:

@@ -177,6 +177,17 @@ class Compiled:
         return self.plain if is_qp else self._composite
 
     @property
+    def has_recurrence(self) -> bool:
+        """Whether a running sum would be left to a first-order method, whose steps grow in number with its length.
+
+        In the conic form it is a recurrence, and so a narrow band.
+        """
+        if self.conic is None or "cumsum" not in self.conic.source.kinds or self.conic.dense_shape():
+            return False
+        form = self.first.form
+        return "matrix-free" in form.features or (isinstance(form, Composite) and not form.splitting.h.is_smooth)
+
+    @property
     def for_backends(self) -> Reduction:
         """The reading that judges an answer to the user's own statement. That has no multipliers for a sum of terms."""
         return self._named or self.plain

@@ -4,13 +4,14 @@ Rows with one entry become bounds. What comes back is a point of the user's vari
 as its witness, so it is certified on the user's own expressions.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
 
-from sparsemodel import checks
-from sparsemodel.arrays import Array
+from sparsemodel import checks, clock
+from sparsemodel.arrays import Array, read_only
 from sparsemodel.forms.base import Reduction
 from sparsemodel.forms.cone.conic import Conic
 from sparsemodel.forms.program.data import is_semidefinite
@@ -46,6 +47,9 @@ def _as_program(conic: Conic) -> Reduction:
     A = sp.csr_array(p.A)
     data = (p.c, A[ub], p.b[ub], A[eq], p.b[eq], bounds)
     form = QP(p.P, *data) if p.P.nnz else LP(*data)
+    if "balanced" in vars(p) or clock.seconds_left() == math.inf:  # the certificate needs these units anyway
+        units = p.balanced
+        form._assign(scales=(read_only(units.rows[np.append(ub, eq)]), read_only(units.columns), units.cost))
 
     def multipliers(hint: object) -> Array:
         y, given = np.zeros(p.b.size), form.vector_from(hint, general.size)

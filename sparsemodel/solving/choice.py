@@ -97,17 +97,18 @@ def ranking(self: Form, *, custom: Form | None = None) -> list[tuple[str, str]]:
 
 def automatic(compiled: Compiled) -> Iterator[tuple[Plan, str]]:
     """What `auto` tries, in order, each with the reason. A form's own `ranking` takes the place of the estimates."""
-    form = compiled.recognised
+    reading = compiled.plain if compiled.has_recurrence else compiled.first
+    form = compiled.shown(reading)
     own = getattr(type(form), "ranking", ranking)
     order = ranking(form, custom=compiled.custom) if own is ranking else own(form)
     why = "the solvers before it ended unproven" if order else "no specialised solver takes this problem"
-    refusals, any_found, patience = [], False, cost.patience(compiled.first.form)
+    refusals, any_found, patience = [], False, cost.patience(reading.form)
     for name, reason in [
         *order,
         *((backend, why) for backend in _last_resorts(compiled) if backend not in dict(order)),
     ]:
         if name in REGISTRY.solvers or name not in dict(order):
-            found = plan(REGISTRY.find(name), compiled, compiled.first)
+            found = plan(REGISTRY.find(name), compiled, reading)
             if isinstance(found, Plan):
                 is_backend = found.method.family == "backend"
                 steps = (LAST_RESORT_STEPS.get(name) if any_found else None) if is_backend else patience

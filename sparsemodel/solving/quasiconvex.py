@@ -22,7 +22,9 @@ from sparsemodel.symbolic.validity import require_numbers, require_values
 
 MOST_LEVELS = 100
 GROWTH = 8.0  # of the step down, while no level has been found empty
-STEPS = "CVXPY takes ceil, floor and sign inside a problem for sets that are not quite theirs, so no bound is proven"
+INEXACT = (
+    "CVXPY's sets for ceil, floor, sign and dist_ratio are exact only for the objective itself, so no bound is proven"
+)
 
 
 def solved_by_bisection(problem: Any, solver: Any, settings: Settings, budget: Budget) -> Result:
@@ -53,7 +55,11 @@ class _Bisection:
         self.sense, written = self.evaluator.sense, source.problem.objective.args[0]
         objective = written if self.sense > 0 else -written
         self.sets = internals.SublevelSets(objective, source.problem.constraints)
-        self.has_exact_sets = not any(internals.kind(node) == "step" and node is not written for node in source.nodes)
+        self.has_exact_sets = not any(
+            internals.kind(n) in ("step", "dist_ratio") for n in source.nodes if n is not written
+        )
+        # CVXPY takes the set of a ratio of distances for empty at any level above 1.
+        self.top = 1.0 if "dist_ratio" in source.kinds else math.inf
         self.bound = self.low = 0.0 if objective.is_nonneg() else -math.inf  # what is proven, and what is believed
         self.high = 0.0 if objective.is_nonpos() else math.inf
         self.x: Array | None = None
@@ -61,19 +67,20 @@ class _Bisection:
         self.history: list[Checkpoint] = []
         self.stopped = Stopped.STALLED
 
-    def attempt(self, level: float) -> Result:
+    def attempt(self, level: float, by_any: bool = False) -> Result:
         """Looks for a point below the level, and takes in what that shows."""
         # A point deep inside the set is wanted: on its boundary a ratio may divide by 0, or a step may fall short.
         settings = replace(self.settings, callback=None, atol=0.0, progress=False, clean=False)
-        feasibility, is_free = self.sets.at(level), self.solver == "auto" and not self.conic.has_integers
+        feasibility, is_free = self.sets.at(level), self.solver == "auto" and not (by_any or self.conic.has_integers)
         found = solved(feasibility, "clarabel" if is_free else self.solver, settings, self.budget)
         if found.stopped in LIMITS:
             self.stopped = found.stopped
         if found.status in (Status.OPTIMAL, Status.FEASIBLE):
             values = found.x if isinstance(found.x, dict) else {feasibility.variables()[0]: found.x}
             self._offer({variable.id: value for variable, value in values.items()})
+        if found.status == Status.OPTIMAL or found.certificate.claim == "optimal":
             self.high = min(self.high, float(self.sets.below(level)))
-        elif level < math.inf and found.stopped not in LIMITS:
+        elif level <= min(self.top, self.high) and level < math.inf and found.stopped not in LIMITS:
             self.low = max(self.low, float(self.sets.above(level)))
             if found.status == Status.INFEASIBLE:
                 self.bound = max(self.bound, float(self.sets.above(level)))
@@ -100,7 +107,11 @@ class _Bisection:
     def run(self) -> None:
         step = 1.0
         while len(self.history) < MOST_LEVELS and self.stopped not in LIMITS and not self.certificate().passed:
-            if self.high == math.inf:
+            if self.low < self.top < self.high:
+                level = self.top
+            elif self.low >= self.top:
+                return
+            elif self.high == math.inf:
                 level, step = max(self.low, 0.0) + step, GROWTH * step
             elif self.low == -math.inf:
                 level, step = self.high - step * max(abs(self.high), 1.0), GROWTH * step
@@ -108,8 +119,8 @@ class _Bisection:
                 level = (self.low + self.high) / 2
             else:
                 # Right at the optimum a ray is too faint to check. The lowest level that would do has a clearer one.
-                if self.bound < self.low:
-                    self.attempt(self.high - self._allowed() / 2)
+                if self.bound < self.low and self.has_exact_sets:
+                    self.attempt(max(self.high, self.standing[1]) - 0.9 * self._allowed(), by_any=True)
                 return
             if abs(level) > 1 / ROUNDING:
                 return
@@ -131,7 +142,7 @@ class _Bisection:
             gap,
             atol / tol if is_within_atol else abs(value),
             infeasibility=infeasibility,
-            doubt=None if self.has_exact_sets else STEPS,
+            doubt=None if self.has_exact_sets else INEXACT,
             bounds=(self.bound if self.has_exact_sets else -math.inf, value if infeasibility <= ROUNDING else math.inf),
             kind="bound" if infeasibility <= ROUNDING else "residuals",
         )
@@ -144,7 +155,7 @@ class _Bisection:
         """A verdict on the constraints alone, which is a proof only if CVXPY's sets are exact."""
         if self.has_exact_sets or found.status != Status.INFEASIBLE:
             return found
-        certificate = Unchecked("infeasible").beside(replace(found.certificate, proves=None, reason=STEPS))
+        certificate = Unchecked("infeasible").beside(replace(found.certificate, proves=None, reason=INEXACT))
         return replace(found, status=Status.INFEASIBLE_UNPROVEN, certificate=certificate)
 
     def result(self, first: Result) -> Result:

@@ -17,7 +17,7 @@ from sparsemodel.forms.cone.form import ConeProgram
 from sparsemodel.linalg import SparseLDL
 
 MOST_STEPS = 25  # about the factorisations of an interior-point method, which would then have been done
-REFINEMENTS = 4
+REFINEMENTS = 2
 SHIFT = 1e-8  # in balanced units: holds the pair in place on a degenerate face
 RELEASED = 1 / EPS**2  # on the diagonal of a row that is not active, which leaves its multiplier 0
 NOISE = 1e-12  # the share of the largest entry below which a slack or a multiplier has no sign
@@ -31,27 +31,31 @@ def warm_start(original: ConeProgram, workspace: dict[str, Any]) -> Iterator[Ite
         saddle = workspace["saddle"] = _Saddle(p)
     x, y = workspace.pop("pair", None) or (original.zeros(), np.zeros(p.b.size))
     x, y = units.forward(x, y)
-    is_equation = np.arange(p.b.size) < p.cones.zero
-    active, seen = is_equation | (y > NOISE * largest(y)), set[bytes]()
+    active, seen = (np.arange(p.b.size) < p.cones.zero) | (y > NOISE * largest(y)), set[bytes]()
     while len(seen) < MOST_STEPS and active.tobytes() not in seen:
         seen.add(active.tobytes())
         saddle.factorise(active)
-        for refinement in range(REFINEMENTS):
-            x, y, moved = saddle.step(p, x, y * active, active)
-            is_broken = p.A @ x - p.b > NOISE * largest(x)
-            guess = is_equation | np.where(active, y >= -NOISE * largest(y), is_broken)
-            if (guess != active).any() or (refinement and moved <= NOISE**0.5):
-                break
-        if (guess == active).all():
-            yield Iterate(*units.back(*_snapped(p, x, y, active)), check=True, steps=len(seen), stopped="stalled")
-            return
+        x, y = saddle.step(p, x, y * active, active)
+        if (guess := _guess(p, x, y, active)) is active:
+            for _ in range(REFINEMENTS):
+                x, y = saddle.step(p, x, y, active, precise=True)
+            if (guess := _guess(p, x, y, active)) is active:
+                yield Iterate(*units.back(*_snapped(p, x, y, active)), steps=len(seen), stopped="stalled")
+                return
         active = guess
     yield Iterate(None, stopped="stalled", steps=len(seen))
 
 
+def _guess(p: ConeProgram, x: Array, y: Array, active: Array) -> Array:
+    """The next active set: the very same array if nothing changes."""
+    guess = np.where(active, y >= -NOISE * largest(y), p.A @ x - p.b > NOISE * largest(x))
+    guess[: p.cones.zero] = True
+    return active if (guess == active).all() else guess
+
+
 def _snapped(p: ConeProgram, x: Array, y: Array, active: Array) -> tuple[Array, Array]:
     """With exact zeros for rounding errors, and exactly on the active bounds."""
-    x, y = (np.where(np.abs(v) > EPS**1.25 * largest(v), v, 0.0) for v in (x, y))
+    x, y = (np.where(np.abs(v) > EPS * largest(v), v, 0.0) for v in (x, y))
     is_active = np.append(active, False)  # for the variables without a bound, whose row is -1
     x = np.where(is_active[p.box.lower_row], p.box.lower, np.where(is_active[p.box.upper_row], p.box.upper, x))
     return p.box.clip(x), y
@@ -74,8 +78,9 @@ class _Saddle:
             self._factor.update(self._upper)
             self._active = active
 
-    def step(self, p: ConeProgram, x: Array, y: Array, active: Array) -> tuple[Array, Array, float]:
-        """Toward the pair that is stationary on the active rows, and the share by which that has moved it."""
-        change = self._factor.solve(np.concatenate([-(p.P @ x + p.c + p.At @ y), (p.b - p.A @ x) * active]))
-        x, y = x + change[: x.size], (y + change[x.size :]) * active
-        return x, y, largest(change) / (max(largest(x), largest(y)) or 1.0)
+    def step(self, p: ConeProgram, x: Array, y: Array, active: Array, precise: bool = False) -> tuple[Array, Array]:
+        """Toward the pair that is stationary on the active rows. The last digits need `precise` residuals."""
+        P, A, At = p.extended if precise else (p.P, p.A, p.At)
+        u, v = x.astype(A.dtype, copy=False), y.astype(A.dtype, copy=False)
+        change = self._factor.solve(np.concatenate([-(P @ u + p.c + At @ v), (p.b - A @ u) * active], dtype=float))
+        return x + change[: x.size], (y + change[x.size :]) * active

@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsemodel import cvxpy_internals as internals
+from sparsemodel.arrays import Array
 from sparsemodel.symbolic.layout import Layout
 
 
@@ -59,17 +60,20 @@ class Source:
 
     def checksum(self) -> int:
         """Of the numbers that are meant to stay. A constant may share its memory with an array of the user's."""
-        total = 0
-        bounds = [bound for variable in self.layout.variables for bound in variable.bounds or ()]
         products = [A @ np.cos(np.arange(A.shape[1])) for A in self.operators]
-        for value in (*(leaf.value for leaf in self.leaves if isinstance(leaf, cp.Constant)), *bounds, *products):
-            if sp.issparse(value):
-                value = value if value.format in ("csc", "csr") else value.tocsr()
-                total = zlib.crc32(value.indptr.tobytes(), zlib.crc32(value.indices.tobytes(), total))
-                value = value.data
-            if not isinstance(value, cp.Expression):
-                total = zlib.crc32(np.asarray(value).ravel(order="K").data, total)
+        total = 0
+        for array in (*self._arrays, *products):
+            total = zlib.crc32(array.ravel(order="K").data, total)
         return total
+
+    @cached_property
+    def _arrays(self) -> list[Array]:
+        values = [leaf.value for leaf in self.leaves if isinstance(leaf, cp.Constant)]
+        values += [bound for variable in self.layout.variables for bound in variable.bounds or ()]
+        arrays = [value for value in values if isinstance(value, np.ndarray)]
+        return arrays + [
+            part for M in values if sp.issparse(M) for part in vars(M).values() if type(part) is np.ndarray
+        ]
 
     @property
     def zeros(self) -> list[bool]:

@@ -42,7 +42,8 @@ def _held_against(problem, result, status, value, duals, grammar):
     ours = problem.status, problem.value
     is_convex = not any(grammar.values()) and result.certificate.claim is None
     if ours[0] == "optimal":
-        if not _is_close(problem.objective.value, ours[1], CLOSE):
+        # CVXPY evaluates a perspective at s = 0 as 0, whatever its recession function and its own solver say.
+        if cp.perspective not in problem.atoms() and not _is_close(problem.objective.value, ours[1], CLOSE):
             return Outcome("wrong value", f"{ours[1]}, but the objective is {problem.objective.value} at the point")
         if (worst := _violation(problem)) > CLOSE:
             return Outcome("wrong point", f"it breaks a constraint by {worst:.1e}")
@@ -52,7 +53,7 @@ def _held_against(problem, result, status, value, duals, grammar):
         return Outcome("agrees")
     if ours[0] == status == "optimal" and _sense(problem) * (ours[1] - value) < 0:
         return Outcome("agrees", "a feasible point does better than CVXPY's")
-    again = cp.Problem(problem.objective, problem.constraints)
+    again = _unsolved(problem, problem.objective, problem.constraints)
     options = (
         {"solver": cp.HIGHS}
         if result.certificate.claim
@@ -61,9 +62,16 @@ def _held_against(problem, result, status, value, duals, grammar):
     again.solve(**options, **grammar)
     if ours[0] != again.status.removesuffix("_inaccurate"):
         return Outcome("wrong status", f"{ours[0]}, against {status} and {again.status}")
-    if ours[0] == "optimal" and not _is_close(ours[1], again.value, CLOSE):
+    if ours[0] == "optimal" and not any(_is_close(ours[1], v, CLOSE) for v in (again.value, again.solution.opt_val)):
         return Outcome("wrong value", f"{ours[1]}, against {value} and {again.value}")
     return Outcome("agrees")
+
+
+def _unsolved(problem, objective, constraints):
+    """CVXPY cannot compile some atoms of variables that have values."""
+    for variable in problem.variables():
+        variable.save_value(None)
+    return cp.Problem(objective, constraints)
 
 
 def _sense(problem):
@@ -79,7 +87,7 @@ def _violation(problem):
     for constraint in problem.constraints:
         if constraint.size and isinstance(constraint, (*LINEAR, cp.PSD, cp.FiniteSet)):
             size = max(1.0, *(cp.max(cp.abs(side)).value for side in constraint.args))
-            worst = max(worst, np.max(constraint.violation()) / size)
+            worst = max(worst, np.max(constraint.residual) / size)
     return worst
 
 
@@ -123,8 +131,8 @@ def _fault_of_duals(problem, theirs):
     value, variables = _sense(problem) * problem.value, [v for v in problem.variables() if v.size]
     near = [cp.abs(v - v.value) <= 1 for v in variables]
     others = [constraint for constraint in problem.constraints if constraint.id not in priced]
-    relaxed = cp.Problem(cp.Minimize(_sense(problem) * problem.objective.expr + sum(terms)), [*others, *near])
     with kept_as_it_is(problem):
+        relaxed = _unsolved(problem, cp.Minimize(_sense(problem) * problem.objective.expr + sum(terms)), others + near)
         relaxed.solve(solver=cp.CLARABEL)
         least = relaxed.solution.opt_val
     return None if least >= value - 10 * CLOSE * max(abs(value), 1) else f"the Lagrangian falls from {value} to {least}"

@@ -149,9 +149,8 @@ class Trial:
         form, hint = u.form, y.copy()
         for term, rows in form.stack:
             hint[rows] = term.gradient(u.z[rows]) if term.function.is_smooth else y[rows]
-        # Without a linear term or a constant, each term is least at u, and has the slope 0 there.
-        others = Trial(u, self.scale, self.tol)._candidates(hint, True) if form.linear.any() or form.constant else ()
-        for candidate in chain([0 * y], others):
+        # Where each term is least at u, its slope there is 0.
+        for candidate in chain([0 * y], Trial(u, self.scale, self.tol)._candidates(hint, True)):
             dual = Multipliers(u, candidate, self._unit)
             if abs(dual.value) <= u.blur + 4 * u.rounding(dual.y, 0.0) and dual.is_balanced:
                 self.primal, self.dual, self.y = u, dual, dual.y

@@ -32,12 +32,14 @@ def feasible_point(at: Point, y: Array, sizes: Array) -> Point | None:
 
 
 def points_of_no_cost(at: Point, y: Array, sizes: Array) -> Iterator[Point]:
-    """Feasible points at which the objective may be 0: the origin, far along x, and where each term is least."""
+    """Feasible points at which the objective may be 0: the origin, far along x, where each term is least, and x."""
     for factor in (0.0, FAR_ALONG):
         if (u := Point(at.form, factor * at.x)).is_feasible:
             yield u
     aims = [Aim(term, rows, y[rows]) for term, rows in at.form.stack]
     yield from (u for u in _moves(at, aims, sizes) if u.is_feasible)
+    if at.is_feasible:
+        yield at
 
 
 class Aim:

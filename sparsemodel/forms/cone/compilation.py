@@ -60,7 +60,7 @@ class Parametric:
 
         done: dict[int, Any] = {}
         cost, *constraints = (internals.rebuilt(part, replace, done) for part in [cost, *self._constraints])
-        if not any(variable.size for part in (cost, *constraints) for variable in part.variables()):
+        if not any(v.size for part in (cost, *(c for c in constraints if c.size)) for v in part.variables()):
             constraints.append(cp.Variable() == 0)  # without an unknown, CVXPY compiles nothing
         return cp.Problem(cp.Minimize(cost), constraints)
 
@@ -110,6 +110,11 @@ class Parametric:
         if self._rows is None:
             return self._inverted(np.zeros(self.compiled.rows.shape[1] - 1), y)[1]
         return {constraint: y[rows] for constraint, rows in self._rows.items()}
+
+    @property
+    def keeps_rows(self) -> bool:
+        """Whether each entry of each constraint has become one row."""
+        return self._rows is not None
 
     @cached_property
     def _columns(self) -> Array:

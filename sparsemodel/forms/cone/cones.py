@@ -94,8 +94,7 @@ class Cones:
             lengths = np.sqrt(np.add.reduceat(squares, heads))
             change[self.linear + heads] = np.maximum(lengths - v[self.linear + heads], 0)
         for n, rows in self.psd_rows():
-            i, j = np.tril_indices(n)
-            change[rows] = max(-np.linalg.eigvalsh(lower_triangle(v[rows], n))[0], 0) * (i == j)
+            change[rows] = _repair_semidefinite(v[rows], n, keeps_zeros=dual)
         if self.exp:
             change[self.rows("exp")] = repair_exp(v[self.rows("exp")].reshape(-1, 3), dual).ravel()
         for alike, alpha in self.power_rows:
@@ -118,6 +117,14 @@ def lower_triangle(entries: Array, n: int) -> Array:
     M = np.zeros((n, n))
     M[i, j] = entries / np.where(i == j, 1, math.sqrt(2))
     return M
+
+
+def _repair_semidefinite(entries: Array, n: int, keeps_zeros: bool) -> Array:
+    """The diagonal is raised. With `keeps_zeros`, a zero on it stays, and so clears its row and column."""
+    (i, j), M = np.tril_indices(n), lower_triangle(entries, n)
+    used = (M.diagonal() != 0) | (not keeps_zeros)
+    rise = max(-np.linalg.eigvalsh(M[used][:, used])[0], 0) if used.any() else 0.0
+    return np.where(used[i] & used[j], rise * (i == j), -entries)
 
 
 def repair_exp(points: Array, dual: bool = False) -> Array:

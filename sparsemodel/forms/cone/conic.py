@@ -20,7 +20,7 @@ from sparsemodel.forms.base import Form, Iterate, Statement
 from sparsemodel.forms.certificate import Certificate, Unchecked, false_ray, judge
 from sparsemodel.forms.cone.centring import centred
 from sparsemodel.forms.cone.certificate import Optimum, feasible_point, optimum_near
-from sparsemodel.forms.cone.form import UNPROVABLE, held_against
+from sparsemodel.forms.cone.form import UNPROVABLE, held_against, is_clean
 from sparsemodel.symbolic.layout import Layout
 
 if TYPE_CHECKING:
@@ -41,6 +41,7 @@ class ConePair:
     y: Array
     ray: Array | None = None
     inside: Any = None  # as that of a `Witness`
+    is_clean: bool = False  # whether it is known that cleaning would add nothing
 
     @classmethod
     def of(cls, standard: StandardForm, x: Array | None, y: Any) -> ConePair:
@@ -72,7 +73,7 @@ class ConePair:
             other = optimum_near(moved.program, self.x, moved.forward(self.y), tol, careful)
             if other.standing < found.standing:
                 return other, ConePair(self.standard, other.pair[0], moved.back(other.pair[1]))
-        return found, ConePair(self.standard, *found.pair, inside=self.inside)
+        return found, ConePair(self.standard, *found.pair, inside=self.inside, is_clean=is_clean(found))
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -156,13 +157,12 @@ class Conic(Form):
         return f"Conic, {self.layout.size} unknowns, {constraints} constraint{'s' * (constraints != 1)}"
 
     def cleaned(self, x: Array, dual: Any, tol: float) -> Iterate | None:
-        if not isinstance(dual, ConePair) or dual.standard.program.integers:
+        if not isinstance(dual, ConePair) or dual.standard.program.integers or not dual.standard.program.is_polyhedral:
             return None
-        clean = dual.standard.program.cleaned(dual.x, dual.y if dual.y.any() else None, tol)
+        clean = None if dual.is_clean else dual.standard.program.cleaned(dual.x, dual.y if dual.y.any() else None, tol)
         pair = dual if clean is None else ConePair(dual.standard, clean.x, clean.dual)
         # A witness that needed no cleaning may still be cleaner than the point that it proved.
-        is_new = dual.standard.program.is_polyhedral and (pair.point != x).any()
-        return Iterate(pair.point, pair) if is_new else None
+        return Iterate(pair.point, pair) if (pair.point != x).any() else None
 
     def certificate(self, x: Array, dual: Any, tol: float, careful: bool) -> Certificate:
         cost = self.objective(x)
@@ -184,7 +184,15 @@ class Conic(Form):
 
     def _against(self, x: Array, cost: float, found: Optimum, pair: ConePair, careful: bool) -> Certificate:
         standard = pair.standard
-        infeasibility = self.evaluator.infeasibility(x, lambda: standard.user_sizes(found.sizes * found.units.columns))
+
+        def sizes() -> Array:
+            return standard.user_sizes(found.sizes * found.units.columns)
+
+        def terms() -> dict[Any, Any]:
+            is_witness = found.primal is not None and np.array_equal(x, pair.point)
+            return standard.by_constraint(found.best[0].own_terms / found.units.rows) if is_witness else {}
+
+        infeasibility = self.evaluator.infeasibility(x, sizes, terms=terms)
         worth = self.evaluator.priced_violation(x, pair.duals)
         verdict = held_against(found, cost, worth, infeasibility, careful, standard.program.offset)
         note = "; powers are taken with the exponents as written, not CVXPY's nearby fractions"

@@ -12,11 +12,32 @@ import scipy.sparse as sp
 from sparsemodel import cvxpy_internals as internals
 from sparsemodel.arrays import ROUNDING, Array, largest, largest_ratio, norm, ratio
 from sparsemodel.forms.cone.cones import repair_exp, repair_power
+from sparsemodel.symbolic.layout import Layout
 from sparsemodel.symbolic.source import Source
 
 RELATIONS = ("==", "<=", ">=")
 
 Values = Callable[[Any], Array]
+
+
+class _Values:
+    def __init__(self, layout: Layout, x: Array, changes: Any = None) -> None:
+        self.x, self.changes = x, changes
+        self._known = {id(variable): value for variable, value in layout.split(x).items()}
+        self._violations: dict[Any, Array] = {}
+
+    def __call__(self, expression: Any) -> Array:
+        value = self._known.get(id(expression))
+        if value is None:
+            with np.errstate(all="ignore"):
+                value = internals.value_at(expression, self._known)
+            self._known[-id(expression)] = expression  # or its id could pass to another
+        return value if type(value) is np.ndarray else value.toarray() if sp.issparse(value) else np.asarray(value)
+
+    def violation(self, constraint: Any) -> Array:
+        if constraint not in self._violations:
+            self._violations[constraint] = _violation(constraint, self)
+        return self._violations[constraint]
 
 
 class Evaluator:
@@ -25,6 +46,7 @@ class Evaluator:
     def __init__(self, source: Source) -> None:
         self.source, self.problem, self.layout = source, source.problem, source.layout
         self.sense = 1 if isinstance(self.problem.objective, cp.Minimize) else -1
+        self._latest: _Values | None = None
 
     @cached_property
     def _terms(self) -> tuple[list[Any], list[Any]]:
@@ -47,22 +69,22 @@ class Evaluator:
 
     def at(self, x: Array) -> Values:
         """A function from an expression to its value at x."""
-        known = {id(variable): value for variable, value in self.layout.split(x).items()}
+        return _Values(self.layout, x)
 
-        def value_of(expression: Any) -> Array:
-            with np.errstate(all="ignore"):
-                value = internals.value_at(expression, known)
-            known[-id(expression)] = expression  # or its id could pass to another
-            return value.toarray() if sp.issparse(value) else np.asarray(value)
-
-        return value_of
+    def _here(self, x: Array) -> _Values:
+        """A verdict asks several things of one point, which is evaluated once."""
+        here, changes = self._latest, self.source.refresh()
+        if here is None or changes != here.changes or not np.array_equal(here.x, x):
+            here = _Values(self.layout, x.copy(), changes)
+            self._latest = here if self.source.is_reused else None  # only then is a change of a Parameter noticed
+        return here
 
     def cost_at(self, x: Array) -> float:
-        return float(np.real(self.at(x)(self.cost)).item())
+        return float(np.real(self._here(x)(self.cost)).item())
 
     def objective_at(self, x: Array) -> float:
         """The objective as the user wrote it."""
-        return float(np.real(self.at(x)(self.problem.objective.args[0])).item())
+        return float(np.real(self._here(x)(self.problem.objective.args[0])).item())
 
     def sides(self) -> dict[Any, Array]:
         """For each linear constraint whose constants could cancel, their magnitudes, flat.
@@ -73,7 +95,7 @@ class Evaluator:
         for c in self.problem.constraints:
             if id(c) not in known:
                 known[id(c)] = None
-                if internals.kind(c) in RELATIONS and c.size and c.expr.is_affine():
+                if c in self._linear:
                     parts = [value for node, _ in _summands(c.expr, 1) if (value := at_zero(node)).any()]
                     if len(parts) > 1 or c.expr.is_complex():
                         known[id(c)] = sum(map(np.abs, parts), np.zeros(c.shape)).ravel(order="F")
@@ -83,21 +105,36 @@ class Evaluator:
     def _constraints(self) -> list[Any]:
         """The user's constraints, and those that variables' attributes and atoms' domains imply."""
         roots = [self.cost, *self.layout.variables, *(arg for c in self.problem.constraints for arg in c.args)]
-        constraints = [*self.problem.constraints, *(implied for root in roots for implied in root.domain)]
+        constraints = [*self.problem.constraints, *(c for root in roots for c in root.domain if c.variables())]
         return [constraint for constraint in constraints if constraint.size]
 
+    @cached_property
+    def _linear(self) -> set[Any]:
+        return {c for c in self.problem.constraints if internals.kind(c) in RELATIONS and c.size and c.expr.is_affine()}
+
     def infeasibility(
-        self, x: Array, sizes: Callable[[], Array] | None = None, in_norm: bool = False, thorough: bool = False
+        self,
+        x: Array,
+        sizes: Callable[[], Array] | None = None,
+        in_norm: bool = False,
+        thorough: bool = False,
+        terms: Callable[[], Mapping[Any, Any]] = dict,
     ) -> float:
         """The largest violation, relative to the terms of its constraint.
 
         Those are sized by how far the constraint moves when x does, each entry by its `sizes`. But a nonlinear one that
         holds a constant has its own two sides to go by. With `in_norm`, a constraint is judged as a whole, and so are
         all the equations together. Terms can cancel in a move, which overstates the violation; `thorough` pays for more
-        moves to prevent that, and gives each constraint the benefit of both measures.
+        moves to prevent that, and gives each constraint the benefit of both measures. `terms` may give the magnitudes
+        of a linear constraint's terms at x: within their rounding error it holds.
         """
-        here, worst = self.at(x), self._off_structure(x)
-        violated = [(c, v) for c in self._constraints if not ((v := _violation(c, here)) == 0).all()]
+        here, worst = self._here(x), self._off_structure(x)
+        violated = [(c, v) for c in self._constraints if (v := here.violation(c)).any()]
+        if violated and (known := terms()):
+            violated = [
+                (c, v) for c, v in violated if not (c in self._linear and (v <= ROUNDING * known.get(c, 0)).all())
+            ]
+        violated = [(c, v) for c, v in violated if not _is_rounding(c, v, here)]
         if not violated:
             return worst
         if sizes is None:  # without a witness nothing is proven, and an entry at zero goes by its variable's others
@@ -136,12 +173,13 @@ class Evaluator:
 
     def priced_violation(self, x: Array, duals: Mapping[Any, Any]) -> float:
         """Σ |yᵢ| · violationᵢ: how much breaking the constraints could have lowered the objective."""
-        here = self.at(x)
-        return sum(
-            float(np.sum(np.abs(np.ravel(y, order="F")) * _violation(c, here).ravel(order="F")))
+        here = self._here(x)
+        broken = [
+            (y, v)
             for c, y in duals.items()
-            if internals.kind(c) in RELATIONS and c.size
-        )
+            if internals.kind(c) in RELATIONS and c.size and (v := here.violation(c)).any()
+        ]
+        return sum(float(np.abs(np.ravel(y, order="F")) @ v.ravel(order="F")) for y, v in broken)
 
     def _off_structure(self, x: Array) -> float:
         """How far variables are from the attributes that no constraint expresses."""
@@ -178,6 +216,14 @@ def _summands(expression: Any, sign: int) -> Iterator[tuple[Any, int]]:
             pending.append((node.args[0], -sign))
         else:
             yield node, sign
+
+
+def _is_rounding(constraint: Any, violation: Array, here: Values) -> bool:
+    if internals.kind(constraint) not in RELATIONS:
+        return False
+    return bool(
+        (violation <= ROUNDING * sum(np.abs(here(node)) for node, _ in _summands(constraint.expr, 1))).all()
+    ) and bool(np.isfinite(violation).all())
 
 
 def _violation(constraint: Any, value_of: Values) -> Array:

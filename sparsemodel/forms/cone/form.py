@@ -57,9 +57,11 @@ class ConeProgram(ConeData, Form):
         return replace(verdict, proves=None, reason=UNPROVABLE, attained=None) if self.integers else verdict
 
     def cleaned(self, x: Array, dual: Any, tol: float) -> Iterate | None:
+        if not self.is_polyhedral:
+            return None
         y = usable_hint(dual, self.b)
         found = Optimum(self, x, np.zeros(self.b.size) if y is None else y, tol)
-        if not self.is_polyhedral or found.estimate <= EXACT * found.scale:
+        if is_clean(found):
             return None
         found.search(y is not None, thorough=True, anew=True)
         return Iterate(found.pair[0] + 0.0, found.pair[1]) if found.is_complete else None
@@ -123,6 +125,10 @@ class ConeProgram(ConeData, Form):
             )
             start += len(alpha) + 1
         return constraints
+
+
+def is_clean(found: Optimum) -> bool:
+    return found.p.is_polyhedral and found.estimate <= EXACT * found.scale
 
 
 def held_against(

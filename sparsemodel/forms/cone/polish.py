@@ -9,6 +9,7 @@ from sparsemodel.arrays import Array, largest
 from sparsemodel.forms.cone import faces, interior
 from sparsemodel.forms.cone.program import ConeData
 from sparsemodel.forms.cone.witnesses import Dual, Primal
+from sparsemodel.linalg.least_change import least_change, settled
 
 Candidate = tuple[Primal | None, Dual | None]
 
@@ -49,6 +50,14 @@ def candidates(search: Search, hinted: bool, thorough: bool, anew: bool) -> Iter
                     yield from _mended(search, *swept)
                     swept = None
     yield from _thresholded(search, x, y)
+    if thorough and not p.is_polyhedral and not p.P.nnz:
+        yield None, _of_no_value(search, y)
+
+
+def _of_no_value(search: Search, y: Array) -> Dual:
+    """Multipliers on the rows without a constant alone. They give the bound 0, as a distance that is 0 needs."""
+    p, y = search.p, np.where(search.p.b == 0, y, 0.0)
+    return Dual(p, 0 * p.c, settled(y, least_change(p.At, np.abs(y))(-(p.c + p.At @ y))), search.level)
 
 
 def _mended(search: Search, primal: Primal, dual: Dual) -> Iterator[Candidate]:

@@ -5,6 +5,7 @@ it nearly meets are solved. Every equation is then judged against its own terms 
 """
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -67,7 +68,9 @@ def _farkas_rays(p: ConeData, hint: Array) -> Iterator[Array]:
 
 def _starts(p: ConeData, hint: Array) -> Iterator[Array]:
     """The hint with more and more of it taken for zero. What is left of Aᵀy may be noise too, or held by bounds."""
-    for y in _thresholded(np.where(p.box.is_bound, 0.0, hint), p.cones.block_max):
+    free = np.where(p.box.is_bound, 0.0, hint)
+    entry_by_entry = _thresholded(free, lambda sizes: sizes) if p.cones.psd else ()  # a ray of low rank has zeros
+    for y in chain(_thresholded(free, p.cones.block_max), entry_by_entry):
         y = y + p.cones.repair(y, dual=True)
         yield (held := _with_bounds(p, y, unless=1e-7))
         if not np.array_equal(held, swept := _with_bounds(p, y, unless=1e-5, even_if_cheap=True)):

@@ -81,7 +81,10 @@ class StandardForm:
             partners[real[both]], partners[imaginary[both]] = imaginary[both], real[both]
         A = p.A
         if (partners != np.arange(p.b.size)).any():
-            A = sp.csc_array(A.multiply(abs(A) > ROUNDING * abs(A)[partners]))
+            entries = abs(A)
+            lengths = entries.max(axis=1).toarray().ravel()
+            is_noise = (lengths <= ROUNDING * lengths[partners]) & (np.abs(p.b) <= ROUNDING * sizes)
+            A = sp.csc_array(A.multiply(entries > ROUNDING * entries[partners]).multiply(~is_noise[:, None]))
             A.eliminate_zeros()
             A.sort_indices()
         return replace(p, A=A, b=np.where(np.abs(p.b) > ROUNDING * sizes, p.b, 0.0), sides=sizes)
@@ -97,6 +100,10 @@ class StandardForm:
         full = np.zeros(self._kept.size)
         full[self._kept] = y
         return self._parametric.duals(full)
+
+    def by_constraint(self, sizes: Array) -> dict[Any, Any]:
+        """Figures for the program's rows, as figures for the user's constraints. Empty unless those are its rows."""
+        return self.duals(sizes) if self._parametric.keeps_rows else {}
 
     def lift(self, point: Array) -> Array:
         """A warm start from the user's flat point: each auxiliary variable is as tight as its rows allow."""

@@ -90,6 +90,10 @@ def show_zero(p: ConeData, primal: Primal, dual: Dual, offset: float = 0.0) -> b
     # Any entry of a norm's argument can cost as much as its head does. The first two rows may cancel each other.
     prices[K.rows("soc")] = K.block_max(prices)[K.rows("soc")]
     prices[K.soc_heads] = prices[K.soc_heads[np.array(K.soc, int) > 1] + 1] = 0
+    for n, rows in K.psd_rows():  # likewise an entry off the diagonal
+        i, j = np.tril_indices(n)
+        diagonal = prices[rows][i == j]
+        prices[rows] = np.sqrt(diagonal[i] * diagonal[j])
     level = ROUNDING * (primal.value_terms + prices @ primal.own_terms)
     return max(abs(primal.value + offset), abs(dual.value + offset)) <= level
 
