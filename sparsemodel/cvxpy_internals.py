@@ -201,6 +201,7 @@ def _classes() -> dict[str, Any]:
 
 
 CLASSES = _classes()
+_COMPILED = "_lazy_canonical_form"
 _EMPTY = cp.Problem(cp.Minimize(0))
 _kind_of_class: dict[type, str] = {}
 
@@ -275,6 +276,14 @@ def without_value(variable: Any) -> Any:
     blank = object.__new__(type(variable))
     vars(blank).update(vars(variable), _value=None)
     return blank
+
+
+def forget_other_ids(nodes: list[Any]) -> None:
+    """A deep copy gets new ids, but keeps what was compiled under the old ones, on which CVXPY aborts the process."""
+    leaves = (node for node in nodes if isinstance(node, cp.Variable | cp.Parameter))
+    if any(vars(leaf)[_COMPILED][0].data != leaf.id for leaf in leaves if _COMPILED in vars(leaf)):
+        for node in nodes:
+            vars(node).pop(_COMPILED, None)
 
 
 def value_of_leaf(leaf: Any) -> Any:

@@ -92,7 +92,8 @@ def path(
             for i in order:
                 result = next(followed, None) or solve(family.at(lams[i]), solver, x0=x0, progress=False, **options)
                 found[i] = result
-                x0 = x0 if result.x is None else result.x
+                if result.x is not None:  # `auto` goes on from more than the point where the problem itself is kept
+                    x0 = None if family.parameter is not None and solver == "auto" else result.x
                 bar.show(len(found) / lams.size, f"lam {len(found)} of {lams.size}")
                 if result.stopped == Stopped.INTERRUPTED:
                     break

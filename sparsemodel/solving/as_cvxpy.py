@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from sparsemodel import cvxpy_internals as internals
 from sparsemodel.errors import InputError
 from sparsemodel.solving.convex import KEYWORDS
@@ -24,13 +26,14 @@ def write_back(problem: Any, result: Result) -> None:
         status = "solver_error"
     else:
         status = "user_limit" if result.stopped in LIMITS else "optimal_inaccurate"
-    values = result.x if result.x is None or isinstance(result.x, dict) else {variables[0]: result.x}
+    parts = result.x.values() if isinstance(result.x, dict) else [result.x]
+    values = None if result.x is None else {v: np.array(part) for v, part in zip(variables, parts, strict=True)}
     stats = {"solver_name": result.solver, "solve_time": result.seconds, "num_iters": result.iterations}
     internals.write_back(
         problem,
         status,
         None if math.isnan(result.objective) and values is None else result.objective,
-        values and {variable: value.copy() for variable, value in values.items()},
+        values,
         (result.ray if result.status == Status.INFEASIBLE else result.dual) or {},
         stats | {"extra_stats": {"certificate": certificate}},
     )

@@ -18,6 +18,7 @@ from sparsemodel.forms.cone.conic import Conic
 from sparsemodel.solving.budget import Budget, Settings
 from sparsemodel.solving.convex import solved
 from sparsemodel.solving.result import LIMITS, Checkpoint, Result, Status, Step, Stopped
+from sparsemodel.symbolic.layout import nearest_to_zero
 from sparsemodel.symbolic.validity import require_numbers, require_values
 
 MOST_LEVELS = 100
@@ -92,7 +93,7 @@ class _Bisection:
 
     def _offer(self, values: dict[int, Array]) -> None:
         layout = self.conic.layout
-        x = layout.join({v: values.get(v.id, v.project(np.zeros(v.shape))) for v in layout.variables})
+        x = layout.join({v: values[v.id] if v.id in values else nearest_to_zero(v) for v in layout.variables})
         value = self.sense * self.evaluator.objective_at(x)
         is_broken = self.evaluator.infeasibility(x) > self.settings.tol
         standing = (is_broken or math.isnan(value), math.inf if math.isnan(value) else value)

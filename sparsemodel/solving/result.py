@@ -95,9 +95,9 @@ _REMEDIES = {
 class _OnDemand:
     """A field that may be given a function in place of a form. That is called when the field is first read."""
 
-    def __get__(self, result: Any, owner: type) -> Form:
+    def __get__(self, result: Any, owner: type) -> Any:
         if result is None:
-            raise AttributeError  # which tells the dataclass that the field has no default
+            return self
         if not isinstance(vars(result)["form"], Form):
             vars(result)["form"] = vars(result)["form"]()
         return vars(result)["form"]
@@ -119,7 +119,7 @@ class Result(Report):
     seconds: float
     history: list[Checkpoint]
     problem: Any  # as it was given
-    form: _OnDemand = _OnDemand()  # as it was read
+    form: Any  # as it was read
     ray: Any = None  # the proof of "infeasible" or "unbounded"
     error: BaseException | None = None
     heuristic: bool = False  # no optimum was promised: the problem is not convex, or the solver is declared inexact
@@ -142,7 +142,7 @@ class Result(Report):
         if self.x is None:
             return np.full(self.form.zeros().size, np.nan)
         parts = self.x.values() if isinstance(self.x, dict) else [self.x]
-        return np.concatenate([np.ravel(part, order="F") for part in parts])
+        return np.concatenate([np.ravel(part, order="F") for part in parts] or [np.zeros(0)])
 
     @property
     def support(self) -> Array:
@@ -199,6 +199,9 @@ class Result(Report):
         if self.remedy:
             rows.append(("remedy", self.remedy))
         return Table(f"Result: {self.status}", rows)
+
+
+Result.form = _OnDemand()  # only now, or the dataclass would take it for a default
 
 
 def require_point(result: Result) -> Result:

@@ -68,6 +68,10 @@ def solve(
         from sparsemodel.solving.quasiconvex import solved_by_bisection
 
         result = solved_by_bisection(problem, solver, settings, budget)
+    elif is_cvxpy and not problem.variables():
+        from sparsemodel.solving.constant import evaluated
+
+        result = evaluated(problem, settings.tol) or solved(problem, solver, settings, budget, x0)
     else:
         result = solved(problem, solver, settings, budget, x0)
     if is_cvxpy or isinstance(problem, Conic | CustomForm):

@@ -55,3 +55,9 @@ class Layout:
             if not variable.is_complex() and value.dtype.kind == "c":
                 raise InputError(f"{label} is complex, but the variable is real. Pass its real part.")
         return self.join(point)
+
+
+def nearest_to_zero(variable: Any) -> Array:
+    """A value for a variable on which nothing but its own bounds bears."""
+    lower, upper = (getattr(bound, "value", bound) for bound in variable.bounds or (None, None))
+    return np.zeros(variable.shape) if lower is None else np.clip(np.zeros(variable.shape), lower, upper)

@@ -1,5 +1,6 @@
 """A CVXPY problem as the library takes it in, and what is kept of it from one solve to the next."""
 
+import math
 import zlib
 from collections import defaultdict
 from collections.abc import Callable
@@ -41,6 +42,13 @@ class Source:
 
     def _current_values(self) -> dict[Any, Any]:
         return {parameter: _copy_of(parameter) for parameter in self.parameters}
+
+    @cached_property
+    def size(self) -> int:
+        """The count of its unknowns and of the numbers in it."""
+        return (
+            self.layout.size + sum(leaf.size for leaf in self.leaves) + sum(math.prod(A.shape) for A in self.operators)
+        )
 
     def memo(self, purpose: str) -> dict[int, Any]:
         """By the `id()` of a node of the problem. An entry goes when a Parameter in its node changes."""

@@ -18,6 +18,7 @@ LINEAR = (cp.constraints.Equality, cp.constraints.Inequality, cp.Zero, cp.NonNeg
 class Outcome:
     verdict: str  # "agrees", "unproven", or the fault
     detail: str = ""
+    kind: str = ""  # of an unproven problem, in the words of docs/limits.md
 
 
 def compared(problem, gp=False, qcp=False):
@@ -32,10 +33,15 @@ def compared(problem, gp=False, qcp=False):
         if not (result.certificate.passed or result.certificate.claim):
             is_near = result.x is not None and (status != "optimal" or _is_close(result.objective, value, 1e-3))
             has_none = result.x is None and status != "optimal"
-            return Outcome(
-                "unproven" if is_near or has_none else "wrong value", f"{result.certificate.reason}; {value}"
-            )
+            verdict = "unproven" if is_near or has_none else "wrong value"
+            return Outcome(verdict, f"{result.certificate.reason}; CVXPY has {value}", _kind(problem, value))
         return _held_against(problem, result, status, value, duals, {"gp": gp, "qcp": qcp})
+
+
+def _kind(problem, value):
+    if any("entr" in atom.__name__ and atom.__name__ not in ("entr", "rel_entr") for atom in problem.atoms()):
+        return "an atom that CVXPY only approximates"
+    return "an optimum that is tiny beside the data" if abs(value) <= 1e-3 else ""
 
 
 def _held_against(problem, result, status, value, duals, grammar):

@@ -132,7 +132,10 @@ class Optimum:
     @property
     def is_promising(self) -> bool:
         """Whether the given pair is near enough to the optimum, or to an optimum of 0, for a search to pay."""
-        return self.estimate <= 3 * self.tol * max(self.scale, self._scale_of_zero)
+        if self.estimate <= 3 * self.tol * self.scale:
+            return True
+        is_cone = not self.p.b.any()  # then the optimum is 0, if there is one, and the data give it no scale
+        return self.estimate <= 3 * self.tol * (1 / self.units.cost if is_cone else self._scale_of_zero)
 
     @cached_property
     def scale(self) -> float:

@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from sparsemodel import cvxpy_internals as internals
 from sparsemodel.arrays import Array
 from sparsemodel.cvxpy_internals import Tensor
+from sparsemodel.symbolic.layout import nearest_to_zero
 from sparsemodel.symbolic.source import Source
 
 
@@ -22,6 +23,7 @@ class Parametric:
 
     def __init__(self, source: Source, cost: Any, quadratic: bool, varying: set[Any]) -> None:
         self._layout, self._constraints, self.varying = source.layout, source.problem.constraints, varying
+        internals.forget_other_ids(source.nodes)
         self._hides_values = "sum_largest" in source.kinds
         problem = self._prepared(cost, quadratic)
         if varying and not internals.is_dpp(problem, quadratic):
@@ -101,7 +103,7 @@ class Parametric:
         if None in self.starts:
             return layout.join(self._inverted(x, np.zeros(self.compiled.rows.shape[0]))[0])
         point = x[self._columns]
-        for variable in self._with_attributes:
+        for variable in self._bounded:
             place = layout.places[variable.id]
             point[place] = np.ravel(variable.project(point[place].reshape(variable.shape, order="F")), order="F")
         return point
@@ -122,8 +124,9 @@ class Parametric:
         return np.concatenate([np.zeros(0, int), *(start + np.arange(variable.size) for start, variable in pairs)])
 
     @cached_property
-    def _with_attributes(self) -> list[Any]:
-        return [variable for variable in self._layout.variables if variable.num_attributes]
+    def _bounded(self) -> list[Any]:
+        """Those that CVXPY puts back inside their bounds."""
+        return [v for v in self._layout.variables if v.num_attributes and not (v.integer_idx or v.boolean_idx)]
 
     @cached_property
     def _rows(self) -> dict[Any, Array] | None:
@@ -136,7 +139,7 @@ class Parametric:
     def _inverted(self, x: Array, y: Array) -> tuple[dict[Any, Any], dict[Any, Any]]:
         values, duals = self.compiled.invert(x, y)
         return (
-            {v: values[v.id] if v.id in values else v.project(np.zeros(v.shape)) for v in self._layout.variables},
+            {v: values[v.id] if v.id in values else nearest_to_zero(v) for v in self._layout.variables},
             {constraint: duals[constraint.id] for constraint in self._constraints if constraint.id in duals},
         )
 

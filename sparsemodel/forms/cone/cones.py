@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -49,6 +49,15 @@ class Cones:
         if self.linear == values.size:
             return values
         return np.maximum.reduceat(values, np.flatnonzero(np.diff(self.blocks, prepend=-1)))[self.blocks]
+
+    def with_semidefinite_reach(self, sizes: Array) -> Array:
+        """Each entry of a semidefinite cone raised to what the cone allows beside its diagonal."""
+        sizes = sizes.copy() if self.psd else sizes
+        for n, rows in self.psd_rows():
+            i, j = _triangle(n)
+            diagonal = sizes[rows][i == j]
+            sizes[rows] = np.maximum(sizes[rows], np.sqrt(diagonal[i] * diagonal[j]))
+        return sizes
 
     def rows(self, kind: str) -> slice:
         start = self.linear + sum(self.soc)
@@ -102,6 +111,9 @@ class Cones:
         return change
 
 
+_triangle = lru_cache(16)(np.tril_indices)
+
+
 def sums_and_differences(heads: Array, m: int) -> Any:
     """The matrix that puts the sum of a cone's first two rows in the first, and their difference in the second."""
     diagonal, beside = np.ones(m), np.zeros(m - 1)
@@ -113,7 +125,7 @@ def sums_and_differences(heads: Array, m: int) -> Any:
 
 def lower_triangle(entries: Array, n: int) -> Array:
     """That of the symmetric matrix which the rows of a semidefinite cone hold."""
-    i, j = np.tril_indices(n)
+    i, j = _triangle(n)
     M = np.zeros((n, n))
     M[i, j] = entries / np.where(i == j, 1, math.sqrt(2))
     return M
@@ -121,7 +133,7 @@ def lower_triangle(entries: Array, n: int) -> Array:
 
 def _repair_semidefinite(entries: Array, n: int, keeps_zeros: bool) -> Array:
     """The diagonal is raised. With `keeps_zeros`, a zero on it stays, and so clears its row and column."""
-    (i, j), M = np.tril_indices(n), lower_triangle(entries, n)
+    (i, j), M = _triangle(n), lower_triangle(entries, n)
     used = (M.diagonal() != 0) | (not keeps_zeros)
     rise = max(-np.linalg.eigvalsh(M[used][:, used])[0], 0) if used.any() else 0.0
     return np.where(used[i] & used[j], rise * (i == j), -entries)
@@ -148,11 +160,15 @@ def repair_power(points: Array, alpha: Array, dual: bool = False) -> Array:
 
 
 def _push_inside(points: Array, inward: Array, inside: Callable[[Array], Array]) -> Array:
-    """The shortest step along an interior direction that takes each row into its cone, by bisection."""
+    """The shortest step along an interior direction that takes each row into its cone, to within a few per cent.
+
+    It is found by bisection on its logarithm.
+    """
+    steps = np.zeros(len(points))
     with np.errstate(all="ignore"):
-        low, high = np.zeros(len(points)), np.where(inside(points), 0.0, 4 * np.abs(points).max(axis=1))
-        for _ in range(60 if high.any() else 0):
-            middle = (low + high) / 2
-            enough = inside(points + middle[:, None] * inward)
-            low, high = np.where(enough, low, middle), np.where(enough, middle, high)
-    return high[:, None] * inward
+        if (outside := ~inside(points)).any():
+            steps[outside] = 4 * np.abs(points[outside]).max(axis=1)
+            for octaves in 32 / 2.0 ** np.arange(11):
+                shorter = steps * 2.0**-octaves
+                steps = np.where(inside(points + shorter[:, None] * inward), shorter, steps)
+    return steps[:, None] * inward

@@ -29,6 +29,9 @@ if TYPE_CHECKING:
     from sparsemodel.symbolic.source import Source
 
 
+SMALL = 2000  # numbers in a problem up to which its size hardly adds to the time that CVXPY takes to compile it
+
+
 @dataclass(frozen=True, eq=False)
 class ConePair:
     """A point and a dual of the cone program, auxiliary variables and all: a `Conic` problem's dual point or ray.
@@ -141,8 +144,9 @@ class Conic(Form):
     def cones(self) -> frozenset[str]:
         if self.has_integers:
             return self.standard_form().program.features
-        terms = None if "_standard_forms" in vars(self) else vars(self).get("_as_terms")
         # A sum of terms can name its cones without its matrices, which spares compiling a problem only to refuse it.
+        is_quick = self.is_compiled or self.source.size <= SMALL
+        terms = None if is_quick else vars(self).get("_as_terms")
         return (terms is not None and terms.cones()) or self.standard_form().program.cones.kinds
 
     def _operators(self) -> list[Any]:

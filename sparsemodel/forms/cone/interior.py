@@ -15,6 +15,7 @@ from sparsemodel.forms.cone.witnesses import Primal
 from sparsemodel.linalg.least_change import least_change, settled
 
 LARGEST_PLANES = 5e5  # entries, for one semidefinite cone
+SMALL = 100  # rows and columns up to which dense arrays cost less than setting up sparse ones
 APEX = 1e-6  # the share of its terms below which a whole cone's slack is taken for zero
 
 
@@ -43,7 +44,7 @@ def moved_dual(p: ConeData, w: Array, y: Array, slack: Array, share: float, pinn
     K = p.cones
     is_idle = pinned & (K.block_max(np.abs(y)) <= APEX * (largest(y) if p.c.any() or p.P.nnz else np.inf))
     y = np.where(is_idle, 0.0, y)
-    if (planes := _planes(K, y, dual=True)) is None:
+    if (planes := _planes(K, y, dual=True, is_dense=_is_small(p))) is None:
         return None
     rise, room = _margins(K, planes, y, slack, share)
     rise[is_idle[planes.rows]] = 0
@@ -52,7 +53,8 @@ def moved_dual(p: ConeData, w: Array, y: Array, slack: Array, share: float, pinn
     sizes = K.block_max(sizes)
     sizes[: K.zero] = np.maximum(sizes[: K.zero], 1e-3 * largest(y))
     sizes[is_idle | (p.box.is_lone & ~p.box.is_bound)] = 0
-    M = sp.block_array([[p.P, p.At, None], [None, planes.normals, -sp.eye_array(rise.size)]], format="csc")
+    equations = np.hstack([p.P.toarray(), p.At.toarray()]) if _is_small(p) else sp.hstack([p.P, p.At])
+    M = _with_slacks(equations, planes.normals)
     weights = np.concatenate([np.maximum(np.abs(w), 1e-3 * largest(w)), sizes, room])
     change = least_change(M, weights)(np.concatenate([-(p.P @ w + p.c + p.At @ y), rise]))
     if not np.isfinite(change).all():
@@ -66,11 +68,11 @@ def moved_point(p: ConeData, primal: Primal, y: Array, share: float, pinned: boo
     is_equation = np.arange(s.size) < K.zero
     if pinned:
         is_equation |= K.block_max(np.abs(s)) <= APEX * np.maximum(primal.terms, 1e-3 * largest(x))
-    if (planes := _planes(K, np.where(is_equation, 0.0, s), dual=False)) is None:
+    if (planes := _planes(K, np.where(is_equation, 0.0, s), dual=False, is_dense=_is_small(p))) is None:
         return None
     rise, room = _margins(K, planes, s, y, share)
-    kept, A = ~is_equation[planes.rows], sp.csr_array(p.A)
-    M = sp.block_array([[A[is_equation], None], [-planes.normals[kept] @ A, -sp.eye_array(kept.sum())]], format="csc")
+    kept, A = ~is_equation[planes.rows], p.A.toarray() if _is_small(p) else sp.csr_array(p.A)
+    M = _with_slacks(A[is_equation], -planes.normals[kept] @ A)
     # A small entry must be free to move as far as the rows ask, and no further: its own rows have small terms.
     asked = max(largest(rise[kept]), largest(s[is_equation]))
     weights = np.concatenate([np.maximum(np.abs(x), 1e6 * asked), room[kept]])
@@ -78,7 +80,22 @@ def moved_point(p: ConeData, primal: Primal, y: Array, share: float, pinned: boo
     return p.box.clip(settled(x, change)) if np.isfinite(change).all() else None
 
 
-def _planes(K: Cones, v: Array, dual: bool) -> Planes | None:
+def _is_small(p: ConeData) -> bool:
+    return sum(p.A.shape) <= SMALL
+
+
+def _with_slacks(equations: Any, normals: Any) -> Any:
+    """[equations 0; normals -I], with the normals under the last columns of the equations."""
+    (m, n), (k, width) = equations.shape, normals.shape
+    if sp.issparse(equations):
+        shifted = sp.csr_array((normals.data, normals.indices + (n - width), normals.indptr), (k, n))
+        return sp.block_array([[equations, None], [shifted, -sp.eye_array(k)]], format="csc")
+    M = np.zeros((m + k, n + k))
+    M[:m, :n], M[m:, n - width : n], M[m:, n:] = equations, normals, -np.eye(k)
+    return M
+
+
+def _planes(K: Cones, v: Array, dual: bool, is_dense: bool) -> Planes | None:
     """None if v lies where a cone has no tangent plane, or if the planes would take too much room."""
     if any(n**4 / 4 > LARGEST_PLANES for n in K.psd):
         return None
@@ -108,19 +125,23 @@ def _planes(K: Cones, v: Array, dual: bool) -> Planes | None:
     rows = np.flatnonzero(normal)
     _, first, plane = np.unique(K.blocks[rows], return_index=True, return_inverse=True)
     entries = normal[rows] / K.block_max(np.abs(normal))[rows]
-    parts = [
-        Planes(sp.csr_array((entries, (plane, rows)), (first.size, v.size)), rows[first], np.ones(first.size, bool))
-    ]
-    parts += [_semidefinite_planes(v, n, rows) for n, rows in K.psd_rows()]
-    normals, places, sides = zip(*parts, strict=True)
-    return Planes(sp.vstack(normals, format="csr"), np.concatenate(places), np.concatenate(sides))
+    parts = [(entries, plane, rows, rows[first], np.ones(first.size, bool))]
+    for n, block in K.psd_rows():
+        normals, one_sided = _semidefinite_planes(v[block], n, largest(v))
+        i, j = normals.nonzero()
+        above = sum(part[3].size for part in parts)
+        parts.append((normals[i, j], above + i, block.start + j, np.full(one_sided.size, block.start), one_sided))
+    entries, plane, rows, places, sides = map(np.concatenate, zip(*parts, strict=True))
+    if not is_dense:
+        return Planes(sp.csr_array((entries, (plane, rows)), (places.size, v.size)), places, sides)
+    normals = np.zeros((places.size, v.size))
+    normals[plane, rows] = entries
+    return Planes(normals, places, sides)
 
 
-def _semidefinite_planes(v: Array, n: int, rows: slice) -> Planes:
-    """The entries of QᵀVQ, for the eigenvectors Q of the small eigenvalues."""
-    values, Q = np.linalg.eigh(lower_triangle(v[rows], n))
-    Q = Q[:, values <= max(1e-4 * values[-1], APEX * largest(v))]
+def _semidefinite_planes(v: Array, n: int, scale: float) -> tuple[Array, Array]:
+    """The entries of QᵀVQ, for the eigenvectors Q of the small eigenvalues, and which of them are on its diagonal."""
+    values, Q = np.linalg.eigh(lower_triangle(v, n))
+    Q = Q[:, values <= max(1e-4 * values[-1], APEX * scale)]
     (i, j), (k, m) = np.tril_indices(n), np.tril_indices(Q.shape[1])
-    normals = (Q[i][:, k] * Q[j][:, m] + Q[j][:, k] * Q[i][:, m]).T * np.where(i == j, 0.5, 0.5**0.5)
-    placed = sp.csr_array(normals) @ sp.eye_array(i.size, v.size, k=rows.start)
-    return Planes(placed, np.full(k.size, rows.start), k == m)
+    return (Q[i][:, k] * Q[j][:, m] + Q[j][:, k] * Q[i][:, m]).T * np.where(i == j, 0.5, 0.5**0.5), k == m

@@ -64,7 +64,9 @@ class Dual:
         precise = y.astype(np.longdouble)
         Pw, size_Pw = _times(P, w.astype(np.longdouble)), _times(size_P, np.abs(w))
         self.gradient = (Pw + p.c + At @ precise).astype(float)
-        self.terms = size_Pw + np.abs(p.c) + size_At @ np.abs(y)
+        # An estimate, unlike a proof, lets each entry of a semidefinite cone go by the diagonal.
+        sizes = p.cones.with_semidefinite_reach(np.abs(y)) if level > ROUNDING else np.abs(y)
+        self.terms = size_Pw + np.abs(p.c) + size_At @ sizes
         paid = np.isfinite(p.box.opposing(self.gradient)) & (np.abs(self.gradient) > level * self.terms)
         self.x, self.y = w, y + p.box.multipliers(np.where(paid, self.gradient, 0.0))
         precise = self.y.astype(np.longdouble)
@@ -90,10 +92,7 @@ def show_zero(p: ConeData, primal: Primal, dual: Dual, offset: float = 0.0) -> b
     # Any entry of a norm's argument can cost as much as its head does. The first two rows may cancel each other.
     prices[K.rows("soc")] = K.block_max(prices)[K.rows("soc")]
     prices[K.soc_heads] = prices[K.soc_heads[np.array(K.soc, int) > 1] + 1] = 0
-    for n, rows in K.psd_rows():  # likewise an entry off the diagonal
-        i, j = np.tril_indices(n)
-        diagonal = prices[rows][i == j]
-        prices[rows] = np.sqrt(diagonal[i] * diagonal[j])
+    prices = K.with_semidefinite_reach(prices)
     level = ROUNDING * (primal.value_terms + prices @ primal.own_terms)
     return max(abs(primal.value + offset), abs(dual.value + offset)) <= level
 

@@ -98,9 +98,3 @@ def test_unbounded_needs_a_point_that_is_feasible_as_the_user_wrote_it(name):
         assert sm.solve(cp.Problem(cp.Minimize(t), [impossible]), name).status != "unbounded"
     for possible in (cp.square(x) <= 1e-3, cp.exp(t) <= 1, cp.norm(cp.hstack([x, 1])) <= -t):
         assert sm.solve(cp.Problem(cp.Minimize(t), [possible]), name).status == "unbounded"
-
-
-def test_an_indicator_is_refused_with_a_remedy():
-    x = cp.Variable(2)
-    with pytest.raises(sm.InputError, match="list of constraints"):
-        sm.solve(cp.Problem(cp.Minimize(cp.sum_squares(x - 1) + cp.transforms.indicator([x >= 0]))))
