@@ -19,7 +19,7 @@ def call_apart(call: Any, p: Any, request: Any) -> Any:
     seconds = clock.seconds_left()
     if seconds <= 0:
         return None
-    task = pickle.dumps((call, replace(p), request, time.time() + seconds))
+    task = pickle.dumps((call, replace(p), replace(request, workspace=None), time.time() + seconds))
     command = [sys.executable, "-c", f"from {__name__} import serve; serve()"]
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
     try:

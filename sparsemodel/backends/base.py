@@ -45,6 +45,7 @@ class Request:
     max_iter: int | None
     seconds: float | None
     own: dict[str, Any]  # in the backend's own words
+    workspace: dict[str, Any] | None = None  # what it has kept from the last solve of the same problem
 
     def translated(self, accuracy: tuple[str, ...], max_iter: tuple[str, ...], seconds: str | None) -> dict[str, Any]:
         words: dict[str, Any] = dict.fromkeys(accuracy, self.accuracy)
@@ -84,7 +85,13 @@ class Backend:
         vars(self)["__doc__"] = self.call.__doc__
 
     def __call__(
-        self, p: ConeProgram, tol: float, max_iter: int | None = None, time_limit: float | None = None, **own: Any
+        self,
+        p: ConeProgram,
+        tol: float,
+        max_iter: int | None = None,
+        time_limit: float | None = None,
+        workspace: dict[str, Any] | None = None,
+        **own: Any,
     ) -> Iterator[Iterate]:
         """Answers for as long as more are wanted: to the program as it is, then tighter and better posed."""
         clock.load(self.module or self.name)
@@ -92,7 +99,10 @@ class Backend:
         first, tight = max(tol / 100, 1e-14), max(min(self.tightest, tol / 1e4), 1e-15)
         points: list[Array] = []
         for chain, accuracy in _attempts(p, tol if p.integers else first, tight, points):
-            request = Request(accuracy, max_iter, None if time_limit is None else deadline - clock.now(), own)
+            request = Request(
+                accuracy, max_iter, None if time_limit is None else deadline - clock.now(), own, workspace
+            )
+            workspace = None  # it is for the program as it is
             iterate, claim = self._attempt(cast(ConeProgram, chain[-1].form) if chain else p, request)
             for reduction in reversed(chain):
                 iterate = reduction.back(iterate)

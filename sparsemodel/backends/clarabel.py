@@ -1,11 +1,11 @@
 """Clarabel on a cone program."""
 
 import numpy as np
-import scipy.sparse as sp
 
 from sparsemodel.backends.base import Backend, Claim, RawAnswer, Request
 from sparsemodel.backends.interrupt import noting_ctrl_c
 from sparsemodel.forms.cone.form import ConeProgram
+from sparsemodel.linalg.blocks import upper_triangle
 
 CLAIMS = {
     **dict.fromkeys(("Solved", "AlmostSolved"), Claim.SOLVED),
@@ -34,7 +34,7 @@ def _call(p: ConeProgram, request: Request) -> RawAnswer:
         *(clarabel.PowerConeT(a[0]) if len(a) == 2 else clarabel.GenPowerConeT(_to_one(a), 1) for a in K.power),
     ]
     try:
-        solver = clarabel.DefaultSolver(sp.triu(p.P, format="csc"), p.c, p.A, p.b, cones, options)
+        solver = clarabel.DefaultSolver(upper_triangle(p.P), p.c, p.A, p.b, cones, options)
         with noting_ctrl_c() as pressed:
             solver.set_termination_callback(lambda _: pressed.is_set())
             out = solver.solve()

@@ -46,11 +46,16 @@ def _call(p: ConeProgram, request: Request) -> RawAnswer:
         hessian.dim_, hessian.start_, hessian.index_, hessian.value_ = n, lower.indptr, lower.indices, lower.data
     if solver.passModel(model) == highspy.HighsStatus.kError:
         return RawAnswer.none(p)
+    workspace = {} if request.workspace is None else request.workspace
+    if workspace.pop("goes_on", False) and workspace.get("shape") == (m, n):
+        solver.setBasis(workspace["basis"])
     with noting_ctrl_c() as pressed:
         for poll in (solver.cbSimplexInterrupt, solver.cbIpmInterrupt, solver.cbMipInterrupt):
             poll.subscribe(lambda event: event.interrupt(pressed.is_set()))
         solver.run()
     claim = Claim.INTERRUPTED if pressed.is_set() else CLAIMS.get(solver.getModelStatus().name, Claim.STALLED)
+    if claim == Claim.SOLVED and not (p.integers or p.P.nnz):
+        workspace.update(shape=(m, n), basis=solver.getBasis())
     out, info = solver.getSolution(), solver.getInfo()
     x = np.array(out.col_value) if out.value_valid else np.full(n, np.nan)
     y = -np.array(out.row_dual) if out.dual_valid else np.zeros(m)

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from sparsemodel import checks
 from sparsemodel.arrays import Array, positive
 from sparsemodel.errors import InputError
+from sparsemodel.linalg.blocks import upper_triangle
 from sparsemodel.linalg.counts import announce
 from sparsemodel.linalg.factors import BandedCholesky, DenseCholesky, DenseLU, Factor, SparseLDL, SparseLU
 
@@ -76,7 +77,7 @@ def _definite(M: Any, many_solves: bool) -> Factor:
 
 
 def _without_pivoting(M: Any) -> Factor:
-    return SparseLU(M, pivoting=False) if M.dtype.kind == "c" else SparseLDL(sp.triu(M, format="csc"))
+    return SparseLU(M, pivoting=False) if M.dtype.kind == "c" else SparseLDL(upper_triangle(M))
 
 
 def _with_ridge(M: Any, least: float, many_solves: bool) -> Factor:

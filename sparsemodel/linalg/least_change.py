@@ -8,6 +8,7 @@ import scipy.sparse as sp
 
 from sparsemodel import clock
 from sparsemodel.arrays import EPS, Array, inner, largest, norm
+from sparsemodel.linalg.blocks import from_blocks
 from sparsemodel.linalg.choice import factorise
 from sparsemodel.linalg.counts import announce
 from sparsemodel.operators import Operator, operator
@@ -92,7 +93,7 @@ def _shortest(B: Any) -> Solve:
             wide = factorise(B @ adjoint, ridge=SHIFT).solve
             return _refined(B, lambda right: adjoint @ wide(right))
         # A dense column would fill BBᴴ, and does no harm to the larger system.
-        K = sp.block_array([[sp.eye_array(n), adjoint], [B, -SHIFT * sp.eye_array(m)]], format="csc")
+        K = from_blocks((np.ones(n), 0, 0), (adjoint, 0, n), (B, n, 0), (np.full(m, -SHIFT), n, n))
         saddle = factorise(K, "quasi-definite").solve
     except np.linalg.LinAlgError:
         return lambda right: np.zeros(n)

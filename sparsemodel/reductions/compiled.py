@@ -152,6 +152,11 @@ class Compiled:
     def _has_only(self, *kinds: type[prox.Function]) -> bool:
         return self._model is not None and self._model.has_only(*kinds)
 
+    @property
+    def is_polyhedral(self) -> bool:
+        """Whether its terms show it to be an LP or QP."""
+        return self._has_only(*POLYHEDRAL)
+
     def readings(self) -> Iterator[Reduction]:
         """In the order in which a solver is offered them. The sum of terms is put together only if it is asked for.
 
@@ -159,7 +164,7 @@ class Compiled:
         """
         if self._named:
             yield self._named
-        early = self._has_only(prox.Squares) or (self._has_only(*POLYHEDRAL) and self._model and self._model.limits)
+        early = self._has_only(prox.Squares) or (self.is_polyhedral and self._model and self._model.limits)
         if early:
             yield self.plain
         if self._composite:

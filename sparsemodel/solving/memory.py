@@ -13,9 +13,10 @@ from sparsemodel.backends import cost
 from sparsemodel.forms.base import Form, Iterate
 from sparsemodel.forms.composite.form import Composite
 from sparsemodel.forms.cone.conic import ConePair
+from sparsemodel.forms.cone.form import ConeProgram
 from sparsemodel.reductions.compiled import Compiled
 from sparsemodel.solving import choice
-from sparsemodel.solving.registry import REGISTRY, WARM_START
+from sparsemodel.solving.registry import REGISTRY, WARM_START, Method
 
 if TYPE_CHECKING:
     from sparsemodel.solving.driver import Run
@@ -82,20 +83,24 @@ class Memory:
 
     def plans(self, compiled: Compiled) -> Iterator[choice.Plan]:
         """What `auto` tries, in order."""
-        last, tried = self.last, None
-        if last is not None and self.goes_on_as_written and last.changes != self._changes:
-            route = compiled.as_written
-            pair, program = last.solution.dual, compiled.statement.standard_form().program
-            if isinstance(pair, ConePair) and program.is_polyhedral and pair.y.size == program.b.size:
-                self.workspaces[WARM_START.name]["pair"] = (pair.x, pair.y) if pair.x.size == program.c.size else None
-                yield choice.Plan(WARM_START, route)
-            backend = REGISTRY.solvers[last.solver if last.solver in choice.AUTO_BACKENDS else "clarabel"]
-            method = backend.method_for(type(program))
-            if method is not None and method.refusal(program) is None:
-                yield (tried := choice.Plan(method, route))
-        for plan, _ in choice.automatic(compiled):
-            if tried is None or plan.method is not tried.method:
-                yield plan
+        tried = []
+        if self.last is not None and self.goes_on_as_written and self.last.changes != self._changes:
+            for method in self._going_on(self.last, compiled.statement.standard_form().program):
+                tried.append(method)
+                yield choice.Plan(method, compiled.as_written)
+        yield from (plan for plan, _ in choice.automatic(compiled) if plan.method not in tried)
+
+    def _going_on(self, last: LastSolve, p: ConeProgram) -> Iterator[Method]:
+        """A linear program goes on from its last basis, and a quadratic one from its last active set."""
+        pair, names = last.solution.dual, [last.solver if last.solver in choice.AUTO_BACKENDS else "clarabel"]
+        if p.is_polyhedral and not p.P.nnz:
+            self.workspaces["highs"]["goes_on"], names = True, ["highs", "clarabel"]
+        elif p.is_polyhedral and isinstance(pair, ConePair) and (pair.y.size, pair.x.size) == p.A.shape:
+            self.workspaces[WARM_START.name]["pair"] = pair.x, pair.y
+            yield WARM_START
+        for name in names:
+            if (method := REGISTRY.solvers[name].method_for(type(p))) and method.refusal(p) is None:
+                yield method
 
     def note(self, run: Run) -> None:
         """Takes in how `auto` has fared."""
@@ -113,7 +118,8 @@ class Memory:
     def _prefers_conic_form(self, run: Run) -> bool:
         """A backend's compiling is paid once, so a sum of terms that took longer than a backend expects is given one.
 
-        If the backend then takes longer still, the sum of terms is taken up again, for good.
+        If the backend then takes longer still, the sum of terms is taken up again, for good. A method with one prox
+        gives exact zeros, and is kept unless the conic form is an LP or QP, which gives them too.
         """
         form, compiled = run.form, run.compiled
         if run.reading is compiled.plain:
@@ -121,9 +127,11 @@ class Memory:
             return not is_slower and (not compiled.is_read or compiled.for_backends is compiled.plain)
         if not isinstance(form, Composite) or self._seconds_as_terms or form.dense_shape():
             return False
-        if run.seconds <= (cost.seconds(form) or 0.0) - cost.START_SECONDS or form.splitting.h.is_smooth:
+        if run.budget.seconds <= (cost.seconds(form) or 0.0) or (
+            form.splitting.h.is_smooth and not compiled.is_polyhedral
+        ):
             return False
-        self._seconds_as_terms = run.seconds
+        self._seconds_as_terms = run.budget.seconds
         return True
 
 

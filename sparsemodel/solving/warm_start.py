@@ -9,16 +9,16 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
-from sparsemodel.arrays import EPS, Array, largest
+from sparsemodel.arrays import EPS, Array, largest, ratio
 from sparsemodel.forms.base import Iterate
 from sparsemodel.forms.cone.form import ConeProgram
 from sparsemodel.linalg import SparseLDL
+from sparsemodel.linalg.blocks import from_blocks, upper_triangle
 
 MOST_STEPS = 25  # about the factorisations of an interior-point method, which would then have been done
-REFINEMENTS = 2
-SHIFT = 1e-8  # in balanced units: holds the pair in place on a degenerate face
+MOST_REFINEMENTS = 8
+SHIFT = 1e-9  # in balanced units: holds the pair in place on a degenerate face
 RELEASED = 1 / EPS**2  # on the diagonal of a row that is not active, which leaves its multiplier 0
 NOISE = 1e-12  # the share of the largest entry below which a slack or a multiplier has no sign
 
@@ -35,22 +35,34 @@ def warm_start(original: ConeProgram, workspace: dict[str, Any]) -> Iterator[Ite
     while len(seen) < MOST_STEPS and active.tobytes() not in seen:
         seen.add(active.tobytes())
         saddle.factorise(active)
-        x, y = saddle.step(p, x, y * active, active)
-        if (guess := _guess(p, x, y, active)) is active:
-            for _ in range(REFINEMENTS):
-                x, y = saddle.step(p, x, y, active, precise=True)
-            if (guess := _guess(p, x, y, active)) is active:
+        x, y, excess = saddle.solved(p, x, y, active)
+        if (guess := _guess(p, x, y, excess, active)) is active:
+            x, y = _refined(p, saddle, x, y, active)
+            if (guess := _guess(p, x, y, p.A @ x - p.b, active)) is active:
                 yield Iterate(*units.back(*_snapped(p, x, y, active)), steps=len(seen), stopped="stalled")
                 return
         active = guess
     yield Iterate(None, stopped="stalled", steps=len(seen))
 
 
-def _guess(p: ConeProgram, x: Array, y: Array, active: Array) -> Array:
+def _guess(p: ConeProgram, x: Array, y: Array, excess: Array, active: Array) -> Array:
     """The next active set: the very same array if nothing changes."""
-    guess = np.where(active, y >= -NOISE * largest(y), p.A @ x - p.b > NOISE * largest(x))
+    guess = np.where(active, y >= -NOISE * largest(y), excess > NOISE * largest(x))
     guess[: p.cones.zero] = True
     return active if (guess == active).all() else guess
+
+
+def _refined(p: ConeProgram, saddle: "_Saddle", x: Array, y: Array, active: Array) -> tuple[Array, Array]:
+    """Each step shrinks the error by about the same factor. It ends when that leaves only rounding for the next."""
+    last = 0.0
+    for _ in range(MOST_REFINEMENTS):
+        u, v = saddle.corrected(p, x, y, active)
+        moved = max(ratio(largest(u - x), largest(u)), ratio(largest(v - y), largest(v)))
+        x, y = u, v
+        if moved**2 <= EPS / 100 * last or moved > last > 0:
+            break
+        last = moved
+    return x, y
 
 
 def _snapped(p: ConeProgram, x: Array, y: Array, active: Array) -> tuple[Array, Array]:
@@ -66,8 +78,7 @@ class _Saddle:
 
     def __init__(self, p: ConeProgram) -> None:
         self.P, self.A, (m, n) = p.P, p.A, p.A.shape
-        upper = sp.block_array([[sp.triu(p.P) + SHIFT * sp.eye_array(n), p.At], [None, -sp.eye_array(m)]], format="csc")
-        upper.sort_indices()
+        upper = from_blocks((upper_triangle(p.P), 0, 0), (np.repeat([SHIFT, -1.0], [n, m]), 0, 0), (p.At, 0, n))
         self._upper, self._diagonal = upper, upper.indptr[n + 1 :] - 1
         self._factor, self._active = SparseLDL(upper), np.zeros(0)
 
@@ -78,9 +89,13 @@ class _Saddle:
             self._factor.update(self._upper)
             self._active = active
 
-    def step(self, p: ConeProgram, x: Array, y: Array, active: Array, precise: bool = False) -> tuple[Array, Array]:
-        """Toward the pair that is stationary on the active rows. The last digits need `precise` residuals."""
-        P, A, At = p.extended if precise else (p.P, p.A, p.At)
-        u, v = x.astype(A.dtype, copy=False), y.astype(A.dtype, copy=False)
+    def solved(self, p: ConeProgram, x: Array, y: Array, active: Array) -> tuple[Array, Array, Array]:
+        """The pair near (x, y) that is stationary on the active rows, and Ax - b on the others."""
+        both = self._factor.solve(np.concatenate([SHIFT * x - p.c, p.b - SHIFT * y * active]))
+        return both[: x.size], both[x.size :] * active, both[x.size :] * RELEASED
+
+    def corrected(self, p: ConeProgram, x: Array, y: Array, active: Array) -> tuple[Array, Array]:
+        """The same pair to more digits, from its residuals in extended precision."""
+        (P, A, At), u, v = p.extended, x.astype(np.longdouble), y.astype(np.longdouble)
         change = self._factor.solve(np.concatenate([-(P @ u + p.c + At @ v), (p.b - A @ u) * active], dtype=float))
         return x + change[: x.size], (y + change[x.size :]) * active

@@ -24,20 +24,23 @@ class _Values:
     def __init__(self, layout: Layout, x: Array, changes: Any = None) -> None:
         self.x, self.changes = x, changes
         self._known = {id(variable): value for variable, value in layout.split(x).items()}
-        self._violations: dict[Any, Array] = {}
+        self._violated: dict[Any, Array] | None = None
 
     def __call__(self, expression: Any) -> Array:
-        value = self._known.get(id(expression))
-        if value is None:
-            with np.errstate(all="ignore"):
-                value = internals.value_at(expression, self._known)
-            self._known[-id(expression)] = expression  # or its id could pass to another
+        self._known[-id(expression)] = expression  # or its id could pass to another
+        with np.errstate(all="ignore"):
+            return self._value(expression)
+
+    def _value(self, expression: Any) -> Array:
+        value = internals.value_at(expression, self._known)
         return value if type(value) is np.ndarray else value.toarray() if sp.issparse(value) else np.asarray(value)
 
-    def violation(self, constraint: Any) -> Array:
-        if constraint not in self._violations:
-            self._violations[constraint] = _violation(constraint, self)
-        return self._violations[constraint]
+    def violated(self, constraints: list[Any]) -> dict[Any, Array]:
+        """Those that do not hold exactly, each with its violation. It is asked about one list only."""
+        if self._violated is None:
+            with np.errstate(all="ignore"):
+                self._violated = {c: v for c in constraints if np.count_nonzero(v := _violation(c, self._value))}
+        return self._violated
 
 
 class Evaluator:
@@ -129,7 +132,7 @@ class Evaluator:
         of a linear constraint's terms at x: within their rounding error it holds.
         """
         here, worst = self._here(x), self._off_structure(x)
-        violated = [(c, v) for c in self._constraints if (v := here.violation(c)).any()]
+        violated = list(here.violated(self._constraints).items())
         if violated and (known := terms()):
             violated = [
                 (c, v) for c, v in violated if not (c in self._linear and (v <= ROUNDING * known.get(c, 0)).all())
@@ -173,13 +176,9 @@ class Evaluator:
 
     def priced_violation(self, x: Array, duals: Mapping[Any, Any]) -> float:
         """Σ |yᵢ| · violationᵢ: how much breaking the constraints could have lowered the objective."""
-        here = self._here(x)
-        broken = [
-            (y, v)
-            for c, y in duals.items()
-            if internals.kind(c) in RELATIONS and c.size and (v := here.violation(c)).any()
-        ]
-        return sum(float(np.abs(np.ravel(y, order="F")) @ v.ravel(order="F")) for y, v in broken)
+        violated = self._here(x).violated(self._constraints)
+        priced = [(duals[c], v) for c, v in violated.items() if c in duals and internals.kind(c) in RELATIONS]
+        return sum(float(np.abs(y).ravel(order="F") @ v.ravel(order="F")) for y, v in priced)
 
     def _off_structure(self, x: Array) -> float:
         """How far variables are from the attributes that no constraint expresses."""

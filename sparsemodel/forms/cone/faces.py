@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from sparsemodel.arrays import EPS, ROUNDING, Array, largest
 from sparsemodel.forms.cone.program import ConeData
 from sparsemodel.forms.cone.witnesses import Dual, Primal
 from sparsemodel.linalg import factorise
+from sparsemodel.linalg.blocks import from_blocks
 from sparsemodel.linalg.least_change import least_change, settled
 
 ROUNDS = 6  # changes to the guess of the active set
@@ -72,8 +72,9 @@ def _stationary(p: ConeData, x: Array, y: Array, free: Array, rows: Array) -> tu
     k = free.size
     if k + rows.size == 0:
         return x, y
-    A = p.A[:, free][rows]
-    K = sp.block_array([[p.P[:, free][free], A.T], [A, None]], format="csc")
+    whole_P, whole_A = p.dense or (p.P, p.A)
+    on_face = whole_A[:, free][rows]
+    blocks = (whole_P[:, free][free], 0, 0), (on_face.T, 0, k), (on_face, k, 0)
     top_x, top_y = largest(x), max(largest(y), largest(p.c))
     exchange = np.clip(top_y / top_x, 1e-6, 1e6) if top_x and top_y else 1.0
     signs = np.repeat([exchange, -1 / exchange], [k, rows.size])
@@ -92,7 +93,8 @@ def _stationary(p: ConeData, x: Array, y: Array, free: Array, rows: Array) -> tu
         if error <= EPS * (1 + 400 * pivoting):
             break
         with contextlib.suppress(np.linalg.LinAlgError):
-            solve = factorise(K + sp.diags_array(shift * signs), "indefinite" if pivoting else "quasi-definite").solve
+            shifted = from_blocks(*blocks, (shift * signs, 0, 0))
+            solve = factorise(shifted, "indefinite" if pivoting else "quasi-definite").solve
             for _ in range(10):
                 step, new_x, new_y = solve(left), x.copy(), y.copy()
                 new_x[free] -= step[:k]
@@ -112,7 +114,8 @@ def settled_point(p: ConeData, primal: Primal) -> Array:
     spare = np.where(np.arange(p.b.size) < p.cones.zero, 0.0, np.maximum(primal.slack, 0))
     rows = np.flatnonzero((spare <= SPARE * primal.terms) & ~p.box.is_lone)
     room = np.maximum(np.minimum(np.abs(x), np.minimum(x - p.box.lower, p.box.upper - x)), 0)
-    return p.box.clip(_mending(p.A[rows], x, room, spare[rows], (primal.slack - spare)[rows], primal.terms[rows]))
+    A = p.dense[1] if p.dense else p.A
+    return p.box.clip(_mending(A[rows], x, room, spare[rows], (primal.slack - spare)[rows], primal.terms[rows]))
 
 
 def settled_dual(p: ConeData, dual: Dual, near: float) -> tuple[Array, Array] | None:
@@ -125,8 +128,9 @@ def settled_dual(p: ConeData, dual: Dual, near: float) -> tuple[Array, Array] | 
     if (np.abs(left) <= ROUNDING * dual.terms).all() or largest(left) > level:
         return None
     columns, v = np.flatnonzero(spare <= SPARE * dual.terms), np.concatenate([w, y])
+    P, A = p.dense or (p.P, p.A)
     v = _mending(
-        sp.vstack([p.P, p.A], format="csc")[:, columns].T,
+        from_blocks((P[:, columns].T, 0, 0), (A[:, columns].T, 0, w.size)),
         v,
         np.abs(v),
         spare[columns],
@@ -138,5 +142,5 @@ def settled_dual(p: ConeData, dual: Dual, near: float) -> tuple[Array, Array] | 
 
 def _mending(M: Any, v: Array, room: Array, spare: Array, wanted: Array, terms: Array) -> Array:
     """v + d with Md = wanted, where each equation may also use up a share of what it has to `spare`."""
-    with_slacks = sp.hstack([M, sp.eye_array(spare.size)], format="csc")
+    with_slacks = from_blocks((M, 0, 0), (np.ones(spare.size), 0, v.size))
     return settled(v, least_change(with_slacks, np.concatenate([room, spare]), terms)(wanted)[: v.size])

@@ -12,10 +12,10 @@ from sparsemodel.arrays import EPS, Array, largest
 from sparsemodel.forms.cone.cones import Cones, lower_triangle
 from sparsemodel.forms.cone.program import ConeData
 from sparsemodel.forms.cone.witnesses import Primal
+from sparsemodel.linalg.blocks import from_blocks
 from sparsemodel.linalg.least_change import least_change, settled
 
 LARGEST_PLANES = 5e5  # entries, for one semidefinite cone
-SMALL = 100  # rows and columns up to which dense arrays cost less than setting up sparse ones
 APEX = 1e-6  # the share of its terms below which a whole cone's slack is taken for zero
 
 
@@ -44,7 +44,7 @@ def moved_dual(p: ConeData, w: Array, y: Array, slack: Array, share: float, pinn
     K = p.cones
     is_idle = pinned & (K.block_max(np.abs(y)) <= APEX * (largest(y) if p.c.any() or p.P.nnz else np.inf))
     y = np.where(is_idle, 0.0, y)
-    if (planes := _planes(K, y, dual=True, is_dense=_is_small(p))) is None:
+    if (planes := _planes(K, y, dual=True, is_dense=bool(p.dense))) is None:
         return None
     rise, room = _margins(K, planes, y, slack, share)
     rise[is_idle[planes.rows]] = 0
@@ -53,8 +53,8 @@ def moved_dual(p: ConeData, w: Array, y: Array, slack: Array, share: float, pinn
     sizes = K.block_max(sizes)
     sizes[: K.zero] = np.maximum(sizes[: K.zero], 1e-3 * largest(y))
     sizes[is_idle | (p.box.is_lone & ~p.box.is_bound)] = 0
-    equations = np.hstack([p.P.toarray(), p.At.toarray()]) if _is_small(p) else sp.hstack([p.P, p.At])
-    M = _with_slacks(equations, planes.normals)
+    (P, A), (m, n) = p.dense or (p.P, p.A), p.A.shape
+    M = from_blocks((P, 0, 0), (A.T, 0, n), (planes.normals, n, n), (-np.ones(rise.size), n, n + m))
     weights = np.concatenate([np.maximum(np.abs(w), 1e-3 * largest(w)), sizes, room])
     change = least_change(M, weights)(np.concatenate([-(p.P @ w + p.c + p.At @ y), rise]))
     if not np.isfinite(change).all():
@@ -68,31 +68,17 @@ def moved_point(p: ConeData, primal: Primal, y: Array, share: float, pinned: boo
     is_equation = np.arange(s.size) < K.zero
     if pinned:
         is_equation |= K.block_max(np.abs(s)) <= APEX * np.maximum(primal.terms, 1e-3 * largest(x))
-    if (planes := _planes(K, np.where(is_equation, 0.0, s), dual=False, is_dense=_is_small(p))) is None:
+    if (planes := _planes(K, np.where(is_equation, 0.0, s), dual=False, is_dense=bool(p.dense))) is None:
         return None
     rise, room = _margins(K, planes, s, y, share)
-    kept, A = ~is_equation[planes.rows], p.A.toarray() if _is_small(p) else sp.csr_array(p.A)
-    M = _with_slacks(A[is_equation], -planes.normals[kept] @ A)
+    kept, A = ~is_equation[planes.rows], p.dense[1] if p.dense else sp.csr_array(p.A)
+    top = int(is_equation.sum())
+    M = from_blocks((A[is_equation], 0, 0), (-(planes.normals[kept] @ A), top, 0), (-np.ones(kept.sum()), top, x.size))
     # A small entry must be free to move as far as the rows ask, and no further: its own rows have small terms.
     asked = max(largest(rise[kept]), largest(s[is_equation]))
     weights = np.concatenate([np.maximum(np.abs(x), 1e6 * asked), room[kept]])
     change = least_change(M, weights)(np.concatenate([s[is_equation], rise[kept]]))[: x.size]
     return p.box.clip(settled(x, change)) if np.isfinite(change).all() else None
-
-
-def _is_small(p: ConeData) -> bool:
-    return sum(p.A.shape) <= SMALL
-
-
-def _with_slacks(equations: Any, normals: Any) -> Any:
-    """[equations 0; normals -I], with the normals under the last columns of the equations."""
-    (m, n), (k, width) = equations.shape, normals.shape
-    if sp.issparse(equations):
-        shifted = sp.csr_array((normals.data, normals.indices + (n - width), normals.indptr), (k, n))
-        return sp.block_array([[equations, None], [shifted, -sp.eye_array(k)]], format="csc")
-    M = np.zeros((m + k, n + k))
-    M[:m, :n], M[m:, n - width : n], M[m:, n:] = equations, normals, -np.eye(k)
-    return M
 
 
 def _planes(K: Cones, v: Array, dual: bool, is_dense: bool) -> Planes | None:

@@ -16,8 +16,9 @@ from sparsemodel.forms.cone.cones import Cones, sums_and_differences
 from sparsemodel.forms.cone.scaling import balancing_scales, profile_of
 
 BALANCING_SECONDS = 3e-7  # for each entry
+SMALL = 200  # rows and columns
 DRIFT = 32  # the factor by which new data may differ in size from those for which the units were chosen
-OF_MATRICES = ("At", "magnitudes", "extended", "_matrix_profile", "_lone_rows")
+OF_MATRICES = ("At", "dense", "magnitudes", "extended", "_matrix_profile", "_lone_rows")
 
 Program = TypeVar("Program", bound="ConeData")
 
@@ -113,6 +114,11 @@ class ConeData:
     @cached_property
     def At(self) -> Any:
         return self.A.T
+
+    @cached_property
+    def dense(self) -> tuple[Array, Array] | None:
+        """P and A, if they are so small that slicing and joining sparse arrays would cost more than all else."""
+        return (self.P.toarray(), self.A.toarray()) if sum(self.A.shape) <= SMALL else None
 
     @cached_property
     def magnitudes(self) -> tuple[Any, Any, Any]:
