@@ -48,6 +48,10 @@ class Route:
         return [self.compiled.reduced(self.reading, self.rules[: i + 1]) for i in range(len(self.rules))]
 
     @property
+    def is_built(self) -> bool:
+        return not self.rules or (self.reading, self.rules) in self.compiled._reduced
+
+    @property
     def given(self) -> Form:
         return self.reductions[-1].form if self.rules else self.reading.form
 
@@ -269,7 +273,7 @@ class Compiled:
         """An LP or QP, if the problem is one."""
         routes = self._routes_from(self.plain, lambda kind: issubclass(kind, QP))
         try:
-            return next(routes, Route(self, self.plain)).given
+            return next((route.given for route in routes if not route.rules[0].fails(self.conic)), self.plain.form)
         except clock.OutOfTime:
             return self.plain.form
 

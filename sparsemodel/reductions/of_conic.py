@@ -6,6 +6,7 @@ as its witness, so it is certified on the user's own expressions.
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
@@ -66,11 +67,14 @@ def _as_program(conic: Conic) -> Reduction:
 
 
 def _is_program(conic: Conic, quadratic: bool) -> bool:
-    is_either = not conic.has_integers and not why_not_stated(conic) and not conic.cones()
-    return is_either and bool(conic.standard_form().program.P.nnz) == quadratic and why_no_program(conic) is None
+    if conic.has_integers or why_not_stated(conic) or conic.cones():
+        return False
+    if conic.is_compiled or not conic.source.problem.is_qp():
+        return bool(conic.standard_form().program.P.nnz) == quadratic and conic.standard_form().program.is_polyhedral
+    return conic.source.problem.is_lp() != quadratic
 
 
 RULES = [
-    Rule(Conic, LP, _as_program, applies=lambda conic: _is_program(conic, quadratic=False)),
-    Rule(Conic, QP, _as_program, applies=lambda conic: _is_program(conic, quadratic=True)),
+    Rule(Conic, LP, _as_program, applies=partial(_is_program, quadratic=False), fails=why_no_program),
+    Rule(Conic, QP, _as_program, applies=partial(_is_program, quadratic=True), fails=why_no_program),
 ]

@@ -12,7 +12,8 @@ class Rule:
     """The structure of a reformulation. `reduce` puts the numbers in, and is called only once a solver needs them.
 
     So the other functions must be cheap. Each takes the source: whether the rule `applies` to it at all, why it
-    `refuses` it, and the `features` that the target will have, if those can be told beforehand.
+    `refuses` it, and the `features` that the target will have, if those can be told beforehand. Only `fails` may be
+    slow: it says why the rule cannot be applied after all.
     """
 
     source: type
@@ -21,3 +22,4 @@ class Rule:
     refuses: Callable[[Any], str | None] = lambda form: None
     applies: Callable[[Any], bool] = lambda form: True
     features: Callable[[Any], frozenset[str] | None] = lambda form: None
+    fails: Callable[[Any], str | None] = lambda form: None

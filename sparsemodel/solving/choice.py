@@ -30,27 +30,35 @@ class OtherForm(str):
     """The refusal of a solver that has no route from this problem at all."""
 
 
-def plan(solver: Solver, compiled: Compiled, preferred: Reduction | None = None) -> Plan | str:
+def plan(solver: Solver, compiled: Compiled, preferred: Reduction | None = None, builds: bool = True) -> Plan | str:
     """The first route that the solver takes, or why it takes none."""
     reasons = []
     for route in compiled.routes(solver.method_for, preferred):
         method = solver.method_for(route.rules[-1].target if route.rules else type(route.reading.form))
         assert method is not None
-        if (reason := refusal(method, route)) is None:
+        if (reason := refusal(method, route, builds)) is None:
             return Plan(method, route)
         reasons.append(reason)
     served = ", ".join(form.__name__ for form in solver.forms)
     return reasons[0] if reasons else OtherForm(f"it solves {served}, not {type(compiled.recognised).__name__}")
 
 
-def refusal(method: Method, route: Route) -> str | None:
-    """The form is made only if nothing less can tell."""
+def refusal(method: Method, route: Route, builds: bool = True) -> str | None:
+    """The form is made only if nothing less can tell. Unless it `builds`, the solver is then taken to accept it."""
     if route.rules:
-        rule, source = route.rules[0], route.reading.form
-        if reason := rule.refuses((route.compiled.conic if rule is STATEMENT else None) or source):
+        rule, source, written = route.rules[0], route.reading.form, route.compiled.conic
+        gets_written = rule is STATEMENT and written is not None
+        if reason := rule.refuses(written if gets_written else source):
             return reason
-        if method.refuses is None and (features := rule.features(source)) is not None:
+        features = rule.features(source)
+        if gets_written and written and not features and not written.source.problem.is_qp():
+            features = rule.features(written) if builds else None  # a squared norm is a cone to CVXPY
+        if features is not None and (method.refuses is None or not builds):
             return method.lacks(features)
+        if not (builds or route.is_built):
+            return None
+        if reason := rule.fails(source):
+            return reason
     return method.refusal(route.given)
 
 
@@ -62,10 +70,10 @@ def serves_kind(solver: Solver, compiled: Compiled) -> bool:
     return any(map(solver.method_for, kinds)) or isinstance(plan(solver, compiled), Plan)
 
 
-def plans(compiled: Compiled) -> dict[str, Plan | str]:
+def plans(compiled: Compiled, builds: bool = True) -> dict[str, Plan | str]:
     """For every solver, the backends last."""
     ordered = sorted(REGISTRY.solvers.values(), key=lambda solver: solver.family == "backend")
-    return {solver.name: plan(solver, compiled) for solver in ordered}
+    return {solver.name: plan(solver, compiled, builds=builds) for solver in ordered}
 
 
 def named(name: object, compiled: Compiled) -> Plan:
@@ -95,7 +103,7 @@ def ranking(self: Form, *, custom: Form | None = None) -> list[tuple[str, str]]:
     return [(name, f"it expects to be the fastest, at {duration(seconds)}") for name, seconds in order]
 
 
-def automatic(compiled: Compiled) -> Iterator[tuple[Plan, str]]:
+def automatic(compiled: Compiled, builds: bool = True) -> Iterator[tuple[Plan, str]]:
     """What `auto` tries, in order, each with the reason. A form's own `ranking` takes the place of the estimates."""
     reading = compiled.plain if compiled.has_recurrence else compiled.first
     form = compiled.shown(reading)
@@ -108,7 +116,7 @@ def automatic(compiled: Compiled) -> Iterator[tuple[Plan, str]]:
         *((backend, why) for backend in _last_resorts(compiled) if backend not in dict(order)),
     ]:
         if name in REGISTRY.solvers or name not in dict(order):
-            found = plan(REGISTRY.find(name), compiled, reading)
+            found = plan(REGISTRY.find(name), compiled, reading, builds)
             if isinstance(found, Plan):
                 is_backend = found.method.family == "backend"
                 steps = (LAST_RESORT_STEPS.get(name) if any_found else None) if is_backend else patience

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
-from sparsemodel.backends import BACKENDS
+from sparsemodel.backends import BACKENDS, cost
 from sparsemodel.display import Report, Table, duration
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Form
@@ -15,6 +15,8 @@ from sparsemodel.reductions.compiled import Compiled
 from sparsemodel.reductions.of_conic import why_no_program
 from sparsemodel.solving import choice
 from sparsemodel.solving.registry import REGISTRY, Solver
+
+SMALL_WORK = 1e7  # up to which a problem is restated for every solver, only to ask whether that would take it
 
 
 def recognize(problem: Any) -> Form:
@@ -62,16 +64,21 @@ class Explanation(Report):
 def explain(problem: Any) -> Explanation:
     """The form that a problem is read as, the solver that `auto` picks and why, and each refusal with its reason."""
     compiled = Compiled(problem)
-    form, found = compiled.recognised, choice.plans(compiled)
+    form, is_small = compiled.recognised, cost.work(compiled.first.form) <= SMALL_WORK
+    found = choice.plans(compiled, builds=is_small)
     able = [name for name, plan in found.items() if isinstance(plan, choice.Plan)]
     try:
-        order = [(plan.method.name, reason) for plan, reason in choice.automatic(compiled)]
+        order = [(plan.method.name, reason) for plan, reason in choice.automatic(compiled, builds=is_small)]
     except InputError:
         order = []
     misses = dict(compiled.misses) if isinstance(compiled.first.form, Conic) else {}
     if isinstance(form, Conic) and not isinstance(problem, Conic) and (reason := why_no_program(form)):
         misses["LP or QP"] = reason
     untimed = [name for name in able if name in BACKENDS and not BACKENDS[name].has_time_limit]
+    notes = [f"{name} has no time limit of its own, so at time_limit it is ended without a point" for name in untimed]
+    routed = {name: plan for name, plan in found.items() if isinstance(plan, choice.Plan)}
+    if unasked := [name for name, plan in routed.items() if plan.method.refuses and not plan.route.is_built]:
+        notes.append(f"{', '.join(unasked)} may yet refuse it, once it has been restated for them")
     return Explanation(
         form=form,
         solver=order[0][0] if order else None,
@@ -80,8 +87,6 @@ def explain(problem: Any) -> Explanation:
         able=able,
         refusals={name: reason for name, reason in found.items() if isinstance(reason, str)},
         misses=misses,
-        notes=[
-            f"{name} has no time limit of its own, so at time_limit it is ended without a point" for name in untimed
-        ],
+        notes=notes,
         estimates={name: seconds for name, seconds in choice.estimates(form, compiled.custom).items() if name in able},
     )

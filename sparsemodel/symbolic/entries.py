@@ -12,6 +12,8 @@ import scipy.sparse as sp
 
 from sparsemodel.arrays import Array
 
+MANY = 5000  # entries from which SciPy is the quicker
+
 
 @dataclass(frozen=True, eq=False)
 class Entries:
@@ -53,6 +55,9 @@ class Entries:
     @classmethod
     def joined(cls, parts: Sequence[Entries], tops: Sequence[int], height: int) -> Entries:
         """The sum of the parts, each moved down to begin at its row of `tops`."""
+        if len(parts) == 2 and min(part.values.size for part in parts) > MANY and not any(tops):
+            width = max(part.span[1] for part in parts)
+            return cls.of_matrix(parts[0].tocsr(0, width) + parts[1].tocsr(0, width))  # merging beats sorting
         rows = np.concatenate([part.rows + top if top else part.rows for part, top in zip(parts, tops, strict=True)])
         columns, values = np.concatenate([p.columns for p in parts]), np.concatenate([p.values for p in parts])
         return cls.of(rows, columns, values, height)

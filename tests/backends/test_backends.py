@@ -1,6 +1,7 @@
 import signal
 from contextlib import contextmanager
 
+import cvxpy as cp
 import numpy as np
 import pytest
 
@@ -60,3 +61,10 @@ def test_ctrl_c_stops_a_backend_that_does_not_watch_for_it(backend, monkeypatch)
 def test_a_backend_is_given_the_batteries_of_the_forms_that_reach_it():
     names = {case.split(":")[0] for case in cases_for(REGISTRY.find("clarabel"), seed=0)}
     assert {"Lasso", "QP", "Truss"} <= names
+
+
+@pytest.mark.parametrize("name", ["osqp", "highs"])
+def test_a_squared_norm_is_not_given_to_a_backend_without_cones(name):
+    x = cp.Variable(2)
+    with pytest.raises(sm.InputError, match="second-order"):
+        sm.solve(cp.Problem(cp.Minimize(cp.norm(x - [3, 1]) ** 2 + cp.norm1(x))), name)

@@ -144,10 +144,13 @@ class Conic(Form):
     def cones(self) -> frozenset[str]:
         if self.has_integers:
             return self.standard_form().program.features
-        # A sum of terms can name its cones without its matrices, which spares compiling a problem only to refuse it.
-        is_quick = self.is_compiled or self.source.size <= SMALL
-        terms = None if is_quick else vars(self).get("_as_terms")
-        return (terms is not None and terms.cones()) or self.standard_form().program.cones.kinds
+        # CVXPY's grammar or a sum of terms can name the cones, which spares compiling a problem only to refuse it.
+        if not self.is_compiled and self.source.size > SMALL:
+            if self.source.problem.is_qp():
+                return frozenset()
+            if (terms := vars(self).get("_as_terms")) is not None and terms.cones():
+                return terms.cones()
+        return self.standard_form().program.cones.kinds
 
     def _operators(self) -> list[Any]:
         return self.source.operators

@@ -81,7 +81,7 @@ def bounds(value: Any, size: int, default: tuple[float | None, float | None]) ->
     lower = limits("The lower side of bounds", lower, -np.inf, size, "variable")
     upper = limits("The upper side of bounds", upper, np.inf, size, "variable")
     # Bounds that cross by rounding error alone, as 0.1 + 0.2 and 0.3 do, fix their variable.
-    touching = (lower > upper) & np.isclose(lower, upper, rtol=2 * MARGIN, atol=0)
+    touching = (lower > upper) & (lower <= upper + 2 * MARGIN * np.abs(upper))
     return read_only(np.array([np.where(touching, upper, lower), upper]).T)
 
 

@@ -20,6 +20,8 @@ class LP(QP):
     q: Array = field(init=False)
     c: Array
 
+    _DEFAULT_BOUNDS = (0, None)
+
     def __init__(
         self,
         c: Any,
@@ -31,7 +33,7 @@ class LP(QP):
         **keywords: Any,
     ) -> None:
         c = data.real_vector("c", c)
-        super().__init__(None, c, A_ub, b_ub, A_eq, b_eq, data.bounds(bounds, c.size, (0, None)), **keywords)
+        super().__init__(None, c, A_ub, b_ub, A_eq, b_eq, bounds, **keywords)
 
     def _assign(self, **fields: Any) -> None:
         super()._assign(**fields | ({"c": fields["q"]} if "q" in fields else {}))

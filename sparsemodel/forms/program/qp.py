@@ -7,7 +7,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import scipy.sparse as sp
@@ -50,6 +50,8 @@ class QP(Form):
     row_names: tuple[str, ...] | None  # of the rows of `A`; the two sides of a range share a name
     row_signs: Array | None  # -1 for each row of `A` that is held as the negative of the row that was stated
 
+    _DEFAULT_BOUNDS: ClassVar[tuple[float | None, float | None]] = (None, None)
+
     def __init__(
         self,
         P: Any,
@@ -81,7 +83,7 @@ class QP(Form):
                 raise InputError("row_signs must hold 1 or -1 for each row.")
         self._assign(P=data.hessian(P, n, maximize), q=q, A_ub=A_ub, b_ub=b_ub, A_eq=A_eq, b_eq=b_eq)
         self._assign(
-            bounds=data.bounds(bounds, n, (None, None)),
+            bounds=data.bounds(bounds, n, self._DEFAULT_BOUNDS),
             constant=float(data.real_vector("constant", constant, 1, "problem")[0]),
             maximize=bool(maximize),
             column_names=data.names("column_names", column_names, n, "variable", unique=True),
