@@ -23,6 +23,7 @@ from sparsemodel.reductions.to_cone_programs import around, from_nearby, in_bala
 
 OVERRUN = 0.05  # the share of the time that is left for which one step may run
 MOST_STEPS = 200  # what a backend without a time limit is taken to need
+START = "start"  # in a workspace: where `auto`, and only `auto`, asks that solver to go on from
 CENTRINGS = 4  # attempts with the cones centred at the last answer
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from sparsemodel.backends.base import Backend, Claim, RawAnswer, Request, lower_sides
+from sparsemodel.backends.base import START, Backend, Claim, RawAnswer, Request, lower_sides
 from sparsemodel.backends.interrupt import noting_ctrl_c
 from sparsemodel.forms.cone.form import ConeProgram
 
@@ -47,7 +47,7 @@ def _call(p: ConeProgram, request: Request) -> RawAnswer:
     if solver.passModel(model) == highspy.HighsStatus.kError:
         return RawAnswer.none(p)
     workspace = {} if request.workspace is None else request.workspace
-    if workspace.pop("goes_on", False) and workspace.get("shape") == (m, n):
+    if workspace.pop(START, False) and workspace.get("shape") == (m, n):
         solver.setBasis(workspace["basis"])
     with noting_ctrl_c() as pressed:
         for poll in (solver.cbSimplexInterrupt, solver.cbIpmInterrupt, solver.cbMipInterrupt):

@@ -275,6 +275,7 @@ class Compiled:
         try:
             return next((route.given for route in routes if not route.rules[0].fails(self.conic)), self.plain.form)
         except clock.OutOfTime:
+            self.was_hurried = True
             return self.plain.form
 
     def point(self, name: str, x: Any) -> Array:

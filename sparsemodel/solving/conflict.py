@@ -29,7 +29,7 @@ def conflict_of(problem: Any, ray: Any) -> list[str] | None:
             return _of_program(problem.minimization, ray)
         if isinstance(problem, Conic | CustomForm):
             problem = problem.to_cvxpy().problem
-        return _of_cvxpy(problem) if checks.is_cvxpy_problem(problem) else None
+        return _of_cvxpy(problem) if checks.is_cvxpy_problem(problem) and problem.is_dcp() else None
 
 
 def _filtered(members: Array, refute: Refute, is_minimal: Callable[[Array], bool] = lambda _: False) -> Array:

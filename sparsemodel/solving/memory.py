@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from sparsemodel import checks
 from sparsemodel.backends import cost
+from sparsemodel.backends.base import START
 from sparsemodel.forms.base import Form, Iterate
 from sparsemodel.forms.composite.form import Composite
 from sparsemodel.forms.cone.conic import ConePair
@@ -56,6 +57,8 @@ class Memory:
         from sparsemodel.cvxpy_internals import twin
         from sparsemodel.symbolic.source import Source
 
+        for workspace in self.workspaces.values():
+            workspace.pop(START, None)
         earlier, self.compiled = self.compiled, None
         if earlier is None or earlier.source.checksum() != self._checksum:
             self.workspaces.clear()
@@ -65,6 +68,7 @@ class Memory:
             changes = earlier.source.refresh()
             is_current = changes == self._changes and not earlier.was_hurried
             compiled, self._changes = earlier if is_current else Compiled(earlier.source, earlier), changes
+        compiled.witnesses.clear()  # a search that had no time may have it now
         self.compiled = compiled
         return compiled
 
@@ -94,9 +98,9 @@ class Memory:
         """A linear program goes on from its last basis, and a quadratic one from its last active set."""
         pair, names = last.solution.dual, [last.solver if last.solver in choice.AUTO_BACKENDS else "clarabel"]
         if p.is_polyhedral and not p.P.nnz:
-            self.workspaces["highs"]["goes_on"], names = True, ["highs", "clarabel"]
+            self.workspaces["highs"][START], names = True, ["highs", "clarabel"]
         elif p.is_polyhedral and isinstance(pair, ConePair) and (pair.y.size, pair.x.size) == p.A.shape:
-            self.workspaces[WARM_START.name]["pair"] = pair.x, pair.y
+            self.workspaces[WARM_START.name][START] = pair.x, pair.y
             yield WARM_START
         for name in names:
             if (method := REGISTRY.solvers[name].method_for(type(p))) and method.refusal(p) is None:

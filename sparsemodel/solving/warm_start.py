@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from sparsemodel.arrays import EPS, Array, largest, ratio
+from sparsemodel.backends.base import START
 from sparsemodel.forms.base import Iterate
 from sparsemodel.forms.cone.form import ConeProgram
 from sparsemodel.linalg import SparseLDL
@@ -29,7 +30,7 @@ def warm_start(original: ConeProgram, workspace: dict[str, Any]) -> Iterator[Ite
     p, saddle = units.program, workspace.get("saddle")
     if saddle is None or saddle.A is not p.A or saddle.P is not p.P:
         saddle = workspace["saddle"] = _Saddle(p)
-    x, y = workspace.pop("pair", None) or (original.zeros(), np.zeros(p.b.size))
+    x, y = workspace.pop(START, None) or (original.zeros(), np.zeros(p.b.size))
     x, y = units.forward(x, y)
     active, seen = (np.arange(p.b.size) < p.cones.zero) | (y > NOISE * largest(y)), set[bytes]()
     while len(seen) < MOST_STEPS and active.tobytes() not in seen:

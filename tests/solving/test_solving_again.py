@@ -15,6 +15,7 @@ import scipy.sparse as sp
 import sparsemodel as sm
 from sparsemodel import cvxpy_internals
 from sparsemodel.symbolic import affine
+from sparsemodel_reference.shared import resolvent
 
 rng = np.random.default_rng(0)
 A, F = rng.standard_normal((6, 9)), np.linalg.qr(rng.standard_normal((3, 3)))[0]
@@ -102,7 +103,11 @@ def test_a_control_loop_is_compiled_once_and_goes_on_from_the_last_solution(comp
 
 @pytest.mark.parametrize(
     "cost",
-    [lambda x, p: cp.norm(x - 1, 3) / p + cp.norm1(x), lambda x, p: cp.norm(x - cp.exp(p), 3) + p * p * cp.norm1(x)],
+    [
+        lambda x, p: cp.norm(x - 1, 3) / p + cp.norm1(x),
+        lambda x, p: cp.norm(x - cp.exp(p), 3) + p * p * cp.norm1(x),
+        lambda x, p: p * cp.sum_squares(x - p) + cp.norm(p * (p * x + 1), 3) + cp.norm1(x - p) / p,
+    ],
 )
 def test_functions_of_parameters_need_no_compiling(cost, compilations):
     x, p = cp.Variable(3), cp.Parameter(pos=True)
@@ -250,3 +255,15 @@ def test_a_path_over_a_parameter_is_compiled_once(compilations):
     for lam.value, result in zip(path.lams, path.results, strict=True):
         x.value = None
         assert result.objective == pytest.approx(cp.Problem(problem.objective).solve(cp.CLARABEL), rel=2e-6)
+
+
+@pytest.mark.parametrize("solver", ["admm", "douglas-rachford"])
+def test_a_factorisation_is_kept_until_its_matrix_changes(solver, monkeypatch):
+    made, factored = [], resolvent.Factored.__init__
+    monkeypatch.setattr(resolvent.Factored, "__init__", lambda *arguments: made.append(1) or factored(*arguments))
+    x, M, b = cp.Variable(9), cp.Parameter((6, 9), value=A), cp.Parameter(6, value=np.ones(6))
+    problem, counts = cp.Problem(cp.Minimize(cp.sum_squares(M @ x - b) + cp.norm1(x))), []
+    for M.value, b.value in [(A, A[:, 0]), (A, A[:, 1]), (A[::-1], A[:, 1])]:
+        assert sm.solve(problem, solver).objective == pytest.approx(problem.solve(cp.CLARABEL), rel=2e-6)
+        counts.append(len(made))
+    assert counts == [1, 1, 2]

@@ -17,7 +17,7 @@ MOST_DENSE = 4000  # unknowns for a dense factorisation
 
 
 @sm.register("admm", solves=sm.Composite, handles=ANY_COMPOSITE, family="splitting", cost=cost.admm)
-def admm(p: sm.Composite, x0: Array) -> Iterator[sm.Iterate]:
+def admm(p: sm.Composite, x0: Array, workspace: dict[str, Any] | None = None) -> Iterator[sm.Iterate]:
     """The alternating direction method of multipliers, on copies z = Kx - b for h and w = x for g.
 
     A step takes the proxes of g and h, and solves a least-squares problem for x by a factorisation that is renewed only
@@ -30,7 +30,10 @@ def admm(p: sm.Composite, x0: Array) -> Iterator[sm.Iterate]:
         yield from proximal_point(p, x0)
         return
     rows = [row_weights(term, unit_lengths(term.A.column_scales)) for term in h.terms]
-    system = _System(h.terms, rows, x0.size)
+    kept = {} if workspace is None else workspace
+    if "system" not in kept or not kept["system"].is_of(h.terms, rows):
+        kept["system"] = _System(h.terms, rows, x0.size)
+    system = kept["system"]
     rho = first_penalties(p, rows)
     own = g.means(unit_lengths(rho @ system.diagonals))  # the units of g's copy, whose penalty comes last
     rho = np.append(rho, 0.1)
@@ -91,9 +94,13 @@ class _System:
         self.rows = rows
         self.least_change = 0.0 if self.grams is None or n <= 200 else 0.7  # a logarithmic change of the penalties
 
+    def is_of(self, terms: list[sm.Term], rows: list[Array]) -> bool:
+        is_same = len(terms) == len(self.blocks) and all(t.A is A for t, A in zip(terms, self.blocks, strict=True))
+        return is_same and all(map(np.array_equal, rows, self.rows))
+
     def solver(self, rho: Array, shift: Array) -> Callable[[Array, Array], Array]:
         """A function of the right side and a guess."""
-        key = np.append(rho, shift.max())
+        key = np.append(rho, shift)
         if self._last is None or not np.array_equal(key, self._last[0]):
             self._last = key, self._iterative(rho, shift) if self.grams is None else self._factored(rho, shift)
         return self._last[1]

@@ -7,7 +7,7 @@ import sparsemodel as sm
 from sparsemodel_reference.l1 import cost
 from sparsemodel_reference.l1.step_size import BalancedStep
 from sparsemodel_reference.shared.common import EVERYTHING, Array, balanced, norm, require
-from sparsemodel_reference.shared.resolvent import resolvent_of
+from sparsemodel_reference.shared.resolvent import kept_resolvent
 
 # The weight of e against x. A small one makes the projection nearly that on Mx = g, which conditioning does not slow.
 SLACK_WEIGHT = 0.1
@@ -20,7 +20,7 @@ SLACK_WEIGHT = 0.1
     family="splitting",
     cost={sm.Dantzig: cost.dantzig_by_admm},
 )
-def admm(p: Any, x0: Array, relaxation: float = 1.4) -> Iterator[sm.Iterate]:
+def admm(p: Any, x0: Array, relaxation: float = 1.4, workspace: dict[str, Any] | None = None) -> Iterator[sm.Iterate]:
     """The alternating direction method of multipliers, for min f(x) + h(e) subject to Mx + e = g.
 
     A step takes the proxes of f and h, projects on the equation, and adds the disagreement to the multipliers. The
@@ -29,9 +29,9 @@ def admm(p: Any, x0: Array, relaxation: float = 1.4) -> Iterator[sm.Iterate]:
     Parikh and Boyd's (2014).
     """
     require(0 < relaxation < 2, "relaxation", relaxation, "above 0 and below 2")
-    p, rows = balanced(p)
+    given, (p, rows) = p.A, balanced(p)
     M, g, prox_h = _split(p)
-    G, n = resolvent_of(M), x0.size
+    G, n = kept_resolvent(M, given, rows, workspace), x0.size
     slack = SLACK_WEIGHT * G.mean
     metric = np.concatenate([np.broadcast_to(G.metric, n), np.full(g.size, slack)])
     unit = np.sqrt(metric)

@@ -1,4 +1,5 @@
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -6,7 +7,7 @@ import sparsemodel as sm
 from sparsemodel_reference.l1 import cost
 from sparsemodel_reference.l1.step_size import BalancedStep
 from sparsemodel_reference.shared.common import EVERYTHING, Array, balanced, norm, require
-from sparsemodel_reference.shared.resolvent import resolvent_of
+from sparsemodel_reference.shared.resolvent import kept_resolvent
 from sparsemodel_reference.shared.tracking import Tracked
 
 
@@ -18,7 +19,10 @@ from sparsemodel_reference.shared.tracking import Tracked
     cost=cost.douglas_rachford,
 )
 def douglas_rachford(
-    p: sm.Lasso | sm.BasisPursuit | sm.BPDN | sm.LassoBall, x0: Array, relaxation: float = 1.4
+    p: sm.Lasso | sm.BasisPursuit | sm.BPDN | sm.LassoBall,
+    x0: Array,
+    relaxation: float = 1.4,
+    workspace: dict[str, Any] | None = None,
 ) -> Iterator[sm.Iterate]:
     """Alternate two proximal steps: x = prox_f(z), z ← z + relaxation·(prox_g(2x - z) - x).
 
@@ -27,8 +31,8 @@ def douglas_rachford(
     factorisation, or an inner iteration. Lions and Mercier (1979); Combettes and Pesquet (2007).
     """
     require(0 < relaxation < 2, "relaxation", relaxation, "above 0 and below 2")
-    p, rows = balanced(p)
-    A, G = p.A, resolvent_of(p.A)
+    given, (p, rows) = p.A, balanced(p)
+    A, G = p.A, kept_resolvent(p.A, given, rows, workspace)
     unit = np.sqrt(G.metric)
     if isinstance(p, sm.BasisPursuit | sm.BPDN):
         # The first threshold is a share of the entries of the least-squares solution.

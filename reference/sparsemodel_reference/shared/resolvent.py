@@ -1,6 +1,7 @@
 """Solves with G + tI, where G = A diag(metric) Aᴴ, for any t: the step that projections on a constraint share."""
 
 from abc import ABC, abstractmethod
+from typing import Any
 
 import numpy as np
 
@@ -37,6 +38,17 @@ def resolvent_of(A: sm.Operator) -> Resolvent:
     if at_hand and m * n * min(m, n) <= AFFORDABLE and not A.too_large(m, n):
         return Factored(A.toarray(), A.roundoff)
     return Iterative(A)
+
+
+def kept_resolvent(M: sm.Operator, A: sm.Operator, rows: Array | float, workspace: dict[str, Any] | None) -> Resolvent:
+    """That of an M which is made from A and the scales of its rows. While those stay, so does a factorisation."""
+    workspace = {} if workspace is None else workspace
+    if workspace.get("A") is not A or not np.array_equal(workspace["rows"], rows):
+        workspace.clear()
+        if not isinstance(found := resolvent_of(M), Factored):
+            return found
+        workspace.update(A=A, rows=rows, resolvent=found)
+    return workspace["resolvent"]
 
 
 class TightFrame(Resolvent):

@@ -1,7 +1,7 @@
 """A CVXPY problem compiled once, into which the values of its Parameters are put at each solve."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import cvxpy as cp
@@ -13,6 +13,8 @@ from sparsemodel.arrays import Array
 from sparsemodel.cvxpy_internals import Tensor
 from sparsemodel.symbolic.layout import nearest_to_zero
 from sparsemodel.symbolic.source import Source
+
+Rebuild = Callable[[Any], Any]
 
 
 class Parametric:
@@ -35,39 +37,61 @@ class Parametric:
         self._b = _last_column(compiled.rows)
 
     def _prepared(self, cost: Any, exact: bool) -> Any:
-        """A copy, so that the user's problem caches nothing.
-
-        Each operator gives way to its matrix, which CVXPY can compile for complex data too. A function of Parameters
-        alone gives way to a Parameter of its own. If `exact`, powers keep their exponents.
-        """
+        """A copy, so that the user's problem caches nothing. If `exact`, powers keep their exponents."""
         self._stand_ins: list[tuple[Any, Any]] = []
-
-        def replace(node: Any, rebuild: Callable[[Any], Any]) -> Any:
-            kind = internals.kind(node)
-            if kind == "variable":
-                return internals.without_value(node) if self._hides_values else node
-            if isinstance(node, cp.Parameter):
-                return node if node in self.varying else _as_constant(node)
-            if self.varying and isinstance(node, cp.Expression) and self._is_varying_constant(node):
-                return None if internals.is_affine_in_parameters(node) else self._stand_in(node)
-            if kind == "divide" and self.varying and self._is_varying_constant(node.args[1]):
-                return cp.multiply(rebuild(node.args[0]), self._stand_in(1 / node.args[1]))
-            if kind == "operator":
-                return cp.Constant(node.operator.tomatrix()) @ rebuild(node.args[0])
-            if kind == "tagged":
-                return rebuild(node.args[0])
-            if exact and internals.is_odd_power(node):
-                return internals.with_exact_exponent(node, rebuild(node.args[0]))
-            return None
-
-        done: dict[int, Any] = {}
+        self._links: list[Any] = []
+        replace, done = partial(self._replacement, exact=exact), dict[int, Any]()
         cost, *constraints = (internals.rebuilt(part, replace, done) for part in [cost, *self._constraints])
         if not any(v.size for part in (cost, *(c for c in constraints if c.size)) for v in part.variables()):
             constraints.append(cp.Variable() == 0)  # without an unknown, CVXPY compiles nothing
-        return cp.Problem(cp.Minimize(cost), constraints)
+        return cp.Problem(cp.Minimize(cost), constraints + self._links)
 
-    def _is_varying_constant(self, node: Any) -> bool:
-        return node.is_constant() and not self.varying.isdisjoint(node.parameters()) and not node.variables()
+    def _replacement(self, node: Any, rebuild: Rebuild, exact: bool) -> Any:
+        kind = internals.kind(node)
+        if kind == "variable":
+            return internals.without_value(node) if self._hides_values else node
+        if isinstance(node, cp.Parameter):
+            return node if node in self.varying else _as_constant(node)
+        if kind == "operator":  # CVXPY can compile its matrix for complex data too
+            return cp.Constant(node.operator.tomatrix()) @ rebuild(node.args[0])
+        if kind == "tagged":
+            return rebuild(node.args[0])
+        is_varying = isinstance(node, cp.Expression) and self._varies(node)
+        if is_varying and (new := self._linear_in_parameters(node, kind, rebuild, exact)) is not None:
+            return new
+        if exact and internals.is_odd_power(node):
+            return internals.with_exact_exponent(node, rebuild(node.args[0]))
+        return None
+
+    def _varies(self, node: Any) -> bool:
+        return bool(self.varying) and not self.varying.isdisjoint(node.parameters())
+
+    def _linear_in_parameters(self, node: Any, kind: str, rebuild: Rebuild, exact: bool) -> Any:
+        """The node in words that follow the rules of DPP, or None if it needs no others or has none.
+
+        A function of Parameters alone becomes a Parameter. Where one multiplies what holds another, each affine part of
+        that becomes a variable, with an equation that links it.
+        """
+        if not node.variables():
+            return None if internals.is_affine_in_parameters(node) else self._stand_in(node)
+        if kind not in ("multiply", "matmul", "divide"):
+            return None
+        if not any(self._varies(side) and not side.variables() for side in node.args):
+            return None
+
+        def linked(part: Any, inner: Rebuild) -> Any:
+            if not (part.variables() and self._varies(part)):
+                return rebuild(part)
+            if not part.is_affine():
+                return self._replacement(part, inner, exact)
+            variable = cp.Variable(part.shape, complex=part.is_complex())
+            self._links.append(variable == rebuild(part))
+            return variable
+
+        left, right = node.args
+        if kind == "divide":
+            return cp.multiply(internals.rebuilt(left, linked, {}), self._stand_in(1 / right))
+        return node.copy([internals.rebuilt(side, linked, {}) for side in node.args])
 
     def _stand_in(self, node: Any) -> Any:
         sign = "complex" if node.is_complex() else "nonneg" if node.is_nonneg() else node.is_nonpos() and "nonpos"
