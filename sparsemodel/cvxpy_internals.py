@@ -17,7 +17,9 @@ from cvxpy import error
 from cvxpy.atoms.affine.affine_atom import AffAtom
 from cvxpy.atoms.affine.wraps import Wrap
 from cvxpy.atoms.elementwise.power import Power
+from cvxpy.atoms.quantum_rel_entr import quantum_rel_entr
 from cvxpy.atoms.suppfunc import SuppFuncAtom
+from cvxpy.atoms.von_neumann_entr import von_neumann_entr
 from cvxpy.constraints import Equality, Inequality
 from cvxpy.lin_ops import lin_utils
 from cvxpy.lin_ops.lin_op import CONSTANT_ID
@@ -185,6 +187,7 @@ def _classes() -> dict[str, Any]:
     return classes | {
         "linear": AffAtom,
         "quad_form": cp.QuadForm,
+        "approximated": (von_neumann_entr, quantum_rel_entr),
         "perspective": cp.perspective,
         "support": SuppFuncAtom,
         "indicator": indicator,

@@ -13,6 +13,7 @@ BENCHMARKS = [
     "choice",
     "modelling",
     "layer",
+    "first_solves",
     "pursuit",
     "greedy",
     "dictionaries",

@@ -5,7 +5,8 @@ import scipy.sparse as sp
 from sparsemodel import linalg, prox
 from sparsemodel.forms.base import Form
 from sparsemodel.forms.composite.form import Composite
-from sparsemodel.forms.cone.program import ConeData
+from sparsemodel.forms.cone.conic import Conic
+from sparsemodel.forms.cone.program import SECONDS_PER_NODE, ConeData
 from sparsemodel.forms.generalized.form import GeneralizedLasso
 from sparsemodel.forms.l1.linear_data import SMALL_MATRIX, LinearData
 from sparsemodel.forms.program.qp import QP
@@ -18,6 +19,7 @@ SECONDS_PER_WORK = 1e-9  # a few dozen steps at the speed of a sparse factorisat
 SECONDS_PER_ENTRY = 5e-7  # for a backend to copy, scale and order it
 WORK_PER_ENTRY = 1000  # compiling and copying it
 ENTRIES_PER_UNKNOWN = 4  # assumed where the matrices are not at hand
+DOUBT_SECONDS = 0.25  # by which a splitting method may well overrun its own estimate
 SLOW = 1e11  # work beyond which a backend is not called unless it was asked for, or nothing else is left
 
 
@@ -39,6 +41,13 @@ def work(form: Form) -> float:
 
 def seconds(form: Form) -> float | None:
     return START_SECONDS + SECONDS_PER_WORK * work(form) if form.convex else None
+
+
+def compiling(conic: Conic | None) -> float:
+    """What CVXPY takes beyond a margin, for a problem that was built in loops."""
+    if conic is None or conic.is_compiled:
+        return 0.0
+    return max(SECONDS_PER_NODE * len(conic.source.nodes) - DOUBT_SECONDS, 0.0)
 
 
 def step_seconds(p: ConeData, enough: float) -> float:

@@ -84,20 +84,23 @@ def named(name: object, compiled: Compiled) -> Plan:
     return found
 
 
-def estimates(form: Form, custom: Form | None = None) -> dict[str, float]:
-    """The seconds that each solver expects to take, least first. One for a user's own form is asked about that."""
+def estimates(form: Form, custom: Form | None = None, compiling: float = 0.0) -> dict[str, float]:
+    """The seconds that each solver expects to take, least first. One for a user's own form is asked about that.
+
+    A backend must also wait for the `compiling` of the user's statement.
+    """
     found = {}
     for name, solver in REGISTRY.solvers.items():
         if solver.costs:
             seconds = solver.cost(custom if custom is not None and solver.method_for(type(custom)) else form)
             if seconds is not None:
-                found[name] = seconds
+                found[name] = seconds + compiling if solver.family == "backend" else seconds
     return dict(sorted(found.items(), key=lambda item: item[1]))
 
 
-def ranking(self: Form, *, custom: Form | None = None) -> list[tuple[str, str]]:
+def ranking(self: Form, *, custom: Form | None = None, compiling: float = 0.0) -> list[tuple[str, str]]:
     """The solvers that `auto` tries before the backends, best first, each with the reason."""
-    order = list(estimates(self, custom).items())
+    order = list(estimates(self, custom, compiling).items())
     while order and order[-1][0] in AUTO_BACKENDS:
         order.pop()
     return [(name, f"it expects to be the fastest, at {duration(seconds)}") for name, seconds in order]
@@ -108,7 +111,9 @@ def automatic(compiled: Compiled, builds: bool = True) -> Iterator[tuple[Plan, s
     reading = compiled.plain if compiled.has_recurrence else compiled.first
     form = compiled.shown(reading)
     own = getattr(type(form), "ranking", ranking)
-    order = ranking(form, custom=compiled.custom) if own is ranking else own(form)
+    order = (
+        ranking(form, custom=compiled.custom, compiling=cost.compiling(compiled.conic)) if own is ranking else own(form)
+    )
     why = "the solvers before it ended unproven" if order else "no specialised solver takes this problem"
     refusals, any_found, patience = [], False, cost.patience(reading.form)
     for name, reason in [

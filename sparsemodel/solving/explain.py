@@ -79,6 +79,7 @@ def explain(problem: Any) -> Explanation:
     routed = {name: plan for name, plan in found.items() if isinstance(plan, choice.Plan)}
     if unasked := [name for name, plan in routed.items() if plan.method.refuses and not plan.route.is_built]:
         notes.append(f"{', '.join(unasked)} may yet refuse it, once it has been restated for them")
+    estimates = choice.estimates(form, compiled.custom, cost.compiling(compiled.conic))
     return Explanation(
         form=form,
         solver=order[0][0] if order else None,
@@ -88,5 +89,5 @@ def explain(problem: Any) -> Explanation:
         refusals={name: reason for name, reason in found.items() if isinstance(reason, str)},
         misses=misses,
         notes=notes,
-        estimates={name: seconds for name, seconds in choice.estimates(form, compiled.custom).items() if name in able},
+        estimates={name: seconds for name, seconds in estimates.items() if name in able},
     )

@@ -5,7 +5,7 @@ from sparsemodel_reference.shared.cost import level_at, seconds
 
 CROSSING = 1e7  # the work of an interior-point step up to which a backend beats a splitting method
 SPLITTING_SECONDS = 12.9e-3  # that the few hundred iterations of a splitting method take, however small the problem
-FEW_TERMS = 5  # for which that holds: each further term adds its own calls to every iteration
+FEW_TERMS = 5  # for which that holds: each further term adds calls to every iteration, and iterations too
 LARGEST_HESSIAN, LARGEST_SYSTEM = 1e9, 3e10  # multiplications for Newton's method, and for one factorisation
 LARGEST_SPARSE_SYSTEM = 3000  # unknowns
 
@@ -44,7 +44,7 @@ def _by_splitting(p: sm.Composite, factorises: bool) -> float | None:
     if p.splitting.h.is_smooth:
         return None
     suits_factor = _can_factorise(p) and p.linear.size <= (_rows(p) if _is_dense(p) else LARGEST_SPARSE_SYSTEM)
-    return SPLITTING_SECONDS * max(len(p.terms) / FEW_TERMS, 1) + _root_of_work(p) * (
+    return SPLITTING_SECONDS * (1 + max(len(p.terms) - FEW_TERMS, 0) / 2) + _root_of_work(p) * (
         1 if factorises == suits_factor else 2
     )
 

@@ -29,6 +29,9 @@ if TYPE_CHECKING:
     from sparsemodel.symbolic.source import Source
 
 
+APPROXIMATED = (
+    "CVXPY's conic form only approximates a matrix entropy. Give that atom a larger quad_approx, or raise tol."
+)
 SMALL = 2000  # numbers in a problem up to which its size hardly adds to the time that CVXPY takes to compile it
 
 
@@ -204,7 +207,12 @@ class Conic(Form):
         verdict = held_against(found, cost, worth, infeasibility, careful, standard.program.offset)
         note = "; powers are taken with the exponents as written, not CVXPY's nearby fractions"
         reason = verdict.reason + note if verdict.passed and standard.has_odd_powers else verdict.reason
-        return replace(verdict, dual=pair, reason=reason)
+        verdict = replace(verdict, dual=pair, reason=reason)
+        if "approximated" in self.source.kinds and not verdict.passed and found.estimate <= found.tol * found.scale / 2:
+            value = found.given[0].value / found.units.cost + standard.program.offset
+            if abs(cost - value) > found.tol * found.scale:  # the cone program is solved, so no better point is to come
+                return replace(verdict, remedy=APPROXIMATED, inconclusive=False)
+        return verdict
 
     def suspected_ray(self, careful: bool) -> ConePair | None:
         standard = None if self.has_integers else self.standard_form()

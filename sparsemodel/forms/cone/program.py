@@ -15,6 +15,7 @@ from sparsemodel.forms.cone.box import LoneRows, VariableBounds
 from sparsemodel.forms.cone.cones import Cones, sums_and_differences
 from sparsemodel.forms.cone.scaling import balancing_scales, profile_of
 
+SECONDS_PER_NODE, SECONDS_PER_ENTRY = 1e-4, 4e-7  # about what compiling takes CVXPY
 BALANCING_SECONDS = 3e-7  # for each entry
 SMALL = 200  # rows and columns
 DRIFT = 32  # the factor by which new data may differ in size from those for which the units were chosen

@@ -16,9 +16,8 @@ from sparsemodel.forms.cone.compilation import Parametric
 from sparsemodel.forms.cone.cones import Cones
 from sparsemodel.forms.cone.evaluation import Evaluator
 from sparsemodel.forms.cone.form import ConeProgram, LinearConeProgram
+from sparsemodel.forms.cone.program import SECONDS_PER_ENTRY, SECONDS_PER_NODE
 from sparsemodel.symbolic.validity import require_numbers
-
-SECONDS_PER_NODE, SECONDS_PER_ENTRY = 1e-4, 4e-7  # about what compiling takes CVXPY
 
 
 class StandardForm:
