@@ -51,6 +51,7 @@ nav:
       - comparing.md
   - Solving:
       - solving.md
+      - cvxpy.md
       - solvers.md
       - certificates.md
       - limits.md

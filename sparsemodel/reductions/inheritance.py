@@ -8,7 +8,10 @@ import scipy.sparse as sp
 
 from sparsemodel.forms.base import Form, argument_names
 from sparsemodel.forms.composite.form import Composite
+from sparsemodel.forms.composite.term import Term
 from sparsemodel.operators import Operator
+from sparsemodel.operators.matrices import Matrix
+from sparsemodel.prox import Function
 
 
 def inherit(form: Form, earlier: Form) -> None:
@@ -38,13 +41,19 @@ def _are_equal(one: Any, other: Any) -> bool:
         return one.shape == other.shape and not (one != other).nnz
     if isinstance(one, list | tuple):
         return len(one) == len(other) and all(map(_are_equal, one, other))
-    if isinstance(one, Operator) and "matrix" in vars(one) and type(one).matrix is None:
+    if isinstance(one, Matrix):
         return _are_equal(one.matrix, other.matrix)
-    if not hasattr(one, "__dict__"):
-        return isinstance(one, bool | int | float | complex | str | np.generic | np.dtype) and bool(one == other)
-    is_ours = type(one).__module__.partition(".")[0] == "sparsemodel" and not hasattr(one, "__code__")
-    names = _stated(one)
-    return is_ours and names == _stated(other) and all(_are_equal(vars(one)[n], vars(other)[n]) for n in names)
+    if isinstance(one, bool | int | float | complex | str | np.generic | np.dtype):
+        return bool(one == other)
+    if not _is_ours(one) or (names := _stated(one)) != _stated(other):
+        return False
+    return all(_are_equal(vars(one)[name], vars(other)[name]) for name in names)
+
+
+def _is_ours(thing: Any) -> bool:
+    if isinstance(thing, Operator):
+        return thing._is_trusted
+    return thing.is_built_in if isinstance(thing, Function) else isinstance(thing, Term)
 
 
 def _stated(thing: Any) -> list[str]:

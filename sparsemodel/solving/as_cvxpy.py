@@ -68,6 +68,6 @@ def _start_as_asked(problem: Any, is_warm: bool, options: dict[str, Any]) -> Non
     """Values that the user has set are a start. Those that the last solve has left say less than its memory does."""
     with memory_of(problem) as memory:
         if not is_warm:
-            memory.last = None
+            memory.last = memory.restated = None
         elif all(v.value is not None for v in problem.variables()) and not internals.holds_last_solution(problem):
             options.setdefault("x0", {variable: variable.value for variable in problem.variables()})

@@ -17,7 +17,7 @@ from sparsemodel.forms.certificate import Certificate, width
 from sparsemodel.solving.budget import Budget, Settings
 from sparsemodel.solving.convex import solved
 from sparsemodel.solving.memory import memory_of
-from sparsemodel.solving.result import Result
+from sparsemodel.solving.result import Result, Status
 from sparsemodel.symbolic.source import Source
 from sparsemodel.symbolic.validity import require_numbers, require_values
 
@@ -79,7 +79,7 @@ def solved_in_logarithms(problem: Any, solver: Any, settings: Settings, budget: 
         certificate, is_refuted = _judged(inner, settings), inner.status == "infeasible"
         return replace(
             inner,
-            status=inner.status if inner.x is None else type(inner.status).of_point(certificate),
+            status=inner.status if inner.x is None else Status.of_point(certificate),
             x=None if inner.x is None else restated.mapped(inner.x, np.exp),
             dual=None if inner.dual is None else restated.duals(inner.dual),
             ray=None

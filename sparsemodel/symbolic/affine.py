@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import scipy.sparse as sp
@@ -22,13 +22,15 @@ from sparsemodel.symbolic.errors import Unrecognised
 from sparsemodel.symbolic.maps import AffineMap
 from sparsemodel.symbolic.source import Source
 
+Read = TypeVar("Read")
+
 
 class _Reading:
     """What has been read of one problem. A node that stands in several places is read once."""
 
     def __init__(self, source: Source) -> None:
         self.source, self.own = source, set(map(id, source.nodes))
-        self.maps = source.memo("affine") if source.parameters else {}
+        self.memos: dict[Any, dict[int, Any]] = {}
         self.numbers: dict[tuple[int, ...], Array] = {}
 
 
@@ -66,12 +68,19 @@ def split_product(node: Any) -> tuple[Any, Any]:
 
 
 def read_affine(node: Any) -> AffineMap:
+    return once(_read, node)
+
+
+def once(read: Callable[[Any], Read], node: Any) -> Read:
+    """`read(node)`, which is kept for as long as the Parameters in the node stay as they are."""
     known = _reading.get()
     if id(node) not in known.own:
-        return _read(node)
-    if id(node) not in known.maps:
-        known.maps[id(node)] = _read(node)
-    return known.maps[id(node)]
+        return read(node)
+    if read not in known.memos:
+        known.memos[read] = known.source.memo(read) if known.source.parameters else {}
+    if id(node) not in known.memos[read]:
+        known.memos[read][id(node)] = read(node)
+    return known.memos[read][id(node)]
 
 
 def _read(node: Any) -> AffineMap:

@@ -11,7 +11,7 @@ from sparsemodel import cvxpy_internals as internals
 from sparsemodel import prox
 from sparsemodel.arrays import EPS
 from sparsemodel.cvxpy_internals import CLASSES
-from sparsemodel.symbolic.affine import constant, dense_constant, linear_map, read_affine, split_product, summing
+from sparsemodel.symbolic.affine import constant, dense_constant, linear_map, once, read_affine, split_product, summing
 from sparsemodel.symbolic.errors import Unrecognised
 from sparsemodel.symbolic.maps import AffineMap, uniform
 from sparsemodel.symbolic.model import Summand
@@ -39,8 +39,16 @@ def _quad_over_lin(node: Any, w: Any) -> Summand | None:
 def _quad_form(node: Any, w: Any) -> Summand | None:
     if not node.args[1].is_constant():
         return None
-    root = _square_root(constant(node.args[1]) * (-1 if w < 0 else 1))
+    root = once(_root_of_negative if w < 0 else _root, node.args[1])
     return Summand(SQUARES, read_affine(node.args[0]).after(root), abs(w))
+
+
+def _root(matrix: Any) -> Any:
+    return _square_root(constant(matrix))
+
+
+def _root_of_negative(matrix: Any) -> Any:
+    return _square_root(-constant(matrix))
 
 
 def _pnorm(node: Any, w: Any) -> Summand | None:

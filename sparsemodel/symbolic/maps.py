@@ -33,6 +33,11 @@ class Block:
     def has_operator(self) -> bool:
         return any(isinstance(link, Operator) for link in self.chain)
 
+    @cached_property
+    def product(self) -> Any:
+        """The chain multiplied out. Its links must be matrices."""
+        return reduce(_times, self.chain)
+
     def after(self, M: Any, width: int) -> Block:
         """M, which has so many columns, applied to this."""
         if isinstance(M, Entries) and not self.chain:
@@ -51,7 +56,7 @@ class Block:
         """The same without a chain. Its links must be matrices."""
         if not self.chain:
             return self
-        M = reduce(_times, self.chain)
+        M = self.product
         if self.inner.is_selection:
             return Block(self.factor, (), Entries.of_matrix(M) @ self.inner)
         used, places = np.unique(self.inner.columns, return_inverse=True)
@@ -67,7 +72,7 @@ class Block:
         elif self.has_operator:
             M = reduce(lambda left, right: left @ right, map(operator, chain))
         else:
-            M = reduce(_times, chain)
+            M = self.product if is_whole else reduce(_times, chain)
         return M if self.factor == unit else M * (self.factor / unit)
 
 
@@ -201,7 +206,7 @@ class AffineMap:
         m = self.offset.size
         if self.offset.any() or any(block.has_operator for block in self.blocks):
             return None
-        if any((reduce(_times, block.chain) != 0).sum() > m for block in self.blocks if block.chain):
+        if any((block.product != 0).sum() > m for block in self.blocks if block.chain):
             return None
         block = self._without_chains
         if not block.inner.is_selection:

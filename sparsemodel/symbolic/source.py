@@ -36,7 +36,7 @@ class Source:
         self.operators = [node.operator for node in self.nodes if internals.kind(node) == "operator"]
         self.has_integers = "finite_set" in self.kinds or bool(self.problem.is_mixed_integer())
         self.kept: dict[Any, Any] = {}
-        self._memos: dict[str, dict[int, Any]] = {}
+        self._memos: dict[Any, dict[int, Any]] = {}
         self._values = self._current_values() if is_reused else {}
         self._changes = dict.fromkeys(self._values, 0)
 
@@ -50,7 +50,7 @@ class Source:
             self.layout.size + sum(leaf.size for leaf in self.leaves) + sum(math.prod(A.shape) for A in self.operators)
         )
 
-    def memo(self, purpose: str) -> dict[int, Any]:
+    def memo(self, purpose: Any) -> dict[int, Any]:
         """By the `id()` of a node of the problem. An entry goes when a Parameter in its node changes."""
         return self._memos.setdefault(purpose, {}) if self.is_reused else {}
 

@@ -126,9 +126,10 @@ def fit():
 
 def test_only_what_holds_a_changed_parameter_is_read_again(monkeypatch):
     problem, b, _ = fit()
-    first = sm.solve(problem)
     read, nodes = affine._read, []
     monkeypatch.setattr(affine, "_read", lambda node: nodes.append(node) or read(node))
+    first = sm.solve(problem)
+    nodes.clear()
     b.value = -b.value
     second = sm.solve(problem)
     assert nodes and all(b in set(node.parameters()) for node in nodes)

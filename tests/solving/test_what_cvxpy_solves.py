@@ -347,3 +347,15 @@ def test_small_whole_problems_match_enumeration():
         problem = cp.Problem(cp.Minimize(c @ k), [A @ k <= b, cp.abs(k) <= 2])
         sm.solve(problem)
         assert problem.value == pytest.approx((points @ c)[(points @ A.T <= b).all(axis=1)].min(initial=np.inf))
+
+
+def test_the_method_takes_an_interface_of_the_users_own():
+    from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL
+
+    class Mine(CLARABEL):
+        def name(self):
+            return "MINE"
+
+    problem = program()
+    assert problem.solve(method="sparsemodel", solver=Mine()) == pytest.approx(7)
+    assert (problem.status, problem.solver_stats.solver_name) == ("optimal", "mine")
