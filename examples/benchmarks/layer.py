@@ -19,8 +19,8 @@ Solve = Callable[[cp.Problem], Any]
 Loop = tuple[cp.Problem, Callable[[], None]]  # a problem, and what changes its Parameters after a solve
 
 
-def control(vectorised: bool, states: int = 8, inputs: int = 3, horizon: int = 20) -> Loop:
-    """Model predictive control of a disturbed plant, with bounded inputs."""
+def control(vectorised: bool, limit: float, states: int = 8, inputs: int = 3, horizon: int = 20) -> Loop:
+    """Model predictive control of a disturbed plant, with inputs up to `limit`. A wide one seldom binds."""
     rng = np.random.default_rng(0)
     A, B = np.linalg.qr(rng.standard_normal((states, states)))[0], rng.standard_normal((states, inputs))
     start = cp.Parameter(states, value=3 * rng.standard_normal(states))
@@ -28,10 +28,10 @@ def control(vectorised: bool, states: int = 8, inputs: int = 3, horizon: int = 2
     cost, constraints = 0, [x[:, 0] == start]
     if vectorised:
         cost = cp.sum_squares(x) + 0.1 * cp.sum_squares(u)
-        constraints += [x[:, 1:] == A @ x[:, :-1] + B @ u, cp.abs(u) <= 0.5]
+        constraints += [x[:, 1:] == A @ x[:, :-1] + B @ u, cp.abs(u) <= limit]
     for t in range(0 if vectorised else horizon):
         cost += cp.sum_squares(x[:, t + 1]) + 0.1 * cp.sum_squares(u[:, t])
-        constraints += [x[:, t + 1] == A @ x[:, t] + B @ u[:, t], cp.norm_inf(u[:, t]) <= 0.5]
+        constraints += [x[:, t + 1] == A @ x[:, t] + B @ u[:, t], cp.norm_inf(u[:, t]) <= limit]
 
     def advance() -> None:
         start.value = x.value[:, 1] + rng.standard_normal(states)
@@ -93,8 +93,16 @@ def solved_first(solve: Solve, build: Callable[[], cp.Problem]) -> Timing:
 
 
 ROWS: list[tuple[str, Any, Any, float]] = [
-    ("control, vectorised, solved again", solved_again, partial(control, True), 1),
-    ("control, built in a loop, solved again", solved_again, partial(control, False), 1),
+    *(
+        (
+            f"control, {how}, {limits} limits, solved again",
+            solved_again,
+            partial(control, how == "vectorised", limit),
+            1,
+        )
+        for how in ("vectorised", "built in a loop")
+        for limits, limit in (("tight", 0.5), ("wide", 2.0))
+    ),
     ("LASSO 100 x 300, solved again for a new b", solved_again, lasso, 3),
     ("cumsum in constraints over 8,760 steps", solved_first, battery, 1 / 1.5),
     ("800 scalar Variables, a term each", solved_first, partial(scalars, 800), 1),

@@ -22,7 +22,7 @@ def evaluated(problem: Any, tol: float) -> Result | None:
     if any(internals.kind(c) not in ("==", "<=", ">=") or np.any(c.residual != 0) for c in constraints):
         return None
     value = float(np.real(problem.objective.value))
-    if not math.isfinite(value):
+    if math.isnan(value):
         return None
     certificate = Certificate("optimal", 0.0, 0.0, REASON, tol, value, abs(value), bound=value, attained=value)
     duals = {constraint: np.zeros(constraint.shape)[()] for constraint in constraints}

@@ -47,7 +47,7 @@ class Optimum:
         if dual is not None and dual.error <= self.level and not self._masks_gradient(dual):
             new, old = (-math.inf if one is None else one.value - one.charge(u) for one in (dual, self.dual))
             self.dual = dual if new >= old else self.dual
-        for name in ("sizes", "scale"):
+        for name in ("sizes", "scale", "bounds"):
             vars(self).pop(name, None)
 
     def would_gain(self, side: Primal | Dual) -> bool:
@@ -68,6 +68,7 @@ class Optimum:
             return
         if anew:
             self.primal = None
+            vars(self).pop("bounds", None)
         with contextlib.suppress(clock.OutOfTime):
             for candidate in polish.candidates(self, hinted, thorough, anew):
                 self.offer(*candidate)
@@ -88,7 +89,7 @@ class Optimum:
     def is_complete(self) -> bool:
         return self.primal is not None and self.dual is not None
 
-    @property
+    @cached_property
     def bounds(self) -> tuple[float, float]:
         """Infinite where a witness is missing."""
         lower, upper = bounds(*self.best)
@@ -118,7 +119,7 @@ class Optimum:
         spread = ratio(abs(upper - lower), self.scale)
         return max(spread, self.tol / 2), self.level
 
-    @property
+    @cached_property
     def estimate(self) -> float:
         """The gap of the given pair, with its residuals priced as if they were small."""
         primal, dual = self.given
@@ -225,7 +226,9 @@ def optimum_near(p: ConeData, x: Array, y: Array | None, tol: float, careful: bo
     hint = np.zeros(p.b.size) if y is None else y
     found = Optimum(p, x, hint, tol)
     found.inside = inside
-    if not (careful or found.is_promising or (y is None and x.any() and found.infeasibility(found.given[0]) <= tol)):
+    if found.is_tight or not (
+        careful or found.is_promising or (y is None and x.any() and found.infeasibility(found.given[0]) <= tol)
+    ):
         return found
     found.search(y is not None, careful)
     if p.is_polyhedral or found.is_tight:

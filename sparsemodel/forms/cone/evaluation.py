@@ -21,9 +21,9 @@ Values = Callable[[Any], Array]
 
 
 class _Values:
-    def __init__(self, layout: Layout, x: Array, changes: Any = None) -> None:
+    def __init__(self, layout: Layout, x: Array, changes: Any = None, constants: dict[int, Any] | None = None) -> None:
         self.x, self.changes = x, changes
-        self._known = {id(variable): value for variable, value in layout.split(x).items()}
+        self._known = (constants or {}) | {id(variable): value for variable, value in layout.split(x).items()}
         self._violated: dict[Any, Array] | None = None
 
     def __call__(self, expression: Any) -> Array:
@@ -78,9 +78,25 @@ class Evaluator:
         """A verdict asks several things of one point, which is evaluated once."""
         here, changes = self._latest, self.source.refresh()
         if here is None or changes != here.changes or not np.array_equal(here.x, x):
-            here = _Values(self.layout, x.copy(), changes)
+            here = _Values(self.layout, x.copy(), changes, self._constants() if any(changes.values()) else None)
             self._latest = here if self.source.is_reused else None  # only then is a change of a Parameter noticed
         return here
+
+    def _constants(self) -> dict[int, Any]:
+        """The values of the parts without variables, which a problem that is solved again need not work out again."""
+        known = self.source.memo("values")
+        with np.errstate(all="ignore"):
+            for key in self._constant_parts.keys() - known.keys():
+                known[key] = internals.value_at(self._constant_parts[key], {})
+        return known
+
+    @cached_property
+    def _constant_parts(self) -> dict[int, Any]:
+        holders = (node for node in self.source.nodes if not isinstance(node, cp.Expression) or not node.is_constant())
+        parts = [part for node in holders for part in node.args]
+        parts += [part for c in self.problem.constraints if internals.kind(c) in RELATIONS for part in c.expr.args]
+        own = set(map(id, self.source.nodes))
+        return {id(p): p for p in parts if p.is_constant() and (id(p) in own or not p.parameters())}
 
     def cost_at(self, x: Array) -> float:
         return float(np.real(self._here(x)(self.cost)).item())
