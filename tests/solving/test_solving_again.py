@@ -222,15 +222,18 @@ def test_solving_again_does_not_grow_memory(model, count):
                 p.value = draws.uniform(0.5, 1, p.shape)
             sm.solve(problem)
         gc.collect()
-        return tracemalloc.get_traced_memory()[0]
+        # Python's own tables are left out, since they are replaced now and then at the same size.
+        arrays = tracemalloc.take_snapshot().filter_traces([tracemalloc.DomainFilter(True, np.lib.tracemalloc_domain)])
+        size = sum(trace.size for trace in arrays.traces)
+        del arrays
+        return np.array([len(gc.get_objects()), size])
 
-    held_after(10)
     tracemalloc.start()
     try:
         before, after = held_after(30), held_after(count)
     finally:
         tracemalloc.stop()
-    assert after - before < 50_000
+    assert (after - before < [100, 2000]).all()
 
 
 def test_threads_may_solve_one_problem_at_once():

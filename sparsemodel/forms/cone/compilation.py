@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from sparsemodel import cvxpy_internals as internals
 from sparsemodel.arrays import Array
 from sparsemodel.cvxpy_internals import Tensor
+from sparsemodel.forms.cone.cones import Cones
 from sparsemodel.symbolic.layout import nearest_to_zero
 from sparsemodel.symbolic.source import Source
 
@@ -109,6 +110,12 @@ class Parametric:
         values, cost, b = self.compiled.parameter_vector(), self.compiled.cost, self._b
         c = _summed(cost.columns, cost, values, cost.shape[1])
         return self._P.at(values), c[:-1], float(c[-1]), self._A.at(values), _summed(b.rows, b, values, b.shape[0])
+
+    @cached_property
+    def cones(self) -> Cones:
+        dims = self.compiled.dims
+        power = (*((float(a), 1 - float(a)) for a in dims.p3d), *(tuple(map(float, a)) for a in dims.pnd))
+        return Cones(dims.zero, dims.nonneg, tuple(map(int, dims.soc)), tuple(map(int, dims.psd)), dims.exp, power)
 
     @cached_property
     def starts(self) -> list[int | None]:

@@ -48,10 +48,7 @@ class StandardForm:
     def _program(self, evaluator: Evaluator, kind: type[ConeProgram]) -> ConeProgram:
         with np.errstate(all="ignore"):
             P, c, offset, A, b = self._parametric.numbers()
-        compiled = self._parametric.compiled
-        dims = compiled.dims
-        power = (*((float(a), 1 - float(a)) for a in dims.p3d), *(tuple(map(float, a)) for a in dims.pnd))
-        cones = Cones(dims.zero, dims.nonneg, tuple(map(int, dims.soc)), tuple(map(int, dims.psd)), dims.exp, power)
+        compiled, cones = self._parametric.compiled, self._parametric.cones
 
         # Rows that say "at most infinity" turn into NaN inside some backends.
         self._kept = np.ones(b.size, bool)

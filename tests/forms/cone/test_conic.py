@@ -98,3 +98,9 @@ def test_unbounded_needs_a_point_that_is_feasible_as_the_user_wrote_it(name):
         assert sm.solve(cp.Problem(cp.Minimize(t), [impossible]), name).status != "unbounded"
     for possible in (cp.square(x) <= 1e-3, cp.exp(t) <= 1, cp.norm(cp.hstack([x, 1])) <= -t):
         assert sm.solve(cp.Problem(cp.Minimize(t), [possible]), name).status == "unbounded"
+
+
+def test_the_rounding_error_of_hermitian_data_makes_no_equation():
+    A, X = np.array([[1, 0.02j], [-0.02j + 1e-15, 2]]), cp.Variable((2, 2), hermitian=True)
+    p = sm.Conic(cp.Problem(cp.Minimize(cp.real(cp.trace(X))), [X >> 0, cp.trace(A @ X) == 3])).standard_form().program
+    assert np.count_nonzero(abs(p.A[: p.cones.zero]).sum(axis=1)) == 1
