@@ -181,7 +181,8 @@ def _classes() -> dict[str, Any]:
         "sum_largest": [cp.sum_largest(v, 1)],
         "dotsort": [cp.dotsort(v, v)],
     }
-    classes: dict[str, Any] = {"variable": cp.Variable, "operator": OperatorAtom, "tagged": TaggedAtom}
+    classes: dict[str, Any] = {"variable": cp.Variable, "constant": cp.Constant, "parameter": cp.Parameter}
+    classes |= {"operator": OperatorAtom, "tagged": TaggedAtom}
     classes |= {word: tuple(map(type, nodes)) if nodes[1:] else type(nodes[0]) for word, nodes in examples.items()}
     classes["rearrange"] += (Wrap,)
     return classes | {
@@ -233,7 +234,7 @@ def parts(node: Any) -> list[Any]:
         return [*node.args, node.f]
     if word == "support":
         return [*node.args, *(leaf for constraint in node._parent.constraints for leaf in constraint.constants())]
-    if isinstance(node, AffAtom) or not node.args:
+    if not node.args or word in ("add", "negate", "multiply", "matmul", "rearrange"):
         return node.args
     return [*node.args, *(datum for datum in node.get_data() or () if isinstance(datum, cp.Expression))]
 
@@ -283,7 +284,7 @@ def without_value(variable: Any) -> Any:
 
 def forget_other_ids(nodes: list[Any]) -> None:
     """A deep copy gets new ids, but keeps what was compiled under the old ones, on which CVXPY aborts the process."""
-    leaves = (node for node in nodes if isinstance(node, cp.Variable | cp.Parameter))
+    leaves = (node for node in nodes if kind(node) in ("variable", "parameter"))
     if any(vars(leaf)[_COMPILED][0].data != leaf.id for leaf in leaves if _COMPILED in vars(leaf)):
         for node in nodes:
             vars(node).pop(_COMPILED, None)

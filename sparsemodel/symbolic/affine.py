@@ -49,6 +49,8 @@ def reading(source: Source) -> Iterator[None]:
 
 def constant(node: Any) -> Any:
     """The value of a constant node: a sparse matrix or an array. A Parameter's is a copy, since users write to it."""
+    if internals.kind(node) == "constant":
+        return node.value if sp.issparse(node.value) else np.asarray(node.value)
     value = internals.value_at(node, {})
     value = value if sp.issparse(value) else np.asarray(value)
     return value.copy() if node.parameters() else value
@@ -89,8 +91,7 @@ def _read(node: Any) -> AffineMap:
     if node.size == 0:
         raise Unrecognised(f"{shorten(node)} is empty")
     if kind == "variable":
-        place = _reading.get().source.layout.places[node.id]
-        return AffineMap.picking(np.arange(place.start, place.stop))
+        return AffineMap.of_variable(_reading.get().source.layout.places[node.id])
     if node.is_constant():
         return AffineMap((), dense_constant(node).reshape(-1, order="F"))
     if kind in ("add", "multiply", "divide") and any(argument.size != node.size for argument in node.args):

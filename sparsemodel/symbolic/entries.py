@@ -45,6 +45,13 @@ class Entries:
         return cls(rows, columns if rows.size == columns.size else columns[rows], np.ones(rows.size), columns.size)
 
     @classmethod
+    def identity(cls, first: int, end: int) -> Entries:
+        """On these columns. What it is need not be found out."""
+        entries = cls(np.arange(end - first), np.arange(first, end), np.ones(end - first), end - first)
+        vars(entries).update(span=(first, end), is_selection=True, is_identity=True)
+        return entries
+
+    @classmethod
     def of_matrix(cls, M: Any) -> Entries:
         if sp.issparse(M):
             M = M.tocsr().tocoo()

@@ -31,7 +31,7 @@ class Block:
 
     @property
     def has_operator(self) -> bool:
-        return any(isinstance(link, Operator) for link in self.chain)
+        return bool(self.chain) and any(isinstance(link, Operator) for link in self.chain)
 
     @cached_property
     def product(self) -> Any:
@@ -107,8 +107,8 @@ class AffineMap:
     last_product: tuple[Any, AffineMap] | None = None  # (M, e) if this was written M @ e
 
     @classmethod
-    def picking(cls, columns: Array) -> AffineMap:
-        return cls((Block(1.0, (), Entries.picking(columns)),), np.zeros(columns.size))
+    def of_variable(cls, place: slice) -> AffineMap:
+        return cls((Block(1.0, (), Entries.identity(place.start, place.stop)),), np.zeros(place.stop - place.start))
 
     @classmethod
     def sum(cls, maps: Sequence[AffineMap]) -> AffineMap:
@@ -116,6 +116,8 @@ class AffineMap:
             return maps[0]
         offset = reduce(np.add, (each.offset for each in maps))
         blocks = [block for each in maps for block in each.blocks]
+        if len(blocks) <= 1:
+            return cls(tuple(blocks), offset)
         has_few = sum(bool(block.chain) and not block.has_operator for block in blocks) <= FEW
         apart = [block for block in blocks if block.has_operator or (has_few and block.chain)]
         rest = [block for block in blocks if not (block.has_operator or (has_few and block.chain))]
@@ -212,6 +214,8 @@ class AffineMap:
         if not block.inner.is_selection:
             return None
         entries = block.inner.scaled(block.factor)
+        if entries.values.size == m:
+            return entries.columns, entries.values
         columns, values = np.zeros(m, int), np.zeros(m, entries.values.dtype)
         columns[entries.rows], values[entries.rows] = entries.columns, entries.values
         return columns, values

@@ -31,10 +31,12 @@ class Source:
         if not self.kinds.isdisjoint(("indicator", "partial")):
             self.problem = _flattened(written)
             self.nodes = list(internals.nodes_of(self.problem))
-        self.leaves = [node for node in self.nodes if isinstance(node, cp.Constant | cp.Parameter)]
-        self.parameters = [leaf for leaf in self.leaves if isinstance(leaf, cp.Parameter)]
+        self.leaves = [node for node in self.nodes if internals.kind(node) in ("constant", "parameter")]
+        self.parameters = [leaf for leaf in self.leaves if internals.kind(leaf) == "parameter"]
         self.operators = [node.operator for node in self.nodes if internals.kind(node) == "operator"]
-        self.has_integers = "finite_set" in self.kinds or bool(self.problem.is_mixed_integer())
+        self.has_integers = "finite_set" in self.kinds or any(
+            v.integer_idx or v.boolean_idx for v in self.layout.variables
+        )
         self.kept: dict[Any, Any] = {}
         self._memos: dict[Any, dict[int, Any]] = {}
         self._values = self._current_values() if is_reused else {}
@@ -76,7 +78,7 @@ class Source:
 
     @cached_property
     def _arrays(self) -> list[Array]:
-        values = [leaf.value for leaf in self.leaves if isinstance(leaf, cp.Constant)]
+        values = [leaf.value for leaf in self.leaves if internals.kind(leaf) == "constant"]
         values += [bound for variable in self.layout.variables for bound in variable.bounds or ()]
         arrays = [value for value in values if isinstance(value, np.ndarray)]
         return arrays + [

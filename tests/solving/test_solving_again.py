@@ -271,3 +271,21 @@ def test_a_factorisation_is_kept_until_its_matrix_changes(solver, monkeypatch):
         assert sm.solve(problem, solver).objective == pytest.approx(problem.solve(cp.CLARABEL), rel=2e-6)
         counts.append(len(made))
     assert counts == [1, 1, 2]
+
+
+def test_what_cannot_be_compiled_once_is_compiled_again_only_when_it_changes(compilations):
+    x, S, c = cp.Variable(2), cp.Parameter((2, 2), PSD=True), cp.Parameter(2)
+    problem, counts = cp.Problem(cp.Maximize(c @ x), [cp.quad_form(x, S) <= 1]), []
+    for scale, length in [(1, 1), (1, 2), (1, 3), (4, 3)]:
+        S.value, c.value = scale * np.eye(2), length * np.array([0.6, 0.8])
+        assert sm.solve(problem, "clarabel").objective == pytest.approx(length / np.sqrt(scale))
+        counts.append(len(compilations))
+    assert counts == [1, 2, 2, 3]
+
+
+def test_a_form_does_not_share_its_matrix_with_a_parameter():
+    x, M = cp.Variable(9), cp.Parameter((6, 9), value=A.copy())
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(M @ x - 1) + cp.norm1(x)))
+    first = sm.solve(problem).form
+    M.value[...] *= 3
+    assert sm.solve(problem).form.A.norm() == pytest.approx(3 * first.A.norm()) and (first.A.matrix == A).all()

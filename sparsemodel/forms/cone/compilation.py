@@ -51,7 +51,7 @@ class Parametric:
         kind = internals.kind(node)
         if kind == "variable":
             return internals.without_value(node) if self._hides_values else node
-        if isinstance(node, cp.Parameter):
+        if kind == "parameter":
             return node if node in self.varying else _as_constant(node)
         if kind == "operator":  # CVXPY can compile its matrix for complex data too
             return cp.Constant(node.operator.tomatrix()) @ rebuild(node.args[0])
