@@ -1,0 +1,100 @@
+"""Everything that we use of CVXPY beyond its public API, and all that differs between its versions from 1.8.2 on.
+
+A new CVXPY release can break this package and no other. Importing it imports CVXPY, which is slow: other modules
+import it on first use.
+"""
+
+from sparsemodel.cvxpy_internals.atoms import OperatorAtom, TaggedAtom, tag_of, tagged
+from sparsemodel.cvxpy_internals.errors import (
+    EmptyParameter,
+    NotDCP,
+    NotDGP,
+    NotDPP,
+    NotDQCP,
+    SolveFailed,
+    SolverRefused,
+)
+from sparsemodel.cvxpy_internals.reductions import (
+    Compilation,
+    InLogarithms,
+    SublevelSets,
+    Tensor,
+    compiled_entries,
+    is_dpp,
+)
+from sparsemodel.cvxpy_internals.solvers import (
+    can_solve,
+    default_solver,
+    installed_solver,
+    integer_solvers,
+    is_solver,
+    solution_of,
+    takes_squares,
+)
+from sparsemodel.cvxpy_internals.trees import (
+    CLASSES,
+    RELATIONS,
+    content,
+    forget_other_ids,
+    is_affine_in_parameters,
+    is_odd_power,
+    kind,
+    next_id,
+    nodes_of,
+    parts,
+    rebuilt,
+    received,
+    total,
+    twin,
+    with_exact_exponent,
+    without_value,
+)
+from sparsemodel.cvxpy_internals.values import holds_last_solution, kept_as_it_is, value_at, value_of_leaf, write_back
+
+__all__ = [
+    "CLASSES",
+    "RELATIONS",
+    "Compilation",
+    "EmptyParameter",
+    "InLogarithms",
+    "NotDCP",
+    "NotDGP",
+    "NotDPP",
+    "NotDQCP",
+    "OperatorAtom",
+    "SolveFailed",
+    "SolverRefused",
+    "SublevelSets",
+    "TaggedAtom",
+    "Tensor",
+    "can_solve",
+    "compiled_entries",
+    "content",
+    "default_solver",
+    "forget_other_ids",
+    "holds_last_solution",
+    "installed_solver",
+    "integer_solvers",
+    "is_affine_in_parameters",
+    "is_dpp",
+    "is_odd_power",
+    "is_solver",
+    "kept_as_it_is",
+    "kind",
+    "next_id",
+    "nodes_of",
+    "parts",
+    "rebuilt",
+    "received",
+    "solution_of",
+    "tag_of",
+    "tagged",
+    "takes_squares",
+    "total",
+    "twin",
+    "value_at",
+    "value_of_leaf",
+    "with_exact_exponent",
+    "without_value",
+    "write_back",
+]
