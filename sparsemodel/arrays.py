@@ -58,3 +58,8 @@ def read_only(array: Array) -> Array:
 def positive(scales: Array) -> Array:
     """Scales that are safe to divide by: each zero becomes the largest scale, or 1."""
     return np.where(scales > 0, scales, largest(scales) or 1.0)
+
+
+def index_type(*counts: int) -> type[np.integer]:
+    """The smaller of SciPy's two types of index that holds these counts."""
+    return np.int32 if max(counts) < 2**31 else np.int64

@@ -12,6 +12,8 @@ from sparsemodel.display import Report, Table, number
 
 FAINT = 1e-6  # a contradiction below this share of its terms is likely a flaw in the data, not in the model
 
+BY_RESIDUALS = ", as are the residuals; that is weaker than a bound, for which no witnesses were found"
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Certificate(Report):
@@ -134,7 +136,7 @@ def judge(
     elif relative <= tol:
         proves, reason = "optimal", f"the relative duality gap, {relative:.1e}, is within tol = {tol:g}"
         if kind == "residuals":
-            reason += ", as are the residuals; that is weaker than a bound, for which no witnesses were found"
+            reason += BY_RESIDUALS
     elif noise > tol / 2 and relative <= 10 * noise:
         reason = f"rounding error alone is {noise:.1e} of the objective, so a gap of tol = {tol:g} cannot be proven"
     else:

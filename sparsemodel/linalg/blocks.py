@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from sparsemodel.arrays import Array
+from sparsemodel.arrays import Array, index_type
 
 Block = tuple[Any, int, int]  # a dense or sparse matrix, or a vector for a diagonal, with its first row and column
 
@@ -19,7 +19,7 @@ def from_blocks(*blocks: Block) -> Any:
             whole[top : top + M.shape[0], left : left + M.shape[-1]] += M if M.ndim == 2 else np.diag(M)
         return whole
     parts = [(_entries(M), top, left) for M, top, left in blocks]
-    index = np.int32 if max(shape) < 2**31 else np.int64
+    index = index_type(*shape)
     rows = np.concatenate([i + top for (i, _, _), top, _ in parts], dtype=index, casting="same_kind")
     columns = np.concatenate([j + left for (_, j, _), _, left in parts], dtype=index, casting="same_kind")
     return sp.csc_array((np.concatenate([values for (_, _, values), _, _ in parts]), (rows, columns)), shape)

@@ -16,7 +16,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsemodel import checks
-from sparsemodel.arrays import Array, read_only
+from sparsemodel.arrays import Array, index_type, read_only
 from sparsemodel.operators.base import Operator
 from sparsemodel.operators.blocks import SideBySide
 from sparsemodel.operators.matrices import Dense, Sparse
@@ -32,7 +32,7 @@ def held(M: Any) -> Operator:
 class Deferred(Operator, trusted=True):
     def __init__(self, shape: tuple[int, int], parts: Sequence[Operator], factor: complex = 1.0) -> None:
         super().__init__(shape, np.result_type(factor, *(part.dtype for part in parts)))
-        self.parts = self._parts = list(parts)
+        self._parts = list(parts)
 
     @abstractmethod
     def submatrix(self, indices: Any) -> Any: ...
@@ -43,7 +43,7 @@ class Deferred(Operator, trusted=True):
 
     @cached_property
     def _dense_shape(self) -> tuple[int, int] | None:
-        return max((part._dense_shape for part in self.parts if part._dense_shape), key=math.prod, default=None)
+        return max((part._dense_shape for part in self._parts if part._dense_shape), key=math.prod, default=None)
 
     @cached_property
     def matrix(self) -> Any:
@@ -118,7 +118,7 @@ class Repeated(Deferred, trusted=True):
         column, copy = (chosen % n, chosen // n) if self._order == "F" else np.divmod(chosen, self.copies)
         distinct, places = np.unique(column, return_inverse=True)
         block = sp.csc_array(self.C.submatrix(distinct))[:, places]
-        index = np.int32 if max(*self.shape, block.nnz) < 2**31 else np.int64
+        index = index_type(*self.shape, block.nnz)
         stride, first = (1, m * copy) if self._order == "F" else (self.copies, copy)
         rows = np.repeat(first.astype(index), np.diff(block.indptr))
         rows += stride * block.indices.astype(index, copy=False)
@@ -133,33 +133,33 @@ class Chained(Deferred, trusted=True):
         self.factor = factor
 
     def matvec(self, x: Array) -> Array:
-        for part in reversed(self.parts):
+        for part in reversed(self._parts):
             x = part.matvec(x)
         return self.factor * x
 
     def rmatvec(self, y: Array) -> Array:
-        for part in self.parts:
+        for part in self._parts:
             y = part.rmatvec(y)
         return np.conj(self.factor) * y
 
     @cached_property
     def _entries(self) -> int:
-        return sum(part._entries for part in self.parts)
+        return sum(part._entries for part in self._parts)
 
     @cached_property
     def _built_entries(self) -> float:
-        per_row = math.prod(part._built_entries / max(part.shape[0], 1) for part in self.parts)
+        per_row = math.prod(part._built_entries / max(part.shape[0], 1) for part in self._parts)
         return self.shape[0] * min(per_row, self.shape[1])
 
     @cached_property
     def _column_norms(self) -> Array:
-        if len(self.parts) > 1:
+        if len(self._parts) > 1:
             return super()._column_norms
-        return read_only(abs(self.factor) * self.parts[0].column_norms())
+        return read_only(abs(self.factor) * self._parts[0].column_norms())
 
     def submatrix(self, indices: Any) -> Any:
-        block = sp.csc_array(self.parts[-1].submatrix(indices))
-        for part in reversed(self.parts[:-1]):
+        block = sp.csc_array(self._parts[-1].submatrix(indices))
+        for part in reversed(self._parts[:-1]):
             used = np.unique(block.indices)
             block = sp.csc_array(sp.csc_array(part.submatrix(used)) @ sp.csr_array(block)[used])
         return block if self.factor == 1 else block * self.factor
@@ -181,20 +181,20 @@ class Beside(Deferred, trusted=True):
 
     @cached_property
     def _entries(self) -> int:
-        return sum(part._entries for part in self.parts)
+        return sum(part._entries for part in self._parts)
 
     @cached_property
     def _built_entries(self) -> float:
-        return sum(part._built_entries for part in self.parts)
+        return sum(part._built_entries for part in self._parts)
 
     @cached_property
     def _column_norms(self) -> Array:
-        return read_only(np.concatenate([part.column_norms() for part in self.parts]))
+        return read_only(np.concatenate([part.column_norms() for part in self._parts]))
 
     def submatrix(self, indices: Any) -> Any:
         chosen = self._column_numbers(indices)
         owners = np.searchsorted(self._starts, chosen, side="right") - 1
         blocks = [
-            sp.csc_array(part.submatrix(chosen[owners == i] - self._starts[i])) for i, part in enumerate(self.parts)
+            sp.csc_array(part.submatrix(chosen[owners == i] - self._starts[i])) for i, part in enumerate(self._parts)
         ]
         return sp.hstack(blocks, format="csc")[:, np.argsort(np.argsort(owners, kind="stable"))]

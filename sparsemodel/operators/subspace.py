@@ -155,8 +155,9 @@ def enough_terms(A: Operator, y: Array, needed: Array) -> Array:
     With any signs on y, a product is a lower bound, and costs far less than the magnitudes of a large matrix.
     """
     terms = np.zeros(A.shape[1])
-    for signs in np.random.default_rng(0).choice([-1.0, 1.0], (2, y.size)) if A._entries > BLOCK else ():
-        terms = np.maximum(terms, np.abs(A.H @ (signs * y)))
+    if A._entries > BLOCK:
+        for signs in np.random.default_rng(0).choice([-1.0, 1.0], (2, y.size)):
+            terms = np.maximum(terms, np.abs(A.H @ (signs * y)))
     columns = np.flatnonzero(terms < needed)
     terms[columns] = correlation_terms(A, y, columns)
     return terms

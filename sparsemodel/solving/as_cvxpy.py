@@ -26,7 +26,7 @@ def write_back(problem: Any, result: Result) -> None:
         status = "solver_error"
     else:
         status = "user_limit" if result.stopped in LIMITS else "optimal_inaccurate"
-    parts = result.x.values() if isinstance(result.x, dict) else [result.x]
+    parts = result.x.values() if isinstance(result.x, dict) else [result.x]  # a custom form's go by name
     values = None if result.x is None else {v: np.array(part) for v, part in zip(variables, parts, strict=True)}
     stats = {"solver_name": result.solver, "solve_time": result.seconds, "num_iters": result.iterations}
     internals.write_back(
@@ -51,10 +51,11 @@ def translated(problem: Any, solver: Any, options: dict[str, Any]) -> tuple[Any,
     if any([options.pop("verbose", False), options.pop("solver_verbose", False)]):
         options.setdefault("progress", True)
     warm_start = options.pop("warm_start", None)
-    if warm_start and solver is not None and all(v.value is not None for v in problem.variables()):
+    if warm_start and _has_start(problem, solver):
         options.setdefault("x0", {variable: variable.value for variable in problem.variables()})
-    elif warm_start is not None:
-        _start_as_asked(problem, bool(warm_start), options)
+    elif warm_start is not None and not warm_start:
+        with memory_of(problem) as memory:
+            memory.last = memory.restated = None
     if options.get("qcp") and not problem.is_dcp():
         options = {name: value for name, value in options.items() if name not in BISECTION}
         if "eps" in options:
@@ -64,10 +65,7 @@ def translated(problem: Any, solver: Any, options: dict[str, Any]) -> tuple[Any,
     return "auto" if solver is None else solver, options
 
 
-def _start_as_asked(problem: Any, is_warm: bool, options: dict[str, Any]) -> None:
-    """Values that the user has set are a start. Those that the last solve has left say less than its memory does."""
-    with memory_of(problem) as memory:
-        if not is_warm:
-            memory.last = memory.restated = None
-        elif all(v.value is not None for v in problem.variables()) and not internals.holds_last_solution(problem):
-            options.setdefault("x0", {variable: variable.value for variable in problem.variables()})
+def _has_start(problem: Any, solver: Any) -> bool:
+    """Whether the variables' values are one. To `auto`, those that the last solve has left say less than its memory."""
+    has_values = all(variable.value is not None for variable in problem.variables())
+    return has_values and (solver is not None or not internals.holds_last_solution(problem))

@@ -115,20 +115,21 @@ def automatic(compiled: Compiled, builds: bool = True) -> Iterator[tuple[Plan, s
         ranking(form, custom=compiled.custom, compiling=cost.compiling(compiled.conic)) if own is ranking else own(form)
     )
     why = "the solvers before it ended unproven" if order else "no specialised solver takes this problem"
+    ranked = dict(order)
+    candidates = [(name, reason) for name, reason in order if name in REGISTRY.solvers]
+    candidates += [(backend, why) for backend in _last_resorts(compiled) if backend not in ranked]
     refusals, any_found, patience = [], False, cost.patience(reading.form)
-    for name, reason in [
-        *order,
-        *((backend, why) for backend in _last_resorts(compiled) if backend not in dict(order)),
-    ]:
-        if name in REGISTRY.solvers or name not in dict(order):
-            found = plan(REGISTRY.find(name), compiled, reading, builds)
-            if isinstance(found, Plan):
-                is_backend = found.method.family == "backend"
-                steps = (LAST_RESORT_STEPS.get(name) if any_found else None) if is_backend else patience
-                yield found._replace(patience=steps), reason
-                any_found = True
-            else:
-                refusals.append(f"{name}: {found}")
+    for name, reason in candidates:
+        found = plan(REGISTRY.find(name), compiled, reading, builds)
+        if not isinstance(found, Plan):
+            refusals.append(f"{name}: {found}")
+            continue
+        if found.method.family != "backend":
+            found = found._replace(patience=patience)
+        elif any_found:
+            found = found._replace(patience=LAST_RESORT_STEPS.get(name))
+        yield found, reason
+        any_found = True
     if not any_found:
         raise NoSuchSolver(f"'auto' finds no solver for this problem ({refusals[0]}). {alternatives(compiled)}")
 

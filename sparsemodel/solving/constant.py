@@ -19,7 +19,7 @@ def evaluated(problem: Any, tol: float) -> Result | None:
     if any(internals.value_of_leaf(parameter) is None for parameter in problem.parameters()):
         return None
     constraints = problem.constraints
-    if any(internals.kind(c) not in ("==", "<=", ">=") or np.any(c.residual != 0) for c in constraints):
+    if any(internals.kind(c) not in internals.RELATIONS or np.any(c.residual != 0) for c in constraints):
         return None
     value = float(np.real(problem.objective.value))
     if math.isnan(value):

@@ -13,11 +13,12 @@ import numpy as np
 from sparsemodel import cvxpy_internals as internals
 from sparsemodel.display import shorten
 from sparsemodel.errors import InputError
-from sparsemodel.forms.certificate import Certificate, width
+from sparsemodel.forms.certificate import BY_RESIDUALS, Certificate, width
 from sparsemodel.solving.budget import Budget, Settings
 from sparsemodel.solving.convex import solved
 from sparsemodel.solving.memory import memory_of
 from sparsemodel.solving.result import Result, Status
+from sparsemodel.symbolic.layout import by_variable
 from sparsemodel.symbolic.source import Source
 from sparsemodel.symbolic.validity import require_numbers, require_values
 
@@ -46,7 +47,7 @@ class _Restated:
 
     def mapped(self, x: Any, function: Callable[[Any], Any]) -> Any:
         """A point of the convex problem, or a direction, as one of the user's variables."""
-        values = x if isinstance(x, dict) else {self.convex.problem.variables()[0]: x}
+        values = by_variable(self.convex.problem, x)
         layout, logarithms = self.source.layout, self.convex.logarithms
         own = {v: values.get(logarithms.get(v), np.zeros(v.shape)) for v in layout.variables}
         return layout.present(function(layout.join(own)))
@@ -76,17 +77,15 @@ def solved_in_logarithms(problem: Any, solver: Any, settings: Settings, budget: 
             inner = solved(restated.convex.problem, solver, replace(settings, tol=finer, atol=finer), budget)
 
     with np.errstate(over="ignore"):
-        certificate, is_refuted = _judged(inner, settings), inner.status == "infeasible"
+        certificate, ray = _judged(inner, settings), inner.ray
+        if ray is not None:
+            ray = restated.duals(ray) if inner.status == "infeasible" else restated.mapped(ray, np.array)
         return replace(
             inner,
             status=inner.status if inner.x is None else Status.of_point(certificate),
             x=None if inner.x is None else restated.mapped(inner.x, np.exp),
             dual=None if inner.dual is None else restated.duals(inner.dual),
-            ray=None
-            if inner.ray is None
-            else restated.duals(inner.ray)
-            if is_refuted
-            else restated.mapped(inner.ray, np.array),
+            ray=ray,
             objective=float(np.exp(inner.objective)),
             certificate=certificate,
             problem=problem,
@@ -106,6 +105,6 @@ def _judged(inner: Result, settings: Settings) -> Certificate:
     if is_proven and gap > tol:
         reason = f"the duality gap, {gap * value:.1e}, is within atol = {settings.atol:g}"
     if is_proven and c.kind == "residuals":
-        reason += ", as are the residuals; that is weaker than a bound, for which no witnesses were found"
+        reason += BY_RESIDUALS
     proves = "optimal" if is_proven else None
     return replace(mapped, proves=proves, gap=gap, reason=reason, tol=tol, objective=value, scale=value)

@@ -18,7 +18,7 @@ from sparsemodel.forms.cone.conic import Conic
 from sparsemodel.solving.budget import Budget, Settings
 from sparsemodel.solving.convex import solved
 from sparsemodel.solving.result import LIMITS, Checkpoint, Result, Status, Step, Stopped
-from sparsemodel.symbolic.layout import nearest_to_zero
+from sparsemodel.symbolic.layout import by_variable
 from sparsemodel.symbolic.validity import require_numbers, require_values
 
 MOST_LEVELS = 100
@@ -77,8 +77,7 @@ class _Bisection:
         if found.stopped in LIMITS:
             self.stopped = found.stopped
         if found.status in (Status.OPTIMAL, Status.FEASIBLE):
-            values = found.x if isinstance(found.x, dict) else {feasibility.variables()[0]: found.x}
-            self._offer({variable.id: value for variable, value in values.items()})
+            self._offer({variable.id: value for variable, value in by_variable(feasibility, found.x).items()})
         if found.status == Status.OPTIMAL or found.certificate.claim == "optimal":
             self.high = min(self.high, float(self.sets.below(level)))
         elif level <= min(self.top, self.high) and level < math.inf and found.stopped not in LIMITS:
@@ -93,7 +92,7 @@ class _Bisection:
 
     def _offer(self, values: dict[int, Array]) -> None:
         layout = self.conic.layout
-        x = layout.join({v: values[v.id] if v.id in values else nearest_to_zero(v) for v in layout.variables})
+        x = layout.join(layout.completed(values))
         value = self.sense * self.evaluator.objective_at(x)
         is_broken = self.evaluator.infeasibility(x) > self.settings.tol
         standing = (is_broken or math.isnan(value), math.inf if math.isnan(value) else value)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from sparsemodel.arrays import Array
+from sparsemodel.arrays import Array, index_type
 
 MANY = 5000  # entries from which SciPy is the quicker
 
@@ -116,7 +116,7 @@ class Entries:
         if self.span[0] < first or self.span[1] > end:
             inside = (self.columns >= first) & (self.columns < end)
             part = Entries(self.rows[inside], self.columns[inside], self.values[inside], self.height)
-        index = np.int32 if max(end, part.values.size) < 2**31 else np.int64
+        index = index_type(end, part.values.size)
         parts = part.values, (part.columns - first).astype(index), part.starts.astype(index)
         return sp.csr_array(parts, shape=(self.height, end - first))
 

@@ -38,6 +38,10 @@ class Layout:
         parts = [checks.numeric(v.name(), values[v]).reshape(-1, order="F") for v in self.variables if v.size]
         return np.concatenate([np.zeros(0), *parts]).astype(self.dtype, copy=False)
 
+    def completed(self, values: Mapping[int, Any]) -> dict[Any, Any]:
+        """{Variable: array} from values by id. One that has none is as near to 0 as its bounds allow."""
+        return {v: values[v.id] if v.id in values else _nearest_to_zero(v) for v in self.variables}
+
     def accept(self, name: str, point: Any) -> Array:
         """A user's point, checked and made flat."""
         if not isinstance(point, Mapping):
@@ -57,7 +61,11 @@ class Layout:
         return self.join(point)
 
 
-def nearest_to_zero(variable: Any) -> Array:
-    """A value for a variable on which nothing but its own bounds bears."""
+def by_variable(problem: Any, x: Any) -> dict[Any, Array]:
+    """A point of a CVXPY problem as users see it, as {Variable: array} even if there is only one."""
+    return x if isinstance(x, dict) else {problem.variables()[0]: x}
+
+
+def _nearest_to_zero(variable: Any) -> Array:
     lower, upper = (getattr(bound, "value", bound) for bound in variable.bounds or (None, None))
     return np.zeros(variable.shape) if lower is None else np.clip(np.zeros(variable.shape), lower, upper)

@@ -82,7 +82,7 @@ def _read_constraints(constraints: list[Any], layout: Layout) -> Iterator[Limit]
 
 def _read_constraint(constraint: Any, layout: Layout) -> Limit:
     relation = internals.kind(constraint)
-    if relation not in ("==", "<=", ">=") or constraint.size == 0:
+    if relation not in internals.RELATIONS or constraint.size == 0:
         raise Unrecognised(f"the constraint {shorten(constraint)} is not of a kind that it knows")
     left = -constraint.expr if relation == ">=" else constraint.expr
     if left.is_affine():

@@ -39,11 +39,8 @@ class Source:
         )
         self.kept: dict[Any, Any] = {}
         self._memos: dict[Any, dict[int, Any]] = {}
-        self._values = self._current_values() if is_reused else {}
+        self._values = {parameter: _copy_of(parameter) for parameter in self.parameters} if is_reused else {}
         self._changes = dict.fromkeys(self._values, 0)
-
-    def _current_values(self) -> dict[Any, Any]:
-        return {parameter: _copy_of(parameter) for parameter in self.parameters}
 
     @cached_property
     def size(self) -> int:

@@ -27,10 +27,10 @@ class Lagrangian:
         conic = self._truth.compiled.conic
         if conic is None or not isinstance(duals, Mapping) or self._truth.judged.x is None:
             return None
-        from sparsemodel.cvxpy_internals import kind
+        from sparsemodel.cvxpy_internals import RELATIONS, kind
 
         by_id = {constraint.id: y for constraint, y in duals.items()}
-        linear = [c for c in conic.source.problem.constraints if kind(c) in ("==", "<=", ">=") and c.size]
+        linear = [c for c in conic.source.problem.constraints if kind(c) in RELATIONS and c.size]
         priced = {constraint: by_id[constraint.id] for constraint in linear if constraint.id in by_id}
         if not priced:
             return None

@@ -44,9 +44,8 @@ def _by_splitting(p: sm.Composite, factorises: bool) -> float | None:
     if p.splitting.h.is_smooth:
         return None
     suits_factor = _can_factorise(p) and p.linear.size <= (_rows(p) if _is_dense(p) else LARGEST_SPARSE_SYSTEM)
-    return SPLITTING_SECONDS * (1 + max(len(p.terms) - FEW_TERMS, 0) / 2) + _root_of_work(p) * (
-        1 if factorises == suits_factor else 2
-    )
+    overhead = SPLITTING_SECONDS * (1 + max(len(p.terms) - FEW_TERMS, 0) / 2)
+    return overhead + _root_of_work(p) * (1 if factorises == suits_factor else 2)
 
 
 def newton(p: sm.Composite) -> float | None:

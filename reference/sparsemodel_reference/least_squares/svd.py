@@ -4,7 +4,7 @@ import numpy as np
 
 import sparsemodel as sm
 from sparsemodel_reference.least_squares import cost
-from sparsemodel_reference.shared.common import EPS, Array, announce_svd, require
+from sparsemodel_reference.shared.common import EPS, Array, above_noise, announce_svd, require
 
 
 @sm.register(
@@ -39,7 +39,7 @@ def _shortest_solution(A: Array, b: Array, roundoff: float) -> Array:
     d = np.abs(A).max(axis=0)
     d[d <= 10 * roundoff * d.max()] = d.max()
     U, s, Vh = np.linalg.svd(A / d, full_matrices=False)
-    rank = np.count_nonzero(s > (4 * np.sqrt(max(A.shape)) * EPS + roundoff) * s[0])
+    rank = np.count_nonzero(above_noise(s, A.shape, roundoff))
     # The minimisers are the x with Mᴴx = y.
     M, y = d[:, None] * Vh[:rank].conj().T, U[:, :rank].conj().T @ b / s[:rank]
     if rank == A.shape[1]:

@@ -67,6 +67,11 @@ def announce_svd(shape: tuple[int, ...]) -> None:
     sm.linalg.announce(15.0 * shape[0] * shape[1] * min(shape))
 
 
+def above_noise(s: Array, shape: tuple[int, ...], roundoff: float) -> Array:
+    """Which singular values, largest first, of a matrix with columns of equal size are more than rounding error."""
+    return s > (4 * np.sqrt(max(shape)) * EPS + roundoff) * s[0]
+
+
 def gram(B: Any) -> Any:
     """BᴴB, for a dense or a sparse B."""
     if isinstance(B, np.ndarray):

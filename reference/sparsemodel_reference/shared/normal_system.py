@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from scipy.linalg import solve_triangular
 
 import sparsemodel as sm
-from sparsemodel_reference.shared.common import EPS, Array, announce_svd, gram, unit_lengths
+from sparsemodel_reference.shared.common import EPS, Array, above_noise, announce_svd, gram, unit_lengths
 
 
 def too_large(p: Any) -> str | None:
@@ -23,7 +23,7 @@ def independent_rows(A: sm.Operator) -> tuple[Array, sm.Operator]:
     announce_svd(A.shape)
     lengths = unit_lengths(A.column_norms())
     U, s, Vh = np.linalg.svd(A.toarray() / lengths, full_matrices=False)
-    kept = s > (4 * np.sqrt(max(A.shape)) * EPS + A.roundoff) * s[0]
+    kept = above_noise(s, A.shape, A.roundoff)
     return (U[:, kept] / s[kept]).conj().T, sm.operator(Vh[kept] * lengths)
 
 

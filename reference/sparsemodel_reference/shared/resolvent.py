@@ -6,7 +6,16 @@ from typing import Any
 import numpy as np
 
 import sparsemodel as sm
-from sparsemodel_reference.shared.common import EPS, Array, announce_svd, conjugate_gradients, inner, norm, unit_lengths
+from sparsemodel_reference.shared.common import (
+    EPS,
+    Array,
+    above_noise,
+    announce_svd,
+    conjugate_gradients,
+    inner,
+    norm,
+    unit_lengths,
+)
 
 AFFORDABLE = 2e10  # multiplications for a factorisation
 
@@ -70,7 +79,7 @@ class Factored(Resolvent):
         if B.shape[0] < B.shape[1]:
             B = np.conj(np.linalg.qr(B.conj().T, mode="r")).T
         U, s, _ = np.linalg.svd(B, full_matrices=False)
-        kept = s > (4 * np.sqrt(max(A.shape)) * EPS + roundoff) * s[0]
+        kept = above_noise(s, A.shape, roundoff)
         self.U, self.Uh, self.values = U[:, kept].copy(), U[:, kept].conj().T.copy(), s[kept] ** 2
         self.metric, self.mean = lengths**-2, float(self.values.mean())
         self._spans_all = self.values.size == A.shape[0]

@@ -212,9 +212,9 @@ class Balancing:
 def mended(dual: Multipliers, scale: float) -> Multipliers:
     """Removal leaves each column the rounding error of the largest. Small ones get the least relative change too."""
     at, stack, columns = dual.at, dual.at.form.stack, np.zeros(dual.residual.size, bool)
-    for _ in range(
-        MENDINGS if largest(dual.residual) <= 1e3 * EPS * largest(stack.K.column_scales) * norm(dual.y) else 0
-    ):
+    if not largest(dual.residual) <= 1e3 * EPS * largest(stack.K.column_scales) * norm(dual.y):
+        return dual
+    for _ in range(MENDINGS):
         if dual.is_balanced:
             break
         columns |= dual.unbalanced

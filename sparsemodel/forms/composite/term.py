@@ -92,6 +92,12 @@ class Term:
             return np.full(self.b.size, norm(self.A.column_scales * sizes) / math.sqrt(self.b.size))
         return self.magnitudes @ sizes
 
+    def column_terms(self, y: Array) -> Array:
+        """|A|ᵀ|y| for a constraint with a matrix. For any other term, a bound on it that takes no pass over A."""
+        if self.is_set and self.magnitudes is not None:
+            return self.magnitudes.T @ np.abs(y)
+        return self.A.column_scales * norm(y)
+
     def per_entry(self, parameter: Any) -> Array:
         """One of the function's parameters, with a value for each entry of the flat z."""
         return np.broadcast_to(parameter, self.shape).ravel(order="F")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from sparsemodel.arrays import Array, largest_ratio, norm
+from sparsemodel.arrays import Array, largest_ratio
 from sparsemodel.forms.composite.splitting import Stack
 from sparsemodel.forms.composite.witnesses import Point
 from sparsemodel.forms.sizes import variable_sizes
@@ -23,8 +23,10 @@ class Constraints:
 
     def infeasibility(self, at: Point, y: Array, scale: float, tol: float) -> float:
         """The largest violation beyond rounding error, against a set's own size, or else that of its variables."""
+        if at.is_feasible:
+            return 0.0
         worst, sizes = 0.0, None
-        for term, rows, miss in () if at.is_feasible else at.misses():
+        for term, rows, miss in at.misses():
             f, miss = term.function, np.maximum(term.means(miss) - at.noise(term, rows), 0)
             if isinstance(f, Ball | Simplex) and at.nearest[rows].any():
                 terms = term.means(np.abs(at.nearest[rows]))
@@ -41,10 +43,7 @@ class Constraints:
         """Those of the variables, at the multipliers y and an objective of this `scale`."""
         prices = np.abs(at.form.linear)
         for term, rows in self._stack:
-            is_exact = term.is_set and term.magnitudes is not None
-            prices = prices + (
-                term.magnitudes.T @ np.abs(y[rows]) if is_exact else term.A.column_scales * norm(y[rows])
-            )
+            prices = prices + term.column_terms(y[rows])
         with np.errstate(divide="ignore"):
             limits = np.minimum((scale or math.inf) / prices, self._widths)
         is_zero = np.isfinite(limits) & (np.abs(at.x) <= tol * limits)

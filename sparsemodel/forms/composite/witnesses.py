@@ -187,10 +187,8 @@ class Multipliers:
             return False
         of_sets, own = np.zeros(form.linear.size), np.abs(form.linear)
         for term, rows in form.stack:
-            sizes, y = of_sets if term.is_set else own, np.abs(self.y[rows])
-            sizes += (
-                term.magnitudes.T @ y if term.is_set and term.magnitudes is not None else term.A.column_scales * norm(y)
-            )
+            sizes = of_sets if term.is_set else own
+            sizes += term.column_terms(self.y[rows])
         units = positive(form.stack.K.column_scales)
         return bool(own.any()) and EPS * largest(of_sets / units) > 100 * VISIBLE * largest(own / units)
 

@@ -9,10 +9,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsemodel import cvxpy_internals as internals
-from sparsemodel.arrays import Array
+from sparsemodel.arrays import Array, index_type
 from sparsemodel.cvxpy_internals import Tensor
 from sparsemodel.forms.cone.cones import Cones
-from sparsemodel.symbolic.layout import nearest_to_zero
 from sparsemodel.symbolic.source import Source
 
 Rebuild = Callable[[Any], Any]
@@ -162,17 +161,14 @@ class Parametric:
     @cached_property
     def _rows(self) -> dict[Any, Array] | None:
         """The rows whose multipliers make up each dual, if the way back is no more than picking them out."""
-        if not all(internals.kind(c) in ("==", "<=", ">=") and c.is_real() and c.size for c in self._constraints):
+        if not all(internals.kind(c) in internals.RELATIONS and c.is_real() and c.size for c in self._constraints):
             return None
         rows = {constraint: np.asarray(counts).astype(int) - 1 for constraint, counts in self.places.items()}
         return rows if all((each >= 0).all() for each in rows.values()) else None
 
     def _inverted(self, x: Array, y: Array) -> tuple[dict[Any, Any], dict[Any, Any]]:
         values, duals = self.compiled.invert(x, y)
-        return (
-            {v: values[v.id] if v.id in values else nearest_to_zero(v) for v in self._layout.variables},
-            {constraint: duals[constraint.id] for constraint in self._constraints if constraint.id in duals},
-        )
+        return self._layout.completed(values), {c: duals[c.id] for c in self._constraints if c.id in duals}
 
 
 def _as_constant(parameter: Any) -> Any:
@@ -213,7 +209,7 @@ class _SparseMatrix:
     def at(self, values: Array) -> Any:
         if self._last is None or not np.array_equal(self._last[0], values[self._slots]):
             shape, entries = self._tensor.shape, _summed(self._places, self._tensor, values, self._rows.size)
-            kept, index = entries != 0, np.int32 if max(entries.size, *shape) < 2**31 else np.int64
+            kept, index = entries != 0, index_type(entries.size, *shape)
             starts = np.searchsorted(self._columns[kept], np.arange(shape[1] + 1)).astype(index)
             self._last = (
                 values[self._slots],

@@ -11,11 +11,10 @@ import scipy.sparse as sp
 
 from sparsemodel import cvxpy_internals as internals
 from sparsemodel.arrays import ROUNDING, Array, largest, largest_ratio, norm, ratio
+from sparsemodel.cvxpy_internals import RELATIONS
 from sparsemodel.forms.cone.cones import repair_exp, repair_power
 from sparsemodel.symbolic.layout import Layout
 from sparsemodel.symbolic.source import Source
-
-RELATIONS = ("==", "<=", ">=")
 
 Values = Callable[[Any], Array]
 
@@ -236,9 +235,8 @@ def _summands(expression: Any, sign: int) -> Iterator[tuple[Any, int]]:
 def _is_rounding(constraint: Any, violation: Array, here: Values) -> bool:
     if internals.kind(constraint) not in RELATIONS:
         return False
-    return bool(
-        (violation <= ROUNDING * sum(np.abs(here(node)) for node, _ in _summands(constraint.expr, 1))).all()
-    ) and bool(np.isfinite(violation).all())
+    terms = sum(np.abs(here(node)) for node, _ in _summands(constraint.expr, 1))
+    return bool((violation <= ROUNDING * terms).all() and np.isfinite(violation).all())
 
 
 def _violation(constraint: Any, value_of: Values) -> Array:
