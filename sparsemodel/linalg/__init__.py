@@ -3,5 +3,19 @@
 from sparsemodel.linalg.choice import factorise, is_definite
 from sparsemodel.linalg.counts import announce, entries, work
 from sparsemodel.linalg.factors import Factor, LowRank, SparseLDL
+from sparsemodel.linalg.memory import too_large
+from sparsemodel.linalg.structure import blocks, repeated
 
-__all__ = ["Factor", "LowRank", "SparseLDL", "announce", "entries", "factorise", "is_definite", "work"]
+__all__ = [
+    "Factor",
+    "LowRank",
+    "SparseLDL",
+    "announce",
+    "blocks",
+    "entries",
+    "factorise",
+    "is_definite",
+    "repeated",
+    "too_large",
+    "work",
+]
