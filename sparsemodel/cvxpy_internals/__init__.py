@@ -4,7 +4,7 @@ A new CVXPY release can break this package and no other. Importing it imports CV
 import it on first use.
 """
 
-from sparsemodel.cvxpy_internals.atoms import OperatorAtom, TaggedAtom, tag_of, tagged
+from sparsemodel.cvxpy_internals.atoms import OperatorAtom, TaggedAtom, UnstatedAtom, tag_of, tagged
 from sparsemodel.cvxpy_internals.errors import (
     EmptyParameter,
     NotDCP,
@@ -38,6 +38,7 @@ from sparsemodel.cvxpy_internals.trees import (
     forget_other_ids,
     is_affine_in_parameters,
     is_odd_power,
+    is_power_of_magnitude,
     kind,
     next_id,
     nodes_of,
@@ -67,6 +68,7 @@ __all__ = [
     "SublevelSets",
     "TaggedAtom",
     "Tensor",
+    "UnstatedAtom",
     "can_solve",
     "compiled_entries",
     "content",
@@ -78,6 +80,7 @@ __all__ = [
     "is_affine_in_parameters",
     "is_dpp",
     "is_odd_power",
+    "is_power_of_magnitude",
     "is_solver",
     "kept_as_it_is",
     "kind",

@@ -1,15 +1,18 @@
-"""The two atoms of our own, which carry an operator or a user's function inside a CVXPY expression."""
+"""The atoms of our own, which carry an operator or a user's function inside a CVXPY expression."""
 
 from types import SimpleNamespace
 from typing import Any
 
 import cvxpy as cp
+import numpy as np
 import scipy.sparse as sp
 from cvxpy.atoms.affine.affine_atom import AffAtom
 from cvxpy.atoms.affine.wraps import Wrap
+from cvxpy.atoms.atom import Atom
 from cvxpy.lin_ops import lin_utils
 
 from sparsemodel.arrays import Array
+from sparsemodel.errors import InputError
 
 
 class OperatorAtom(AffAtom):
@@ -65,6 +68,53 @@ class TaggedAtom(Wrap):
 
     def name(self) -> str:
         return f"{self.function!r}({self.argument.name()})"
+
+
+class UnstatedAtom(Atom):
+    """A user's smooth function that has no statement. It can be evaluated, and no backend can take it."""
+
+    def __init__(self, argument: Any, function: Any) -> None:
+        self.function = function
+        super().__init__(argument)
+
+    @property
+    def argument(self) -> Any:
+        return self.args[0]
+
+    def get_data(self) -> list[Any]:
+        return [self.function]
+
+    def name(self) -> str:
+        return f"{self.function!r}({self.argument.name()})"
+
+    def validate_arguments(self) -> None:
+        """Whether it takes complex numbers is for the function to say."""
+
+    def shape_from_args(self) -> tuple[int, ...]:
+        return ()
+
+    def numeric(self, values: list[Any]) -> Any:
+        return np.float64(self.function.value(np.array(values[0])))
+
+    def sign_from_args(self) -> tuple[bool, bool]:
+        return False, False
+
+    def is_atom_convex(self) -> bool:
+        return True
+
+    def is_atom_concave(self) -> bool:
+        return False
+
+    def is_incr(self, idx: int) -> bool:
+        return False
+
+    is_decr = is_incr
+
+    def _grad(self, values: list[Any]) -> list[Any]:
+        return [sp.csc_array(np.reshape(self.function.gradient(np.array(values[0])), (-1, 1), order="F"))]
+
+    def graph_implementation(self, *_: Any) -> tuple[Any, list]:
+        raise InputError(f"{self.function!r} has no to_cvxpy, so CVXPY cannot compile it. Use sparsemodel.solve.")
 
 
 def tagged(statement: Any, function: Any, argument: Any) -> Any:

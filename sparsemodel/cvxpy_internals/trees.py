@@ -18,7 +18,7 @@ from cvxpy.transforms.indicator import indicator
 from cvxpy.transforms.partial_optimize import PartialProblem
 from cvxpy.utilities import scopes
 
-from sparsemodel.cvxpy_internals.atoms import OperatorAtom, TaggedAtom
+from sparsemodel.cvxpy_internals.atoms import OperatorAtom, TaggedAtom, UnstatedAtom
 
 
 def _classes() -> dict[str, Any]:
@@ -63,9 +63,18 @@ def _classes() -> dict[str, Any]:
         "dist_ratio": [cp.dist_ratio(v, np.zeros(2), np.ones(2))],
         "sum_largest": [cp.sum_largest(v, 1)],
         "dotsort": [cp.dotsort(v, v)],
+        "log_sum_exp": [cp.log_sum_exp(v)],
+        "entr": [cp.entr(v)],
+        "rel_entr": [cp.rel_entr(v, v)],
+        "min": [cp.min(v)],
+        "log_det": [cp.log_det(M)],
+        "spectral": [cp.sigma_max(M)],
+        "real": [cp.real(v)],
+        "imag": [cp.imag(v)],
+        "trace": [cp.trace(M)],
     }
     classes: dict[str, Any] = {"variable": cp.Variable, "constant": cp.Constant, "parameter": cp.Parameter}
-    classes |= {"operator": OperatorAtom, "tagged": TaggedAtom}
+    classes |= {"operator": OperatorAtom, "tagged": TaggedAtom, "unstated": UnstatedAtom}
     classes |= {word: tuple(map(type, nodes)) if nodes[1:] else type(nodes[0]) for word, nodes in examples.items()}
     classes["rearrange"] += (Wrap,)
     return classes | {
@@ -198,6 +207,11 @@ def is_affine_in_parameters(node: Any) -> bool:
 def is_odd_power(node: Any) -> bool:
     """Whether CVXPY would evaluate it with one exponent and compile it with another."""
     return isinstance(node, Power) and node.approx_error > 1e-15
+
+
+def is_power_of_magnitude(node: Any) -> bool:
+    """Whether a power takes negative numbers too, as the squares and their squares do."""
+    return not node._domain()
 
 
 def with_exact_exponent(node: Any, argument: Any) -> Any:

@@ -65,6 +65,12 @@ class MayLackMatrix(Capability):
         """The shape of the matrix that a backend would have to build, if the form lacks one."""
 
 
+class MayLackStatement(Capability):
+    @abstractmethod
+    def _unstated(self) -> Any:
+        """A function of the user's own in it that has no CVXPY statement, or None."""
+
+
 class HasOperators(Capability):
     @abstractmethod
     def _operators(self) -> list[Operator]:

@@ -2,15 +2,22 @@
 
 from sparsemodel.prox.function import BUILT_IN, Function, Set
 from sparsemodel.prox.l1 import project_l1_ball, soft_threshold
-from sparsemodel.prox.losses import L1, Hinge, Huber, LogBarrier, Logistic, Poisson, Quantile, Squares
-from sparsemodel.prox.norms import L2, Groups, LInf, Nuclear
-from sparsemodel.prox.sets import Affine, Box, HalfSpace, L1Ball, L2Ball, LInfBall, Simplex
+from sparsemodel.prox.losses import L1, Hinge, Huber, LogBarrier, Logistic, Poisson, Quantile, SquaredHinge, Squares
+from sparsemodel.prox.maxima import Max, Softmax
+from sparsemodel.prox.norms import L2, Groups, LInf, Nuclear, Spectral
+from sparsemodel.prox.ordered import DotSort, SortedL1, SquaredL1, SumLargest
+from sparsemodel.prox.powers import Entropy, Power, RelativeEntropy
+from sparsemodel.prox.sequences import Monotone, TotalVariation
+from sparsemodel.prox.sets import Affine, Box, HalfSpace, L1Ball, L2Ball, LInfBall, SecondOrderCone, Simplex
+from sparsemodel.prox.spectral import LogDet, Semidefinite
 
 __all__ = [
     "L1",
     "L2",
     "Affine",
     "Box",
+    "DotSort",
+    "Entropy",
     "Function",
     "Groups",
     "HalfSpace",
@@ -21,13 +28,27 @@ __all__ = [
     "LInf",
     "LInfBall",
     "LogBarrier",
+    "LogDet",
     "Logistic",
+    "Max",
+    "Monotone",
     "Nuclear",
     "Poisson",
+    "Power",
     "Quantile",
+    "RelativeEntropy",
+    "SecondOrderCone",
+    "Semidefinite",
     "Set",
     "Simplex",
+    "Softmax",
+    "SortedL1",
+    "Spectral",
+    "SquaredHinge",
+    "SquaredL1",
     "Squares",
+    "SumLargest",
+    "TotalVariation",
     "project_l1_ball",
     "soft_threshold",
 ]

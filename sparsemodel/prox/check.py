@@ -13,7 +13,10 @@ from sparsemodel import checks
 from sparsemodel.arrays import Array, inner, largest, norm, ratio
 from sparsemodel.display import Report, Table, shorten
 from sparsemodel.errors import InputError
+from sparsemodel.prox import by_gradient
 from sparsemodel.prox.function import Function, Set
+
+ITS_OWN_SLOPE = "the gradient is the slope of the value"  # all that can be asked of a function without a statement
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +104,7 @@ def check_prox(function: Function, shape: Any = None, *, tol: float = 1e-6, seed
                 found = [
                     ProxTrial("the code runs", math.inf, v, step, f"{type(error).__name__}: {shorten(error, 200)}")
                 ]
-            compared += any(trial.expected is not None for trial in found)
+            compared += any(trial.expected is not None or trial.name == ITS_OWN_SLOPE for trial in found)
             trials += found
     worst = max(trials, key=lambda trial: trial.error)
     return ProxCheck(function, worst.error <= tol and compared > 0, worst, compared)
@@ -110,8 +113,11 @@ def check_prox(function: Function, shape: Any = None, *, tol: float = 1e-6, seed
 def _shape_for(function: Function, shape: Any) -> tuple[int, ...]:
     import cvxpy as cp
 
+    function._require_definition()
     given = function.shape if shape is None else checks.signal_shape(shape)
-    for candidate in [(6,), (4, 3)] if given is None else [given]:
+    if given is None and np.ndim(weights := getattr(function, "weights", 1.0)) and function.is_built_in:
+        given = next(filter(function._fits, [(len(weights), 3), (len(weights), 2)]))
+    for candidate in filter(function._fits, [(6,), (4, 3), (3, 3), (3, 2)]) if given is None else [given]:
         try:
             function.checked_statement(cp.Variable(candidate))
             function.prox(np.ones(candidate), 1.0)
@@ -154,7 +160,7 @@ def _trials(f: Function, v: Array, step: Any) -> Iterator[ProxTrial]:
     y, value = (v - u) / step, f.stated_value(u)
     size = (abs(value) if math.isfinite(value) else 0.0) + inner(np.abs(v) + np.abs(u), np.abs(v) / step + np.abs(y))
     size = size or 1.0  # both are zero
-    expected = prox_by_cvxpy(f, v, step)
+    expected = prox_by_cvxpy(f, v, step) if f._defines("to_cvxpy") else None
     if expected is not None:
         # The objective is judged, since an interior-point method has only half its digits in the point.
         error = shortfall(f, v, step, u, expected) / size
@@ -174,8 +180,12 @@ def _trials(f: Function, v: Array, step: Any) -> Iterator[ProxTrial]:
         yield differs("conjugate meets Fenchel's equality", f.conjugate(slope), inner(y, u) - value, size)
     if f.is_smooth:
         yield differs("gradient agrees with the prox", f.gradient(u), y, pull or 1.0)
+    if not f._defines("to_cvxpy"):
+        yield ProxTrial(ITS_OWN_SLOPE, by_gradient.mismatch(f, u), v, step, f.gradient(u))
     if f.is_smooth and f.entrywise and v.dtype.kind != "c":
         h = 1e-7 * (np.abs(u) + 0.1)
         sides = np.array([(f.gradient(u + s * h) - f.gradient(u)) / (s * h) for s in (1, -1)])
-        between = np.clip(f.curvature(u), sides.min(axis=0), sides.max(axis=0))
+        # A difference is the mean curvature over its step, along which that may change.
+        change = np.abs([f.curvature(u + s * h) - f.curvature(u) for s in (1, -1)]).min(axis=0)
+        between = np.clip(f.curvature(u), sides.min(axis=0) - change, sides.max(axis=0) + change)
         yield differs("curvature is the slope of the gradient", f.curvature(u), between, 1e3 * largest(sides) or 1.0)

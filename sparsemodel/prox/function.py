@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from sparsemodel import checks
-from sparsemodel.arrays import Array, inner, largest, read_only
+from sparsemodel.arrays import ROUNDING, Array, inner, largest, read_only
 from sparsemodel.errors import InputError
+from sparsemodel.prox import by_gradient
 
 SLACK = 1e-9  # how far outside a set, relatively, rounding error may have put a point
 
@@ -19,8 +20,8 @@ BUILT_IN: set[type] = set()
 """The classes that the package exports, whose proxes the tests hold against CVXPY."""
 
 
-class Function(ABC):
-    """A convex function of an array. A subclass gives `to_cvxpy` and `prox`; the rest is optional.
+class Function(ABC):  # noqa: B024
+    """A convex function of an array. A subclass gives `to_cvxpy` and `prox`, or if it is smooth `value` and `gradient`.
 
     `f(expression)` is a CVXPY expression, by which problems are recognised, and `f(array)` is the value.
     """
@@ -42,13 +43,34 @@ class Function(ABC):
     trusted = False
     """Set it to vouch for a prox that CVXPY has no time to confirm. A proof that rests on it has the kind "assumed"."""
 
-    @abstractmethod
-    def to_cvxpy(self, z: Any) -> Any:
-        """The function of the CVXPY expression z, in CVXPY's atoms."""
+    @property
+    def _has_domain(self) -> bool:
+        """For a built-in function: whether it is infinite somewhere, and so a constraint even at the weight 0."""
+        return False
 
-    @abstractmethod
+    def to_cvxpy(self, z: Any) -> Any:
+        """The function of the CVXPY expression z, in CVXPY's atoms. Without it, no backend can take the function."""
+        from sparsemodel.cvxpy_internals import UnstatedAtom
+
+        self._require_definition()
+        return UnstatedAtom(z, self)
+
     def prox(self, v: Array, step: Any) -> Array:
-        """argmin f(u) + ‖u - v‖² / (2·step)."""
+        """argmin f(u) + ‖u - v‖² / (2·step). For a smooth function it is found from the gradient."""
+        self._require_definition()
+        return by_gradient.prox(self, v, step)
+
+    def _defines(self, name: str) -> bool:
+        return getattr(type(self), name) is not getattr(Function, name)
+
+    def _require_definition(self) -> None:
+        has_value = self._defines("to_cvxpy") or self._defines("value")
+        if not ((self._defines("to_cvxpy") and self._defines("prox")) or (has_value and self._defines("gradient"))):
+            raise InputError(f"{self!r} is incomplete. Define to_cvxpy and prox, or else value and gradient.")
+
+    def _fits(self, shape: tuple[int, ...]) -> bool:
+        """Whether its argument can have this shape, beyond what `shape` says."""
+        return True
 
     def value(self, z: Array) -> float:
         return self.stated_value(z)
@@ -87,15 +109,18 @@ class Function(ABC):
 
     @property
     def is_smooth(self) -> bool:
-        return type(self).gradient is not Function.gradient
+        return self._defines("gradient")
 
     def gradient(self, z: Array) -> Array:
-        """A smooth function defines this and `curvature`."""
+        """Defining it makes the function smooth."""
         raise InputError(f"{self!r} is not smooth, so it has no gradient. Use its prox.")
 
     def curvature(self, z: Array) -> Array:
-        """The second derivative at each entry; if the function is not entrywise, a diagonal bound on the Hessian."""
-        raise InputError(f"{self!r} has no curvature. A smooth function defines both gradient and curvature.")
+        """The second derivative at each entry; if the function is not entrywise, a diagonal bound on the Hessian.
+
+        Unless a subclass knows it, it is estimated from the gradient.
+        """
+        return by_gradient.curvature(self, z)
 
     def totals(self, values: Array) -> Array:
         """Each entry replaced by the sum over its block: the entries that the prox ties, and that share one step."""
@@ -111,7 +136,7 @@ class Function(ABC):
         from sparsemodel.cvxpy_internals import tagged
 
         statement = self.checked_statement(z)
-        return statement if self.is_built_in else tagged(statement, self, z)
+        return tagged(statement, self, z) if self._defines("to_cvxpy") and not self.is_built_in else statement
 
     def checked_statement(self, z: Any) -> Any:
         import cvxpy as cp
@@ -144,6 +169,9 @@ class Set(Function):
     """
 
     @abstractmethod
+    def to_cvxpy(self, z: Any) -> Any: ...
+
+    @abstractmethod
     def project(self, v: Array) -> Array:
         """The nearest point of the set."""
 
@@ -170,6 +198,36 @@ class Set(Function):
             raise InputError(f"{self!r}.to_cvxpy must return a CVXPY constraint, or a list of them.")
         self._require_convex(parts, z)
         return statement
+
+
+class Cone(Set):
+    """A set of the library's own that holds all multiples of its points, and is its own dual."""
+
+    @abstractmethod
+    def _axis(self, shape: tuple[int, ...]) -> Array:
+        """A point at a distance of about 1 from the boundary."""
+
+    def conjugate(self, y: Array) -> float:
+        return 0.0 if largest(self.project(y)) <= SLACK * largest(y) else math.inf
+
+    def _into_domain(self, y: Array) -> Array:
+        return -self.project(-y)
+
+
+class ShiftInvariant(Function):
+    """A function of the library's own that changes by a fixed amount when 1 is added to each entry of a block.
+
+    So the multipliers of each block have a fixed sum. The blocks are the rows of a matrix, or else there is one.
+    """
+
+    @abstractmethod
+    def _sums(self, shape: tuple[int, ...]) -> Array:
+        """That amount, for each block."""
+
+
+def unless_rounding(y: Array, moved: Array) -> Array:
+    """`moved`, or y itself if the two differ by no more than the rounding error of the projection that moved it."""
+    return y if largest(moved - y) <= ROUNDING / 2 * largest(y) else moved
 
 
 def _variable_at(z: Array) -> Any:

@@ -100,6 +100,33 @@ class Squares(Entrywise):
         return np.full(z.shape, 2 * self.weights)
 
 
+class SquaredHinge(Entrywise):
+    """Σ weightsᵢ·max(zᵢ, 0)²."""
+
+    def _stated(self, z: Any) -> Any:
+        import cvxpy as cp
+
+        return cp.square(cp.pos(z))
+
+    def _values(self, z: Array) -> Array:
+        return np.maximum(z, 0) ** 2
+
+    def _prox(self, v: Array, t: Any) -> Array:
+        return np.minimum(v, v / (1 + 2 * t))
+
+    def _conjugates(self, s: Array) -> Array:
+        return s * s / 4 + _between(s, 0, np.inf)
+
+    def _range_of_slope(self) -> tuple[Any, Any]:
+        return 0.0, math.inf
+
+    def gradient(self, z: Array) -> Array:
+        return 2 * self.weights * np.maximum(z, 0)
+
+    def curvature(self, z: Array) -> Array:
+        return 2 * self.weights * (z > 0)
+
+
 class Huber(Entrywise):
     """As CVXPY has it: |z|² up to |z| = M, and 2M|z| - M² beyond. Huber (1964)."""
 
@@ -232,6 +259,8 @@ class Poisson(Entrywise):
 
 class LogBarrier(Entrywise):
     """-Σ weightsᵢ·log(zᵢ), with positive weights."""
+
+    _has_domain = True
 
     def __init__(self, weights: Any = 1.0) -> None:
         super().__init__(weights)

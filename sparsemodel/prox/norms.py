@@ -77,10 +77,15 @@ class LInf(Norm):
         return float(np.abs(y).sum())
 
 
-class Nuclear(Norm):
-    """weight times the sum of the singular values of a matrix."""
-
+class OfSingularValues(Norm):
     shrinks = False
+
+    def _fits(self, shape: tuple[int, ...]) -> bool:
+        return len(shape) == 2
+
+
+class Nuclear(OfSingularValues):
+    """weight times the sum of the singular values of a matrix."""
 
     def to_cvxpy(self, z: Any) -> Any:
         import cvxpy as cp
@@ -99,11 +104,36 @@ class Nuclear(Norm):
         return U[:, :rank] * s[:rank] @ Vh[:rank]
 
     def _dual_norm(self, y: Array) -> float:
-        top = largest(y)
-        if not 0 < top < np.inf:
-            return top
-        Y = (y if y.shape[0] <= y.shape[1] else y.T) / top
-        return top * float(np.sqrt(np.linalg.eigvalsh(Y @ Y.conj().T)[-1]))
+        return _largest_singular_value(y)
+
+
+class Spectral(OfSingularValues):
+    """weight times the largest singular value of a matrix."""
+
+    def to_cvxpy(self, z: Any) -> Any:
+        import cvxpy as cp
+
+        return self.weight * cp.sigma_max(z)
+
+    def value(self, z: Array) -> float:
+        return self.weight * _largest_singular_value(z)
+
+    def prox(self, v: Array, step: Any) -> Array:
+        if not np.isfinite(v).all():
+            return v * np.nan
+        U, s, Vh = np.linalg.svd(v, full_matrices=False)
+        return U * LInf(self.weight).prox(s, step) @ Vh
+
+    def _dual_norm(self, y: Array) -> float:
+        return Nuclear().value(y)
+
+
+def _largest_singular_value(z: Array) -> float:
+    top = largest(z)
+    if not 0 < top < np.inf:
+        return top
+    Z = (z if z.shape[0] <= z.shape[1] else z.T) / top
+    return top * float(np.sqrt(np.linalg.eigvalsh(Z @ Z.conj().T)[-1]))
 
 
 class Groups(Function):
@@ -124,6 +154,9 @@ class Groups(Function):
             self.shape = self.labels.shape
             if np.shape(self.weights) not in ((), (count := self.labels.max(initial=0) + 1,)):
                 raise InputError(f"weights must be one number, or one for each of the {count} groups.")
+
+    def _fits(self, shape: tuple[int, ...]) -> bool:
+        return self.labels is not None or (len(shape) == 2 and np.shape(self.weights) in ((), shape[:1]))
 
     def to_cvxpy(self, z: Any) -> Any:
         import cvxpy as cp

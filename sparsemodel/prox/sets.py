@@ -11,7 +11,7 @@ from sparsemodel.arrays import Array, inner, largest, largest_ratio, norm
 from sparsemodel.errors import InputError
 from sparsemodel.operators.convert import exact_operator
 from sparsemodel.operators.subspace import Span
-from sparsemodel.prox.function import SLACK, Set, parameter, shape_of, within
+from sparsemodel.prox.function import SLACK, Cone, Set, parameter, shape_of, within
 from sparsemodel.prox.l1 import project_l1_ball
 
 
@@ -131,6 +131,30 @@ class Simplex(Set):
 
     def conjugate(self, y: Array) -> float:
         return self.total * float(y.max())
+
+
+class SecondOrderCone(Cone):
+    """‖(z₁, z₂, ...)‖₂ ≤ z₀, for a vector or for each row of a matrix."""
+
+    def _fits(self, shape: tuple[int, ...]) -> bool:
+        return len(shape) in (1, 2) and shape[-1] > 1
+
+    def to_cvxpy(self, z: Any) -> Any:
+        import cvxpy as cp
+
+        return cp.norm(z[1:]) <= z[0] if z.ndim == 1 else cp.norm(z[:, 1:], 2, axis=1) <= z[:, 0]
+
+    def project(self, v: Array) -> Array:
+        heads, lengths = v[..., :1], np.linalg.norm(v[..., 1:], axis=-1, keepdims=True)
+        level = np.maximum(heads + lengths, 0) / 2
+        on_boundary = np.concatenate([level, v[..., 1:] * (level / np.where(lengths > 0, lengths, 1))], axis=-1)
+        return np.where(lengths <= heads, v, on_boundary)
+
+    def totals(self, values: Array) -> Array:
+        return np.broadcast_to(values.sum(axis=-1, keepdims=True), values.shape)
+
+    def _axis(self, shape: tuple[int, ...]) -> Array:
+        return np.broadcast_to(np.arange(shape[-1]) == 0, shape).astype(float)
 
 
 class Ball(Set):

@@ -17,7 +17,8 @@ from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Form, Iterate, Reduction, Statement
 from sparsemodel.forms.capabilities import Presents
 from sparsemodel.forms.certificate import Certificate
-from sparsemodel.forms.composite.form import Composite
+from sparsemodel.forms.composite.form import POLYHEDRAL, Composite
+from sparsemodel.forms.composite.symmetric import Symmetric, opened
 from sparsemodel.forms.cone.conic import ConePair, Conic
 from sparsemodel.forms.cone.form import ConeProgram
 from sparsemodel.forms.custom import CustomForm
@@ -25,14 +26,14 @@ from sparsemodel.forms.program.qp import QP
 from sparsemodel.reductions.inheritance import inherit
 from sparsemodel.reductions.rule import Rule
 from sparsemodel.reductions.rules import NAMED_FORMS, RULES
+from sparsemodel.reductions.to_composite import OPENING
 from sparsemodel.reductions.to_cone_programs import STATEMENT, TO_CONE_PROGRAM, stated
 from sparsemodel.symbolic.errors import Unrecognised
 from sparsemodel.symbolic.model import Model
+from sparsemodel.symbolic.triangles import Triangles
 
 if TYPE_CHECKING:
     from sparsemodel.symbolic.source import Source
-
-POLYHEDRAL = (prox.Squares, prox.L1, prox.Hinge, prox.LInf)
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,6 +117,8 @@ class Compiled:
 
     @cached_property
     def _named(self) -> Reduction | None:
+        if self._model is None or isinstance(self._model.objective.layout, Triangles):
+            return None
         return next(filter(None, map(self._as, NAMED_FORMS)), None)
 
     def _as(self, kind: Any) -> Reduction | None:
@@ -149,8 +152,12 @@ class Compiled:
     @cached_property
     def _composite(self) -> Reduction | None:
         reading = self._as(Composite)
-        if reading is not None and self.conic is not None:
-            self.conic._assign(_as_terms=reading.form)
+        if reading is None or self.conic is None:
+            return None
+        self.conic._assign(_as_terms=reading.form)
+        if isinstance(unknowns := self.source.unknowns, Triangles):
+            reading = Symmetric.around(reading, unknowns)
+            self.reduced(reading, (OPENING,))  # it costs nothing, and solvers can then be asked about what they get
         return reading
 
     def _has_only(self, *kinds: type[prox.Function]) -> bool:
@@ -181,7 +188,7 @@ class Compiled:
         """The most specific. What is written as an LP is one, and so is a QP, unless one prox suffices for it."""
         if self._named or self._has_only() or self._composite is None:
             return self._named or self.plain
-        form: Any = self._composite.form
+        form: Any = opened(self._composite.form)
         is_qp = self._has_only(prox.Squares) and not (form.splitting.h.is_smooth or form.dense_shape())
         return self.plain if is_qp else self._composite
 
@@ -255,7 +262,7 @@ class Compiled:
         """The form that users are shown for a reading."""
         if self.conic is None:
             return self.problem
-        return self._as_program if reading is self.plain else reading.form
+        return self._as_program if reading is self.plain else opened(reading.form)
 
     def shown_later(self, reading: Reduction, problem: Any) -> Form | Callable[[], Form]:
         """The same for a result. An LP or QP that no solver has needed is made only if the user asks for it."""

@@ -9,6 +9,7 @@ from sparsemodel import prox
 from sparsemodel.checks import usable_hint
 from sparsemodel.forms.base import Reduction
 from sparsemodel.forms.composite.form import Composite
+from sparsemodel.forms.composite.symmetric import Symmetric
 from sparsemodel.forms.composite.term import Term
 from sparsemodel.forms.generalized.form import GeneralizedLasso
 from sparsemodel.forms.l1.lasso import Lasso
@@ -49,7 +50,10 @@ def _of_generalized(p: GeneralizedLasso) -> Reduction:
     return Reduction(form, duals=multipliers, ray=lambda x, ray: None)
 
 
+OPENING = Rule(Symmetric, Composite, Symmetric.opened)
+
 RULES = [
+    OPENING,
     Rule(Lasso, Composite, _of_lasso),
     Rule(LeastSquares, Composite, _of_least_squares, _has_ties),
     Rule(GeneralizedLasso, Composite, _of_generalized),

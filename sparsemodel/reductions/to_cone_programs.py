@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from sparsemodel import clock
 from sparsemodel.arrays import Array, largest
 from sparsemodel.forms.base import Form, Reduction, Statement
-from sparsemodel.forms.capabilities import KnowsCones, MayLackMatrix
+from sparsemodel.forms.capabilities import KnowsCones, MayLackMatrix, MayLackStatement
 from sparsemodel.forms.certificate import Unchecked
 from sparsemodel.forms.cone.centring import centred
 from sparsemodel.forms.cone.conic import ConePair, Conic
@@ -105,6 +105,8 @@ def why_not_stated(form: Form) -> str | None:
     """Why a backend cannot be given the form's statement."""
     if not form.convex:
         return "the problem is not convex, so it has no CVXPY statement"
+    if isinstance(form, MayLackStatement) and (function := form._unstated()) is not None:
+        return f"the function {function!r} has no to_cvxpy, so the problem has no CVXPY statement"
     shape = form.dense_shape() if isinstance(form, MayLackMatrix) else None
     return Operator.too_large(*shape) if shape else None
 

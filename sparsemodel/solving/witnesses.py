@@ -16,20 +16,21 @@ from sparsemodel.forms.base import Form, Iterate
 from sparsemodel.forms.capabilities import StatesMultipliers
 from sparsemodel.forms.certificate import Certificate, Witness
 from sparsemodel.forms.composite.certificate import Assumed
-from sparsemodel.forms.composite.form import Composite
 from sparsemodel.forms.cone.certificate import Optimum, feasible_point, optimum_near
 from sparsemodel.forms.cone.conic import ConePair, Conic
 from sparsemodel.forms.cone.form import ConeProgram
+from sparsemodel.forms.l1.linear_data import LinearData
 from sparsemodel.forms.l1.pursuit import Pursuit
 from sparsemodel.forms.program.qp import QP
 from sparsemodel.forms.truss.form import Truss
-from sparsemodel.prox import Function
+from sparsemodel.prox import Function, by_gradient
 from sparsemodel.prox.check import prox_problem, shortfall
 from sparsemodel.reductions.to_cone_programs import why_not_stated
 from sparsemodel.solving.budget import Budget
 
 TRUSS_ROUNDS, TRUSS_BARS = 30, 100_000
 PROX_TOL = 1e-9
+MISMATCH = 1e-6  # of a change of the value: what a gradient may be off by
 
 
 class WitnessSearch:
@@ -94,7 +95,7 @@ class WitnessSearch:
     def _multipliers(self, form: Any) -> Iterator[Witness]:
         found, is_complete = self._known.get((id(form), self._tol), ([], False))
         yield from found
-        if is_complete or why_not_stated(form) or (isinstance(form, Composite) and not cost.is_within_reach(form)):
+        if is_complete or why_not_stated(form) or not (isinstance(form, LinearData) or cost.is_within_reach(form)):
             return
         statement, found = form._with_multipliers(), []
         for values, duals in self._solutions(statement.problem, self._tol / 100):
@@ -177,6 +178,11 @@ class WitnessSearch:
             if f.trusted:
                 continue
             u, slope = term.shaped(z), term.shaped(subgradient / term.weight)
+            if not f._defines("to_cvxpy"):
+                if by_gradient.mismatch(f, u) > MISMATCH:
+                    reason = f"near this point the value and the gradient of {f!r} are not those of one convex function"
+                    return replace(unproven, reason=reason, doubt=reason, bound=None, remedy="Run check_prox on it.")
+                continue
             step = 100 * (norm(u) or norm(term.b) or 1.0) / (norm(slope) or 1.0)
             rival = None if (f, "out of reach") in self._known else self._prox(f, u + step * slope, step, u)
             if rival is None:
@@ -189,9 +195,10 @@ class WitnessSearch:
             if term.weight * shortfall(f, u + step * slope, step, u, rival) > plain.tol * plain.scale:
                 reason = f"CVXPY does not confirm the prox of {f!r} at this point; run check_prox on it"
                 return replace(unproven, reason=reason, doubt=reason, bound=None)
-        vouched = ", ".join(dict.fromkeys(repr(t.function) for t, _, _ in verdict.subgradients if t.function.trusted))
-        if vouched:
-            return replace(plain, reason=f"{plain.reason}, if the prox of {vouched} is right")
+        functions = (term.function for term, _, _ in verdict.subgradients)
+        assumed = [f for f in functions if f.trusted or not f._defines("to_cvxpy")]
+        if parts := dict.fromkeys(f"the {'prox' if f._defines('prox') else 'gradient'} of {f!r}" for f in assumed):
+            return replace(plain, reason=f"{plain.reason}, if {' and '.join(parts)} is right")
         return replace(plain, kind="bound")
 
     def _prox(self, f: Function, v: Array, step: float, near: Array) -> Array | None:

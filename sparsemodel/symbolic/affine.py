@@ -24,6 +24,8 @@ from sparsemodel.symbolic.source import Source
 
 Read = TypeVar("Read")
 
+PARTS: dict[str, Callable[[Array], Array]] = {"real": np.real, "imag": np.imag, "conj": np.conj}
+
 
 class _Reading:
     """What has been read of one problem. A node that stands in several places is read once."""
@@ -91,7 +93,7 @@ def _read(node: Any) -> AffineMap:
     if node.size == 0:
         raise Unrecognised(f"{shorten(node)} is empty")
     if kind == "variable":
-        return AffineMap.of_variable(_reading.get().source.layout.places[node.id])
+        return AffineMap.of(_reading.get().source.unknowns.entries(node))
     if node.is_constant():
         return AffineMap((), dense_constant(node).reshape(-1, order="F"))
     if kind in ("add", "multiply", "divide") and any(argument.size != node.size for argument in node.args):
@@ -105,9 +107,16 @@ def _read(node: Any) -> AffineMap:
         return read_affine(other).rows_times(dense_constant(factor))
     if kind == "divide":
         return read_affine(node.args[0]).rows_times(1 / dense_constant(node.args[1]))
+    if takes_part(node, kind):
+        return read_affine(node.args[0]).part(PARTS[kind], _reading.get().source.unknowns)
     M, arguments = linear_map(node, kind)
     stacked = AffineMap.stacked(list(map(read_affine, arguments)))
     return stacked if M is None else stacked.after(M)
+
+
+def takes_part(node: Any, kind: str) -> bool:
+    """Whether the node is a part of a complex expression in real unknowns."""
+    return kind in PARTS and node.args[0].is_complex() and _reading.get().source.unknowns.dtype.kind != "c"
 
 
 def linear_map(node: Any, kind: str) -> tuple[Any, list[Any]]:
@@ -132,9 +141,12 @@ def linear_map(node: Any, kind: str) -> tuple[Any, list[Any]]:
         return Filter(dense_constant(node.args[0]).ravel(), node.args[1].size), node.args[1:]
     if kind == "kron":
         return _kronecker(node)
-    if kind == "tagged" or (kind == "conj" and node.args[0].is_real()):
+    if kind == "tagged" or (kind in ("conj", "real") and node.args[0].is_real()):
         return None, node.args
-    if kind in ("linear", "cumsum") and (found := _differentiated(node)) is not None:
+    if kind == "trace" and node.args[0].ndim == 2:
+        n = node.args[0].shape[0]
+        return Entries(np.zeros(n, int), (n + 1) * np.arange(n), np.ones(n), 1), node.args
+    if kind in ("linear", "cumsum", "trace", "imag") and (found := _differentiated(node)) is not None:
         return found
     raise Unrecognised(f"{shorten(node)} is not a term that it knows")
 

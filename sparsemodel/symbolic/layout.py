@@ -8,6 +8,7 @@ import numpy as np
 from sparsemodel import checks
 from sparsemodel.arrays import Array
 from sparsemodel.errors import InputError
+from sparsemodel.symbolic.entries import Entries
 
 
 class Layout:
@@ -21,6 +22,10 @@ class Layout:
             self.places[variable.id] = slice(self.size, self.size + variable.size)
             self.size += int(variable.size)
         self.dtype = np.dtype(complex if any(variable.is_complex() for variable in variables) else float)
+
+    def entries(self, variable: Any) -> Entries:
+        """A variable's entries, as a matrix on the flat point."""
+        return Entries.identity(self.places[variable.id].start, self.places[variable.id].stop)
 
     def split(self, x: Array) -> dict[Any, Array]:
         values = {}

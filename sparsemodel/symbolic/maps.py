@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from itertools import accumulate
@@ -16,6 +16,7 @@ from sparsemodel.operators import Operator, operator
 from sparsemodel.operators.blocks import hstack, join
 from sparsemodel.operators.deferred import Beside, Chained, Deferred, held
 from sparsemodel.symbolic.entries import Entries
+from sparsemodel.symbolic.errors import Unrecognised
 from sparsemodel.symbolic.layout import Layout
 
 FEW = 4  # more products than this, in a sum or in a row, were built in a loop, and are multiplied out as they come
@@ -107,8 +108,17 @@ class AffineMap:
     last_product: tuple[Any, AffineMap] | None = None  # (M, e) if this was written M @ e
 
     @classmethod
-    def of_variable(cls, place: slice) -> AffineMap:
-        return cls((Block(1.0, (), Entries.identity(place.start, place.stop)),), np.zeros(place.stop - place.start))
+    def of(cls, entries: Entries) -> AffineMap:
+        return cls((Block(1.0, (), entries),), np.zeros(entries.height))
+
+    def part(self, take: Callable[[Array], Array], layout: Layout) -> AffineMap:
+        """Its real part, imaginary part or conjugate, for real unknowns."""
+        factor, M = self.assemble(layout)
+        if isinstance(M, Operator) and (M := M.matrix) is None:
+            raise Unrecognised("it takes the real or imaginary part of a product with an operator")
+        whole = Entries.of_matrix(M)
+        entries = Entries.of(whole.rows, whole.columns, take(factor * whole.values), whole.height)
+        return AffineMap((Block(1.0, (), entries),), take(self.offset))
 
     @classmethod
     def sum(cls, maps: Sequence[AffineMap]) -> AffineMap:

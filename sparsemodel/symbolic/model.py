@@ -45,6 +45,7 @@ class Summand:
     weight: Any  # a number, or one per entry or group
     shape: tuple[int, ...] | None = None  # of e, where that matters
     axis: int = 1  # along which groups lie
+    needs_sign: bool = False  # whether the atom asks for e ≥ 0, which f does not
 
     def is_one_of(self, *kinds: Kind) -> bool:
         """A user's subclass is another function."""
@@ -169,7 +170,7 @@ class NormFit:
 class Limit:
     """A constraint: "==" and "<=" compare an `AffineMap` with 0, and "sum<=" compares a `Total` with 0.
 
-    "in" holds a `Summand` of a user's set. A variable's own bounds have no `source`.
+    "in" holds a `Summand` of a cone or a user's set. A variable's own bounds have no `source`.
     """
 
     relation: str

@@ -14,6 +14,7 @@ import scipy.sparse as sp
 from sparsemodel import cvxpy_internals as internals
 from sparsemodel.arrays import Array
 from sparsemodel.symbolic.layout import Layout
+from sparsemodel.symbolic.triangles import Triangles, is_mirrored
 
 
 class Source:
@@ -41,6 +42,11 @@ class Source:
         self._memos: dict[Any, dict[int, Any]] = {}
         self._values = {parameter: _copy_of(parameter) for parameter in self.parameters} if is_reused else {}
         self._changes = dict.fromkeys(self._values, 0)
+
+    @cached_property
+    def unknowns(self) -> Layout:
+        """What the problem is read in terms of."""
+        return Triangles(self.layout) if any(map(is_mirrored, self.layout.variables)) else self.layout
 
     @cached_property
     def size(self) -> int:

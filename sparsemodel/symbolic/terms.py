@@ -11,19 +11,21 @@ import numpy as np
 
 from sparsemodel import cvxpy_internals as internals
 from sparsemodel.display import shorten
-from sparsemodel.symbolic.affine import dense_constant, linear_map, split_product
+from sparsemodel.symbolic.affine import dense_constant, linear_map, read_affine, split_product, takes_part
 from sparsemodel.symbolic.atoms import read_term, spread
 from sparsemodel.symbolic.entries import Entries
 from sparsemodel.symbolic.errors import Unrecognised
 from sparsemodel.symbolic.layout import Layout
 from sparsemodel.symbolic.maps import uniform
 from sparsemodel.symbolic.model import Total
+from sparsemodel.symbolic.triangles import Triangles
 
 
 def read_sum(root: Any, weight: float, layout: Layout) -> Total:
     total = Total(layout, np.zeros(layout.size))
     pending: list[tuple[Any, Any]] = [(root, weight)]  # a stack, so that depth costs no recursion
     outermost = {id(root)}  # the nodes that are reached by sums and differences alone
+    is_plain = not isinstance(layout, Triangles)
     while pending:
         node, w = pending.pop()
         kind = internals.kind(node)
@@ -31,12 +33,14 @@ def read_sum(root: Any, weight: float, layout: Layout) -> Total:
             outermost.update(map(id, node.args))
         if node.is_complex() or node.size == 0:
             raise Unrecognised(f"{shorten(node)} is complex or empty")
-        if kind == "variable":
+        if kind == "variable" and is_plain:
             total.linear[layout.places[node.id]] += w
         elif node.is_constant():
             value = float(np.sum(w * dense_constant(node).ravel(order="F")))
             total.constant += value
             total.offset += 0.0 if id(node) in outermost else value
+        elif kind == "variable" or takes_part(node, kind) or (not is_plain and _hides_complex(node)):
+            _add_linear(total, node, w)
         elif kind in ("add", "multiply", "divide") and any(argument.size != node.size for argument in node.args):
             raise Unrecognised(f"{shorten(node)} combines different shapes")
         elif kind == "add":
@@ -60,13 +64,26 @@ def read_sum(root: Any, weight: float, layout: Layout) -> Total:
             total.terms.append(term)
         else:
             M, arguments = linear_map(node, kind)
-            if isinstance(M, Entries) and list(map(internals.kind, arguments)) == ["variable"]:
+            if is_plain and isinstance(M, Entries) and list(map(internals.kind, arguments)) == ["variable"]:
                 # A few entries of a large variable must not cost as much as all of them.
                 weights = np.broadcast_to(w, node.size)[M.rows]
                 np.add.at(total.linear, layout.places[arguments[0].id].start + M.columns, M.values * weights)
             else:
                 pending.extend(zip(arguments, _handed_down(w, M, arguments, node.size), strict=True))
     return total
+
+
+def _hides_complex(node: Any) -> bool:
+    """As the trace of a Hermitian matrix does, which is real."""
+    return node.is_affine() and any(argument.is_complex() for argument in node.args)
+
+
+def _add_linear(total: Total, node: Any, w: Any) -> None:
+    affine, weights = read_affine(node), w * np.ones(node.size)
+    factor, M = affine.assemble(total.layout)
+    total.linear += (factor * (weights @ M)).real
+    total.constant += (value := float((weights @ affine.offset).real))
+    total.offset += value
 
 
 def _handed_down(w: Any, M: Any, arguments: list[Any], size: int) -> list[Any]:
@@ -88,7 +105,21 @@ def _rewritten(node: Any, kind: str) -> Any:
         return b + cp.pos(a - b) if kind == "maximum" else b - cp.pos(b - a)
     if kind == "log1p":
         return cp.log(1 + node.args[0])
-    if kind == "kl_div" and node.args[0].is_constant() and ((counts := dense_constant(node.args[0])) >= 0).all():
-        mean = cp.broadcast_to(node.args[1], node.shape)
-        return mean - cp.multiply(counts, cp.log(mean)) + counts * (np.log(np.where(counts > 0, counts, 1)) - 1)
+    if kind == "min":
+        return -cp.max(-node.args[0], axis=node.axis)
+    if kind == "power" and node.p.value == 1:
+        return node.args[0]
+    if kind == "kl_div":
+        p, q = node.args
+        return cp.rel_entr(p, q) - p + q
+    return _relative_entropy(node) if kind == "rel_entr" else None
+
+
+def _relative_entropy(node: Any) -> Any:
+    """With one side constant, it is a logarithm or an entropy."""
+    p, q = (side if side.shape == node.shape else cp.broadcast_to(side, node.shape) for side in node.args)
+    if p.is_constant() and ((counts := dense_constant(p)) >= 0).all():
+        return counts * np.log(np.where(counts > 0, counts, 1)) - cp.multiply(counts, cp.log(q))
+    if q.is_constant() and ((prior := dense_constant(q)) > 0).all():
+        return -cp.entr(p) - cp.multiply(np.log(prior), p)
     return None

@@ -5,7 +5,6 @@ import numpy as np
 import sparsemodel as sm
 from sparsemodel_reference.shared.common import ANY_SERIES, Array, inner
 from sparsemodel_reference.shared.residual_balancing import RELAXATION, AdaptivePenalty, share
-from sparsemodel_reference.trend.dynamic_programming import denoise
 
 
 @sm.register("admm", solves=sm.TrendFilter, handles=ANY_SERIES, family="splitting")
@@ -36,7 +35,7 @@ def admm(p: sm.TrendFilter, x0: Array | None = None, rho: float | None = None) -
         else:
             x = derivative = (series.detrended + rho * (a - u)) / (series.w + rho)
         target = RELAXATION * derivative + (1 - RELAXATION) * a + u
-        previous, a = a, denoise(target, np.ones(a.size), p.lam / rho)
+        previous, a = a, sm.prox.TotalVariation(p.lam).prox(target, 1 / rho)
         u = target - a
         if penalty.is_due():
             penalty.balance(share(derivative - a, a), share(a - previous, u))

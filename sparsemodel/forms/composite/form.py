@@ -19,7 +19,7 @@ from sparsemodel.forms.certificate import Certificate, Witness, false_ray
 from sparsemodel.forms.composite.certificate import certify
 from sparsemodel.forms.composite.splitting import Splitting, Stack
 from sparsemodel.forms.composite.term import Term
-from sparsemodel.forms.composite.unfolding import PLANES, Unfolded
+from sparsemodel.forms.composite.unfolding import Unfolded, is_folded
 from sparsemodel.forms.composite.violation import Constraints
 from sparsemodel.forms.cone.conic import ConePair, Conic
 from sparsemodel.operators import Operator
@@ -27,6 +27,10 @@ from sparsemodel.symbolic.errors import Unrecognised
 from sparsemodel.symbolic.model import Model
 
 MOST_SHOWN = 12  # terms
+
+POLYHEDRAL = (prox.Squares, prox.SquaredHinge, prox.L1, prox.Hinge, prox.LInf, prox.Max, prox.SquaredL1)
+POLYHEDRAL += (prox.SortedL1, prox.DotSort, prox.SumLargest)  # type: ignore[assignment]
+"""The functions that CVXPY reads which leave a real problem an LP or a QP."""
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -96,6 +100,9 @@ class Composite(Form):
     def _operators(self) -> list[Operator]:
         return [term.A for term in self.terms]
 
+    def _unstated(self) -> prox.Function | None:
+        return next((term.function for term in self.terms if not term.function._defines("to_cvxpy")), None)
+
     def cones(self) -> frozenset[str]:
         return self._cones
 
@@ -105,8 +112,11 @@ class Composite(Form):
         import cvxpy as cp
 
         x = self._variable()
-        arguments = [cp.Variable(term.b.size, complex=x.is_complex()) for term in self.terms]
-        return Conic(cp.Problem(*self._stated(x, arguments))).cones()
+        curved = [term for term in self.terms if x.is_complex() or type(term.function) not in POLYHEDRAL]
+        if not curved:
+            return frozenset()
+        arguments = [cp.Variable(term.b.size, complex=x.is_complex()) for term in curved]
+        return Conic(cp.Problem(*Composite(curved, self.linear)._stated(x, arguments))).cones()
 
     def describe(self) -> str:
         names = list(dict.fromkeys(repr(term.function) for term in self.terms))
@@ -167,15 +177,16 @@ class Composite(Form):
             form = cls(found.terms, found.linear, found.offset)
         except InputError as error:  # in the names of a term, which the user never chose; a backend may still take it
             raise Unrecognised(f"in one term, {error}") from None
-        return Match(form, lambda value: value + found.rest, lambda x, dual: found.duals(form.stack, x, dual))
+        return Match(form, lambda value: value + found.rest, lambda _, dual: found.sets.duals(form.stack, dual))
 
     def certificate(self, x: Array, dual: Any, tol: float, careful: bool) -> Certificate:
         hint = dual.dual if isinstance(dual, Witness) else dual
         hint = usable_hint(hint, np.empty(self.stack.b.size, self.linear.dtype))
         if self._unfolded is None:
             return certify(self, x, hint, tol, careful)
-        verdict = certify(self._unfolded.form, x, self._unfolded.dual_from(x, hint), tol, careful)
-        return replace(verdict, dual=None if verdict.dual is None else self._unfolded.dual_back(verdict.dual))
+        unfolded = self._unfolded
+        verdict = certify(unfolded.form, unfolded.point(x), unfolded.dual_from(x, hint), tol, careful)
+        return replace(verdict, dual=None if verdict.dual is None else unfolded.dual_back(verdict.dual))
 
     @derived_from("terms")
     def _constraints(self) -> Constraints:
@@ -183,7 +194,7 @@ class Composite(Form):
 
     @cached_property
     def _unfolded(self) -> Unfolded | None:
-        return Unfolded(self) if any(type(term.function) in PLANES for term in self.terms) else None
+        return Unfolded(self) if any(map(is_folded, self.terms)) else None
 
     def _with_multipliers(self) -> Statement:
         import cvxpy as cp

@@ -251,5 +251,7 @@ def _freedom(term: Term, y: Array, z: Array, scale: float, least: float) -> Arra
     if isinstance(f, Box):  # an equation's multiplier is free, and that of an inequality keeps its sign
         typical = largest(y) or (scale / norm(term.b) if term.b.any() else 1.0)
         return np.where(term.per_entry(f.lower == f.upper), typical, sizes)
-    free = np.minimum(np.sqrt(term.curvature(z) * scale), room / STIFF) if f.is_smooth else np.sqrt(room * (high - low))
-    return np.maximum(free, least * sizes)
+    if not f._defines("gradient"):
+        return np.maximum(np.sqrt(room * (high - low)), least * sizes)
+    free = np.fmin(np.sqrt(term.curvature(z) * scale), room / STIFF)
+    return np.maximum(np.where(np.isfinite(free), free, largest(y)), least * sizes)

@@ -1,10 +1,9 @@
-"""A model's neutral terms and limits as the terms of a `Composite`, and the way back for duals."""
+"""A model's objective as the terms of a `Composite`."""
 
 from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -13,19 +12,14 @@ import scipy.sparse as sp
 
 from sparsemodel import prox
 from sparsemodel.arrays import Array
-from sparsemodel.errors import InputError
-from sparsemodel.forms.composite.rows import Rows
-from sparsemodel.forms.composite.splitting import Stack
+from sparsemodel.forms.composite.limits import Sets
+from sparsemodel.forms.composite.rows import KEPT_APART, Rows
+from sparsemodel.forms.composite.sequences import chain_of
 from sparsemodel.forms.composite.term import Term
 from sparsemodel.prox.losses import Entrywise
 from sparsemodel.symbolic.errors import Unrecognised
 from sparsemodel.symbolic.maps import uniform
-from sparsemodel.symbolic.model import Limit, Model, Summand, in_shape_of
-
-KEPT_APART = 3  # more terms of one kind than this are stacked into one, so that a solver's step is one array operation
-SMALL_EQUATIONS = 1e8  # multiplications for the factorisation behind a projection
-
-Back = Callable[[Array, Array, Array], dict[Any, Any]]  # (a term's y, x, the multipliers of x ≥ 0 to add to) to duals
+from sparsemodel.symbolic.model import Model, Summand
 
 
 class CompositeParts:
@@ -33,37 +27,25 @@ class CompositeParts:
 
     def __init__(self, model: Model) -> None:
         total = model.objective
-        self.model, self.layout = model, total.layout
+        self.layout = total.layout
         self.terms: list[Term] = []
         self.linear, self.offset = total.linear.astype(self.layout.dtype), total.offset
         self.rest = total.constant - total.offset
-        self._backs: dict[int, Back] = {}
-        self._idle: dict[Any, Any] = {}  # the duals of constraints that hold whatever x is
-        self._nonneg = model.nonneg.copy()
         self._objective(total.terms)
-        self._constraints(model.limits)
+        self.sets = Sets(model, self.terms)
         if not self.terms:
             raise Unrecognised("it has no term beside a linear one")
 
-    def duals(self, stack: Stack, x: Array | None, dual: Any) -> dict[Any, Any]:
-        duals, signs = dict(self._idle), np.zeros(self.layout.size)
-        if x is not None:
-            for i, back in self._backs.items():
-                duals |= back(dual[stack.rows[i]], x, signs)
-        return duals | self.model.sign_duals(signs)
-
-    def _add(self, f: prox.Function, rows: Rows, back: Back | None = None, **options: Any) -> None:
-        if rows.b.dtype.kind == "c" and (self.layout.dtype.kind != "c" or not f.takes_complex):
-            raise Unrecognised(f"{f!r} is taken of a complex expression")
-        if back is not None:
-            self._backs[len(self.terms)] = back
-        self.terms.append(Term(f, rows.A, rows.b, **options))
+    def _add(self, f: prox.Function, rows: Rows, **options: Any) -> None:
+        self.terms.append(rows.under(f, self.layout, **options))
 
     def _objective(self, terms: list[Summand]) -> None:
         alike: dict[Any, list[tuple[Rows, Array, Any]]] = defaultdict(list)
         for term in terms:
             f = term.f
-            if not np.any(term.weight) and f.is_built_in and not term.is_one_of(prox.LogBarrier):
+            if term.needs_sign:
+                self._add(prox.Box(0), Rows.of(term.affine, self.layout))
+            if not np.any(term.weight) and f.is_built_in and not f._has_domain:
                 continue
             if term.is_one_of(prox.Logistic) and len(terms) <= KEPT_APART + 1 and self._with_labels(term):
                 continue
@@ -103,11 +85,12 @@ class CompositeParts:
 
     def _in_reals(self, term: Summand, rows: Rows) -> tuple[Summand, Rows]:
         """Complex data on real variables become twice as many real rows, where the function allows."""
-        if (
-            rows.b.dtype.kind != "c"
-            or self.layout.dtype.kind == "c"
-            or not term.is_one_of(prox.Squares, prox.L2, prox.L1)
-        ):
+        if rows.b.dtype.kind != "c" or self.layout.dtype.kind == "c":
+            return term, rows
+        if term.is_one_of(prox.LogDet):
+            n = math.isqrt(rows.b.size)
+            return replace(term, weight=term.weight / 2, shape=(2 * n, 2 * n)), rows.embedded(n)
+        if not term.is_one_of(prox.Squares, prox.L2, prox.L1):
             return term, rows
         if term.is_one_of(prox.L1):
             term = replace(term, f=prox.Groups(), shape=(rows.b.size, 2))
@@ -116,7 +99,7 @@ class CompositeParts:
         return term, rows.real_and_imaginary()
 
     def _entrywise(self, f: Entrywise, rows: Rows, weights: Array) -> None:
-        if isinstance(f, prox.LogBarrier) and not weights.all():  # what is left of 0·log(z) is its domain
+        if f._has_domain and not weights.all():  # what is left of 0·log(z) is its domain
             self._add(prox.Box(0), rows.only(weights == 0))
         # Rows without a variable, such as those under a mask, would hide that the others are single entries.
         constant = rows.empty & (weights > 0)
@@ -125,8 +108,25 @@ class CompositeParts:
             if not math.isfinite(value):
                 raise Unrecognised("a term is infinite whatever the variables are")
             self.rest += value
-        if (kept := (weights > 0) & ~constant).any():
-            self._add(f._weighted(uniform(weights[kept])), rows.only(kept))
+        if not (kept := (weights > 0) & ~constant).any():
+            return
+        rows, weights = self._merged(f, rows.only(kept), weights[kept])
+        if isinstance(f, prox.L1) and not np.ndim(uniform(weights)) and (chain := chain_of(rows)):
+            self._add(prox.TotalVariation(weights[0] * abs(chain[1])), Rows.selecting(chain[0], self.layout.size))
+        else:
+            self._add(f._weighted(uniform(weights)), rows)
+
+    def _merged(self, f: Entrywise, rows: Rows, weights: Array) -> tuple[Rows, Array]:
+        """Equal rows as one. The squares of one entry less several numbers are that less their mean, and a constant."""
+        if not (repeats := rows.repeats(any_side=isinstance(f, prox.Squares) and rows.b.dtype.kind != "c")):
+            return rows, weights
+        firsts, sets = repeats
+        merged, totals = rows.only(firsts), np.bincount(sets, weights)
+        if (apart := rows.b - merged.b[sets]).any():
+            means = np.bincount(sets, weights * apart) / totals
+            self.rest += float(weights @ (apart - means[sets]) ** 2)
+            merged = Rows(merged.A, merged.b + means)
+        return merged, totals
 
     def _groups(self, rows: Rows, weights: Array, labels: Array) -> None:
         sizes = np.bincount(labels)
@@ -138,117 +138,3 @@ class CompositeParts:
             self._add(prox.Groups(weights=uniform(weights)), rows.only(order), shape=(sizes.size, sizes[0]))
         else:
             self._add(prox.Groups(labels, weights), rows)
-
-    def _constraints(self, limits: list[Limit]) -> None:
-        linear = [(limit, Rows.of(limit.left, self.layout)) for limit in limits if limit.relation in ("==", "<=")]
-        linear = [(limit, rows) for limit, rows in linear if not self._simplex(limit, rows)]
-        for limit in limits:
-            if limit.relation == "in":
-                self._add(limit.left.f, Rows.of(limit.left.affine, self.layout), shape=limit.left.shape)
-            elif limit.relation == "sum<=":
-                self._ball(limit)
-        if self._nonneg.any():
-            columns = np.flatnonzero(self._nonneg)
-
-            def back(y: Array, x: Array, signs: Array) -> dict[Any, Any]:
-                signs[columns] += np.maximum(-y, 0)
-                return {}
-
-            self._add(prox.Box(0), Rows.selecting(columns, self.layout.size), back)
-        alike: dict[Any, list[tuple[Limit, Rows]]] = defaultdict(list)
-        for limit, rows in linear:
-            alike[limit.relation, rows.is_selection, rows.is_selection and rows.rises].append((limit, rows))
-        alone = len(alike) == 1 and all(term.function.is_smooth for term in self.terms)
-        for (relation, _, _), parts in alike.items():
-            for batch in [parts] if len(parts) > KEPT_APART or alone else [[part] for part in parts]:
-                self._linear(relation, batch, alone)
-
-    def _linear(self, relation: str, batch: list[tuple[Limit, Rows]], alone: bool) -> None:
-        """Ax == b or Ax ≤ b. If it stands alone, it becomes a set of x itself where that has a cheap projection."""
-        split = [rows.b.dtype.kind == "c" and self.layout.dtype.kind != "c" for _, rows in batch]
-        parts = [rows.real_and_imaginary() if twice else rows for (_, rows), twice in zip(batch, split, strict=True)]
-        rows = Rows.stacked(parts)
-        idle = (rows.empty & (rows.b == 0 if relation == "==" else rows.b >= 0)) | (rows.b == np.inf) & (
-            relation == "<="
-        )
-
-        def duals(multipliers: Array) -> dict[Any, Any]:
-            y, found = np.zeros(idle.size, multipliers.dtype), {}
-            y[~idle] = multipliers if relation == "==" else np.maximum(multipliers, 0)
-            pieces = np.split(y, np.cumsum([part.b.size for part in parts])[:-1])
-            for (limit, _), piece, twice in zip(batch, pieces, split, strict=True):
-                piece = piece[: piece.size // 2] + 1j * piece[piece.size // 2 :] if twice else piece
-                if limit.source is not None:
-                    found[limit.source] = in_shape_of(limit.source, piece)
-            return found
-
-        if idle.all():
-            self._idle |= duals(np.zeros(0))
-            return
-        rows, n = rows.only(~idle), self.layout.size
-        if not np.isfinite(rows.b).all():
-            raise Unrecognised("a constraint has an infinite side")
-        m, whole = rows.b.size, Rows.selecting(np.arange(n), n)
-        if alone and rows.has_matrix and not rows.is_selection and not rows.empty.any():
-            if relation == "<=" and m == 1:
-                half = prox.HalfSpace(rows.dense()[0], rows.b[0])
-                self._add(half, whole, lambda y, *_: duals(np.array([half.multipliers(y)])))
-                return
-            if relation == "==" and m < n and m * m * n <= SMALL_EQUATIONS:
-                try:
-                    plane = prox.Affine(rows.dense(), rows.b)
-                    self._add(plane, whole, lambda y, *_: duals(plane.multipliers(y)))
-                    return
-                except InputError:  # it is empty, which a backend will prove
-                    pass
-        self._add(prox.Box(0, 0) if relation == "==" else prox.Box(upper=0), rows, lambda y, *_: duals(y))
-
-    def _simplex(self, limit: Limit, rows: Rows) -> bool:
-        """Takes an equation that fixes the sum of entries with x ≥ 0."""
-        if limit.relation != "==" or rows.b.size != 1 or not rows.has_matrix or rows.b.dtype.kind == "c":
-            return False
-        a = rows.dense()[0]
-        columns = np.flatnonzero(a)
-        if columns.size < 2 or not self._nonneg[columns].all() or np.ptp(a[columns]) > 0:
-            return False
-        gain = a[columns[0]]
-        if not 0 < rows.b[0] / gain < math.inf:
-            return False
-
-        def back(y: Array, x: Array, signs: Array) -> dict[Any, Any]:
-            level = y[np.argmax(x[columns])]
-            signs[columns] += np.maximum(level - y, 0)
-            return {limit.source: in_shape_of(limit.source, level / gain)}
-
-        self._nonneg[columns] = False
-        self._add(prox.Simplex(rows.b[0] / gain), Rows.selecting(columns, a.size), back)
-        return True
-
-    def _ball(self, limit: Limit) -> None:
-        """One norm, or a sum of squares or of magnitudes, that is at most a constant."""
-        left, room = limit.left, -limit.left.constant
-        kinds = {type(term.f) for term in left.terms}
-        summed = kinds in ({prox.L1}, {prox.Squares})
-        if not (summed or (len(left.terms) == 1 and kinds <= {prox.L2, prox.LInf})) or left.linear.any():
-            raise Unrecognised("a constraint is not a ball of the l1, l2 or max norm")
-        kind, parts = kinds.pop(), [Rows.of(term.affine, self.layout) for term in left.terms]
-        weights = np.concatenate([np.broadcast_to(t.weight, r.b.size) for t, r in zip(left.terms, parts, strict=True)])
-        if not 0 < room < math.inf or not weights.any():
-            raise Unrecognised("a ball has no interior, or no bound")
-        rows, top = Rows.stacked(parts), weights.max()
-        ball: Any = {
-            prox.L1: lambda: prox.L1Ball(room / top, uniform(weights[weights > 0]) / top),
-            prox.Squares: lambda: prox.L2Ball(math.sqrt(room / top)),
-            prox.L2: lambda: prox.L2Ball(room / top),
-            prox.LInf: lambda: prox.LInfBall(room / top),
-        }[kind]()
-        rows = rows.times(np.sqrt(weights / top)) if kind == prox.Squares else rows.only(weights > 0)
-        if kind in (prox.Squares, prox.L2) and rows.b.dtype.kind == "c" and self.layout.dtype.kind != "c":
-            rows = rows.real_and_imaginary()
-        slope = top * (2 * ball.radius if kind == prox.Squares else 1)
-
-        def back(y: Array, *_: Array) -> dict[Any, Any]:
-            multiplier = np.abs(y) if limit.source.size > 1 else ball.dual_norm(y)
-            return {limit.source: in_shape_of(limit.source, multiplier / slope)}
-
-        self._add(ball, rows, back)

@@ -14,6 +14,7 @@ from sparsemodel.linalg.least_change import SMALL_OPERATOR, least_change, settle
 from sparsemodel.operators import Operator, operator, vstack
 from sparsemodel.operators.blocks import join
 from sparsemodel.prox import Box
+from sparsemodel.prox.function import Cone
 from sparsemodel.prox.sets import Ball
 
 ROUNDS = 12
@@ -57,6 +58,10 @@ class Aim:
             is_off |= term.per_entry(f.lower == f.upper)
         if not term.is_set or (f.entrywise and not (isinstance(f, Ball) and z.dtype.kind == "c")):
             self._goals, self._held = np.where(is_off, near, self._goals), self._held | is_off
+            return _rows_toward(self._held, self._goals - z)
+        if isinstance(f, Cone) and is_off.any():  # a plane would leave its other faces, or other cones, to chance
+            depth = 2.0**turn * np.sqrt(term.totals(np.abs(near - z) ** 2)) * f._axis(term.shape).ravel(order="F")
+            self._goals, self._held = np.where(is_off, near + depth, self._goals), self._held | is_off
             return _rows_toward(self._held, self._goals - z)
         if turn >= BY_PLANES and turn % 2 and is_off.any():
             depth = min(2.0**turn * distance / (norm(near) or 1.0), 1.0) / 4 if isinstance(f, Ball) else 0.0

@@ -9,13 +9,18 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from sparsemodel.arrays import Array
+from sparsemodel.arrays import ROUNDING, Array
+from sparsemodel.forms.composite.term import Term
 from sparsemodel.operators import Operator, vstack
 from sparsemodel.operators.blocks import join
 from sparsemodel.operators.deferred import held
+from sparsemodel.prox import Function
+from sparsemodel.symbolic.errors import Unrecognised
 from sparsemodel.symbolic.layout import Layout
 from sparsemodel.symbolic.maps import AffineMap
 from sparsemodel.symbolic.model import RealRows
+
+KEPT_APART = 3  # more terms of one kind than this are stacked into one, so that a solver's step is one array operation
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +54,11 @@ class Rows:
             return cls(sp.vstack(blocks, format="csr"), b)
         A = join(blocks, axis=0) if all(part.has_matrix for part in parts) else vstack(blocks)
         return cls(sp.csr_array(A) if sp.issparse(A) else A, b)
+
+    def under(self, f: Function, layout: Layout, **options: Any) -> Term:
+        if self.b.dtype.kind == "c" and (layout.dtype.kind != "c" or not f.takes_complex):
+            raise Unrecognised(f"{f!r} is taken of a complex expression")
+        return Term(f, self.A, self.b, **options)
 
     @property
     def has_matrix(self) -> bool:
@@ -98,6 +108,36 @@ class Rows:
             return self
         D = sp.diags_array(factors, format="csr")
         return Rows(held(D) @ self.A if isinstance(self.A, Operator) else D @ self.A, factors * self.b)
+
+    def repeats(self, any_side: bool = False) -> tuple[Array, Array] | None:
+        """(the first of each set of equal rows, the set of each row), if single entries stand more than once.
+
+        Both triangles of a symmetric variable do. With `any_side`, rows that differ in b alone count as equal.
+        """
+        A = self.A
+        if not sp.issparse(A) or A.nnz != self.b.size or not self.is_selection or np.bincount(A.indices).max() == 1:
+            return None
+        _, firsts, sets = np.unique(A.indices, return_index=True, return_inverse=True)
+        are_equal = (A.data[firsts][sets] == A.data).all() and (any_side or (self.b[firsts][sets] == self.b).all())
+        return (firsts, sets) if are_equal else None
+
+    def embedded(self, n: int) -> Rows:
+        """For real variables: a complex n × n matrix as [Re -Im; Im Re], which has each of its eigenvalues twice."""
+        real = np.arange(n * n).reshape(n, n, order="F")
+        order = np.block([[real, real + n * n], [real + n * n, real]]).ravel(order="F")
+        return self.real_and_imaginary().only(order).times(np.kron([[1, -1], [1, 1.0]], np.ones((n, n))).ravel("F"))
+
+    def as_real_equations(self) -> Rows:
+        """For real variables. A complex equation is one row, so a part that is the other's rounding error goes."""
+        both = self.real_and_imaginary()
+        if not both.has_matrix:
+            return both
+        sizes, sides = abs(both.matrix).sum(axis=1), np.abs(both.b)
+        is_noise = np.all([part <= ROUNDING * np.roll(part, self.b.size) for part in (sizes, sides)], axis=0)
+        both = both.times(1.0 * ~is_noise)
+        if sp.issparse(both.A):
+            both.A.eliminate_zeros()
+        return both
 
     def real_and_imaginary(self) -> Rows:
         """For real variables."""

@@ -13,6 +13,7 @@ from sparsemodel.arrays import Array
 from sparsemodel.forms.composite.term import Term
 from sparsemodel.operators import Operator
 from sparsemodel.prox import Box
+from sparsemodel.prox.sequences import OfSteps
 
 
 def _part(step: Any, where: Any) -> Any:
@@ -56,8 +57,8 @@ class Stack:
         return self._joined(lambda term, rows: term.gradient(z[rows]))
 
     def _known_slopes(self, z: Array) -> Array:
-        """The gradients of the smooth terms, and zero for the others."""
-        return self._joined(lambda term, rows: term.gradient(z[rows]) if term.function.is_smooth else 0 * z[rows])
+        """The gradients of the terms that have one, and zero for the others."""
+        return self._joined(lambda t, rows: t.gradient(z[rows]) if t.function._defines("gradient") else 0 * z[rows])
 
     def curvature(self, z: Array) -> Array:
         return self._joined(lambda term, rows: term.curvature(z[rows]))
@@ -114,7 +115,9 @@ class Layers:
     """Terms of single entries, whose proxes are taken one after another to give that of their sum.
 
     That holds for a box after any entrywise function, and for a function that only shrinks entries after homogeneous
-    ones, such as a group norm after an l1 norm or a sign constraint (Yu, 2013).
+    ones, such as a group norm after an l1 norm or a sign constraint (Yu, 2013). It also holds for one and the same
+    function of each entry after a function of a sequence's steps, since that keeps their signs (Friedman, Hastie,
+    Höfling and Tibshirani, 2007).
     """
 
     def __init__(self, terms: Sequence[Term], n: int) -> None:
@@ -129,6 +132,11 @@ class Layers:
 
     def prox(self, v: Array, step: Any) -> Array:
         return _through(self.layers, v, step)
+
+    def shares_columns(self, layer: Layer) -> bool:
+        own = np.zeros(self.covered.size, bool)
+        own[layer.columns] = True
+        return any(own[other.columns].any() for other in self.layers if other is not layer)
 
     def nearest(self, x: Array) -> Array:
         """A point of all the sets, which is x if that is one."""
@@ -214,4 +222,19 @@ def _layered(terms: list[Term], n: int) -> list[int]:
             if not taken[columns].any() or (f.shrinks and not term.b.any() and not uneven[columns].any()):
                 tied[columns] = True
                 stages.append((2, i))
+            elif isinstance(f, OfSteps) and _treat_alike([term, *(terms[j] for _, j in stages)], columns, n):
+                tied[columns] = True
+                stages.append((-1, i))
     return [i for _, i in sorted(stages)]
+
+
+def _treat_alike(terms: list[Term], columns: Array, n: int) -> bool:
+    """Whether each of the terms, which are selections, has the same data for all of these columns, or has none."""
+    for term in terms:
+        assert term.selection is not None
+        gains, sides = np.zeros((2, n), term.b.dtype)
+        gains[term.selection[0]], sides[term.selection[0]] = term.selection[1], term.b
+        is_even = term.function.is_built_in and term.function.shape is None
+        if gains[columns].any() and not (is_even and np.ptp(gains[columns]) == np.ptp(sides[columns]) == 0):
+            return False
+    return True

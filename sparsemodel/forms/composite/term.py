@@ -15,7 +15,7 @@ from sparsemodel.arrays import Array, largest, norm, read_only
 from sparsemodel.display import shorten
 from sparsemodel.errors import InputError
 from sparsemodel.operators import Operator, operator
-from sparsemodel.prox import Function, Groups, Nuclear, Set
+from sparsemodel.prox import Function, Set
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -35,20 +35,18 @@ class Term:
     def __init__(self, function: Function, A: Any, b: Any = 0.0, *, weight: float = 1.0, shape: Any = None) -> None:
         if not isinstance(function, Function):
             raise InputError(f"A term needs an instance of sparsemodel.prox.Function, not {shorten(repr(function))}.")
+        function._require_definition()
         if isinstance(A, int | np.integer):
             A = sp.eye_array(checks.count("A", A, 1), format="csc")
         A = operator(A)
         m = A.shape[0]
         b = checks.measurements("b", np.full(m, b) if np.ndim(b) == 0 else b, m)
         shape = (function.shape or (m,)) if shape is None else () if shape == () else checks.signal_shape(shape)
-        of_matrix = isinstance(function, Nuclear) or (isinstance(function, Groups) and function.labels is None)
-        if math.prod(shape) != m or function.shape not in (None, shape) or (of_matrix and len(shape) != 2):
+        if math.prod(shape) != m or function.shape not in (None, shape) or not function._fits(shape):
             raise InputError(
                 f"{function!r} cannot take the {m} rows of A in the shape {shape}. "
                 f"Pass shape=..., or check the length of its parameters."
             )
-        if isinstance(function, Groups) and of_matrix and np.shape(function.weights) not in ((), shape[:1]):
-            raise InputError(f"Groups needs one weight, or one for each of the {shape[0]} rows.")
         if not checks.nonnegative("weight", weight):
             raise InputError("weight is 0. Leave the term out.")
         vars(self).update(function=function, A=A, b=b, weight=float(weight), shape=shape)

@@ -21,6 +21,7 @@ from sparsemodel.arrays import EPS, ROUNDING, VISIBLE, Array, inner, largest, no
 from sparsemodel.forms.composite.splitting import Splitting, Stack
 from sparsemodel.forms.composite.term import Term
 from sparsemodel.operators.subspace import correlation_noise, enough_terms, unexplained
+from sparsemodel.prox import by_gradient
 
 LONG_STEPS = (1e7, 1e11, 1e15, 1e15)  # times the distance over which a slope matters
 PEAK = 4  # the largest error in an entry of a product, against the mean that its norm allows
@@ -130,17 +131,30 @@ class Slope(NamedTuple):
 
 def slope_near(term: Term, y: Array, z: Array, scale: float) -> Slope:
     if not term.function.is_built_in:
-        return _by_prox(term, y, z, scale)
+        return _of_user(term, y, z, scale)
     y = into_domain(term, y, z, scale)
     return Slope(y, term.weight * term.function.conjugate(term.shaped(y / term.weight)))
 
 
 def into_domain(term: Term, y: Array, z: Array, scale: float) -> Array:
     if not term.function.is_built_in:
-        return _by_prox(term, y, z, scale).y
+        return _of_user(term, y, z, scale).y
     slopes = y if term.weight == 1 else y / term.weight
     inside = np.ravel(term.function._into_domain(term.shaped(slopes)), order="F")
     return inside if term.weight == 1 else np.where(inside == slopes, y, term.weight * inside)
+
+
+def _of_user(term: Term, y: Array, z: Array, scale: float) -> Slope:
+    return _by_prox(term, y, z, scale) if term.function._defines("prox") else _by_gradient(term, y, z)
+
+
+def _by_gradient(term: Term, y: Array, z: Array) -> Slope:
+    """The gradient at a point u that is sought so as to make it y."""
+    f, wanted = term.function, term.shaped(y / term.weight)
+    u = by_gradient.with_slope(f, term.shaped(z), lambda _: wanted)
+    slope = by_gradient.slope_at(f, u, wanted)
+    slope, u = y if slope is wanted else term.weight * np.ravel(slope, order="F"), u.ravel(order="F")
+    return Slope(slope, inner(slope, u) - term.cost(u), u)
 
 
 def _by_prox(term: Term, y: Array, z: Array, scale: float) -> Slope:

@@ -158,6 +158,12 @@ class Conic(Form):
     def _operators(self) -> list[Any]:
         return self.source.operators
 
+    def _unstated(self) -> Any:
+        from sparsemodel.cvxpy_internals import kind
+
+        nodes = self.source.nodes if "unstated" in self.source.kinds else []
+        return next((node.function for node in nodes if kind(node) == "unstated"), None)
+
     def dense_shape(self) -> tuple[int, int] | None:
         shapes = [A.shape for A in self._operators() if A.storage == "matrix-free"]
         return max(shapes, key=math.prod, default=None)
