@@ -99,5 +99,10 @@ def _banded(M: Any) -> Factor | None:
     places = np.arange(size), np.argsort(reverse_cuthill_mckee(M, symmetric_mode=True))
     widths = [int((place[entries.row] - place[entries.col]).max(initial=0)) for place in places]
     width = min(widths)
-    fits = size * width <= min(BAND_FILL * M.nnz, LARGEST_BAND)
-    return BandedCholesky(M, places[widths.index(width)], width) if fits else None
+    if size * width > min(BAND_FILL * M.nnz, LARGEST_BAND):
+        return None
+    place, band = places[widths.index(width)], np.zeros((width + 1, size), M.dtype, order="F")
+    rows, columns = place[entries.row], place[entries.col]
+    lower = rows >= columns
+    band[(rows - columns)[lower], columns[lower]] = entries.data[lower]
+    return BandedCholesky(band, place)

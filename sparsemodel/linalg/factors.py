@@ -35,6 +35,10 @@ class Factor(ABC):
     @abstractmethod
     def _solve(self, right: Array) -> Array: ...
 
+    def inverse_between(self, U: Array) -> Array:
+        """UM⁻¹Uᵀ, for a real U of few rows: what is left of a border once M is eliminated."""
+        return U @ np.column_stack([self.solve(np.ascontiguousarray(row)) for row in U])
+
     def __repr__(self) -> str:
         return f"<{self.method} factor>"
 
@@ -54,6 +58,9 @@ class DenseCholesky(Factor):
     def _solve(self, right: Array) -> Array:
         return self._potrs(self._L, right, lower=1)[0]
 
+    def inverse_between(self, U: Array) -> Array:
+        return U @ self._potrs(self._L, U.T, lower=1)[0]
+
 
 class DenseLU(Factor):
     method = "dense LU"
@@ -72,27 +79,51 @@ class DenseLU(Factor):
 
 
 class BandedCholesky(Factor):
-    """For a sparse M whose entries lie within `width` of the diagonal, once row and column i are put at `place[i]`."""
+    """For LAPACK's lower band of M, which it overwrites. Row and column i stand at `place[i]` in it, or else at i."""
 
     method = "banded Cholesky"
 
-    def __init__(self, M: Any, place: Array, width: int) -> None:
-        from scipy.linalg import cholesky_banded
+    def __init__(self, band: Array, place: Array | None) -> None:
+        from scipy.linalg import get_lapack_funcs
 
-        entries, band = M.tocoo(), np.zeros((width + 1, M.shape[0]), M.dtype, order="F")
-        rows, columns = place[entries.row], place[entries.col]
-        lower = rows >= columns
-        band[(rows - columns)[lower], columns[lower]] = entries.data[lower]
+        pbtrf, self._pbtrs, self._tbtrs = get_lapack_funcs(("pbtrf", "pbtrs", "tbtrs"), (band,))
         # BLAS threads can cost ten times the work in blocks this small. Their number is the whole process's to share.
         is_alone = threading.active_count() == 1
         with _libraries().limit(limits=1, user_api="blas") if is_alone else nullcontext():
-            self._band = cholesky_banded(band, overwrite_ab=True, lower=True, check_finite=False)
-        self._place, self._order, self._is_real = place, np.argsort(place), M.dtype.kind != "c"
+            self._band, failed = pbtrf(band, lower=1, overwrite_ab=1)
+        if failed:
+            raise np.linalg.LinAlgError("the matrix is not positive definite")
+        self._place: Any = slice(None) if place is None else place
+        self._is_real = band.dtype.kind != "c"
+
+    def _placed(self, right: Array) -> Array:
+        placed = np.empty(right.shape, self._band.dtype, order="F")
+        placed[self._place] = right
+        return placed
 
     def _solve(self, right: Array) -> Array:
-        from scipy.linalg import cho_solve_banded
+        return self._pbtrs(self._band, self._placed(right), lower=1, overwrite_b=1)[0][self._place]
 
-        return cho_solve_banded((self._band, True), right[self._order], check_finite=False)[self._place]
+    def inverse_between(self, U: Array) -> Array:
+        half = self._tbtrs(self._band, self._placed(U.T), uplo="L", overwrite_b=1)[0]
+        return half.conj().T @ half
+
+
+class Diagonal(Factor):
+    method = "diagonal"
+
+    def __init__(self, d: Array) -> None:
+        if not (d > 0).all():
+            raise np.linalg.LinAlgError("the matrix is not positive definite")
+        self._d = d
+
+    def _solve(self, right: Array) -> Array:
+        return right / self._d
+
+    def inverse_between(self, U: Any) -> Array:
+        half = U * self._d**-0.5
+        product = half @ half.T
+        return product.toarray() if sp.issparse(product) else product
 
 
 @cache

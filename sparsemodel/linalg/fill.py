@@ -51,13 +51,23 @@ def factor_seconds(M: Any, enough: float) -> float:
     pattern = sp.csr_array((np.ones(M.nnz, np.float32), M.indices, M.indptr), M.shape)
     pattern = pattern + pattern.T
     degrees = np.diff(pattern.indptr)
-    is_hub = degrees > 10 * np.median(degrees)
+    is_hub = _hubs(pattern)
     ordering += HUB_SECONDS * _squares(degrees[is_hub & (degrees <= 10 * n**0.5)])
     for order in _orders(pattern, is_hub) if ordering <= enough else ():
         seconds = min(seconds, SPARSE_SECONDS * _work(pattern, order))
         if seconds <= enough or 3 * ordering > clock.seconds_left():
             break
     return ordering + seconds
+
+
+def factor_work(pattern: Any) -> float:
+    """Σ countⱼ² for a symmetric CSR array of positive entries, in the best of a few orders."""
+    return min(_work(pattern, order) for order in _orders(pattern, _hubs(pattern)))
+
+
+def _hubs(pattern: Any) -> Array:
+    degrees = np.diff(pattern.indptr)
+    return degrees > 10 * np.median(degrees)
 
 
 def _squares(counts: Array) -> float:

@@ -367,6 +367,18 @@ class Scaled(Operator, trusted=True):
     def rmatvec(self, y: Array) -> Array:
         return self.factor.conjugate() * self.A.rmatvec(y)
 
+    def matmat(self, X: Array) -> Array:
+        return self.factor * self.A.matmat(X)
+
+    def rmatmat(self, Y: Array) -> Array:
+        return self.factor.conjugate() * self.A.rmatmat(Y)
+
+    def columns(self, indices: Any) -> Array:
+        return self.factor * self.A.columns(indices)
+
+    def submatrix(self, indices: Any) -> Any:
+        return self.factor * self.A.submatrix(indices)
+
     def norm(self) -> float:
         return abs(self.factor) * self.A.norm()
 
