@@ -16,6 +16,7 @@ from sparsemodel.display import shorten
 from sparsemodel.errors import InputError
 from sparsemodel.operators import Operator, operator
 from sparsemodel.prox import Function, Set
+from sparsemodel.prox.sequences import OfSteps
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -117,7 +118,8 @@ class Term:
         return self.shaped(z if self.function.is_built_in else z.copy())
 
     def _step(self, step: Any) -> Any:
-        tied = not self.function.entrywise and type(self.function).totals is Function.totals
+        f = self.function
+        tied = not (f.entrywise or f._defines("totals") or isinstance(f, OfSteps))
         return float(step[0]) if tied and np.ndim(step) else self.shaped(step)
 
     def prox(self, v: Array, step: Any) -> Array:

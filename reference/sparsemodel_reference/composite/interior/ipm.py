@@ -1,0 +1,53 @@
+from collections.abc import Iterator
+
+import numpy as np
+
+import sparsemodel as sm
+from sparsemodel_reference.composite.interior import cost
+from sparsemodel_reference.composite.interior.lifted import Lifted
+from sparsemodel_reference.composite.interior.lifting import is_known
+from sparsemodel_reference.composite.interior.path import CentralPath
+from sparsemodel_reference.composite.pdhg import proximal_point
+
+MOST_STEPS = 200
+PATIENCE = 10  # steps without progress
+AIM = 1e-2  # of tol. The last digits come cheaply, and show which entries are zero
+NEARLY_PASSES = 10  # times tol
+RUNAWAY = 1e3  # times all that there was to gain: what the multipliers make of a violation that will not go
+
+
+def _refusal(p: sm.Composite) -> str | None:
+    unknown = next((term for term in p.terms if not is_known(term)), None)
+    return None if unknown is None else f"it has no barrier for the term {unknown!r}"
+
+
+@sm.register("ipm", solves=sm.Composite, family="interior-point", refuses=_refusal, cost=cost.seconds)
+def ipm(p: sm.Composite, tol: float) -> Iterator[sm.Iterate]:
+    """Mehrotra's (1992) predictor-corrector method on the terms themselves, whose slacks are eliminated by hand.
+
+    That leaves a system of the size of x with the structure of the data, which is factorised once in each of 10 to 40
+    steps: as a band, dense, as low rank, or sparse. Choose it for anything that is badly conditioned, and for all but
+    the largest problems. It proves infeasibility too. After Aravkin, Burke and Pillonetto (2013).
+    """
+    lifted = Lifted(p)
+    if not lifted.pieces:
+        yield from proximal_point(p, p.zeros())
+        return
+    path = CentralPath(lifted)
+    least, idle = np.full(3, np.inf), 0
+    for _ in range(MOST_STEPS):
+        before = path.error
+        if not path.step():
+            break
+        errors = np.array([path.gap, path.primal, path.dual])
+        idle = 0 if ((errors < 0.9 * least) & (errors > 1e-3 * errors.max())).any() else idle + 1
+        least = np.minimum(least, errors)
+        if path.primal > RUNAWAY * path.first_gap:
+            yield sm.Iterate(None, ray=lifted.dual(path.u), steps=0)
+        is_early = AIM * tol < path.error < min(NEARLY_PASSES * tol, before / 2)
+        yield sm.Iterate(None) if is_early else sm.Iterate(path.x, lifted.dual(path.u), check=path.error <= tol)
+        if idle >= PATIENCE or path.error < 1e-15:
+            break
+    if path.primal > path.gap:
+        yield sm.Iterate(None, ray=lifted.dual(path.last_du), steps=0)
+    yield sm.Iterate(path.x, lifted.dual(path.u), stopped="stalled", steps=0)

@@ -1,0 +1,119 @@
+"""A sum of terms as pieces on the rows of one matrix."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+import sparsemodel as sm
+from sparsemodel_reference.composite.interior.lifting import Part, parts_of
+from sparsemodel_reference.composite.interior.linear import Equations
+from sparsemodel_reference.shared.common import Array
+
+
+class Block(NamedTuple):
+    """The rows A x - b that a term's pieces take: the term's own, or `mix` times them."""
+
+    term: int
+    A: Any  # a dense array, or a CSR array
+    b: Array
+    mix: Any
+    rows: slice  # among all
+
+
+class Placed:
+    """A piece, with the way between its entries and the rows of its block."""
+
+    def __init__(self, part: Part, block: Block) -> None:
+        self.piece, self.block = part.piece, block
+        self.own = np.arange(block.b.size) if part.rows is None else part.rows
+        self.rows: Any = block.rows if part.rows is None else block.rows.start + part.rows
+        self.signs, self.offset = part.signs, part.offset
+        self.is_doubled = bool(np.ndim(part.signs))  # it takes each row twice, once with each sign
+
+    def take(self, z: Array) -> Array:
+        return self.signs * z[self.rows] if self.is_doubled else z[self.rows]
+
+    def argument(self, z: Array) -> Array:
+        return self.take(z) - self.offset
+
+    def give(self, whole: Array, own: Array, is_signed: bool = True) -> None:
+        if self.is_doubled:
+            plus, minus = own.reshape(2, -1)
+            whole[self.block.rows] += plus - minus if is_signed else plus + minus
+        else:
+            whole[self.rows] += own
+
+
+class Lifted:
+    """min Σ pieces(Kx - b) + cᵀx."""
+
+    def __init__(self, p: sm.Composite) -> None:
+        self.p, self.c = p, p.linear
+        self.blocks: list[Block] = []
+        self.placed: list[Placed] = []
+        self.size = 0
+        for i, term in enumerate(p.terms):
+            plain = None
+            for part in parts_of(term):
+                if part.mix is None:
+                    plain = plain or self._add(i, None)
+                self.placed.append(Placed(part, plain if plain and part.mix is None else self._add(i, part.mix)))
+        self.pieces = [each.piece for each in self.placed]
+        self.b = np.concatenate([np.zeros(0), *(block.b for block in self.blocks)])
+        self.is_equation = np.zeros(self.size, bool)
+        for each in self.placed:
+            self.is_equation[each.rows] |= isinstance(each.piece, Equations)
+        self._products = [self._products_of(block) for block in self.blocks]
+
+    def _add(self, i: int, mix: Any) -> Block:
+        term = self.p.terms[i]
+        A, b = term.A.tomatrix(), term.b
+        if mix is not None:
+            A, b = mix @ A, mix @ b
+        if sp.issparse(A) or 10 * np.count_nonzero(A[:: 1 + len(A) // 16]) < A[:: 1 + len(A) // 16].size:
+            A = sp.csr_array(A)
+        self.blocks.append(Block(i, A, b, mix, slice(self.size, self.size + b.size)))
+        self.size += b.size
+        return self.blocks[-1]
+
+    def _products_of(self, block: Block) -> tuple[Any, Any]:
+        A = self.p.terms[block.term].A
+        if block.mix is None and A.storage == "sparse" and len(sm.linalg.blocks(A)) == 1 and not sm.linalg.repeated(A):
+            return block.A, A.matrix.T
+        return (A, A.H) if block.mix is None and A.storage == "sparse" else (block.A, block.A.T)
+
+    def times(self, x: Array) -> Array:
+        return np.concatenate([A @ x for A, _ in self._products])
+
+    def transposed_times(self, u: Array) -> Array:
+        total = np.zeros(self.c.size)
+        for block, (_, At) in zip(self.blocks, self._products, strict=True):
+            total += At @ u[block.rows]
+        return total
+
+    def value(self, x: Array, z: Array) -> float:
+        """The objective at x, whose rows are z, without the constant."""
+        total, terms = float(self.c @ x), self.p.terms
+        for i, term in enumerate(terms):
+            if not term.is_set:
+                own = next((block.rows for block in self.blocks if block.term == i and block.mix is None), None)
+                total += term.cost(term.argument(x) if own is None else z[own])
+        return total
+
+    def gathered(self, values: Iterator[Array], is_signed: bool = True) -> Array:
+        """What the pieces have for their entries, added up on the rows."""
+        whole = np.zeros(self.size)
+        for each, own in zip(self.placed, values, strict=True):
+            each.give(whole, own, is_signed)
+        return whole
+
+    def dual(self, u: Array) -> Array:
+        """The problem's dual point, for these multipliers of the rows."""
+        y, rows = np.zeros(self.p.stack.b.size), self.p.stack.rows
+        for block in self.blocks:
+            y[rows[block.term]] += u[block.rows] if block.mix is None else block.mix.T @ u[block.rows]
+        return y

@@ -1,0 +1,114 @@
+"""What the interior point asks of each part of a term.
+
+A piece is a function of some entries z of Kx - b. It keeps its slacks and multipliers to itself, and eliminates them
+from Newton's equations, which leaves du = W dz + q for its multiplier u. W is a diagonal, plus rank one on each block.
+"""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from sparsemodel_reference.shared.common import Array
+
+
+class Tie(NamedTuple):
+    """Σ weights_b · v_b v_bᵀ, where v_b is the part of `vector` in block b. The blocks are the rows of a matrix that
+    the vector fills column by column."""
+
+    vector: Array
+    weights: Array
+
+    def times(self, dz: Array) -> Array:
+        blocks = self.vector.reshape(-1, self.weights.size)
+        return (blocks * (self.weights * np.einsum("ij,ij->j", blocks, dz.reshape(blocks.shape)))).ravel()
+
+
+class Pairs:
+    """Positive a and s, whose products are led to 0."""
+
+    def __init__(self, a: Array, s: Array) -> None:
+        self.a, self.s = a, s
+        self.count = a.size
+
+    @property
+    def gap(self) -> float:
+        return float(self.a @ self.s)
+
+    def aim(self, target: float | None) -> Array:
+        """The e with ds = e - (s/a) da, for products of `target` with the last step's second-order term, or for 0."""
+        self._e = -self.s if target is None else (target - self.da * self.ds) / self.a - self.s
+        return self._e
+
+    def follow(self, da: Array) -> float:
+        """The longest step that keeps both positive."""
+        self.da, rate = da, da / self.a
+        self.ds = self._e - self.s * rate
+        steepest = min(rate.min(), (self.ds / self.s).min())
+        return -1 / steepest if steepest < 0 else np.inf
+
+    def gap_after(self, length: float) -> float:
+        cross = self.a @ self.ds + self.da @ self.s
+        return float(self.gap + length * (cross + length * (self.da @ self.ds)))
+
+    def move(self, length: float) -> None:
+        self.a = self.a + length * self.da
+        self.s = self.s + length * self.ds
+
+
+class Piece(ABC):
+    """After `start`, each step calls `linearise`, then `pull` and `follow` for each direction, and then `move`."""
+
+    u: Array
+    du: Array
+    weights: Array  # the diagonal of W
+    residual: Array  # by how much z is off what the piece's own variables make it
+    ties: tuple[Tie, ...] = ()
+    blocks = 0  # in each of its ties
+    is_curved = False
+
+    def __init__(self) -> None:
+        self.pairs: list[Pairs] = []
+
+    @abstractmethod
+    def start(self, z: Array, size: float, mu: float) -> None:
+        """Well inside, with products of about mu. `size` is a guess at how far z has to move."""
+
+    @abstractmethod
+    def linearise(self, z: Array) -> None:
+        """Sets `weights`, `ties` and `residual`."""
+
+    @abstractmethod
+    def pull(self, target: float | None) -> Array:
+        """The q for products of `target`. None asks for the predictor."""
+
+    @abstractmethod
+    def follow(self, dz: Array, du: Array) -> float:
+        """Works out the step of its own variables. Gives the longest one that stays inside."""
+
+    def move(self, length: float) -> None:
+        self.u = self.u + length * self.du
+        for pairs in self.pairs:
+            pairs.move(length)
+
+    def stiff(self, dz: Array) -> Array:
+        """W dz."""
+        du = self.weights * dz
+        for tie in self.ties:
+            du += tie.times(dz)
+        return du
+
+    def response(self, dz: Array, of_rows: Array) -> Array:
+        """W dz. `of_rows` is that of all the pieces on its rows together."""
+        return self.stiff(dz)
+
+    def energy(self, dz: Array) -> float:
+        return float(dz @ self.stiff(dz))
+
+    def worth(self) -> float:
+        """About what its residual can do to the objective."""
+        return float(np.abs(self.u) @ np.abs(self.residual))
+
+    def misfit(self, length: float) -> float:
+        """For a curved piece: how far above its tangent it would lie after such a step."""
+        return 0.0

@@ -1,0 +1,120 @@
+"""Newton's equations for the pieces: Kᵀdu = -r, with du = W dz + q and dz = K dx, and dz = -z on the equations.
+
+The factor is that of a nearby definite matrix, in which each equation has a large weight and the diagonal has a floor.
+Both are set by the first step's own diagonal, so no units matter. Refinement takes them out again.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from sparsemodel_reference.composite.interior.lifted import Lifted
+from sparsemodel_reference.composite.interior.normal import quickest
+from sparsemodel_reference.composite.interior.rows import rows_of
+from sparsemodel_reference.shared.common import Array, unit_lengths
+
+FIRM = 1e7  # how much stiffer an equation is than the softest of its variables
+FLOOR = 1e-12  # of the first diagonal
+MOST_REFINEMENTS = 8
+
+
+class Step(NamedTuple):
+    dx: Array
+    dz: Array
+    du: Array  # on the equations; elsewhere W dz
+
+    def plus(self, share: float, other: "Step") -> "Step":
+        return Step(*(own + share * more for own, more in zip(self, other, strict=True)))
+
+
+class NewtonSystem:
+    def __init__(self, lifted: Lifted) -> None:
+        """The pieces must have been linearised."""
+        self.lifted, self.rows = lifted, rows_of(lifted)
+        self.layout = quickest(self.rows, lifted.c.size)
+        self.equations = np.flatnonzero(lifted.is_equation)
+        self._squares = [_squared(block.A) for block in lifted.blocks]
+        weights = lifted.gathered((piece.weights for piece in lifted.pieces), is_signed=False)
+        self.units = self._diagonal(weights)
+        if self.equations.size:
+            fixed = [(S, lifted.is_equation[block.rows]) for S, block in zip(self._squares, lifted.blocks, strict=True)]
+            self._E = sp.vstack([sp.csr_array(S[chosen]) for S, chosen in fixed if chosen.any()], format="csr")
+            self._spread_units()
+        self.units = unit_lengths(self.units)
+        if self.equations.size:
+            self._first_softness = unit_lengths(self._E @ (1 / self.units))
+
+    def _spread_units(self) -> None:
+        """A variable that stands only in equations goes by those that it shares them with."""
+        while (lacking := self.units == 0).any():
+            softness = self._E @ np.divide(1, self.units, out=np.zeros(lacking.size), where=~lacking)
+            found = np.divide(1, softness, out=np.zeros(softness.size), where=softness > 0) @ self._E
+            if 10 * np.count_nonzero(found[lacking]) < np.count_nonzero(lacking):
+                return
+            self.units = np.where(lacking, found, self.units)
+
+    def _diagonal(self, weights: Array) -> Array:
+        return sum(weights[block.rows] @ S for block, S in zip(self.lifted.blocks, self._squares, strict=True))
+
+    def factorise(self) -> None:
+        lifted = self.lifted
+        self.weights = lifted.gathered((piece.weights for piece in lifted.pieces), is_signed=False)
+        if self.equations.size:
+            softness = self._E @ (1 / np.maximum(self._diagonal(self.weights), self.units))
+            self._firmness = FIRM / np.where(softness > 0, softness, self._first_softness)
+            self.weights[self.equations] = self._firmness
+        for rows in self.rows:
+            rows.update(self.weights)
+        self._solve = self.layout.factorise(FLOOR * self.units)
+
+    def _stiff(self, dz: Array) -> Array:
+        du = self.weights * dz
+        for each in self.lifted.placed:
+            for tie in each.piece.ties:
+                each.give(du, tie.times(each.take(dz)))
+        return du
+
+    def _rough(self, force: Array, miss: Array) -> Step:
+        """About the step with Kᵀdu = force, and dz = miss on the equations."""
+        if miss.size:
+            pull = np.zeros(self.lifted.size)
+            pull[self.equations] = self._firmness * miss
+            force = force + self.lifted.transposed_times(pull)
+        dx = self._solve(force)
+        du = self._stiff(dz := self.lifted.times(dx))
+        return Step(dx, dz, du - pull if miss.size else du)
+
+    def solve(self, force: Array, miss: Array, allowed: tuple[Array, Array] | None) -> Step:
+        """With errors within what is `allowed` for the force and for the equations, if refinement gets there.
+
+        That goes by generalised conjugate residuals (Eisenstat, Elman and Schultz, 1983).
+        """
+        step = self._rough(force, miss)
+        if allowed is None:
+            return step
+        scale, n = np.concatenate(allowed), force.size
+
+        def effect_of(step: Step) -> Array:
+            return np.concatenate([self.lifted.transposed_times(step.du), step.dz[self.equations]]) / scale
+
+        left = np.concatenate([force, miss]) / scale - effect_of(step)
+        taken: list[tuple[Step, Array]] = []
+        errors = [left @ left]
+        while errors[-1] > 1 and len(taken) < MOST_REFINEMENTS and (len(errors) < 3 or errors[-1] < errors[-3] / 2):
+            change = self._rough(left[:n] * allowed[0], left[n:] * allowed[1])
+            effect = effect_of(change)
+            for earlier, its_effect in taken:
+                overlap = effect @ its_effect / (its_effect @ its_effect)
+                change, effect = change.plus(-overlap, earlier), effect - overlap * its_effect
+            if not effect @ effect > 1e-14 * errors[-1]:  # what is left lies outside the range
+                break
+            taken.append((change, effect))
+            share = left @ effect / (effect @ effect)
+            step, left = step.plus(share, change), left - share * effect
+            errors.append(left @ left)
+        return step
+
+
+def _squared(A: Array) -> Array:
+    return A.power(2) if sp.issparse(A) else A * A  # type: ignore[attr-defined]
