@@ -24,7 +24,7 @@ def _call(p: ConeProgram, request: Request) -> RawAnswer:
     """Simplex and active-set methods for linear, quadratic and integer programs (Huangfu, Hall and others)."""
     import highspy
 
-    solver, model, (m, n) = highspy.Highs(), highspy.HighsModel(), p.A.shape
+    solver, (m, n) = highspy.Highs(), p.A.shape
     own = {name: value for name, value in request.own.items() if name != "highs_options"}  # as CVXPY allows them
     request = replace(request, own=own | request.own.get("highs_options", {}))
     words = _words(request, has_integers=bool(p.integers))
@@ -32,19 +32,7 @@ def _call(p: ConeProgram, request: Request) -> RawAnswer:
     for name, value in ({"output_flag": False, "qp_iteration_limit": 1000 + 20 * (m + n)} | words).items():
         if solver.setOptionValue(name, value) == highspy.HighsStatus.kError:
             raise ValueError(f"{name} = {value!r}")
-    lp = model.lp_
-    lp.num_row_, lp.num_col_, lp.col_cost_ = m, n, p.c
-    lp.col_lower_, lp.col_upper_, lp.row_lower_, lp.row_upper_ = [-np.inf] * n, [np.inf] * n, lower_sides(p), p.b
-    lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = p.A.indptr, p.A.indices, p.A.data
-    if p.integers:
-        whole = np.isin(np.arange(n), p.integers)
-        lp.integrality_ = [
-            highspy.HighsVarType.kInteger if is_whole else highspy.HighsVarType.kContinuous for is_whole in whole
-        ]
-    if p.P.nnz:
-        lower, hessian = sp.tril(p.P, format="csc"), model.hessian_
-        hessian.dim_, hessian.start_, hessian.index_, hessian.value_ = n, lower.indptr, lower.indices, lower.data
-    if solver.passModel(model) == highspy.HighsStatus.kError:
+    if _pass_model(solver, p) == highspy.HighsStatus.kError:
         return RawAnswer.none(p)
     workspace = {} if request.workspace is None else request.workspace
     if workspace.pop(START, False) and workspace.get("shape") == (m, n):
@@ -69,6 +57,18 @@ def _call(p: ConeProgram, request: Request) -> RawAnswer:
         return RawAnswer(claim, x, y, max(info.mip_node_count, 1), bound)
     counts = (info.simplex_iteration_count, info.qp_iteration_count, info.ipm_iteration_count)
     return RawAnswer(claim, x, y, sum(max(count, 0) for count in counts))
+
+
+def _pass_model(solver: Any, p: ConeProgram) -> Any:
+    """As arrays: the members of a `HighsModel` would be copied entry by entry through Python."""
+    (m, n), A = p.A.shape, p.A
+    lower = sp.tril(p.P, format="csc") if p.P.nnz else p.P
+    whole, free = np.zeros(n, np.int32), np.full(n, np.inf)
+    whole[list(p.integers)] = 1
+    by_columns = triangular = minimise = 1
+    head = (n, m, A.nnz, lower.nnz, by_columns, triangular, minimise, 0.0)
+    matrices = (A.indptr, A.indices, A.data, lower.indptr, lower.indices, lower.data)
+    return solver.passModel(*head, p.c, -free, free, lower_sides(p), p.b, *matrices, whole)
 
 
 def _words(request: Request, has_integers: bool) -> dict[str, Any]:

@@ -106,14 +106,19 @@ def _solve(first: Array, second: Array, links: Array, degrees: Array, right: Arr
     if size <= 100:
         upper = np.bincount(first * size + second, links, size * size).reshape(size, size)
         return np.linalg.solve(upper + upper.T + np.diag(degrees), right)
-    every = np.arange(size)
-    upper = sp.csc_array((np.append(links, degrees), (np.append(first, every), np.append(second, every))), (size, size))
     if size > 4000 or links.size > 10 * size:
         # Iteration is quick on just the matrices whose factors fill in.
-        from scipy.sparse.linalg import cg
+        from scipy.sparse.linalg import LinearOperator, cg
 
-        whole = upper + upper.T - sp.diags_array(degrees)
-        logs, unfinished = cg(whole, right, rtol=1e-5, maxiter=100, M=sp.diags_array(1 / degrees))
+        # No two columns are linked, so they are eliminated, and the iteration is on the rows and the cost alone.
+        n = int(first.max(initial=0)) + 1
+        L, own, others = sp.coo_array((links, (first, second - n)), (n, size - n)), degrees[:n], degrees[n:]
+        transpose = L.T
+        rest = LinearOperator((size - n,) * 2, lambda v: others * v - transpose @ (L @ v / own), dtype=float)
+        pull, enough = right[n:] - transpose @ (right[:n] / own), 1e-5 * np.linalg.norm(right)
+        logs, unfinished = cg(rest, pull, rtol=0, atol=enough or 1.0, maxiter=50, M=sp.diags_array(1 / others))
         if not unfinished:
-            return logs
+            return np.append((right[:n] - (L @ logs)) / own, logs)
+    every = np.arange(size)
+    upper = sp.csc_array((np.append(links, degrees), (np.append(first, every), np.append(second, every))), (size, size))
     return SparseLDL(upper).solve(right)
