@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from sparsemodel.backends.cost import patience
 from sparsemodel.forms.base import Form
 from sparsemodel.forms.custom import CustomForm
 from sparsemodel.forms.recovery.form import SparseApproximation
@@ -11,7 +10,7 @@ from sparsemodel.solving.choice import ranking
 
 MEMBERS: list[tuple[type, str, Any]] = [
     (Form, "ranking", ranking),
-    (SparseApproximation, "patience", lambda self: patience(self)),
+    (SparseApproximation, "patience", lambda self: None),
     (CustomForm, "conversion", property(rule_to)),
 ]
 

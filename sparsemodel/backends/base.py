@@ -16,7 +16,7 @@ from sparsemodel.arrays import Array
 from sparsemodel.backends.apart import call_apart
 from sparsemodel.backends.cost import step_seconds
 from sparsemodel.errors import InputError
-from sparsemodel.forms.base import Iterate, Reduction
+from sparsemodel.forms.base import Form, Iterate, Reduction
 from sparsemodel.forms.certificate import Unchecked
 from sparsemodel.forms.cone.form import ConeProgram
 from sparsemodel.reductions.to_cone_programs import around, from_nearby, in_balanced_units
@@ -81,6 +81,8 @@ class Backend:
     has_time_limit: bool = True
     module: str | None = None  # if that is not its name
     refuses: Callable[[ConeProgram], str | None] | None = None
+    cost: Callable[[Form], float | None] | None = None  # without one, it is a last resort
+    is_interior_point: bool = False
 
     def __post_init__(self) -> None:
         vars(self)["__doc__"] = self.call.__doc__

@@ -3,6 +3,7 @@
 import numpy as np
 
 from sparsemodel.backends.base import Backend, Claim, RawAnswer, Request
+from sparsemodel.backends.cost import interior_point
 from sparsemodel.backends.interrupt import noting_ctrl_c
 from sparsemodel.forms.cone.form import ConeProgram
 from sparsemodel.linalg.blocks import upper_triangle
@@ -52,5 +53,10 @@ def _to_one(exponents: tuple[float, ...]) -> list[float]:
 
 
 CLARABEL = Backend(
-    "clarabel", _call, ("second-order", "exponential", "semidefinite", "power", "generalised power"), 1e-13
+    "clarabel",
+    _call,
+    ("second-order", "exponential", "semidefinite", "power", "generalised power"),
+    1e-13,
+    cost=interior_point,
+    is_interior_point=True,
 )

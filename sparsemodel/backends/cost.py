@@ -1,33 +1,43 @@
-"""What a backend's run would cost, judged from the form without compiling it."""
+"""What a backend's run would cost, in time and in memory, judged from the form without compiling it."""
 
+import numpy as np
 import scipy.sparse as sp
 
-from sparsemodel import linalg, prox
+from sparsemodel import linalg
+from sparsemodel.backends.census import Census, of_statement, of_terms
 from sparsemodel.forms.base import Form
 from sparsemodel.forms.composite.form import Composite
+from sparsemodel.forms.composite.symmetric import opened
 from sparsemodel.forms.cone.conic import Conic
-from sparsemodel.forms.cone.program import SECONDS_PER_NODE, ConeData
+from sparsemodel.forms.cone.program import SECONDS_PER_ENTRY, SECONDS_PER_NODE, ConeData
 from sparsemodel.forms.generalized.form import GeneralizedLasso
-from sparsemodel.forms.l1.linear_data import SMALL_MATRIX, LinearData
+from sparsemodel.forms.l1.linear_data import LinearData
+from sparsemodel.forms.program.lp import LP
 from sparsemodel.forms.program.qp import QP
 from sparsemodel.linalg.counts import sparse_work
 from sparsemodel.linalg.fill import SPARSE_SECONDS, factor_seconds
 from sparsemodel.operators import Operator
 
-START_SECONDS = 4e-3  # CVXPY's least time for compiling
-SECONDS_PER_WORK = 1e-9  # a few dozen steps at the speed of a sparse factorisation
-SECONDS_PER_ENTRY = 5e-7  # for a backend to copy, scale and order it
-WORK_PER_ENTRY = 1000  # compiling and copying it
+# Seconds over a whole run, with the proof, as measured on one core.
+START_SECONDS = 4e-3
+INTERIOR_ENTRY, INTERIOR_DENSE, INTERIOR_BLOCK = 3e-6, 4e-9, 2e-10  # the last for the cube of a block's entries
+SPLITTING_STEPS = 1000
+SPLITTING_START, SPLITTING_ENTRY, SPLITTING_DENSE, EIGEN = 1e-5, 5e-9, 5e-10, 1.5e-10
+SIMPLEX_ENTRY, SIMPLEX_PIVOT = 2.5e-6, 5e-9  # the last for each row, times the rows
+
+STEPS = 20  # of an interior-point method
+SETUP_ENTRY = 5e-7  # seconds for a backend to copy, scale and order it
+NUMBERS_PER_ENTRY = 30  # in the copies that CVXPY and a backend make
 ENTRIES_PER_UNKNOWN = 4  # assumed where the matrices are not at hand
-DOUBT_SECONDS = 0.25  # by which a splitting method may well overrun its own estimate
-SLOW = 1e11  # work beyond which a backend is not called unless it was asked for, or nothing else is left
+SLOW = 100.0  # seconds beyond which a backend is not called unless it was asked for, or nothing else is left
 
 
-def work(form: Form) -> float:
-    """Roughly the multiplications in one step of an interior-point method."""
+def census(form: Form) -> Census:
+    form = opened(form)
+    if isinstance(form, Conic):
+        return of_statement(form)
     if isinstance(form, Composite):
-        nuclear = [sum(term.shape) for term in form.terms if isinstance(term.function, prox.Nuclear)]
-        return sum(linalg.work(term.A) for term in form.terms) + sum(10.0 * (n**2 / 2) ** 3 for n in nuclear)
+        return of_terms(form)
     matrices: list[Operator] = []
     if isinstance(form, QP):
         matrices = [form.P, form.A_ub, form.A_eq]
@@ -35,24 +45,58 @@ def work(form: Form) -> float:
         matrices = [form.A, form.W] if isinstance(form, GeneralizedLasso) else [form.A]
     else:
         entries = ENTRIES_PER_UNKNOWN * form.zeros().size
-        return sparse_work(entries) + WORK_PER_ENTRY * entries
-    return sum(linalg.work(A) + WORK_PER_ENTRY * (linalg.entries(A) + sum(A.shape)) for A in matrices)
+        return Census(0, entries, sparse_work(entries) / 10, [])
+    entries = sum(linalg.entries(A) + sum(A.shape) for A in matrices)
+    return Census(0, entries, sum(map(linalg.work, matrices)) / 10, [])
 
 
-def seconds(form: Form) -> float | None:
-    return START_SECONDS + SECONDS_PER_WORK * work(form) if form.convex else None
-
-
-def compiling(conic: Conic | None) -> float:
-    """What CVXPY takes beyond a margin, for a problem that was built in loops."""
-    if conic is None or conic.is_compiled:
+def compiling(form: Form) -> float:
+    if isinstance(form, QP) or (isinstance(form, Conic) and form.is_compiled):
         return 0.0
-    return max(SECONDS_PER_NODE * len(conic.source.nodes) - DOUBT_SECONDS, 0.0)
+    size = census(form)
+    return SECONDS_PER_NODE * size.nodes + SECONDS_PER_ENTRY * size.entries
+
+
+def interior_point(form: Form) -> float | None:
+    if not form.convex:
+        return None
+    size = census(form)
+    blocks = sum((n * (n + 1) / 2) ** 3 for n in size.sides)
+    steps = INTERIOR_ENTRY * size.entries + INTERIOR_DENSE * size.dense_work + INTERIOR_BLOCK * blocks
+    return START_SECONDS + compiling(form) + steps
+
+
+def splitting(form: Form) -> float | None:
+    """It pays only against semidefinite blocks, which cost it an eigendecomposition and not their side's sixth power."""
+    if not (isinstance(form, Conic | Composite) and (size := census(form)).sides):
+        return None
+    step = SPLITTING_START + SPLITTING_ENTRY * size.entries + sum(EIGEN * n * n * (n + 600) for n in size.sides)
+    return START_SECONDS + compiling(form) + SPLITTING_DENSE * size.dense_work + SPLITTING_STEPS * step
+
+
+def simplex(form: Form) -> float | None:
+    """Its pivots can be counted only in a network, where each variable is an arc between two rows, and a basis a tree."""
+    if not isinstance(form, LP):
+        return None
+    matrices = [A for A in (form.A_ub, form.A_eq) if A.shape[0]]
+    rows, entries = sum(A.shape[0] for A in matrices), sum(map(linalg.entries, matrices))
+    if not matrices or entries > 2 * form.c.size + rows:
+        return None
+    return START_SECONDS + SIMPLEX_ENTRY * entries + SIMPLEX_PIVOT * rows * float(np.sqrt(rows * entries))
+
+
+def too_large(form: Form, keeps_blocks: bool) -> str | None:
+    """Why it would not fit in memory. An interior-point method `keeps` a dense matrix on the entries of each block."""
+    if not isinstance(opened(form), Conic | Composite):
+        return None
+    size = census(form)
+    blocks = sum((n * (n + 1) / 2) ** 2 for n in size.sides) if keeps_blocks else 0.0
+    return linalg.too_large(NUMBERS_PER_ENTRY * size.entries + 3 * blocks)
 
 
 def step_seconds(p: ConeData, enough: float) -> float:
     """About what a backend takes to set up and factorise once. It stops at an estimate below `enough`."""
-    seconds = SECONDS_PER_ENTRY * (p.A.nnz + p.P.nnz) + SPARSE_SECONDS * sum((n * n / 2) ** 3 / 3 for n in p.cones.psd)
+    seconds = SETUP_ENTRY * (p.A.nnz + p.P.nnz) + SPARSE_SECONDS * sum((n * n / 2) ** 3 / 3 for n in p.cones.psd)
     if seconds > enough or (small := SPARSE_SECONDS * sum(p.A.shape) ** 3 / 3) <= enough - seconds:
         return seconds if seconds > enough else seconds + small
     system = sp.block_array([[p.P, None], [p.A, sp.eye_array(p.b.size)]], format="csc")
@@ -60,14 +104,4 @@ def step_seconds(p: ConeData, enough: float) -> float:
 
 
 def is_within_reach(form: Form) -> bool:
-    return work(form) <= SLOW
-
-
-def patience(form: Form) -> int | None:
-    """After how many iterates `auto` moves on, since a direct method would have been done by then."""
-    if isinstance(form, Composite):
-        return int(150 + (work(form) / 100) ** 0.4) if is_within_reach(form) else None
-    if isinstance(form, LinearData) and form.convex:
-        m, n = form.A.shape
-        return 2000 + 10 * min(m, n) if m * n <= SMALL_MATRIX else None
-    return None
+    return (interior_point(form) or 0.0) <= SLOW

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsemodel.backends.base import START, Backend, Claim, RawAnswer, Request, lower_sides
+from sparsemodel.backends.cost import simplex
 from sparsemodel.backends.interrupt import noting_ctrl_c
 from sparsemodel.forms.cone.form import ConeProgram
 
@@ -82,4 +83,4 @@ def _words(request: Request, has_integers: bool) -> dict[str, Any]:
     )
 
 
-HIGHS = Backend("highs", _call, ("integer",), 1e-10, module="highspy")
+HIGHS = Backend("highs", _call, ("integer",), 1e-10, module="highspy", cost=simplex)

@@ -4,6 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsemodel.backends.base import Backend, Claim, RawAnswer, Request, with_a_row
+from sparsemodel.backends.cost import splitting
 from sparsemodel.backends.interrupt import keeping_ctrl_c
 from sparsemodel.forms.cone.form import ConeProgram
 
@@ -35,4 +36,4 @@ def _call(original: ConeProgram, request: Request) -> RawAnswer:
     return RawAnswer(claim, out["x"], y, info["iter"])
 
 
-SCS = Backend("scs", _call, ("second-order", "exponential", "semidefinite", "power"), 1e-11)
+SCS = Backend("scs", _call, ("second-order", "exponential", "semidefinite", "power"), 1e-11, cost=splitting)

@@ -14,12 +14,12 @@ from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL
 from cvxpy.utilities import scopes
 
 from sparsemodel.arrays import Array
-from sparsemodel.cvxpy_internals.trees import kind, nodes_of
+from sparsemodel.cvxpy_internals.trees import kind
 
 
-def compiled_entries(problem: Any) -> float:
+def compiled_entries(nodes: list[Any], width: int) -> float:
     """Roughly the non-zeros that compiling will make, among them those of each product that is multiplied out."""
-    width, known = sum(variable.size for variable in problem.variables()), dict[int, float]()
+    known: dict[int, float] = {}
 
     def per_row(node: Any) -> float:
         if id(node) not in known:
@@ -40,7 +40,9 @@ def compiled_entries(problem: Any) -> float:
         return max(parts) if kind(node) == "rearrange" else sum(parts)
 
     entries = 0.0
-    for node in nodes_of(problem):
+    for node in reversed(nodes):
+        if kind(node) == "dotsort":  # it has a row for each entry and each weight
+            entries += 4.0 * node.args[0].size * node.args[1].size
         if not isinstance(node, AffAtom):
             copies = 1 if isinstance(node, cp.Constraint) else 2  # as an absolute value has two sides
             entries += copies * sum(argument.size * per_row(argument) for argument in node.args)

@@ -69,6 +69,7 @@ def _classes() -> dict[str, Any]:
         "min": [cp.min(v)],
         "log_det": [cp.log_det(M)],
         "spectral": [cp.sigma_max(M)],
+        "of_eigenvalues": [cp.lambda_max(M), cp.lambda_sum_largest(M, 1), cp.tr_inv(M)],
         "real": [cp.real(v)],
         "imag": [cp.imag(v)],
         "trace": [cp.trace(M)],

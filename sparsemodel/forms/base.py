@@ -148,6 +148,7 @@ class Iterate:
     steps: int = 1  # iterations since the last iterate, for kernels that take many at once
     state: Any = None
     complete: bool = False  # the outcome of a whole attempt, which is judged with all care before the next is made
+    expects: float | None = None  # the seconds that the rest of the run will take, once the solver has learnt them
 
 
 @dataclass(frozen=True, eq=False)

@@ -34,10 +34,6 @@ class Method(NamedTuple):
     factorise: Callable[[Array], Factor]
 
 
-def band_seconds(size: int, width: int) -> float:
-    return size * (BAND_ROW + BAND_ENTRY * width + DENSE_SECONDS * width**2)
-
-
 class Pattern:
     """The places of the entries of a real symmetric matrix: its upper triangle in CSC, sorted, with all its diagonal.
 
@@ -55,6 +51,11 @@ class Pattern:
         self._method = self._quickest()
         self.seconds = self._method.seconds if too_large(self._method.numbers) is None else math.inf
         self.numbers = self._method.numbers
+
+    @staticmethod
+    def band_seconds(size: int, width: float) -> float:
+        """For a band with so many entries on each side of the diagonal."""
+        return size * (BAND_ROW + BAND_ENTRY * width + DENSE_SECONDS * width**2)
 
     def factorise(self, values: Array) -> Factor:
         """For these entries, in the order of the pattern's. Earlier factors may be overwritten.
@@ -111,7 +112,7 @@ class Pattern:
             band[slots] = values
             return BandedCholesky(band.reshape(n, width + 1).T, place)
 
-        return Method(band_seconds(n, width), float(n) * (width + 1), factorise)
+        return Method(self.band_seconds(n, width), float(n) * (width + 1), factorise)
 
     def _sparse(self) -> list[Method]:
         n, work = self._upper.shape[0], factor_work(self._whole)

@@ -22,6 +22,7 @@ from sparsemodel.forms.composite.symmetric import Symmetric, opened
 from sparsemodel.forms.cone.conic import ConePair, Conic
 from sparsemodel.forms.cone.form import ConeProgram
 from sparsemodel.forms.custom import CustomForm
+from sparsemodel.forms.generalized.form import GeneralizedLasso
 from sparsemodel.forms.program.qp import QP
 from sparsemodel.reductions.inheritance import inherit
 from sparsemodel.reductions.rule import Rule
@@ -164,6 +165,10 @@ class Compiled:
         return self._model is not None and self._model.has_only(*kinds)
 
     @property
+    def is_named(self) -> bool:
+        return self._named is not None
+
+    @property
     def is_polyhedral(self) -> bool:
         """Whether its terms show it to be an LP or QP."""
         return self._has_only(*POLYHEDRAL)
@@ -193,15 +198,10 @@ class Compiled:
         return self.plain if is_qp else self._composite
 
     @property
-    def has_recurrence(self) -> bool:
-        """Whether a running sum would be left to a first-order method, whose steps grow in number with its length.
-
-        In the conic form it is a recurrence, and so a narrow band.
-        """
-        if self.conic is None or "cumsum" not in self.conic.source.kinds or self.conic.dense_shape():
-            return False
-        form = self.first.form
-        return "matrix-free" in form.features or (isinstance(form, Composite) and not form.splitting.h.is_smooth)
+    def as_terms(self) -> Reduction | None:
+        """The sum of terms, if its solvers may beat those of the first reading, whose matrices can be any at all."""
+        is_general = isinstance(self.first.form, Conic | GeneralizedLasso) and not self._has_only()
+        return self._composite if is_general else None
 
     @property
     def for_backends(self) -> Reduction:

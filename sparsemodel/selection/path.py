@@ -21,10 +21,12 @@ from sparsemodel.forms.trend.solution import PiecewiseTrend
 from sparsemodel.reductions.compiled import Compiled, Route
 from sparsemodel.solving import choice
 from sparsemodel.solving.budget import Settings
-from sparsemodel.solving.driver import Observer, Run, drive
+from sparsemodel.solving.driver import drive
+from sparsemodel.solving.estimates import estimates
 from sparsemodel.solving.progress import ProgressBar
 from sparsemodel.solving.registry import REGISTRY, Method
 from sparsemodel.solving.result import Result, Stopped
+from sparsemodel.solving.run import Observer, Run
 from sparsemodel.solving.solve import solve
 
 MOST_KINKS = {"dense": 2000, "sparse": 500, "matrix-free": 0}
@@ -111,7 +113,7 @@ def _follower(form: Any, solver: str) -> Method | None:
     names = [solver] if isinstance(solver, str) else []
     if solver == "auto":
         is_short = isinstance(form, Lasso) and _most_kinks(form) <= MOST_KINKS[form.A.storage]
-        names = list(choice.estimates(form)) if is_short else []
+        names = list(estimates(form)) if is_short else []
     methods = (REGISTRY.solvers[name].method_for(type(form)) for name in names if name in REGISTRY.solvers)
     return next(
         (method for method in methods if method and "lams" in method.parameters and not method.refusal(form)), None

@@ -2,38 +2,51 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Collection, Iterator
 from typing import NamedTuple
 
-from sparsemodel.backends import cost
+from sparsemodel.backends import BACKENDS, cost
 from sparsemodel.display import duration
 from sparsemodel.errors import NoSuchSolver
 from sparsemodel.forms.base import Form, Reduction
+from sparsemodel.forms.cone.form import ConeProgram
+from sparsemodel.forms.program.qp import QP
 from sparsemodel.reductions.compiled import Compiled, Route
 from sparsemodel.reductions.to_cone_programs import STATEMENT
+from sparsemodel.solving.estimates import Offer, estimates, offers
 from sparsemodel.solving.registry import REGISTRY, Method, Solver
 
 AUTO_BACKENDS = ("clarabel", "ecos", "highs", "scs")
 """The last resorts."""
 
-LAST_RESORT_STEPS = {"scs": 10_000}
-"""Where others have failed, a first-order method seldom gets there later. The rest end after few steps anyway."""
-
 
 class Plan(NamedTuple):
     method: Method
     route: Route
-    patience: int | None = None  # iterates after which a run counts as stalled
+    seconds: float = 0.0  # that it expects to take
+    rival: float = math.inf  # the least estimate among the plans that follow it
+
+    @property
+    def is_thorough(self) -> bool:
+        """Whether it is a backend that ends after few steps, and has then tried all that it can."""
+        return self.method.name in BACKENDS and BACKENDS[self.method.name].is_interior_point
 
 
 class OtherForm(str):
     """The refusal of a solver that has no route from this problem at all."""
 
 
-def plan(solver: Solver, compiled: Compiled, preferred: Reduction | None = None, builds: bool = True) -> Plan | str:
+def plan(
+    solver: Solver,
+    compiled: Compiled,
+    preferred: Reduction | None = None,
+    builds: bool = True,
+    takes: Callable[[type[Form]], Method | None] | None = None,
+) -> Plan | str:
     """The first route that the solver takes, or why it takes none."""
     reasons = []
-    for route in compiled.routes(solver.method_for, preferred):
+    for route in compiled.routes(takes or solver.method_for, preferred):
         method = solver.method_for(route.rules[-1].target if route.rules else type(route.reading.form))
         assert method is not None
         if (reason := refusal(method, route, builds)) is None:
@@ -50,6 +63,10 @@ def refusal(method: Method, route: Route, builds: bool = True) -> str | None:
         gets_written = rule is STATEMENT and written is not None
         if reason := rule.refuses(written if gets_written else source):
             return reason
+        if issubclass(route.rules[-1].target, ConeProgram | QP):
+            keeps_blocks = Plan(method, route).is_thorough
+            if reason := cost.too_large(written if gets_written and written else source, keeps_blocks):
+                return reason
         features = rule.features(source)
         if gets_written and written and not features and not written.source.problem.is_qp():
             features = rule.features(written) if builds else None  # a squared norm is a cone to CVXPY
@@ -76,59 +93,61 @@ def plans(compiled: Compiled, builds: bool = True) -> dict[str, Plan | str]:
     return {solver.name: plan(solver, compiled, builds=builds) for solver in ordered}
 
 
-def named(name: object, compiled: Compiled) -> Plan:
-    solver = REGISTRY.find(name)
-    found = plan(solver, compiled)
+def named(name: object, compiled: Compiled, options: Collection[str] = ()) -> Plan:
+    """Of several routes it takes the one that it expects to be the quickest, if its method there has the options."""
+    solver, preferred = REGISTRY.find(name), None
+    if compiled.as_terms is not None and solver.family != "backend" and len(solver.costs) > 1:
+        preferred = next((offer.reading for offer in offers(compiled, [solver])), None)
+
+    def with_options(kind: type[Form]) -> Method | None:
+        method = solver.method_for(kind)
+        return method if method is not None and set(options) <= {"seed", *method.parameters} else None
+
+    found = plan(solver, compiled, preferred, takes=with_options) if options else None
+    found = found if isinstance(found, Plan) else plan(solver, compiled, preferred)
     if isinstance(found, str):
         raise NoSuchSolver(f"The solver {solver.name!r} cannot take this problem: {found}. {alternatives(compiled)}")
     return found
 
 
-def estimates(form: Form, custom: Form | None = None, compiling: float = 0.0) -> dict[str, float]:
-    """The seconds that each solver expects to take, least first. One for a user's own form is asked about that.
-
-    A backend must also wait for the `compiling` of the user's statement.
-    """
-    found = {}
-    for name, solver in REGISTRY.solvers.items():
-        if solver.costs:
-            seconds = solver.cost(custom if custom is not None and solver.method_for(type(custom)) else form)
-            if seconds is not None:
-                found[name] = seconds + compiling if solver.family == "backend" else seconds
-    return dict(sorted(found.items(), key=lambda item: item[1]))
-
-
-def ranking(self: Form, *, custom: Form | None = None, compiling: float = 0.0) -> list[tuple[str, str]]:
+def ranking(self: Form) -> list[tuple[str, str]]:
     """The solvers that `auto` tries before the backends, best first, each with the reason."""
-    order = list(estimates(self, custom, compiling).items())
+    order = list(estimates(self).items())
     while order and order[-1][0] in AUTO_BACKENDS:
         order.pop()
-    return [(name, f"it expects to be the fastest, at {duration(seconds)}") for name, seconds in order]
+    return [(name, _expecting(seconds)) for name, seconds in order]
+
+
+def _expecting(seconds: float) -> str:
+    return f"it expects to be the fastest, at {duration(seconds)}"
+
+
+def _in_order(compiled: Compiled, builds: bool) -> list[tuple[Offer, str]]:
+    """A form's own `ranking` takes the place of the estimates."""
+    first = compiled.first
+    found = [(offer, _expecting(offer.seconds)) for offer in offers(compiled, builds=builds)]
+    own = getattr(type(first.form), "ranking", ranking)
+    if own is not ranking:
+        known = {offer.name: offer for offer, _ in found if offer.name in AUTO_BACKENDS}
+        found = [(known.pop(name, Offer(name, first, math.inf)), why) for name, why in own(first.form)]
+        found = [(offer, why) for offer, why in found if offer.name in REGISTRY.solvers]
+        found += [(offer, "the solvers before it ended unproven") for offer in known.values()]
+    why = "the solvers before it ended unproven" if found else "no specialised solver takes this problem"
+    ranked = {offer.name for offer, _ in found}
+    return found + [(Offer(name, first, math.inf), why) for name in _last_resorts(compiled) if name not in ranked]
 
 
 def automatic(compiled: Compiled, builds: bool = True) -> Iterator[tuple[Plan, str]]:
-    """What `auto` tries, in order, each with the reason. A form's own `ranking` takes the place of the estimates."""
-    reading = compiled.plain if compiled.has_recurrence else compiled.first
-    form = compiled.shown(reading)
-    own = getattr(type(form), "ranking", ranking)
-    order = (
-        ranking(form, custom=compiled.custom, compiling=cost.compiling(compiled.conic)) if own is ranking else own(form)
-    )
-    why = "the solvers before it ended unproven" if order else "no specialised solver takes this problem"
-    ranked = dict(order)
-    candidates = [(name, reason) for name, reason in order if name in REGISTRY.solvers]
-    candidates += [(backend, why) for backend in _last_resorts(compiled) if backend not in ranked]
-    refusals, any_found, patience = [], False, cost.patience(reading.form)
-    for name, reason in candidates:
-        found = plan(REGISTRY.find(name), compiled, reading, builds)
+    """What `auto` tries, in order, each with the reason."""
+    order, refusals, any_found = _in_order(compiled, builds), [], False
+    for place, (offer, reason) in enumerate(order):
+        found = plan(REGISTRY.find(offer.name), compiled, offer.reading, builds)
         if not isinstance(found, Plan):
-            refusals.append(f"{name}: {found}")
+            refusals.append(f"{offer.name}: {found}")
             continue
-        if found.method.family != "backend":
-            found = found._replace(patience=patience)
-        elif any_found:
-            found = found._replace(patience=LAST_RESORT_STEPS.get(name))
-        yield found, reason
+        later = [other.seconds for other, _ in order[place + 1 :]] if offer.reading.form.convex else []
+        seconds = offer.seconds if offer.seconds < math.inf or offer.name in AUTO_BACKENDS else 0.0
+        yield found._replace(seconds=seconds, rival=min(later, default=math.inf)), reason
         any_found = True
     if not any_found:
         raise NoSuchSolver(f"'auto' finds no solver for this problem ({refusals[0]}). {alternatives(compiled)}")

@@ -8,10 +8,11 @@ from sparsemodel.errors import InputError
 from sparsemodel.reductions.compiled import Compiled
 from sparsemodel.solving import choice
 from sparsemodel.solving.budget import Budget, Settings
-from sparsemodel.solving.driver import Run, drive
+from sparsemodel.solving.driver import drive
 from sparsemodel.solving.judged import Account, nothing
 from sparsemodel.solving.memory import Memory, memory_of
 from sparsemodel.solving.result import Result, Stopped
+from sparsemodel.solving.run import Run
 
 KEYWORDS = ("solver", "tol", "atol", "max_iter", "time_limit", "x0", "progress", "callback", "seed", "gp", "qcp")
 
@@ -34,7 +35,7 @@ def solved(problem: Any, solver: Any, settings: Settings, budget: Budget, x0: An
 
 def _driven(compiled: Compiled, solver: Any, settings: Settings, budget: Budget, memory: Memory) -> Run:
     if not (isinstance(solver, str) and solver == "auto"):
-        plan = choice.named(solver, compiled)
+        plan = choice.named(solver, compiled, settings.options)
         plan.method.check_options(settings.options)
         return drive([plan], settings, budget=budget)
     _refuse_options(settings.options)

@@ -14,9 +14,10 @@ from sparsemodel.forms.cone.conic import Conic
 from sparsemodel.reductions.compiled import Compiled
 from sparsemodel.reductions.of_conic import why_no_program
 from sparsemodel.solving import choice
+from sparsemodel.solving.estimates import offers
 from sparsemodel.solving.registry import REGISTRY, Solver
 
-SMALL_WORK = 1e7  # up to which a problem is restated for every solver, only to ask whether that would take it
+QUICK = 0.03  # seconds of a backend, up to which a problem is restated for every solver, only to ask if it is taken
 
 
 def recognize(problem: Any) -> Form:
@@ -64,7 +65,7 @@ class Explanation(Report):
 def explain(problem: Any) -> Explanation:
     """The form that a problem is read as, the solver that `auto` picks and why, and each refusal with its reason."""
     compiled = Compiled(problem)
-    form, is_small = compiled.recognised, cost.work(compiled.first.form) <= SMALL_WORK
+    form, is_small = compiled.recognised, (cost.interior_point(compiled.first.form) or 0.0) <= QUICK
     found = choice.plans(compiled, builds=is_small)
     able = [name for name, plan in found.items() if isinstance(plan, choice.Plan)]
     try:
@@ -79,15 +80,17 @@ def explain(problem: Any) -> Explanation:
     routed = {name: plan for name, plan in found.items() if isinstance(plan, choice.Plan)}
     if unasked := [name for name, plan in routed.items() if plan.method.refuses and not plan.route.is_built]:
         notes.append(f"{', '.join(unasked)} may yet refuse it, once it has been restated for them")
-    estimates = choice.estimates(form, compiled.custom, cost.compiling(compiled.conic))
+    estimates = {offer.name: offer.seconds for offer in reversed(offers(compiled, builds=is_small))}
     return Explanation(
         form=form,
         solver=order[0][0] if order else None,
         reason=order[0][1] if order else "nothing: no solver that it tries can take this problem",
-        fallbacks=[name for name, _ in order[1:]],
+        fallbacks=list(dict.fromkeys(name for name, _ in order))[1:],
         able=able,
         refusals={name: reason for name, reason in found.items() if isinstance(reason, str)},
         misses=misses,
         notes=notes,
-        estimates={name: seconds for name, seconds in estimates.items() if name in able},
+        estimates={
+            name: seconds for name, seconds in sorted(estimates.items(), key=lambda item: item[1]) if name in able
+        },
     )

@@ -42,7 +42,8 @@ def accepted(given: Any, form: Form, iterations: int) -> Iterate:
             raise Diverged(f"its point holds NaN or infinity at iteration {iterations + 1}")
     dual, ray = (v.copy() if isinstance(v, np.ndarray) else v for v in (iterate.dual, iterate.ray))
     steps = iterate.steps if type(iterate.steps) is int else checks.count("steps", iterate.steps)
-    return Iterate(x, dual, ray, iterate.check, iterate.stopped, steps, iterate.state, iterate.complete)
+    expects = None if iterate.expects is None else checks.nonnegative("expects", iterate.expects)
+    return Iterate(x, dual, ray, iterate.check, iterate.stopped, steps, iterate.state, iterate.complete, expects)
 
 
 def looks_clean(x: Array, tol: float) -> bool:

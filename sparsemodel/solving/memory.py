@@ -20,7 +20,7 @@ from sparsemodel.solving import choice
 from sparsemodel.solving.registry import REGISTRY, WARM_START, Method
 
 if TYPE_CHECKING:
-    from sparsemodel.solving.driver import Run
+    from sparsemodel.solving.run import Run
 
 
 @dataclass(frozen=True)
@@ -131,7 +131,7 @@ class Memory:
             return not is_slower and (not compiled.is_read or compiled.for_backends is compiled.plain)
         if not isinstance(form, Composite) or self._seconds_as_terms or form.dense_shape():
             return False
-        if run.budget.seconds <= (cost.seconds(form) or 0.0) or (
+        if run.budget.seconds <= (cost.interior_point(form) or 0.0) or (
             form.splitting.h.is_smooth and not compiled.is_polyhedral
         ):
             return False

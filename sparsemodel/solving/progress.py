@@ -57,3 +57,4 @@ class ProgressBar:
     def close(self) -> None:
         if self._bar is not None:
             self._bar.stop()
+            self._bar = None

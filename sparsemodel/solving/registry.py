@@ -13,8 +13,7 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 from sparsemodel import checks, clock
-from sparsemodel.backends import BACKENDS, CLARABEL
-from sparsemodel.backends import cost as backend_cost
+from sparsemodel.backends import BACKENDS
 from sparsemodel.backends.base import Backend
 from sparsemodel.backends.other import other_backend
 from sparsemodel.display import shorten
@@ -245,8 +244,7 @@ class Registry:
 
 
 def _as_solver(backend: Backend) -> Solver:
-    # The others are tried only when all that have an estimate have ended unproven.
-    costs: dict[type, Cost] = {Form: backend_cost.seconds} if backend is CLARABEL else {}
+    costs: dict[type, Cost] = {} if backend.cost is None else {Form: backend.cost}
     solver = Solver(backend.name, installed=True)
     solver.add(
         Method(

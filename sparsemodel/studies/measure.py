@@ -27,11 +27,12 @@ from sparsemodel.forms.base import Iterate
 from sparsemodel.reductions.compiled import Compiled
 from sparsemodel.solving import choice
 from sparsemodel.solving.budget import Settings
-from sparsemodel.solving.driver import Observer, Run, drive
+from sparsemodel.solving.driver import drive
 from sparsemodel.solving.iterates import failure
 from sparsemodel.solving.judged import Judged
 from sparsemodel.solving.registry import REGISTRY
 from sparsemodel.solving.result import Stopped
+from sparsemodel.solving.run import Observer, Run
 from sparsemodel.studies.families import Planted, Recipe
 from sparsemodel.studies.fingerprint import package_digest, version
 from sparsemodel.workers import shipping, watchdog

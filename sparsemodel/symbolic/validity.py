@@ -7,9 +7,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsemodel import cvxpy_internals as internals
+from sparsemodel import linalg
 from sparsemodel.display import shorten
 from sparsemodel.errors import InputError, warn
 from sparsemodel.symbolic.source import Source
+
+COPIES = 20  # of a point and its images, which the leanest solver and its certificate hold
 
 
 def validate(source: Source) -> None:
@@ -21,8 +24,21 @@ def validate(source: Source) -> None:
             raise internals.NotDCP(
                 f"The problem does not follow CVXPY's rules for convexity (DCP): {_fault(source.written)}"
             )
+        _require_room(source)
         _warn_of_broadcasts(source.nodes)
         source.kept["valid"] = True
+
+
+def _require_room(source: Source) -> None:
+    largest = max(
+        (node.size for node in source.nodes if isinstance(node, cp.Expression) and not node.is_constant()), default=0
+    )
+    entries = source.layout.size + largest
+    if reason := linalg.too_large(COPIES * float(entries)):
+        raise InputError(
+            f"The problem is too large for every method: with {source.layout.size:,} unknowns and an expression of "
+            f"{largest:,} entries, {reason}. State it with fewer, or use a larger machine."
+        )
 
 
 def require_values(parameters: list[Any]) -> None:

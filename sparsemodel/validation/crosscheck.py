@@ -18,11 +18,12 @@ from sparsemodel.forms.cone.conic import Conic
 from sparsemodel.reductions.compiled import Compiled
 from sparsemodel.solving import choice
 from sparsemodel.solving.budget import Settings
-from sparsemodel.solving.driver import Run, drive
+from sparsemodel.solving.driver import drive
 from sparsemodel.solving.explain import solvers as all_solvers
 from sparsemodel.solving.iterates import Diverged, failure
 from sparsemodel.solving.registry import REGISTRY, Solver
 from sparsemodel.solving.result import Result, Status, Stopped, Word
+from sparsemodel.solving.run import Run
 from sparsemodel.validation import duals
 from sparsemodel.validation.lagrangian import Lagrangian
 from sparsemodel.validation.pauses import Diagnosing, evidence

@@ -19,8 +19,8 @@ from sparsemodel.forms.program.qp import QP
 from sparsemodel.forms.trend.smoothing import Smoothing
 from sparsemodel.forms.truss.form import Truss
 from sparsemodel.solving.budget import Budget
-from sparsemodel.solving.driver import Observer, Run
 from sparsemodel.solving.result import Stopped
+from sparsemodel.solving.run import Observer, Run
 
 ROUGHLY = 0.05  # a dual point may lag behind, and is only accused of being another vector altogether
 WITH_KNOWN_DUALS = (LinearData, QP, Composite, Smoothing, Truss)

@@ -18,11 +18,12 @@ from sparsemodel.operators import Operator
 from sparsemodel.reductions.compiled import Compiled
 from sparsemodel.solving import choice
 from sparsemodel.solving.budget import Budget, Settings
-from sparsemodel.solving.driver import Run, drive
+from sparsemodel.solving.driver import drive
 from sparsemodel.solving.iterates import Diverged
 from sparsemodel.solving.judged import Account, Judge
 from sparsemodel.solving.registry import REGISTRY
 from sparsemodel.solving.result import Status, Stopped
+from sparsemodel.solving.run import Run
 from sparsemodel.validation import duals
 from sparsemodel.validation.battery.case import Case
 from sparsemodel.validation.crosscheck import TRUTH_SECONDS, Verdict, verdict_on

@@ -2,7 +2,7 @@
 
 from sparsemodel.forms.base import Form, Iterate
 from sparsemodel.forms.capabilities import KnowsConditioning
-from sparsemodel.solving.driver import Observer, Run
+from sparsemodel.solving.run import Observer, Run
 from sparsemodel.validation.mistakes import mistake
 
 EXACTLY = 1e-9  # a fixed point solves its own problem to far more digits than an accident would

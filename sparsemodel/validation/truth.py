@@ -22,10 +22,11 @@ from sparsemodel.reductions.compiled import Compiled, Route
 from sparsemodel.reductions.to_cone_programs import STATEMENT
 from sparsemodel.solving import choice
 from sparsemodel.solving.budget import Budget, Settings
-from sparsemodel.solving.driver import Observer, Run, drive
+from sparsemodel.solving.driver import drive
 from sparsemodel.solving.judged import Account, Judge, Judged, nothing
 from sparsemodel.solving.registry import REGISTRY, Solver
 from sparsemodel.solving.result import Result, Stopped
+from sparsemodel.solving.run import Observer, Run
 
 LOOSEST = 1e-7  # the tolerance that a backend is asked for at least
 

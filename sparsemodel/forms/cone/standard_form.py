@@ -130,7 +130,7 @@ class StandardForm:
 def _compiled(evaluator: Evaluator, quadratic: bool, varying: set[Any]) -> Parametric:
     source = evaluator.source
     if clock.seconds_left() < math.inf:
-        entries = internals.compiled_entries(source.problem)
+        entries = internals.compiled_entries(source.nodes, source.layout.size)
         clock.spend(SECONDS_PER_NODE * len(source.nodes) + SECONDS_PER_ENTRY * entries)
     try:
         return Parametric(source, evaluator.cost, quadratic, varying)

@@ -16,12 +16,15 @@ NEARLY_PASSES = 10  # times tol
 RUNAWAY = 1e3  # times all that there was to gain: what the multipliers make of a violation that will not go
 
 
-def _refusal(p: sm.Composite) -> str | None:
-    unknown = next((term for term in p.terms if not is_known(term)), None)
-    return None if unknown is None else f"it has no barrier for the term {unknown!r}"
+def refusal(p: sm.Composite) -> str | None:
+    if (unknown := next((term for term in p.terms if not is_known(term)), None)) is not None:
+        return f"it has no barrier for the term {unknown!r}"
+    if sm.linalg.too_large(cost.dense_numbers(p)) is None:
+        return None
+    return sm.linalg.too_large(min(layout.numbers for layout in cost.layouts(p)))
 
 
-@sm.register("ipm", solves=sm.Composite, family="interior-point", refuses=_refusal, cost=cost.seconds)
+@sm.register("ipm", solves=sm.Composite, family="interior-point", refuses=refusal, cost=cost.seconds)
 def ipm(p: sm.Composite, tol: float) -> Iterator[sm.Iterate]:
     """Mehrotra's (1992) predictor-corrector method on the terms themselves, whose slacks are eliminated by hand.
 
@@ -34,6 +37,7 @@ def ipm(p: sm.Composite, tol: float) -> Iterator[sm.Iterate]:
         yield from proximal_point(p, p.zeros())
         return
     path = CentralPath(lifted)
+    yield sm.Iterate(None, steps=0, expects=cost.STEPS * (path.system.seconds + cost.beside_factor(p)))
     least, idle = np.full(3, np.inf), 0
     for _ in range(MOST_STEPS):
         before = path.error

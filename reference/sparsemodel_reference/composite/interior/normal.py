@@ -19,6 +19,7 @@ from sparsemodel_reference.composite.interior import cost
 from sparsemodel_reference.composite.interior.gram import Panels, SparseGram, dense_gram
 from sparsemodel_reference.composite.interior.rows import Rows
 from sparsemodel_reference.shared.common import Array
+from sparsemodel_reference.shared.rates import MULTIPLICATION
 
 Solve = Callable[[Array], Array]
 
@@ -29,7 +30,7 @@ class _Chosen:
     """Some of the rows of a `Rows`."""
 
     def __init__(self, rows: Rows, chosen: Array) -> None:
-        self.rows, self.count = rows, int(chosen.sum())
+        self.rows = rows
         self._chosen: Any = slice(None) if chosen.all() else chosen
         self._matrix = None
 
@@ -97,7 +98,9 @@ class Dense:
         upper = self._short.gram.upper
         self._where = np.repeat(np.arange(n), np.diff(upper.indptr)), upper.indices
         is_panelled = [part.rows.is_fixed and sp.issparse(part.matrix) for part in self._long]
-        self._panels = [Panels(part.matrix) if is_so else None for part, is_so in zip(self._long, is_panelled, strict=True)]
+        self._panels = [
+            Panels(part.matrix) if is_so else None for part, is_so in zip(self._long, is_panelled, strict=True)
+        ]
         self._last: list[tuple[Array, Array] | None] = [None] * len(self._long)
 
     def factorise(self, floor: Array) -> Solve:
@@ -116,16 +119,14 @@ class Dense:
 
 
 class Bordered:
-    def __init__(self, rows: list[Rows], n: int, longest: float) -> None:
-        short, self._long = _split(rows, longest)
+    def __init__(self, rows: list[Rows], shape: cost.Shape, longest: float) -> None:
+        n, (short, self._long) = shape.n, _split(rows, longest)
         self._short = _Short(short, n)
         self._pattern = sm.linalg.Pattern(self._short.gram.upper)
-        self._is_diagonal = self._short.gram.upper.nnz == n
-        k, entries = sum(part.count for part in self._long), sum(part.matrix.size for part in self._long)
-        self._is_sparse = self._is_diagonal and cost.SPARSE_SHARE * entries < k * n
+        k, entries = shape.beyond(longest)
+        self._is_sparse = self._short.gram.upper.nnz == n and cost.SPARSE_SHARE * entries < k * n
         self._border: Any = None
-        self.seconds = self._pattern.seconds + cost.border(k, n, entries, self._pattern.numbers)
-        self.numbers = self._pattern.numbers + 3.0 * k * (k + (0 if self._is_sparse else n))
+        self.estimate = cost.bordered(shape, longest, cost.Estimate(self._pattern.seconds, self._pattern.numbers))
 
     def factorise(self, floor: Array) -> Solve:
         values, places = self._short.values(), self._short.gram.diagonal
@@ -161,21 +162,20 @@ class Bordered:
         return self._border
 
 
-def quickest(rows: list[Rows], n: int) -> Dense | Bordered:
-    """A layout whose factor would not fit in memory raises `SparseModelError`."""
-    lengths = np.concatenate([each.lengths for each in rows if sp.issparse(each.matrix)] or [np.zeros(0)])
+def quickest(rows: list[Rows], n: int) -> tuple[Dense | Bordered, float]:
+    """With the seconds of its factorisation. If none fits in memory, it raises `SparseModelError`."""
+    counts = np.bincount(np.concatenate([[0], *(each.lengths for each in rows if sp.issparse(each.matrix))]))
     dense_rows = sum(len(each.matrix) for each in rows if not sp.issparse(each.matrix))
-    seconds, numbers = cost.dense(n, lengths, dense_rows), 3.0 * n * n
-    best: Bordered | None = None
-    seconds = math.inf if sm.linalg.too_large(numbers) else seconds
-    for least, longest in cost.borders(n, lengths, dense_rows):
-        if least < seconds:
-            sm.linalg.announce(least / cost.MULTIPLICATION)
-            layout = Bordered(rows, n, longest)
-            numbers = min(numbers, layout.numbers)
-            if layout.seconds + cost.assembly(lengths[lengths <= longest]) < seconds and not sm.linalg.too_large(layout.numbers):
-                best, seconds = layout, layout.seconds + cost.assembly(lengths[lengths <= longest])
+    shape = cost.Shape(n, np.flatnonzero(counts).astype(float), counts[counts > 0].astype(float), dense_rows)
+    seconds, numbers = cost.dense(shape)
+    seconds, best = math.inf if sm.linalg.too_large(numbers) else seconds, None
+    for hoped, longest in cost.borders(shape):
+        if hoped.seconds < seconds and not sm.linalg.too_large(hoped.numbers):
+            sm.linalg.announce(hoped.seconds / MULTIPLICATION)
+            layout = Bordered(rows, shape, longest)
+            numbers = min(numbers, layout.estimate.numbers)
+            if layout.estimate.seconds < seconds and not sm.linalg.too_large(layout.estimate.numbers):
+                best, seconds = layout, layout.estimate.seconds
     if seconds == math.inf:
         raise sm.SparseModelError(f"its Newton system is too large: {sm.linalg.too_large(numbers)}")
-    sm.linalg.announce(cost.STEPS * seconds / cost.MULTIPLICATION / 4)
-    return best or Dense(rows, n)
+    return best or Dense(rows, n), seconds

@@ -56,7 +56,35 @@ class TieRows(Rows):
             self.matrix = np.einsum("ib,ibj->bj", vector.reshape(-1, self.weights.size), self._slices)
 
 
+class MixedRows(Rows):
+    """The root of W times a dense block. A tie as a row of its own would cancel against the others, and cost digits."""
+
+    def __init__(self, placed: Placed) -> None:
+        super().__init__(placed.block.A, placed.block.rows)
+        self._placed, self.is_fixed = placed, False
+
+    def update(self, diagonal: Array) -> None:
+        placed, roots = self._placed, np.sqrt(diagonal[self._of])
+        A, blocks = placed.block.A, placed.piece.blocks
+        B = np.multiply(A, roots[:, None], order="C").reshape(-1, blocks, A.shape[1])
+        for vector, weights in placed.piece.ties:  # two ties of one block are orthogonal
+            v = np.bincount(placed.own, placed.signs * vector, len(A)) / np.where(roots > 0, roots, 1)
+            v = v.reshape(-1, blocks)
+            gains = weights / (1 + np.sqrt(np.maximum(1 + weights * np.einsum("ib,ib->b", v, v), 0)))
+            along = v.T @ B[:, 0] if blocks == 1 else np.einsum("ib,ibj->bj", v, B)
+            B += (gains * v)[:, :, None] * along
+        self.matrix, self.weights = B.reshape(A.shape), np.ones(len(A))
+
+
 def rows_of(lifted: Lifted) -> list[Rows]:
     """The pieces must have been linearised."""
-    found = [Rows(block.A, block.rows) for block in lifted.blocks]
-    return found + [TieRows(each, i) for each in lifted.placed for i in range(len(each.piece.ties))]
+    found: list[Rows] = []
+    for block in lifted.blocks:
+        tied = [each for each in lifted.placed if each.block is block and each.piece.ties]
+        is_whole = len(tied) == 1 and (tied[0].piece.blocks == 1 or isinstance(tied[0].rows, slice))
+        if is_whole and not sp.issparse(block.A):
+            found.append(MixedRows(tied[0]))
+        else:
+            found.append(Rows(block.A, block.rows))
+            found += [TieRows(each, i) for each in tied for i in range(len(each.piece.ties))]
+    return found

@@ -32,7 +32,7 @@ class NewtonSystem:
     def __init__(self, lifted: Lifted) -> None:
         """The pieces must have been linearised."""
         self.lifted, self.rows = lifted, rows_of(lifted)
-        self.layout = quickest(self.rows, lifted.c.size)
+        self.layout, self.seconds = quickest(self.rows, lifted.c.size)
         self.equations = np.flatnonzero(lifted.is_equation)
         self._squares = [_squared(block.A) for block in lifted.blocks]
         weights = lifted.gathered((piece.weights for piece in lifted.pieces), is_signed=False)

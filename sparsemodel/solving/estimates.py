@@ -1,0 +1,60 @@
+"""The seconds that each solver expects to take, on each reading of a problem that is worth asking about."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from sparsemodel.backends import cost
+from sparsemodel.forms.base import Form, Reduction
+from sparsemodel.forms.program.qp import QP
+from sparsemodel.reductions.compiled import Compiled
+from sparsemodel.solving.registry import REGISTRY, Solver
+
+
+class Offer(NamedTuple):
+    name: str
+    reading: Reduction
+    seconds: float
+
+
+def estimates(form: Form, solvers: Iterable[Solver] | None = None, custom: Form | None = None) -> dict[str, float]:
+    """Least first. A solver for a user's own form is asked about that."""
+    found = {}
+    for solver in REGISTRY.solvers.values() if solvers is None else solvers:
+        if solver.costs:
+            seconds = solver.cost(custom if custom is not None and solver.method_for(type(custom)) else form)
+            if seconds is not None:
+                found[solver.name] = seconds
+    return dict(sorted(found.items(), key=lambda item: item[1]))
+
+
+def offers(compiled: Compiled, solvers: Iterable[Solver] | None = None, builds: bool = True) -> list[Offer]:
+    """Least first. A solver with a method for two readings may stand twice.
+
+    Asking about the LP or QP in a CVXPY problem means compiling it, so that is done only if all else takes longer.
+    """
+    asked = [solver for solver in (REGISTRY.solvers.values() if solvers is None else solvers) if solver.costs]
+    own = [solver for solver in asked if solver.family != "backend"]
+    first, written = compiled.first, compiled.conic
+    found: list[Offer] = []
+
+    def ask(solvers: list[Solver], reading: Reduction, form: Form, beforehand: float = 0.0) -> None:
+        for name, seconds in estimates(form, solvers, compiled.custom).items():
+            found.append(Offer(name, reading, beforehand + seconds))
+
+    for reading in (first, compiled.as_terms):
+        if reading is not None and (written is None or reading is not compiled.plain):
+            ask(own, reading, compiled.shown(reading))
+    form, compiling = written or compiled.shown(first), 0.0
+    if written is not None and (first is compiled.plain or (compiled.is_polyhedral and not compiled.is_named)):
+        backend = cost.interior_point(written) or 0.0
+        if not found or (builds and min(offer.seconds for offer in found) > (backend + cost.compiling(written)) / 2):
+            compiling = cost.compiling(written) if found else 0.0
+            is_too_large = cost.too_large(written, keeps_blocks=False)
+            program = written if is_too_large else compiled.shown(compiled.plain)
+            ask(own, compiled.plain, program, compiling)
+            form = program if isinstance(program, QP) else form
+    if written is None or not written.has_integers:
+        ask([solver for solver in asked if solver.family == "backend"], first, form, compiling)
+    return sorted(found, key=lambda offer: offer.seconds)
