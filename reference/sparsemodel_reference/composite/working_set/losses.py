@@ -1,0 +1,245 @@
+"""The terms that get a quadratic model. A length and linear constraints get it by the method of multipliers.
+
+Hestenes (1969); Rockafellar (1976). Each is replaced by its Moreau envelope about a multiplier, which is smooth, and has
+the same minimiser once the multiplier is right.
+"""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+import sparsemodel as sm
+from sparsemodel_reference.composite.working_set.design import Block, Design
+from sparsemodel_reference.composite.working_set.hessian import Factor
+from sparsemodel_reference.shared.common import Array, inner, norm
+
+DAMPING = 1e-4  # at first, the share of a loss's typical curvature that keeps a step finite where the loss is straight
+FIRST_STIFFNESS, MOST_STIFFNESS = 10.0, 1e6  # of an envelope, against the curvature of the losses
+STIFFENING = 10.0
+WANTED_FALL = 1e-3  # of a miss from one multiplier to the next; if it falls less, the envelope is stiffened
+
+
+class Loss:
+    """A smooth term of z = Ax - b. `on` chooses the working set that the steps and the Hessian are about."""
+
+    def __init__(self, term: sm.Term, x: Array) -> None:
+        self.term, self.A, self.z = term, term.A, term.argument(x)
+        self.design = self._design()
+
+    def _design(self) -> Any:
+        return Design(self.A)
+
+    def on(self, W: Array) -> None:
+        self.block = self.design.on(W)
+
+    def times(self, d: Array) -> Array:
+        return self.block.times(d)
+
+    def adjoint(self, y: Array) -> Array:
+        return self.block.adjoint(y)
+
+    def cost(self, z: Array) -> float:
+        return self.term.cost(z)
+
+    def slope(self) -> Array:
+        return self.term.gradient(self.z)
+
+    def typical(self) -> float:
+        """A curvature for all rows, to measure by."""
+        return self._typical(self.term.curvature(self.z))
+
+    def _typical(self, curvature: Array) -> float:
+        return curvature.mean() or norm(self.slope()) / (norm(self.z) or 1.0) or 1.0
+
+    def _curvature(self, distrust: float) -> Array:
+        curvature = self.term.curvature(self.z)
+        if type(self.term.function) is sm.prox.Squares:
+            return curvature
+        return curvature + DAMPING * distrust * self._typical(curvature)
+
+    def hessian(self, diagonal: Array, distrust: float) -> list[Factor]:
+        """Its factors, beside what it adds to the diagonal."""
+        curvature = self._curvature(distrust)
+        if (curvature == curvature[0]).all():
+            return [Factor(self.block, curvature[0])]
+        return [Factor(self.block, scales=self.design.by_lane(np.sqrt(curvature)))]
+
+
+class EntryLoss(Loss):
+    """One of single entries, such as a ridge term, whose Hessian is diagonal."""
+
+    def _design(self) -> None:
+        assert self.term.selection is not None
+        columns, self._gains = self.term.selection
+        self._row = np.full(self.A.shape[1], -1)
+        self._row[columns] = np.arange(columns.size)
+
+    def on(self, W: Array) -> None:
+        self._size, self._own = W.size, np.flatnonzero(self._row[W] >= 0)
+        self._rows = self._row[W[self._own]]
+
+    def times(self, d: Array) -> Array:
+        change = np.zeros(self.z.size)
+        change[self._rows] = self._gains[self._rows] * d[self._own]
+        return change
+
+    def adjoint(self, y: Array) -> Array:
+        product = np.zeros(self._size)
+        product[self._own] = self._gains[self._rows] * y[self._rows]
+        return product
+
+    def hessian(self, diagonal: Array, distrust: float) -> list[Factor]:
+        diagonal += self.adjoint(self._gains * self._curvature(distrust))
+        return []
+
+
+class SoftmaxLoss(Loss):
+    """Each log-sum-exp has the Hessian diag(p) - ppᵀ, of which the term's own curvature is the first part."""
+
+    def _design(self) -> Design:
+        self._by_rows = self.term.function.axis is not None  # type: ignore[attr-defined]
+        design = Design(self.A)
+        has_classes_in_lanes = design.left and design.lanes == self.term.shape[-1]
+        return Design(self.A, in_lanes=False) if self._by_rows and not has_classes_in_lanes else design
+
+    def hessian(self, diagonal: Array, distrust: float) -> list[Factor]:
+        y, weight = self.slope(), -1 / self.term.weight
+        if not self._by_rows:
+            coupling = Factor(Block.plain(self.adjoint(y)[None]), weight)
+        elif self.design.lanes > 1:
+            coupling = Factor(self.block, weight, self.design.by_lane(y), summed=True)
+        else:
+            m = self.term.shape[0]
+            sums = sp.csc_array((y, np.arange(y.size) % m, np.arange(y.size + 1)), shape=(m, y.size)) @ self.block.matrix
+            coupling = Factor(Block.plain(sums.sorted_indices() if sp.issparse(sums) else sums), weight)
+        return [*super().hessian(diagonal, distrust), coupling]
+
+
+class Envelope(Loss):
+    """The least of term(u) + yᵀ(z - u) + ½(z - u)ᵀ·diag(stiffness·ρ)·(z - u) over u."""
+
+    y: Array
+    rho: Any  # the curvature that is on a par with that of the losses
+    stiffness = FIRST_STIFFNESS
+    _miss_before = np.inf
+
+    def miss(self) -> float:
+        """How far z is from u, as the slope that moving it there would cause."""
+        return norm((self.slope() - self.y) / np.sqrt(self.rho)) / self.stiffness
+
+    def renew(self, enough: float) -> None:
+        """The next multiplier."""
+        miss, self.y = self.miss(), self.slope()
+        if miss > max(WANTED_FALL * self._miss_before, enough):
+            self.stiffness = min(STIFFENING * self.stiffness, MOST_STIFFNESS)
+        self._miss_before = miss
+
+
+class Length(Envelope):
+    """w‖z‖. Away from zero its Hessian is (I - uuᵀ)·w/‖z‖, and without uuᵀ it is the bound of Sun and Zhang (2012)."""
+
+    def __init__(self, term: sm.Term, x: Array) -> None:
+        super().__init__(term, x)
+        self.w = term.weight * term.function.weight  # type: ignore[attr-defined]
+        self.y, self.rho = np.zeros(self.z.size), (self.w or 1.0) / (max(norm(term.b), norm(self.z)) or 1.0)
+
+    def _shifted(self, z: Array) -> tuple[Array, float, float]:
+        """v, its length, and the radius within which the envelope is a square."""
+        rho = self.stiffness * self.rho
+        v = z + self.y / rho
+        return v, norm(v), (self.w or 1.0) / rho
+
+    def cost(self, z: Array) -> float:
+        _, length, radius = self._shifted(z)
+        return self.w * (length - radius / 2 if length > radius else length**2 / (2 * radius))
+
+    def slope(self) -> Array:
+        v, length, radius = self._shifted(self.z)
+        return v * (self.w / max(length, radius))
+
+    def typical(self) -> float:
+        return self.rho
+
+    def miss(self) -> float:
+        """The slope is a dual point as it is, so all that the multiplier's error does is to leave a gap."""
+        gap = self.w * norm(self.z) - inner(self.slope(), self.z)
+        return min(super().miss(), max(gap, 0.0) / np.sqrt(self.w**2 / self.rho or 1.0))
+
+    def hessian(self, diagonal: Array, distrust: float) -> list[Factor]:
+        v, length, radius = self._shifted(self.z)
+        factors = [Factor(self.block, bend := self.w / max(length, radius))]
+        if length > radius and distrust < 1:
+            factors.append(Factor(Block.plain(self.adjoint(v / length)[None]), (distrust - 1) * bend))
+        return factors
+
+
+class Constraints(Envelope):
+    """lower ≤ z ≤ upper, for the few rows of all the constraints that are not bounds."""
+
+    def __init__(self, terms: list[sm.Term], x: Array, curvatures: Array) -> None:
+        self._terms = terms
+        self._normals, rows, sides, lower, upper = zip(*map(_as_rows, terms), strict=True)
+        self.lower, self.upper = np.concatenate(lower), np.concatenate(upper)
+        self.E = np.concatenate(rows)
+        self.A, self.z = self.E, self.E @ x - np.concatenate(sides)  # type: ignore[assignment]
+        self.y = np.zeros(self.z.size)
+        # A row is on a par with the losses if it adds as much curvature as they have, on average over its entries.
+        squares, is_curved = self.E**2, curvatures > 0
+        curvatures = np.where(is_curved | ~squares[:, is_curved].any(axis=1)[:, None], curvatures, np.nan)
+        shares = np.where(curvatures == 0, squares / (np.nanmax(curvatures) or 1.0), squares / curvatures)
+        counts = np.count_nonzero(shares > 0, axis=1)
+        self.rho = np.where(counts > 0, counts / np.nansum(shares, axis=1), 1.0)
+        self.curvatures = self.rho @ squares
+
+    def on(self, W: Array) -> None:
+        self.block = Block.plain(self.E[:, W])
+
+    def _outside(self, z: Array) -> Array:
+        v = z + self.y / (self.stiffness * self.rho)
+        return v - np.minimum(np.maximum(v, self.lower), self.upper)
+
+    def cost(self, z: Array) -> float:
+        return self.stiffness * inner(self.rho, self._outside(z) ** 2) / 2
+
+    def slope(self) -> Array:
+        return self.stiffness * self.rho * self._outside(self.z)
+
+    def hessian(self, diagonal: Array, distrust: float) -> list[Factor]:
+        binds = (self.lower == self.upper) | (self._outside(self.z) != 0)
+        rows = np.sqrt(self.rho[binds, None]) * self.block.matrix[binds]
+        return [Factor(Block.plain(rows), self.stiffness)] if binds.any() else []
+
+    def multipliers(self, x: Array, gradient: Array) -> dict[sm.Term, Array]:
+        """Of each term. Those of a simplex also hold up its entries at zero against the `gradient`."""
+        found, y = {}, self.slope()
+        for term, N in zip(self._terms, self._normals, strict=True):
+            own, y = np.split(y, [term.b.size if N is None else len(N)])
+            found[term] = own if N is None else own @ N
+            if isinstance(term.function, sm.prox.Simplex) and term.selection is not None:
+                columns, gains = term.selection
+                found[term] -= np.where(x[columns] == 0, np.maximum(gradient[columns] / gains, 0), 0)
+        return found
+
+
+def _as_rows(term: sm.Term) -> tuple[Array | None, Array, Array, Array, Array]:
+    """(N, NA, sides, lower, upper), where the term says lower ≤ NAx - sides ≤ upper. None stands for the identity."""
+    f: Any = term.function
+    if isinstance(f, sm.prox.Box):
+        return None, term.A.toarray(), term.b, term.per_entry(f.lower), term.per_entry(f.upper)
+    if isinstance(f, sm.prox.Affine):
+        N, sides = f.A.toarray(), f.b
+    elif isinstance(f, sm.prox.HalfSpace):
+        N, sides = f.a.reshape(1, -1, order="F"), f.b
+    else:
+        N, sides = np.ones((1, term.b.size)), f.total
+    lower = np.full(len(N), -np.inf if isinstance(f, sm.prox.HalfSpace) else 0.0)
+    return N, term.A.rmatmat(N.T).T, sides + N @ term.b, lower, np.zeros(len(N))
+
+
+def loss_of(term: sm.Term, x: Array, is_alone: bool) -> Loss:
+    if type(term.function) is sm.prox.L2:
+        return Length(term, x)
+    if type(term.function) is getattr(sm.prox, "Softmax", None):
+        return SoftmaxLoss(term, x)
+    return EntryLoss(term, x) if term.function.entrywise and not is_alone and term.selection else Loss(term, x)

@@ -1,0 +1,112 @@
+"""A problem's terms in their roles, at a point that moves on one working set at a time."""
+
+import numpy as np
+
+import sparsemodel as sm
+from sparsemodel_reference.composite.domain import inside_domain
+from sparsemodel_reference.composite.working_set.hessian import Hessian
+from sparsemodel_reference.composite.working_set.losses import Constraints, Envelope, Length, loss_of
+from sparsemodel_reference.composite.working_set.penalty import Penalty, penalty_of
+from sparsemodel_reference.composite.working_set.roles import Roles, roles_in
+from sparsemodel_reference.shared.common import EPS, Array, inner, unit_lengths
+
+SUFFICIENT = 1e-4  # of the fall that the slope promises (Armijo, 1966)
+HALVINGS = 60
+
+
+class Objective:
+    """Σ losses + penalty + linearᵀx at `x`, which changes in place. Constraints are among the losses."""
+
+    def __init__(self, p: sm.Composite, x0: Array) -> None:
+        roles = roles_in(p)
+        assert isinstance(roles, Roles)
+        self.p, self.penalty = p, penalty_of(roles.penalties, x0.size)
+        self._simplices = [term for term in roles.constraints if term in roles.penalties]
+        self._start(roles, x0)
+        if not np.isfinite(sum(loss.cost(loss.z) for loss in self.losses)):
+            self._start(roles, inside_domain(p, x0))
+        self._stated = list(self.losses)
+        self._constraints = Constraints(roles.constraints, self.x, self._curvatures()) if roles.constraints else None
+        self.losses += [self._constraints] if self._constraints else []
+        self._envelopes = [loss for loss in self.losses if isinstance(loss, Envelope)]
+        self._own: Penalty = self.penalty
+
+    def _start(self, roles: Roles, x0: Array) -> None:
+        self.x, order = np.empty(x0.size), self.penalty.columns
+        self.x[order] = self.penalty.inside(x0[order])
+        leader = next((term for term in roles.losses if term.selection is None), roles.losses[0])
+        self.losses = [loss_of(term, self.x, term is leader) for term in roles.losses]
+
+    def gradient(self) -> Array:
+        return sum((loss.A.T @ loss.slope() for loss in self.losses), self.p.linear)
+
+    def _curvatures(self) -> Array:
+        return sum((loss.typical() * loss.A.column_scales**2 for loss in self._stated), np.zeros(self.x.size))
+
+    def units(self) -> Array:
+        """For each group, the root of a typical curvature. A slope over it is the root of twice a gain."""
+        curvatures = self._curvatures()
+        if self._constraints:
+            curvatures = np.where(curvatures > 0, curvatures, self._constraints.curvatures)
+        return np.sqrt(unit_lengths(self.penalty.totals(curvatures[self.penalty.columns]) / self.penalty.sizes))
+
+    def size(self) -> float:
+        """That of the objective, with its constant or without. The penalty is zero or fixed off the working set."""
+        value = sum(loss.term.cost(loss.z) for loss in self._stated) + inner(self.p.linear, self.x)
+        value += self.penalty.value(self.x[self.penalty.columns])
+        return min(abs(value), abs(value + self.p.constant))
+
+    def miss(self) -> float:
+        return max((envelope.miss() for envelope in self._envelopes), default=0.0)
+
+    def renew_multipliers(self, enough: float) -> None:
+        for envelope in self._envelopes:
+            envelope.renew(enough)
+
+    def point(self) -> Array:
+        """x, with the sum of each simplex made exact."""
+        x = self.x.copy()
+        for term in self._simplices:
+            assert term.selection is not None
+            columns, gains = term.selection
+            if (total := inner(gains, x[columns])) > 0:
+                x[columns] *= term.function.total / total  # type: ignore[attr-defined]
+        return x
+
+    def dual(self, gradient: Array) -> Array:
+        slopes = {loss.term: loss.slope() for loss in self._stated}
+        slopes |= self._constraints.multipliers(self.x, gradient) if self._constraints else {}
+        return self.p.splitting.dual(np.concatenate([slopes[term] for term in self.p.splitting.h.terms]))
+
+    def on(self, own: Penalty) -> None:
+        """Chooses the working set, by the penalty on it."""
+        self._own = own
+        for loss in self.losses:
+            loss.on(own.columns)
+
+    def own_gradient(self) -> Array:
+        return sum((loss.adjoint(loss.slope()) for loss in self.losses), self.p.linear[self._own.columns])
+
+    def hessian(self, distrust: float) -> Hessian:
+        diagonal = np.zeros(self._own.columns.size)
+        return Hessian([factor for loss in self.losses for factor in loss.hessian(diagonal, distrust)], diagonal)
+
+    def search(self, target: Array, gradient: Array) -> tuple[float, float]:
+        """Moves the working set toward the target. Gives the share of the way that it went, and the gain."""
+        own, start = self._own, self.x[self._own.columns]
+        d = target - start
+        changes, linear = [loss.times(d) for loss in self.losses], inner(self.p.linear[own.columns], d)
+        before = [own.value(start), *(loss.cost(loss.z) for loss in self.losses)]
+        promised = before[0] - own.value(target) - inner(gradient, d)
+        noise = 16 * EPS * (sum(map(abs, before)) + inner(np.abs(gradient), np.abs(start)))
+        for halvings in range(HALVINGS):
+            length = 0.5**halvings
+            trial = own.inside(start + length * d) if halvings else target
+            moved = [loss.z + length * change for loss, change in zip(self.losses, changes, strict=True)]
+            after = own.value(trial) + sum(loss.cost(z) for loss, z in zip(self.losses, moved, strict=True))
+            if (gain := sum(before) - after - length * linear) >= SUFFICIENT * length * promised - noise:
+                self.x[own.columns] = trial
+                for loss, z in zip(self.losses, moved, strict=True):
+                    loss.z = z
+                return length, gain
+        return length, 0.0
