@@ -20,7 +20,7 @@ def cd(p: sm.Lasso, x0: Array, max_iter: int | None = None) -> Iterator[sm.Itera
     while True:
         # Late in a run, many sweeps per call spare the overhead, and cost at most a tenth too many.
         sweeps = int(max(1, min(done // 10, SLICE // (2 * p.A.matrix.size + 1), (max_iter or np.inf) - done)))
-        sweep(A, everything, everything, entries, x, p.b - p.A @ x, sweeps, 0.0)
+        sweep(A, everything, everything, entries, x, p.b - p.A @ x, sweeps, 0.0, False)
         done += sweeps
         yield sm.Iterate(x, steps=sweeps, state=())
 
@@ -32,11 +32,11 @@ def entry_data(p: sm.Lasso) -> tuple[Array, Array, Array, Array]:
 
 @leaf
 def sweep(
-    A: Columns, places: Array, chosen: Array, entries: tuple, x: Array, r: Array, sweeps: int, enough: float
+    A: Columns, places: Array, chosen: Array, entries: tuple, x: Array, r: Array, sweeps: int, enough: float, gram: bool
 ) -> tuple[int, float]:
     """Sweeps over the entries `chosen`, whose columns stand at `places` in A, until no move ‖aⱼ‖|Δxⱼ| exceeds `enough`.
 
-    Returns the number of sweeps made, and the largest move of the last.
+    With `gram`, A stands for AᴴA and r for Aᴴr. Returns the number of sweeps made, and the largest move of the last.
     """
     lengths, penalties, l2, nonneg = entries
     largest = 0.0
@@ -45,7 +45,7 @@ def sweep(
         for position in range(chosen.size):
             j = chosen[position]
             square = lengths[j] * lengths[j]
-            z = square * x[j] + dot_column(A, places[position], r)
+            z = square * x[j] + (r[j] if gram else dot_column(A, places[position], r))
             pull = z.real if nonneg[j] else abs(z)
             new = z * ((1 - penalties[j] / pull) / (square + l2[j])) if pull > penalties[j] and square > 0 else 0 * z
             if new != x[j]:

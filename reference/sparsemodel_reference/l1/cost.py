@@ -3,6 +3,7 @@
 import numpy as np
 
 import sparsemodel as sm
+from sparsemodel_reference.shared import rates
 from sparsemodel_reference.shared.cost import dense_work, level_at, pass_per_rank, seconds
 
 Constrained = sm.BasisPursuit | sm.BPDN | sm.LassoBall
@@ -39,6 +40,12 @@ def lars(p: sm.Lasso | Constrained) -> float | None:
     if is_wide and 100 * p.penalties.max() < np.abs(p.correlations).max():
         work *= (LASSO_CROSSING / FAINT_CROSSING) ** 0.5
     return seconds(work)
+
+
+def round_seconds(A: sm.Operator, columns: float, sweeps: float) -> float:
+    """For a round of `working-set`: two passes over A, and sweeps over some of its columns."""
+    rate = rates.DENSE_ENTRY if A.storage == "dense" else rates.SPARSE_ENTRY
+    return 2 * rate * sm.linalg.entries(A) * (1 + sweeps * columns / A.shape[1])
 
 
 def working_set(p: sm.Lasso | Constrained) -> float | None:

@@ -17,33 +17,42 @@ BLAS_SPEED = 6
 
 
 class SupportNewton:
-    """Keeps the Gram matrix of the last support, so that only new columns cost a product."""
+    """Keeps the Gram matrix of the last support, so that only new columns cost a product.
+
+    Once it is given the `whole` Gram matrix, it needs no columns at all, and takes Aᵀr in place of r.
+    """
 
     def __init__(self, p: sm.Lasso, entries: tuple[Array, ...]) -> None:
         self.p, self.entries = p, entries
-        self.kept = KeptGram(p.A.shape[1])
+        self.whole: Array | None = None
+        self._kept = KeptGram(p.A.shape[1])
 
     def cost(self, support: Array) -> float:
         """In multiplications of a sweep."""
         k = support.size
         if self.p.is_complex or not 0 < k <= LARGEST_SUPPORT:
             return np.inf
-        depth = sm.linalg.entries(self.p.A) / self.p.A.shape[1]
-        return (self.kept.missing(support) * depth + k**3 / 3) / BLAS_SPEED + 20 * k * k + 2e5
+        depth = sm.linalg.entries(self.p.A) / self.p.A.shape[1] if self.whole is None else 0
+        return (self._kept.missing(support) * depth + k**3 / 3) / BLAS_SPEED + 20 * k * k + 2e5
 
     def step(self, x: Array, r: Array, support: Array) -> None:
         """Changes x, and r = b - Ax, in place."""
         lengths, penalties, l2, nonneg = self.entries
         # Small entries go last: they are the ones to leave, and leaving from the end is cheap.
         S = support[np.argsort(-np.abs(x[support]) * lengths[support])]
-        B, z = self.p.A.submatrix(S), x[S]
-        H = self.kept.of(S, B).copy()
+        if self.whole is None:
+            B = self.p.A.submatrix(S)
+            H, pull = self._kept.of(S, B).copy(), r @ B
+        else:
+            B = self.whole[S].T
+            H, pull = B.T.take(S, axis=1), r[S]
+        z = x[S]
         H.flat[:: S.size + 1] += l2[S] + DAMPING * lengths[S] ** 2
         try:
             R = np.linalg.cholesky(H.T, upper=True)
         except np.linalg.LinAlgError:
             return
-        slope = r @ B - l2[S] * z - penalties[S] * np.sign(z)
+        slope = pull - l2[S] * z - penalties[S] * np.sign(z)
         keeps_sign = (penalties[S] > 0) | nonneg[S]
         descend(R, slope, z, np.where(keeps_sign & (z > 0), 0, -np.inf), np.where(keeps_sign & (z < 0), 0, np.inf))
         r -= B @ (z - x[S])

@@ -1,4 +1,5 @@
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -7,6 +8,7 @@ from sparsemodel_reference.l1 import cost
 from sparsemodel_reference.l1.cd import entry_data, sweep
 from sparsemodel_reference.l1.pareto import on_pareto_curve
 from sparsemodel_reference.l1.support_newton import SupportNewton
+from sparsemodel_reference.l1.whole_gram import gram_seconds, whole_gram
 from sparsemodel_reference.shared.columns import columns_of
 from sparsemodel_reference.shared.common import EPS, SLICE, WITH_A_MATRIX, Array, inner
 
@@ -14,23 +16,29 @@ FIRST_SIZE = 100
 LEAST_SHARE = 0.01  # of the columns: sweeps over fewer would cost next to nothing beside the pass over them all
 GROWTH = 1.5
 PROGRESS = 0.05  # a round ends when no move exceeds this share of the worst violation at its start
+GRAM_PROGRESS = 1e-5  # the same with the whole Gram matrix, where sweeps cost little beside a round's passes
+LAST_ROUNDS = 3  # that a run takes once its working set has stopped growing
 MOST_SWEEPS = {False: 10_000, True: 200}  # in a round, for real and for complex data, which get no Newton steps
 PATIENCE = 30  # rounds without progress
 
 
 @sm.register("working-set", solves=sm.Lasso, handles=WITH_A_MATRIX, family="active-set", cost=cost.working_set)
-def working_set(p: sm.Lasso, x0: Array, tol: float) -> Iterator[sm.Iterate]:
+def working_set(p: sm.Lasso, x0: Array, tol: float, workspace: dict[str, Any] | None = None) -> Iterator[sm.Iterate]:
     """Solve on the support and the columns that pull hardest, then look at all the columns again.
 
     A round costs one product with Aᴴ, and coordinate descent on the working set. Whenever the sweeps have cost as much
-    as a Newton step on the support would, it takes one, so correlated columns slow it by a bounded factor. Choose it
-    for large matrices. After Johnson and Guestrin (2015), and Massias, Gramfort and Salmon (2018).
+    as a Newton step on the support would, it takes one, so correlated columns slow it by a bounded factor. If A is
+    tall, it forms AᵀA as soon as the rounds ahead would cost more. Choose it for large matrices. After Johnson and
+    Guestrin (2015), and Massias, Gramfort and Salmon (2018).
     """
     entries = entry_data(p)
     lengths = np.where(entries[0] > 0, entries[0], np.inf)
     newton = SupportNewton(p, entries)
     by_columns = p.A.storage == "dense" and p.A.matrix.flags.f_contiguous
     A = columns_of(p.A.matrix) if by_columns else None
+    kept = {} if workspace is None else workspace
+    newton.whole = kept["gram"] if kept.get("A") is p.A and not p.is_complex else None
+    forming, last_round = gram_seconds(p), 3.0
     x = p.prox(x0, 0.0)
     least_violation = least_objective = np.inf
     idle, spent, noise = 0, 0.0, EPS * np.sqrt(inner(p.b, p.b))
@@ -51,9 +59,21 @@ def working_set(p: sm.Lasso, x0: Array, tol: float) -> Iterator[sm.Iterate]:
 
         excess[S] = np.inf
         chosen = largest_of(excess, int(max(FIRST_SIZE, LEAST_SHARE * x.size, GROWTH * S.size)))
-        block, places = (A, chosen) if A else (columns_of(p.A.submatrix(chosen)), np.arange(chosen.size))
-        sweep_cost = 2 * chosen.size * (sm.linalg.entries(p.A) / x.size + 10)
-        move, enough, in_round = np.inf, max(PROGRESS * violation, noise), 0.0
+        if newton.whole is None and forming < np.inf:
+            # Until something has been fitted, the columns that pull say little about the size of the support.
+            wanted = int(np.count_nonzero(excess > 0)) if S.size else chosen.size
+            rounds = LAST_ROUNDS + np.log(max(wanted / chosen.size, 1)) / np.log(GROWTH)
+            if rounds * cost.round_seconds(p.A, wanted, last_round) > forming:
+                newton.whole = whole_gram(p.A)
+                kept.update(A=p.A, gram=newton.whole)
+        if newton.whole is None:
+            block, places = (A, chosen) if A else (columns_of(p.A.submatrix(chosen)), np.arange(chosen.size))
+            sweep_cost, progress = 2 * chosen.size * (sm.linalg.entries(p.A) / x.size + 10), PROGRESS
+        else:
+            block, chosen = columns_of(newton.whole.T), np.arange(x.size)
+            places, sweep_cost, progress, r = chosen, x.size * (x.size / 2 + 20), GRAM_PROGRESS, c
+            r[S] += entries[2][S] * x[S]
+        move, enough, in_round = np.inf, max(progress * violation, noise), 0.0
         allowed = min(SLICE, MOST_SWEEPS[p.is_complex] * sweep_cost)
         while move > enough and in_round < allowed:
             support = chosen[x[chosen] != 0]
@@ -62,8 +82,9 @@ def working_set(p: sm.Lasso, x0: Array, tol: float) -> Iterator[sm.Iterate]:
                 newton.step(x, r, support)
                 in_round, spent = in_round + due, 0.0
             sweeps = int(min(max(due - spent, 0), allowed) / sweep_cost) + 1 if support.size else 3
-            sweeps, move = sweep(block, places, chosen, entries, x, r, sweeps, enough)
+            sweeps, move = sweep(block, places, chosen, entries, x, r, sweeps, enough, newton.whole is not None)
             in_round, spent = in_round + sweeps * sweep_cost, spent + sweeps * sweep_cost
+        last_round = in_round / sweep_cost
     yield sm.Iterate(x, stopped="stalled", steps=0)
 
 
