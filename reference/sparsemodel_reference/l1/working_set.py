@@ -1,3 +1,4 @@
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -17,6 +18,7 @@ LEAST_SHARE = 0.01  # of the columns: sweeps over fewer would cost next to nothi
 GROWTH = 1.5
 PROGRESS = 0.05  # a round ends when no move exceeds this share of the worst violation at its start
 GRAM_PROGRESS = 1e-5  # the same with the whole Gram matrix, where sweeps cost little beside a round's passes
+FIRST_SWEEPS = 3
 LAST_ROUNDS = 3  # that a run takes once its working set has stopped growing
 MOST_SWEEPS = {False: 10_000, True: 200}  # in a round, for real and for complex data, which get no Newton steps
 PATIENCE = 30  # rounds without progress
@@ -38,7 +40,7 @@ def working_set(p: sm.Lasso, x0: Array, tol: float, workspace: dict[str, Any] | 
     A = columns_of(p.A.matrix) if by_columns else None
     kept = {} if workspace is None else workspace
     newton.whole = kept["gram"] if kept.get("A") is p.A and not p.is_complex else None
-    forming, last_round = gram_seconds(p), 3.0
+    forming, admitted, last_round = gram_seconds(p), np.zeros(0, int), float(FIRST_SWEEPS)
     x = p.prox(x0, 0.0)
     least_violation = least_objective = np.inf
     idle, spent, noise = 0, 0.0, EPS * np.sqrt(inner(p.b, p.b))
@@ -60,12 +62,10 @@ def working_set(p: sm.Lasso, x0: Array, tol: float, workspace: dict[str, Any] | 
         excess[S] = np.inf
         chosen = largest_of(excess, int(max(FIRST_SIZE, LEAST_SHARE * x.size, GROWTH * S.size)))
         if newton.whole is None and forming < np.inf:
-            # Until something has been fitted, the columns that pull say little about the size of the support.
-            wanted = int(np.count_nonzero(excess > 0)) if S.size else chosen.size
-            rounds = LAST_ROUNDS + np.log(max(wanted / chosen.size, 1)) / np.log(GROWTH)
-            if rounds * cost.round_seconds(p.A, wanted, last_round) > forming:
+            if _seconds_ahead(p.A, excess, chosen.size, x[admitted], last_round) > forming:
                 newton.whole = whole_gram(p.A)
                 kept.update(A=p.A, gram=newton.whole)
+            admitted = chosen[x[chosen] == 0]
         if newton.whole is None:
             block, places = (A, chosen) if A else (columns_of(p.A.submatrix(chosen)), np.arange(chosen.size))
             sweep_cost, progress = 2 * chosen.size * (sm.linalg.entries(p.A) / x.size + 10), PROGRESS
@@ -81,7 +81,7 @@ def working_set(p: sm.Lasso, x0: Array, tol: float, workspace: dict[str, Any] | 
             if spent >= due:
                 newton.step(x, r, support)
                 in_round, spent = in_round + due, 0.0
-            sweeps = int(min(max(due - spent, 0), allowed) / sweep_cost) + 1 if support.size else 3
+            sweeps = int(min(max(due - spent, 0), allowed) / sweep_cost) + 1 if support.size else FIRST_SWEEPS
             sweeps, move = sweep(block, places, chosen, entries, x, r, sweeps, enough, newton.whole is not None)
             in_round, spent = in_round + sweeps * sweep_cost, spent + sweeps * sweep_cost
         last_round = in_round / sweep_cost
@@ -103,6 +103,18 @@ def working_set_on_pareto_curve(p: sm.BasisPursuit | sm.BPDN | sm.LassoBall, tol
 def largest_of(scores: Array, count: int) -> Array:
     """The indices of the `count` largest scores, in memory order."""
     return np.sort(np.argpartition(scores, -count)[-count:]) if count < scores.size else np.arange(scores.size)
+
+
+def _seconds_ahead(A: sm.Operator, excess: Array, size: int, admitted: Array, sweeps: float) -> float:
+    """A guess at the rest of a run without AᵀA, from the last round: its `sweeps`, and the entries that it `admitted`.
+
+    Columns that pull weakly are taken up less often than the hardest were, so that share is squared.
+    """
+    in_use, pulling = np.count_nonzero(excess == np.inf), np.count_nonzero(excess > 0)
+    share = np.count_nonzero(admitted) / max(admitted.size, 1)
+    last_size = max(in_use + share**2 * (pulling - in_use), size)
+    rounds = LAST_ROUNDS + math.log(last_size / size, GROWTH)
+    return rounds * cost.round_seconds(A, last_size, sweeps)
 
 
 def _seems_optimal(p: sm.Lasso, x: Array, c: Array, S: Array, violation: float, allowed: float) -> bool:
