@@ -29,17 +29,17 @@ def proximal_newton(p: sm.Composite, x0: Array, tol: float) -> Iterator[sm.Itera
     Tibshirani (2010), and Lee, Sun and Saunders (2014).
     """
     f, descent = Objective(p, x0), Descent()
-    penalty, x, worth = f.penalty, f.x, cost.round_seconds(p)
+    penalty, x, worth = f.penalty, f.x, cost.round_seconds(p, f.coupled)
     least, idle, creeping, distrust, gain = np.inf, 0, 0, 1.0, np.inf
     while idle < PATIENCE and creeping < MOST_CREEPING:
-        gradient, units, ordered = f.gradient(), f.units(), x[penalty.columns]
-        slopes, used = penalty.violations(ordered, gradient[penalty.columns])
+        gradient, units = f.gradient(), f.units()
+        slopes, lengths, used = penalty.violations(x[penalty.columns], gradient[penalty.columns])
         slopes /= units
         steepest, miss = max(slopes.max(), 0.0), f.miss()
         error = max(steepest, miss)
 
         # A slope that is left over costs the duality gap about its product with the reach of x.
-        reach, size = inner(units, np.sqrt(penalty.totals(ordered * ordered))), f.size()
+        reach, size = inner(units, lengths), f.size()
         exact = max(tol * size / (4 * reach + np.sqrt(tol * size) or 1.0), 4 * EPS * reach)
         if gain < np.inf:
             is_due = error <= 2 * exact or (gain <= EPS * size and miss <= steepest)
@@ -50,7 +50,7 @@ def proximal_newton(p: sm.Composite, x0: Array, tol: float) -> Iterator[sm.Itera
 
         groups = _working_set(slopes, used, penalty)
         own = penalty.restricted(groups)
-        if renews := 0 < miss >= steepest / 1:
+        if renews := 0 < miss >= steepest:
             f.renew_multipliers(exact)
         if not groups.size and not renews:
             break

@@ -16,11 +16,11 @@ from sparsemodel_reference.composite.working_set.penalty import Penalty, pool_ti
 from sparsemodel_reference.shared import rates
 from sparsemodel_reference.shared.common import Array, kernel, leaf
 
-WINDOW = 6  # sweeps between two extrapolations
+WINDOW = 6  # the last sweeps, from which one extrapolates
 LONGEST = 0.1  # estimated seconds on one model, so that limits and Ctrl-C act
-WINDOW_SECONDS = 50 * rates.CALL  # in Python
+PAUSE = 100 * rates.CALL  # in Python between two runs of sweeps, each of which is at least as long
 LONG_STEP = 1.7  # over a bound on a group's curvature; any step below 2 descends
-POWER_STEPS = 6
+POWER_STEPS = 10
 
 
 @dataclass
@@ -47,29 +47,21 @@ class Model:
         if bounds.size < H.diagonal.size:
             bounds[penalty.sizes > 1] /= LONG_STEP
         if ranked:
-            bounds[-ranked:] = max(self._largest_curvature(), bounds[-ranked:].max())
+            largest = _largest_curvature(H.packed[0], H.diagonal, penalty.unranked, np.empty(H.packed[1]))
+            bounds[-ranked:] = max(largest, bounds[-ranked:].max())
         return np.maximum(bounds, 1e-150)
 
-    def _largest_curvature(self) -> float:
-        """Among the entries of the sorted norm, from below. It need only be more than half of the truth."""
-        v = np.random.default_rng(0).standard_normal(self.start.size)
-        for _ in range(POWER_STEPS):
-            v[: self.penalty.unranked] = 0
-            v /= np.sqrt(v @ v) or 1.0
-            v = self.H.times(v, self.H.image(v))
-        own = v[self.penalty.unranked :]
-        return np.sqrt(own @ own)
-
-    def sweeps(self, x: Array, image: Array, enough: float, count: int) -> tuple[Array, float]:
-        """Changes x and its image in place. Gives x after each sweep, and the steepest slope that the last one met."""
-        history, factors, penalty = np.empty((count, x.size)), self.H.packed[0], self.penalty
+    def sweeps(self, x: Array, image: Array, enough: float, count: int) -> tuple[int, float, Array]:
+        """Changes x and its image in place. Gives how many were made, the steepest slope that the last one met, and the
+        point after each of the last few."""
+        history, factors, penalty = np.empty((WINDOW, x.size)), self.H.packed[0], self.penalty
         model = self.gradient, self.start, self.H.diagonal, self.bounds, self.units
         if not penalty.ranks.size:
-            done, slope = _sweeps(factors, model, penalty[:6], x, image, history, enough)
+            done, slope = _sweeps(factors, model, penalty[:6], x, image, history, enough, count)
         else:
             order = penalty.unranked + np.argsort(-np.abs(x[penalty.unranked :]))
-            done, slope = _sorted_sweeps(factors, model, penalty[:6], x, image, history, enough, order)
-        return history[:done], slope
+            done, slope = _sorted_sweeps(factors, model, penalty[:6], x, image, history, enough, count, order)
+        return done, slope, history[np.arange(max(done - WINDOW, 0), done) % WINDOW]
 
 
 class Descent:
@@ -83,23 +75,25 @@ class Descent:
         x, spent, sweeps, value = model.start.copy(), 0.0, 0, np.inf
         image = None
         while spent < LONGEST:
-            if max(sweeps + WINDOW, self._sweeps_before) * model.H.sweep_seconds >= model.H.forming_seconds:
+            if max(sweeps + WINDOW, self._sweeps_before) * model.H.sweep_seconds + PAUSE >= model.H.forming_seconds:
                 model = Model(model.H.formed(), model.gradient, model.start, model.penalty, model.units)
                 image = None
             image = model.H.image(x - model.start) if image is None else image
-            enough = exact if spent + WINDOW * model.H.sweep_seconds < worth else rough
-            count = int(min(WINDOW, 1 + LONGEST / model.H.sweep_seconds))
-            history, slope = model.sweeps(x, image, enough, count)
-            seconds = WINDOW_SECONDS + (len(history) + 2) * model.H.sweep_seconds
-            sweeps, spent, self._credit = sweeps + len(history), spent + seconds, self._credit + seconds
+            each = model.H.sweep_seconds
+            count = int(min(max(WINDOW, PAUSE / each), 1 + LONGEST / each))
+            enough = exact if spent + count * each < worth else rough
+            done, slope, history = model.sweeps(x, image, enough, count)
+            seconds = PAUSE + (done + 2) * each
+            sweeps, spent, self._credit = sweeps + done, spent + seconds, self._credit + seconds
             if not slope > enough:
                 break
-            face = Face(model.penalty, x)
-            if takes_newton := self._credit >= (seconds := face.seconds(model.H)):
+            face, changes = Face(model.penalty, x), history[1:] - history[:-1]
+            seconds = face.seconds(model.H)
+            if takes_newton := seconds <= min(self._credit, 2 * each * _sweeps_ahead(changes, slope / enough)):
                 spent, self._credit = spent + seconds, 0.0
                 trials = face.newton(model.H, model.gradient + model.H.times(x - model.start, image))
             else:
-                trials = _extrapolated(history)
+                trials = _extrapolated(history, changes)
             before, value = value, model.value(x, image)
             for trial in map(model.penalty.inside, trials):
                 if (new := model.value(trial, moved := model.H.image(trial - model.start))) < value:
@@ -111,11 +105,18 @@ class Descent:
         return x
 
 
-def _extrapolated(history: Array) -> list[Array]:
+def _sweeps_ahead(changes: Array, fall: float) -> float:
+    """How many it would take for the slopes to fall by this factor, if the changes go on shrinking as they did."""
+    if len(changes) < 2:
+        return np.inf
+    rate = np.log((changes[-2] @ changes[-2]) / (changes[-1] @ changes[-1])) / 2
+    return np.log(fall) / rate if rate > 0 else np.inf
+
+
+def _extrapolated(history: Array, changes: Array) -> list[Array]:
     """The combination of the points whose changes cancel best, if there is one."""
     if len(history) < 3:
         return []
-    changes = history[1:] - history[:-1]
     gram = changes @ changes.T
     gram.flat[:: len(gram) + 1] *= 1 + 1e-12
     _, weights, failed = dposv(gram, np.ones(len(gram)))
@@ -157,25 +158,25 @@ def _sweep(factors: tuple, model: tuple, penalty: tuple, x: Array, image: Array,
 
 @leaf
 def _sweeps(
-    factors: tuple, model: tuple, penalty: tuple, x: Array, image: Array, history: Array, enough: float
+    factors: tuple, model: tuple, penalty: tuple, x: Array, image: Array, history: Array, enough: float, count: int
 ) -> tuple[int, float]:
     steepest = 0.0
-    for done in range(len(history)):
-        steepest = _sweep(factors, model, penalty, x, image, history[done])
+    for done in range(count):
+        steepest = _sweep(factors, model, penalty, x, image, history[done % WINDOW])
         if steepest <= enough:
             return done + 1, steepest
-    return len(history), steepest
+    return count, steepest
 
 
 @kernel
 def _sorted_sweeps(
-    factors: tuple, model: tuple, penalty: tuple, x: Array, image: Array, history: Array, enough: float, order: Array
+    factors: tuple, model: tuple, penalty: tuple, x: Array, image: Array, history: Array, enough: float, count: int, order: Array
 ) -> tuple[int, float]:
     """Each sweep ends with a step on all entries of the sorted norm, whose prox is that of Bogdan et al. (2015)."""
     bounds, units, ranks = model[3], model[4], penalty[5]
     L, steepest, sizes, no_ties = bounds[-1], 0.0, np.empty(order.size), np.zeros(order.size)
-    for done in range(len(history)):
-        new = history[done]
+    for done in range(count):
+        new = history[done % WINDOW]
         steepest = _sweep(factors, model, penalty, x, image, new)
         for j in order:
             new[j] = _pulled(factors, model, penalty, j, L, x, image)
@@ -192,7 +193,27 @@ def _sorted_sweeps(
                 x[j] = new[j]
         if steepest <= enough:
             return done + 1, steepest
-    return len(history), steepest
+    return count, steepest
+
+
+@kernel
+def _largest_curvature(factors: tuple, diagonal: Array, first: int, image: Array) -> float:
+    """Among the entries from `first` on, by the power method. It need only be more than half of the truth."""
+    v, length = np.empty(diagonal.size), 1.0
+    for j in range(v.size):
+        v[j] = np.cos(j * j)  # as good as random
+    for _ in range(POWER_STEPS):
+        for i in range(image.size):
+            image[i] = 0.0
+        for j in range(first, v.size):
+            v[j] /= length
+            move_along(factors, j, v[j], image)
+        squares = 0.0
+        for j in range(first, v.size):
+            v[j] = diagonal[j] * v[j] + slope_along(factors, j, image)
+            squares += v[j] * v[j]
+        length = max(np.sqrt(squares), 1e-150)
+    return length
 
 
 @leaf

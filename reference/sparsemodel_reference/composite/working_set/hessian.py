@@ -55,8 +55,8 @@ class Factor:
         if not self.is_shared:
             pairs /= 1 if self.summed else block.lanes
         elif kept := self._kept():
-            pairs = kept.missing(block.names[block.place[S] if block.lanes == 1 else np.unique(block.place[S])])
-        copying = 2 * S.size * block.depth * rates.ENTRY
+            pairs = kept.missing(block.names[np.flatnonzero(np.bincount(block.place[S]))])
+        copying = 2 * (block.matrix.size if self.is_shared else S.size * block.depth) * rates.ENTRY
         return copying + product_seconds(pairs, block.depth, block.matrix.shape[0])
 
     def _columns(self, chosen: Array, lane: Any) -> Any:
@@ -163,7 +163,8 @@ class Hessian:
     def image(self, d: Array) -> Array:
         factors, length = self.packed
         image = np.zeros(length)
-        _add_columns(factors, d, image)
+        if d.any():
+            _add_columns(factors, d, image)
         return image
 
     def times(self, d: Array, image: Array) -> Array:

@@ -24,7 +24,9 @@ class Loss:
     """A smooth term of z = Ax - b. `on` chooses the working set that the steps and the Hessian are about."""
 
     def __init__(self, term: sm.Term, x: Array) -> None:
-        self.term, self.A, self.z = term, term.A, term.argument(x)
+        self.term, self.A, self.z = term, term.A, term.argument(x) if x.any() else -term.b
+        self._is_quadratic = type(term.function) is sm.prox.Squares
+        self._known: tuple[Array, Array, float] | None = None
         self.design = self._design()
 
     def _design(self) -> Any:
@@ -47,20 +49,22 @@ class Loss:
 
     def typical(self) -> float:
         """A curvature for all rows, to measure by."""
-        return self._typical(self.term.curvature(self.z))
+        return self._curvatures()[1]
 
-    def _typical(self, curvature: Array) -> float:
-        return curvature.mean() or norm(self.slope()) / (norm(self.z) or 1.0) or 1.0
+    def _curvatures(self) -> tuple[Array, float]:
+        """That of each row, and the typical one. They are kept for as long as they hold."""
+        if self._known is None or not (self._is_quadratic or self._known[0] is self.z):
+            curvature = self.term.curvature(self.z)
+            self._known = self.z, curvature, curvature.mean() or norm(self.slope()) / (norm(self.z) or 1.0) or 1.0
+        return self._known[1:]
 
-    def _curvature(self, distrust: float) -> Array:
-        curvature = self.term.curvature(self.z)
-        if type(self.term.function) is sm.prox.Squares:
-            return curvature
-        return curvature + DAMPING * distrust * self._typical(curvature)
+    def _damped(self, distrust: float) -> Array:
+        curvature, typical = self._curvatures()
+        return curvature if self._is_quadratic else curvature + DAMPING * distrust * typical
 
     def hessian(self, diagonal: Array, distrust: float) -> list[Factor]:
         """Its factors, beside what it adds to the diagonal."""
-        curvature = self._curvature(distrust)
+        curvature = self._damped(distrust)
         if (curvature == curvature[0]).all():
             return [Factor(self.block, curvature[0])]
         return [Factor(self.block, scales=self.design.by_lane(np.sqrt(curvature)))]
@@ -90,7 +94,7 @@ class EntryLoss(Loss):
         return product
 
     def hessian(self, diagonal: Array, distrust: float) -> list[Factor]:
-        diagonal += self.adjoint(self._gains * self._curvature(distrust))
+        diagonal += self.adjoint(self._gains * self._damped(distrust))
         return []
 
 
@@ -237,9 +241,9 @@ def _as_rows(term: sm.Term) -> tuple[Array | None, Array, Array, Array, Array]:
     return N, term.A.rmatmat(N.T).T, sides + N @ term.b, lower, np.zeros(len(N))
 
 
-def loss_of(term: sm.Term, x: Array, is_alone: bool) -> Loss:
+def loss_of(term: sm.Term, x: Array, is_coupled: bool) -> Loss:
     if type(term.function) is sm.prox.L2:
         return Length(term, x)
-    if type(term.function) is getattr(sm.prox, "Softmax", None):
+    if type(term.function) is sm.prox.Softmax:
         return SoftmaxLoss(term, x)
-    return EntryLoss(term, x) if term.function.entrywise and not is_alone and term.selection else Loss(term, x)
+    return Loss(term, x) if is_coupled else EntryLoss(term, x)

@@ -5,7 +5,7 @@ import numpy as np
 import sparsemodel as sm
 from sparsemodel_reference.composite.domain import inside_domain
 from sparsemodel_reference.composite.working_set.hessian import Hessian
-from sparsemodel_reference.composite.working_set.losses import Constraints, Envelope, Length, loss_of
+from sparsemodel_reference.composite.working_set.losses import Constraints, Envelope, loss_of
 from sparsemodel_reference.composite.working_set.penalty import Penalty, penalty_of
 from sparsemodel_reference.composite.working_set.roles import Roles, roles_in
 from sparsemodel_reference.shared.common import EPS, Array, inner, unit_lengths
@@ -21,6 +21,7 @@ class Objective:
         roles = roles_in(p)
         assert isinstance(roles, Roles)
         self.p, self.penalty = p, penalty_of(roles.penalties, x0.size)
+        self.coupled = roles.coupled
         self._simplices = [term for term in roles.constraints if term in roles.penalties]
         self._start(roles, x0)
         if not np.isfinite(sum(loss.cost(loss.z) for loss in self.losses)):
@@ -30,12 +31,13 @@ class Objective:
         self.losses += [self._constraints] if self._constraints else []
         self._envelopes = [loss for loss in self.losses if isinstance(loss, Envelope)]
         self._own: Penalty = self.penalty
+        self._typical, self._units = list[float](), np.zeros(0)
+        self._penalty_value = self.penalty.value(self.x[self.penalty.columns])
 
     def _start(self, roles: Roles, x0: Array) -> None:
         self.x, order = np.empty(x0.size), self.penalty.columns
         self.x[order] = self.penalty.inside(x0[order])
-        leader = next((term for term in roles.losses if term.selection is None), roles.losses[0])
-        self.losses = [loss_of(term, self.x, term is leader) for term in roles.losses]
+        self.losses = [loss_of(term, self.x, term in self.coupled) for term in roles.losses]
 
     def gradient(self) -> Array:
         return sum((loss.A.T @ loss.slope() for loss in self.losses), self.p.linear)
@@ -45,15 +47,18 @@ class Objective:
 
     def units(self) -> Array:
         """For each group, the root of a typical curvature. A slope over it is the root of twice a gain."""
-        curvatures = self._curvatures()
-        if self._constraints:
-            curvatures = np.where(curvatures > 0, curvatures, self._constraints.curvatures)
-        return np.sqrt(unit_lengths(self.penalty.totals(curvatures[self.penalty.columns]) / self.penalty.sizes))
+        if (typical := [loss.typical() for loss in self._stated]) != self._typical:
+            curvatures = self._curvatures()
+            if self._constraints:
+                curvatures = np.where(curvatures > 0, curvatures, self._constraints.curvatures)
+            means = self.penalty.totals(curvatures[self.penalty.columns]) / self.penalty.sizes
+            self._typical, self._units = typical, np.sqrt(unit_lengths(means))
+        return self._units
 
     def size(self) -> float:
-        """That of the objective, with its constant or without. The penalty is zero or fixed off the working set."""
+        """That of the objective, with its constant or without."""
         value = sum(loss.term.cost(loss.z) for loss in self._stated) + inner(self.p.linear, self.x)
-        value += self.penalty.value(self.x[self.penalty.columns])
+        value += self._penalty_value
         return min(abs(value), abs(value + self.p.constant))
 
     def miss(self) -> float:
@@ -103,9 +108,10 @@ class Objective:
             length = 0.5**halvings
             trial = own.inside(start + length * d) if halvings else target
             moved = [loss.z + length * change for loss, change in zip(self.losses, changes, strict=True)]
-            after = own.value(trial) + sum(loss.cost(z) for loss, z in zip(self.losses, moved, strict=True))
-            if (gain := sum(before) - after - length * linear) >= SUFFICIENT * length * promised - noise:
+            after = [own.value(trial), *(loss.cost(z) for loss, z in zip(self.losses, moved, strict=True))]
+            if (gain := sum(before) - sum(after) - length * linear) >= SUFFICIENT * length * promised - noise:
                 self.x[own.columns] = trial
+                self._penalty_value += after[0] - before[0]
                 for loss, z in zip(self.losses, moved, strict=True):
                     loss.z = z
                 return length, gain

@@ -39,7 +39,7 @@ class Penalty(NamedTuple):
         return values if self.weights.size == values.size else np.add.reduceat(values, self.starts[:-1])
 
     def value(self, x: Array) -> float:
-        total = self.l1 @ np.abs(x) + self.weights @ np.sqrt(self.totals(x * x))
+        total = _unsorted_value(self[:5], x)
         return total + self.ranks[::-1] @ np.sort(np.abs(x[self.unranked :])) if self.ranks.size else total
 
     def inside(self, x: Array) -> Array:
@@ -55,14 +55,15 @@ class Penalty(NamedTuple):
             self.l1[own], self.lower[own], self.upper[own], starts, self.weights[groups], ranks, self.columns[own]
         )
 
-    def violations(self, x: Array, gradient: Array) -> tuple[Array, Array]:
-        """For each group, the slope of its steepest way down, negative if all ways lead up; and if it is in use."""
-        slopes, used = np.empty(self.weights.size), np.empty(self.weights.size, bool)
-        _steepest(self[:5], x, gradient, slopes, used)
+    def violations(self, x: Array, gradient: Array) -> tuple[Array, Array, Array]:
+        """For each group: the slope of its steepest way down, which is negative if all ways lead up; its length; and
+        whether it is in use."""
+        (slopes, lengths), used = np.empty((2, self.weights.size)), np.empty(self.weights.size, bool)
+        _steepest(self[:5], x, gradient, slopes, lengths, used)
         if count := self.ranks.size:
             own = x[-count:]
             slopes[-count:], used[-count:] = self._sorted_slopes(own, gradient[-count:], slopes[-count:]), own != 0
-        return slopes, used
+        return slopes, lengths, used
 
     def _sorted_slopes(self, x: Array, gradient: Array, pulls: Array) -> Array:
         """Entries of one size share their ranks, and the hardest pull takes the highest: an isotonic fit in each."""
@@ -126,13 +127,26 @@ def _groups(term: sm.Term) -> tuple[Array, Array, Array]:
 
 
 @leaf
-def _steepest(penalty: tuple, x: Array, gradient: Array, slopes: Array, used: Array) -> None:
+def _unsorted_value(penalty: tuple, x: Array) -> float:
+    l1, _, _, starts, weights = penalty
+    total = 0.0
+    for g in range(weights.size):
+        length = 0.0
+        for j in range(starts[g], starts[g + 1]):
+            total, length = total + l1[j] * abs(x[j]), length + x[j] * x[j]
+        total += weights[g] * np.sqrt(length)
+    return total
+
+
+@leaf
+def _steepest(penalty: tuple, x: Array, gradient: Array, slopes: Array, lengths: Array, used: Array) -> None:
     l1, lower, upper, starts, weights = penalty
     for g in range(weights.size):
         length = 0.0
         for j in range(starts[g], starts[g + 1]):
             length += x[j] * x[j]
-        radial = weights[g] / np.sqrt(length) if length > 0 else 0.0
+        lengths[g] = np.sqrt(length)
+        radial = weights[g] / lengths[g] if length > 0 else 0.0
         squares, steepest, used[g] = 0.0, -np.inf, radial > 0
         for j in range(starts[g], starts[g + 1]):
             slope = gradient[j] + radial * x[j]

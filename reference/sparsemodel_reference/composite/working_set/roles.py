@@ -7,7 +7,7 @@ import sparsemodel as sm
 MOST_ROWS = 200  # of constraints on combinations of entries: each is a dense row in every sweep
 
 ENTRYWISE = (sm.prox.L1, sm.prox.Box, sm.prox.LInfBall)
-TYING = (sm.prox.Groups, sm.prox.L2, getattr(sm.prox, "SortedL1", None))
+TYING = (sm.prox.Groups, sm.prox.L2, sm.prox.SortedL1)
 PLANES = (sm.prox.Box, sm.prox.Affine, sm.prox.HalfSpace, sm.prox.Simplex)
 
 
@@ -17,6 +17,11 @@ class Roles(NamedTuple):
     losses: list[sm.Term]
     penalties: list[sm.Term]
     constraints: list[sm.Term]
+
+    @property
+    def coupled(self) -> list[sm.Term]:
+        """The losses that are taken by their columns, of which there must be one. The rest add a diagonal."""
+        return [term for term in self.losses if not (term.function.entrywise and term.selection)] or self.losses[:1]
 
 
 def roles_in(p: sm.Composite) -> Roles | str:
@@ -43,7 +48,7 @@ def roles_in(p: sm.Composite) -> Roles | str:
         return "it needs a smooth loss, or a length, of combinations of the entries"
     if not roles.penalties:
         return "nothing in the problem makes the solution sparse"
-    if sum(type(term.function) is TYING[-1] for term in roles.penalties) > 1:
+    if sum(type(term.function) is sm.prox.SortedL1 for term in roles.penalties) > 1:
         return "it takes only one sorted l1 norm"
     rows = sum(map(rows_of, roles.constraints))
     if rows > MOST_ROWS:
