@@ -57,11 +57,11 @@ def proximal_newton(p: sm.Composite, x0: Array, tol: float) -> Iterator[sm.Itera
         if not groups.size:
             continue
         f.on(own)
-        start = x[own.columns]
-        model = Model(f.hessian(distrust), f.own_gradient() if renews else gradient[own.columns], start, own, units[groups])
+        gradient = f.own_gradient() if renews else gradient[own.columns]
+        model = Model(f.hessian(distrust), gradient, x[own.columns], own, units[groups])
         exact = min(exact / 2, error / 10)
         target = descent.minimise(model, max(PROGRESS * error, exact), exact, worth)
-        length, gain = f.search(target, model.gradient)
+        length, gain = f.search(target, gradient)
         distrust = max(distrust / 10, 1e-8) if length == 1 else min(distrust * 10 / length, 1e7)
     yield sm.Iterate(f.point(), f.dual(f.gradient()), stopped="stalled", steps=0)
 
@@ -72,4 +72,8 @@ def _working_set(slopes: Array, used: Array, penalty: Penalty) -> Array:
     wanting = int(np.count_nonzero(scores > 0)) - in_use
     most = max(FIRST_SIZE * slopes.size // penalty.l1.size, FIRST_GROUPS, GROWTH * in_use)
     count = min(in_use + 2 * wanting, most)
-    return largest_of(scores, count) if count else np.zeros(0, int)
+    if not count:
+        return np.zeros(0, int)
+    chosen = largest_of(scores, count)
+    # Under a sorted norm, entries with one slope have their way down only together.
+    return np.flatnonzero(scores >= least) if (least := scores[chosen].min()) > 0 else chosen

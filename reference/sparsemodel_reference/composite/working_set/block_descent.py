@@ -170,7 +170,15 @@ def _sweeps(
 
 @kernel
 def _sorted_sweeps(
-    factors: tuple, model: tuple, penalty: tuple, x: Array, image: Array, history: Array, enough: float, count: int, order: Array
+    factors: tuple,
+    model: tuple,
+    penalty: tuple,
+    x: Array,
+    image: Array,
+    history: Array,
+    enough: float,
+    count: int,
+    order: Array,
 ) -> tuple[int, float]:
     """Each sweep ends with a step on all entries of the sorted norm, whose prox is that of Bogdan et al. (2015)."""
     bounds, units, ranks = model[3], model[4], penalty[5]

@@ -67,7 +67,9 @@ class Design:
         if len(self.parts) == 1:
             B = self.parts[0].submatrix(distinct)
         else:
-            shares = zip(self.parts, self._ends, np.split(distinct, np.searchsorted(distinct, self._ends)), strict=False)
+            shares = zip(
+                self.parts, self._ends, np.split(distinct, np.searchsorted(distinct, self._ends)), strict=False
+            )
             blocks = [part.submatrix(own - end + part.shape[1]) for part, end, own in shares if own.size]
             B = sp.hstack([sp.csc_array(block) for block in blocks], "csc") if _are_sparse(blocks) else _joined(blocks)
         return sp.csc_array(B).sorted_indices() if sp.issparse(B) else np.asfortranarray(B)

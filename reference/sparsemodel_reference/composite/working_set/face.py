@@ -14,7 +14,7 @@ from sparsemodel_reference.shared.common import Array
 from sparsemodel_reference.shared.kept_gram import part_of
 
 STEP_SECONDS = 120 * rates.CALL  # in Python
-SHORTENINGS = 4  # of a step that the curvature of group norms has misled
+SHORTENINGS = 0.3 ** np.arange(4)  # of a step that the curvature of group norms has misled
 
 
 class Face:
@@ -51,12 +51,19 @@ class Face:
             new = _least_in_box(H, slope, z, lower, upper)
         else:
             new = _least_in_order(H, slope, z, lower, upper, first, penalty.ranks)
-        for share in 0.3 ** np.arange(SHORTENINGS if self._has_groups else 1):
-            trial = self.x.copy()
-            trial[S] = new if share == 1 else z + share * (new - z)
-            if self._has_groups:  # one that would turn round stops at zero
-                trial[((penalty.weights > 0) & (penalty.totals(trial * self.x) < 0))[self._group]] = 0
-            yield trial
+        target = self.x.copy()
+        target[S] = new
+        return self._toward(target) if self._has_groups else iter([target])
+
+    def _toward(self, target: Array) -> Iterator[Array]:
+        """The model of a group norm holds only near x. A group that would turn round stops at zero."""
+        d = target - self.x
+        inward = -self.penalty.totals(d * self.x)
+        can_turn = (self.penalty.weights > 0) & (inward > 0)
+        turns = np.divide(self._lengths**2, inward, out=np.full(inward.size, np.inf), where=can_turn)
+        first = min(turns.min(), 1.0)
+        for share in sorted({1.0, np.sqrt(first), *(first * SHORTENINGS)}, reverse=True):
+            yield np.where((turns <= share)[self._group], 0.0, target if share == 1 else self.x + share * d)
 
     def _add_groups(self, H: Array, slope: Array) -> None:
         """w‖x‖ has the gradient wu and the Hessian (I - uuᵀ)·w/‖x‖, for u = x/‖x‖."""

@@ -115,7 +115,9 @@ class SoftmaxLoss(Loss):
             coupling = Factor(self.block, weight, self.design.by_lane(y), summed=True)
         else:
             m = self.term.shape[0]
-            sums = sp.csc_array((y, np.arange(y.size) % m, np.arange(y.size + 1)), shape=(m, y.size)) @ self.block.matrix
+            sums = (
+                sp.csc_array((y, np.arange(y.size) % m, np.arange(y.size + 1)), shape=(m, y.size)) @ self.block.matrix
+            )
             coupling = Factor(Block.plain(sums.sorted_indices() if sp.issparse(sums) else sums), weight)
         return [*super().hessian(diagonal, distrust), coupling]
 

@@ -52,6 +52,8 @@ class Objective:
             if self._constraints:
                 curvatures = np.where(curvatures > 0, curvatures, self._constraints.curvatures)
             means = self.penalty.totals(curvatures[self.penalty.columns]) / self.penalty.sizes
+            if ranked := self.penalty.ranks.size:
+                means[-ranked:] = means[-ranked:].mean()
             self._typical, self._units = typical, np.sqrt(unit_lengths(means))
         return self._units
 

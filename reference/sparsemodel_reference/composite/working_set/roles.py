@@ -43,7 +43,9 @@ def roles_in(p: sm.Composite) -> Roles | str:
         elif kind in PLANES:
             roles.constraints.append(term)
         else:
-            return f"the term {term!r} is no smooth loss, linear constraint, or sparse penalty on the entries themselves"
+            return (
+                f"the term {term!r} is no smooth loss, linear constraint, or sparse penalty on the entries themselves"
+            )
     if all(term in by_prox for term in roles.losses):
         return "it needs a smooth loss, or a length, of combinations of the entries"
     if not roles.penalties:
