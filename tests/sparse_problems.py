@@ -1,4 +1,4 @@
-"""Seeded random CVXPY problems with sparse solutions: a loss, a penalty on the entries, and perhaps a few constraints."""
+"""Seeded random CVXPY problems with sparse solutions: a loss, a penalty, and perhaps a few constraints."""
 
 import cvxpy as cp
 import numpy as np

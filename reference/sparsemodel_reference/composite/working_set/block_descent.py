@@ -4,6 +4,7 @@ The sweeps are extrapolated as by Anderson (1965); Bertrand and Massias (2021). 
 are each done once the sweeps have cost as much, so neither choice can lose more than a small factor.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -89,7 +90,7 @@ class Descent:
                 break
             face, changes = Face(model.penalty, x), history[1:] - history[:-1]
             seconds = face.seconds(model.H)
-            if takes_newton := seconds <= min(self._credit, 2 * each * _sweeps_ahead(changes, slope / enough)):
+            if takes_newton := seconds <= min(self._credit, 2 * each * _sweeps_ahead(changes, enough / slope)):
                 spent, self._credit = spent + seconds, 0.0
                 trials = face.newton(model.H, model.gradient + model.H.times(x - model.start, image))
             else:
@@ -105,23 +106,24 @@ class Descent:
         return x
 
 
-def _sweeps_ahead(changes: Array, fall: float) -> float:
-    """How many it would take for the slopes to fall by this factor, if the changes go on shrinking as they did."""
+def _sweeps_ahead(changes: Array, share: float) -> float:
+    """How many it would take for the slopes to fall to this share, if the changes go on shrinking as they did."""
     if len(changes) < 2:
         return np.inf
     rate = np.log((changes[-2] @ changes[-2]) / (changes[-1] @ changes[-1])) / 2
-    return np.log(fall) / rate if rate > 0 else np.inf
+    return -np.log(share) / rate if rate > 0 else np.inf
 
 
-def _extrapolated(history: Array, changes: Array) -> list[Array]:
+def _extrapolated(history: Array, changes: Array) -> Iterator[Array]:
     """The combination of the points whose changes cancel best, if there is one."""
     if len(history) < 3:
-        return []
+        return
     gram = changes @ changes.T
     gram.flat[:: len(gram) + 1] *= 1 + 1e-12
     _, weights, failed = dposv(gram, np.ones(len(gram)))
     # It is summed from differences, so that what stands still, as at a bound, stays exactly where it is.
-    return [] if failed else [history[-1] + weights / weights.sum() @ (history[1:] - history[-1])]
+    if not failed:
+        yield history[-1] + weights / weights.sum() @ (history[1:] - history[-1])
 
 
 @leaf

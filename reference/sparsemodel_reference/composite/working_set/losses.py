@@ -1,7 +1,7 @@
 """The terms that get a quadratic model. A length and linear constraints get it by the method of multipliers.
 
-Hestenes (1969); Rockafellar (1976). Each is replaced by its Moreau envelope about a multiplier, which is smooth, and has
-the same minimiser once the multiplier is right.
+Hestenes (1969); Rockafellar (1976). Each is replaced by its Moreau envelope about a multiplier, which is smooth, and
+has the same minimiser once the multiplier is right.
 """
 
 from typing import Any
@@ -12,7 +12,7 @@ import scipy.sparse as sp
 import sparsemodel as sm
 from sparsemodel_reference.composite.working_set.design import Block, Design
 from sparsemodel_reference.composite.working_set.hessian import Factor
-from sparsemodel_reference.shared.common import Array, inner, norm
+from sparsemodel_reference.shared.common import Array, inner, norm, unit_lengths
 
 DAMPING = 1e-4  # at first, the share of a loss's typical curvature that keeps a step finite where the loss is straight
 FIRST_STIFFNESS, MOST_STIFFNESS = 10.0, 1e6  # of an envelope, against the curvature of the losses
@@ -191,11 +191,11 @@ class Constraints(Envelope):
         self.A, self.z = self.E, self.E @ x - np.concatenate(sides)  # type: ignore[assignment]
         self.y = np.zeros(self.z.size)
         # A row is on a par with the losses if it adds as much curvature as they have, on average over its entries.
-        squares, is_curved = self.E**2, curvatures > 0
-        curvatures = np.where(is_curved | ~squares[:, is_curved].any(axis=1)[:, None], curvatures, np.nan)
-        shares = np.where(curvatures == 0, squares / (np.nanmax(curvatures) or 1.0), squares / curvatures)
-        counts = np.count_nonzero(shares > 0, axis=1)
-        self.rho = np.where(counts > 0, counts / np.nansum(shares, axis=1), 1.0)
+        # Entries that they leave flat count only in a row that has no others.
+        squares = self.E**2
+        shares = squares / unit_lengths(curvatures)
+        shares[(squares @ (curvatures > 0) > 0)[:, None] & (curvatures == 0)] = 0
+        self.rho = np.maximum(np.count_nonzero(shares, axis=1), 1) / unit_lengths(shares.sum(axis=1))
         self.curvatures = self.rho @ squares
 
     def on(self, W: Array) -> None:
@@ -231,6 +231,7 @@ class Constraints(Envelope):
 def _as_rows(term: sm.Term) -> tuple[Array | None, Array, Array, Array, Array]:
     """(N, NA, sides, lower, upper), where the term says lower ≤ NAx - sides ≤ upper. None stands for the identity."""
     f: Any = term.function
+    sides: Any
     if isinstance(f, sm.prox.Box):
         return None, term.A.toarray(), term.b, term.per_entry(f.lower), term.per_entry(f.upper)
     if isinstance(f, sm.prox.Affine):
