@@ -8,7 +8,6 @@ rows and free variables (Vanderbei, 1995). The order that keeps the factor spars
 Iterative refinement takes the shifts out again.
 """
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -18,14 +17,11 @@ import scipy.sparse as sp
 import sparsemodel as sm
 from sparsemodel_reference.program.loops import top
 from sparsemodel_reference.program.model import ScaledQP
+from sparsemodel_reference.program.normal import Normal, Solve
 from sparsemodel_reference.shared.common import Array
-
-Solve = Callable[[Array], Array]
 
 FIRST_SHIFT, LEAST_SHIFT = 1e-8, 1e-15
 KEPT = 1e-3  # the share of the shifts that refinement leaves in, so that a singular matrix cannot blow up a step
-BLAS_GAIN = 12  # how many times faster dense kernels multiply than a sparse factorisation does
-LARGEST_DENSE = 12_000
 
 
 class KKT:
@@ -35,7 +31,7 @@ class KKT:
         self.model, self.pivoting, self.firm, self.shift = model, pivoting, firm, FIRST_SHIFT
         self.m, self.n = model.A.shape
         self._ldl: sm.linalg.SparseLDL | None = None
-        self._normal = _Normal.if_faster(model, None)
+        self._normal = Normal.if_faster(model, None)
 
     def factor(self, d: Array, e: Array, exchange: float = 1.0) -> None:
         """`exchange` is the size of the multipliers over that of x: it shares the shift between d and e."""
@@ -127,7 +123,7 @@ class KKT:
             return self._ldl.solve
         self._ldl = sm.linalg.SparseLDL(self._filled())
         if min(self.m, self.n) > 200:
-            self._normal = _Normal.if_faster(self.model, self._ldl.work)
+            self._normal = Normal.if_faster(self.model, self._ldl.work)
         return self._ldl.solve
 
     def _pivoted(self) -> Solve:
@@ -138,95 +134,3 @@ class KKT:
         K.data *= scale[K.indices] * np.repeat(scale, np.diff(K.indptr))
         factor = sm.linalg.factorise(K, "indefinite")
         return lambda right: scale * factor.solve(scale * right)
-
-
-class _Normal:
-    """The normal equations by dense Cholesky factors: in v, e + A(P + d)⁻¹Aᵀ, or in u, P + d + Aᵀe⁻¹A."""
-
-    def __init__(self, model: ScaledQP, in_v: bool) -> None:
-        self.model, self.in_v = model, in_v
-        self.diagonal = model.P.diagonal()
-        self.P = model.P.toarray() if model.P.nnz > np.count_nonzero(self.diagonal) else None
-        B = model.A if in_v else sp.csc_array(model.A.T)
-        self.full = (5 * np.diff(B.indptr) > B.shape[0]) | (in_v and self.P is not None)
-        self.dense, self.sparse = B[:, self.full].toarray(order="F"), B[:, ~self.full]
-
-    @classmethod
-    def if_faster(cls, model: ScaledQP, sparse_work: float | None) -> "_Normal | None":
-        """`sparse_work` is that of the sparse factor. Before it is known, only plainly dense data can tell."""
-        (m, n), A, P = model.A.shape, model.A, model.P
-        if sparse_work is None and 10 * A.nnz <= m * n and 4 * P.nnz <= n * n:
-            return None
-        in_columns, in_rows = np.diff(A.indptr).astype(float), np.bincount(A.indices, minlength=m).astype(float)
-        if sparse_work is None:
-            sparse_work = min(in_columns @ in_columns, in_rows @ in_rows) + P.nnz**1.5 / 3
-        work_in_v = m**3 / 3 + np.minimum(25 * in_columns**2, m * m).sum() + 100 * m * m
-        if P.nnz > np.count_nonzero(P.diagonal()):
-            work_in_v = n**3 / 3 + n * n * m + n * m * m + m**3 / 3 if n <= LARGEST_DENSE else np.inf
-        work_in_u = n**3 / 3 + np.minimum(25 * in_rows**2, n * n).sum() + 100 * n * n
-        # In u, an equality weighs 1 / shift, which costs digits.
-        in_v = work_in_v <= work_in_u * (1 if model.k == m else 3)
-        work, size = (work_in_v, m) if in_v else (work_in_u, n)
-        return cls(model, in_v) if size <= LARGEST_DENSE and work + 3e6 < BLAS_GAIN * sparse_work else None
-
-    def __call__(self, d: Array, e: Array) -> Solve:
-        from scipy.linalg.blas import dtrsm
-
-        model, n = self.model, d.size
-        if not self.in_v:
-            S = self._gram(1 / e)
-            S += np.diag(self.diagonal + d) if self.P is None else self.P + np.diag(d)
-            for_u = _solver(_cholesky(S))
-
-            def solve_in_u(right: Array) -> Array:
-                u = for_u(right[:n] + model.Aty(right[n:] / e))
-                return np.concatenate([u, (model.Ax(u) - right[n:]) / e])
-
-            return solve_in_u
-        if self.P is None:
-            weights = 1 / (self.diagonal + d)
-            inverse, S = weights.__mul__, self._gram(weights)
-        else:
-            L = _cholesky(self.P + np.diag(d))
-            inverse, S = _solver(L), _outer(dtrsm(1.0, L, self.dense, side=1, lower=1, trans_a=1))
-        S[np.diag_indices(e.size)] += e
-        for_v = _solver(_cholesky(S))
-
-        def solve_in_v(right: Array) -> Array:
-            v = for_v(model.Ax(inverse(right[:n])) - right[n:])
-            return np.concatenate([inverse(right[:n] - model.Aty(v)), v])
-
-        return solve_in_v
-
-    def _gram(self, weights: Array) -> Array:
-        S = _outer(self.dense * np.sqrt(weights[self.full]))
-        if self.sparse.nnz:
-            S += ((self.sparse * weights[~self.full]) @ self.sparse.T).toarray(order="F")
-        return S
-
-
-def _outer(B: Array) -> Array:
-    """The lower triangle of BBᵀ."""
-    from scipy.linalg.blas import dsyrk
-
-    sm.linalg.announce(B.size * len(B) / 2)
-    return dsyrk(1.0, B, lower=1) if B.size else np.zeros((len(B), len(B)), order="F")
-
-
-def _cholesky(S: Array) -> Array:
-    """The lower factor. Where rounding has made S indefinite, its diagonal is enlarged a little."""
-    from scipy.linalg.lapack import dpotrf
-
-    for growth in (1e-14, 1e-12, 1e-10, 1e-8):
-        sm.linalg.announce(len(S) ** 3 / 3)
-        L, failed = dpotrf(S, lower=1, clean=0) if S.size else (S, 0)
-        if not failed:
-            return L
-        S[np.diag_indices(len(S))] *= 1 + growth
-    raise np.linalg.LinAlgError("the matrix is not positive definite")
-
-
-def _solver(L: Array) -> Solve:
-    from scipy.linalg.blas import dtrsv
-
-    return lambda right: dtrsv(L, dtrsv(L, right, lower=1), lower=1, trans=1) if right.size else right
