@@ -15,23 +15,29 @@ import numpy as np
 import scipy.sparse as sp
 
 import sparsemodel as sm
+from sparsemodel_reference.program.fill import pivoted_work
 from sparsemodel_reference.program.loops import top
 from sparsemodel_reference.program.model import ScaledQP
-from sparsemodel_reference.program.normal import Normal, Solve
+from sparsemodel_reference.program.network import Network
+from sparsemodel_reference.program.normal import BLAS_GAIN, SPARSE_PER_ENTRY, Normal, Solve
 from sparsemodel_reference.shared.common import Array
 
-FIRST_SHIFT, LEAST_SHIFT = 1e-8, 1e-15
+FIRST_SHIFT = 1e-8
+SHIFTS = (1e-6, FIRST_SHIFT, 1e-10, 1e-12, 1e-14, 1e-15)
 KEPT = 1e-3  # the share of the shifts that refinement leaves in, so that a singular matrix cannot blow up a step
+DEAREST = 30  # times the work of a usual step: what the bound on that of a pivoted one may come to
+TRIFLE = 5e8  # multiplications that are always worth a try: a quarter of a second
 
 
 class KKT:
-    """With `pivoting` it is slower and more accurate. If `firm`, the shifts stay in, as proximal terms."""
+    """With `pivoting`, where it can afford that, it is slower and more accurate. If `firm`, the shifts stay in."""
 
     def __init__(self, model: ScaledQP, pivoting: bool = False, firm: bool = False) -> None:
-        self.model, self.pivoting, self.firm, self.shift = model, pivoting, firm, FIRST_SHIFT
+        self.model, self.firm, self.shift = model, firm, FIRST_SHIFT
         self.m, self.n = model.A.shape
         self._ldl: sm.linalg.SparseLDL | None = None
-        self._normal = Normal.if_faster(model, None)
+        self._normal = Normal.if_faster(model, None) or Network.if_faster(model)
+        self.pivoting = pivoting and self._can_pivot
 
     def factor(self, d: Array, e: Array, exchange: float = 1.0) -> None:
         """`exchange` is the size of the multipliers over that of x: it shares the shift between d and e."""
@@ -41,6 +47,8 @@ class KKT:
         exact = np.concatenate([d, -e])
         self._shifted = exact + self._shifts
         self._diagonal = self._shifted if self.firm else exact + KEPT * self._shifts
+        if isinstance(self._normal, Network) and self._normal.has_failed:
+            self._normal = None
         try:
             if self.pivoting:
                 self.solve = self._pivoted()
@@ -60,8 +68,9 @@ class KKT:
 
         If the shifts are in the way they are lowered, and if rounding is, raised. If both are, it turns to pivoting.
         """
-        best, least = np.zeros(right.size), np.inf
+        best, least, tried = np.zeros(right.size), np.inf, set()
         while True:
+            tried.add((self.shift, self.pivoting))
             first = self.solve(right)
             left = (right - self.times(first)) / allowed
             step, error = self._refine(first, left, allowed)
@@ -72,15 +81,32 @@ class KKT:
             if error <= 30:
                 return best
             unstable = not top(left - (self._shifted - self._diagonal) * first / allowed) <= top(left) / 10
-            if not self.pivoting and (self.shift > FIRST_SHIFT or (unstable and self.shift < FIRST_SHIFT)):
-                self.pivoting, self.shift = True, min(self.shift, FIRST_SHIFT)
-            elif not self.pivoting and unstable:
-                self.shift *= 100
-            elif not (unstable or self.firm) and self.shift > LEAST_SHIFT:
-                self.shift = max(self.shift / 100, LEAST_SHIFT)
-            else:
+            if (remedy := self._remedy(unstable)) in tried:
                 return best
+            self.shift, self.pivoting = remedy
             self.factor(*self._given)
+
+    def _remedy(self, unstable: bool) -> tuple[float, bool]:
+        """The next shift, and whether to pivot."""
+        is_cornered = self.shift > FIRST_SHIFT or (unstable and self.shift < FIRST_SHIFT)
+        if not self.pivoting and is_cornered and self._can_pivot:
+            return min(self.shift, FIRST_SHIFT), True
+        if self.pivoting and unstable:
+            return self.shift, True
+        if unstable:
+            return SHIFTS[max(SHIFTS.index(self.shift) - 1, 0)], self.pivoting
+        return self.shift if self.firm else SHIFTS[min(SHIFTS.index(self.shift) + 1, len(SHIFTS) - 1)], self.pivoting
+
+    @cached_property
+    def _can_pivot(self) -> bool:
+        """Whether a pivoted factor costs no more than a few dozen of the usual ones. It can cost millions."""
+        upper = self._upper[0]
+        K, size = sp.csc_array(abs(upper) + abs(upper).T), upper.shape[0]
+        usual = self._normal.work if self._normal else self._ldl.work if self._ldl else 0.0
+        affordable = max(DEAREST * max(usual, SPARSE_PER_ENTRY * upper.nnz), TRIFLE)
+        if 20 * K.nnz > size**2:  # it is then factorised as a dense matrix
+            return size**3 / 1.5 / BLAS_GAIN <= affordable
+        return pivoted_work(K, affordable) <= affordable
 
     def _refine(self, step: Array, left: Array, allowed: Array) -> tuple[Array, float]:
         """Generalised conjugate residuals (Eisenstat, Elman and Schultz, 1983), with the factor as preconditioner."""

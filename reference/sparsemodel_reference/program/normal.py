@@ -26,7 +26,7 @@ LARGEST_DENSE = 12_000
 
 
 class Normal:
-    """`work` is that of one step, in multiplications of dense kernels."""
+    """`work` is that of one step, in multiplications of a sparse factorisation."""
 
     def __init__(self, model: ScaledQP, in_v: bool) -> None:
         self.model, self.in_v = model, in_v
@@ -38,13 +38,13 @@ class Normal:
         apart = np.zeros(size, bool) if self.coupled or self.full.any() else _rows_apart(B)
         self.order, self.rest = np.argsort(apart, kind="stable"), size - int(apart.sum())
         self.place = np.argsort(self.order)
-        self.work = CALLS + self.rest**3 / 3 + (size - self.rest) * self.rest**2 + PASSES * size * self.rest
-        self.work += np.where(self.full, float(size) ** 2, SCATTER * counts**2).sum()
+        work = CALLS + self.rest**3 / 3 + (size - self.rest) * self.rest**2 + PASSES * size * self.rest
+        work += np.where(self.full, float(size) ** 2, SCATTER * counts**2).sum()
         largest = size * self.rest
         if in_v and self.coupled:
             n = B.shape[1]
-            self.work, largest = self.work + n**3 / 3 + n * n * size, max(largest, n * n)
-        self.work = self.work if largest <= LARGEST_DENSE**2 else np.inf
+            work, largest = work + n**3 / 3 + n * n * size, max(largest, n * n)
+        self.work = work / BLAS_GAIN if largest <= LARGEST_DENSE**2 else np.inf
 
     @classmethod
     def if_faster(cls, model: ScaledQP, sparse_work: float | None) -> "Normal | None":
@@ -54,8 +54,8 @@ class Normal:
         if sparse_work is None and (10 * A.nnz > m * n or 4 * P.nnz > n * n):
             in_columns, in_rows = np.diff(A.indptr).astype(float), np.bincount(A.indices, minlength=m).astype(float)
             sparse_work = min(in_columns @ in_columns, in_rows @ in_rows) + P.nnz**1.5 / 3
-        budget = BLAS_GAIN * max(least, sparse_work or 0.0)
-        if budget <= 2 * CALLS:
+        budget = max(least, sparse_work or 0.0)
+        if BLAS_GAIN * budget <= 2 * CALLS:
             return None
         best = cls(model, in_v=True)
         # In u, an equality weighs 1 / shift, which costs digits.
