@@ -6,12 +6,12 @@ import numpy as np
 import sparsemodel as sm
 from sparsemodel_reference.l1.cost import dantzig_as_lp
 from sparsemodel_reference.program.central_path import BarrierPath
+from sparsemodel_reference.program.cost import interior_point
 from sparsemodel_reference.program.diagnosis import run
 from sparsemodel_reference.program.jump import to_face, to_vertex
 from sparsemodel_reference.program.kkt import KKT
 from sparsemodel_reference.program.model import Candidate, Prepared, ScaledQP
 from sparsemodel_reference.shared.common import Array, require
-from sparsemodel_reference.shared.cost import factorising
 from sparsemodel_reference.shared.mehrotra import Direction, predictor_corrector, reach
 
 Lengths = tuple[float, float]  # of the step in x and in y
@@ -30,7 +30,7 @@ RECENTRING = 0.3  # the σ of the plain step that takes its place
     "ipm",
     solves=sm.QP,
     family="interior-point",
-    cost={sm.QP: lambda p: factorising(p.P, p.A_ub, p.A_eq), sm.Dantzig: dantzig_as_lp},
+    cost={sm.QP: interior_point, sm.Dantzig: dantzig_as_lp},
 )
 def ipm(p: sm.QP, tol: float, jump: bool = True, vertex: bool | None = None) -> Iterator[sm.Iterate]:
     """Primal-dual interior-point method: Newton's method on s∘z = σμ, with σ from a predictor step.

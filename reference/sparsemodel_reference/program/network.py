@@ -1,8 +1,8 @@
 """The saddle-point system of a network, whose columns have at most two entries, by conjugate gradients.
 
 Its normal equations fill in unless the graph has small separators. Their diagonal and their heaviest spanning tree have
-a factor without fill, and come ever nearer to them as the flow gathers on a tree (Resende and Veiga, 1993; Frangioni and
-Gentile, 2004).
+a factor without fill, and come ever nearer to them as the flow gathers on a tree (Resende and Veiga, 1993; Frangioni
+and Gentile, 2004).
 """
 
 from collections.abc import Callable

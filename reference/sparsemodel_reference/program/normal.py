@@ -144,7 +144,9 @@ def _greedily(order: Array, starts: Array, columns: Array, n: int) -> Array:
 
 
 @kernel
-def _scatter(starts: Array, rows: Array, entries: Array, weights: Array, S: Array, border: Array, pivots: Array) -> None:
+def _scatter(
+    starts: Array, rows: Array, entries: Array, weights: Array, S: Array, border: Array, pivots: Array
+) -> None:
     """Adds B·diag(weights)·Bᵀ to the blocks [[S, borderᵀ], [border, diag(pivots)]], and of S to the upper triangle."""
     rest = len(S)
     for j in range(weights.size):
@@ -170,7 +172,7 @@ def _outer(B: Array) -> Array:
 
 
 def _cholesky(S: Array, sizes: Array | None = None) -> Array:
-    """The lower factor. Where rounding has made S indefinite, its diagonal grows by a little of `sizes`, or of itself."""
+    """The lower factor. Where rounding has made S indefinite, its diagonal grows by a share of `sizes` or itself."""
     from scipy.linalg.lapack import dpotrf
 
     for growth in (1e-14, 1e-12, 1e-10, 1e-8):
