@@ -10,6 +10,7 @@ SOLVERS = {
     "least_squares": "svd cg",
     "composite": "proximal_newton gradient newton quasi_newton admm pdhg direct",
     "composite.interior": "ipm",
+    "composite.spectral": "glasso douglas_rachford",
     "dictionary": "bsc highdim ifd_ampm ink_svd ipr ksvd mod online proximal sidco",
     "recovery": "exhaustive gomp iht mp omp prony revising thresholding ide ipp irls isp l0soft scsa",
     "program": "ipm active_set admm augmented_lagrangian barrier",

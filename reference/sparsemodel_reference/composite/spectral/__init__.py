@@ -1,0 +1,1 @@
+"""Solvers for sums with a function of the eigenvalues or the singular values of a matrix."""
