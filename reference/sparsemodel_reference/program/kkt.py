@@ -8,7 +8,6 @@ rows and free variables (Vanderbei, 1995). The order that keeps the factor spars
 Iterative refinement takes the shifts out again.
 """
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -16,26 +15,29 @@ import numpy as np
 import scipy.sparse as sp
 
 import sparsemodel as sm
+from sparsemodel_reference.program.fill import pivoted_work
 from sparsemodel_reference.program.loops import top
 from sparsemodel_reference.program.model import ScaledQP
+from sparsemodel_reference.program.network import Network
+from sparsemodel_reference.program.normal import BLAS_GAIN, SPARSE_PER_ENTRY, Normal, Solve
 from sparsemodel_reference.shared.common import Array
 
-Solve = Callable[[Array], Array]
-
-FIRST_SHIFT, LEAST_SHIFT = 1e-8, 1e-15
+FIRST_SHIFT = 1e-8
+SHIFTS = (1e-6, FIRST_SHIFT, 1e-10, 1e-12, 1e-14, 1e-15)
 KEPT = 1e-3  # the share of the shifts that refinement leaves in, so that a singular matrix cannot blow up a step
-BLAS_GAIN = 12  # how many times faster dense kernels multiply than a sparse factorisation does
-LARGEST_DENSE = 12_000
+DEAREST = 30  # times the work of a usual step: what the bound on that of a pivoted one may come to
+TRIFLE = 5e8  # multiplications that are always worth a try: a quarter of a second
 
 
 class KKT:
-    """With `pivoting` it is slower and more accurate. If `firm`, the shifts stay in, as proximal terms."""
+    """With `pivoting`, where it can afford that, it is slower and more accurate. If `firm`, the shifts stay in."""
 
     def __init__(self, model: ScaledQP, pivoting: bool = False, firm: bool = False) -> None:
-        self.model, self.pivoting, self.firm, self.shift = model, pivoting, firm, FIRST_SHIFT
+        self.model, self.firm, self.shift = model, firm, FIRST_SHIFT
         self.m, self.n = model.A.shape
         self._ldl: sm.linalg.SparseLDL | None = None
-        self._normal = _Normal.if_faster(model, None)
+        self._normal = Normal.if_faster(model, None) or Network.if_faster(model)
+        self.pivoting = pivoting and self._can_pivot
 
     def factor(self, d: Array, e: Array, exchange: float = 1.0) -> None:
         """`exchange` is the size of the multipliers over that of x: it shares the shift between d and e."""
@@ -45,6 +47,8 @@ class KKT:
         exact = np.concatenate([d, -e])
         self._shifted = exact + self._shifts
         self._diagonal = self._shifted if self.firm else exact + KEPT * self._shifts
+        if isinstance(self._normal, Network) and self._normal.has_failed:
+            self._normal = None
         try:
             if self.pivoting:
                 self.solve = self._pivoted()
@@ -64,8 +68,9 @@ class KKT:
 
         If the shifts are in the way they are lowered, and if rounding is, raised. If both are, it turns to pivoting.
         """
-        best, least = np.zeros(right.size), np.inf
+        best, least, tried = np.zeros(right.size), np.inf, set()
         while True:
+            tried.add((self.shift, self.pivoting))
             first = self.solve(right)
             left = (right - self.times(first)) / allowed
             step, error = self._refine(first, left, allowed)
@@ -76,15 +81,32 @@ class KKT:
             if error <= 30:
                 return best
             unstable = not top(left - (self._shifted - self._diagonal) * first / allowed) <= top(left) / 10
-            if not self.pivoting and (self.shift > FIRST_SHIFT or (unstable and self.shift < FIRST_SHIFT)):
-                self.pivoting, self.shift = True, min(self.shift, FIRST_SHIFT)
-            elif not self.pivoting and unstable:
-                self.shift *= 100
-            elif not (unstable or self.firm) and self.shift > LEAST_SHIFT:
-                self.shift = max(self.shift / 100, LEAST_SHIFT)
-            else:
+            if (remedy := self._remedy(unstable)) in tried:
                 return best
+            self.shift, self.pivoting = remedy
             self.factor(*self._given)
+
+    def _remedy(self, unstable: bool) -> tuple[float, bool]:
+        """The next shift, and whether to pivot."""
+        is_cornered = self.shift > FIRST_SHIFT or (unstable and self.shift < FIRST_SHIFT)
+        if not self.pivoting and is_cornered and self._can_pivot:
+            return min(self.shift, FIRST_SHIFT), True
+        if self.pivoting and unstable:
+            return self.shift, True
+        if unstable:
+            return SHIFTS[max(SHIFTS.index(self.shift) - 1, 0)], self.pivoting
+        return self.shift if self.firm else SHIFTS[min(SHIFTS.index(self.shift) + 1, len(SHIFTS) - 1)], self.pivoting
+
+    @cached_property
+    def _can_pivot(self) -> bool:
+        """Whether a pivoted factor costs no more than a few dozen of the usual ones. It can cost millions."""
+        upper = self._upper[0]
+        K, size = sp.csc_array(abs(upper) + abs(upper).T), upper.shape[0]
+        usual = self._normal.work if self._normal else self._ldl.work if self._ldl else 0.0
+        affordable = max(DEAREST * max(usual, SPARSE_PER_ENTRY * upper.nnz), TRIFLE)
+        if 20 * K.nnz > size**2:  # it is then factorised as a dense matrix
+            return size**3 / 1.5 / BLAS_GAIN <= affordable
+        return pivoted_work(K, affordable) <= affordable
 
     def _refine(self, step: Array, left: Array, allowed: Array) -> tuple[Array, float]:
         """Generalised conjugate residuals (Eisenstat, Elman and Schultz, 1983), with the factor as preconditioner."""
@@ -127,7 +149,7 @@ class KKT:
             return self._ldl.solve
         self._ldl = sm.linalg.SparseLDL(self._filled())
         if min(self.m, self.n) > 200:
-            self._normal = _Normal.if_faster(self.model, self._ldl.work)
+            self._normal = Normal.if_faster(self.model, self._ldl.work)
         return self._ldl.solve
 
     def _pivoted(self) -> Solve:
@@ -138,95 +160,3 @@ class KKT:
         K.data *= scale[K.indices] * np.repeat(scale, np.diff(K.indptr))
         factor = sm.linalg.factorise(K, "indefinite")
         return lambda right: scale * factor.solve(scale * right)
-
-
-class _Normal:
-    """The normal equations by dense Cholesky factors: in v, e + A(P + d)⁻¹Aᵀ, or in u, P + d + Aᵀe⁻¹A."""
-
-    def __init__(self, model: ScaledQP, in_v: bool) -> None:
-        self.model, self.in_v = model, in_v
-        self.diagonal = model.P.diagonal()
-        self.P = model.P.toarray() if model.P.nnz > np.count_nonzero(self.diagonal) else None
-        B = model.A if in_v else sp.csc_array(model.A.T)
-        self.full = (5 * np.diff(B.indptr) > B.shape[0]) | (in_v and self.P is not None)
-        self.dense, self.sparse = B[:, self.full].toarray(order="F"), B[:, ~self.full]
-
-    @classmethod
-    def if_faster(cls, model: ScaledQP, sparse_work: float | None) -> "_Normal | None":
-        """`sparse_work` is that of the sparse factor. Before it is known, only plainly dense data can tell."""
-        (m, n), A, P = model.A.shape, model.A, model.P
-        if sparse_work is None and 10 * A.nnz <= m * n and 4 * P.nnz <= n * n:
-            return None
-        in_columns, in_rows = np.diff(A.indptr).astype(float), np.bincount(A.indices, minlength=m).astype(float)
-        if sparse_work is None:
-            sparse_work = min(in_columns @ in_columns, in_rows @ in_rows) + P.nnz**1.5 / 3
-        work_in_v = m**3 / 3 + np.minimum(25 * in_columns**2, m * m).sum() + 100 * m * m
-        if P.nnz > np.count_nonzero(P.diagonal()):
-            work_in_v = n**3 / 3 + n * n * m + n * m * m + m**3 / 3 if n <= LARGEST_DENSE else np.inf
-        work_in_u = n**3 / 3 + np.minimum(25 * in_rows**2, n * n).sum() + 100 * n * n
-        # In u, an equality weighs 1 / shift, which costs digits.
-        in_v = work_in_v <= work_in_u * (1 if model.k == m else 3)
-        work, size = (work_in_v, m) if in_v else (work_in_u, n)
-        return cls(model, in_v) if size <= LARGEST_DENSE and work + 3e6 < BLAS_GAIN * sparse_work else None
-
-    def __call__(self, d: Array, e: Array) -> Solve:
-        from scipy.linalg.blas import dtrsm
-
-        model, n = self.model, d.size
-        if not self.in_v:
-            S = self._gram(1 / e)
-            S += np.diag(self.diagonal + d) if self.P is None else self.P + np.diag(d)
-            for_u = _solver(_cholesky(S))
-
-            def solve_in_u(right: Array) -> Array:
-                u = for_u(right[:n] + model.Aty(right[n:] / e))
-                return np.concatenate([u, (model.Ax(u) - right[n:]) / e])
-
-            return solve_in_u
-        if self.P is None:
-            weights = 1 / (self.diagonal + d)
-            inverse, S = weights.__mul__, self._gram(weights)
-        else:
-            L = _cholesky(self.P + np.diag(d))
-            inverse, S = _solver(L), _outer(dtrsm(1.0, L, self.dense, side=1, lower=1, trans_a=1))
-        S[np.diag_indices(e.size)] += e
-        for_v = _solver(_cholesky(S))
-
-        def solve_in_v(right: Array) -> Array:
-            v = for_v(model.Ax(inverse(right[:n])) - right[n:])
-            return np.concatenate([inverse(right[:n] - model.Aty(v)), v])
-
-        return solve_in_v
-
-    def _gram(self, weights: Array) -> Array:
-        S = _outer(self.dense * np.sqrt(weights[self.full]))
-        if self.sparse.nnz:
-            S += ((self.sparse * weights[~self.full]) @ self.sparse.T).toarray(order="F")
-        return S
-
-
-def _outer(B: Array) -> Array:
-    """The lower triangle of BBᵀ."""
-    from scipy.linalg.blas import dsyrk
-
-    sm.linalg.announce(B.size * len(B) / 2)
-    return dsyrk(1.0, B, lower=1) if B.size else np.zeros((len(B), len(B)), order="F")
-
-
-def _cholesky(S: Array) -> Array:
-    """The lower factor. Where rounding has made S indefinite, its diagonal is enlarged a little."""
-    from scipy.linalg.lapack import dpotrf
-
-    for growth in (1e-14, 1e-12, 1e-10, 1e-8):
-        sm.linalg.announce(len(S) ** 3 / 3)
-        L, failed = dpotrf(S, lower=1, clean=0) if S.size else (S, 0)
-        if not failed:
-            return L
-        S[np.diag_indices(len(S))] *= 1 + growth
-    raise np.linalg.LinAlgError("the matrix is not positive definite")
-
-
-def _solver(L: Array) -> Solve:
-    from scipy.linalg.blas import dtrsv
-
-    return lambda right: dtrsv(L, dtrsv(L, right, lower=1), lower=1, trans=1) if right.size else right
