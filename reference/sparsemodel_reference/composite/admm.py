@@ -1,122 +1,199 @@
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from itertools import count
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 import sparsemodel as sm
 from sparsemodel_reference.composite import cost
-from sparsemodel_reference.composite.halpern import STRIDE, Restarts, rebalanced
-from sparsemodel_reference.composite.metric import ANY_COMPOSITE, first_penalties, row_weights, scaled
+from sparsemodel_reference.composite.halpern import rebalanced
+from sparsemodel_reference.composite.metric import ANY_COMPOSITE, first_penalties
 from sparsemodel_reference.composite.pdhg import proximal_point
-from sparsemodel_reference.shared.common import Array, conjugate_gradients, gram, inner, unit_lengths
-from sparsemodel_reference.shared.tracking import Tracked
+from sparsemodel_reference.composite.primal_dual import Step, iterates
+from sparsemodel_reference.composite.systems import Iterative, System, system_for
+from sparsemodel_reference.shared.common import EPS, Array, inner, kernel, norm, unit_lengths
 
 FREE_SHARE = 1e-6  # the proximal weight on entries that g leaves free, which keeps the system definite
-MOST_DENSE = 4000  # unknowns for a dense factorisation
+STEPS_PER_DIGIT = 20  # of conjugate gradients, beyond which balancing is left to the certificate
 
 
 @sm.register("admm", solves=sm.Composite, handles=ANY_COMPOSITE, family="splitting", cost=cost.admm)
-def admm(p: sm.Composite, x0: Array, workspace: dict[str, Any] | None = None) -> Iterator[sm.Iterate]:
+def admm(
+    p: sm.Composite, x0: Array, tol: float = 1e-6, max_iter: int | None = None, workspace: dict[str, Any] | None = None
+) -> Iterator[sm.Iterate]:
     """The alternating direction method of multipliers, on copies z = Kx - b for h and w = x for g.
 
-    A step takes the proxes of g and h, and solves a least-squares problem for x by a factorisation that is renewed only
-    when the penalties change. So conditioning slows it less than `pdhg`. Each term has its own penalty, which adapts
-    at the restarts of a Halpern iteration. Gabay and Mercier (1976).
+    A step takes the proxes of g and h, and solves a least-squares problem for x: by an FFT or a DCT on an image, and
+    else by a factor that is seldom renewed. So conditioning slows it less than `pdhg`. Each term has its own penalty,
+    which adapts at the restarts of a Halpern iteration. Gabay and Mercier (1976).
     """
-    split = p.splitting
-    g, h, c, K = split.g, split.h, split.c, split.h.K
+    g, h = p.splitting.g, p.splitting.h
     if not h.terms:
-        yield from proximal_point(p, x0)
-        return
-    rows = [row_weights(term, unit_lengths(term.A.column_scales)) for term in h.terms]
-    kept = {} if workspace is None else workspace
-    if "system" not in kept or not kept["system"].is_of(h.terms, rows):
-        kept["system"] = _System(h.terms, rows, x0.size)
-    system = kept["system"]
-    rho = first_penalties(p, rows)
-    own = g.means(unit_lengths(rho @ system.diagonals))  # the units of g's copy, whose penalty comes last
-    rho = np.append(rho, 0.1)
-    w = x = g.prox(x0, 1e-300)
-    times_K = Tracked(K)
-    Kx = times_K(x)
-    z, restarts = Kx - h.b, Restarts()
-    y, s = np.zeros_like(z), np.zeros_like(w)  # the multipliers of the two copies
-    while True:
-        on_h = np.concatenate([r * weights for r, weights in zip(rho, rows, strict=False)])
-        on_g = np.where(g.covered, rho[-1] * own, FREE_SHARE * unit_lengths(rho[:-1] @ system.diagonals))
-        solve, start = system.solver(rho[:-1], on_g), (z, y, w, s)
-        u_anchor, v_anchor = u, v = z + y / on_h, w + s / on_g
-        due = False
-        while not due:
-            z, w = h.prox(u, 1 / on_h), g.prox(v, 1 / on_g)
-            y, s = on_h * (u - z), on_g * (v - w)
-            if K.roundoff:  # the error in the product with b would swamp y, so it solves for the change in x
-                x = x + solve(K.H @ (on_h * (z + h.b - Kx) - y) + on_g * (w - x) - s - c, np.zeros_like(x))
-            else:
-                x = solve(K.H @ (on_h * (z + h.b) - y) + on_g * w - s - c, x)
-            Kx = times_K(x)
-            du, dv = Kx - h.b - z, x - w
-            share = restarts.step()
-            if restarts.wants_residual:
-                due = restarts.is_due(np.sqrt(inner(du, on_h * du) + inner(dv, on_g * dv)))
-            if restarts.total % STRIDE == 0:
-                yield sm.Iterate(np.where(g.covered, w, x), split.dual(y), steps=STRIDE, state=(u, v))
-            if due:
-                u, v = u + du, v + dv
-            else:
-                u, v = (1 - share) * (u + 2 * du) + share * u_anchor, (1 - share) * (v + 2 * dv) + share * v_anchor
-        z, w = h.prox(u, 1 / on_h), g.prox(v, 1 / on_g)
-        y, s = on_h * (u - z), on_g * (v - w)
-        dz, dy, dw, ds = (np.abs(new - old) ** 2 for new, old in zip((z, y, w, s), start, strict=True))
-        # An equation's copy never moves, so a little of the travel of x stands in.
-        primal = np.array([dz[part] @ r for part, r in zip(h.rows, rows, strict=True)]) + 1e-2 * system.diagonals @ dw
-        dual = [dy[part] @ (1 / r) for part, r in zip(h.rows, rows, strict=True)]
-        wanted = rebalanced(
-            rho, np.append(primal, dw @ (own * g.covered)), np.append(dual, ds @ (1 / own)), restarts.total
-        )
-        if np.abs(np.log(wanted / rho)).max() > system.least_change:
-            rho = wanted
+        return proximal_point(p, x0)
+    step = _Step(p, {} if workspace is None else workspace)
+    return iterates(
+        step, np.concatenate([g.prox(x0, 1e-300), np.zeros(h.b.size + x0.size * step.has_copy)]), tol, max_iter
+    )
 
 
-class _System:
-    """Σ ρᵢAᵢᴴ diag(rowsᵢ) Aᵢ + diag(shift), for changing ρ and shift."""
+class _Step(Step):
+    """With the copies eliminated, the state is x and the multipliers y and s of z and w (Esser, Zhang and Chan, 2010).
 
-    def __init__(self, terms: list[sm.Term], rows: list[Array], n: int) -> None:
-        self.blocks, self.grams = [term.A for term in terms], None
-        self._last: tuple[Array, Callable[[Array, Array], Array]] | None = None
-        if all(A.storage == "sparse" or (A.storage == "dense" and n <= MOST_DENSE) for A in self.blocks) or n <= 200:
-            halves = [scaled(A.tomatrix(), np.sqrt(r), np.ones(n)) for A, r in zip(self.blocks, rows, strict=True)]
-            self.grams = [gram(B) for B in halves]
-            if n <= 200 or not all(map(sp.issparse, self.grams)):  # dense ones are the quicker to add up
-                self.grams = [G.toarray() if sp.issparse(G) else G for G in self.grams]
-        self.diagonals = np.array([term.gram_diagonal(r) for term, r in zip(terms, rows, strict=True)])
-        self.rows = rows
-        self.least_change = 0.0 if self.grams is None or n <= 200 else 0.7  # a logarithmic change of the penalties
+    The penalty of w comes last in `rho`. A sum of squares has its curvature for a penalty, and so is met exactly.
+    """
 
-    def is_of(self, terms: list[sm.Term], rows: list[Array]) -> bool:
-        is_same = len(terms) == len(self.blocks) and all(t.A is A for t, A in zip(terms, self.blocks, strict=True))
-        return is_same and all(map(np.array_equal, rows, self.rows))
+    def __init__(self, p: sm.Composite, kept: dict[str, Any]) -> None:
+        super().__init__(p)
+        self.s = slice(self.y.stop, None)
+        curvatures = [_curvature(term) for term in self.h.terms]
+        self.system = system = _kept_system(p, curvatures, kept)
+        self.copied = self.g.covered & ~system.fixed
+        self.has_copy = bool(self.copied.any())
+        self.rho = np.append(first_penalties(p, system.rows), 0.1)
+        self.own = self._evened(self.g.means(unit_lengths(self.rho[:-1] @ system.diagonals)))
+        self.is_exact = np.zeros(self.rho.size, bool)
+        for i, (curvature, weights) in enumerate(zip(curvatures, system.rows, strict=True)):
+            if curvature is not None and (curvature * weights[0] == weights * curvature[0]).all():
+                self.rho[i], self.is_exact[i] = curvature[0] / weights[0], True
+        if (curvature := _curvature_of_g(p)) is not None and (self._evened(curvature) == curvature).all():
+            self.own, self.rho[-1], self.is_exact[-1] = curvature, 1.0, True
+        self.far, self.shifted = p.zeros(), p.zeros()
 
-    def solver(self, rho: Array, shift: Array) -> Callable[[Array, Array], Array]:
-        """A function of the right side and a guess."""
-        key = np.append(rho, shift)
-        if self._last is None or not np.array_equal(key, self._last[0]):
-            self._last = key, self._iterative(rho, shift) if self.grams is None else self._factored(rho, shift)
-        return self._last[1]
+    def _evened(self, weights: Array) -> Array:
+        return np.full(weights.size, weights.max()) if self.system.is_even else weights
 
-    def _factored(self, rho: Array, shift: Array) -> Callable[[Array, Array], Array]:
-        assert self.grams is not None
-        M: Any = sum(r * G for r, G in zip(rho, self.grams, strict=True))
-        safety = 1e-14 * M.diagonal().real  # against a pivot that rounding makes negative
-        diagonal = sp.diags_array(shift + safety) if sp.issparse(M) else np.diag(shift + safety)
-        factor = sm.linalg.factorise(M + diagonal, many_solves=True)
-        return lambda right, guess: factor.solve(right + safety * guess)
+    def tune(self, share: float = 1.0) -> None:
+        rho, system = share * self.rho, self.system
+        self.on_g = np.where(self.copied, rho[-1] * self.own, FREE_SHARE * unit_lengths(rho[:-1] @ system.diagonals))
+        self.steps_of_g = 1 / self.on_g
+        self.solve = system.solver(rho[:-1], self.on_g)
+        self.ascent.tune([r * weights for r, weights in zip(rho, system.rows, strict=False)])
 
-    def _iterative(self, rho: Array, shift: Array) -> Callable[[Array, Array], Array]:
-        def times(x: Array) -> Array:
-            parts = zip(rho, self.blocks, self.rows, strict=True)
-            return sum((A.H @ (r * weights * (A @ x)) for r, A, weights in parts), shift * x)
+    def __call__(self, state: Array, new: Array) -> None:
+        x, y, s = state[self.x], state[self.y], state[self.s]
+        self.force = self.ascent.add_adjoint(y, self.p.linear + s if self.has_copy else self.p.linear.copy())
+        _descend(x, self.solve(self.force), new[self.x], self.far)
+        self.ascent.step(self.far, y, new[self.y])
+        if self.has_copy:
+            _shift(self.far, s, self.steps_of_g, self.shifted)
+            self.w = self.g.prox(self.shifted, self.steps_of_g)
+            _multipliers(self.shifted, self.w, self.on_g, new[self.s])
+        self._new, self._point = new, None
 
-        inverse = 1 / (rho @ self.diagonals + shift)
-        return lambda right, guess: guess + conjugate_gradients(times, right - times(guess), 1e-3, 200, inverse)
+    @property
+    def point(self) -> Array:  # type: ignore[override]
+        if self._point is None:
+            x = self._new[self.x]
+            self._point = np.where(self.copied, self.w, x) if self.has_copy else x.copy()
+        return self._point
+
+    def squared_length(self, change: Array) -> float:
+        dx, dy, ds = change[self.x], change[self.y], change[self.s]
+        of_copy = inner(ds, ds * self.steps_of_g - 2 * dx) if self.has_copy else 0.0
+        return inner(dy, dy / self.ascent.sigma - 2 * self.ascent.times(dx)) - inner(dx, self.force) + of_copy
+
+    def adapt(self, start: Array, end: Array, total: int) -> None:
+        change, system = end - start, self.system
+        dx, dy, dz = (np.abs(v) ** 2 for v in (change[self.x], change[self.y], self.ascent.times(change[self.x])))
+        parts = list(zip(self.h.rows, system.rows, strict=True))
+        # An equation's argument hardly moves, so a little of the travel of x stands in.
+        primal = np.array([dz[part] @ r for part, r in parts]) + 1e-2 * system.diagonals @ dx
+        dual = [dy[part] @ (1 / r) for part, r in parts]
+        ds = np.abs(change[self.s]) ** 2 @ (1 / self.own) if self.has_copy else 0.0
+        wanted = rebalanced(self.rho, np.append(primal, dx @ (self.own * self.copied)), np.append(dual, ds), total)
+        moves = np.log(np.where(self.is_exact, 1.0, wanted / self.rho))
+        used = moves if self.has_copy else moves[:-1]
+        if np.ptp(used) > system.least_change:
+            self.rho = self.rho * np.exp(moves)
+        elif not self.is_exact.any():
+            self.rho = self.rho * np.exp(used.mean())
+        self.tune()
+
+    def subgradient(self, new: Array) -> Array:
+        return new[self.s] if self.has_copy else self.p.zeros()
+
+    def descent(self, slope: Array) -> Array:
+        return self.solve(slope)
+
+    def balanced(self, new: Array) -> Array | None:
+        """By conjugate gradients, with the system for a preconditioner."""
+        y, ascent, free = new[self.y].copy(), self.ascent, ~self.system.fixed
+        on_copy = self.on_g * self.g.covered  # the multipliers of a set stay, since most must be exactly 0
+        for term in self.g.terms:
+            if term.is_set and term.selection is not None:
+                on_copy[term.selection[0]] = 0
+        if isinstance(self.system, Iterative) or y.size + np.count_nonzero(on_copy) < free.sum():
+            return None
+        slope = free * self.slope(new)
+        rounding = 0.1 * EPS * norm(self.h.K.column_scales) * norm(y) / np.sqrt(y.size)
+        d = self.solve(slope)
+        size = inner(slope, d)
+        first = norm(slope)
+        for k in count():
+            sm.linalg.announce()
+            if (left := norm(slope)) <= rounding:
+                return y
+            if not left <= first * 10 ** (2 - k / STEPS_PER_DIGIT):
+                break
+            image = ascent.times(d)
+            change = ascent.sigma * image
+            if not (bend := inner(image, change) + inner(d, on_copy * d)) > 0:
+                break
+            y -= size / bend * change
+            slope -= size / bend * free * ascent.add_adjoint(change, on_copy * d)
+            previous, size = size, inner(slope, z := self.solve(slope))
+            d = z + size / previous * d
+        return None
+
+
+def _kept_system(p: sm.Composite, curvatures: list[Array | None], kept: dict[str, Any]) -> System:
+    """That of the last solve, if it is for the same matrices."""
+    terms, fixed = p.splitting.h.terms, _fixed(p)
+    marks = [fixed, p.splitting.g.covered, *(term.totals(np.arange(term.b.size, dtype=float)) for term in terms)]
+    system = kept.get("system")
+    is_same = system is not None and [id(A) for A in system.blocks] == [id(term.A) for term in terms]
+    if not (is_same and all(map(np.array_equal, marks, kept["marks"]))):
+        kept["system"], kept["marks"] = system_for(p, curvatures, fixed), marks
+    return kept["system"]
+
+
+def _curvature(term: sm.Term) -> Array | None:
+    """That of a sum of squares with positive weights."""
+    if type(term.function) is not sm.prox.Squares or not np.all(term.function.weights):
+        return None
+    return term.curvature(term.b)
+
+
+def _curvature_of_g(p: sm.Composite) -> Array | None:
+    """If g is one sum of squares. Entries that it leaves out get the largest."""
+    terms = p.splitting.g.terms
+    if len(terms) != 1 or (curvature := _curvature(terms[0])) is None:
+        return None
+    return unit_lengths(terms[0].gram_diagonal(curvature))
+
+
+def _fixed(p: sm.Composite) -> Array:
+    """The entries of x that a box of g leaves one value, unless that is all of them."""
+    fixed = np.zeros(p.linear.size, bool)
+    for term in p.splitting.g.terms:
+        if type(f := term.function) is sm.prox.Box and term.selection is not None:
+            fixed[term.selection[0]] |= term.per_entry(f.lower == f.upper)
+    return fixed & (not fixed.all())
+
+
+@kernel
+def _descend(x: Array, descent: Array, new: Array, far: Array) -> None:
+    for j in range(x.size):
+        new[j], far[j] = x[j] - descent[j], x[j] - 2 * descent[j]
+
+
+@kernel
+def _shift(x: Array, s: Array, steps: Array, shifted: Array) -> None:
+    for j in range(x.size):
+        shifted[j] = x[j] + steps[j] * s[j]
+
+
+@kernel
+def _multipliers(shifted: Array, w: Array, penalties: Array, s: Array) -> None:
+    for j in range(w.size):
+        s[j] = penalties[j] * (shifted[j] - w[j])

@@ -8,14 +8,14 @@ import math
 
 import numpy as np
 
-from sparsemodel_reference.shared.common import Array
+from sparsemodel_reference.shared.common import Array, kernel
 
-STRIDE = 10  # steps between two looks at the residual, and between two iterates
+STRIDE = 10  # steps between two looks at the residual
 
 
 class Restarts:
-    def __init__(self) -> None:
-        self.k = self.total = 0
+    def __init__(self, total: int = 0) -> None:
+        self.k, self.total = 0, total
         self._first = self._last = math.inf
 
     def step(self) -> float:
@@ -36,6 +36,13 @@ class Restarts:
         due = fallen <= 0.2 or (fallen <= 0.7 and risen) or self.k >= 0.25 * self.total
         self.k *= not due
         return due
+
+
+@kernel
+def reflect(old: Array, new: Array, anchor: Array, share: float) -> None:
+    """Halpern's step, in place of `old`."""
+    for i in range(old.size):
+        old[i] = (1 - share) * (2 * new[i] - old[i]) + share * anchor[i]
 
 
 def rebalanced(rho: Array, primal: Array, dual: Array, total: int) -> Array:

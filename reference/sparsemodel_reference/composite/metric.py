@@ -11,6 +11,11 @@ from sparsemodel_reference.shared.common import Array, norm, unit_lengths
 ANY_COMPOSITE = ("complex", "matrix-free")
 
 
+def built_entries(A: sm.Operator) -> float:
+    """Those of the matrix of A, which is not built for that."""
+    return (sm.linalg.work(A) / 30) ** (2 / 3) if A.storage == "sparse" else float(A.shape[0] * A.shape[1])
+
+
 def row_weights(term: sm.Term, columns: Array) -> Array:
     """One over the squared length of each row, in units of `columns`. It is constant on the term's blocks."""
     M = term.A.matrix

@@ -4,66 +4,74 @@ import numpy as np
 
 import sparsemodel as sm
 from sparsemodel_reference.composite import cost
-from sparsemodel_reference.composite.halpern import STRIDE, Restarts, rebalanced
+from sparsemodel_reference.composite.halpern import rebalanced
 from sparsemodel_reference.composite.metric import ANY_COMPOSITE, diagonal_bound, first_penalties, row_weights
+from sparsemodel_reference.composite.primal_dual import Step, iterates
 from sparsemodel_reference.shared.common import Array, inner, kernel, unit_lengths
-from sparsemodel_reference.shared.tracking import Tracked
 
 
 @sm.register("pdhg", solves=sm.Composite, handles=ANY_COMPOSITE, family="splitting", cost=cost.pdhg)
-def pdhg(p: sm.Composite, x0: Array) -> Iterator[sm.Iterate]:
+def pdhg(p: sm.Composite, x0: Array, tol: float = 1e-6, max_iter: int | None = None) -> Iterator[sm.Iterate]:
     """Primal-dual hybrid gradient: x⁺ = prox_τg(x - τ(Kᴴy + c)), y⁺ = prox_σh*(y + σ(K(2x⁺ - x) - b)).
 
-    One product with K and one with Kᴴ per step, and no factorisation: choose it for images and operators. The steps
-    are diagonal, each term has its own, and they adapt at the restarts of a Halpern iteration. Chambolle and Pock
+    One product with K and one with Kᴴ per step, and no factorisation: choose it for operators and wide matrices. The
+    steps are diagonal, each term has its own, and they adapt at the restarts of a Halpern iteration. Chambolle and Pock
     (2011).
     """
-    split = p.splitting
-    g, h, c, K = split.g, split.h, split.c, split.h.K
+    g, h = p.splitting.g, p.splitting.h
     if not h.terms:
-        yield from proximal_point(p, x0)
-        return
-    rows = [row_weights(term, unit_lengths(term.A.column_scales)) for term in h.terms]
-    bounds = np.array([diagonal_bound(term, weights) for term, weights in zip(h.terms, rows, strict=True)])
-    rho = first_penalties(p, rows)
-    x, y, restarts = g.prox(x0, 1e-300), np.zeros(h.b.size, x0.dtype), Restarts()
-    times_K = Tracked(K)
-    while True:
-        tau = 0.99 / g.upper_bounds(unit_lengths(rho @ bounds))
-        sigma = np.concatenate([r * weights for r, weights in zip(rho, rows, strict=True)])
-        x_anchor, y_anchor, backward, minus_b, due = x, y, -tau, -h.b, False
-        while not due:
-            x_new = g.prox(_step(x, K.H @ y, c, backward), tau)
-            x_far = _reflected(x, x_new)
-            y_new = h.prox_conjugate(_step(y, times_K(x_far), minus_b, sigma), sigma)
-            share = restarts.step()
-            if restarts.wants_residual:
-                dx, dy = x_new - x, y_new - y
-                due = restarts.is_due(np.sqrt(abs(inner(dx, dx / tau) + inner(dy, dy / sigma) - 2 * inner(dy, K @ dx))))
-            if restarts.total % STRIDE == 0:
-                yield sm.Iterate(x_new, split.dual(y_new), steps=STRIDE, state=(x, y))
-            x, y = _anchored(x, x_new, x_anchor, share), _anchored(y, y_new, y_anchor, share)
-        x, y = x_new, y_new
-        moved = [np.sum(np.abs(y[part] - y_anchor[part]) ** 2 / w) for part, w in zip(h.rows, rows, strict=True)]
-        rho = rebalanced(rho, bounds @ np.abs(x - x_anchor) ** 2, np.array(moved), restarts.total)
+        return proximal_point(p, x0)
+    return iterates(_Step(p), np.concatenate([g.prox(x0, 1e-300), np.zeros(h.b.size)]), tol, max_iter)
 
 
-# On an image the time goes into passes over memory, so each of these makes one.
+class _Step(Step):
+    def __init__(self, p: sm.Composite) -> None:
+        super().__init__(p)
+        self.rows = [row_weights(term, unit_lengths(term.A.column_scales)) for term in self.h.terms]
+        self.bounds = np.array([diagonal_bound(*pair) for pair in zip(self.h.terms, self.rows, strict=True)])
+        self.rho = first_penalties(p, self.rows)
+        self.far, self.shifted = p.zeros(), p.zeros()
+
+    def tune(self, share: float = 1.0) -> None:
+        self.tau = 0.99 / self.g.upper_bounds(unit_lengths(share * self.rho @ self.bounds))
+        self.ascent.tune([share * rho * weights for rho, weights in zip(self.rho, self.rows, strict=True)])
+
+    def __call__(self, state: Array, new: Array) -> None:
+        x, y = state[self.x], state[self.y]
+        self.shifted = self.ascent.add_adjoint(y, self.p.linear.copy())
+        _descend(x, self.tau, self.shifted)
+        self.point = self.g.prox(self.shifted, self.tau)
+        _extrapolate(x, self.point, new[self.x], self.far)
+        self.ascent.step(self.far, y, new[self.y])
+
+    def squared_length(self, change: Array) -> float:
+        dx, dy = change[self.x], change[self.y]
+        return inner(dx, dx / self.tau) + inner(dy, dy / self.ascent.sigma - 2 * self.ascent.times(dx))
+
+    def adapt(self, start: Array, end: Array, total: int) -> None:
+        squares = np.abs(end - start) ** 2
+        dual = [squares[self.y][part] @ (1 / weights) for part, weights in zip(self.h.rows, self.rows, strict=True)]
+        self.rho = rebalanced(self.rho, self.bounds @ squares[self.x], np.array(dual), total)
+        self.tune()
+
+    def subgradient(self, new: Array) -> Array:
+        return (self.shifted - self.point) / self.tau
+
+    def descent(self, slope: Array) -> Array:
+        return self.tau * slope
 
 
 @kernel
-def _step(v: Array, product: Array, shift: Array, steps: Array) -> Array:
-    return v + steps * (product + shift)
+def _descend(x: Array, tau: Array, slope: Array) -> None:
+    """x - τ·slope, in place of the slope."""
+    for j in range(x.size):
+        slope[j] = x[j] - tau[j] * slope[j]
 
 
 @kernel
-def _reflected(old: Array, new: Array) -> Array:
-    return 2 * new - old
-
-
-@kernel
-def _anchored(old: Array, new: Array, anchor: Array, share: float) -> Array:
-    return (1 - share) * (2 * new - old) + share * anchor
+def _extrapolate(x: Array, point: Array, new: Array, far: Array) -> None:
+    for j in range(x.size):
+        new[j], far[j] = point[j], 2 * point[j] - x[j]
 
 
 def proximal_point(p: sm.Composite, x: Array) -> Iterator[sm.Iterate]:
