@@ -67,7 +67,7 @@ def interior_point(form: Form) -> float | None:
 
 
 def splitting(form: Form) -> float | None:
-    """It pays only against semidefinite blocks, which cost it an eigendecomposition and not their side's sixth power."""
+    """It pays only against semidefinite blocks, each of which costs it one eigendecomposition a step."""
     if not (isinstance(form, Conic | Composite) and (size := census(form)).sides):
         return None
     step = SPLITTING_START + SPLITTING_ENTRY * size.entries + sum(EIGEN * n * n * (n + 600) for n in size.sides)
@@ -75,7 +75,7 @@ def splitting(form: Form) -> float | None:
 
 
 def simplex(form: Form) -> float | None:
-    """Its pivots can be counted only in a network, where each variable is an arc between two rows, and a basis a tree."""
+    """Its pivots can be counted only in a network, where each variable is an arc between two rows."""
     if not isinstance(form, LP):
         return None
     matrices = [A for A in (form.A_ub, form.A_eq) if A.shape[0]]

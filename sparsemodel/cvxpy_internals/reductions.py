@@ -41,8 +41,6 @@ def compiled_entries(nodes: list[Any], width: int) -> float:
 
     entries = 0.0
     for node in reversed(nodes):
-        if kind(node) == "dotsort":  # it has a row for each entry and each weight
-            entries += 4.0 * node.args[0].size * node.args[1].size
         if not isinstance(node, AffAtom):
             copies = 1 if isinstance(node, cp.Constraint) else 2  # as an absolute value has two sides
             entries += copies * sum(argument.size * per_row(argument) for argument in node.args)

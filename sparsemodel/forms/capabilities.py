@@ -32,7 +32,13 @@ class SuspectsRays(Capability):
 class Cleans(Capability):
     @abstractmethod
     def cleaned(self, x: Array, dual: Any, tol: float) -> Iterate | None:
-        """x snapped to its support or active set, and solved there."""
+        """x snapped to its support or active set, and solved there. It may give x itself, if that is clean."""
+
+
+class MayBeNoisy(Capability):
+    @abstractmethod
+    def _has_kinks(self) -> bool:
+        """Whether the solution can have exact zeros, which a point that could not be cleaned then shows as noise."""
 
 
 class KnowsObvious(Capability):

@@ -63,6 +63,8 @@ class Entrywise(Function):
         return self._prox(v, step * self.weights)
 
     def conjugate(self, y: Array) -> float:
+        if np.all(self.weights):
+            return weighted_sum(self.weights, self._conjugates(y / self.weights))
         w = np.broadcast_to(self.weights, y.shape)
         slopes = np.divide(y, w, out=np.zeros_like(y), where=w > 0)
         return within(np.abs(y), np.where(w > 0, np.abs(y), 0)) + weighted_sum(

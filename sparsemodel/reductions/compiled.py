@@ -204,6 +204,10 @@ class Compiled:
         return self._composite if is_general else None
 
     @property
+    def terms_if_read(self) -> Form | None:
+        return self._composite.form if self.is_read and self._composite else None
+
+    @property
     def for_backends(self) -> Reduction:
         """The reading that judges an answer to the user's own statement. That has no multipliers for a sum of terms."""
         return self._named or self.plain

@@ -94,7 +94,7 @@ class Turns:
             run.settings = replace(run.settings, x0=min(useful, key=Run.standing).best.x, dual0=None)
 
     def _has_spent(self, stopped: Stopped) -> bool:
-        """Without a limit of the user's, that on iterations is each solver's own. And another's steps may be shorter."""
+        """Without a limit of the user's, that on iterations is each solver's own. Another's steps may be shorter."""
         if stopped == Stopped.ITERATION_LIMIT:
             return self._settings.max_iter is not None
         return stopped == Stopped.INTERRUPTED or (stopped == Stopped.TIME_LIMIT and not self.budget.seconds_left)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from sparsemodel import clock
 from sparsemodel.arrays import Array
 from sparsemodel.forms.base import Form, Iterate, Reduction
-from sparsemodel.forms.capabilities import ChecksRays, HasDetails
+from sparsemodel.forms.capabilities import ChecksRays, HasDetails, MayBeNoisy
 from sparsemodel.forms.certificate import Certificate, false_ray, width
 from sparsemodel.forms.composite.certificate import Assumed
 from sparsemodel.reductions.compiled import Compiled
@@ -38,6 +38,7 @@ class Account(NamedTuple):
 class Judged:
     x: Array | None
     certificate: Certificate
+    is_clean: bool = False  # whether its zeros are known to be exact
 
     @property
     def status(self) -> Status:
@@ -68,6 +69,7 @@ class Judged:
             problem=problem,
             form=compiled.shown_later(reading, problem),
             details=form.details(x, dual) if x is not None and isinstance(form, HasDetails) else None,
+            _may_be_noisy=isinstance(form, MayBeNoisy) and not self.is_clean and form._has_kinks(),
             **account._asdict(),
         )
 

@@ -12,7 +12,7 @@ class Pace:
     """All times are the run's own seconds. `expected` is its solver's estimate for the whole of it."""
 
     def __init__(self, expected: float) -> None:
-        self.expected = expected
+        self._expected, self._promised = expected, -math.inf
         self._turn_ends = 0.0
         self._times: list[float] = []
         self._errors: list[float] = []  # the least so far, over tol
@@ -30,13 +30,19 @@ class Pace:
         return max(math.log(self._errors[-1]), 1.0) / rate
 
     def forecast(self, seconds: float) -> float:
-        return max(self.expected - seconds, min(self.remaining(seconds), FARTHEST * seconds))
+        if seconds <= self._promised:
+            return self._promised - seconds
+        return max(self._expected - seconds, min(self.remaining(seconds), FARTHEST * seconds))
+
+    def promise(self, seconds: float, more: float) -> None:
+        """The solver's own word, from what it has seen of the problem. It holds until that time has passed."""
+        self._promised = seconds + more
 
     def begin_turn(self, seconds: float, rival: float) -> None:
         """A turn is at least as long as the rival is expected to need in all."""
         self._turn_ends = seconds + max(rival, LEAST_TURN)
 
     def is_outdone(self, seconds: float, rival: float) -> bool:
-        if self.expected - seconds > max(MARGIN * rival, LEAST_TURN):  # it has learnt that its steps are long
-            return True
+        if seconds <= self._promised:
+            return self._promised - seconds > max(MARGIN * rival, LEAST_TURN)
         return seconds > self._turn_ends and self.remaining(seconds) > MARGIN * rival

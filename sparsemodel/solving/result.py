@@ -18,6 +18,7 @@ from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Form
 from sparsemodel.forms.capabilities import Summarises
 from sparsemodel.forms.certificate import Certificate
+from sparsemodel.forms.noise import noise_level
 from sparsemodel.solving.conflict import conflict_of
 
 CHEAP_CONFLICT = 1.0  # seconds that printing a result may spend on its conflict
@@ -124,6 +125,7 @@ class Result(Report):
     error: BaseException | None = None
     heuristic: bool = False  # no optimum was promised: the problem is not convex, or the solver is declared inexact
     details: Any = None  # what the form adds; its attributes are the result's too
+    _may_be_noisy: bool = False
 
     def __getattr__(self, name: str) -> Any:
         if not name.startswith("_") and name != "details" and name in dir(self.details):
@@ -146,8 +148,28 @@ class Result(Report):
 
     @property
     def support(self) -> Array:
-        """The indices of the non-zeros of `flat`."""
-        return np.zeros(0, int) if self.x is None else np.flatnonzero(self.flat)
+        """The indices of the non-zeros of `flat`. Unless `support_is_exact`, entries that look like noise are left out."""
+        return np.zeros(0, int) if self.x is None else np.flatnonzero((self.flat != 0) & ~self._noise)
+
+    @property
+    def support_is_exact(self) -> bool:
+        """False if x has tiny entries that may be zeros, and could not be made so without losing the proof."""
+        return not self._noise.any()
+
+    @cached_property
+    def _noise(self) -> Array:
+        if self.x is None or not self._may_be_noisy:
+            return np.zeros(1, bool)
+        parts = [np.ravel(part, order="F") for part in (self.x.values() if isinstance(self.x, dict) else [self.x])]
+        return np.concatenate([(x != 0) & (np.abs(x) <= noise_level(x, self.certificate.tol)) for x in parts])
+
+    def _count(self) -> str:
+        if self.support_is_exact:
+            return str(self.support.size)
+        tiny = np.abs(self.flat[self._noise])
+        return (
+            f"about {self.support.size}; {tiny.size} more, of at most {tiny.max():.0e}, may be zeros but are not exact"
+        )
 
     @cached_property
     def conflict(self) -> list[str] | None:
@@ -188,11 +210,7 @@ class Result(Report):
             ("solver", f"{self.solver}: {self.stopped}, {self.iterations} iterations, {duration(self.seconds)}"),
         ]
         if self.x is not None:
-            rows[2:2] = (
-                self.details._rows()
-                if isinstance(self.details, Summarises)
-                else [("non-zeros", str(self.support.size))]
-            )
+            rows[2:2] = self.details._rows() if isinstance(self.details, Summarises) else [("non-zeros", self._count())]
         if conflict := vars(self).get("conflict") or self._cheap_conflict:
             more = f"; and {len(conflict) - MOST_SHOWN} more" if len(conflict) > MOST_SHOWN else ""
             rows.append(("conflict", "; ".join(map(printable, conflict[:MOST_SHOWN])) + more))

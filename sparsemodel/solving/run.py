@@ -11,12 +11,13 @@ from typing import Any, cast
 import numpy as np
 
 from sparsemodel import clock
+from sparsemodel.arrays import Array
 from sparsemodel.backends import cost
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Iterate
-from sparsemodel.forms.capabilities import Cleans, KnowsObvious, SuspectsRays
+from sparsemodel.forms.capabilities import Cleans, KnowsObvious, MayBeNoisy, SuspectsRays
 from sparsemodel.forms.certificate import Certificate
-from sparsemodel.forms.cone.conic import Conic
+from sparsemodel.forms.cone.conic import ConePair, Conic
 from sparsemodel.forms.cone.program import ConeData
 from sparsemodel.solving import precision
 from sparsemodel.solving.budget import LEAST_JUDGING, Budget, Settings
@@ -225,7 +226,7 @@ class Run:
     def _is_outdone(self, iterate: Iterate) -> bool:
         seconds = clock.now() - self._began
         if iterate.expects is not None:
-            self._pace.expected = seconds + iterate.expects
+            self._pace.promise(seconds, iterate.expects)
         if self.watch.count == 1:  # the first step may have had imports to wait for
             self._pace.begin_turn(seconds, self._rival)
         # The further attempts of a backend are what proves a hard problem, and each is like a solver of its own.
@@ -382,18 +383,34 @@ class Run:
         x, before = self.last.x, self.last.certificate
         if not (self.settings.clean and isinstance(self.form, Cleans)) or x is None or self._latest is None:
             return
-        has_own_zeros = self.plan.method.family in ("active-set", "direct") and not x.all()
-        if before.passed and not is_complete and (has_own_zeros or looks_clean(x, before.tol)):
+        has_own_zeros = self.plan.method.family in ("active-set", "direct")
+        if before.passed and not is_complete and has_own_zeros and (not x.all() or isinstance(self.form, MayBeNoisy)):
+            self.best = replace(self.best, is_clean=True)
+            return
+        if before.passed and not (is_complete or isinstance(self.form, MayBeNoisy)) and looks_clean(x, before.tol):
             return
         dual = before.dual if before.passed else self._latest.dual  # a witness spares a second search
-        cleaned = _if_in_time(self.form.cleaned, x, dual, before.tol)
+        cleaned = self._cleaned(x, dual, before)
         if cleaned is None or not np.isfinite(cleaned.x).all():
+            return
+        if cleaned.x is x and isinstance(self.form, MayBeNoisy):
+            self.best = replace(self.best, is_clean=self.best is self.last)
             return
         after = self._judge(cleaned, careful=is_complete)
         moved = abs(after.certificate.objective - before.objective)
         near = moved <= NEARLY_OPTIMAL * after.certificate.scale and before.infeasibility <= NEARLY_OPTIMAL
         if after.certificate.passed and (before.passed or is_complete or near):
-            self.best = after
+            self.best = replace(after, is_clean=True)
+
+    def _cleaned(self, x: Array, dual: Any, verdict: Certificate) -> Iterate | None:
+        """Curved cones have no vertices to go to, but the terms that they were made of know their kinks."""
+        is_curved = isinstance(dual, ConePair) and not dual.standard.program.is_polyhedral
+        if is_curved and not verdict.passed:
+            return None
+        if is_curved and isinstance(terms := self.compiled.terms_if_read, Cleans):
+            found = _if_in_time(terms.cleaned, x, None, verdict.tol)
+            return None if found is None else Iterate(found.x, dual)
+        return _if_in_time(cast(Cleans, self.form).cleaned, x, dual, verdict.tol)
 
     def standing(self) -> tuple[int, float]:
         """Lower is better. Readings differ in constants and units, so feasible points meet on the user's terms."""

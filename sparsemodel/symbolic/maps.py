@@ -20,6 +20,7 @@ from sparsemodel.symbolic.errors import Unrecognised
 from sparsemodel.symbolic.layout import Layout
 
 FEW = 4  # more products than this, in a sum or in a row, were built in a loop, and are multiplied out as they come
+SMALL = 1000  # entries
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,13 +200,21 @@ class AffineMap:
         return unit, hstack(parts) if any(isinstance(part, Operator) for part in parts) else join(parts, axis=1)
 
     def _as_sparse(self, n: int) -> tuple[complex, Any]:
-        block = self._without_chains
+        block = self.multiplied_out
         M = block.matrix(0, n, block.factor or 1.0)
         is_filled = 3 * M.nnz >= M.shape[0] * n and not block.inner.is_selection
         return block.factor or 1.0, M.toarray(order="F") if is_filled else M
 
+    @property
+    def is_small(self) -> bool:
+        """Whether it is cheaply multiplied out."""
+        if any(block.has_operator for block in self.blocks):
+            return False
+        stored = sum(block.inner.values.size + sum(link.size for link in block.chain) for block in self.blocks)
+        return self.offset.size + stored <= SMALL
+
     @cached_property
-    def _without_chains(self) -> Block:
+    def multiplied_out(self) -> Block:
         if len(self.blocks) == 1:
             return self.blocks[0].multiplied_out()
         nothing = Block(1.0, (), Entries.picking(np.full(self.offset.size, -1)))
@@ -220,7 +229,7 @@ class AffineMap:
             return None
         if any((block.product != 0).sum() > m for block in self.blocks if block.chain):
             return None
-        block = self._without_chains
+        block = self.multiplied_out
         if not block.inner.is_selection:
             return None
         entries = block.inner.scaled(block.factor)

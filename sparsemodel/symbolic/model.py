@@ -71,6 +71,7 @@ class Total:
     terms: list[Summand] = field(default_factory=list)
     constant: float = 0.0
     offset: float = 0.0  # the part of `constant` that stood inside terms, and so may cancel against them
+    slopes: list[Array] = field(default_factory=list)  # the weights of the products that went into `linear`
 
     def of(self, kind: Kind) -> list[Summand]:
         return [term for term in self.terms if term.is_one_of(kind)]

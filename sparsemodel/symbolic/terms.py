@@ -20,6 +20,8 @@ from sparsemodel.symbolic.maps import uniform
 from sparsemodel.symbolic.model import Total
 from sparsemodel.symbolic.triangles import Triangles
 
+MOST_SLOPES = 4
+
 
 def read_sum(root: Any, weight: float, layout: Layout) -> Total:
     total = Total(layout, np.zeros(layout.size))
@@ -33,6 +35,8 @@ def read_sum(root: Any, weight: float, layout: Layout) -> Total:
             outermost.update(map(id, node.args))
         if node.is_complex() or node.size == 0:
             raise Unrecognised(f"{shorten(node)} is complex or empty")
+        if kind in ("matmul", "operator") and node.size > 1 and len(total.slopes) < MOST_SLOPES:
+            total.slopes.append(np.broadcast_to(w, node.size).reshape(node.shape, order="F"))
         if kind == "variable" and is_plain:
             total.linear[layout.places[node.id]] += w
         elif node.is_constant():

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import sparsemodel as sm
+from sparsemodel_reference.composite import cost
 from sparsemodel_reference.composite.descent import Smooth, register_smooth, stalled
 from sparsemodel_reference.shared.common import Array, inner, require
 
@@ -42,7 +43,7 @@ def bfgs(p: sm.Composite, x0: Array) -> Iterator[Array | sm.Iterate]:
     yield stalled(at)
 
 
-@register_smooth("lbfgs")
+@register_smooth("lbfgs", cost=cost.lbfgs)
 def lbfgs(p: sm.Composite, x0: Array, memory: int = 10) -> Iterator[Array | sm.Iterate]:
     """BFGS that keeps only the last `memory` pairs (s, y), and applies G by two loops over them.
 

@@ -11,12 +11,14 @@ from typing import Any
 import numpy as np
 
 from sparsemodel import checks, prox
-from sparsemodel.arrays import Array, inner, largest, norm, positive, read_only
+from sparsemodel.arrays import Array, inner, largest, read_only
 from sparsemodel.checks import usable_hint
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Form, Iterate, Match, Statement, derived_from
 from sparsemodel.forms.certificate import Certificate, Witness, false_ray
+from sparsemodel.forms.composite import cleaning
 from sparsemodel.forms.composite.certificate import certify
+from sparsemodel.forms.composite.rays import contradiction
 from sparsemodel.forms.composite.splitting import Splitting, Stack
 from sparsemodel.forms.composite.term import Term
 from sparsemodel.forms.composite.unfolding import Unfolded, is_folded
@@ -59,6 +61,11 @@ class Composite(Form):
                 raise InputError(f"{term.function!r} needs real data, and the problem is complex. Split it into parts.")
         constant = float(checks.vector("constant", constant, 1, "problem")[0].real)
         self._assign(terms=terms, linear=read_only(c.astype(dtype, copy=False)), constant=constant)
+
+    @cached_property
+    def _anchor(self) -> Array | None:
+        """A dual point that about cancels the linear term, if the way that this was written has shown one."""
+        return None
 
     @derived_from("terms")
     def stack(self) -> Stack:
@@ -177,6 +184,7 @@ class Composite(Form):
             form = cls(found.terms, found.linear, found.offset)
         except InputError as error:  # in the names of a term, which the user never chose; a backend may still take it
             raise Unrecognised(f"in one term, {error}") from None
+        form._assign(_anchor=found.anchor(form))
         return Match(form, lambda value: value + found.rest, lambda _, dual: found.sets.duals(form.stack, dual))
 
     def certificate(self, x: Array, dual: Any, tol: float, careful: bool) -> Certificate:
@@ -210,25 +218,29 @@ class Composite(Form):
         return Statement(cp.Problem(objective, constraints + links), x, dual_from)
 
     def ray_certificate(self, x: Array | None, ray: Any, tol: float) -> Certificate:
-        """Only a backend's ray is known how to check: on the conic form."""
+        """A ray is a dual point that shows the constraints to contradict each other. A backend's is one of the conic
+        form, and may also show that the problem is unbounded."""
         if isinstance(ray, ConePair):
             return Conic(self.to_cvxpy().problem).ray_certificate(x, ray, tol)
-        return false_ray(tol, "infeasible or unbounded")
+        hint = usable_hint(ray, np.empty(self.stack.b.size, self.linear.dtype))
+        if hint is None or x is not None:
+            return false_ray(tol, "infeasible or unbounded")
+        if self._unfolded is None:
+            return contradiction(self, hint, tol)
+        verdict = contradiction(self._unfolded.form, self._unfolded.forward(hint), tol)
+        return replace(verdict, dual=None if verdict.dual is None else self._unfolded.dual_back(verdict.dual))
+
+    def _has_kinks(self) -> bool:
+        return any(map(cleaning.has_kinks, self.terms))
 
     def cleaned(self, x: Array, dual: Any, tol: float) -> Iterate | None:
-        """One short proximal step, which turns tiny entries into exact zeros, and near misses of bounds into hits."""
-        split = self.splitting
-        if all(term.function.is_smooth for term in split.g.terms):
+        """Tiny entries become exact zeros, near misses of bounds become hits, and near ties become ties."""
+        split, hint = self.splitting, usable_hint(dual, np.empty(self.stack.b.size, self.linear.dtype))
+        if not self._has_kinks():
             return None
-        if (verdict := self.certificate(x, dual, tol, careful=False)).dual is None:
-            return None
-        y, units = split.multipliers(verdict.dual), positive(split.g.means(self.stack.K.column_scales))
-        pulls = np.where(split.g.covered, split.h.K.H @ y + split.c, 0)
-        if not pulls.any():
-            return None
-        for share in (1e-2, 1e-4):
-            step = share * (norm(units * x) or 1.0) / largest(pulls / units) / units**2
-            for z in (self.zeros(), split.g.prox(x - step * pulls, step)):
-                if self.certificate(z, verdict.dual, tol, careful=False).passed:
-                    return Iterate(z, verdict.dual)
-        return None
+        y = None if hint is None else split.multipliers(hint)
+        if y is None and split.h.is_smooth:
+            y = split.h.gradient(split.h.K @ x - split.h.b)
+        z = cleaning.cleaned(self, x, y, tol)
+        z = cleaning.cleaned(self, x, None, tol) if z is None and y is not None else z
+        return None if z is None else Iterate(z, hint)

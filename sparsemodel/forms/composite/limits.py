@@ -20,7 +20,7 @@ from sparsemodel.forms.composite.splitting import Stack
 from sparsemodel.forms.composite.term import Term
 from sparsemodel.symbolic.errors import Unrecognised
 from sparsemodel.symbolic.maps import uniform
-from sparsemodel.symbolic.model import Limit, Model, Total, in_shape_of
+from sparsemodel.symbolic.model import Limit, Model, in_shape_of
 
 SMALL_EQUATIONS = 1e8  # multiplications for the factorisation behind a projection
 
@@ -58,10 +58,7 @@ class Sets:
         for limit in limits:
             if limit.relation == "in":
                 self._inside(limit)
-            elif limit.relation == "sum<=" and _is_cone(limit.left):
-                self._cone(limit)
-            elif limit.relation == "sum<=":
-                self._ball(limit)
+        self._bounded([limit for limit in limits if limit.relation == "sum<="])
         if self._nonneg.any():
             columns = np.flatnonzero(self._nonneg)
 
@@ -200,19 +197,47 @@ class Sets:
 
         self._add(f, rows, None if limit.source is None else back, shape=shape)
 
-    def _cone(self, limit: Limit) -> None:
-        """A 2-norm that is at most an affine expression."""
-        left, (length,) = limit.left, limit.left.terms
-        tail = Rows.of(length.affine, self.layout)
-        tail = tail.real_and_imaginary() if self._is_split(tail) else tail
-        head = Rows(sp.csr_array(-left.linear[None] / length.weight), np.array([left.constant / length.weight]))
+    def _bounded(self, limits: list[Limit]) -> None:
+        """Norms that a loop has bounded one by one are stacked, those of one kind and size together."""
+        alike: dict[Any, list[tuple[Limit, Rows]]] = defaultdict(list)
+        for limit in limits:
+            terms = limit.left.terms
+            if len(terms) != 1 or not terms[0].is_one_of(prox.L2, prox.LInf) or not terms[0].weight > 0:
+                self._ball(limit)
+                continue
+            rows = Rows.of(terms[0].affine, self.layout)
+            alike[type(terms[0].f), bool(limit.left.linear.any()), rows.b.size, rows.b.dtype].append((limit, rows))
+        for (kind, is_cone, _, dtype), batch in alike.items():
+            has_room = all(0 < -limit.left.constant < math.inf for limit, _ in batch)
+            is_stacked = len(batch) > KEPT_APART and has_room and dtype.kind != "c"
+            if kind is prox.L2 and (is_cone or is_stacked) and self.layout.dtype.kind != "c":
+                self._cones(batch)
+            elif kind is prox.LInf and is_stacked and not is_cone and all(limit.source.size == 1 for limit, _ in batch):
+                self._boxes(batch)
+            else:
+                for limit, _ in batch:
+                    self._ball(limit)
+
+    def _boxes(self, batch: list[tuple[Limit, Rows]]) -> None:
+        """Max norms of one size that are at most constants."""
+        weights = np.array([limit.left.terms[0].weight for limit, _ in batch])
+        radii = np.repeat([-limit.left.constant for limit, _ in batch] / weights, batch[0][1].b.size)
 
         def back(y: Array, _: Array) -> dict[Any, Any]:
-            return {limit.source: in_shape_of(limit.source, -y[0] / length.weight)}
+            return _each(batch, np.abs(y).reshape(len(batch), -1).sum(axis=1) / weights)
 
-        self._add(prox.SecondOrderCone(), Rows.stacked([head, tail]), back)
+        self._add(prox.Box(uniform(-radii), uniform(radii)), Rows.stacked([rows for _, rows in batch]), back)
+
+    def _cones(self, batch: list[tuple[Limit, Rows]]) -> None:
+        """2-norms of one size that are at most affine expressions."""
+        count, weights = len(batch), np.array([limit.left.terms[0].weight for limit, _ in batch])
+        slopes = sp.vstack([sp.csr_array(-limit.left.linear[None]) for limit, _ in batch], format="csr")
+        heads = Rows(slopes, np.array([limit.left.constant for limit, _ in batch])).times(1 / weights)
+        tails = Rows.stacked([rows.real_and_imaginary() if self._is_split(rows) else rows for _, rows in batch])
+        rows = Rows.stacked([heads, tails.only(np.arange(tails.b.size).reshape(count, -1).ravel(order="F"))])
+        shape = (count, rows.b.size // count) if count > 1 else None
+        self._add(prox.SecondOrderCone(), rows, lambda y, _: _each(batch, -y[:count] / weights), shape=shape)
 
 
-def _is_cone(left: Total) -> bool:
-    is_one_norm = len(left.terms) == 1 and left.terms[0].is_one_of(prox.L2) and left.terms[0].weight > 0
-    return is_one_norm and bool(left.linear.any())
+def _each(batch: list[tuple[Limit, Rows]], multipliers: Array) -> dict[Any, Any]:
+    return {limit.source: in_shape_of(limit.source, y) for (limit, _), y in zip(batch, multipliers, strict=True)}

@@ -78,7 +78,7 @@ class Balancing:
             if not held.any():
                 return
             columns = np.flatnonzero(held)
-            solve = least_change(_adjoint(self.split.h, columns), self._freedom(y, STIFF * (turn % 3 == 0)))
+            solve = least_change(adjoint_rows(self.split.h, columns), self._freedom(y, STIFF * (turn % 3 == 0)))
             target = (force - shared.uninvited)[columns]
             for _ in range(3):
                 y = settled(y, solve(force[columns] - target))
@@ -184,7 +184,8 @@ class Balancing:
         if not self.split.c.any():
             return np.zeros(1), np.zeros(1)
         if removal is None:
-            return None
+            known = self.at.form._anchor
+            return None if known is None else (y := self.split.multipliers(known), self._force(y))
         (columns, solve), y = removal, self._against_linear_term
         for _ in range(2):
             y = y + solve(self._force(y)[columns])
@@ -193,7 +194,7 @@ class Balancing:
     @cached_property
     def _against_linear_term(self) -> Array:
         weights = np.concatenate([np.full(term.b.size, largest(self.y[rows])) for term, rows in self.split.h])
-        return least_change(_adjoint(self.split.h, np.arange(self.force.size)), weights)(-self.split.c)
+        return least_change(adjoint_rows(self.split.h, np.arange(self.force.size)), weights)(-self.split.c)
 
     @property
     def _frame(self) -> tuple[Term, slice] | None:
@@ -219,12 +220,12 @@ def mended(dual: Multipliers, scale: float) -> Multipliers:
             break
         columns |= dual.unbalanced
         left = (at.form.linear + stack.K.H @ dual.y)[columns]
-        change = least_change(_adjoint(stack, np.flatnonzero(columns)), np.abs(dual.y))(-left)
+        change = least_change(adjoint_rows(stack, np.flatnonzero(columns)), np.abs(dual.y))(-left)
         dual = Multipliers(at, settled(dual.y, change), scale)
     return dual
 
 
-def _adjoint(stack: Stack, columns: Array) -> Any:
+def adjoint_rows(stack: Stack, columns: Array) -> Any:
     """The rows of Kᴴ for these columns."""
     if any(t.A.storage == "matrix-free" for t in stack.terms) and stack.b.size * columns.size > SMALL_OPERATOR:
         return operator(sp.eye_array(stack.K.shape[1], format="csr")[columns]) @ stack.K.H

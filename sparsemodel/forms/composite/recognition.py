@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsemodel import prox
-from sparsemodel.arrays import Array
+from sparsemodel.arrays import Array, norm
 from sparsemodel.forms.composite.limits import Sets
 from sparsemodel.forms.composite.rows import KEPT_APART, Rows
 from sparsemodel.forms.composite.sequences import chain_of
@@ -31,10 +31,31 @@ class CompositeParts:
         self.terms: list[Term] = []
         self.linear, self.offset = total.linear.astype(self.layout.dtype), total.offset
         self.rest = total.constant - total.offset
+        self._slopes = total.slopes
         self._objective(total.terms)
         self.sets = Sets(model, self.terms)
         if not self.terms:
             raise Unrecognised("it has no term beside a linear one")
+
+    def anchor(self, form: Any) -> Array | None:
+        """Where the linear term was written as ⟨w, Ax⟩ beside a loss of Ax, as labels are, -w is a multiplier of that
+        loss which cancels it."""
+        if not (self._slopes and self.linear.any()):
+            return None
+        anchor, left = np.zeros_like(form.stack.b), self.linear
+        for term, rows in form.stack:
+            guesses = [
+                sign * w.ravel(order)
+                for w in self._slopes
+                if w.size == term.b.size
+                for order in "FC"[: w.ndim]
+                for sign in (1, -1)
+            ]
+            for y in guesses if term.selection is None and not term.is_set else ():
+                if norm(rest := left + term.A.H @ y) < norm(left) / 2:
+                    anchor[rows], left = y, rest
+                    break
+        return anchor if anchor.any() else None
 
     def _add(self, f: prox.Function, rows: Rows, **options: Any) -> None:
         self.terms.append(rows.under(f, self.layout, **options))

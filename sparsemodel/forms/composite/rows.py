@@ -30,12 +30,16 @@ class Rows:
 
     @classmethod
     def of(cls, affine: AffineMap, layout: Layout) -> Rows:
+        return SmallRows(affine, layout) if affine.is_small else Rows._assembled(affine, layout)
+
+    @classmethod
+    def _assembled(cls, affine: AffineMap, layout: Layout) -> Rows:
         factor, A = affine.assemble(layout)
         A = A if factor == 1 else A * factor
         if sp.issparse(A):
             A = sp.csr_array(A, copy=True)
             A.eliminate_zeros()
-        return cls(A, np.negative(affine.offset, dtype=np.result_type(A.dtype, affine.offset, layout.dtype)))
+        return Rows(A, np.negative(affine.offset, dtype=np.result_type(A.dtype, affine.offset, layout.dtype)))
 
     @classmethod
     def selecting(cls, columns: Array, n: int) -> Rows:
@@ -46,6 +50,8 @@ class Rows:
     def stacked(cls, parts: list[Rows]) -> Rows:
         if len(parts) == 1:
             return parts[0]
+        if len(small := [part for part in parts if isinstance(part, SmallRows)]) == len(parts):
+            return Rows._assembled(AffineMap.stacked([part.affine for part in small]), small[0].layout)
         blocks, b = (
             [part.matrix if part.has_matrix else part.A for part in parts],
             np.concatenate([part.b for part in parts]),
@@ -150,3 +156,34 @@ class Rows:
         A = sp.vstack([M.real, M.imag], format="csr")
         A.eliminate_zeros()
         return Rows(A, b)
+
+
+class SmallRows(Rows):
+    """One of the many that a loop makes. SciPy's checks would cost more than its entries, so its matrix waits."""
+
+    affine: AffineMap
+    layout: Layout
+
+    def __init__(self, affine: AffineMap, layout: Layout) -> None:
+        block = affine.multiplied_out
+        dtype = np.result_type(block.inner.values, block.factor, affine.offset, layout.dtype)
+        flat = AffineMap((block,), affine.offset)
+        vars(self).update(affine=flat, layout=layout, b=np.negative(affine.offset, dtype=dtype))
+
+    @cached_property
+    def A(self) -> Any:  # type: ignore[override]
+        return Rows._assembled(self.affine, self.layout).A
+
+    @property
+    def has_matrix(self) -> bool:
+        return True
+
+    @cached_property
+    def _counts(self) -> Array:
+        (block,) = self.affine.blocks
+        return np.bincount(block.inner.rows, minlength=self.b.size) * (block.factor != 0)
+
+    @property
+    def rises(self) -> bool:
+        (block,) = self.affine.blocks
+        return bool((block.factor * block.inner.values.sum()).real > 0)

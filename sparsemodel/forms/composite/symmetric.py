@@ -55,7 +55,13 @@ class Symmetric(Form):
 
     def cleaned(self, x: Array, dual: Any, tol: float) -> Iterate | None:
         found = self.terms.cleaned(self.triangles.folded(x), dual, tol)
-        return None if found is None else self.opened().back(found)
+        if found is None:
+            return None
+        z = self.triangles.mirrored(found.x)
+        return Iterate(x if np.array_equal(z, x) else z, found.dual)
+
+    def _has_kinks(self) -> bool:
+        return self.terms._has_kinks()
 
     def _with_multipliers(self) -> Statement:
         return self.terms._with_multipliers()

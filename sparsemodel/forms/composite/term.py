@@ -85,6 +85,10 @@ class Term:
         """|A|, or None without a matrix."""
         return None if self.A.storage == "matrix-free" else abs(self.A.matrix)
 
+    @cached_property
+    def _magnitudes_transposed(self) -> Any:
+        return self.magnitudes.T
+
     def row_terms(self, sizes: Array) -> Array:
         """|A| times these sizes of x. An operator without entries spreads what it has evenly over its rows."""
         if self.magnitudes is None:
@@ -94,7 +98,7 @@ class Term:
     def column_terms(self, y: Array) -> Array:
         """|A|ᵀ|y| for a constraint with a matrix. For any other term, a bound on it that takes no pass over A."""
         if self.is_set and self.magnitudes is not None:
-            return self.magnitudes.T @ np.abs(y)
+            return self._magnitudes_transposed @ np.abs(y)
         return self.A.column_scales * norm(y)
 
     def per_entry(self, parameter: Any) -> Array:

@@ -68,6 +68,8 @@ class Unfolded:
         if self._added:
             terms = [self._widened(term, first, len(own)) for term, first, own in zip(terms, firsts, sums, strict=True)]
         self.form = type(original)(terms, np.concatenate([original.linear, *sums]), original.constant)
+        if original._anchor is not None:
+            self.form._assign(_anchor=self.forward(original._anchor))
 
     def _widened(self, term: Term, first: int, blocks: int) -> Term:
         """With the added unknowns, of which so many from `first` on shift its blocks."""
@@ -91,8 +93,11 @@ class Unfolded:
                 z = layer.argument(x)  # the others take what a proximal step leaves of the force
                 step = (norm(z) or 1e-100) / norm(whole[rows])
                 whole[rows] = layer.term.prox_conjugate(whole[rows] + z / step, 1 / step)
+        return self.forward(whole)
+
+    def forward(self, y: Array) -> Array:
         stack = self._original.stack
-        return np.hstack([part.forward(whole[rows]) for part, rows in zip(self._parts, stack.rows, strict=True)])
+        return np.hstack([part.forward(y[rows]) for part, rows in zip(self._parts, stack.rows, strict=True)])
 
     def dual_back(self, y: Array) -> Array:
         return np.hstack([part.back(y[rows]) for part, rows in zip(self._parts, self.form.stack.rows, strict=True)])

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sparsemodel.arrays import ROUNDING, Array
+from sparsemodel.arrays import ROUNDING, Array, largest
 from sparsemodel.checks import usable_hint
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Form, Iterate, Statement
@@ -21,6 +21,7 @@ from sparsemodel.forms.certificate import Certificate, Unchecked, false_ray, jud
 from sparsemodel.forms.cone.centring import centred
 from sparsemodel.forms.cone.certificate import Optimum, feasible_point, optimum_near
 from sparsemodel.forms.cone.form import UNPROVABLE, held_against, is_clean
+from sparsemodel.forms.noise import noise_level
 from sparsemodel.symbolic.layout import Layout
 
 if TYPE_CHECKING:
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
 APPROXIMATED = (
     "CVXPY's conic form only approximates a matrix entropy. Give that atom a larger quad_approx, or raise tol."
 )
+WITH_KINKS = ("abs", "norm1", "pnorm", "maximum", "minimum", "<=", ">=", "second_order_cone")
 SMALL = 2000  # numbers in a problem up to which its size hardly adds to the time that CVXPY takes to compile it
 
 
@@ -173,12 +175,25 @@ class Conic(Form):
         return f"Conic, {self.layout.size} unknowns, {constraints} constraint{'s' * (constraints != 1)}"
 
     def cleaned(self, x: Array, dual: Any, tol: float) -> Iterate | None:
-        if not isinstance(dual, ConePair) or dual.standard.program.integers or not dual.standard.program.is_polyhedral:
+        if not isinstance(dual, ConePair) or dual.standard.program.integers:
             return None
+        if not dual.standard.program.is_polyhedral:
+            return Iterate(self._without_noise(x, tol), dual) if self._has_kinks() else None
         clean = None if dual.is_clean else dual.standard.program.cleaned(dual.x, dual.y if dual.y.any() else None, tol)
         pair = dual if clean is None else ConePair(dual.standard, clean.x, clean.dual)
         # A witness that needed no cleaning may still be cleaner than the point that it proved.
         return Iterate(pair.point, pair) if (pair.point != x).any() else None
+
+    def _has_kinks(self) -> bool:
+        """Whether anything in it makes entries exactly zero."""
+        has_signs = any(v.attributes["nonneg"] or v.attributes["nonpos"] or v.bounds for v in self.layout.variables)
+        return has_signs or not self.source.kinds.isdisjoint(WITH_KINKS)
+
+    def _without_noise(self, x: Array, tol: float) -> Array:
+        parts = [x[place] for place in self.layout.places.values()]
+        levels = [noise_level(part, tol, largest(x) if largest(part) < tol * largest(x) else 0.0) for part in parts]
+        is_noise = np.abs(x) <= np.repeat(levels, [part.size for part in parts])
+        return np.where(is_noise, 0, x) if x[is_noise].any() else x
 
     def certificate(self, x: Array, dual: Any, tol: float, careful: bool) -> Certificate:
         cost = self.objective(x)

@@ -10,6 +10,7 @@ from sparsemodel_reference.composite.interior.path import CentralPath
 from sparsemodel_reference.composite.pdhg import proximal_point
 
 MOST_STEPS = 200
+STEPS_PER_DIGIT = 2
 PATIENCE = 10  # steps without progress
 AIM = 1e-2  # of tol. The last digits come cheaply, and show which entries are zero
 NEARLY_PASSES = 10  # times tol
@@ -37,7 +38,8 @@ def ipm(p: sm.Composite, tol: float) -> Iterator[sm.Iterate]:
         yield from proximal_point(p, p.zeros())
         return
     path = CentralPath(lifted)
-    yield sm.Iterate(None, steps=0, expects=cost.STEPS * (path.system.seconds + cost.beside_factor(p)))
+    per_step = path.system.seconds + cost.beside_factor(p)
+    yield sm.Iterate(None, steps=0, expects=cost.STEPS * per_step)
     least, idle = np.full(3, np.inf), 0
     for _ in range(MOST_STEPS):
         before = path.error
@@ -49,7 +51,9 @@ def ipm(p: sm.Composite, tol: float) -> Iterator[sm.Iterate]:
         if path.primal > RUNAWAY * path.first_gap:
             yield sm.Iterate(None, ray=lifted.dual(path.u), steps=0)
         is_early = AIM * tol < path.error < min(NEARLY_PASSES * tol, before / 2)
-        yield sm.Iterate(None) if is_early else sm.Iterate(path.x, lifted.dual(path.u), check=path.error <= tol)
+        expects = per_step * np.clip(STEPS_PER_DIGIT * np.log10(path.error / tol), 2, cost.STEPS)
+        x, dual = (None, None) if is_early else (path.x, lifted.dual(path.u))
+        yield sm.Iterate(x, dual, check=path.error <= tol, expects=expects)
         if idle >= PATIENCE or path.error < 1e-15:
             break
     if path.primal > path.gap:

@@ -102,7 +102,7 @@ class CentralPath:
         return of_force, worth / np.sqrt(multipliers.size) / multipliers
 
     def _shortened(self, step: Step, length: float) -> float:
-        """Armijo's rule for the barrier problem: the curved pieces may not rise above their tangents by all the gain."""
+        """Armijo's rule for the barrier problem: the curved pieces must leave some of the gain."""
         curved = [piece for piece in self.pieces if piece.is_curved]
         if not curved:
             return length
