@@ -71,7 +71,7 @@ def descend(R: Array, slope: Array, z: Array, lower: Array, upper: Array) -> Non
             d[i] = slope[left[i]]
         cholesky.forward(R, k, d)
         cholesky.backward(R, k, d)
-        share, blocking = 1.0, -1
+        share, blocking = 1.0, np.int64(-1)  # a literal would have `delete` compiled twice
         for i in range(k):
             j = left[i]
             room = upper[j] - z[j] if d[i] > 0 else z[j] - lower[j]

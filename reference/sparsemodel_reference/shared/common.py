@@ -37,6 +37,12 @@ def leaf(function: Function) -> Function:
     return numba.njit(_nrt=False, forceinline=True, **_OPTIONS)(function)
 
 
+def inlined(function: Function) -> Function:
+    """A leaf that only kernels call. It needs no way in from Python, which is most of what compiling it would cost."""
+    options = {**_OPTIONS, "cache": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return numba.njit(_nrt=False, forceinline=True, **options)(function)
+
+
 def inner(u: Array, v: Array) -> float:
     return float(np.vdot(u, v).real)
 

@@ -15,7 +15,7 @@ from sparsemodel_reference.composite.working_set.face import Face
 from sparsemodel_reference.composite.working_set.hessian import Hessian, add_group_bounds, move_along, slope_along
 from sparsemodel_reference.composite.working_set.penalty import Penalty, pool_ties
 from sparsemodel_reference.shared import rates
-from sparsemodel_reference.shared.common import Array, kernel, leaf
+from sparsemodel_reference.shared.common import Array, inlined, kernel, leaf
 
 WINDOW = 6  # the last sweeps, from which one extrapolates
 LONGEST = 0.1  # estimated seconds on one model, so that limits and Ctrl-C act
@@ -126,7 +126,7 @@ def _extrapolated(history: Array, changes: Array) -> Iterator[Array]:
         yield history[-1] + weights / weights.sum() @ (history[1:] - history[-1])
 
 
-@leaf
+@inlined
 def _pulled(factors: tuple, model: tuple, penalty: tuple, j: int, L: float, x: Array, image: Array) -> float:
     """Where a gradient step of 1/L and the prox of the entrywise terms take an entry."""
     gradient, start, diagonal = model[:3]
@@ -136,7 +136,7 @@ def _pulled(factors: tuple, model: tuple, penalty: tuple, j: int, L: float, x: A
     return min(max(rising if rising > 0 else min(falling, 0.0), lower[j]), upper[j])
 
 
-@leaf
+@inlined
 def _sweep(factors: tuple, model: tuple, penalty: tuple, x: Array, image: Array, new: Array) -> float:
     """A proximal gradient step on each group in turn, but for those of a sorted norm. `new` becomes x."""
     bounds, units = model[3:]
@@ -226,7 +226,7 @@ def _largest_curvature(factors: tuple, diagonal: Array, first: int, image: Array
     return length
 
 
-@leaf
+@inlined
 def _sort_by_size(order: Array, x: Array) -> None:
     """Largest first, by the method of Shell (1959), which is quick when the order is nearly right."""
     gap = order.size

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from sparsemodel_reference.composite.working_set.design import Block
 from sparsemodel_reference.shared import rates
 from sparsemodel_reference.shared.columns import add_column, columns_of, dot_column, frozen
-from sparsemodel_reference.shared.common import Array, leaf
+from sparsemodel_reference.shared.common import Array, inlined, leaf
 from sparsemodel_reference.shared.kept_gram import KeptGram, part_of, product_seconds, products
 
 LARGEST = 4000  # the side of a dense matrix that is formed
@@ -174,7 +174,7 @@ class Hessian:
         return product
 
 
-@leaf
+@inlined
 def slope_along(factors: tuple, j: int, image: Array) -> float:
     """The factors' share of (Hd)ⱼ."""
     slope = 0.0
@@ -189,7 +189,7 @@ def slope_along(factors: tuple, j: int, image: Array) -> float:
     return slope
 
 
-@leaf
+@inlined
 def move_along(factors: tuple, j: int, change: float, image: Array) -> None:
     """Brings the image up to date for dⱼ += change."""
     for A, place, lane, home, height, scales, _, _ in factors:
@@ -200,7 +200,7 @@ def move_along(factors: tuple, j: int, change: float, image: Array) -> None:
             _add_scaled(A, place[j], scales[lane[j]], change, own)
 
 
-@leaf
+@inlined
 def _dot_scaled(A: tuple, j: int, scales: Array, v: Array) -> float:
     values, rows, starts = A
     first, count, total = np.uint64(starts[j]), np.uint64(starts[j + 1] - starts[j]), 0.0
@@ -213,7 +213,7 @@ def _dot_scaled(A: tuple, j: int, scales: Array, v: Array) -> float:
     return total
 
 
-@leaf
+@inlined
 def _add_scaled(A: tuple, j: int, scales: Array, factor: float, v: Array) -> None:
     values, rows, starts = A
     first, count = np.uint64(starts[j]), np.uint64(starts[j + 1] - starts[j])
@@ -256,7 +256,7 @@ def add_group_bounds(factor: tuple, starts: Array, bounds: Array) -> None:
         bounds[g] += weight * min(widest, np.sqrt(squares))
 
 
-@leaf
+@inlined
 def _entry(factor: tuple, i: int, j: int) -> float:
     """Of FᵀF, for two columns that meet."""
     (values, rows, starts), place, lane, _, _, scales, _, is_formed = factor
