@@ -11,7 +11,7 @@ ROUND = 600 * rates.CALL  # in Python
 SPARSE_ROUND = 600 * rates.CALL  # more, for making sparse arrays
 VECTOR_PASSES = 30  # in a round, over the unknowns and over the rows of the losses
 
-SUPPORT = 0.25  # of the rank
+SUPPORT = 0.5  # of the rank
 SWEEPS = 25  # in a round, or what is done in their place
 ROUNDS = 4
 MORE_ROUNDS = 2  # for a loss that is not quadratic, for multipliers, and for each tenfold growth of the working set

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+import sparsemodel as sm
 from sparsemodel_reference.composite.working_set.design import Block
 from sparsemodel_reference.shared import rates
 from sparsemodel_reference.shared.columns import add_column, columns_of, dot_column, frozen
@@ -52,12 +53,15 @@ class Factor:
         block, pairs = self.block, S.size**2 / 2
         if self.is_formed:
             return 0.0
+        if self.summed and sm.Operator.too_large(int(block.depth), S.size):
+            return np.inf
         if not self.is_shared:
             pairs /= 1 if self.summed else block.lanes
         elif kept := self._kept():
             pairs = kept.missing(block.names[np.flatnonzero(np.bincount(block.place[S]))])
-        copying = 2 * (block.matrix.size if self.is_shared else S.size * block.depth) * rates.ENTRY
-        return copying + product_seconds(pairs, block.depth, block.matrix.shape[0])
+        entries = block.matrix.size if self.is_shared else S.size * block.depth
+        passes = 2 if self.scales is None else 6  # to copy the columns, and to scale them
+        return passes * entries * rates.ENTRY + product_seconds(pairs, block.depth, block.matrix.shape[0])
 
     def _columns(self, chosen: Array, lane: Any) -> Any:
         M = self.block.matrix
