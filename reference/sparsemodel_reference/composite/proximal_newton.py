@@ -17,7 +17,8 @@ FIRST_GROUPS = 30
 GROWTH = 2
 PROGRESS = 0.03  # a model is solved until no slope exceeds this share of the steepest at the round's start
 PATIENCE = 15  # rounds without progress
-MOST_CREEPING = 300  # rounds in which only the objective falls, as it does for ever if it is unbounded
+MOST_CREEPING = 300  # rounds in which only the objective falls
+FARTHEST = 1e12  # times the gain that the first slopes promise: an objective that falls further is unbounded
 
 
 @sm.register("working-set", solves=sm.Composite, family="active-set", refuses=refusal, cost=cost.seconds)
@@ -41,7 +42,11 @@ def proximal_newton(p: sm.Composite, x0: Array, tol: float) -> Iterator[sm.Itera
         # A slope that is left over costs the duality gap about its product with the reach of x.
         reach, size = inner(units, lengths), f.size()
         exact = max(tol * size / (4 * reach + np.sqrt(tol * size) or 1.0), 4 * EPS * reach)
-        if gain < np.inf:
+        if gain == np.inf:
+            farthest = 2 * size + FARTHEST * error**2
+        elif size > farthest:
+            break
+        else:
             is_due = error <= 2 * exact or (gain <= EPS * size and miss <= steepest)
             yield sm.Iterate(f.point(), f.dual(gradient) if is_due else None, check=is_due)
         creeping = 0 if error < least / 2 else creeping + 1

@@ -6,11 +6,20 @@ import scipy.sparse as sp
 import sparsemodel as sm
 from sparse_problems import sparse_problem
 from sparsemodel import Term, prox
+from sparsemodel_reference.composite.proximal_newton import proximal_newton
 from sparsemodel_reference.composite.working_set.design import Design
 from sparsemodel_reference.composite.working_set.objective import Objective
+from sparsemodel_reference.composite.working_set.penalty import penalty_of
 
 rng = np.random.default_rng(0)
 A, b, B = rng.standard_normal((20, 40)), rng.standard_normal(20), rng.standard_normal((20, 3))
+
+
+def by_a_backend(problem):
+    try:
+        return problem.solve(cp.CLARABEL)
+    except cp.SolverError:  # as it may on exponential cones
+        return problem.solve(cp.SCS, eps=1e-8)
 
 
 def agrees_with_clarabel(problem, most_rounds=30):
@@ -27,7 +36,7 @@ def test_it_reaches_the_optimum_of_a_backend_in_any_units(seed):
     problem, words = sparse_problem(seed, units=units, cost=cost)
     result = sm.solve(problem, "working-set")
     assert result.status == "optimal" and result.iterations <= 30, words
-    assert result.objective / cost == pytest.approx(sparse_problem(seed)[0].solve(cp.CLARABEL), rel=1e-5), words
+    assert result.objective / cost == pytest.approx(by_a_backend(sparse_problem(seed)[0]), rel=1e-5), words
 
 
 def matrix_models():
@@ -35,10 +44,10 @@ def matrix_models():
     scores, labels = A @ X + np.ones((20, 1)) @ row, np.eye(3)[B.argmax(axis=1)]
     flat = sp.random_array((60, 120), density=0.2, rng=0) @ cp.vec(X, order="F")
     return {
-        "tasks": (cp.sum_squares(scores - B), X, 3),
+        "tasks": (cp.sum_squares(B - scores) + cp.sum(cp.norm(X, axis=1)), X, 3),
         "tasks in rows": (cp.sum(cp.huber(B.T - Y @ A.T)), Y, 3),
         "sparse tasks": (cp.sum(cp.logistic(sp.csr_array(A * (A > 0.5)) @ X - B)), X, 3),
-        "one intercept for all": (cp.sum_squares(A @ X + one - B), X, 1),
+        "one intercept for all": (cp.sum(cp.huber(A @ X + one - B)), X, 1),
         "length": (5 * cp.norm(scores - B, "fro"), X, 3),
         "softmax": (cp.sum(cp.log_sum_exp(scores, axis=1)) - cp.sum(cp.multiply(labels, scores)), X, 3),
         "softmax of all": (20 * cp.log_sum_exp(A @ X - B) + cp.sum_squares(X), X, 3),
@@ -57,7 +66,7 @@ def test_a_matrix_variable_is_taken_lane_by_lane_with_its_true_hessian(name):
     x, d = rng.standard_normal((2, p.linear.size)) / 10
     f = Objective(p, x)
     assert Design(f.coupled[0].A).lanes == lanes
-    f.on(f.penalty)
+    f.on(penalty_of([], x.size))
     H = f.hessian(distrust=0.0)
     expected = (Objective(p, x + 1e-6 * d).gradient() - Objective(p, x - 1e-6 * d).gradient()) / 2e-6
     assert H.dense(np.arange(x.size)) @ d == pytest.approx(expected, abs=1e-5)
@@ -106,8 +115,6 @@ def test_it_ends_by_itself_where_there_is_no_optimum(name):
         p = sm.Composite([*terms, Term(prox.Box(0, 0), np.ones((1, 40)), -1.0)])
     else:
         p = sm.Composite([Term(prox.Squares(), A, b), Term(prox.L1(0.01), 40)], np.ones(40))
-    from sparsemodel_reference.composite.proximal_newton import proximal_newton
-
     with np.errstate(all="ignore"):
         iterates = list(proximal_newton(p, p.zeros(), 1e-6))
     assert iterates[-1].stopped == "stalled" and len(iterates) < 60

@@ -26,12 +26,13 @@ def formed(monkeypatch):
     return calls
 
 
-@pytest.mark.parametrize("options", [{}, {"nonneg": True}, {"l2": 100.0}])
+@pytest.mark.parametrize(("ridge", "nonneg"), [(0, False), (0, True), (0.1, False)])
 @pytest.mark.parametrize("name", TALL)
-def test_a_tall_lasso_is_solved_to_full_precision_by_one_gram_matrix(name, options, formed):
+def test_a_tall_lasso_is_solved_to_full_precision_by_one_gram_matrix(name, ridge, nonneg, formed):
     M = TALL[name]
     lengths = sm.operator(M).column_norms()
-    p = sm.Lasso(M, b + M @ (1 / (lengths + (lengths == 0))), 1e-5, lengths + (lengths == 0), **options)
+    units = np.where(lengths > 0, lengths, 1)
+    p = sm.Lasso(M, b + M @ (1 / units), 1e-5, units, l2=ridge * units**2, nonneg=nonneg)
     result = sm.solve(p, "working-set", tol=1e-10)
     assert result.status == "optimal" and result.iterations <= 8 and len(formed) == 1
     assert result.objective == pytest.approx(sm.solve(p, "lars").objective, rel=2e-6)
