@@ -48,7 +48,9 @@ class Smooth(Piece):
         return super().energy(self.dz)
 
     def worth(self) -> float:
-        return super().worth() + float(np.abs(self._lag) @ np.abs(self._lag / np.maximum(self.weights, 1e-300)).clip(max=np.abs(self.z)))
+        return super().worth() + float(
+            np.abs(self._lag) @ np.abs(self._lag / np.maximum(self.weights, 1e-300)).clip(max=np.abs(self.z))
+        )
 
     def misfit(self, length: float) -> float:
         rise = self.term.cost(self.z + length * self.dz) - self._value - length * (self._slope @ self.dz)

@@ -48,7 +48,11 @@ def _entrywise(low: Any, high: Any, is_bent: bool) -> Callable[[sm.Term, Any], P
 
 def _between(lower: Array, upper: Array) -> Parts:
     is_fixed = lower == upper
-    sides = (Equations(), is_fixed, lower), (Interval(None, 0.0), ~is_fixed, lower), (Interval(0.0, None), ~is_fixed, upper)
+    sides = (
+        (Equations(), is_fixed, lower),
+        (Interval(None, 0.0), ~is_fixed, lower),
+        (Interval(0.0, None), ~is_fixed, upper),
+    )
     for piece, chosen, bound in sides:
         if (chosen := chosen & np.isfinite(bound)).any():
             yield Part(piece, _where(chosen), offset=bound[chosen])

@@ -97,7 +97,9 @@ class Dense:
         upper = self._short.gram.upper
         self._where = np.repeat(np.arange(n), np.diff(upper.indptr)), upper.indices
         is_panelled = [part.rows.is_fixed and sp.issparse(part.matrix) for part in self._long]
-        self._panels = [Panels(part.matrix) if is_so else None for part, is_so in zip(self._long, is_panelled, strict=True)]
+        self._panels = [
+            Panels(part.matrix) if is_so else None for part, is_so in zip(self._long, is_panelled, strict=True)
+        ]
         self._last: list[tuple[Array, Array] | None] = [None] * len(self._long)
 
     def factorise(self, floor: Array) -> Solve:
@@ -173,7 +175,9 @@ def quickest(rows: list[Rows], n: int) -> Dense | Bordered:
             sm.linalg.announce(least / cost.MULTIPLICATION)
             layout = Bordered(rows, n, longest)
             numbers = min(numbers, layout.numbers)
-            if layout.seconds + cost.assembly(lengths[lengths <= longest]) < seconds and not sm.linalg.too_large(layout.numbers):
+            if layout.seconds + cost.assembly(lengths[lengths <= longest]) < seconds and not sm.linalg.too_large(
+                layout.numbers
+            ):
                 best, seconds = layout, layout.seconds + cost.assembly(lengths[lengths <= longest])
     if seconds == math.inf:
         raise sm.SparseModelError(f"its Newton system is too large: {sm.linalg.too_large(numbers)}")

@@ -36,7 +36,11 @@ class CentralPath:
             each.piece.linearise(each.argument(self.z))
         self.u = lifted.gathered(piece.u for piece in self.pieces)
         self.force = -(lifted.c + lifted.transposed_times(self.u))
-        self.miss = -lifted.gathered(piece.residual for piece in self.pieces)[lifted.is_equation] if lifted.is_equation.any() else np.zeros(0)
+        self.miss = (
+            -lifted.gathered(piece.residual for piece in self.pieces)[lifted.is_equation]
+            if lifted.is_equation.any()
+            else np.zeros(0)
+        )
 
     def _measure(self) -> None:
         self.gap = sum(pairs.gap for pairs in self.pairs)
@@ -58,7 +62,11 @@ class CentralPath:
             sigma = min(max(predicted / self.gap, 0.0), 1.0) ** 3
             step, reach = self._direction(sigma * self.gap / self.count, is_last=True)
         length = self._shortened(step, min(MARGIN * reach, 1.0))
-        if DEBUG: print(f"gap {self.gap:.1e} pr {self.primal:.1e} du {self.dual:.1e} err {self.error:.1e} reach {reach:.2g} len {length:.2g}", type(self.system.layout).__name__)
+        if DEBUG:
+            print(
+                f"gap {self.gap:.1e} pr {self.primal:.1e} du {self.dual:.1e} err {self.error:.1e} reach {reach:.2g} len {length:.2g}",
+                type(self.system.layout).__name__,
+            )
         if not (length >= SHORTEST and np.isfinite(step.dx).all()):
             return False
         self.x = self.x + length * step.dx

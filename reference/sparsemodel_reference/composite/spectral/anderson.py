@@ -4,9 +4,9 @@ import numpy as np
 
 from sparsemodel_reference.shared.common import Array, inner
 
-MEMORY = 12
+MEMORY = 16
 RIDGE = 1e-10  # of the squared changes of r
-CAUTION = 1e-10  # of the squared steps: where r hardly changes along them, they must not be multiplied without end
+CAUTION = 1e-8  # of the squared steps: where r hardly changes along them, they must not be multiplied without end
 GROWTH = 2.0  # of the squared residual, at which an extrapolation is taken back
 
 

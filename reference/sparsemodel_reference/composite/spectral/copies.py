@@ -38,8 +38,8 @@ class Copy:
         """About what the term adds to the duality gap at z + r and y + r, if y is its slope at z."""
         return float(np.abs(r) @ (np.abs(y) + np.abs(z))) + inner(r, r)
 
-    def keep_clear(self, z: Array, y: Array, primal_gap: float, dual_gap: float) -> bool:
-        """Moves the boundaries inward, as far as costs these gaps. Returns whether that changed the prox."""
+    def keep_clear(self, z: Array, y: Array, gap: float) -> bool:
+        """Moves the boundaries inward, as far as costs this gap on each side. Returns whether that changed the prox."""
         return False
 
     def holds(self, z: Array, y: Array) -> bool:
@@ -84,19 +84,17 @@ class Semidefinite(OfEigenvalues):
     def gap(self, z: Array, y: Array, r: Array) -> float:
         return abs(inner(y + r, z + r)) + inner(r, r)
 
-    def keep_clear(self, z: Array, y: Array, primal_gap: float, dual_gap: float) -> bool:
-        changed = False
-        for name, gap, other in (("primal_margin", primal_gap, y), ("dual_margin", dual_gap, z)):
-            # A margin δ costs δ times the other's trace, or where that is 0, about δ² for each eigenvalue.
-            wanted = gap and gap / max(abs(other[:: self.side + 1].sum()), np.sqrt(self.side * gap))
-            if not wanted / 3 <= getattr(self, name) <= 1.5 * wanted:
-                setattr(self, name, wanted)
-                changed = True
-        return changed
+    def keep_clear(self, z: Array, y: Array, gap: float) -> bool:
+        # A margin δ costs δ times the other's trace, or where that is 0, about δ² for each eigenvalue.
+        least = np.sqrt(self.side * gap) or 1.0
+        primal, dual = (gap / max(abs(other[:: self.side + 1].sum()), least) for other in (y, z))
+        if primal / 3 <= self.primal_margin <= 1.5 * primal and dual / 3 <= self.dual_margin <= 1.5 * dual:
+            return False
+        self.primal_margin, self.dual_margin = primal, dual
+        return True
 
     def holds(self, z: Array, y: Array) -> bool:
-        sides = [z, -y] if self.dual_margin else [z]
-        return all(sm.linalg.is_definite(M + M.T) for M in map(self.term.shaped, sides))
+        return all(sm.linalg.is_definite(M + M.T) for M in map(self.term.shaped, (z, -y)))
 
 
 class OfSingularValues(Copy):

@@ -5,68 +5,89 @@ from collections.abc import Iterator
 import numpy as np
 
 import sparsemodel as sm
+from sparsemodel_reference.composite.spectral import cost
 from sparsemodel_reference.composite.spectral.anderson import Anderson
-from sparsemodel_reference.composite.spectral.copies import is_spectral
 from sparsemodel_reference.composite.spectral.fit import Fit
 from sparsemodel_reference.shared.common import EPS, Array, norm
-import os
-PR=os.environ.get("PR");MIX=float(os.environ.get("MIX",.5));BAND=float(os.environ.get("BAND",2))
 
 MARGIN = 0.2  # the share of tol that each margin inside a cone may cost
+SETTLED = 1e3  # times tol: the residual below which a change of the margins is felt
+IMBALANCE = 2.5  # of the metric, that is borne: a change costs the acceleration its memory
+LARGEST_CHANGE, ALL_CHANGES = 30.0, 1e10
+FIRST_OFFERS, NEXT_OFFER = 9, 60  # steps whose points are shown, and the next. A check costs several steps
+PATIENCE = 2000  # steps in which the residual does not halve, and as many as went before
 
 
-def _refusal(p: sm.Composite) -> str | None:
-    if not any(map(is_spectral, p.terms)):
-        return "it needs a term of the eigenvalues or singular values of a matrix"
-    return None
-
-
-@sm.register("douglas-rachford", solves=sm.Composite, family="splitting", refuses=_refusal)
+@sm.register("douglas-rachford", solves=sm.Composite, family="splitting", refuses=cost.refusal, cost=cost.seconds)
 def douglas_rachford(p: sm.Composite, x0: Array, tol: float) -> Iterator[sm.Iterate]:
-    fit, factor = Fit(p), 1.0
-    fit.rescale(factor)
+    """z = prox(u), x = the best fit of Kx - b to 2z - u, u⁺ = u + Kx - b - z, with Anderson acceleration.
+
+    For sums with a semidefinite cone, log det, or a nuclear or spectral norm: one decomposition for each of them in a
+    step. It aims a little inside each cone, and so ends on a definite matrix. Lions and Mercier (1979); the
+    acceleration after Fu, Zhang and Boyd (2020).
+    """
+    fit = Fit(p)
     u = fit.image(p.splitting.g.nearest(x0))
-    anderson, allowed, bar = Anderson(u.size), 0.0, 1.0
-    review, offer, step, anchor = 1, 0, 0, None
-    while True:
-        step += 1
+    anderson, balance = Anderson(u.size), _Balance(fit)
+    allowed, bar, review, offer = 0.0, 1.0, 1, NEXT_OFFER
+    step, least, halved_at = 0, np.inf, 0
+    while (step := step + 1) < 2 * halved_at + PATIENCE:
         z = np.concatenate([copy.prox(own) for copy, own in fit.parts(u)])
         y = u - z
         x, image = fit(z - y)
         r = image - z
-        gap = sum(copy.gap(*own) for copy, *own in fit.parts(z, y, r))
-        is_near = gap <= bar * allowed or norm(r) <= 100 * EPS * norm(u)
-        if is_near or step < 10 or step >= offer:
+        error = norm(r) / (max(norm(u), norm(image)) or 1.0)
+        if not np.isfinite(error):
+            break
+        if error < least / 2:
+            least, halved_at = error, step
+
+        is_exact = error <= 100 * EPS
+        is_near = sum(copy.gap(*own) for copy, *own in fit.parts(z, y, r)) <= bar * allowed
+        is_due = is_exact or step <= FIRST_OFFERS or step >= offer
+        if is_near or is_due:
             point, slopes = fit.point(x, z), fit.slopes(y, r)
             is_near = is_near and all(copy.holds(*own) for copy, *own in fit.parts(fit.image(point), slopes))
-        if is_near or step < 10 or step >= offer:
-            offer = max(50, step + step // 2)
-            bar /= 3 if is_near else 1
-            yield sm.Iterate(point, fit.dual(x, slopes), check=is_near)
+        if is_near or is_due:
+            offer, bar = max(offer, step + step // 2), bar / 2 if is_near else bar
+            yield sm.Iterate(point, fit.dual(x, slopes), check=is_near or is_exact, state=u)
         else:
             yield sm.Iterate(None)
-        if step >= review:
-            review = step + min(step + 1, 10 + step // 10)
-            allowed = tol * abs(fit.cost(x, z))
-            change = 1.0
-            if norm(y) and norm(z):
-                change = norm(y) / norm(z)
-                if anchor is not None and (moved := norm(z - anchor[0])) and (pulled := norm(y - anchor[1])):
-                    change = change ** (1 - MIX) * (pulled / moved) ** MIX
-            if PR: print(step, "r %.1e gap %.1e allowed %.1e y/z %.1e change %.1e factor %.1e"%(norm(r)/norm(u),gap,allowed,norm(y)/(norm(z)+1e-300),change,factor))
-            changed = not 1 / BAND < change < BAND
-            if changed:
-                change = float(np.clip(change, 1e-2, 1e2))
-                factor, root = factor * change, np.sqrt(change)
-                fit.rescale(factor)
-                z, y, r = root * z, y / root, root * r
-                u = z + y
-            anchor = z, y
-            gaps = MARGIN * allowed, 0.0 if fit.is_curved else MARGIN * allowed
-            changed |= any([copy.keep_clear(*own, *gaps) for copy, *own in fit.parts(z, y)]) and norm(r) < 1e3*tol*norm(u)
-            if changed:
+
+        if step >= review or is_exact:
+            review, allowed = step + min(step + 1, 10 + step // 10), tol * abs(fit.cost(x, z))
+            root = 1.0 if is_exact or step == 1 else balance.root_of_change(z, y)
+            z, y = root * z, y / root
+            moved = [copy.keep_clear(*own, MARGIN * allowed) for copy, *own in fit.parts(z, y)]
+            if is_exact and not any(moved):
+                break
+            if root != 1 or (any(moved) and error < SETTLED * tol):
                 anderson.forget()
-                if change != 1 and not 1 / BAND < change < BAND:
-                    u = u + fit(z - y)[1] - z
-                    continue
+                u = y + fit(z - y)[1]
+                continue
         u = anderson.next(u, r)
+    yield sm.Iterate(None, stopped="stalled", steps=0)
+
+
+class _Balance:
+    """The metric in which the copies and their multipliers move alike (Applegate and others, 2021)."""
+
+    def __init__(self, fit: Fit) -> None:
+        self._fit, self._first = fit, fit.factor
+        self._z = self._y = np.zeros(fit.b.size)
+
+    def root_of_change(self, z: Array, y: Array) -> float:
+        change = _ratio(y - self._y, z - self._z)
+        wanted = self._fit.factor * float(np.clip(change, 1 / LARGEST_CHANGE, LARGEST_CHANGE))
+        root = 1.0
+        if not 1 / IMBALANCE < change < IMBALANCE and 1 / ALL_CHANGES < wanted / self._first < ALL_CHANGES:
+            root = np.sqrt(wanted / self._fit.factor)
+            self._fit.rescale(wanted)
+        self._z, self._y = root * z, y / root
+        return root
+
+
+def _ratio(y: Array, z: Array) -> float:
+    """‖y‖ / ‖z‖, within limits where one is 0."""
+    above, below = norm(y), norm(z)
+    return (above + 1e-3 * below) / (below + 1e-3 * above) if above or below else 1.0

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 import sparsemodel as sm
 from sparsemodel_reference.composite.spectral.copies import OF_EIGENVALUES, Copy, copy_of, is_spectral
-from sparsemodel_reference.shared.common import Array
+from sparsemodel_reference.shared.common import Array, norm
 
 
 def is_diagonal(term: sm.Term) -> bool:
@@ -49,6 +49,8 @@ class Fit:
             if _is_squares(term):
                 curvature = term.curvature(term.b)
                 bends += (own := term.gram_diagonal(curvature))
+            elif isinstance(term.function, sm.prox.LogDet):  # whose gradient balances the linear term
+                bends += (term.A.column_scales > 0) * p.linear**2 / (term.weight * term.function.weight)
             if self._by_prox and term in g.terms:
                 continue
             if term in self._wide and (_is_squares(term) or _is_equation(term)):
@@ -60,7 +62,6 @@ class Fit:
                 self._fixed[columns], self._values[columns] = True, _side(term) / gains
             else:
                 copied.append(term)
-        self.is_curved = bool(bends.all())
         self.copies = self._with_metrics(copied, bends)
         self.rows = np.cumsum([0, *(copy.term.b.size for copy in self.copies)])
         self.b = np.concatenate([copy.term.b for copy in self.copies])
@@ -75,20 +76,16 @@ class Fit:
             U = sp.vstack(blocks, format="csr")
             self._U = U.toarray() if 10 * U.nnz > U.shape[0] * n else U
             self._U_adjoint, self._sides = self._U.T, np.concatenate([np.zeros(0), *map(_side, self._exact)])
+        self.rescale(1.0 if bends.any() else _slope_over_size(p))
 
     def _with_metrics(self, terms: list[sm.Term], bends: Array) -> list[Copy]:
         """The spectral terms set the metric of x, from the curvature that the data show. The others inherit it."""
         n = bends.size
-        for term in terms:
-            if isinstance(term.function, sm.prox.LogDet):  # whose gradient balances the linear term
-                lengths = term.A.column_scales**2
-                bends = bends + (lengths > 0) * self.p.linear**2 / (term.weight * term.function.weight)
-        self.knows_units = bool(bends.any())
-        typical = float(bends[bends > 0].mean()) if self.knows_units else 1.0
+        typical = float(bends[bends > 0].mean()) if bends.any() else 1.0
         copies, metric = [], np.zeros(n)
         for term in filter(is_spectral, terms):
             weights = _inherited(term, np.where(bends > 0, bends, typical))
-            if type(term.function) in OF_EIGENVALUES and not self.knows_units:
+            if type(term.function) in OF_EIGENVALUES and not bends.any():
                 weights = np.full(weights.size, weights.mean())
             copies.append(copy_of(term, weights))
             metric += term.gram_diagonal(copies[-1].weights)
@@ -108,6 +105,7 @@ class Fit:
             yield copy, *(v[first:last] for v in vectors)
 
     def rescale(self, factor: float) -> None:
+        self.factor = factor
         for copy in self.copies:
             copy.rescale(factor)
         self.roots = np.concatenate([copy.roots for copy in self.copies])
@@ -175,6 +173,18 @@ def _inherited(term: sm.Term, metric: Array) -> Array:
     M = term.A.matrix
     give = (M.power(2) if sp.issparse(M) else M**2) @ (1 / metric)
     return 1 / np.where(give > 0, give, give.max() or 1.0)
+
+
+def _slope_over_size(p: sm.Composite) -> float:
+    """A metric for a problem without curvature: a usual entry of a gradient, over one of x."""
+    slopes, sizes = [norm(p.linear) / np.sqrt(p.linear.size)], [0.0]
+    for term in p.terms:
+        length = norm(term.A.column_scales) or 1.0
+        sizes.append(norm(_side(term) if _is_equation(term) else term.b) / length)
+        if is_spectral(term) and not term.is_set:
+            weight = term.weight * getattr(term.function, "weight", 1.0)
+            slopes.append(weight * length / np.sqrt(max(term.shape) * p.linear.size))
+    return (max(slopes) or 1.0) / (max(sizes) or 1.0)
 
 
 def _is_implied(term: sm.Term, p: sm.Composite) -> bool:

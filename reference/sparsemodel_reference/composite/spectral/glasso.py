@@ -100,15 +100,14 @@ def _covariance(model: Precision, Theta: Array, W: Array) -> Array:
 
 
 def _multipliers(p: sm.Composite, x: Array, W: Array) -> Array:
-    parts = [
-        -W.ravel()
-        if type(term.function) is sm.prox.LogDet
-        else term.gradient(term.argument(x))
-        if term.function.is_smooth
-        else np.zeros(term.b.size)
-        for term in p.splitting.h.terms
-    ]
-    return p.splitting.dual(np.concatenate(parts))
+    h = p.splitting.h
+    y = np.zeros(h.b.size)
+    for term, rows in h:
+        if type(term.function) is sm.prox.LogDet:
+            y[rows] = -W.ravel()
+        elif term.function.is_smooth:
+            y[rows] = term.gradient(term.argument(x))
+    return p.splitting.dual(y)
 
 
 def _log_det(M: Array) -> float:

@@ -77,7 +77,8 @@ def precision_of(p: sm.Composite) -> Precision | str:
                 low[where] += np.minimum(slopes[0] * factors, slopes[1] * factors)
                 high[where] += np.maximum(slopes[0] * factors, slopes[1] * factors)
 
-    weight, counts = own.weight * own.function.weight, np.bincount(columns.ravel(), minlength=linear.size)  # type: ignore[attr-defined]
+    assert isinstance(own.function, sm.prox.LogDet)
+    weight, counts = own.weight * own.function.weight, np.bincount(columns.ravel(), minlength=linear.size)
     share = 1 / (weight * counts[columns] * gains)
     S, low, high, ridge = (part[columns] * share for part in (linear, low, high, ridge))
     found = Precision(S, low, high, ridge / gains, columns, gains, weight)
