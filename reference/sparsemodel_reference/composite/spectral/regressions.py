@@ -1,6 +1,6 @@
 """The sweep of the graphical lasso: each variable is regressed on the others, in the covariance W.
 
-Row j of B holds the coefficients β, and σⱼ is the variance that they leave. Then row j of Θ is -β / σⱼ, and Θⱼⱼ = 1 / σⱼ.
+Row j of B holds the coefficients β, and σⱼ is the variance that they leave. So row j of Θ is -β/σⱼ, and Θⱼⱼ = 1/σⱼ.
 """
 
 import numpy as np
@@ -97,8 +97,8 @@ def _on_support(
     step, length, first = np.linalg.solve(H, pull), 1.0, -1
     for a, i in enumerate(support):
         if low[i] < high[i] and beta[i] * (beta[i] + length * step[a]) < 0:
-            length, first = -beta[i] / step[a], i
+            length, first = -beta[i] / step[a], a
     for a, i in enumerate(support):
-        change = -beta[i] if i == first else length * step[a]
+        change = -beta[i] if a == first else length * step[a]
         beta[i] += change
         _add(fitted, change, W[i])
