@@ -1,13 +1,40 @@
 from collections.abc import Iterator
 
 import sparsemodel as sm
-from sparsemodel_reference.composite import cost as composite_cost
+from sparsemodel_reference.composite.spectral.copies import is_spectral
+from sparsemodel_reference.composite.spectral.cost import decomposition
 from sparsemodel_reference.l1 import cost
 from sparsemodel_reference.l1.proximal_step import PROXIMAL, Problem, proximal_step
 from sparsemodel_reference.shared.common import Array, inner, require
+from sparsemodel_reference.shared.rates import CALL, DENSE_ENTRY, ENTRY, MULTIPLICATION, SPARSE_ENTRY
+
+# Steps: for a loss on the entries themselves, behind a tall matrix, and behind a wide one or with a barrier.
+PLAIN_STEPS, TALL_STEPS, HARD_STEPS = 70, 90, 160
+CALLS_PER_TERM, PASSES, PRODUCTS = 50, 25, 2.5  # in a step, with its share of the checks
 
 
-@sm.register("fista", **PROXIMAL, cost={sm.Lasso: cost.fista, sm.Composite: composite_cost.fista})
+def _on_terms(p: sm.Composite) -> float | None:
+    g, h, n = p.splitting.g, p.splitting.h, p.linear.size
+    if not h.is_smooth or p.stack.is_smooth:
+        return None
+    steps = TALL_STEPS if h.b.size >= 2 * n else HARD_STEPS
+    if all(sm.linalg.entries(term.A) <= term.b.size and not is_spectral(term) for term in h.terms):
+        steps = PLAIN_STEPS
+    step = CALLS_PER_TERM * CALL * len(p.terms) + PASSES * ENTRY * (n + h.b.size)
+    step += sum(decomposition(term) for term in (*g.terms, *h.terms) if is_spectral(term))
+    return steps * (step + PRODUCTS * sum(_product(term.A) for term in h.terms))
+
+
+def _product(A: sm.Operator) -> float:
+    if len(blocks := sm.linalg.blocks(A)) > 1:
+        return sum(map(_product, blocks))
+    C, copies, _ = sm.linalg.repeated(A) or (A, 1, True)
+    if C.storage == "dense":
+        return sm.linalg.entries(C) * (DENSE_ENTRY + (copies - 1) * MULTIPLICATION)
+    return sm.linalg.entries(C) * copies * SPARSE_ENTRY
+
+
+@sm.register("fista", **PROXIMAL, cost={sm.Lasso: cost.fista, sm.Composite: _on_terms})
 def fista(p: Problem, x0: Array, backtracking: bool = False, restart: bool = True) -> Iterator[sm.Iterate]:
     """Accelerated proximal gradient: x⁺ = T(y), y = x⁺ + (k-1)/(k+2)·(x⁺ - x).
 

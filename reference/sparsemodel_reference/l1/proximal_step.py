@@ -89,7 +89,7 @@ class SmoothStep:
 
     def __init__(self, p: sm.Composite) -> None:
         self.p, self.g, self.h = p, p.splitting.g, p.splitting.h
-        self.t, self._times_K = 1.0, Tracked(self.h.K)
+        self.t, self._times_K, self._adjoint = 1.0, Tracked(self.h.K), self.h.K.H
 
     def start(self, x0: Array) -> Fitted:
         self._last = self.at(inside_domain(self.p, x0))
@@ -111,7 +111,7 @@ class SmoothStep:
         if not np.isfinite(height := self.h.cost(-y.r)):  # the momentum has left the domain
             y, height = self._last, self.h.cost(-self._last.r)
         slope = self.h.gradient(-y.r)
-        gradient = self.h.K.H @ slope + self.p.linear
+        gradient = self._adjoint @ slope + self.p.linear
         noise = 1e4 * EPS + self.h.K.roundoff
         while True:
             step = self.t / self._units

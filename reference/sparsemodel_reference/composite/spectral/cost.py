@@ -5,8 +5,8 @@ from sparsemodel_reference.composite.spectral.anderson import MEMORY
 from sparsemodel_reference.composite.spectral.copies import OF_EIGENVALUES, is_spectral
 from sparsemodel_reference.shared.rates import CALL, DENSE_ENTRY, EIGEN, ENTRY, MULTIPLICATION, SPARSE_ENTRY
 
-# Steps: where squares or log det curve the objective everywhere, for a low rank by a nuclear norm, and for the rest.
-CURVED_STEPS, NUCLEAR_STEPS, FLAT_STEPS = 30, 80, 400
+# Steps: where squares or log det curve the objective in most entries, for a low rank by a nuclear norm, and for the rest.
+CURVED_STEPS, NUCLEAR_STEPS, FLAT_STEPS = 35, 60, 300
 SET_UP, CALLS_PER_TERM = 2000, 40
 PASSES = 30 + MEMORY  # over the copies, in a step
 SVD = 1.8  # against the eigenvectors of a matrix of the shorter side
@@ -46,7 +46,7 @@ def seconds(p: sm.Composite) -> float | None:
     kinds = {type(term.function) for term in p.terms}
     squared = sum(term.b.size for term in p.terms if isinstance(term.function, sm.prox.Squares | sm.prox.L2))
     steps = NUCLEAR_STEPS if sm.prox.Nuclear in kinds else FLAT_STEPS
-    if sm.prox.LogDet in kinds or squared >= p.linear.size:
+    if sm.prox.LogDet in kinds or 2 * squared >= p.linear.size:
         steps = CURVED_STEPS
     held, work = _system(p)
     step = sum(map(decomposition, spectral)) + CALLS_PER_TERM * CALL * len(p.terms) + DENSE_ENTRY * held

@@ -39,8 +39,8 @@ def douglas_rachford(p: sm.Composite, x0: Array, tol: float) -> Iterator[sm.Iter
         error = norm(r) / (max(norm(u), norm(image)) or 1.0)
         if not np.isfinite(error):
             break
-        if error < least / 2:
-            least, halved_at = error, step
+        if (distance := norm(r / fit.roots)) < least / 2:  # not against u, which diverges if there is no optimum
+            least, halved_at = distance, step
 
         is_exact = error <= 100 * EPS
         is_near = sum(copy.gap(*own) for copy, *own in fit.parts(z, y, r)) <= bar * allowed

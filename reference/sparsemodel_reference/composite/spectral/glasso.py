@@ -13,7 +13,7 @@ from sparsemodel_reference.shared.rates import CALL, ENTRY, MULTIPLICATION
 AIM = 0.01  # the share of tol that it aims for: the error of Θ is the root of the gap, and a sweep is cheap
 INNER = 1e-3  # the share of the last sweep's gain that the regressions of the next may leave
 PATIENCE = 100  # sweeps in which the gain does not halve
-SWEEPS, PASSES, IN_USE = 8, 5, 0.1  # in a usual run, in a regression, and the share of Θ that is not zero
+SWEEPS, PASSES, IN_USE = 10, 5, 0.15  # in a usual run, in a regression, and the share of Θ that is not zero
 MATRICES = 30  # held at once, with those of the certificate
 
 
@@ -26,7 +26,7 @@ def _cost(p: sm.Composite) -> float | None:
     if (own := log_det_of(p)) is None:
         return None
     n = own.shape[0]
-    return 1000 * CALL + SWEEPS * (PASSES * (IN_USE * n + 40) * n * n * ENTRY / 2 + n**3 * MULTIPLICATION / 4)
+    return 1500 * CALL + SWEEPS * (PASSES * (IN_USE * n + 40) * n * n * ENTRY / 2 + n**3 * MULTIPLICATION / 4)
 
 
 @sm.register("glasso", solves=sm.Composite, family="coordinate", refuses=_refusal, cost=_cost)
