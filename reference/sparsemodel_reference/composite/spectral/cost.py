@@ -5,7 +5,7 @@ from sparsemodel_reference.composite.spectral.anderson import MEMORY
 from sparsemodel_reference.composite.spectral.copies import OF_EIGENVALUES, is_spectral
 from sparsemodel_reference.shared.rates import CALL, DENSE_ENTRY, EIGEN, ENTRY, MULTIPLICATION, SPARSE_ENTRY
 
-# Steps: where squares or log det curve the objective in most entries, for a low rank by a nuclear norm, and for the rest.
+# Steps: where squares or log det curve most entries, for a low rank by a nuclear norm, and for the rest.
 CURVED_STEPS, NUCLEAR_STEPS, FLAT_STEPS = 35, 60, 300
 SET_UP, CALLS_PER_TERM = 2000, 40
 PASSES = 30 + MEMORY  # over the copies, in a step
