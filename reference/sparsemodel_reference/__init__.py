@@ -8,7 +8,7 @@ import importlib
 SOLVERS = {
     "l1": "ista fista mfista fista_fallback cd pcd spg lars working_set in_crowd admm douglas_rachford ipm tnipm irls",
     "least_squares": "svd cg",
-    "composite": "proximal_newton gradient newton quasi_newton admm pdhg direct",
+    "composite": "proximal_newton gradient newton quasi_newton admm pdhg davis_yin direct",
     "composite.interior": "ipm",
     "dictionary": "bsc highdim ifd_ampm ink_svd ipr ksvd mod online proximal sidco",
     "recovery": "exhaustive gomp iht mp omp prony revising thresholding ide ipp irls isp l0soft scsa",

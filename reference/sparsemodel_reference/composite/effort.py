@@ -1,0 +1,1 @@
+def davis_yin(p): return None
