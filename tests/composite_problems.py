@@ -71,22 +71,88 @@ def _constraints(rng, v):
     }
 
 
-def _near_misses(v, X):
+def _further_losses(rng, m):
+    labels, w, k = rng.choice([-1.0, 1.0], m), rng.uniform(0.2, 2, m // 2), rng.uniform(1, m - 1)
+    pairs = lambda e: cp.reshape(e[: m // 2 * 2], (m // 2, 2), order="C")  # noqa: E731
+    classes = np.eye(2)[rng.integers(2, size=m // 2)]
+    return {
+        "squared hinge": lambda e, b: cp.sum_squares(cp.pos(1 - cp.multiply(labels, e))),
+        "squared shortfall": lambda e, b: cp.sum(cp.square(cp.neg(e - b))) + cp.sum_squares(e - b) / 10,
+        "softmax": lambda e, b: cp.sum(cp.log_sum_exp(pairs(e), axis=1)) - cp.sum(cp.multiply(classes, pairs(e))),
+        "weighted softmax": lambda e, b: w @ cp.log_sum_exp(pairs(cp.multiply(labels, e - b)).T, axis=0) + cp.norm(e),
+        "log-sum-exp": lambda e, b: cp.log_sum_exp(cp.hstack([e - b, b - e])),
+        "largest": lambda e, b: cp.max(cp.hstack([e - b, (b - e) / 2])),
+        "largest of three": lambda e, b: cp.sum(cp.maximum(e - b, b - e, 0.3)),
+        "largest in rows": lambda e, b: cp.sum(cp.norm(pairs(e - b), "inf", axis=1)),
+        "largest errors": lambda e, b: cp.sum_largest(cp.abs(e - b), k),
+        "cvar": lambda e, b: cp.cvar(e - b, 0.7) + cp.sum_squares(e) / m,
+        "power": lambda e, b: cp.sum(cp.power(cp.abs(e - b), 1.5)),
+        "fourth power": lambda e, b: cp.sum((e - b) ** 4) / 10,
+        "squared absolute": lambda e, b: cp.square(cp.norm1(e - b)) / m,
+    }
+
+
+def _further_penalties(rng, v, X):
+    n = v.size
+    w, prior = rng.uniform(0, 2, n), rng.uniform(0.5, 2, n)
     found = {
-        "3-norm": lambda: cp.norm(v, 3),
+        "sorted l1": lambda: cp.dotsort(cp.abs(v), w),
+        "sorted": lambda: cp.dotsort(v, w - 1) + cp.norm(v),
+        "largest two": lambda: cp.sum_largest(v, 2) - cp.sum_smallest(v, 2),
+        "range": lambda: cp.max(v) - cp.min(v),
+        "softmax of x": lambda: cp.log_sum_exp(v) + cp.sum_squares(v),
         "squared l1": lambda: cp.square(cp.norm1(v)),
-        "squared hinge": lambda: cp.sum_squares(cp.pos(v)),
-        "largest of three": lambda: cp.sum(cp.maximum(v, -v, 0.1)),
-        "log-sum-exp": lambda: cp.log_sum_exp(v),
-        "huber of a norm": lambda: cp.huber(cp.norm(v), 0.5),
+        "exclusive": lambda: sum(cp.sum(cp.abs(v[i : i + 2])) ** 2 for i in range(0, n, 2)),
+        "entropy": lambda: -cp.sum(cp.entr(v + 0.5)),
+        "divergence": lambda: cp.sum(cp.kl_div(v + 0.5, prior)),
+        "relative entropy": lambda: cp.sum(cp.kl_div(v[1:] + 1, v[:-1] + 1)) + cp.sum_squares(v),
+        "inverse": lambda: cp.sum(cp.inv_pos(v + 1)) + cp.norm1(v),
+        "root": lambda: -prior @ cp.sqrt(v + 1) + cp.sum_squares(v),
+        "cube": lambda: cp.sum(cp.power(v + 1, 3)),
+        "fused": lambda: cp.tv(v) + cp.norm1(v),
     }
     if X is not None:
-        found |= {"induced 1-norm": lambda: cp.norm(X, 1), "spectral norm": lambda: cp.norm(X, 2)}
+        found |= {
+            "spectral norm": lambda: cp.norm(X, 2),
+            "log det": lambda: cp.norm1(v) - cp.log_det(X[:, :3] + np.eye(3)),
+        }
     return found
 
 
-def random_problem(seed, units=1.0, cost=1.0):
-    """(problem, its parts in words, whether it is a near miss). The variables are in `units`."""
+def _further_constraints(rng, v, X):
+    n = v.size
+    G, g = rng.standard_normal((3, n)), rng.standard_normal(n) / n
+    found = {
+        "rising": lambda: [cp.diff(v) >= 0],
+        "falling": lambda: [v[1:] <= v[:-1]],
+        "cone": lambda: [cp.norm(G @ v) <= g @ v + 0.5],
+        "cone of x": lambda: [cp.SOC(v[0] + 0.2, v[1:])],
+        "cones": lambda: [cp.norm(cp.vstack([v[1:], v[:-1]]), 2, axis=0) <= 0.4],
+        "balls in a loop": lambda: [cp.norm(v[i % n] + G @ v) <= 1 + i / 3 for i in range(5)],
+        "boxes in a loop": lambda: [cp.norm_inf(v[i % n] + G @ v) <= 1 + i / 3 for i in range(5)],
+    }
+    return found if X is None else found | {"semidefinite": lambda: [X[:, 1:] + 0.1 * np.eye(3) >> 0]}
+
+
+def _near_misses(v, X):
+    found = {
+        "3-norm": lambda: cp.norm(v, 3),
+        "cubed l1": lambda: cp.power(cp.norm1(v), 3),
+        "squared larger of two": lambda: cp.sum_squares(cp.maximum(v, 0.1)),
+        "largest squares": lambda: cp.sum_largest(cp.square(v), 2),
+        "log-sum-exp of magnitudes": lambda: cp.log_sum_exp(cp.abs(v)),
+        "huber of a norm": lambda: cp.huber(cp.norm(v), 0.5),
+    }
+    if X is not None:
+        found |= {"induced 1-norm": lambda: cp.norm(X, 1), "largest row": lambda: cp.max(cp.norm(X, 2, axis=1))}
+    return found
+
+
+def random_problem(seed, units=1.0, cost=1.0, further=False):
+    """(problem, its parts in words, whether it is a near miss). The variables are in `units`.
+
+    With `further`, it has ranks, entropies, powers, sequences or cones.
+    """
     rng, words = np.random.default_rng(seed), []
 
     def pick(choices):
@@ -99,11 +165,15 @@ def random_problem(seed, units=1.0, cost=1.0):
     A = rng.standard_normal((m, v.size)) * 10 ** rng.uniform(-0.5, 0.5, v.size) / 2
     A = sp.csr_array(A * (rng.random(A.shape) < 0.5)) if rng.random() < 0.25 else A
     e = A @ v + (cp.Variable() if rng.random() < 0.25 else 0)
-    total = pick(_losses(rng, m))(e, rng.standard_normal(m))
-    for _ in range(rng.integers(1, 3)):
-        total = total + 10 ** rng.uniform(-1.5, 0.3) * pick(_penalties(rng, v, X))()
-    constraints = [c for _ in range(rng.choice(3, p=[0.4, 0.45, 0.15])) for c in pick(_constraints(rng, v))()]
-    if missed := rng.random() < 0.12:
+    total = pick((_further_losses if further and rng.random() < 0.6 else _losses)(rng, m))(e, rng.standard_normal(m))
+    for i in range(rng.integers(1, 3)):
+        penalties = _further_penalties if further and i == 0 else _penalties
+        total = total + 10 ** rng.uniform(-1.5, 0.3) * pick(penalties(rng, v, X))()
+    if further and rng.random() < 0.5:
+        constraints = pick(_further_constraints(rng, v, X))()
+    else:
+        constraints = [c for _ in range(rng.choice(3, p=[0.4, 0.45, 0.15])) for c in pick(_constraints(rng, v))()]
+    if missed := not further and rng.random() < 0.12:
         total = total + 0.3 * pick(_near_misses(v, X))()
     total = cost * total + cost * rng.choice([0, 0, 100.0])
     objective = cp.Minimize(total) if rng.random() < 0.8 else cp.Maximize(-total)

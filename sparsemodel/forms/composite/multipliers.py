@@ -207,7 +207,8 @@ class Balancing:
 
     def _freedom(self, y: Array, least: float) -> Array:
         """How far each multiplier can move at a like cost."""
-        return np.concatenate([_freedom(t, y[rows], self.z[rows], self.scale, least) for t, rows in self.split.h])
+        h, forces = self.split.h, self.sizes / math.sqrt(y.size)
+        return np.concatenate([_freedom(t, y[rows], self.z[rows], self.scale, least, forces) for t, rows in h])
 
 
 def mended(dual: Multipliers, scale: float) -> Multipliers:
@@ -240,8 +241,11 @@ def _excess(totals: Callable[[Array], Array], outside: Array, from_anchor: Array
     return largest_ratio(totals(np.abs(outside) ** 2)[where], np.maximum(along, 0))
 
 
-def _freedom(term: Term, y: Array, z: Array, scale: float, least: float) -> Array:
-    """A multiplier on the edge of its domain may move by the share `least` of its size."""
+def _freedom(term: Term, y: Array, z: Array, scale: float, least: float, forces: Array) -> Array:
+    """A multiplier on the edge of its domain may move by the share `least` of its size.
+
+    That of an equation may well be 0, so it goes by the `forces` on its variables too.
+    """
     f, sizes = term.function, np.sqrt(term.means(np.abs(y) ** 2))
     if (ends := f._slopes if f.is_built_in else None) is None:
         if f.is_smooth:
@@ -251,7 +255,8 @@ def _freedom(term: Term, y: Array, z: Array, scale: float, least: float) -> Arra
     room = np.maximum(high - sizes if y.dtype.kind == "c" else np.minimum(y - low, high - y), 0)
     if isinstance(f, Box):  # an equation's multiplier is free, and that of an inequality keeps its sign
         typical = largest(y) or (scale / norm(term.b) if term.b.any() else 1.0)
-        return np.where(term.per_entry(f.lower == f.upper), typical, sizes)
+        beside = STIFF * term.row_terms(forces) / positive(term.row_terms(term.A.column_scales))
+        return np.where(term.per_entry(f.lower == f.upper), np.maximum(typical, beside), sizes)
     if not f._defines("gradient"):
         return np.maximum(np.sqrt(room * (high - low)), least * sizes)
     free = np.fmin(np.sqrt(term.curvature(z) * scale), room / STIFF)

@@ -89,7 +89,11 @@ class Unfolded:
         whole, force = split.dual(y.astype(x.dtype)), -(split.h.K.H @ y + split.c)
         for layer, rows in zip(split.g.layers, split.rows_of_g, strict=True):
             whole[rows] = force[layer.columns] / np.conj(layer.gains)
-            if is_folded(layer.term) and split.g.shares_columns(layer) and whole[rows].any():
+            if not (is_folded(layer.term) and split.g.shares_columns(layer) and whole[rows].any()):
+                continue
+            if hint is not None and hint[rows].any():
+                whole[rows] = hint[rows]
+            else:
                 z = layer.argument(x)  # the others take what a proximal step leaves of the force
                 step = (norm(z) or 1e-100) / norm(whole[rows])
                 whole[rows] = layer.term.prox_conjugate(whole[rows] + z / step, 1 / step)

@@ -14,6 +14,7 @@ STEPS = 16
 SPARSE_SHARE = 5  # a row that fills more than one in so many columns is multiplied more quickly by BLAS
 PRODUCTS = 10  # with K or its transpose, in a step
 STEP_CALLS, PIECE_CALLS, ROW_PASSES = 150, 90, 150
+BORDERED_CALLS = 150  # more than the dense layout makes
 SETUP_CALLS, TERM_CALLS = 1500, 500  # with the proof
 
 OF_CONES = (sm.prox.Groups, sm.prox.L2, sm.prox.L2Ball, sm.prox.SecondOrderCone)  # they take twice the calls
@@ -58,7 +59,7 @@ def bordered(shape: Shape, longest: float, inner: Estimate) -> Estimate:
     else:
         products, numbers = MULTIPLICATION * k * k * n / 2 + 4 * ENTRY * k * n, 3 * k * n
         products += 0 if inner.numbers <= n else k * (6 * SPARSE_ENTRY * n + ENTRY * inner.numbers)
-    outer = MULTIPLICATION * k**3 / 6 + 12 * ENTRY * k * k
+    outer = MULTIPLICATION * k**3 / 6 + 12 * ENTRY * k * k + BORDERED_CALLS * CALL
     seconds = SPARSE_ENTRY * shape.assembly(longest) + inner.seconds + products + outer
     return Estimate(seconds, 3 * min(shape.assembly(longest), n * n / 2) + inner.numbers + numbers + 3.0 * k * k)
 

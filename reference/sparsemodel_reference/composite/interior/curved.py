@@ -47,10 +47,9 @@ class Smooth(Piece):
     def energy(self, dz: Array) -> float:
         return super().energy(self.dz)
 
-    def worth(self) -> float:
-        return super().worth() + float(
-            np.abs(self._lag) @ np.abs(self._lag / np.maximum(self.weights, 1e-300)).clip(max=np.abs(self.z))
-        )
+    def lag(self) -> float:
+        sizes = np.abs(self._lag)
+        return float(sizes @ np.fmin(sizes / self.weights, np.abs(self.z)))
 
     def misfit(self, length: float) -> float:
         rise = self.term.cost(self.z + length * self.dz) - self._value - length * (self._slope @ self.dz)
@@ -119,8 +118,8 @@ class Mirrored(Piece):
     def energy(self, dz: Array) -> float:
         return sum(half.energy(dz) for half in self.halves)
 
-    def worth(self) -> float:
-        return super().worth() + sum(half.worth() for half in self.halves)
+    def lag(self) -> float:
+        return sum(half.lag() for half in self.halves)
 
     def misfit(self, length: float) -> float:
         return sum(half.misfit(length) for half in self.halves)

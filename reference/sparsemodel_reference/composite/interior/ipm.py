@@ -8,6 +8,7 @@ from sparsemodel_reference.composite.interior.lifted import Lifted
 from sparsemodel_reference.composite.interior.lifting import is_known
 from sparsemodel_reference.composite.interior.path import CentralPath
 from sparsemodel_reference.composite.pdhg import proximal_point
+from sparsemodel_reference.shared.common import EPS
 
 MOST_STEPS = 200
 STEPS_PER_DIGIT = 2
@@ -40,22 +41,36 @@ def ipm(p: sm.Composite, tol: float) -> Iterator[sm.Iterate]:
     path = CentralPath(lifted)
     per_step = path.system.seconds + cost.beside_factor(p)
     yield sm.Iterate(None, steps=0, expects=cost.STEPS * per_step)
-    least, idle = np.full(3, np.inf), 0
+    progress = _Progress()
     for _ in range(MOST_STEPS):
         before = path.error
-        if not path.step():
+        if not path.step() or progress.has_ended(path):
             break
-        errors = np.array([path.gap, path.primal, path.dual])
-        idle = 0 if ((errors < 0.9 * least) & (errors > 1e-3 * errors.max())).any() else idle + 1
-        least = np.minimum(least, errors)
         if path.primal > RUNAWAY * path.first_gap:
             yield sm.Iterate(None, ray=lifted.dual(path.u), steps=0)
-        is_early = AIM * tol < path.error < min(NEARLY_PASSES * tol, before / 2)
         expects = per_step * np.clip(STEPS_PER_DIGIT * np.log10(path.error / tol), 2, cost.STEPS)
-        x, dual = (None, None) if is_early else (path.x, lifted.dual(path.u))
-        yield sm.Iterate(x, dual, check=path.error <= tol, expects=expects)
-        if idle >= PATIENCE or path.error < 1e-15:
-            break
+        if AIM * tol < path.error < min(NEARLY_PASSES * tol, before / 3):
+            yield sm.Iterate(None, expects=expects)
+        elif path.error <= tol:
+            x, u = path.polished()
+            yield sm.Iterate(x, lifted.dual(u), check=True, expects=expects)
+        else:
+            yield sm.Iterate(path.x, lifted.dual(path.u), expects=expects)
     if path.primal > path.gap:
         yield sm.Iterate(None, ray=lifted.dual(path.last_du), steps=0)
-    yield sm.Iterate(path.x, lifted.dual(path.u), stopped="stalled", steps=0)
+    yield sm.Iterate(path.x, lifted.dual(path.u), check=True, stopped="stalled")
+
+
+class _Progress:
+    """Whether the objective, or the gap or a residual that matters, still falls."""
+
+    def __init__(self) -> None:
+        self._least, self._value, self._idle = np.full(3, np.inf), np.inf, 0
+
+    def has_ended(self, path: CentralPath) -> bool:
+        errors = np.array([path.gap, path.primal, path.dual])
+        is_nearer = ((errors < 0.9 * self._least) & (errors > 1e-3 * errors.max())).any()
+        is_lower = -path.first_gap / EPS**0.5 < path.value < self._value - 1e-2 * abs(path.value)
+        self._idle = 0 if is_nearer or is_lower else self._idle + 1
+        self._least, self._value = np.minimum(self._least, errors), min(self._value, path.value)
+        return self._idle >= PATIENCE or path.error < EPS or errors.sum() <= EPS**2 * path.first_gap

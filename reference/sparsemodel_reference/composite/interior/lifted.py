@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,13 +32,15 @@ class Placed:
         self.own = np.arange(block.b.size) if part.rows is None else part.rows
         self.rows: Any = block.rows if part.rows is None else block.rows.start + part.rows
         self.signs, self.offset = part.signs, part.offset
+        self._is_offset = bool(np.any(part.offset))
         self.is_doubled = bool(np.ndim(part.signs))  # it takes each row twice, once with each sign
+        self.shares_rows = True
 
     def take(self, z: Array) -> Array:
         return self.signs * z[self.rows] if self.is_doubled else z[self.rows]
 
     def argument(self, z: Array) -> Array:
-        return self.take(z) - self.offset
+        return self.take(z) - self.offset if self._is_offset else self.take(z)
 
     def give(self, whole: Array, own: Array, is_signed: bool = True) -> None:
         if self.is_doubled:
@@ -64,9 +66,14 @@ class Lifted:
                 self.placed.append(Placed(part, plain if plain and part.mix is None else self._add(i, part.mix)))
         self.pieces = [each.piece for each in self.placed]
         self.b = np.concatenate([np.zeros(0), *(block.b for block in self.blocks)])
-        self.is_equation = np.zeros(self.size, bool)
+        self.is_equation, levels = np.zeros(self.size, bool), np.zeros(self.size)
+        takers = self.gathered((np.ones(each.own.size) for each in self.placed), is_signed=False)
         for each in self.placed:
-            self.is_equation[each.rows] |= isinstance(each.piece, Equations)
+            each.shares_rows = bool(takers[each.rows].max() > 1)
+            if isinstance(each.piece, Equations):
+                self.is_equation[each.rows], levels[each.rows] = True, each.offset
+        self.equations = np.flatnonzero(self.is_equation)
+        self.levels = levels[self.equations]  # that those rows are to have
         self._products = [self._products_of(block) for block in self.blocks]
 
     def _add(self, i: int, mix: Any) -> Block:
@@ -104,7 +111,7 @@ class Lifted:
                 total += term.cost(term.argument(x) if own is None else z[own])
         return total
 
-    def gathered(self, values: Iterator[Array], is_signed: bool = True) -> Array:
+    def gathered(self, values: Iterable[Array], is_signed: bool = True) -> Array:
         """What the pieces have for their entries, added up on the rows."""
         whole = np.zeros(self.size)
         for each, own in zip(self.placed, values, strict=True):

@@ -20,9 +20,6 @@ class Equations(Piece):
     def pull(self, target: float | None) -> Array:
         return self.weights
 
-    def response(self, dz: Array, of_rows: Array) -> Array:
-        return of_rows
-
     def follow(self, dz: Array, du: Array) -> float:
         self.du = du
         return np.inf

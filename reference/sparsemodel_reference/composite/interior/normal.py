@@ -92,6 +92,8 @@ def _cholesky(H: Array, floor: Any) -> sm.linalg.Factor:
 
 
 class Dense:
+    has_border = False
+
     def __init__(self, rows: list[Rows], n: int) -> None:
         short, self._long = _split(rows, n / cost.SPARSE_SHARE)
         self._n, self._short = n, _Short(short, n)
@@ -126,6 +128,7 @@ class Bordered:
         k, entries = shape.beyond(longest)
         self._is_sparse = self._short.gram.upper.nnz == n and cost.SPARSE_SHARE * entries < k * n
         self._border: Any = None
+        self.has_border = bool(self._long)
         self.estimate = cost.bordered(shape, longest, cost.Estimate(self._pattern.seconds, self._pattern.numbers))
 
     def factorise(self, floor: Array) -> Solve:

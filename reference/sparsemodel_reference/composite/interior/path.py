@@ -5,11 +5,15 @@ import numpy as np
 from sparsemodel_reference.composite.interior.lifted import Lifted
 from sparsemodel_reference.composite.interior.start import start
 from sparsemodel_reference.composite.interior.system import NewtonSystem, Step
-from sparsemodel_reference.shared.common import EPS, Array
+from sparsemodel_reference.shared.common import EPS, Array, norm
 
 MARGIN = 0.99  # of the way to the boundary
+SHORT_STEP = 0.1  # a corrected step that is no longer than this has been misled
+RECENTRING = 0.3  # the σ of the plain step that takes its place
+ABREAST = 0.05  # of what the curved pieces lag behind: the gap must wait for them, or the point sticks to the boundary
 FORCING = 1e-3  # the share of the gap that the error of a direction may be worth
 SUFFICIENT = 0.1  # the share of the promised gain that the curved pieces must leave
+POLISHINGS = 5
 SHORTEST = 1e-10
 DEBUG = False
 
@@ -26,28 +30,23 @@ class CentralPath:
         self._linearise()
         self.system = NewtonSystem(lifted)
         self.last_du = self.u
-        self._measure()
         self.first_gap = self.gap + self.scale + self.primal
 
     def _linearise(self) -> None:
         lifted = self.lifted
-        self.z = lifted.times(self.x) - lifted.b
+        z = lifted.times(self.x) - lifted.b
         for each in lifted.placed:
-            each.piece.linearise(each.argument(self.z))
+            each.piece.linearise(each.argument(z))
         self.u = lifted.gathered(piece.u for piece in self.pieces)
         self.force = -(lifted.c + lifted.transposed_times(self.u))
-        self.miss = (
-            -lifted.gathered(piece.residual for piece in self.pieces)[lifted.is_equation]
-            if lifted.is_equation.any()
-            else np.zeros(0)
-        )
+        self.miss = lifted.levels - z[lifted.equations]
 
-    def _measure(self) -> None:
         self.gap = sum(pairs.gap for pairs in self.pairs)
-        self.primal = sum(piece.worth() for piece in self.pieces)
+        self.lag = sum(piece.lag() for piece in self.pieces)
+        self.primal = self.lag + sum(piece.worth() for piece in self.pieces)
         self.dual = float(np.abs(self.force) @ np.abs(self.x))
-        value = self.lifted.value(self.x, self.z)
-        self.scale = min(abs(value), abs(value + self.lifted.p.constant)) if np.isfinite(value) else 0.0
+        self.value = value = lifted.value(self.x, z)
+        self.scale = min(abs(value), abs(value + lifted.p.constant)) if np.isfinite(value) else 0.0
         self.error = (self.gap + self.primal + self.dual) / self.scale if self.scale else np.inf
 
     def step(self) -> bool:
@@ -56,15 +55,11 @@ class CentralPath:
             self.system.factorise()
         except np.linalg.LinAlgError:
             return False
-        step, reach = self._direction(None, is_last=not self.count)
-        if self.count:
-            predicted = sum(pairs.gap_after(min(reach, 1.0)) for pairs in self.pairs)
-            sigma = min(max(predicted / self.gap, 0.0), 1.0) ** 3
-            step, reach = self._direction(sigma * self.gap / self.count, is_last=True)
-        length = self._shortened(step, min(MARGIN * reach, 1.0))
+        step, length = self._predicted_and_corrected() if self.gap > 0 else self._direction(None, is_last=True)
+        length = self._shortened(step, length)
         if DEBUG:
             print(
-                f"gap {self.gap:.1e} pr {self.primal:.1e} du {self.dual:.1e} err {self.error:.1e} reach {reach:.2g} len {length:.2g}",
+                f"gap {self.gap:.1e} pr {self.primal:.1e} du {self.dual:.1e} err {self.error:.1e} len {length:.2g}",
                 type(self.system.layout).__name__,
             )
         if not (length >= SHORTEST and np.isfinite(step.dx).all()):
@@ -74,32 +69,67 @@ class CentralPath:
         for piece in self.pieces:
             piece.move(length)
         self._linearise()
-        self._measure()
         return bool(np.isfinite(self.gap + self.primal + self.dual))
+
+    def polished(self) -> tuple[Array, Array]:
+        """x and u, moved with the last factor until the force and the equations vanish but for rounding error.
+
+        The certificate would otherwise need factors of its own for that.
+        """
+        lifted, x, u = self.lifted, self.x, self.u
+        force, miss, allowed = self.force, self.miss, self._allowed()
+        for _ in range(0 if lifted.p.splitting.g.covered.all() and not miss.size else POLISHINGS):
+            step = self.system.solve(force, miss, None)
+            x_new, u_new = x + step.dx, u + step.du
+            new = (
+                -(lifted.c + lifted.transposed_times(u_new)),
+                lifted.levels - (lifted.times(x_new) - lifted.b)[lifted.equations],
+            )
+            before, after = (
+                sum(norm(part / unit) for part, unit in zip(pair, allowed, strict=True))
+                for pair in ((force, miss), new)
+            )
+            if after < before:
+                x, u, (force, miss) = x_new, u_new, new
+            if not after < before / 10:
+                break
+        return x, u
+
+    def _predicted_and_corrected(self) -> tuple[Step, float]:
+        _, length = self._direction(None, is_last=False)
+        sigma = min(max(self._gap_after(min(length / MARGIN, 1.0)) / self.gap, 0.0), 1.0) ** 3
+        aim = max(sigma * self.gap, min(ABREAST * self.lag, self.gap))
+        step, length = self._direction(aim / self.count, is_last=True)
+        overshoots = self._gap_after(length) > self.gap > self.primal + self.dual
+        if length > SHORT_STEP and not overshoots:
+            return step, length
+        for pairs in self.pairs:
+            pairs.forget()
+        return self._direction(max(aim, RECENTRING * self.gap) / self.count, is_last=True)
+
+    def _gap_after(self, length: float) -> float:
+        return sum(pairs.gap_after(length) for pairs in self.pairs)
 
     def _direction(self, target: float | None, is_last: bool) -> tuple[Step, float]:
         """Newton's, for products of `target`, and how far it can go."""
         lifted = self.lifted
         pulls = [piece.pull(target) for piece in self.pieces]
-        force = self.force - lifted.transposed_times(lifted.gathered(iter(pulls)))
+        force = self.force - lifted.transposed_times(lifted.gathered(pulls))
         step = self.system.solve(force, self.miss, self._allowed() if is_last else None)
         reach = np.inf
         for each, q in zip(lifted.placed, pulls, strict=True):
             dz = each.take(step.dz)
-            reach = min(reach, each.piece.follow(dz, each.piece.response(dz, each.take(step.du)) + q))
-        return step, reach
+            du = each.piece.stiff(dz) if each.shares_rows else step.du[each.rows]
+            reach = min(reach, each.piece.follow(dz, du + q))
+        return step, min(MARGIN * reach, 1.0)
 
     def _allowed(self) -> tuple[Array, Array]:
         """Errors in the force and in the equations that are worth a small share of the gap, at the present sizes."""
-        system = self.system
-        worth = FORCING * max(min(self.gap + self.primal, self.scale or np.inf), EPS * self.first_gap * 1e-3)
-        typical = (self.scale or self.first_gap) / self.x.size
-        sizes = np.abs(self.x) + np.sqrt(typical / system.units)
-        of_force = worth / np.sqrt(sizes.size) / sizes
-        if not self.miss.size:
-            return of_force, self.miss
-        multipliers = np.abs(self.u[system.equations]) + np.sqrt(typical / system._first_softness)
-        return of_force, worth / np.sqrt(multipliers.size) / multipliers
+        worth = FORCING * max(min(self.gap + self.primal, self.scale or np.inf), FORCING * EPS * self.first_gap)
+        root = np.sqrt((self.scale or self.first_gap) / self.x.size)
+        sizes = np.abs(self.x) + root * self.system.lengths
+        multipliers = np.abs(self.u[self.lifted.equations]) + root * self.system.prices
+        return worth / np.sqrt(sizes.size) / sizes, worth / np.sqrt(multipliers.size or 1) / multipliers
 
     def _shortened(self, step: Step, length: float) -> float:
         """Armijo's rule for the barrier problem: the curved pieces must leave some of the gain."""

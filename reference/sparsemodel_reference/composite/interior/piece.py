@@ -47,6 +47,10 @@ class Pairs:
         steepest = min(rate.min(), (self.ds / self.s).min())
         return -1 / steepest if steepest < 0 else np.inf
 
+    def forget(self) -> None:
+        """The next aim has no second-order term."""
+        self.da = np.zeros_like(self.a)
+
     def gap_after(self, length: float) -> float:
         cross = self.a @ self.ds + self.da @ self.s
         return float(self.gap + length * (cross + length * (self.da @ self.ds)))
@@ -98,16 +102,16 @@ class Piece(ABC):
             du += tie.times(dz)
         return du
 
-    def response(self, dz: Array, of_rows: Array) -> Array:
-        """W dz. `of_rows` is that of all the pieces on its rows together."""
-        return self.stiff(dz)
-
     def energy(self, dz: Array) -> float:
         return float(dz @ self.stiff(dz))
 
     def worth(self) -> float:
         """About what its residual can do to the objective."""
         return float(np.abs(self.u) @ np.abs(self.residual))
+
+    def lag(self) -> float:
+        """For a curved piece: about what it adds to the gap that u is not its gradient."""
+        return 0.0
 
     def misfit(self, length: float) -> float:
         """For a curved piece: how far above its tangent it would lie after such a step."""

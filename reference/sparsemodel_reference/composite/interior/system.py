@@ -14,7 +14,7 @@ from sparsemodel_reference.composite.interior.normal import quickest
 from sparsemodel_reference.composite.interior.rows import rows_of
 from sparsemodel_reference.shared.common import Array, unit_lengths
 
-FIRM = 1e7  # how much stiffer an equation is than the softest of its variables
+FIRM, AHEAD = 1e7, 1e2  # how much stiffer an equation is than the softest of its variables was at first, and is now
 FLOOR = 1e-12  # of the first diagonal
 MOST_REFINEMENTS = 8
 
@@ -33,17 +33,20 @@ class NewtonSystem:
         """The pieces must have been linearised."""
         self.lifted, self.rows = lifted, rows_of(lifted)
         self.layout, self.seconds = quickest(self.rows, lifted.c.size)
-        self.equations = np.flatnonzero(lifted.is_equation)
-        self._squares = [_squared(block.A) for block in lifted.blocks]
+        self.equations = lifted.equations
+        self._squares = [_squared(block.A).T for block in lifted.blocks]
         weights = lifted.gathered((piece.weights for piece in lifted.pieces), is_signed=False)
         self.units = self._diagonal(weights)
         if self.equations.size:
-            fixed = [(S, lifted.is_equation[block.rows]) for S, block in zip(self._squares, lifted.blocks, strict=True)]
+            fixed = [
+                (S.T, lifted.is_equation[block.rows]) for S, block in zip(self._squares, lifted.blocks, strict=True)
+            ]
             self._E = sp.vstack([sp.csr_array(S[chosen]) for S, chosen in fixed if chosen.any()], format="csr")
             self._spread_units()
         self.units = unit_lengths(self.units)
-        if self.equations.size:
-            self._first_softness = unit_lengths(self._E @ (1 / self.units))
+        self._least_firmness = 1 / unit_lengths(self._E @ (1 / self.units)) if self.equations.size else np.zeros(0)
+        # The moves of each variable, and of each equation's multiplier, that were at first worth 1 in the objective.
+        self.lengths, self.prices = self.units**-0.5, self._least_firmness**0.5
 
     def _spread_units(self) -> None:
         """A variable that stands only in equations goes by those that it shares them with."""
@@ -55,18 +58,20 @@ class NewtonSystem:
             self.units = np.where(lacking, found, self.units)
 
     def _diagonal(self, weights: Array) -> Array:
-        return sum(weights[block.rows] @ S for block, S in zip(self.lifted.blocks, self._squares, strict=True))
+        return sum(S @ weights[block.rows] for block, S in zip(self.lifted.blocks, self._squares, strict=True))
 
     def factorise(self) -> None:
         lifted = self.lifted
         self.weights = lifted.gathered((piece.weights for piece in lifted.pieces), is_signed=False)
         if self.equations.size:
             softness = self._E @ (1 / np.maximum(self._diagonal(self.weights), self.units))
-            self._firmness = FIRM / np.where(softness > 0, softness, self._first_softness)
+            self._firmness = np.maximum(FIRM * self._least_firmness, AHEAD / np.where(softness > 0, softness, np.inf))
             self.weights[self.equations] = self._firmness
         for rows in self.rows:
             rows.update(self.weights)
-        self._solve = self.layout.factorise(FLOOR * self.units)
+        # A border is eliminated last, and loses the digits by which it outweighs the inside.
+        units = np.maximum(self.units, self._diagonal(self.weights)) if self.layout.has_border else self.units
+        self._solve = self.layout.factorise(FLOOR * units)
 
     def _stiff(self, dz: Array) -> Array:
         du = self.weights * dz
