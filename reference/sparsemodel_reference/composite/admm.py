@@ -1,23 +1,22 @@
 from collections.abc import Iterator
-from itertools import count
 from typing import Any
 
 import numpy as np
 
 import sparsemodel as sm
-from sparsemodel_reference.composite import cost
+from sparsemodel_reference.composite import effort
 from sparsemodel_reference.composite.halpern import rebalanced
 from sparsemodel_reference.composite.metric import ANY_COMPOSITE, first_penalties
 from sparsemodel_reference.composite.pdhg import proximal_point
-from sparsemodel_reference.composite.primal_dual import Step, iterates
-from sparsemodel_reference.composite.systems import Iterative, System, system_for
-from sparsemodel_reference.shared.common import EPS, Array, inner, kernel, norm, unit_lengths
+from sparsemodel_reference.composite.primal_dual import iterates
+from sparsemodel_reference.composite.step import Step, fixed_entries
+from sparsemodel_reference.composite.systems import System, system_for
+from sparsemodel_reference.shared.common import Array, inner, kernel, unit_lengths
 
 FREE_SHARE = 1e-6  # the proximal weight on entries that g leaves free, which keeps the system definite
-STEPS_PER_DIGIT = 20  # of conjugate gradients, beyond which balancing is left to the certificate
 
 
-@sm.register("admm", solves=sm.Composite, handles=ANY_COMPOSITE, family="splitting", cost=cost.admm)
+@sm.register("admm", solves=sm.Composite, handles=ANY_COMPOSITE, family="splitting", cost=effort.admm)
 def admm(
     p: sm.Composite, x0: Array, tol: float = 1e-6, max_iter: int | None = None, workspace: dict[str, Any] | None = None
 ) -> Iterator[sm.Iterate]:
@@ -31,9 +30,8 @@ def admm(
     if not h.terms:
         return proximal_point(p, x0)
     step = _Step(p, {} if workspace is None else workspace)
-    return iterates(
-        step, np.concatenate([g.prox(x0, 1e-300), np.zeros(h.b.size + x0.size * step.has_copy)]), tol, max_iter
-    )
+    multipliers = np.zeros(h.b.size + (x0.size if step.has_copy else 0))
+    return iterates(step, np.concatenate([g.prox(x0, 1e-300), multipliers]), tol, max_iter)
 
 
 class _Step(Step):
@@ -78,14 +76,9 @@ class _Step(Step):
             _shift(self.far, s, self.steps_of_g, self.shifted)
             self.w = self.g.prox(self.shifted, self.steps_of_g)
             _multipliers(self.shifted, self.w, self.on_g, new[self.s])
-        self._new, self._point = new, None
 
-    @property
-    def point(self) -> Array:  # type: ignore[override]
-        if self._point is None:
-            x = self._new[self.x]
-            self._point = np.where(self.copied, self.w, x) if self.has_copy else x.copy()
-        return self._point
+    def point(self, new: Array) -> Array:
+        return np.where(self.copied, self.w, new[self.x]) if self.has_copy else new[self.x].copy()
 
     def squared_length(self, change: Array) -> float:
         dx, dy, ds = change[self.x], change[self.y], change[self.s]
@@ -115,40 +108,10 @@ class _Step(Step):
     def descent(self, slope: Array) -> Array:
         return self.solve(slope)
 
-    def balanced(self, new: Array) -> Array | None:
-        """By conjugate gradients, with the system for a preconditioner."""
-        y, ascent, free = new[self.y].copy(), self.ascent, ~self.system.fixed
-        on_copy = self.on_g * self.g.covered  # the multipliers of a set stay, since most must be exactly 0
-        for term in self.g.terms:
-            if term.is_set and term.selection is not None:
-                on_copy[term.selection[0]] = 0
-        if isinstance(self.system, Iterative) or y.size + np.count_nonzero(on_copy) < free.sum():
-            return None
-        slope = free * self.slope(new)
-        rounding = 0.1 * EPS * norm(self.h.K.column_scales) * norm(y) / np.sqrt(y.size)
-        d = self.solve(slope)
-        size = inner(slope, d)
-        first = norm(slope)
-        for k in count():
-            sm.linalg.announce()
-            if (left := norm(slope)) <= rounding:
-                return y
-            if not left <= first * 10 ** (2 - k / STEPS_PER_DIGIT):
-                break
-            image = ascent.times(d)
-            change = ascent.sigma * image
-            if not (bend := inner(image, change) + inner(d, on_copy * d)) > 0:
-                break
-            y -= size / bend * change
-            slope -= size / bend * free * ascent.add_adjoint(change, on_copy * d)
-            previous, size = size, inner(slope, z := self.solve(slope))
-            d = z + size / previous * d
-        return None
-
 
 def _kept_system(p: sm.Composite, curvatures: list[Array | None], kept: dict[str, Any]) -> System:
     """That of the last solve, if it is for the same matrices."""
-    terms, fixed = p.splitting.h.terms, _fixed(p)
+    terms, fixed = p.splitting.h.terms, fixed_entries(p)
     marks = [fixed, p.splitting.g.covered, *(term.totals(np.arange(term.b.size, dtype=float)) for term in terms)]
     system = kept.get("system")
     is_same = system is not None and [id(A) for A in system.blocks] == [id(term.A) for term in terms]
@@ -170,15 +133,6 @@ def _curvature_of_g(p: sm.Composite) -> Array | None:
     if len(terms) != 1 or (curvature := _curvature(terms[0])) is None:
         return None
     return unit_lengths(terms[0].gram_diagonal(curvature))
-
-
-def _fixed(p: sm.Composite) -> Array:
-    """The entries of x that a box of g leaves one value, unless that is all of them."""
-    fixed = np.zeros(p.linear.size, bool)
-    for term in p.splitting.g.terms:
-        if type(f := term.function) is sm.prox.Box and term.selection is not None:
-            fixed[term.selection[0]] |= term.per_entry(f.lower == f.upper)
-    return fixed & (not fixed.all())
 
 
 @kernel

@@ -63,7 +63,8 @@ def davis_yin(p: sm.Composite, x0: Array, max_iter: int | None = None) -> Iterat
         if schedule.wants_look(STRIDE):
             multipliers |= {term: slope for term, (_, slope) in at_z.items()}
             y = np.concatenate([u[:0], *(multipliers[term] for term in p.splitting.h.terms)])
-            error = (length + inner(x - z, (x - z) / steps)) / gamma
+            size = inner(x, x / steps) + inner(u, steps * u)
+            error = math.sqrt((length + inner(x - z, (x - z) / steps)) / (size or 1.0))
             stopped = "stalled" if schedule.has_stalled(error) else None
             yield schedule.iterate(x, p.splitting.dual(y), (z, u), stopped=stopped)
         if schedule.total >= next_renewal:

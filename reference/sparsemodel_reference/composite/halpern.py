@@ -1,4 +1,4 @@
-"""When to restart a Halpern iteration, z ← (k·(2T(z) - z) + z₀)/(k + 1), and how its step sizes change then.
+"""The Halpern iteration z ← (k·(2T(z) - z) + z₀)/(k + 1), when to restart it, and how its step sizes change then.
 
 Restarts make it converge linearly on problems with sharp or quadratic growth. After Lu and Yang (2024), and Chen, Sun,
 Yuan, Zhang and Zhao (2024).
@@ -8,9 +8,41 @@ import math
 
 import numpy as np
 
+import sparsemodel as sm
+from sparsemodel_reference.composite.step import Step
 from sparsemodel_reference.shared.common import Array, kernel
 
 STRIDE = 10  # steps between two looks at the residual
+
+
+class Halpern:
+    """From the state `start`, which is also its first anchor."""
+
+    def __init__(self, step: Step, start: Array, total: int = 0, adapts: bool = True) -> None:
+        self.step, self.restarts, self._adapts = step, Restarts(total), adapts
+        self.state, self.new, self._anchor = start.copy(), start.copy(), start.copy()
+        self._share: float | None = None
+        self._is_due = False
+
+    def advance(self) -> None:
+        """Some steps, after which `new` is the image of `state`."""
+        sm.linalg.announce()
+        for _ in range(STRIDE):
+            self._move_on()
+            self.step(self.state, self.new)
+            self._share = self.restarts.step()
+            if self.restarts.wants_residual:
+                residual = math.sqrt(abs(self.step.squared_length(self.new - self.state)))
+                self._is_due = self.restarts.is_due(residual)
+
+    def _move_on(self) -> None:
+        if self._is_due:
+            if self._adapts:
+                self.step.adapt(self._anchor, self.new, self.restarts.total)
+            self.state[:] = self._anchor[:] = self.new
+            self._is_due = False
+        elif self._share is not None:
+            _reflect(self.state, self.new, self._anchor, self._share)
 
 
 class Restarts:
@@ -39,7 +71,7 @@ class Restarts:
 
 
 @kernel
-def reflect(old: Array, new: Array, anchor: Array, share: float) -> None:
+def _reflect(old: Array, new: Array, anchor: Array, share: float) -> None:
     """Halpern's step, in place of `old`."""
     for i in range(old.size):
         old[i] = (1 - share) * (2 * new[i] - old[i]) + share * anchor[i]

@@ -3,14 +3,15 @@ from collections.abc import Iterator
 import numpy as np
 
 import sparsemodel as sm
-from sparsemodel_reference.composite import cost
+from sparsemodel_reference.composite import effort
 from sparsemodel_reference.composite.halpern import rebalanced
 from sparsemodel_reference.composite.metric import ANY_COMPOSITE, diagonal_bound, first_penalties, row_weights
-from sparsemodel_reference.composite.primal_dual import Step, iterates
+from sparsemodel_reference.composite.primal_dual import iterates
+from sparsemodel_reference.composite.step import Step
 from sparsemodel_reference.shared.common import Array, inner, kernel, unit_lengths
 
 
-@sm.register("pdhg", solves=sm.Composite, handles=ANY_COMPOSITE, family="splitting", cost=cost.pdhg)
+@sm.register("pdhg", solves=sm.Composite, handles=ANY_COMPOSITE, family="splitting", cost=effort.pdhg)
 def pdhg(p: sm.Composite, x0: Array, tol: float = 1e-6, max_iter: int | None = None) -> Iterator[sm.Iterate]:
     """Primal-dual hybrid gradient: x⁺ = prox_τg(x - τ(Kᴴy + c)), y⁺ = prox_σh*(y + σ(K(2x⁺ - x) - b)).
 
@@ -33,20 +34,19 @@ class _Step(Step):
         self.far, self.shifted = p.zeros(), p.zeros()
 
     def tune(self, share: float = 1.0) -> None:
-        self.tau = 0.99 / self.g.upper_bounds(unit_lengths(share * self.rho @ self.bounds))
+        self.steps_of_g = 0.99 / self.g.upper_bounds(unit_lengths(share * self.rho @ self.bounds))
         self.ascent.tune([share * rho * weights for rho, weights in zip(self.rho, self.rows, strict=True)])
 
     def __call__(self, state: Array, new: Array) -> None:
         x, y = state[self.x], state[self.y]
         self.shifted = self.ascent.add_adjoint(y, self.p.linear.copy())
-        _descend(x, self.tau, self.shifted)
-        self.point = self.g.prox(self.shifted, self.tau)
-        _extrapolate(x, self.point, new[self.x], self.far)
+        _descend(x, self.steps_of_g, self.shifted)
+        _extrapolate(x, self.g.prox(self.shifted, self.steps_of_g), new[self.x], self.far)
         self.ascent.step(self.far, y, new[self.y])
 
     def squared_length(self, change: Array) -> float:
         dx, dy = change[self.x], change[self.y]
-        return inner(dx, dx / self.tau) + inner(dy, dy / self.ascent.sigma - 2 * self.ascent.times(dx))
+        return inner(dx, dx / self.steps_of_g) + inner(dy, dy / self.ascent.sigma - 2 * self.ascent.times(dx))
 
     def adapt(self, start: Array, end: Array, total: int) -> None:
         squares = np.abs(end - start) ** 2
@@ -54,11 +54,14 @@ class _Step(Step):
         self.rho = rebalanced(self.rho, self.bounds @ squares[self.x], np.array(dual), total)
         self.tune()
 
+    def point(self, new: Array) -> Array:
+        return new[self.x].copy()
+
     def subgradient(self, new: Array) -> Array:
-        return (self.shifted - self.point) / self.tau
+        return (self.shifted - new[self.x]) / self.steps_of_g
 
     def descent(self, slope: Array) -> Array:
-        return self.tau * slope
+        return self.steps_of_g * slope
 
 
 @kernel

@@ -4,18 +4,20 @@ import math
 from typing import Any
 
 import sparsemodel as sm
-from sparsemodel_reference.shared.common import Array
+from sparsemodel_reference.shared.common import EPS, Array
 
 LOOKS = 1.08  # the growth in the count of steps from one look to the next
 ITERATES = 1.6  # and from one iterate to the next, since a certificate costs as much as ten or twenty steps
 LONGEST_SILENCE = 500  # steps
 PATIENCE = 10_000  # steps without progress, beyond four times those with it
+AT_REST = 30 * EPS
 
 
 class Schedule:
     def __init__(self, max_iter: int | None) -> None:
         self.total = self._looked = self._told = self._progressed = 0
-        self._limit, self._error = 2**62 if max_iter is None else max_iter, math.inf
+        self._limit = 2**62 if max_iter is None else max_iter
+        self._least: dict[int, float] = {}
 
     @property
     def steps_left(self) -> int:
@@ -32,10 +34,12 @@ class Schedule:
             self._looked = self.total
         return is_due
 
-    def has_stalled(self, error: float) -> bool:
-        if error < 0.99 * self._error:
-            self._error, self._progressed = error, self.total
-        return self.total > 4 * self._progressed + PATIENCE
+    def has_stalled(self, *errors: float) -> bool:
+        """Whether all these relative errors are down to rounding, or none has reached a new low for long."""
+        for i, error in enumerate(errors):
+            if error < 0.99 * self._least.get(i, math.inf):
+                self._least[i], self._progressed = error, self.total
+        return all(error <= AT_REST for error in errors) or self.total > 4 * self._progressed + PATIENCE
 
     def iterate(self, x: Array, dual: Array, state: Any, **flags: Any) -> sm.Iterate:
         steps, self._told = self.total - self._told, self.total

@@ -15,11 +15,15 @@ import sparsemodel as sm
 from sparsemodel_reference.composite.grid import Fit, Transform, best_transform
 from sparsemodel_reference.composite.metric import row_weights, scaled
 from sparsemodel_reference.shared.common import Array, conjugate_gradients, gram, unit_lengths
+from sparsemodel_reference.shared.rates import SPARSE_ENTRY
 
 Solve = Callable[[Array], Array]
 
 SMALL = 200  # unknowns up to which a dense factor costs next to nothing
 MOST_DENSE = 4000  # the side of a dense factor
+SURELY_FITS = 15_000  # unknowns, for which a full factor takes 2 GB
+MOST_PRODUCTS = 1e4  # with the matrix, in a run by conjugate gradients
+COPIES = 8  # numbers that are held at one time, for each entry of a sparse matrix
 LONG_ROW = 5  # times the root of the unknowns: the entries from which a row would fill a sparse factor
 LOOSEST_FIT = 0.5  # of an operator that a transform is still taken to suit
 SAFETY = 1e-14  # of the diagonal, against a pivot that rounding makes negative
@@ -78,6 +82,16 @@ class Factored(System):
         if n <= SMALL or not all(map(sp.issparse, self._grams)):  # dense ones are the quicker to add up
             self._grams = [_dense(G) for G in self._grams]
         self.least_change = 0.0 if n <= SMALL else 1.0
+
+    def fills_in(self) -> bool:
+        """Whether the factor would not fit in memory, or take longer than a whole run by conjugate gradients."""
+        n = self._grams[0].shape[0]
+        if n <= SURELY_FITS:
+            return False
+        upper = sp.triu(sum(map(abs, self._grams), sp.eye_array(n)), format="csc")
+        upper.sort_indices()
+        pattern = sm.linalg.Pattern(upper)
+        return pattern.seconds > MOST_PRODUCTS * SPARSE_ENTRY * upper.nnz
 
     def _solver(self, rho: Array, shift: Array) -> Solve:
         M: Any = sum(r * G for r, G in zip(rho, self._grams, strict=True))
@@ -138,7 +152,9 @@ def system_for(p: sm.Composite, weights: list[Array | None], fixed: Array) -> Sy
         row_weights(term, unit_lengths(term.A.column_scales)) if given is None else given
         for term, given in zip(terms, weights, strict=True)
     ]
-    return Iterative(terms, rows, np.zeros(n, bool)) if apart is None else Factored(terms, rows, fixed, apart)
+    if apart is not None and not (factored := Factored(terms, rows, fixed, apart)).fills_in():
+        return factored
+    return Iterative(terms, rows, np.zeros(n, bool))
 
 
 def _suits(terms: list[sm.Term], fits: list[Fit], has_factor: bool) -> bool:
@@ -157,13 +173,15 @@ def _rows_apart(terms: list[sm.Term], n: int) -> list[Array] | None:
         return none
     if any(term.A.storage == "matrix-free" for term in terms):
         return None
-    long = [
-        np.bincount(term.A.matrix.indices, minlength=term.b.size) > LONG_ROW * math.sqrt(n)
+    lengths = [
+        np.bincount(term.A.matrix.indices, minlength=term.b.size)
         if term.A.storage == "sparse"
-        else np.ones(term.b.size, bool)
+        else np.full(term.b.size, n)
         for term in terms
     ]
+    long = [own > LONG_ROW * math.sqrt(n) for own in lengths]
     count = sum(map(np.count_nonzero, long))
-    if 2 * count <= n and count * n <= MOST_DENSE**2:
-        return long
-    return none if n <= MOST_DENSE else None
+    if 2 * count > n or count * n > MOST_DENSE**2:
+        return none if n <= MOST_DENSE else None
+    products = sum(float(np.sum(own[~is_long].astype(float) ** 2)) for own, is_long in zip(lengths, long, strict=True))
+    return None if sm.linalg.too_large(COPIES * min(products, float(n) * n)) else long

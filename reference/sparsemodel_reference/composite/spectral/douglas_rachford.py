@@ -10,7 +10,10 @@ from sparsemodel_reference.composite.spectral.copies import is_spectral
 from sparsemodel_reference.composite.spectral.fit import Fit
 from sparsemodel_reference.shared.common import EPS, Array, norm
 import os
-PR=os.environ.get("PR");MIX=float(os.environ.get("MIX",.5));BAND=float(os.environ.get("BAND",2))
+
+PR = os.environ.get("PR")
+MIX = float(os.environ.get("MIX", 0.5))
+BAND = float(os.environ.get("BAND", 2))
 
 MARGIN = 0.2  # the share of tol that each margin inside a cone may cost
 
@@ -53,7 +56,12 @@ def douglas_rachford(p: sm.Composite, x0: Array, tol: float) -> Iterator[sm.Iter
                 change = norm(y) / norm(z)
                 if anchor is not None and (moved := norm(z - anchor[0])) and (pulled := norm(y - anchor[1])):
                     change = change ** (1 - MIX) * (pulled / moved) ** MIX
-            if PR: print(step, "r %.1e gap %.1e allowed %.1e y/z %.1e change %.1e factor %.1e"%(norm(r)/norm(u),gap,allowed,norm(y)/(norm(z)+1e-300),change,factor))
+            if PR:
+                print(
+                    step,
+                    "r %.1e gap %.1e allowed %.1e y/z %.1e change %.1e factor %.1e"
+                    % (norm(r) / norm(u), gap, allowed, norm(y) / (norm(z) + 1e-300), change, factor),
+                )
             changed = not 1 / BAND < change < BAND
             if changed:
                 change = float(np.clip(change, 1e-2, 1e2))
@@ -63,7 +71,9 @@ def douglas_rachford(p: sm.Composite, x0: Array, tol: float) -> Iterator[sm.Iter
                 u = z + y
             anchor = z, y
             gaps = MARGIN * allowed, 0.0 if fit.is_curved else MARGIN * allowed
-            changed |= any([copy.keep_clear(*own, *gaps) for copy, *own in fit.parts(z, y)]) and norm(r) < 1e3*tol*norm(u)
+            changed |= any([copy.keep_clear(*own, *gaps) for copy, *own in fit.parts(z, y)]) and norm(
+                r
+            ) < 1e3 * tol * norm(u)
             if changed:
                 anderson.forget()
                 if change != 1 and not 1 / BAND < change < BAND:
