@@ -46,7 +46,7 @@ def davis_yin(p: sm.Composite, x0: Array, max_iter: int | None = None) -> Iterat
     f, r = _Smooth(smooth, p.linear), _Rough(rough, p.linear)
     z, u = g.prox(x0, 1e-300), p.zeros()
     units, gamma = _units(p, r), 1.0
-    z_before, u_before, next_renewal = z, u, STRIDE
+    z_before, u_before, next_renewal = z, u, float(STRIDE)
     while True:
         sm.linalg.announce()
         for _ in range(STRIDE):
