@@ -30,17 +30,18 @@ def proximal_newton(p: sm.Composite, x0: Array, tol: float) -> Iterator[sm.Itera
     Tibshirani (2010), and Lee, Sun and Saunders (2014).
     """
     f, descent = Objective(p, x0), Descent()
-    penalty, x, worth = f.penalty, f.x, cost.round_seconds(p, f.coupled)
+    x, worth = f.x, cost.round_seconds(p, f.coupled)
     least, idle, creeping, distrust, gain = np.inf, 0, 0, 1.0, np.inf
     while idle < PATIENCE and creeping < MOST_CREEPING:
-        gradient, units = f.gradient(), f.units()
+        gradient, units, size = f.gradient(), f.units(), f.size()
+        penalty = f.eased_penalty(tol * size / 2)
         slopes, lengths, used = penalty.violations(x[penalty.columns], gradient[penalty.columns])
         slopes /= units
         steepest, miss = max(slopes.max(), 0.0), f.miss()
         error = max(steepest, miss)
 
         # A slope that is left over costs the duality gap about its product with the reach of x.
-        reach, size = inner(units, lengths), f.size()
+        reach = inner(units, lengths)
         exact = max(tol * size / (4 * reach + np.sqrt(tol * size) or 1.0), 4 * EPS * reach)
         if gain == np.inf:
             farthest = 2 * size + FARTHEST * error**2

@@ -30,7 +30,7 @@ def agrees_with_clarabel(problem, most_rounds=30):
     return result
 
 
-@pytest.mark.parametrize("seed", range(36))
+@pytest.mark.parametrize("seed", range(14, 54))
 def test_it_reaches_the_optimum_of_a_backend_in_any_units(seed):
     units, cost = [(1, 1), (1e6, 1e-7), (1e-7, 1e6)][seed % 3]
     problem, words = sparse_problem(seed, units=units, cost=cost)
@@ -50,6 +50,7 @@ def matrix_models():
         "one intercept for all": (cp.sum(cp.huber(A @ X + one - B)), X, 1),
         "length": (5 * cp.norm(scores - B, "fro"), X, 3),
         "softmax": (cp.sum(cp.log_sum_exp(scores, axis=1)) - cp.sum(cp.multiply(labels, scores)), X, 3),
+        "weighted softmax": (np.arange(1, 21) @ cp.log_sum_exp(A @ X - B, axis=1) + cp.sum_squares(X), X, 3),
         "softmax of all": (20 * cp.log_sum_exp(A @ X - B) + cp.sum_squares(X), X, 3),
         "softmax without lanes": (
             cp.sum(cp.log_sum_exp(cp.reshape(flat, (20, 3), order="F"), axis=1)) + cp.sum_squares(X),

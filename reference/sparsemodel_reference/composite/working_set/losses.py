@@ -108,17 +108,18 @@ class SoftmaxLoss(Loss):
         return Design(self.A, in_lanes=False) if self._by_rows and not has_classes_in_lanes else design
 
     def hessian(self, diagonal: Array, distrust: float) -> list[Factor]:
-        y, weight = self.slope(), -1 / self.term.weight
+        y = self.slope()
+        y = y / np.sqrt(unit_lengths(self.term.totals(y)))  # the slopes of each log-sum-exp add up to its weight
         if not self._by_rows:
-            coupling = Factor(Block.plain(self.adjoint(y)[None]), weight)
+            coupling = Factor(Block.plain(self.adjoint(y)[None]), -1.0)
         elif self.design.lanes > 1:
-            coupling = Factor(self.block, weight, self.design.by_lane(y), summed=True)
+            coupling = Factor(self.block, -1.0, self.design.by_lane(y), summed=True)
         else:
             m = self.term.shape[0]
             sums = (
                 sp.csc_array((y, np.arange(y.size) % m, np.arange(y.size + 1)), shape=(m, y.size)) @ self.block.matrix
             )
-            coupling = Factor(Block.plain(sums.sorted_indices() if sp.issparse(sums) else sums), weight)
+            coupling = Factor(Block.plain(sums.sorted_indices() if sp.issparse(sums) else sums), -1.0)
         return [*super().hessian(diagonal, distrust), coupling]
 
 

@@ -12,6 +12,7 @@ from sparsemodel_reference.shared.common import EPS, Array, inner, unit_lengths
 
 SUFFICIENT = 1e-4  # of the fall that the slope promises (Armijo, 1966)
 HALVINGS = 60
+MOST_EASING = 1e-4  # of a faint penalty, which the gap alone would allow to vanish
 
 
 class Objective:
@@ -30,6 +31,7 @@ class Objective:
         self._constraints = Constraints(roles.constraints, self.x, self._curvatures()) if roles.constraints else None
         self.losses += [self._constraints] if self._constraints else []
         self._envelopes = [loss for loss in self.losses if isinstance(loss, Envelope)]
+        self._is_tilted = bool(p.linear.any())
         self._own: Penalty = self.penalty
         self._typical, self._units = list[float](), np.zeros(0)
         self._penalty_value = self.penalty.value(self.x[self.penalty.columns])
@@ -62,6 +64,13 @@ class Objective:
         value = sum(loss.term.cost(loss.z) for loss in self._stated) + inner(self.p.linear, self.x)
         value += self._penalty_value
         return min(abs(value), abs(value + self.p.constant))
+
+    def eased_penalty(self, gap: float) -> Penalty:
+        """The penalty to aim by. Beside a linear term, slopes that are a little too steep for it cannot be scaled into
+        a dual point. So it is eased by as much as this duality gap allows, and they end up strictly inside."""
+        if not (self._is_tilted and self._penalty_value > 0):
+            return self.penalty
+        return self.penalty.times(1 - min(gap / self._penalty_value, MOST_EASING))
 
     def miss(self) -> float:
         return max((envelope.miss() for envelope in self._envelopes), default=0.0)

@@ -42,6 +42,9 @@ class Penalty(NamedTuple):
         total = _unsorted_value(self[:5], x)
         return total + self.ranks[::-1] @ np.sort(np.abs(x[self.unranked :])) if self.ranks.size else total
 
+    def times(self, factor: float) -> Penalty:
+        return self._replace(l1=factor * self.l1, weights=factor * self.weights, ranks=factor * self.ranks)
+
     def inside(self, x: Array) -> Array:
         return np.minimum(np.maximum(x, self.lower), self.upper)
 
