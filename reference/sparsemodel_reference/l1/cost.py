@@ -3,6 +3,7 @@
 import numpy as np
 
 import sparsemodel as sm
+from sparsemodel_reference.l1.whole_gram import gram_seconds
 from sparsemodel_reference.shared import rates
 from sparsemodel_reference.shared.cost import dense_work, level_at, pass_per_rank, seconds
 
@@ -13,6 +14,7 @@ LASSO_CROSSING, FAINT_CROSSING, CONSTRAINED_CROSSING = 3e7, 2e8, 3e8
 PROJECTION_CROSSING = 1e10  # the work of a factorisation up to which projecting beats gradients
 WRITTEN_OUT = 4e6  # entries up to which an operator without a matrix is given one
 PRODUCTS = 500  # that a first-order method takes
+GRAM_ROUNDS = 8  # what a run with the whole Gram matrix costs beside forming that
 LARGEST_DANTZIG_LP = 2000  # columns
 
 
@@ -50,7 +52,9 @@ def round_seconds(A: sm.Operator, columns: float, sweeps: float) -> float:
 
 def working_set(p: sm.Lasso | Constrained) -> float | None:
     if isinstance(p, sm.Lasso):
-        return seconds(level_at(LASSO_CROSSING, float(sm.linalg.entries(p.A)) * _kinks(p)))
+        by_gram = gram_seconds(p) + GRAM_ROUNDS * round_seconds(p.A, 0, 0)
+        by_sweeps = seconds(level_at(LASSO_CROSSING, float(sm.linalg.entries(p.A)) * _kinks(p)))
+        return min(by_sweeps, max(by_gram, seconds(LASSO_CROSSING)))  # the crossing with the homotopy is measured
     if "complex" in p.features:  # it gets no Newton steps
         return 1.5 * _on_complex_data(p)
     work = pass_per_rank(p.A)
