@@ -22,6 +22,7 @@ BENCHMARKS = [
     "trends",
     "trusses",
     "composites",
+    "atlas",
     "studies",
     "startup",
 ]

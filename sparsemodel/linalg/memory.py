@@ -26,4 +26,5 @@ def too_large(numbers: float) -> str | None:
     """Why a method that holds so many numbers of 8 bytes will not be started, or None if they fit in memory."""
     if 8 * numbers <= installed():
         return None
-    return f"it would need about {8e-9 * numbers:,.3g} GB of memory, and this machine has {1e-9 * installed():.3g} GB"
+    needed = f"{8e-9 * numbers:,.0f}" if numbers > 1e10 else f"{8e-9 * numbers:.2g}"
+    return f"it would need about {needed} GB of memory, and this machine has {1e-9 * installed():.3g} GB"

@@ -13,7 +13,8 @@ from sparsemodel.forms.trend.hodrick_prescott import HodrickPrescott
 from sparsemodel.forms.trend.trend_filter import TrendFilter
 from sparsemodel.forms.truss.form import Truss
 from sparsemodel.plotting.atoms import plot_atoms
-from sparsemodel.plotting.runs import plot_history, plot_path, plot_solution, plot_trade_off
+from sparsemodel.plotting.runs import plot_history, plot_path, plot_trade_off
+from sparsemodel.plotting.solution import plot_solution
 from sparsemodel.plotting.trend import plot_trend, plot_trends
 from sparsemodel.plotting.truss import plot_truss
 from sparsemodel.selection.path import Path

@@ -1,4 +1,4 @@
-"""Pictures of a solution, of convergence, and of a path."""
+"""Pictures of convergence, and of a path."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,47 +8,10 @@ import numpy as np
 from sparsemodel.arrays import EPS
 from sparsemodel.errors import InputError
 from sparsemodel.forms.capabilities import TradesOff
-from sparsemodel.forms.recovery.form import SparseApproximation
 from sparsemodel.selection.path import Path
 from sparsemodel.solving.result import Result
 
 MOST_LINES = 500
-
-
-def plot_solution(result: Result, ax: Any, truth: Any = None, **style: Any) -> None:
-    """A stem for each non-zero, or its magnitude if complex. `truth` is a known signal to show beside it."""
-    if result.x is None:
-        raise InputError(f"The result is {result.status}, and has no point to draw.")
-    if isinstance(result.form, SparseApproximation) and result.x.ndim == 2 and result.x.shape[1] > 1:
-        return _plot_codes(result, ax, truth, **style)
-    x = result.flat
-    shown = np.abs if x.dtype.kind == "c" else np.real
-    ax.axhline(0, color="0.7", linewidth=0.8)
-    (dots,) = ax.plot(
-        np.flatnonzero(x), shown(x[x != 0]), **{"marker": ".", "linestyle": "", "label": "solution"} | style
-    )
-    ax.vlines(np.flatnonzero(x), 0, shown(x[x != 0]), color=dots.get_color(), linewidth=0.8)
-    if truth is not None:
-        known = np.ravel(truth)
-        ax.plot(np.flatnonzero(known), shown(known[known != 0]), "o", color="0.2", fillstyle="none", label="truth")
-        ax.legend()
-    ax.set(xlim=(-0.5 - x.size / 100, x.size - 0.5 + x.size / 100), xlabel="index")
-    ax.set_ylabel("|x|" if x.dtype.kind == "c" else "x")
-    ax.set_title(f"{type(result.form).__name__}: {np.count_nonzero(x)} non-zeros of {x.size}, {result.status}")
-
-
-def _plot_codes(result: Result, ax: Any, truth: Any, **style: Any) -> None:
-    """For many signals: a dot for each non-zero, coloured by its size."""
-    X = result.x
-    rows, signals = np.nonzero(X)
-    size = float(np.clip(5e4 / max(X.shape) ** 2, 0.5, 30))
-    dots = ax.scatter(signals, rows, **{"c": np.abs(X[rows, signals]), "s": size, "linewidths": 0} | style)
-    ax.figure.colorbar(dots, ax=ax, label="|x|")
-    if truth is not None:
-        ax.scatter(*np.nonzero(np.reshape(truth, X.shape))[::-1], s=3 * size, facecolors="none", edgecolors="0.2")
-    ax.set(xlabel="signal", ylabel="index", xlim=(-0.5, X.shape[1] - 0.5), ylim=(X.shape[0] - 0.5, -0.5))
-    ax.locator_params(integer=True)
-    ax.set_title(f"{type(result.form).__name__}: {rows.size / X.shape[1]:.3g} non-zeros per signal, {result.status}")
 
 
 def plot_history(results: Sequence[Result], ax: Any, against: str = "iteration", **style: Any) -> None:

@@ -29,6 +29,24 @@ FUNCTIONS = {
     "l1 ball": prox.L1Ball(1.5, W),
     "l2 ball": prox.L2Ball(1.5),
     "max ball": prox.LInfBall(0.5),
+    "squared hinge": prox.SquaredHinge(W),
+    "sorted l1": prox.SortedL1(W),
+    "ranks": prox.DotSort(W - 1),
+    "sum of the largest": prox.SumLargest(2.5),
+    "squared l1": prox.SquaredL1(0.7),
+    "max": prox.Max(),
+    "max of rows": prox.Max(1, [1, 2, 0.5]),
+    "softmax": prox.Softmax(weights=2),
+    "softmax of rows": prox.Softmax(1, [1, 2, 0.5]),
+    **{f"power {p}": prox.Power(p, W + 0.1) for p in (-1, 0.5, 1.333, 3)},
+    "entropy": prox.Entropy(W + 0.1),
+    "relative entropy": prox.RelativeEntropy([1, 2, 0.5]),
+    "spectral": prox.Spectral(0.8),
+    "log det": prox.LogDet(0.8),
+    "semidefinite": prox.Semidefinite(),
+    "second-order cone": prox.SecondOrderCone(),
+    "total variation": prox.TotalVariation(0.7),
+    "monotone": prox.Monotone(),
 }
 
 
@@ -47,7 +65,8 @@ def test_every_function_agrees_with_cvxpy(name):
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_moreaus_decomposition_splits_the_square_of_the_length(name):
     f = FUNCTIONS[name]
-    for v in 3 * np.random.default_rng(0).standard_normal((10, *(f.shape or (4, 3)))):
+    shape = f.shape or next(filter(f._fits, [(4, 3), (3, 3), (3, 2), (6,)]))
+    for v in 3 * np.random.default_rng(0).standard_normal((10, *shape)):
         u, y = f.prox(v, 1.0), f.prox_conjugate(v, 1.0)
         assert u + y == pytest.approx(v, abs=1e-12)
         envelopes = f.value(u) + np.sum(y**2) / 2 + f.conjugate(y) + np.sum(u**2) / 2

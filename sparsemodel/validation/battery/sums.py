@@ -23,6 +23,13 @@ LOSSES: dict[str, Callable[[Any, Array], Term]] = {
     "quantile": lambda A, b: Term(prox.Quantile(0.3), A, b),
     "length": lambda A, b: Term(prox.L2(), A, b),
     "worst": lambda A, b: Term(prox.LInf(), A, b),
+    "squared hinge": lambda A, b: Term(prox.SquaredHinge(), A, -np.abs(b)),
+    "softmax": lambda A, b: Term(prox.Softmax(axis=1), A, b - 2, shape=(b.size // 3, 3)),
+    "cubes": lambda A, b: Term(prox.Power(3), A, b),
+    "inverse": lambda A, b: Term(prox.Power(-1), A, -1 - np.abs(b)),
+    "power": lambda A, b: Term(prox.Power(1.5), A, b),
+    "largest": lambda A, b: Term(prox.Max(), A, -np.abs(b)),
+    "largest few": lambda A, b: Term(prox.SumLargest(3.5), A, -np.abs(b)),
 }
 OTHERS: dict[str, Callable[[int, float, float], Term]] = {  # of the unknowns, a weight and the size of x
     "ridge": lambda n, lam, size: Term(prox.Squares(lam / size), n),
@@ -31,6 +38,18 @@ OTHERS: dict[str, Callable[[int, float, float], Term]] = {  # of the unknowns, a
     "max": lambda n, lam, size: Term(prox.LInf(lam), n),
     "nuclear": lambda n, lam, size: Term(prox.Nuclear(lam), n, shape=(2, n // 2)),
     "variation": lambda n, lam, size: Term(prox.L1(lam), np.diff(np.eye(n), axis=0)),
+    "sorted l1": lambda n, lam, size: Term(prox.SortedL1(np.linspace(2, 0.5, n)), n, weight=lam),
+    "ranks": lambda n, lam, size: Term(prox.DotSort(np.linspace(1, -0.5, n)), n, weight=lam),
+    "squared l1": lambda n, lam, size: Term(prox.SquaredL1(lam / size), n),
+    "spectral": lambda n, lam, size: Term(prox.Spectral(lam), n, shape=(2, n // 2)),
+    "total variation": lambda n, lam, size: Term(prox.TotalVariation(lam), n),
+    "entropy": lambda n, lam, size: Term(prox.Entropy(lam), n, -size),
+    "root": lambda n, lam, size: Term(prox.Power(0.5, lam), n, -size),
+    "relative entropy": lambda n, lam, size: Term(prox.RelativeEntropy(lam), n, -size, shape=(n // 2, 2)),
+    "log det": lambda n, lam, size: Term(prox.LogDet(lam), np.eye(4, n), -size * np.eye(2).ravel(), shape=(2, 2)),
+    "semidefinite": lambda n, lam, size: Term(prox.Semidefinite(), np.eye(4, n), shape=(2, 2)),
+    "cone": lambda n, lam, size: Term(prox.SecondOrderCone(), n, -0.1 * size * np.eye(n)[0]),
+    "rising": lambda n, lam, size: Term(prox.Monotone(), n),
     "signs": lambda n, lam, size: Term(prox.Box(0), n),
     "box": lambda n, lam, size: Term(prox.Box(-0.1 * size, 0.2 * size), n),
     "simplex": lambda n, lam, size: Term(prox.Simplex(size), n),
@@ -74,6 +93,16 @@ def cases(form: Any, rng: np.random.Generator) -> Iterator[Case]:
     for loss, other in (("absolute", "l1"), ("hinge", "ridge"), ("quantile", "box"), ("length", "groups")):
         yield case(loss, other)
     yield case("worst")
+    for loss in ("squared hinge", "softmax", "cubes", "inverse"):
+        yield case(loss, "ridge", easy=True)
+    for other in ("sorted l1", "ranks", "squared l1", "spectral", "total variation", "rising", "cone", "semidefinite"):
+        yield case("squares", other, easy=True)
+    for other in ("entropy", "root", "relative entropy", "log det"):
+        yield case("squares", other)
+    yield case("squares", "l1", "total variation", easy=True)
+    yield case("squares", "max", "box", easy=True)  # two proxes that do not combine
+    for loss in ("power", "largest", "largest few"):
+        yield case(loss, "ridge")
     yield case("squares", A=benign(rng, 12, 3)[:, [0, 1, 2, 0]], note=", rank-deficient")
     yield case("squares", "box", "a distant ball", note=", infeasible")
     yield case("Huber", note=", unbounded", c=np.full(6, 100.0))

@@ -15,9 +15,9 @@ A, b = rng.standard_normal((30, 8)), rng.standard_normal(30)
 labels = np.sign(A[:, 0] + b)
 
 
-def verdicts(seed, units=1.0, cost=1.0):
+def verdicts(seed, units=1.0, cost=1.0, further=False):
     """Those of the hand-written solvers of sums of terms, none of which may be wrong. No backend is among them."""
-    problem, words, missed = random_problem(seed, units, cost)
+    problem, words, missed = random_problem(seed, units, cost, further)
     fitting = [s.name for s in sm.solvers(problem) if sm.Composite in s.forms and s.name != "gradient-descent"]
     assert ("pdhg" in fitting) != missed, words  # a near miss may still be a QP, which admm takes
     report = sm.crosscheck(problem, fitting or ["auto"], max_iter=3000, time_limit=None)
@@ -37,10 +37,16 @@ def test_every_solver_agrees_on_random_problems(seed):
     assert {name for name, verdict in found.items() if verdict != "agrees"} <= TOO_SLOW.get(seed, set())
 
 
+@pytest.mark.parametrize("seed", range(40))
+def test_no_solver_disagrees_on_ranks_entropies_powers_and_cones(seed):
+    found = verdicts(seed, *[(1, 1), (1e6, 1e-7), (1e-7, 1e6)][seed % 3], further=True)
+    assert found.get("ipm", found["admm"]) == "agrees"
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("hundred", range(20))
 def test_no_solver_disagrees_on_two_thousand_random_problems(hundred):
-    found = [verdicts(seed) for seed in range(100 * hundred, 100 * hundred + 100)]
+    found = [verdicts(seed, further=hundred % 2) for seed in range(100 * hundred, 100 * hundred + 100)]
     for name in ("admm", "pdhg"):
         assert sum(each.get(name) == "unconverged" for each in found) <= 5, name
 

@@ -92,7 +92,7 @@ def _cholesky(H: Array, floor: Any) -> sm.linalg.Factor:
 
 
 class Dense:
-    has_border = False
+    has_border, method = False, "dense"
 
     def __init__(self, rows: list[Rows], n: int) -> None:
         short, self._long = _split(rows, n / cost.SPARSE_SHARE)
@@ -140,6 +140,7 @@ class Bordered:
             return self._pattern.factorise(values)
 
         inner = _with_ridge(factorise)
+        self.method = f"{inner.method}, bordered" if self._long else inner.method
         if not self._long:
             return inner.solve
         U, weights = self._long_rows(), np.concatenate([part.weights for part in self._long])
