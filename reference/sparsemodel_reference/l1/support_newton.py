@@ -71,7 +71,7 @@ def descend(R: Array, slope: Array, z: Array, lower: Array, upper: Array) -> Non
             d[i] = slope[left[i]]
         cholesky.forward(R, k, d)
         cholesky.backward(R, k, d)
-        share, blocking = 1.0, np.int64(-1)  # a literal would have `delete` compiled twice
+        share, blocking = 1.0, k
         for i in range(k):
             j = left[i]
             room = upper[j] - z[j] if d[i] > 0 else z[j] - lower[j]
@@ -82,7 +82,7 @@ def descend(R: Array, slope: Array, z: Array, lower: Array, upper: Array) -> Non
             side, moved = upper[j] if d[i] > 0 else lower[j], z[j] + share * d[i]
             z[j] = side if i == blocking or moved > upper[j] or moved < lower[j] else moved
             slope[j] *= 1 - share
-        if blocking < 0:
+        if blocking == k:
             return
         cholesky.delete(R, k, blocking)
         k -= 1

@@ -50,6 +50,7 @@ def matrix_models():
         "one intercept for all": (cp.sum(cp.huber(A @ X + one - B)), X, 1),
         "length": (5 * cp.norm(scores - B, "fro"), X, 3),
         "softmax": (cp.sum(cp.log_sum_exp(scores, axis=1)) - cp.sum(cp.multiply(labels, scores)), X, 3),
+        "many terms": (cp.norm(A @ X[:, 0] - b) + cp.norm(cp.diff(X[:9, 1]) - 1) + cp.norm(A @ X[:, 2] - 1), X, 1),
         "weighted softmax": (np.arange(1, 21) @ cp.log_sum_exp(A @ X - B, axis=1) + cp.sum_squares(X), X, 3),
         "softmax of all": (20 * cp.log_sum_exp(A @ X - B) + cp.sum_squares(X), X, 3),
         "softmax without lanes": (

@@ -19,6 +19,8 @@ from sparsemodel_reference.shared.kept_gram import KeptGram, part_of, product_se
 LARGEST = 4000  # the side of a dense matrix that is formed
 VISIT = 2e-8  # seconds that a sweep spends on a column, beside those on its entries
 
+FEW = 3  # factors; the kernels are compiled anew for each number of them
+
 _NO_SCALES = frozen(np.zeros((0, 0)))
 
 
@@ -73,6 +75,10 @@ class Factor:
         lanes = lane.repeat(np.diff(B.indptr)) if np.ndim(lane) else lane
         return sp.csc_array((B.data * self.scales[lanes, B.indices], B.indices, B.indptr), shape=B.shape)
 
+    def rows(self) -> Any:
+        """F with the size of the weight in it, for a block of one lane."""
+        return np.sqrt(abs(self.weight)) * self._columns(self.block.place, 0)
+
     def _shared_gram(self, chosen: Array) -> Array:
         B, kept = self._columns(chosen, 0), self._kept()
         return products(B, B) if kept is None else kept.of(self.block.names[chosen], B)
@@ -106,12 +112,26 @@ class Factor:
         return H
 
 
+def _fewer(factors: list[Factor]) -> list[Factor]:
+    """The largest and those with lanes as they are, and the others one under another, by sign."""
+    largest = max(factors, key=lambda factor: factor.sweep_seconds)
+    fewer = [factor for factor in factors if factor is largest or factor.block.lanes > 1]
+    others = [factor for factor in factors if factor is not largest and factor.block.lanes == 1]
+    for sign in (1.0, -1.0):
+        blocks = [factor.rows() for factor in others if sign * factor.weight > 0]
+        if any(map(sp.issparse, blocks)):
+            fewer.append(Factor(Block.plain(sp.vstack(list(map(sp.csc_array, blocks)), "csc").sorted_indices()), sign))
+        elif blocks:
+            fewer.append(Factor(Block.plain(np.concatenate(blocks)), sign))
+    return fewer
+
+
 class Hessian:
     """diag(`diagonal`) + Σ `factors`. The kernels keep the image of a step d under each factor in one vector."""
 
     def __init__(self, factors: list[Factor], diagonal: Array) -> None:
-        self.factors, self.diagonal = factors, diagonal
-        self.sweep_seconds = sum(factor.sweep_seconds for factor in factors)
+        self.factors, self.diagonal = factors if len(factors) <= FEW else _fewer(factors), diagonal
+        self.sweep_seconds = sum(factor.sweep_seconds for factor in self.factors)
         self._everything = np.arange(diagonal.size)
 
     @cached_property
