@@ -63,9 +63,9 @@ def davis_yin(p: sm.Composite, x0: Array, max_iter: int | None = None) -> Iterat
         if schedule.wants_look(STRIDE):
             multipliers |= {term: slope for term, (_, slope) in at_z.items()}
             y = np.concatenate([u[:0], *(multipliers[term] for term in p.splitting.h.terms)])
-            size = inner(x, x / steps) + inner(u, steps * u)
-            error = math.sqrt((length + inner(x - z, (x - z) / steps)) / (size or 1.0))
-            stopped = "stalled" if schedule.has_stalled(error) else None
+            size = inner(x, x / steps) + inner(z, z / steps) or 1.0
+            errors = math.sqrt(inner(x - z, (x - z) / steps) / size), math.sqrt(length / size)
+            stopped = "stalled" if schedule.has_stalled(*errors) else None
             yield schedule.iterate(x, p.splitting.dual(y), (z, u), stopped=stopped)
         if schedule.total >= next_renewal:
             # The step with which z and u travel alike, if the line search lets it stand.

@@ -16,7 +16,7 @@ from sparsemodel_reference.shared.common import Array, inner, norm
 
 IMPULSES = 3  # from which the grid is read, since one may fall on an edge
 NOISE = 1e-11  # of a product, relative, beyond the operator's own roundoff
-LANCZOS_STEPS, LANCZOS_MARGIN = 15, 1.05
+LEAST_STEPS, MOST_STEPS, MARGIN = 15, 60, 0.05  # of the search for the largest eigenvalue
 
 
 class Transform:
@@ -82,8 +82,8 @@ class Fit:
         noise = (NOISE + 10 * A.roundoff) * self.symbol.max()
         if self.misfit <= NOISE + 10 * A.roundoff:
             return self.symbol + noise
-        excess = _largest_eigenvalue(lambda v: A.H @ (A @ v) - transform.filtered(v, self.symbol), self._probe)
-        bound = self.symbol + LANCZOS_MARGIN * max(excess, 0.0) + noise
+        excess = _excess(lambda v: A.H @ (A @ v) - transform.filtered(v, self.symbol), self._probe)
+        bound = self.symbol + excess + noise
         if excess > self.symbol.mean() and A.norm() ** 2 < bound.mean():
             return np.full(bound.shape, A.norm() ** 2)
         return bound
@@ -138,17 +138,19 @@ def _ties(operators: list[sm.Operator]) -> Array:
     return ties
 
 
-def _largest_eigenvalue(times: Callable[[Array], Array], v: Array) -> float:
-    """Of a Hermitian map, from below. Lanczos (1950)."""
+def _excess(times: Callable[[Array], Array], v: Array) -> float:
+    """The largest eigenvalue of a Hermitian map with a margin, or 0 if none shows above that. Lanczos (1950)."""
     previous, v, beta = v, v / norm(v), 0.0
-    T = np.zeros((LANCZOS_STEPS + 1, LANCZOS_STEPS + 1))
-    for k in range(LANCZOS_STEPS):
+    T = np.zeros((MOST_STEPS + 1, MOST_STEPS + 1))
+    for k in range(MOST_STEPS):
         sm.linalg.announce()
         w = times(v) - beta * previous
         T[k, k] = inner(v, w)
         w -= T[k, k] * v
         T[k + 1, k] = beta = norm(w)
-        if not beta > NOISE * np.abs(T).max():
+        values, vectors = np.linalg.eigh(T[: k + 1, : k + 1])
+        noise, residual = NOISE * np.abs(T).max(), beta * abs(vectors[-1, -1])
+        if beta <= noise or (k >= LEAST_STEPS and (values[-1] <= noise or residual <= MARGIN * values[-1] / 10)):
             break
         previous, v = v, w / beta
-    return float(np.linalg.eigvalsh(T[: k + 1, : k + 1])[-1])
+    return float((1 + MARGIN) * values[-1] + residual) if values[-1] > noise else 0.0

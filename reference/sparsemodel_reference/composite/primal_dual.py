@@ -33,8 +33,8 @@ def iterates(step: Step, start: Array, tol: float, max_iter: int | None) -> Iter
 
         # An optimum of 0 leaves the relative gap as it is, while the objective falls.
         largest = max(largest, held.scale if held.scale < math.inf else 0.0)
-        error = min(abs(gap), held.scale / (largest or 1.0))
-        if schedule.wants_iterate and schedule.has_stalled(error, held.violation, imbalance(step, run.new)):
+        error = min(abs(gap), held.scale / (largest or 1.0)) + held.violation
+        if schedule.wants_iterate and schedule.has_stalled(error, imbalance(step, run.new)):
             yield schedule.iterate(held.x, dual(y), run.state, stopped="stalled")
             return
 

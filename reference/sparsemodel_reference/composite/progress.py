@@ -17,7 +17,7 @@ class Schedule:
     def __init__(self, max_iter: int | None) -> None:
         self.total = self._looked = self._told = self._progressed = 0
         self._limit = 2**62 if max_iter is None else max_iter
-        self._least: dict[int, float] = {}
+        self._least = [math.inf, math.inf]
 
     @property
     def steps_left(self) -> int:
@@ -34,12 +34,15 @@ class Schedule:
             self._looked = self.total
         return is_due
 
-    def has_stalled(self, *errors: float) -> bool:
-        """Whether all these relative errors are down to rounding, or none has reached a new low for long."""
-        for i, error in enumerate(errors):
-            if error < 0.99 * self._least.get(i, math.inf):
-                self._least[i], self._progressed = error, self.total
-        return all(error <= AT_REST for error in errors) or self.total > 4 * self._progressed + PATIENCE
+    def has_stalled(self, primal: float, dual: float) -> bool:
+        """Whether both relative errors are down to rounding, or no new low has come for long.
+
+        The dual one counts only while it is the larger, since multipliers that grow without end make it fall.
+        """
+        errors = primal, max(primal, dual)
+        if any(error < 0.99 * least for error, least in zip(errors, self._least, strict=True)):
+            self._least, self._progressed = list(map(min, errors, self._least)), self.total
+        return errors[1] <= AT_REST or self.total > 4 * self._progressed + PATIENCE
 
     def iterate(self, x: Array, dual: Array, state: Any, **flags: Any) -> sm.Iterate:
         steps, self._told = self.total - self._told, self.total
