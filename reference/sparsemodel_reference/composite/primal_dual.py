@@ -44,7 +44,7 @@ def iterates(step: Step, start: Array, tol: float, max_iter: int | None) -> Iter
             found, steps = _finish(run, held, tol, margin, most) if needs_balance else (y, 0)
             step.tune()
             schedule.total += steps
-            next_proof = 1.1 * total + 2 * steps  # so that finishes which fail take a third of the time at most
+            next_proof = 1.1 * total + steps  # so that finishes which fail take half of the time at most
         if found is not None:
             yield schedule.iterate(held.x, dual(found), run.state, check=True)
             margin *= 4

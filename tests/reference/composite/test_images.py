@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 import sparsemodel as sm
 from sparsemodel import Term, operators, prox
-from sparsemodel_reference.composite import systems
+from sparsemodel_reference.composite import progress, systems
 from sparsemodel_reference.composite.admm import admm
 from sparsemodel_reference.composite.davis_yin import davis_yin
 from sparsemodel_reference.composite.grid import best_transform
@@ -132,6 +132,7 @@ def test_a_wide_matrix_is_solved_with_through_its_rows():
 
 
 @pytest.mark.parametrize("solver", [admm, pdhg, davis_yin])
-def test_a_problem_without_a_solution_ends_by_itself(solver):
+def test_a_problem_without_a_solution_ends_by_itself(solver, monkeypatch):
     p = sm.Composite([Term(prox.L2Ball(1), 3), Term(prox.L2Ball(1), 3, 5.0), Term(prox.Squares(), np.tri(3))])
-    assert any(iterate.stopped == "stalled" for iterate in islice(solver(p, p.zeros()), 300))
+    monkeypatch.setattr(progress, "PATIENCE", 100)
+    assert any(iterate.stopped == "stalled" for iterate in islice(solver(p, p.zeros()), 50))
