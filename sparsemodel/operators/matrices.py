@@ -25,12 +25,17 @@ class Matrix(Operator, trusted=True):
     def matvec(self, x: Array) -> Array:
         if self._gather_below and (used := np.flatnonzero(x != 0)).size < self._gather_below:
             return self.matrix[:, used] @ x[used]
-        return self.matmat(x)
+        return self._times_all(x)
 
     def rmatvec(self, y: Array) -> Array:
         return self.rmatmat(y)
 
     def matmat(self, X: Array) -> Array:
+        if self._gather_below and X.ndim == 2 and (used := np.flatnonzero(X.any(axis=1))).size < self._gather_below:
+            return self.matrix[:, used] @ X[used]
+        return self._times_all(X)
+
+    def _times_all(self, X: Array) -> Array:
         # NumPy would copy a real matrix to multiply a complex vector.
         return self.matrix @ X if self.dtype.kind == "c" else by_parts(self.matrix.__matmul__, X)
 

@@ -17,6 +17,9 @@ def one_step(step: Any) -> float:
     return float(np.ravel(step)[0])
 
 
+GRAM_CUT = 1e-3  # of a matrix's length. Singular values above it lose at most three digits in the quicker Gram matrix
+
+
 class Norm(Function):
     takes_complex = shrinks = True
 
@@ -98,8 +101,15 @@ class Nuclear(OfSingularValues):
     def prox(self, v: Array, step: Any) -> Array:
         if not np.isfinite(v).all():
             return v * np.nan
+        cut = one_step(step) * self.weight
+        if cut > GRAM_CUT * norm(v):
+            W = (v if v.shape[0] <= v.shape[1] else v.T) / cut
+            squares, U = np.linalg.eigh(W @ W.conj().T)
+            U, shares = U[:, squares > 1], cut * (1 - squares[squares > 1] ** -0.5)
+            shrunk = U * shares @ (U.conj().T @ W)
+            return shrunk if v.shape[0] <= v.shape[1] else shrunk.T
         U, s, Vh = np.linalg.svd(v, full_matrices=False)
-        s -= one_step(step) * self.weight
+        s -= cut
         rank = np.count_nonzero(s > 0)
         return U[:, :rank] * s[:rank] @ Vh[:rank]
 

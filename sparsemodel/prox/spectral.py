@@ -89,7 +89,12 @@ class Semidefinite(OfEigenvalues, Cone):
     def project(self, v: Array) -> Array:
         if not np.isfinite(v).all():
             return v * np.nan
-        values, vectors = np.linalg.eigh(S := hermitian(v))
+        # A Cholesky factor costs a twentieth of the eigenvectors, and settles it for the points and duals of a proof.
+        if _log_det(S := hermitian(v)) > -math.inf:
+            return v.copy()
+        if _log_det(-S) > -math.inf:
+            return v - S
+        values, vectors = np.linalg.eigh(S)
         negative = values < 0
         # The smaller part is the one to build, since it brings the smaller rounding error.
         if -values[0] <= values[-1]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -35,6 +35,8 @@ from sparsemodel.symbolic.triangles import Triangles
 
 if TYPE_CHECKING:
     from sparsemodel.symbolic.source import Source
+
+AS_WRITTEN = "; powers are taken with the exponents as written, not CVXPY's nearby fractions"
 
 
 @dataclass(frozen=True, eq=False)
@@ -231,7 +233,7 @@ class Compiled:
         form = reading.form
         if takes(type(form)):
             yield Route(self, reading)
-        for rule in RULES:
+        for rule in (OPENING, *RULES):
             to_cones = issubclass(rule.target, ConeProgram)
             if takes(rule.target) and (
                 reading is self.for_backends if to_cones else not isinstance(self.problem, Conic)
@@ -271,7 +273,7 @@ class Compiled:
     def shown_later(self, reading: Reduction, problem: Any) -> Form | Callable[[], Form]:
         """The same for a result. An LP or QP that no solver has needed is made only if the user asks for it."""
         if self.conic is None or reading is not self.plain:
-            return self.shown(reading)
+            return self.shown(self._named or reading)
 
         def as_written() -> Form:
             form = self._as_program
@@ -323,6 +325,8 @@ class Compiled:
     def present_certificate(self, reading: Reduction, certificate: Certificate) -> Certificate:
         """With its bounds in the terms of the objective as the user wrote it."""
         form = reading.form
+        if certificate.passed and self.conic is not None and self.source.has_odd_powers:
+            certificate = replace(certificate, reason=certificate.reason + AS_WRITTEN)
         left_out = form.evaluator.constant if isinstance(form, Conic) else form.constant if isinstance(form, QP) else 0
         if self.conic is None and self.sense > 0 and not left_out:
             return certificate

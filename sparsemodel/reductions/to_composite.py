@@ -51,9 +51,9 @@ def _of_generalized(p: GeneralizedLasso) -> Reduction:
 
 
 OPENING = Rule(Symmetric, Composite, Symmetric.opened)
+"""The second half of a reading, and so the first step of each route from it."""
 
 RULES = [
-    OPENING,
     Rule(Lasso, Composite, _of_lasso),
     Rule(LeastSquares, Composite, _of_least_squares, _has_ties),
     Rule(GeneralizedLasso, Composite, _of_generalized),

@@ -48,6 +48,10 @@ class Source:
         """What the problem is read in terms of."""
         return Triangles(self.layout) if any(map(is_mirrored, self.layout.variables)) else self.layout
 
+    @property
+    def has_odd_powers(self) -> bool:
+        return "power" in self.kinds and any(map(internals.is_odd_power, self.nodes))
+
     @cached_property
     def size(self) -> int:
         """The count of its unknowns and of the numbers in it."""

@@ -8,7 +8,6 @@ import numpy as np
 from sparsemodel.arrays import Array, inner, largest, norm, ratio
 from sparsemodel.checks import usable_hint
 from sparsemodel.forms.base import Form
-from sparsemodel.forms.composite.certificate import misfit
 from sparsemodel.forms.composite.form import Composite
 from sparsemodel.forms.cone.certificate import Optimum
 from sparsemodel.forms.generalized.form import GeneralizedLasso
@@ -85,7 +84,7 @@ def _error(p: Any, x: Array, y: Array, reference: Array) -> float:
     if isinstance(p, QP):
         return min(_of_program(p, x, y), _in_balanced_units(p, x, y))
     if isinstance(p, Composite):
-        return misfit(p, x, y)
+        return p._misfit(x, y)
     # The other forms' duals are unique.
     floor = 1e-3 * norm(p.b) if isinstance(p, LinearData) else 0.0
     return ratio(norm(y - reference), norm(reference) + floor)

@@ -17,7 +17,7 @@ from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Form, Iterate, Match, Statement, derived_from
 from sparsemodel.forms.certificate import Certificate, Witness, false_ray
 from sparsemodel.forms.composite import cleaning
-from sparsemodel.forms.composite.certificate import certify
+from sparsemodel.forms.composite.certificate import certify, misfit
 from sparsemodel.forms.composite.rays import contradiction
 from sparsemodel.forms.composite.splitting import Splitting, Stack
 from sparsemodel.forms.composite.term import Term
@@ -185,7 +185,7 @@ class Composite(Form):
         except InputError as error:  # in the names of a term, which the user never chose; a backend may still take it
             raise Unrecognised(f"in one term, {error}") from None
         form._assign(_anchor=found.anchor(form))
-        return Match(form, lambda value: value + found.rest, lambda _, dual: found.sets.duals(form.stack, dual))
+        return Match(form, lambda value: value + found.rest, lambda _, dual: found.duals(form.stack, dual))
 
     def certificate(self, x: Array, dual: Any, tol: float, careful: bool) -> Certificate:
         hint = dual.dual if isinstance(dual, Witness) else dual
@@ -195,6 +195,12 @@ class Composite(Form):
         unfolded = self._unfolded
         verdict = certify(unfolded.form, unfolded.point(x), unfolded.dual_from(x, hint), tol, careful)
         return replace(verdict, dual=None if verdict.dual is None else unfolded.dual_back(verdict.dual))
+
+    def _misfit(self, x: Array, dual: Array) -> float:
+        """How far a solver's multipliers are from suiting an optimal x, relative."""
+        if (unfolded := self._unfolded) is None:
+            return misfit(self, x, dual)
+        return misfit(unfolded.form, unfolded.point(x), unfolded.dual_from(x, dual))
 
     @derived_from("terms")
     def _constraints(self) -> Constraints:

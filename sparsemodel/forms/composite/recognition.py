@@ -15,6 +15,7 @@ from sparsemodel.arrays import Array, norm
 from sparsemodel.forms.composite.limits import Sets
 from sparsemodel.forms.composite.rows import KEPT_APART, Rows
 from sparsemodel.forms.composite.sequences import chain_of
+from sparsemodel.forms.composite.splitting import Stack
 from sparsemodel.forms.composite.term import Term
 from sparsemodel.prox.losses import Entrywise
 from sparsemodel.symbolic.errors import Unrecognised
@@ -33,9 +34,12 @@ class CompositeParts:
         self.rest = total.constant - total.offset
         self._slopes = total.slopes
         self._objective(total.terms)
-        self.sets = Sets(model, self.terms)
+        self._sets = Sets(model, self.terms)
         if not self.terms:
             raise Unrecognised("it has no term beside a linear one")
+
+    def duals(self, stack: Stack, dual: Any) -> dict[Any, Any]:
+        return self._sets.duals(stack, dual)
 
     def anchor(self, form: Any) -> Array | None:
         """Where the linear term was written as ⟨w, Ax⟩ beside a loss of Ax, as labels are, -w is a multiplier of that

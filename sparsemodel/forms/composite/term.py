@@ -15,6 +15,7 @@ from sparsemodel.arrays import Array, largest, norm, read_only
 from sparsemodel.display import shorten
 from sparsemodel.errors import InputError
 from sparsemodel.operators import Operator, operator
+from sparsemodel.operators.deferred import Deferred
 from sparsemodel.prox import Function, Set
 from sparsemodel.prox.sequences import OfSteps
 
@@ -39,7 +40,7 @@ class Term:
         function._require_definition()
         if isinstance(A, int | np.integer):
             A = sp.eye_array(checks.count("A", A, 1), format="csc")
-        A = operator(A)
+        A = A if isinstance(A, Deferred) and A.storage == "sparse" else operator(A)  # its matrices have been checked
         m = A.shape[0]
         b = checks.measurements("b", np.full(m, b) if np.ndim(b) == 0 else b, m)
         shape = (function.shape or (m,)) if shape is None else () if shape == () else checks.signal_shape(shape)

@@ -226,9 +226,7 @@ class Conic(Form):
         infeasibility = self.evaluator.infeasibility(x, sizes, terms=terms)
         worth = self.evaluator.priced_violation(x, pair.duals)
         verdict = held_against(found, cost, worth, infeasibility, careful, standard.program.offset)
-        note = "; powers are taken with the exponents as written, not CVXPY's nearby fractions"
-        reason = verdict.reason + note if verdict.passed and standard.has_odd_powers else verdict.reason
-        verdict = replace(verdict, dual=pair, reason=reason)
+        verdict = replace(verdict, dual=pair)
         if "approximated" in self.source.kinds and not verdict.passed and found.estimate <= found.tol * found.scale / 2:
             value = found.given[0].value / found.units.cost + standard.program.offset
             if abs(cost - value) > found.tol * found.scale:  # the cone program is solved, so no better point is to come

@@ -64,6 +64,17 @@ def _made(loss: str, others: tuple[str, ...], A: Any, b: Array, lam: float, size
     return Composite([LOSSES[loss](A, b), *(OTHERS[name](A.shape[1], lam, size) for name in others)], c)
 
 
+def _of_matrix(cone: bool, S: Array, lam: float, size: float) -> Composite:
+    """The graphical lasso, or the nearest matrix of the cone that has a given diagonal."""
+    n, on_diagonal = len(S), np.eye(len(S)).ravel()
+    if not cone:
+        return Composite(
+            [Term(prox.LogDet(), n * n, shape=S.shape), Term(prox.L1(lam * (1 - on_diagonal)), n * n)], S.ravel()
+        )
+    fixed = Term(prox.Box(0, 0), np.eye(n * n)[on_diagonal > 0], size)
+    return Composite([Term(prox.Squares(), n * n, S.ravel()), Term(prox.Semidefinite(), n * n, shape=S.shape), fixed])
+
+
 def cases(form: Any, rng: np.random.Generator) -> Iterator[Case]:
     def case(loss: str, *others: str, A: Any = None, note: str = "", a: float = 1, s: float = 1, **flags: Any) -> Case:
         A = benign(rng, 12, 6) if A is None else A
@@ -106,3 +117,8 @@ def cases(form: Any, rng: np.random.Generator) -> Iterator[Case]:
     yield case("squares", A=benign(rng, 12, 3)[:, [0, 1, 2, 0]], note=", rank-deficient")
     yield case("squares", "box", "a distant ball", note=", infeasible")
     yield case("Huber", note=", unbounded", c=np.full(6, 100.0))
+    for samples in (12, 3):
+        S = np.cov(gaussian(rng, (5, samples)))
+        for cone, name in ((False, "log det + l1"), (True, "squares + semidefinite + an equation")):
+            arguments = {"S": (S + S.T) / 2, "lam": 0.1, "size": 0.1}
+            yield Case(f"{name}, {samples} samples", partial(_of_matrix, cone), arguments)
