@@ -112,7 +112,8 @@ class _Step(Step):
 def _kept_system(p: sm.Composite, curvatures: list[Array | None], kept: dict[str, Any]) -> System:
     """That of the last solve, if it is for the same matrices."""
     terms, fixed = p.splitting.h.terms, fixed_entries(p)
-    marks = [fixed, p.splitting.g.covered, *(term.totals(np.arange(term.b.size, dtype=float)) for term in terms)]
+    blocks = [term.totals(np.arange(term.b.size, dtype=float)) for term in terms]
+    marks: list[Any] = [p.linear.dtype.kind, fixed, p.splitting.g.covered, *blocks]
     system = kept.get("system")
     is_same = system is not None and [id(A) for A in system.blocks] == [id(term.A) for term in terms]
     if not (is_same and all(map(np.array_equal, marks, kept["marks"]))):

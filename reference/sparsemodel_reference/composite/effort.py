@@ -83,7 +83,9 @@ class _Structure:
         rows = sum(term.b.size for term in self.differences)
         self.dimensions = max(rows / n, 1.0)
         order = max((_row_length(term) - 1 for term in self.differences), default=0.0)
-        condition = max([min(rows, n) ** (order / self.dimensions), *map(_chain, coupling)])
+        # News need only travel to the nearest entry that is given.
+        self.fixed = min(sum(term.b.size for term in p.splitting.g.terms if _is_equation(term)), n - 1)
+        condition = max([min(rows, n / (1 + self.fixed)) ** (order / self.dimensions), *map(_chain, coupling)])
         self.condition = max(condition / WELL_CONDITIONED, 1.0)
 
         # Without a solve, the conditioning of the data counts too, and no estimate sees it.
@@ -112,6 +114,10 @@ def _is_difference(term: sm.Term) -> bool:
     return term.A.storage == "sparse" and _row_length(term) <= WIDEST_DIFFERENCE
 
 
+def _is_equation(term: sm.Term) -> bool:
+    return type(term.function) is prox.Box and term.function.takes_complex
+
+
 def _has_many_rows(term: sm.Term) -> bool:
     """Those of a fast transform hardly get in each other's way."""
     return term.A.storage != "matrix-free" and term.b.size > MANY_ROWS
@@ -123,7 +129,7 @@ def _chain(term: sm.Term) -> float:
     is_recursive = A.storage == "sparse" and sm.linalg.entries(A) < 3 * A.shape[0] < built_entries(A)
     if is_recursive or A.storage == "matrix-free":
         return _gain(A)
-    if A.storage == "sparse" and type(term.function) is prox.Box and term.function.takes_complex:
+    if A.storage == "sparse" and _is_equation(term):
         return (term.b.size / max(_row_length(term), 1)) ** 2
     return 1.0
 
@@ -171,7 +177,7 @@ def _system(p: sm.Composite, shape: _Structure) -> tuple[float, float]:
     k = sum(term.b.size for term in long)
     if 2 * k > n or k * n > MOST_DENSE**2:
         return _dense(n, k) if n <= MOST_DENSE else (0.0, CG_STEPS * step)
-    setup, solve = _sparse(n, [term for term in terms if term not in long], shape)
+    setup, solve = _sparse(n - shape.fixed, [term for term in terms if term not in long], shape)
     border = k * n * (MULTIPLICATION * k + 12 * ENTRY) + (k * solve if shape.differences else 0.0)
     return setup + RENEWALS * border, width * solve + 2 * DENSE_ENTRY * k * n
 
@@ -191,6 +197,7 @@ def _sparse(n: int, terms: list[sm.Term], shape: _Structure) -> tuple[float, flo
             blocks, side = copies, own
     products = sum(term.b.size * _row_length(term) ** 2 for term in terms)
     entries = min(products, sum(map(built_entries, (term.A for term in terms))) + blocks * side**2)
+    entries *= n / (n + shape.fixed)
     renewal = 500 * CALL + ORDERING_ENTRY * entries + FACTOR_WORK * blocks * side**3 / 3
     solve = TRANSFORM_ENTRY * n / (1 if shape.differences else 10) + SPARSE_ENTRY * blocks * side**2
     # An image needs one factor at most, since its transform serves wherever the penalties change their ratios.

@@ -15,6 +15,7 @@ from sparsemodel_reference.composite.witnesses import Held, dual_witness, imbala
 from sparsemodel_reference.shared.common import Array
 
 GAP_SHARE = 0.6  # of tol, which leaves the rest to the imbalance
+OVERSHOOT = 3  # times tol: how far the gap may rise and come down again, while the multipliers settle
 FIRST_SHARE, LEAST_SHARE = 3e-3, 1e-6  # the penalties of the finish, against those of the iteration
 
 
@@ -70,8 +71,8 @@ def _finish(run: Halpern, held: Held, tol: float, margin: float, most: int) -> t
             if excess <= tol - gap:
                 return y, steps
             margin = 1.5 * excess / left if left else math.inf
-        elif not (gap <= tol or gap < 0.9 * before or left > gap):  # the point is not good enough after all
-            break
+        elif not (gap <= tol or gap < 0.9 * before or gap < min(left, OVERSHOOT * tol)):
+            break  # the point is not good enough after all
         elif steps % (2 * STRIDE) == 0 and left > gap and gap <= tol and share > LEAST_SHARE:
             step.tune(share := share / 10)
             finish = Halpern(step, finish.new, run.restarts.total, adapts=False)

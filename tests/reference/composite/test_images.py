@@ -121,6 +121,17 @@ def test_the_first_proof_that_is_asked_for_passes_soon_after_the_point_is_good(s
     assert np.abs(p.stack.K.H @ iterate.dual).max() < 1e-15
 
 
+def test_a_kept_system_serves_only_problems_of_its_own_field():
+    blur, D, kept = OPERATORS["periodic blur"][0](), differences(SHAPE), {}
+    found = []
+    for phase in (1.0, 1.0, 1j):
+        p = sm.Composite([Term(prox.Squares(), blur, phase * PICTURE.ravel()), Term(prox.L1(0.1), D)])
+        proof = next(iterate for iterate in admm(p, p.zeros(), workspace=kept) if iterate.check)
+        found.append((kept["system"], p.objective(proof.x)))
+    assert found[0][0] is found[1][0] is not found[2][0]
+    assert found[2][1] == pytest.approx(found[0][1], rel=2e-6)
+
+
 def test_a_wide_matrix_is_solved_with_through_its_rows():
     A = rng.standard_normal((20, 300))
     p = sm.Composite([Term(prox.L2(), A, A[:, :3].sum(axis=1)), Term(prox.L1(0.5), 300)])
