@@ -56,9 +56,11 @@ class Step(ABC):
 
 
 def fixed_entries(p: sm.Composite) -> Array:
-    """The entries of x that a box of g leaves one value, unless that is all of them."""
+    """The entries of x that a box of g leaves one value, and that no prox ties to others. Never all of them."""
     fixed = np.zeros(p.linear.size, bool)
     for term in p.splitting.g.terms:
         if type(f := term.function) is sm.prox.Box and term.selection is not None:
             fixed[term.selection[0]] |= term.per_entry(f.lower == f.upper)
+    if fixed.any():
+        fixed &= p.splitting.g.totals(np.ones(fixed.size)) == 1
     return fixed & (not fixed.all())

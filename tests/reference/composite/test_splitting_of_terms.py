@@ -39,3 +39,11 @@ def test_admm_and_pdhg_agree_with_cvxpy_on_each_function(name, M):
     report = sm.crosscheck(p, ["admm", "pdhg"], max_iter=3000, time_limit=None)
     assert report.ok, report
     assert all(row.result.status == "optimal" for row in report.rows), report
+
+
+@pytest.mark.parametrize("function", [prox.L2(3), prox.Groups(np.arange(9) // 3, 2)], ids=repr)
+def test_an_entry_that_is_fixed_keeps_the_step_of_the_block_that_holds_it(function):
+    p = sm.Composite([Term(prox.Squares(), A, b), Term(function, 9), Term(prox.Box(0, 0), np.eye(9)[[0, 5]])])
+    assert len(p.splitting.g.terms) == 2
+    report = sm.crosscheck(p, ["admm", "pdhg"], max_iter=1000, time_limit=None)
+    assert report.ok, report
