@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 import scipy.sparse as sp
 
 from sparsemodel import linalg, prox
-from sparsemodel.forms.composite.form import Composite
+from sparsemodel.forms.composite.form import POLYHEDRAL, Composite
 from sparsemodel.forms.cone.conic import Conic
 from sparsemodel.operators import Operator
 
 PER_ROW = 3  # entries that a nonlinear atom adds for each entry of its argument
+CURVED = ("pnorm", "second_order_cone", "exp", "log", "log1p", "logistic", "log_sum_exp", "entr", "kl_div", "rel_entr")
 
 
 class Census(NamedTuple):
@@ -19,6 +20,7 @@ class Census(NamedTuple):
     entries: float
     dense_work: float  # m·n·min(m, n), over the dense matrices
     sides: list[int]  # of the semidefinite blocks
+    is_curved: bool = False  # whether it has cones beyond those of an LP or QP
 
 
 def _dense_work(m: int, n: int) -> float:
@@ -43,7 +45,8 @@ def of_terms(form: Composite) -> Census:
         entries, work = entries + own + PER_ROW * levels * term.b.size, work + dense
         if isinstance(f, prox.Nuclear | prox.Spectral | prox.LogDet | prox.Semidefinite):
             sides.append(term.shape[0] if isinstance(f, prox.Semidefinite) else sum(term.shape))
-    return Census(8 * len(form.terms), entries, work, sides)
+    is_curved = any(type(term.function) not in (*POLYHEDRAL, prox.Box, prox.Huber) for term in form.terms)
+    return Census(8 * len(form.terms), entries, work, sides, is_curved)
 
 
 def of_statement(conic: Conic) -> Census:
@@ -72,7 +75,7 @@ def _counted(source: Any) -> Census:
             shape, twice = node.args[0].shape, 2 if node.args[0].is_complex() else 1
             sides.append(twice * (sum(shape[-2:]) if word in ("log_det", "nuclear", "spectral") else shape[-1]))
     entries = compiled_entries(source.nodes, source.layout.size) + PER_ROW * sum(n * n / 2 for n in sides)
-    return Census(len(source.nodes), entries, work, sides)
+    return Census(len(source.nodes), entries, work, sides, bool(sides) or not source.kinds.isdisjoint(CURVED))
 
 
 def _of_product(node: Any) -> float:

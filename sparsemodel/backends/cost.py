@@ -19,13 +19,14 @@ from sparsemodel.linalg.fill import SPARSE_SECONDS, factor_seconds
 from sparsemodel.operators import Operator
 
 # Seconds over a whole run, with the proof, as measured on one core.
-START_SECONDS = 4e-3
+START_SECONDS, CURVED_START = 7e-3, 8e-3  # witnesses for curved cones take a longer search
 INTERIOR_ENTRY, INTERIOR_DENSE, INTERIOR_BLOCK = 3e-6, 4e-9, 2e-10  # the last for the cube of a block's entries
+CURVED_FACTOR = 2
 SPLITTING_STEPS = 1000
 SPLITTING_START, SPLITTING_ENTRY, SPLITTING_DENSE, EIGEN = 1e-5, 5e-9, 5e-10, 1.5e-10
 SIMPLEX_ENTRY, SIMPLEX_PIVOT = 2.5e-6, 5e-9  # the last for each row, times the rows
 
-STEPS = 20  # of an interior-point method
+FACTORS = 4  # plain ones, that take as long as the 20 supernodal ones of an interior-point backend
 SETUP_ENTRY = 5e-7  # seconds for a backend to copy, scale and order it
 NUMBERS_PER_ENTRY = 30  # in the copies that CVXPY and a backend make
 ENTRIES_PER_UNKNOWN = 4  # assumed where the matrices are not at hand
@@ -62,8 +63,9 @@ def interior_point(form: Form) -> float | None:
         return None
     size = census(form)
     blocks = sum((n * (n + 1) / 2) ** 3 for n in size.sides)
-    steps = INTERIOR_ENTRY * size.entries + INTERIOR_DENSE * size.dense_work + INTERIOR_BLOCK * blocks
-    return START_SECONDS + compiling(form) + steps
+    per_entry = INTERIOR_ENTRY * (CURVED_FACTOR if size.is_curved else 1)
+    steps = per_entry * size.entries + INTERIOR_DENSE * size.dense_work + INTERIOR_BLOCK * blocks
+    return START_SECONDS + CURVED_START * size.is_curved + compiling(form) + steps
 
 
 def splitting(form: Form) -> float | None:
@@ -71,7 +73,8 @@ def splitting(form: Form) -> float | None:
     if not (isinstance(form, Conic | Composite) and (size := census(form)).sides):
         return None
     step = SPLITTING_START + SPLITTING_ENTRY * size.entries + sum(EIGEN * n * n * (n + 600) for n in size.sides)
-    return START_SECONDS + compiling(form) + SPLITTING_DENSE * size.dense_work + SPLITTING_STEPS * step
+    setup = START_SECONDS + CURVED_START + compiling(form) + SPLITTING_DENSE * size.dense_work
+    return setup + SPLITTING_STEPS * step
 
 
 def simplex(form: Form) -> float | None:
@@ -101,6 +104,12 @@ def step_seconds(p: ConeData, enough: float) -> float:
         return seconds if seconds > enough else seconds + small
     system = sp.block_array([[p.P, None], [p.A, sp.eye_array(p.b.size)]], format="csc")
     return seconds + factor_seconds(system, enough - seconds)
+
+
+def after_compiling(p: ConeData, enough: float) -> float | None:
+    """An interior point's seconds, if they are more than `enough`. Only the program tells how its factor fills in."""
+    seconds = FACTORS * step_seconds(p, enough / FACTORS)
+    return seconds if seconds > enough else None
 
 
 def is_within_reach(form: Form) -> bool:

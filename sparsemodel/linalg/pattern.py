@@ -23,8 +23,8 @@ DENSE_SECONDS = 2.5e-11  # for each unit of Σ countⱼ² over the columns of a 
 BAND_ROW, BAND_ENTRY = 4e-8, 1e-8
 SPARSE_ENTRY = 1e-8
 SUPERNODAL_ROW, SUPERNODAL_WORK = 4e-7, 5e-11
-ANALYSIS_SECONDS = 3e-4  # to estimate the fill and find an order, however small the matrix
-ANALYSIS_ENTRY = 4e-7
+ANALYSIS_SECONDS, ANALYSIS_ENTRY = 1e-3, 4e-7  # to find an order
+SAMPLING_SECONDS, SAMPLING_ENTRY = 2e-2, 1e-6  # to estimate the fill without a factor
 REUSES = 20  # factorisations that share that analysis
 
 
@@ -48,6 +48,7 @@ class Pattern:
         self._columns = np.repeat(np.arange(n), np.diff(upper.indptr))
         if (self._rows[upper.indptr[1:] - 1] != np.arange(n)).any():
             raise InputError("Each column of a Pattern must end on the diagonal. Pass the upper triangle, sorted.")
+        self._ldl: SparseLDL | None = None
         self._method = self._quickest()
         self.seconds = self._method.seconds if too_large(self._method.numbers) is None else math.inf
         self.numbers = self._method.numbers
@@ -78,7 +79,7 @@ class Pattern:
         if best.seconds > least:
             best = min(best, self._banded(self._narrowing_order()), key=_seconds)
         if best.seconds > least:
-            best = min(best, *self._sparse(), key=_seconds)
+            best = min(best, *self._sparse(best), key=_seconds)
         return best
 
     def _dense(self) -> Method:
@@ -114,29 +115,34 @@ class Pattern:
 
         return Method(self.band_seconds(n, width), float(n) * (width + 1), factorise)
 
-    def _sparse(self) -> list[Method]:
-        n, work = self._upper.shape[0], factor_work(self._whole)
+    def _sparse(self, rival: Method) -> list[Method]:
+        """A factor in minimum-degree order fills in no more than its rival's. If that is little, one is made to see."""
+        n = self._upper.shape[0]
+        if SPARSE_SECONDS * rival.numbers**2 / n <= SAMPLING_SECONDS + SAMPLING_ENTRY * self._rows.size:
+            work = self._simplicial(np.where(self._rows == self._columns, float(n), 0.5)).work
+        else:
+            work = factor_work(self._whole)
         numbers = 2 * math.sqrt(n * work)  # at most, with their indices
-        held: list[Any] = []
-
-        def simplicial(values: Array) -> Factor:
-            self._upper.data = values
-            if held:
-                held[0].update(self._upper)
-            else:
-                held.append(SparseLDL(self._upper))
-            return held[0]
-
-        def by_blocks(values: Array) -> Factor:
-            if not held:
-                held.append(supernodal.Supernodal(self._columns, self._rows, n))
-            held[0].update(values)
-            return held[0]
-
-        methods = [Method(SPARSE_ENTRY * self._rows.size + SPARSE_SECONDS * work, numbers, simplicial)]
+        methods = [Method(SPARSE_ENTRY * self._rows.size + SPARSE_SECONDS * work, numbers, self._simplicial)]
         if supernodal.is_installed():
-            methods.append(Method(SUPERNODAL_ROW * n + SUPERNODAL_WORK * work, numbers, by_blocks))
+            methods.append(Method(SUPERNODAL_ROW * n + SUPERNODAL_WORK * work, numbers, self._by_blocks))
         return methods
+
+    def _simplicial(self, values: Array) -> SparseLDL:
+        self._upper.data = values
+        if self._ldl is None:
+            self._ldl = SparseLDL(self._upper)
+        else:
+            self._ldl.update(self._upper)
+        return self._ldl
+
+    def _by_blocks(self, values: Array) -> Factor:
+        self._supernodal.update(values)
+        return self._supernodal
+
+    @cached_property
+    def _supernodal(self) -> supernodal.Supernodal:
+        return supernodal.Supernodal(self._columns, self._rows, self._upper.shape[0])
 
 
 def _seconds(method: Method) -> float:

@@ -211,7 +211,9 @@ class Cone(Set):
         return 0.0 if largest(self.project(y)) <= SLACK * largest(y) else math.inf
 
     def _into_domain(self, y: Array) -> Array:
-        return -self.project(-y)
+        moved = -self.project(-y)
+        is_rounding = self.totals(np.abs(moved - y) ** 2) <= ROUNDING**2 * self.totals(np.abs(y) ** 2)
+        return np.where(is_rounding, y, moved)
 
 
 class ShiftInvariant(Function):

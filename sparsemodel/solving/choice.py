@@ -96,7 +96,8 @@ def plans(compiled: Compiled, builds: bool = True) -> dict[str, Plan | str]:
 def named(name: object, compiled: Compiled, options: Collection[str] = ()) -> Plan:
     """Of several routes it takes the one that it expects to be the quickest, if its method there has the options."""
     solver, preferred = REGISTRY.find(name), None
-    if compiled.as_terms is not None and solver.family != "backend" and len(solver.costs) > 1:
+    has_two_readings = compiled.as_terms is not None or (compiled.is_polyhedral and not compiled.is_named)
+    if has_two_readings and solver.family != "backend" and len(solver.costs) > 1:
         preferred = next((offer.reading for offer in offers(compiled, [solver])), None)
 
     def with_options(kind: type[Form]) -> Method | None:

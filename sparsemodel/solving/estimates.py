@@ -32,7 +32,7 @@ def estimates(form: Form, solvers: Iterable[Solver] | None = None, custom: Form 
 def offers(compiled: Compiled, solvers: Iterable[Solver] | None = None, builds: bool = True) -> list[Offer]:
     """Least first. A solver with a method for two readings may stand twice.
 
-    Asking about the LP or QP in a CVXPY problem means compiling it, so that is done only if all else takes longer.
+    Asking about the LP or QP in a CVXPY problem means compiling it, so that is done only if a backend would go first.
     """
     asked = [solver for solver in (REGISTRY.solvers.values() if solvers is None else solvers) if solver.costs]
     own = [solver for solver in asked if solver.family != "backend"]
@@ -49,7 +49,7 @@ def offers(compiled: Compiled, solvers: Iterable[Solver] | None = None, builds: 
     form, compiling = written or compiled.shown(first), 0.0
     if written is not None and (first is compiled.plain or (compiled.is_polyhedral and not compiled.is_named)):
         backend = cost.interior_point(written) or 0.0
-        if not found or (builds and min(offer.seconds for offer in found) > (backend + cost.compiling(written)) / 2):
+        if not found or (builds and min(offer.seconds for offer in found) > backend):
             compiling = cost.compiling(written) if found else 0.0
             is_too_large = cost.too_large(written, keeps_blocks=False)
             program = written if is_too_large else compiled.shown(compiled.plain)

@@ -31,7 +31,6 @@ from sparsemodel.solving.watch import Watch
 
 DEFAULT_MAX_ITER = 1_000_000
 PATIENCE = 2  # times the estimate of its rival: what a backend gets, since it cannot pause
-SUPERNODAL_GAIN = 5  # by which a backend's factor may beat the plain one that is estimated
 NEARLY_OPTIMAL = 1e-3  # cleaning polishes a point; it must not solve the problem in the solver's name
 
 
@@ -253,9 +252,10 @@ class Run:
     def _points(self, supplied: Iterator[Any] | None) -> Generator[Any, None, None]:
         """The solver as a generator, whether it returns, yields, or does both."""
         if supplied is None and self.plan.is_thorough and self._rival < math.inf:
-            with clock.preparing():  # only the compiled program tells how much its factor fills in
-                step = cost.step_seconds(cast(ConeData, self.plan.route.given), self._rival / cost.STEPS)
-            yield Iterate(None, steps=0, expects=step * cost.STEPS / SUPERNODAL_GAIN)
+            with clock.preparing():
+                seconds = cost.after_compiling(cast(ConeData, self.plan.route.given), max(self._rival, LEAST_JUDGING))
+            if seconds is not None:
+                yield Iterate(None, steps=0, expects=seconds)
         answer = self._started() if supplied is None else supplied
         if isinstance(answer, Iterator):
             answer = yield from cast(Generator[Any, None, Any], answer)

@@ -34,10 +34,3 @@ def newton_cg(p: sm.Composite) -> float | None:
 
 def lbfgs(p: sm.Composite) -> float | None:
     return 2 * PRODUCTS * _product(p) if p.stack.is_smooth and not _knows_hessian(p) else None
-
-
-def admm(p: sm.Composite) -> None:
-    return None
-
-
-pdhg = admm

@@ -13,7 +13,7 @@ from sparsemodel_reference.shared.residual_balancing import RELAXATION, Adaptive
     solves=sm.GeneralizedLasso,
     handles=("complex", "matrix-free"),
     family="splitting",
-    cost=lambda p: 2 * factorising(p.A, p.W),
+    cost=lambda p: 2 * factorising(p.A, p.W) if "matrix-free" in p.features else None,
 )
 def admm(p: sm.GeneralizedLasso, x0: Array, rho: float | None = None) -> Iterator[sm.Iterate]:
     """The alternating direction method of multipliers on z = Wx.

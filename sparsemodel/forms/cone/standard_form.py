@@ -32,7 +32,7 @@ class StandardForm:
         self._changes = source.refresh()
         require_numbers(source.parameters if earlier else source.leaves)
         if earlier is None:
-            self.has_odd_powers = "power" in source.kinds and any(map(internals.is_odd_power, source.nodes))
+            self.has_odd_powers = source.has_odd_powers
             self._parametric = _compiled(evaluator, quadratic, set(self._changes))
         else:
             self.has_odd_powers, self._parametric = earlier.has_odd_powers, earlier._parametric

@@ -41,15 +41,20 @@ def ipm(p: sm.Composite, tol: float) -> Iterator[sm.Iterate]:
     path = CentralPath(lifted)
     per_step = path.system.seconds + cost.beside_factor(p)
     yield sm.Iterate(None, steps=0, expects=cost.STEPS * per_step)
-    progress = _Progress()
+    progress, kept_back = _Progress(), None
     for _ in range(MOST_STEPS):
         before = path.error
-        if not path.step() or progress.has_ended(path):
+        has_ended = not path.step() or progress.has_ended(path)
+        if kept_back is not None and (has_ended or path.error > before):
+            yield kept_back
+        if has_ended:
             break
+        kept_back = None
         if path.primal > RUNAWAY * path.first_gap:
             yield sm.Iterate(None, ray=lifted.dual(path.u), steps=0)
         expects = per_step * np.clip(STEPS_PER_DIGIT * np.log10(path.error / tol), 2, cost.STEPS)
         if AIM * tol < path.error < min(NEARLY_PASSES * tol, before / 3):
+            kept_back = sm.Iterate(path.x, lifted.dual(path.u), check=True, steps=0)
             yield sm.Iterate(None, expects=expects)
         elif path.error <= tol:
             x, u = path.polished()

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,8 @@ import sparsemodel as sm
 from sparsemodel_reference.composite.interior.lifting import Part, parts_of
 from sparsemodel_reference.composite.interior.linear import Equations
 from sparsemodel_reference.shared.common import Array
+
+SMALL = 20_000  # entries up to which a dense product takes less than the call of a sparse one
 
 
 class Block(NamedTuple):
@@ -74,7 +77,7 @@ class Lifted:
                 self.is_equation[each.rows], levels[each.rows] = True, each.offset
         self.equations = np.flatnonzero(self.is_equation)
         self.levels = levels[self.equations]  # that those rows are to have
-        self._products = [self._products_of(block) for block in self.blocks]
+        self._products = list(self._runs())
 
     def _add(self, i: int, mix: Any) -> Block:
         term = self.p.terms[i]
@@ -87,19 +90,31 @@ class Lifted:
         self.size += b.size
         return self.blocks[-1]
 
-    def _products_of(self, block: Block) -> tuple[Any, Any]:
-        A = self.p.terms[block.term].A
-        if block.mix is None and A.storage == "sparse" and len(sm.linalg.blocks(A)) == 1 and not sm.linalg.repeated(A):
-            return block.A, A.matrix.T
-        return (A, A.H) if block.mix is None and A.storage == "sparse" else (block.A, block.A.T)
+    def _runs(self) -> Iterator[tuple[slice, Any, Any]]:
+        """(rows, A, Aᵀ). Sparse blocks that follow each other are joined, since each product costs a few calls."""
+        for is_plain, run in groupby(self.blocks, lambda block: sp.issparse(block.A) and not self._is_lazy(block)):
+            blocks = list(run)
+            if is_plain:
+                A = sp.vstack([block.A for block in blocks], format="csr") if blocks[1:] else blocks[0].A
+                A = A.toarray() if A.shape[0] * A.shape[1] <= SMALL else A
+                yield slice(blocks[0].rows.start, blocks[-1].rows.stop), A, A.T
+                continue
+            for block in blocks:
+                A = self.p.terms[block.term].A
+                yield (block.rows, A, A.H) if self._is_lazy(block) else (block.rows, block.A, block.A.T)
+
+    def _is_lazy(self, block: Block) -> bool:
+        """Whether it repeats a dense matrix, whose own products are the quicker."""
+        parts = (sm.linalg.repeated(part) for part in sm.linalg.blocks(self.p.terms[block.term].A))
+        return block.mix is None and any(part and part[0].storage == "dense" for part in parts)
 
     def times(self, x: Array) -> Array:
-        return np.concatenate([A @ x for A, _ in self._products])
+        return np.concatenate([A @ x for _, A, _ in self._products])
 
     def transposed_times(self, u: Array) -> Array:
         total = np.zeros(self.c.size)
-        for block, (_, At) in zip(self.blocks, self._products, strict=True):
-            total += At @ u[block.rows]
+        for rows, _, At in self._products:
+            total += At @ u[rows]
         return total
 
     def value(self, x: Array, z: Array) -> float:

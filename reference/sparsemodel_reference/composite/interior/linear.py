@@ -133,19 +133,21 @@ class Budget(Piece):
         self.residual, self.weights = z - above.s + below.s, 1 / (P + Q)
         self._spare = self.radius + self.bend * self.lam - self.prices @ (above.s + below.s)
         self._lean = self.weights * (P - Q) * self.prices
-        self._softness = 4 * self.prices**2 @ (P * Q * self.weights) + self.bend
+        self._shares = 2 * self.prices * Q * self.weights, 2 * self.prices * P * self.weights
+        self._softness = 2 * (self.prices * P) @ self._shares[0] + self.bend
         self.ties = (Tie(self._lean, np.array([1 / self._softness])),)
 
     def pull(self, target: float | None) -> Array:
         above, below = (pairs.aim(target) for pairs in self.pairs)
-        total = self.residual - above + below
+        self._total = total = self.residual - above + below
         self._rise = (self.prices @ (above + below) - self._spare + self._lean @ total) / self._softness
         return self.weights * total + self._lean * self._rise
 
     def follow(self, dz: Array, du: Array) -> float:
         self.du, self._dlam = du, self._rise + self._lean @ dz / self._softness
-        above, below = self.pairs
-        return min(above.follow(self.prices * self._dlam - du), below.follow(self.prices * self._dlam + du))
+        # The room on each side changes by prices·dlam ∓ du, written so that nothing cancels.
+        own, (above, below) = self.weights * (dz + self._total), self.pairs
+        return min(above.follow(self._shares[0] * self._dlam - own), below.follow(self._shares[1] * self._dlam + own))
 
     def move(self, length: float) -> None:
         super().move(length)

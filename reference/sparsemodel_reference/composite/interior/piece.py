@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparsemodel_reference.shared.common import Array
+from sparsemodel_reference.shared.common import Array, kernel
 
 
 class Tie(NamedTuple):
@@ -42,22 +42,35 @@ class Pairs:
 
     def follow(self, da: Array) -> float:
         """The longest step that keeps both positive."""
-        self.da, rate = da, da / self.a
-        self.ds = self._e - self.s * rate
-        steepest = min(rate.min(), (self.ds / self.s).min())
-        return -1 / steepest if steepest < 0 else np.inf
+        self.da, self.ds = da, np.empty(da.size)
+        steepest, *self._rises = _follow(self.a, self.s, self._e, np.ascontiguousarray(da), self.ds)
+        return 1 / steepest if steepest > 0 else np.inf
 
     def forget(self) -> None:
         """The next aim has no second-order term."""
         self.da = np.zeros_like(self.a)
 
     def gap_after(self, length: float) -> float:
-        cross = self.a @ self.ds + self.da @ self.s
-        return float(self.gap + length * (cross + length * (self.da @ self.ds)))
+        now, slope, bend = self._rises
+        return now + length * (slope + length * bend)
 
     def move(self, length: float) -> None:
         self.a = self.a + length * self.da
         self.s = self.s + length * self.ds
+
+
+@kernel
+def _follow(a: Array, s: Array, e: Array, da: Array, ds: Array) -> tuple[float, float, float, float]:
+    """Fills ds. Gives the steepest relative fall, and the coefficients of the gap as a polynomial in the step."""
+    steepest = now = slope = bend = 0.0
+    for i in range(a.size):
+        rate = da[i] / a[i]
+        ds[i] = e[i] - s[i] * rate
+        steepest = max(steepest, -rate, -ds[i] / s[i])
+        now += a[i] * s[i]
+        slope += a[i] * ds[i] + da[i] * s[i]
+        bend += da[i] * ds[i]
+    return steepest, now, slope, bend
 
 
 class Piece(ABC):

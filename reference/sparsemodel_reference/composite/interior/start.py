@@ -7,6 +7,7 @@ from sparsemodel_reference.composite.interior.lifted import Lifted, Placed
 from sparsemodel_reference.shared.common import Array, norm, unit_lengths
 
 WITH_A_UNIT = (sm.prox.Logistic, sm.prox.Poisson, sm.prox.Softmax)  # they bend over a length of about 1
+CAUTION = 5  # a start that is too far in costs a step or two, and one that is too near the boundary dozens
 
 
 def start(lifted: Lifted) -> None:
@@ -16,13 +17,18 @@ def start(lifted: Lifted) -> None:
     sizes = [_own_size(lifted, each) or _moved(lifted, each, x) or 1.0 for each in lifted.placed]
     costs = [abs(term.cost(-term.b)) for term in p.terms]
     gain = sum(filter(np.isfinite, costs)) + float(np.abs(p.linear) @ x)
-    if not gain or not np.isfinite(costs).all():
+    if not gain or not np.isfinite(costs).all() or any(map(_is_broken, p.terms)):
         moves = [np.full(term.b.size, norm(term.A.column_scales * x) / np.sqrt(term.b.size)) for term in p.terms]
         changes = [abs(term.cost(move) - term.cost(move / 2)) for term, move in zip(p.terms, moves, strict=True)]
         gain += sum(filter(np.isfinite, changes))
-    mu = (gain or 1.0) / sum(each.own.size for each in lifted.placed)
+    mu = CAUTION * (gain or 1.0) / sum(each.own.size for each in lifted.placed)
     for each, size in zip(lifted.placed, sizes, strict=True):
         each.piece.start(each.argument(z), size, mu)
+
+
+def _is_broken(term: sm.Term) -> bool:
+    """At x = 0."""
+    return term.is_set and bool(np.any(term.prox(-term.b, 1.0) + term.b))
 
 
 def _own_size(lifted: Lifted, each: Placed) -> float:
@@ -50,7 +56,7 @@ def _typical_point(lifted: Lifted) -> Array:
 
     def rank(each: Placed) -> tuple[bool, int]:
         term = p.terms[each.block.term]
-        return term.is_set and not np.any(term.prox(-term.b, 1.0) + term.b), -each.own.size
+        return term.is_set and not _is_broken(term), -each.own.size
 
     ordered = [(each, _columns(lifted, each)) for each in sorted(lifted.placed, key=rank)]
     for each, columns in ordered:

@@ -42,6 +42,7 @@ class NewtonSystem:
                 (S.T, lifted.is_equation[block.rows]) for S, block in zip(self._squares, lifted.blocks, strict=True)
             ]
             self._E = sp.vstack([sp.csr_array(S[chosen]) for S, chosen in fixed if chosen.any()], format="csr")
+            self._E_transposed = self._E.T
             self._spread_units()
         self.units = unit_lengths(self.units)
         self._least_firmness = 1 / unit_lengths(self._E @ (1 / self.units)) if self.equations.size else np.zeros(0)
@@ -63,15 +64,19 @@ class NewtonSystem:
     def factorise(self) -> None:
         lifted = self.lifted
         self.weights = lifted.gathered((piece.weights for piece in lifted.pieces), is_signed=False)
+        units = self.units
+        if self.equations.size or self.layout.has_border:
+            units = np.maximum(units, self._diagonal(self.weights))
         if self.equations.size:
-            softness = self._E @ (1 / np.maximum(self._diagonal(self.weights), self.units))
+            softness = self._E @ (1 / units)
             self._firmness = np.maximum(FIRM * self._least_firmness, AHEAD / np.where(softness > 0, softness, np.inf))
             self.weights[self.equations] = self._firmness
         for rows in self.rows:
             rows.update(self.weights)
         # A border is eliminated last, and loses the digits by which it outweighs the inside.
-        units = np.maximum(self.units, self._diagonal(self.weights)) if self.layout.has_border else self.units
-        self._solve = self.layout.factorise(FLOOR * units)
+        if self.layout.has_border and self.equations.size:
+            units = units + self._E_transposed @ self._firmness
+        self._solve = self.layout.factorise(FLOOR * (units if self.layout.has_border else self.units))
 
     def _stiff(self, dz: Array) -> Array:
         du = self.weights * dz
