@@ -17,6 +17,8 @@ from sparsemodel.arrays import Array
 from sparsemodel.errors import InputError
 from sparsemodel.linalg.fill import DENSE_ROW, announce_factor
 
+UNBLOCKED = 32  # the width up to which LAPACK works on a band without blocks, and so without threads
+
 
 class Factor(ABC):
     """A factorised matrix M."""
@@ -88,8 +90,8 @@ class BandedCholesky(Factor):
 
         pbtrf, self._pbtrs, self._tbtrs = get_lapack_funcs(("pbtrf", "pbtrs", "tbtrs"), (band,))
         # BLAS threads can cost ten times the work in blocks this small. Their number is the whole process's to share.
-        is_alone = threading.active_count() == 1
-        with _libraries().limit(limits=1, user_api="blas") if is_alone else nullcontext():
+        needs_limit = len(band) > UNBLOCKED and threading.active_count() == 1
+        with _libraries().limit(limits=1, user_api="blas") if needs_limit else nullcontext():
             self._band, failed = pbtrf(band, lower=1, overwrite_ab=1)
         if failed:
             raise np.linalg.LinAlgError("the matrix is not positive definite")

@@ -118,7 +118,8 @@ class Pattern:
     def _sparse(self, rival: Method) -> list[Method]:
         """A factor in minimum-degree order fills in no more than its rival's. If that is little, one is made to see."""
         n = self._upper.shape[0]
-        if SPARSE_SECONDS * rival.numbers**2 / n <= SAMPLING_SECONDS + SAMPLING_ENTRY * self._rows.size:
+        affordable = SAMPLING_SECONDS + SAMPLING_ENTRY * self._rows.size + rival.seconds * REUSES / 4
+        if SPARSE_SECONDS * rival.numbers**2 / n <= affordable:
             work = self._simplicial(np.where(self._rows == self._columns, float(n), 0.5)).work
         else:
             work = factor_work(self._whole)

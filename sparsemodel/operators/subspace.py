@@ -155,7 +155,7 @@ def enough_terms(A: Operator, y: Array, needed: Array) -> Array:
     With any signs on y, a product is a lower bound, and costs far less than the magnitudes of a large matrix.
     """
     terms = np.zeros(A.shape[1])
-    if A._entries > BLOCK:
+    if A._entries * np.count_nonzero(needed > 0) > BLOCK * A.shape[1]:
         for signs in np.random.default_rng(0).choice([-1.0, 1.0], (2, y.size)):
             terms = np.maximum(terms, np.abs(A.H @ (signs * y)))
     columns = np.flatnonzero(terms < needed)
