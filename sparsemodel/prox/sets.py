@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sparsemodel import checks
-from sparsemodel.arrays import Array, inner, largest, largest_ratio, norm
+from sparsemodel.arrays import ROUNDING, Array, inner, largest, largest_ratio, norm
 from sparsemodel.errors import InputError
 from sparsemodel.operators.convert import exact_operator
 from sparsemodel.operators.subspace import Span
@@ -125,9 +125,12 @@ class Simplex(Set):
         return [z >= 0, cp.sum(z) == self.total]
 
     def project(self, v: Array) -> Array:
+        if v.min() >= 0 and abs(v.sum() - self.total) <= ROUNDING / 2 * self.total:
+            return v.astype(float)
         v = v - v.max()  # changes nothing, and keeps the digits of the entries that stay
         falling = np.sort(v, axis=None)[::-1]
-        return np.maximum(v - ((np.cumsum(falling) - self.total) / np.arange(1, v.size + 1)).max(), 0)
+        u = np.maximum(v - ((np.cumsum(falling) - self.total) / np.arange(1, v.size + 1)).max(), 0)
+        return u * (self.total / u.sum()) if u.any() else u  # the errors of many small entries add up
 
     def conjugate(self, y: Array) -> float:
         return self.total * float(y.max())

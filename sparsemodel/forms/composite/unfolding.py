@@ -89,7 +89,7 @@ class Unfolded:
         whole, force = split.dual(y.astype(x.dtype)), -(split.h.K.H @ y + split.c)
         for layer, rows in zip(split.g.layers, split.rows_of_g, strict=True):
             whole[rows] = force[layer.columns] / np.conj(layer.gains)
-            if not (is_folded(layer.term) and split.g.shares_columns(layer) and whole[rows].any()):
+            if not (is_folded(layer.term) and split.g.shares_columns(layer) and 0 < norm(whole[rows]) < math.inf):
                 continue
             if hint is not None and hint[rows].any():
                 whole[rows] = hint[rows]

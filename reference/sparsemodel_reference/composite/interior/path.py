@@ -5,7 +5,7 @@ import numpy as np
 from sparsemodel_reference.composite.interior.lifted import Lifted
 from sparsemodel_reference.composite.interior.start import start
 from sparsemodel_reference.composite.interior.system import NewtonSystem, Step
-from sparsemodel_reference.shared.common import EPS, Array, norm
+from sparsemodel_reference.shared.common import EPS, Array
 
 MARGIN = 0.99  # of the way to the boundary
 SHORT_STEP = 0.1  # a corrected step that is no longer than this has been misled
@@ -13,7 +13,6 @@ RECENTRING = 0.3  # the σ of the plain step that takes its place
 ABREAST = 0.05  # of what the curved pieces lag behind: the gap must wait for them, or the point sticks to the boundary
 FORCING = 1e-3  # the share of the gap that the error of a direction may be worth
 SUFFICIENT = 0.1  # the share of the promised gain that the curved pieces must leave
-POLISHINGS = 5
 SHORTEST = 1e-10
 DEBUG = False
 
@@ -76,24 +75,12 @@ class CentralPath:
 
         The certificate would otherwise need factors of its own for that.
         """
-        lifted, x, u = self.lifted, self.x, self.u
-        force, miss, allowed = self.force, self.miss, self._allowed()
-        for _ in range(0 if lifted.p.splitting.g.covered.all() and not miss.size else POLISHINGS):
-            step = self.system.solve(force, miss, None)
-            x_new, u_new = x + step.dx, u + step.du
-            new = (
-                -(lifted.c + lifted.transposed_times(u_new)),
-                lifted.levels - (lifted.times(x_new) - lifted.b)[lifted.equations],
-            )
-            before, after = (
-                sum(norm(part / unit) for part, unit in zip(pair, allowed, strict=True))
-                for pair in ((force, miss), new)
-            )
-            if after < before:
-                x, u, (force, miss) = x_new, u_new, new
-            if not after < before / 10:
-                break
-        return x, u
+        if self.lifted.p.splitting.g.covered.all() and not self.miss.size:  # terms of x itself pay for any force
+            return self.x, self.u
+        # The rounding error of each force and each equation goes by the size of its terms.
+        of_force, of_miss = self.system.term_sizes(self.x, self.u)
+        step = self.system.solve(self.force, self.miss, (EPS * of_force, EPS * of_miss))
+        return (self.x + step.dx, self.u + step.du) if np.isfinite(step.dx).all() else (self.x, self.u)
 
     def _predicted_and_corrected(self) -> tuple[Step, float]:
         _, length = self._direction(None, is_last=False)

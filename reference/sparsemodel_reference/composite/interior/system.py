@@ -16,6 +16,7 @@ from sparsemodel_reference.shared.common import Array, unit_lengths
 
 FIRM, AHEAD = 1e7, 1e2  # how much stiffer an equation is than the softest of its variables was at first, and is now
 FLOOR = 1e-12  # of the first diagonal
+FAINT = 1e-3  # of the largest
 MOST_REFINEMENTS = 8
 
 
@@ -61,9 +62,16 @@ class NewtonSystem:
     def _diagonal(self, weights: Array) -> Array:
         return sum(S @ weights[block.rows] for block, S in zip(self.lifted.blocks, self._squares, strict=True))
 
+    def term_sizes(self, x: Array, u: Array) -> tuple[Array, Array]:
+        """The length of the terms in each entry of c + Kᵀu, and in each equation at x."""
+        of_force = np.sqrt(self.lifted.c**2 + self._diagonal(u * u))
+        of_miss = np.sqrt(self._E @ (x * x)) if self.equations.size else np.zeros(0)
+        return _at_least_faint(of_force, self.lengths), _at_least_faint(of_miss, self.prices)
+
     def factorise(self) -> None:
         lifted = self.lifted
         self.weights = lifted.gathered((piece.weights for piece in lifted.pieces), is_signed=False)
+        self._ties = [(each, tie) for each in lifted.placed for tie in each.piece.ties]
         units = self.units
         if self.equations.size or self.layout.has_border:
             units = np.maximum(units, self._diagonal(self.weights))
@@ -80,9 +88,8 @@ class NewtonSystem:
 
     def _stiff(self, dz: Array) -> Array:
         du = self.weights * dz
-        for each in self.lifted.placed:
-            for tie in each.piece.ties:
-                each.give(du, tie.times(each.take(dz)))
+        for each, tie in self._ties:
+            each.give(du, tie.times(each.take(dz)))
         return du
 
     def _rough(self, force: Array, miss: Array) -> Step:
@@ -124,6 +131,11 @@ class NewtonSystem:
             step, left = step.plus(share, change), left - share * effect
             errors.append(left @ left)
         return step
+
+
+def _at_least_faint(sizes: Array, units: Array) -> Array:
+    """An entry whose terms all but vanish must not draw the whole refinement to itself."""
+    return np.maximum(sizes, FAINT * ((sizes * units).max(initial=0.0) or 1.0) / units)
 
 
 def _squared(A: Array) -> Array:
