@@ -60,13 +60,15 @@ def of_statement(conic: Conic) -> Census:
 def _counted(source: Any) -> Census:
     from sparsemodel.cvxpy_internals import compiled_entries, kind
 
-    work, sides = 0.0, []
+    work, sides, is_curved = 0.0, [], not source.kinds.isdisjoint(CURVED)
     for node in source.nodes:
         word = kind(node)
         if word == "variable" and (node.attributes["PSD"] or node.attributes["NSD"]):
             sides.append(node.shape[0])
         elif word == "matmul" and not node.is_constant():
             work += _of_product(node)
+        elif word == "power":
+            is_curved = is_curved or node.p.value not in (1, 2)
         elif word == "operator":
             work += _of_operator(node.operator)[1]
         elif word == "quad_form" and not sp.issparse(getattr(node.args[1], "value", None)):
@@ -75,7 +77,7 @@ def _counted(source: Any) -> Census:
             shape, twice = node.args[0].shape, 2 if node.args[0].is_complex() else 1
             sides.append(twice * (sum(shape[-2:]) if word in ("log_det", "nuclear", "spectral") else shape[-1]))
     entries = compiled_entries(source.nodes, source.layout.size) + PER_ROW * sum(n * n / 2 for n in sides)
-    return Census(len(source.nodes), entries, work, sides, bool(sides) or not source.kinds.isdisjoint(CURVED))
+    return Census(len(source.nodes), entries, work, sides, is_curved or bool(sides))
 
 
 def _of_product(node: Any) -> float:

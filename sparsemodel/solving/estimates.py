@@ -47,14 +47,14 @@ def offers(compiled: Compiled, solvers: Iterable[Solver] | None = None, builds: 
         if reading is not None and (written is None or reading is not compiled.plain):
             ask(own, reading, compiled.shown(reading))
     form, compiling = written or compiled.shown(first), 0.0
-    if written is not None and (first is compiled.plain or (compiled.is_polyhedral and not compiled.is_named)):
+    if written is not None and not compiled.is_named and (builds or not found):
         backend = cost.interior_point(written) or 0.0
-        if not found or (builds and min(offer.seconds for offer in found) > backend):
+        if all(offer.seconds > backend for offer in found):
             compiling = cost.compiling(written) if found else 0.0
-            is_too_large = cost.too_large(written, keeps_blocks=False)
-            program = written if is_too_large else compiled.shown(compiled.plain)
-            ask(own, compiled.plain, program, compiling)
-            form = program if isinstance(program, QP) else form
+            program = written if cost.too_large(written, keeps_blocks=False) else compiled.shown(compiled.plain)
+            if isinstance(program, QP) or first is compiled.plain:
+                ask(own, compiled.plain, program, compiling)
+            form, compiling = (program, compiling) if isinstance(program, QP) else (form, 0.0)
     if written is None or not written.has_integers:
         ask([solver for solver in asked if solver.family == "backend"], first, form, compiling)
     return sorted(found, key=lambda offer: offer.seconds)

@@ -14,6 +14,7 @@ STEPS = 16
 SPARSE_SHARE = 5  # a row that fills more than one in so many columns is multiplied more quickly by BLAS
 PRODUCTS = 10  # with K or its transpose, in a step
 STEP_CALLS, PIECE_CALLS, ROW_PASSES = 150, 90, 150
+SHORT_ROW = 8  # entries
 BORDERED_CALLS = 150  # more than the dense layout makes
 SETUP_CALLS, TERM_CALLS = 1500, 500  # with the proof
 
@@ -123,6 +124,10 @@ def _guessed(p: sm.Composite) -> tuple[Shape, float]:
         elif isinstance(f, sm.prox.Affine):
             dense_rows += f.b.size
     lengths, counts = np.array(kinds).T
+    # A grid has two differences for each unknown, or long rows. With fewer and short ones, it is a series of states.
+    coupling = [term for term in p.terms if term.selection is None and term.A.storage != "dense"]
+    if sum(term.b.size for term in coupling) <= 1.5 * n and lengths.max() <= SHORT_ROW:
+        width = min(width, 2 * lengths.max())
     return Shape(n, lengths, counts, dense_rows), width
 
 
