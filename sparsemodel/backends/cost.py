@@ -4,19 +4,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsemodel import linalg
-from sparsemodel.backends.census import Census, of_statement, of_terms
 from sparsemodel.forms.base import Form
 from sparsemodel.forms.composite.form import Composite
-from sparsemodel.forms.composite.symmetric import opened
 from sparsemodel.forms.cone.conic import Conic
 from sparsemodel.forms.cone.program import SECONDS_PER_ENTRY, SECONDS_PER_NODE, ConeData
-from sparsemodel.forms.generalized.form import GeneralizedLasso
-from sparsemodel.forms.l1.linear_data import LinearData
 from sparsemodel.forms.program.lp import LP
 from sparsemodel.forms.program.qp import QP
-from sparsemodel.linalg.counts import sparse_work
 from sparsemodel.linalg.fill import SPARSE_SECONDS, factor_seconds
-from sparsemodel.operators import Operator
+from sparsemodel.reductions.census import census
 
 # Seconds over a whole run, with the proof, as measured on one core.
 START_SECONDS, CURVED_START = 7e-3, 8e-3  # witnesses for curved cones take a longer search
@@ -28,27 +23,7 @@ SIMPLEX_ENTRY, SIMPLEX_PIVOT = 2.5e-6, 5e-9  # the last for each row, times the 
 
 FACTORS = 4  # plain ones, that take as long as the 20 supernodal ones of an interior-point backend
 SETUP_ENTRY = 5e-7  # seconds for a backend to copy, scale and order it
-NUMBERS_PER_ENTRY = 30  # in the copies that CVXPY and a backend make
-ENTRIES_PER_UNKNOWN = 4  # assumed where the matrices are not at hand
 SLOW = 100.0  # seconds beyond which a backend is not called unless it was asked for, or nothing else is left
-
-
-def census(form: Form) -> Census:
-    form = opened(form)
-    if isinstance(form, Conic):
-        return of_statement(form)
-    if isinstance(form, Composite):
-        return of_terms(form)
-    matrices: list[Operator] = []
-    if isinstance(form, QP):
-        matrices = [form.P, form.A_ub, form.A_eq]
-    elif isinstance(form, LinearData):
-        matrices = [form.A, form.W] if isinstance(form, GeneralizedLasso) else [form.A]
-    else:
-        entries = ENTRIES_PER_UNKNOWN * form.zeros().size
-        return Census(0, entries, sparse_work(entries) / 10, [])
-    entries = sum(linalg.entries(A) + sum(A.shape) for A in matrices)
-    return Census(0, entries, sum(map(linalg.work, matrices)) / 10, [])
 
 
 def compiling(form: Form) -> float:
@@ -61,11 +36,15 @@ def compiling(form: Form) -> float:
 def interior_point(form: Form) -> float | None:
     if not form.convex:
         return None
+    return START_SECONDS + CURVED_START * census(form).is_curved + compiling(form) + interior_steps(form)
+
+
+def interior_steps(form: Form) -> float:
+    """What is left of that when the problem is solved again."""
     size = census(form)
     blocks = sum((n * (n + 1) / 2) ** 3 for n in size.sides)
     per_entry = INTERIOR_ENTRY * (CURVED_FACTOR if size.is_curved else 1)
-    steps = per_entry * size.entries + INTERIOR_DENSE * size.dense_work + INTERIOR_BLOCK * blocks
-    return START_SECONDS + CURVED_START * size.is_curved + compiling(form) + steps
+    return per_entry * size.entries + INTERIOR_DENSE * size.dense_work + INTERIOR_BLOCK * blocks
 
 
 def splitting(form: Form) -> float | None:
@@ -88,13 +67,10 @@ def simplex(form: Form) -> float | None:
     return START_SECONDS + SIMPLEX_ENTRY * entries + SIMPLEX_PIVOT * rows * float(np.sqrt(rows * entries))
 
 
-def too_large(form: Form, keeps_blocks: bool) -> str | None:
-    """Why it would not fit in memory. An interior-point method `keeps` a dense matrix on the entries of each block."""
-    if not isinstance(opened(form), Conic | Composite):
-        return None
-    size = census(form)
-    blocks = sum((n * (n + 1) / 2) ** 2 for n in size.sides) if keeps_blocks else 0.0
-    return linalg.too_large(NUMBERS_PER_ENTRY * size.entries + 3 * blocks)
+def why_too_large(form: Form) -> str | None:
+    """For an interior-point method, which keeps a dense matrix on the entries of each semidefinite block."""
+    sides = census(form).sides if isinstance(form, Conic | Composite) else []
+    return linalg.too_large(3 * sum((n * (n + 1) / 2) ** 2 for n in sides))
 
 
 def step_seconds(p: ConeData, enough: float) -> float:

@@ -19,6 +19,7 @@ def noise_level(values: Array, tol: float, size: float = 0.0) -> float:
     if not faint.size:
         return 0.0
     steps = np.append(faint[1:], sizes[sizes > faint[-1]].min(initial=top)) / faint
-    steps[faint < tol * faint[-1] / LOUDEST] = 0  # among entries that are all far too small, a step says nothing
+    too_small = faint <= tol * top / STEP
+    steps[:-1][too_small[1:]] = 0  # a step among those says nothing
     level = faint[steps.argmax()] if steps.max() >= STEP else 0.0
-    return float(max(level, faint[faint <= tol * top / STEP].max(initial=0.0)))
+    return float(max(level, faint[too_small].max(initial=0.0)))

@@ -210,10 +210,9 @@ class Cone(Set):
     def conjugate(self, y: Array) -> float:
         return 0.0 if largest(self.project(y)) <= SLACK * largest(y) else math.inf
 
-    def _into_domain(self, y: Array) -> Array:
-        moved = -self.project(-y)
-        is_rounding = self.totals(np.abs(moved - y) ** 2) <= ROUNDING**2 * self.totals(np.abs(y) ** 2)
-        return np.where(is_rounding, y, moved)
+    @abstractmethod
+    def _holds(self, z: Array, noise: Array) -> bool:
+        """Whether z is within the `noise` of each entry from the cone. A distance would hide a lopsided point's error."""
 
 
 class ShiftInvariant(Function):

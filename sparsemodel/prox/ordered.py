@@ -81,7 +81,8 @@ class Ranked(ShiftInvariant):
     def _into_domain(self, y: Array) -> Array:
         for _ in range(2):  # the second pass removes the rounding error of a long way
             y = unless_rounding(y, y - self.prox(y, 1.0))
-        return y
+        weights = self._weights_for(y.size)
+        return y.clip(weights[-1], weights[0])
 
     def _sums(self, shape: tuple[int, ...]) -> Array:
         return self._weights_for(math.prod(shape)).sum(keepdims=True)

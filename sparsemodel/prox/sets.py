@@ -156,6 +156,15 @@ class SecondOrderCone(Cone):
     def totals(self, values: Array) -> Array:
         return np.broadcast_to(values.sum(axis=-1, keepdims=True), values.shape)
 
+    def _holds(self, z: Array, noise: Array) -> bool:
+        tails = np.maximum(np.abs(z[..., 1:]) - noise[..., 1:], 0)
+        return bool((np.linalg.norm(tails, axis=-1) <= z[..., 0] + noise[..., 0]).all())
+
+    def _into_domain(self, y: Array) -> Array:
+        moved = -self.project(-y)
+        moved[..., 0] = np.minimum(moved[..., 0], -np.linalg.norm(moved[..., 1:], axis=-1))
+        return moved
+
     def _axis(self, shape: tuple[int, ...]) -> Array:
         return np.broadcast_to(np.arange(shape[-1]) == 0, shape).astype(float)
 

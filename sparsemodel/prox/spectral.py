@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sparsemodel import checks
-from sparsemodel.arrays import Array, largest
+from sparsemodel.arrays import ROUNDING, Array, largest
 from sparsemodel.errors import InputError
 from sparsemodel.prox.function import SLACK, Cone, Function
 from sparsemodel.prox.losses import LogBarrier
@@ -101,8 +101,17 @@ class Semidefinite(OfEigenvalues, Cone):
             return v - _from_spectrum(values[negative], vectors[:, negative])
         return _from_spectrum(values[~negative], vectors[:, ~negative]) + (v - S)
 
+    def _holds(self, z: Array, noise: Array) -> bool:
+        """A Cholesky factor does not depend on the units of the rows, as the eigenvalues do."""
+        return _log_det(hermitian(z) + np.diag(math.sqrt(len(z)) * noise.diagonal() + 1e-300)) > -math.inf
+
     def _into_domain(self, y: Array) -> Array:
-        return super()._into_domain(hermitian(y))
+        """Built from its own eigenvectors, each entry is right to the rounding error of its row and its column."""
+        S = -hermitian(y)
+        if not np.isfinite(S).all() or self._holds(S, ROUNDING * np.abs(S)):
+            return -S
+        values, vectors = np.linalg.eigh(S)
+        return -_from_spectrum(values[values > 0], vectors[:, values > 0])
 
     def _axis(self, shape: tuple[int, ...]) -> Array:
         return np.eye(shape[0])

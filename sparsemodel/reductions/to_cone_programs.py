@@ -17,6 +17,7 @@ from sparsemodel.forms.cone.form import ConeProgram, LinearConeProgram
 from sparsemodel.forms.program.lp import LP
 from sparsemodel.forms.program.qp import QP
 from sparsemodel.operators import Operator
+from sparsemodel.reductions.census import why_too_large
 from sparsemodel.reductions.rule import Rule
 
 FAR = 1e4  # the ratio of distances from which a backend loses digits that a proof needs
@@ -108,7 +109,7 @@ def why_not_stated(form: Form) -> str | None:
     if isinstance(form, MayLackStatement) and (function := form._unstated()) is not None:
         return f"the function {function!r} has no to_cvxpy, so the problem has no CVXPY statement"
     shape = form.dense_shape() if isinstance(form, MayLackMatrix) else None
-    return Operator.too_large(*shape) if shape else None
+    return (shape and Operator.too_large(*shape)) or why_too_large(form)
 
 
 def _cones(form: Form) -> frozenset[str] | None:

@@ -10,7 +10,7 @@ from sparsemodel.backends import BACKENDS, cost
 from sparsemodel.display import duration
 from sparsemodel.errors import NoSuchSolver
 from sparsemodel.forms.base import Form, Reduction
-from sparsemodel.forms.cone.form import ConeProgram
+from sparsemodel.forms.composite.form import Composite
 from sparsemodel.forms.program.qp import QP
 from sparsemodel.reductions.compiled import Compiled, Route
 from sparsemodel.reductions.to_cone_programs import STATEMENT
@@ -63,10 +63,8 @@ def refusal(method: Method, route: Route, builds: bool = True) -> str | None:
         gets_written = rule is STATEMENT and written is not None
         if reason := rule.refuses(written if gets_written else source):
             return reason
-        if issubclass(route.rules[-1].target, ConeProgram | QP):
-            keeps_blocks = Plan(method, route).is_thorough
-            if reason := cost.too_large(written if gets_written and written else source, keeps_blocks):
-                return reason
+        if Plan(method, route).is_thorough and (reason := cost.why_too_large(written or source)):
+            return reason
         features = rule.features(source)
         if gets_written and written and not features and not written.source.problem.is_qp():
             features = rule.features(written) if builds else None  # a squared norm is a cone to CVXPY
@@ -97,7 +95,7 @@ def named(name: object, compiled: Compiled, options: Collection[str] = ()) -> Pl
     """Of several routes it takes the one that it expects to be the quickest, if its method there has the options."""
     solver, preferred = REGISTRY.find(name), None
     has_two_readings = compiled.as_terms is not None or (compiled.is_polyhedral and not compiled.is_named)
-    if has_two_readings and solver.family != "backend" and len(solver.costs) > 1:
+    if has_two_readings and solver.costs.keys() >= {QP, Composite}:
         preferred = next((offer.reading for offer in offers(compiled, [solver])), None)
 
     def with_options(kind: type[Form]) -> Method | None:

@@ -51,7 +51,7 @@ def offers(compiled: Compiled, solvers: Iterable[Solver] | None = None, builds: 
         backend = cost.interior_point(written) or 0.0
         if all(offer.seconds > backend for offer in found):
             compiling = cost.compiling(written) if found else 0.0
-            program = written if cost.too_large(written, keeps_blocks=False) else compiled.shown(compiled.plain)
+            program = compiled.shown(compiled.plain)
             if isinstance(program, QP) or first is compiled.plain:
                 ask(own, compiled.plain, program, compiling)
             form, compiling = (program, compiling) if isinstance(program, QP) else (form, 0.0)

@@ -15,6 +15,7 @@ from sparsemodel.forms.base import Form, Iterate
 from sparsemodel.forms.composite.form import Composite
 from sparsemodel.forms.cone.conic import ConePair
 from sparsemodel.forms.cone.form import ConeProgram
+from sparsemodel.reductions.census import census
 from sparsemodel.reductions.compiled import Compiled
 from sparsemodel.solving import choice
 from sparsemodel.solving.registry import REGISTRY, WARM_START, Method
@@ -131,9 +132,11 @@ class Memory:
             return not is_slower and (not compiled.is_read or compiled.for_backends is compiled.plain)
         if not isinstance(form, Composite) or self._seconds_as_terms or form.dense_shape():
             return False
-        if run.budget.seconds <= (cost.interior_point(form) or 0.0) or (
-            form.splitting.h.is_smooth and not compiled.is_polyhedral
-        ):
+        if compiled.conic is None or (form.splitting.h.is_smooth and not compiled.is_polyhedral):
+            return False
+        # Only an LP or QP goes on from its last solution. A backend begins afresh with any other.
+        is_program = not census(compiled.conic).is_curved and not form.splitting.h.is_smooth
+        if run.budget.seconds <= ((cost.interior_steps if is_program else cost.interior_point)(compiled.conic) or 0.0):
             return False
         self._seconds_as_terms = run.budget.seconds
         return True

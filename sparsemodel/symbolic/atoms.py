@@ -206,7 +206,7 @@ def _square(node: Any, w: Any) -> Summand:
     if node.size == 1 and (kind == "norm1" or (kind == "sum" and internals.kind(node.args[0]) == "abs")):
         return Summand(prox.SquaredL1(), _magnitudes(node.args[0]), w)
     if kind == "pnorm" and node.p == 2:
-        return Summand(SQUARES, _magnitudes(node.args[0]), spread(w, node))
+        return _square(node.args[0], spread(w, node))
     if kind in ("multiply", "divide") and not node.is_affine():
         factor, other = split_product(node)
         return _square(other, w * uniform(np.abs(dense_constant(factor))) ** (2 if kind == "multiply" else -2))

@@ -28,7 +28,7 @@ MODELS = {
     "Dantzig": (3 * l1, [cp.norm_inf(A.T @ (A @ x - b)) <= 0.5]),
     "Composite": (cp.sum(cp.huber(A @ x - b)) + b[:8] @ (x - 2), [cp.abs(x) <= 1]),
     "LP": (b[:8] @ (x - 2), [A @ x <= 1, x >= -1, x <= 1]),
-    "Conic": (cp.log_sum_exp(A @ x - b) + 0.7 * cp.sum_squares(x - 1), []),
+    "Conic": (cp.norm(A @ x - b, 3) + 0.7 * cp.sum_squares(x - 1), []),
 }
 
 

@@ -71,8 +71,8 @@ def test_auto_does_not_wait_for_a_slow_iteration_when_a_direct_method_is_cheap()
 
 def test_explain_says_why_a_problem_is_no_named_form():
     x = cp.Variable(3)
-    text = repr(sm.explain(cp.Problem(cp.Minimize(cp.log_sum_exp(x) + cp.norm1(x)))))
-    assert "Conic" in text and "log_sum_exp" in text and "clarabel" in text and "ecos has no time limit" in text
+    text = repr(sm.explain(cp.Problem(cp.Minimize(cp.norm(x, 3) + cp.norm1(x)))))
+    assert "Conic" in text and "Pnorm" in text and "clarabel" in text and "ecos has no time limit" in text
 
 
 @pytest.mark.parametrize(

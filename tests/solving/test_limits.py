@@ -29,7 +29,7 @@ def draws(*shape):
     return np.random.default_rng(0).standard_normal(shape)
 
 
-def transport(n=250):
+def transport(n=700):
     T = cp.Variable((n, n), nonneg=True)
     return cp.Problem(cp.Minimize(cp.sum(cp.multiply(draws(n, n) ** 2, T))), [cp.sum(T, 0) == 1, cp.sum(T, 1) == 1])
 

@@ -67,7 +67,8 @@ CONSTRAINTS = [
 
 def assert_as_in_cvxpy(problem, kind):
     assert kind in [type(term.function) for term in sm.recognize(problem).terms]
-    expected = problem.solve(solver="SCS", eps=1e-10)
+    problem.solve(solver="SCS", eps=1e-10)
+    expected = problem.solution.opt_val  # its point may lie just outside a domain
     duals = [constraint.dual_value for constraint in problem.constraints]
     result = sm.solve(problem, "admm", tol=1e-9)
     assert isinstance(result.form, sm.Composite) and result.certificate.kind == "bound"

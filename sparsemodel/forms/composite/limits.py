@@ -189,11 +189,9 @@ class Sets:
                 return {source: upper_left + lower_right + 1j * (lower_left - upper_right)}
             if type(f) is prox.Semidefinite:
                 return {source: Y}
-            if internals.kind(source) != "second_order_cone":
-                return {source: in_shape_of(source, Y[:, 0])}
-            bounds, X = source.args
-            tails = Y[:, 1:].T if source.axis == 0 else Y[:, 1:]
-            return {source: [Y[:, 0].reshape(bounds.shape), tails.reshape(X.shape) if X.ndim == 2 else tails]}
+            # CVXPY takes the dual of its SOC as one cone after another.
+            is_stated_as_cone = internals.kind(source) == "second_order_cone"
+            return {source: Y.ravel() if is_stated_as_cone else in_shape_of(source, Y[:, 0])}
 
         self._add(f, rows, None if limit.source is None else back, shape=shape)
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from sparsemodel.arrays import Array, largest, norm
+from sparsemodel.arrays import EPS, Array, largest, norm
 from sparsemodel.forms.composite.splitting import Layers
 from sparsemodel.forms.composite.term import Term
 from sparsemodel.forms.composite.witnesses import Point
@@ -54,13 +54,19 @@ class Aim:
         term, f, z = self.term, self.term.function, at.z[self._rows]
         near = at.nearest[self._rows] if term.is_set else term.prox(z, ENDLESS)
         is_off, distance = term.means(np.abs(near - z)) > at.noise(term, self._rows) / 16, norm(near - z)
+        if not (is_off.any() or at.is_inside(term, self._rows)):
+            is_off = ~is_off
         if type(f) is Box:
             is_off |= term.per_entry(f.lower == f.upper)
         if not term.is_set or (f.entrywise and not (isinstance(f, Ball) and z.dtype.kind == "c")):
             self._goals, self._held = np.where(is_off, near, self._goals), self._held | is_off
             return _rows_toward(self._held, self._goals - z)
         if isinstance(f, Cone) and is_off.any():  # a plane would leave its other faces, or other cones, to chance
-            depth = 2.0**turn * np.sqrt(term.totals(np.abs(near - z) ** 2)) * f._axis(term.shape).ravel(order="F")
+            depth = (
+                2.0**turn
+                * np.sqrt(term.totals(np.abs(near - z) ** 2 + (EPS * np.abs(z)) ** 2))
+                * f._axis(term.shape).ravel(order="F")
+            )
             self._goals, self._held = np.where(is_off, near + depth, self._goals), self._held | is_off
             return _rows_toward(self._held, self._goals - z)
         if turn >= BY_PLANES and turn % 2 and is_off.any():

@@ -22,6 +22,7 @@ from sparsemodel.forms.composite.splitting import Splitting, Stack
 from sparsemodel.forms.composite.term import Term
 from sparsemodel.operators.subspace import correlation_noise, enough_terms, unexplained
 from sparsemodel.prox import by_gradient
+from sparsemodel.prox.function import Cone
 
 LONG_STEPS = (1e7, 1e11, 1e15, 1e15)  # times the distance over which a slope matters
 PEAK = 4  # the largest error in an entry of a product, against the mean that its norm allows
@@ -87,9 +88,19 @@ class Point:
                 hidden += norm(y[rows]) * error + (abs(bend) if math.isfinite(bend) else 0.0)
         return hidden
 
+    def is_inside(self, term: Term, rows: slice) -> bool:
+        """For a cone, which can be lopsided: whether it holds with each entry against its own terms. Otherwise True."""
+        if not isinstance(term.function, Cone):
+            return True
+        own = ROUNDING * (term.row_terms(np.abs(self.x)) + np.abs(term.b))
+        noise = self.noise(term, rows) if term.A.roundoff else own
+        return term.function._holds(term.shaped(self.z[rows]), term.shaped(noise))
+
     @cached_property
     def is_feasible(self) -> bool:
         """A point whose huge entries cancel would excuse any miss, so that must be invisible beside the data too."""
+        if not all(self.is_inside(term, rows) for term, rows in self.form.stack):
+            return False
         misses = list(self.misses())
         if not (math.isfinite(self.objective) and misses):
             return math.isfinite(self.objective)

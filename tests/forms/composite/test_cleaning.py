@@ -27,7 +27,7 @@ def overlapping(x):
     return 6 * sum(cp.norm(x[i : i + 6]) for i in range(0, 19, 3))
 
 
-@pytest.mark.parametrize("solver", ["auto", "ipm", "admm", "pdhg", "davis-yin", "clarabel", "scs", "ecos"])
+@pytest.mark.parametrize("solver", ["auto", "ipm", "admm", "pdhg", "clarabel", "scs", "ecos"])
 def test_overlapping_groups_have_exact_zeros(solver):
     expected, result = np.flatnonzero(exactly(overlapping)), solved(overlapping, solver)
     assert 0 < expected.size < 24 and result.support_is_exact

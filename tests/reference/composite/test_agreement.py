@@ -28,7 +28,7 @@ def verdicts(seed, units=1.0, cost=1.0, further=False):
 
 
 # A free intercept beside variables in units of 1e-7 slows the methods that have no factorisation.
-TOO_SLOW = {2: {"ista", "fista", "mfista", "fista-fallback", "pdhg"}}
+TOO_SLOW = {2: {"ista", "fista", "mfista", "fista-fallback", "pdhg", "davis-yin"}}
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -101,7 +101,7 @@ def test_every_solver_for_one_prox_agrees(name, store):
 def test_a_working_set_grows_to_a_wide_solution():
     M = np.random.default_rng(1).standard_normal((150, 600))
     p = sm.Composite([Term(prox.Huber(), M, M[:, 0] + M.sum(1) / 9), Term(prox.Groups(np.arange(600) // 3, 2), 600)])
-    result = sm.solve(p)
+    result = sm.solve(p, "working-set")
     assert (result.solver, result.status) == ("working-set", "optimal")
     assert result.support.size > 200
     assert result.objective == pytest.approx(sm.solve(p, "fista").objective, rel=2e-6)

@@ -122,7 +122,7 @@ def test_a_ray_must_hold_and_must_show_more_than_rounding_error():
 
 
 def test_options_still_reach_the_method_for_quadratic_programs():
-    w, A = cp.Variable(4), rng.standard_normal((30, 4))
+    w, A = cp.Variable(20), rng.standard_normal((300, 20))
     problem = cp.Problem(cp.Minimize(cp.sum(cp.pos(1 - A @ w)) + cp.sum_squares(w)))
     assert isinstance(sm.solve(problem, "ipm", jump=False).form, sm.QP)
     assert isinstance(sm.solve(problem, "ipm").form, sm.Composite)

@@ -4,18 +4,16 @@ import numpy as np
 
 import sparsemodel as sm
 from sparsemodel_reference.composite.interior import cost
+from sparsemodel_reference.composite.interior.feasibility import rays
 from sparsemodel_reference.composite.interior.lifted import Lifted
 from sparsemodel_reference.composite.interior.lifting import is_known
-from sparsemodel_reference.composite.interior.path import CentralPath
+from sparsemodel_reference.composite.interior.path import CentralPath, Progress
 from sparsemodel_reference.composite.pdhg import proximal_point
-from sparsemodel_reference.shared.common import EPS
 
-MOST_STEPS = 200
 STEPS_PER_DIGIT = 2
-PATIENCE = 10  # steps without progress
 AIM = 1e-2  # of tol. The last digits come cheaply, and show which entries are zero
 NEARLY_PASSES = 10  # times tol
-RUNAWAY = 1e3  # times all that there was to gain: what the multipliers make of a violation that will not go
+JAMMED = 1e-3  # a step this short raises the question whether the constraints can hold at all
 
 
 def refusal(p: sm.Composite) -> str | None:
@@ -41,41 +39,22 @@ def ipm(p: sm.Composite, tol: float) -> Iterator[sm.Iterate]:
     path = CentralPath(lifted)
     per_step = path.system.seconds + cost.beside_factor(p)
     yield sm.Iterate(None, steps=0, expects=cost.STEPS * per_step)
-    progress, kept_back = _Progress(), None
-    for _ in range(MOST_STEPS):
+    progress, kept_back, is_in_doubt = Progress(), None, True
+    while True:
         before = path.error
         has_ended = not path.step() or progress.has_ended(path)
         if kept_back is not None and (has_ended or path.error > before):
             yield kept_back
+        if is_in_doubt and (has_ended or path.length < JAMMED) and path.primal > tol * path.scale:
+            yield from (sm.Iterate(None, ray=ray, steps=0) for ray in rays(p))
+            is_in_doubt = False
         if has_ended:
             break
-        kept_back = None
-        if path.primal > RUNAWAY * path.first_gap:
-            yield sm.Iterate(None, ray=lifted.dual(path.u), steps=0)
-        expects = per_step * np.clip(STEPS_PER_DIGIT * np.log10(path.error / tol), 2, cost.STEPS)
+        kept_back, expects = None, per_step * np.clip(STEPS_PER_DIGIT * np.log10(path.error / tol), 2, cost.STEPS)
         if AIM * tol < path.error < min(NEARLY_PASSES * tol, before / 3):
             kept_back = sm.Iterate(path.x, lifted.dual(path.u), check=True, steps=0)
             yield sm.Iterate(None, expects=expects)
-        elif path.error <= tol:
-            x, u = path.polished()
-            yield sm.Iterate(x, lifted.dual(u), check=True, expects=expects)
         else:
-            yield sm.Iterate(path.x, lifted.dual(path.u), expects=expects)
-    if path.primal > path.gap:
-        yield sm.Iterate(None, ray=lifted.dual(path.last_du), steps=0)
+            x, u = path.polished() if path.error <= tol else (path.x, path.u)
+            yield sm.Iterate(x, lifted.dual(u), check=path.error <= tol, expects=expects)
     yield sm.Iterate(path.x, lifted.dual(path.u), check=True, stopped="stalled")
-
-
-class _Progress:
-    """Whether the objective, or the gap or a residual that matters, still falls."""
-
-    def __init__(self) -> None:
-        self._least, self._value, self._idle = np.full(3, np.inf), np.inf, 0
-
-    def has_ended(self, path: CentralPath) -> bool:
-        errors = np.array([path.gap, path.primal, path.dual])
-        is_nearer = ((errors < 0.9 * self._least) & (errors > 1e-3 * errors.max())).any()
-        is_lower = -path.first_gap / EPS**0.5 < path.value < self._value - 1e-2 * abs(path.value)
-        self._idle = 0 if is_nearer or is_lower else self._idle + 1
-        self._least, self._value = np.minimum(self._least, errors), min(self._value, path.value)
-        return self._idle >= PATIENCE or path.error < EPS or errors.sum() <= EPS**2 * path.first_gap

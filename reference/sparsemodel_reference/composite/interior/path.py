@@ -13,6 +13,7 @@ RECENTRING = 0.3  # the σ of the plain step that takes its place
 ABREAST = 0.05  # of what the curved pieces lag behind: the gap must wait for them, or the point sticks to the boundary
 FORCING = 1e-3  # the share of the gap that the error of a direction may be worth
 SUFFICIENT = 0.1  # the share of the promised gain that the curved pieces must leave
+MOST_STEPS, PATIENCE = 200, 10  # in all, and without progress
 SHORTEST = 1e-10
 DEBUG = False
 
@@ -28,7 +29,7 @@ class CentralPath:
         self.count = sum(pairs.count for pairs in self.pairs)
         self._linearise()
         self.system = NewtonSystem(lifted)
-        self.last_du = self.u
+        self.length = 1.0  # of the last step
         self.first_gap = self.gap + self.scale + self.primal
 
     def _linearise(self) -> None:
@@ -64,7 +65,7 @@ class CentralPath:
         if not (length >= SHORTEST and np.isfinite(step.dx).all()):
             return False
         self.x = self.x + length * step.dx
-        self.last_du = step.du
+        self.length = length
         for piece in self.pieces:
             piece.move(length)
         self._linearise()
@@ -127,3 +128,21 @@ class CentralPath:
         while length >= SHORTEST and not sum(p.misfit(length) for p in curved) <= (1 - SUFFICIENT) * length * gain:
             length /= 2
         return length
+
+
+class Progress:
+    """Whether the objective, or the gap or a residual that matters, still falls."""
+
+    def __init__(self) -> None:
+        self._least, self._value = np.full(3, np.inf), np.inf
+        self._idle = self._steps = 0
+
+    def has_ended(self, path: CentralPath) -> bool:
+        errors = np.array([path.gap, path.primal, path.dual])
+        is_nearer = ((errors < 0.9 * self._least) & (errors > 1e-3 * errors.max())).any()
+        is_lower = -path.first_gap / EPS**0.5 < path.value < self._value - 1e-2 * abs(path.value)
+        self._idle = 0 if is_nearer or is_lower else self._idle + 1
+        self._least, self._value = np.minimum(self._least, errors), min(self._value, path.value)
+        self._steps += 1
+        is_slow = self._idle >= PATIENCE or self._steps >= MOST_STEPS
+        return is_slow or path.error < EPS or errors.sum() <= EPS**2 * path.first_gap

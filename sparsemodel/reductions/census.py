@@ -7,10 +7,18 @@ from typing import Any, NamedTuple
 import scipy.sparse as sp
 
 from sparsemodel import linalg, prox
+from sparsemodel.forms.base import Form
 from sparsemodel.forms.composite.form import POLYHEDRAL, Composite
+from sparsemodel.forms.composite.symmetric import opened
 from sparsemodel.forms.cone.conic import Conic
+from sparsemodel.forms.generalized.form import GeneralizedLasso
+from sparsemodel.forms.l1.linear_data import LinearData
+from sparsemodel.forms.program.qp import QP
+from sparsemodel.linalg.counts import sparse_work
 from sparsemodel.operators import Operator
 
+NUMBERS_PER_ENTRY = 30  # in the copies that CVXPY and a backend make
+ENTRIES_PER_UNKNOWN = 4  # assumed where the matrices are not at hand
 PER_ROW = 3  # entries that a nonlinear atom adds for each entry of its argument
 CURVED = ("pnorm", "second_order_cone", "exp", "log", "log1p", "logistic", "log_sum_exp", "entr", "kl_div", "rel_entr")
 
@@ -86,3 +94,28 @@ def _of_product(node: Any) -> float:
     if not fixed.size or (not fixed.args and sp.issparse(fixed.value)):
         return 0.0
     return node.size * inner / fixed.size * _dense_work(inner, fixed.size // inner)
+
+
+def census(form: Form) -> Census:
+    form = opened(form)
+    if isinstance(form, Conic):
+        return of_statement(form)
+    if isinstance(form, Composite):
+        return of_terms(form)
+    matrices: list[Operator] = []
+    if isinstance(form, QP):
+        matrices = [form.P, form.A_ub, form.A_eq]
+    elif isinstance(form, LinearData):
+        matrices = [form.A, form.W] if isinstance(form, GeneralizedLasso) else [form.A]
+    else:
+        entries = ENTRIES_PER_UNKNOWN * form.zeros().size
+        return Census(0, entries, sparse_work(entries) / 10, [])
+    entries = sum(linalg.entries(A) + sum(A.shape) for A in matrices)
+    return Census(0, entries, sum(map(linalg.work, matrices)) / 10, [])
+
+
+def why_too_large(form: Form) -> str | None:
+    """Why compiling it would not fit in memory."""
+    if not isinstance(opened(form), Conic | Composite):
+        return None
+    return linalg.too_large(NUMBERS_PER_ENTRY * census(form).entries)
