@@ -212,7 +212,7 @@ class Cone(Set):
 
     @abstractmethod
     def _holds(self, z: Array, noise: Array) -> bool:
-        """Whether z is within the `noise` of each entry from the cone. A distance would hide a lopsided point's error."""
+        """Whether z is within each entry's `noise` of the cone. A distance would hide a lopsided point's error."""
 
 
 class ShiftInvariant(Function):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -129,6 +130,8 @@ class Memory:
         form, compiled = run.form, run.compiled
         if run.reading is compiled.plain:
             is_slower = 0 < self._seconds_as_terms < run.solver_seconds
+            if self._seconds_as_terms and not is_slower:  # one slow solve later on must not undo that
+                self._seconds_as_terms = math.inf
             return not is_slower and (not compiled.is_read or compiled.for_backends is compiled.plain)
         if not isinstance(form, Composite) or self._seconds_as_terms or form.dense_shape():
             return False

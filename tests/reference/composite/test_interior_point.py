@@ -6,6 +6,7 @@ import scipy.sparse as sp
 import sparsemodel as sm
 from composite_problems import random_problem
 from sparsemodel import Term, prox
+from sparsemodel.reductions.compiled import Compiled
 from sparsemodel.solving.witnesses import WitnessSearch
 from sparsemodel_reference.composite.interior.lifted import Lifted
 from sparsemodel_reference.composite.interior.path import CentralPath
@@ -60,17 +61,23 @@ def test_the_factor_follows_the_structure_and_the_answer_is_that_of_a_backend(na
     assert result.objective == pytest.approx(p.to_cvxpy().problem.solve(solver="CLARABEL"), rel=1e-6)
 
 
-@pytest.mark.parametrize("further", [False, True])
-@pytest.mark.parametrize("seed", [*range(100, 130), 54, 171, 189, 195, 257, 403])
+def has_barriers(seed, further):
+    _, words, missed = random_problem(seed, further=further)
+    return not missed and not any(word in words for word in ("nuclear", "spectral", "log det", "semidefinite"))
+
+
+SEEDS = [(seed, further) for seed in (*range(100, 130), 54, 171, 189, 195, 257, 403) for further in (False, True)]
+
+
+@pytest.mark.parametrize(("seed", "further"), [pair for pair in SEEDS if has_barriers(*pair)])
 def test_it_proves_random_problems_in_any_units_and_in_few_steps(seed, further, without_backends):
     units, cost = [(1, 1), (1e6, 1e-7), (1e-7, 1e6)][seed % 3]
-    form = sm.recognize(random_problem(seed, units, cost, further)[0])
-    if not isinstance(form, sm.Composite) or "ipm" not in [solver.name for solver in sm.solvers(form)]:
-        return
-    result, truth = sm.solve(form, "ipm"), sm.recognize(random_problem(seed, further=further)[0]).to_cvxpy().problem
+    compiled, truth = Compiled(random_problem(seed, units, cost, further)[0]), random_problem(seed, further=further)[0]
+    result = sm.solve(compiled._composite.form, "ipm")
     truth.solve(solver="CLARABEL")
     assert result.status == truth.status.removesuffix("_inaccurate") and result.iterations <= 40
-    assert result.objective / cost == pytest.approx(truth.value, rel=1e-5, abs=1e-7)
+    value = compiled.sense * compiled._composite.value(result.objective)
+    assert value / cost == pytest.approx(truth.value, rel=1e-5, abs=1e-7)
 
 
 def test_a_free_multiplier_of_zero_does_not_stand_in_the_way_of_the_proof(without_backends):
