@@ -20,7 +20,7 @@ from sparsemodel.forms.recovery.form import SparseApproximation
 from sparsemodel.io.files import MAX_BYTES, replacing, too_large
 from sparsemodel.io.matrices import located, read_array
 from sparsemodel.io.spreadsheets.source import STANDARD_INPUT, Dialect
-from sparsemodel.plotting.runs import plot_solution
+from sparsemodel.plotting.solution import plot_solution
 from sparsemodel.solving.result import Result, Status
 from sparsemodel.solving.solve import solve
 

@@ -115,9 +115,9 @@ def _shape_for(function: Function, shape: Any) -> tuple[int, ...]:
 
     function._require_definition()
     given = function.shape if shape is None else checks.signal_shape(shape)
-    if given is None and np.ndim(weights := getattr(function, "weights", 1.0)) and function.is_built_in:
-        given = next(filter(function._fits, [(len(weights), 3), (len(weights), 2)]))
-    for candidate in filter(function._fits, [(6,), (4, 3), (3, 3), (3, 2)]) if given is None else [given]:
+    rows = np.shape(getattr(function, "weights", 1.0)) if function.is_built_in else ()  # that have a weight each
+    shapes: list[tuple[int, ...]] = [(6,), (4, 3), (3, 3), (3, 2), (*rows, 3), (*rows, 2)]
+    for candidate in filter(function._fits, shapes) if given is None else [given]:
         try:
             function.checked_statement(cp.Variable(candidate))
             function.prox(np.ones(candidate), 1.0)

@@ -148,7 +148,7 @@ class Result(Report):
 
     @property
     def support(self) -> Array:
-        """The indices of the non-zeros of `flat`. Unless `support_is_exact`, entries that look like noise are left out."""
+        """The indices of the non-zeros of `flat`. Unless `support_is_exact`, what looks like noise is left out."""
         return np.zeros(0, int) if self.x is None else np.flatnonzero((self.flat != 0) & ~self._noise)
 
     @property

@@ -91,7 +91,7 @@ def _read_constraint(constraint: Any, layout: Layout) -> Limit:
     if relation == "semidefinite" and constraint.expr.ndim == 2:
         return _semidefinite(constraint.expr, constraint)
     if relation == "second_order_cone":
-        return _cones(*constraint.args, constraint.axis, constraint)
+        return _cones(constraint.args[0], constraint.args[1], constraint.axis, constraint)
     if relation not in internals.RELATIONS or constraint.size == 0:
         raise Unrecognised(f"the constraint {shorten(constraint)} is not of a kind that it knows")
     left = -constraint.expr if relation == ">=" else constraint.expr

@@ -55,7 +55,7 @@ def _holds(at: Point, scale: float, tol: float) -> bool:
 
 def _is_cleaner(z: Array, x: Array) -> bool:
     """Whether it has more zeros, or fewer sizes."""
-    return np.count_nonzero(z) < np.count_nonzero(x) or _count_sizes(z) < _count_sizes(x)
+    return bool(np.count_nonzero(z) < np.count_nonzero(x)) or _count_sizes(z) < _count_sizes(x)
 
 
 def _count_sizes(x: Array) -> int:

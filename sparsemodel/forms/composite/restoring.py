@@ -62,12 +62,9 @@ class Aim:
             self._goals, self._held = np.where(is_off, near, self._goals), self._held | is_off
             return _rows_toward(self._held, self._goals - z)
         if isinstance(f, Cone) and is_off.any():  # a plane would leave its other faces, or other cones, to chance
-            depth = (
-                2.0**turn
-                * np.sqrt(term.totals(np.abs(near - z) ** 2 + (EPS * np.abs(z)) ** 2))
-                * f._axis(term.shape).ravel(order="F")
-            )
-            self._goals, self._held = np.where(is_off, near + depth, self._goals), self._held | is_off
+            reach = 2.0**turn * np.sqrt(term.totals(np.abs(near - z) ** 2 + (EPS * np.abs(z)) ** 2))
+            inside = near + reach * f._axis(term.shape).ravel(order="F")
+            self._goals, self._held = np.where(is_off, inside, self._goals), self._held | is_off
             return _rows_toward(self._held, self._goals - z)
         if turn >= BY_PLANES and turn % 2 and is_off.any():
             depth = min(2.0**turn * distance / (norm(near) or 1.0), 1.0) / 4 if isinstance(f, Ball) else 0.0

@@ -171,7 +171,7 @@ class SmallRows(Rows):
         vars(self).update(affine=flat, layout=layout, b=np.negative(affine.offset, dtype=dtype))
 
     @cached_property
-    def A(self) -> Any:  # type: ignore[override]
+    def A(self) -> Any:
         return Rows._assembled(self.affine, self.layout).A
 
     @property

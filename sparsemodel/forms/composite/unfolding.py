@@ -47,7 +47,12 @@ def _as_differences(term: Term) -> Restated:
     return Restated(Term(of_steps, held(A), np.diff(term.b), weight=term.weight), f.multipliers, D.T.__matmul__)
 
 
-RESTATEMENTS = {Affine: _as_rows, HalfSpace: _as_rows, TotalVariation: _as_differences, Monotone: _as_differences}
+RESTATEMENTS: dict[type, Callable[[Term], Restated]] = {
+    Affine: _as_rows,
+    HalfSpace: _as_rows,
+    TotalVariation: _as_differences,
+    Monotone: _as_differences,
+}
 
 
 def _shifts(term: Term) -> bool:

@@ -1,6 +1,6 @@
 """Σ wᵢ·rᵢrᵢᵀ over rows rᵢ that keep their patterns, by a compiled loop for short rows and by BLAS for long ones."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -9,27 +9,38 @@ import sparsemodel as sm
 from sparsemodel_reference.shared.common import Array, kernel
 
 
+class Indices(NamedTuple):
+    """Of a sparse matrix by rows and by columns. `places` leads from an entry of the second to the first."""
+
+    firsts: Array
+    columns: Array
+    starts: Array
+    rows: Array
+    places: Array
+
+
 class SparseGram:
     """For the CSR array S, whose `data` may change. The sum is held as the values of its `upper` triangle."""
 
     def __init__(self, S: Any) -> None:
         self.S, n = S, S.shape[1]
         by_columns = sp.csr_array((np.arange(1, S.nnz + 1), S.indices, S.indptr), S.shape).tocsc()
-        self._indices = [np.asarray(part, np.int64) for part in (S.indptr, S.indices, by_columns.indptr)]
-        self._indices += [by_columns.indices.astype(np.int64), by_columns.data.astype(np.int64) - 1]
-        self._starts, rows = _pattern(*self._indices)
+        parts = S.indptr, S.indices, by_columns.indptr, by_columns.indices, by_columns.data - 1
+        self._indices = Indices(*(np.asarray(part, np.int64) for part in parts))
+        self._starts, rows = _pattern(self._indices)
         self.upper = sp.csc_array((np.ones(rows.size), rows, self._starts), (n, n))
         self.upper.sort_indices()
         self._rows = np.asarray(self.upper.indices, np.int64)
         self.diagonal = self._starts[1:] - 1
 
     def values(self, weights: Array) -> Array:
-        return _values(*self._indices, self._starts, self._rows, self.S.data, weights)
+        return _values(self._indices, self._starts, self._rows, self.S.data, weights)
 
 
 @kernel
-def _pattern(firsts: Array, columns: Array, starts: Array, rows: Array, places: Array) -> tuple[Array, Array]:
+def _pattern(indices: Indices) -> tuple[Array, Array]:
     """Column j has an entry wherever a row through j has one, up to j. Gustavson (1978)."""
+    firsts, columns, starts, rows, places = indices
     n = starts.size - 1
     ends, found = np.zeros(n + 1, np.int64), np.empty(0, np.int64)
     for is_counted in (False, True):
@@ -53,17 +64,8 @@ def _pattern(firsts: Array, columns: Array, starts: Array, rows: Array, places: 
 
 
 @kernel
-def _values(
-    firsts: Array,
-    columns: Array,
-    starts: Array,
-    rows: Array,
-    places: Array,
-    ends: Array,
-    found: Array,
-    data: Array,
-    weights: Array,
-) -> Array:
+def _values(indices: Indices, ends: Array, found: Array, data: Array, weights: Array) -> Array:
+    firsts, columns, starts, rows, places = indices
     values, column = np.empty(found.size), np.zeros(starts.size - 1)
     for j in range(column.size):
         for k in range(starts[j], starts[j + 1]):

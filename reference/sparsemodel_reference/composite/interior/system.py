@@ -60,7 +60,8 @@ class NewtonSystem:
             self.units = np.where(lacking, found, self.units)
 
     def _diagonal(self, weights: Array) -> Array:
-        return sum(S @ weights[block.rows] for block, S in zip(self.lifted.blocks, self._squares, strict=True))
+        parts = (S @ weights[block.rows] for block, S in zip(self.lifted.blocks, self._squares, strict=True))
+        return sum(parts, np.zeros(self.lifted.c.size))
 
     def term_sizes(self, x: Array, u: Array) -> tuple[Array, Array]:
         """The length of the terms in each entry of c + Kᵀu, and in each equation at x."""
