@@ -8,7 +8,7 @@ import math
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -116,3 +116,11 @@ def _listen() -> None:
 
     event.register("numba:compiler_lock", Listener())
     _listening = True
+
+
+def if_in_time(function: Callable[..., Any], *arguments: Any) -> Any:
+    """What it returns, or None if it runs out of time."""
+    try:
+        return function(*arguments)
+    except OutOfTime:
+        return None

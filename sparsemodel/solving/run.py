@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Generator, Iterator
 from contextlib import closing, suppress
 from dataclasses import replace
 from typing import Any, cast
@@ -11,18 +11,18 @@ from typing import Any, cast
 import numpy as np
 
 from sparsemodel import clock
-from sparsemodel.arrays import Array
 from sparsemodel.backends import cost
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Iterate
-from sparsemodel.forms.capabilities import Cleans, KnowsObvious, MayBeNoisy, SuspectsRays
+from sparsemodel.forms.capabilities import KnowsObvious, SuspectsRays
 from sparsemodel.forms.certificate import Certificate
-from sparsemodel.forms.cone.conic import ConePair, Conic
+from sparsemodel.forms.cone.conic import Conic
 from sparsemodel.forms.cone.program import ConeData
 from sparsemodel.solving import precision
 from sparsemodel.solving.budget import LEAST_JUDGING, Budget, Settings
 from sparsemodel.solving.choice import Plan
-from sparsemodel.solving.iterates import BadIterate, accepted, failure, looks_clean
+from sparsemodel.solving.cleaning import cleaned
+from sparsemodel.solving.iterates import BadIterate, accepted, failure
 from sparsemodel.solving.judged import Account, Judge, Judged, nothing
 from sparsemodel.solving.pace import Pace
 from sparsemodel.solving.progress import ProgressBar
@@ -31,7 +31,6 @@ from sparsemodel.solving.watch import Watch
 
 DEFAULT_MAX_ITER = 1_000_000
 PATIENCE = 2  # times the estimate of its rival: what a backend gets, since it cannot pause
-NEARLY_OPTIMAL = 1e-3  # cleaning polishes a point; it must not solve the problem in the solver's name
 
 
 class Observer:
@@ -157,7 +156,11 @@ class Run:
         for iterate in starts if self.settings.dual0 is None else [Iterate(x0, self.settings.dual0)]:
             if (start := self._judge(iterate, careful=False)).certificate.passed:
                 break
-        if not start.certificate.passed and isinstance(form, KnowsObvious) and (obvious := _if_in_time(form.obvious)):
+        if (
+            not start.certificate.passed
+            and isinstance(form, KnowsObvious)
+            and (obvious := clock.if_in_time(form.obvious))
+        ):
             judged = self._judge(obvious, careful=False)
             start = judged if judged.certificate.passed else start
         self._record(start)
@@ -168,7 +171,7 @@ class Run:
 
     def _refuted(self, careful: bool) -> bool:
         """Whether the data alone prove the problem infeasible, which few solvers can find out for themselves."""
-        ray = _if_in_time(self.form.suspected_ray, careful) if isinstance(self.form, SuspectsRays) else None
+        ray = clock.if_in_time(self.form.suspected_ray, careful) if isinstance(self.form, SuspectsRays) else None
         if ray is not None and (judged := self._judge(Iterate(None, ray=ray), careful)).certificate.passed:
             self.best = self.last = judged
         return self.best.certificate.passed
@@ -379,38 +382,8 @@ class Run:
             self.best = self._start
 
     def _clean(self, is_complete: bool) -> None:
-        """Replace the best point by a cleaned one, if that passes."""
-        x, before = self.last.x, self.last.certificate
-        if not (self.settings.clean and isinstance(self.form, Cleans)) or x is None or self._latest is None:
-            return
-        has_own_zeros = self.plan.method.family in ("active-set", "direct")
-        if before.passed and not is_complete and has_own_zeros and (not x.all() or isinstance(self.form, MayBeNoisy)):
-            self.best = replace(self.best, is_clean=True)
-            return
-        if before.passed and not (is_complete or isinstance(self.form, MayBeNoisy)) and looks_clean(x, before.tol):
-            return
-        dual = before.dual if before.passed else self._latest.dual  # a witness spares a second search
-        cleaned = self._cleaned(x, dual, before)
-        if cleaned is None or not np.isfinite(cleaned.x).all():
-            return
-        if cleaned.x is x and isinstance(self.form, MayBeNoisy):
-            self.best = replace(self.best, is_clean=self.best is self.last)
-            return
-        after = self._judge(cleaned, careful=is_complete)
-        moved = abs(after.certificate.objective - before.objective)
-        near = moved <= NEARLY_OPTIMAL * after.certificate.scale and before.infeasibility <= NEARLY_OPTIMAL
-        if after.certificate.passed and (before.passed or is_complete or near):
-            self.best = replace(after, is_clean=True)
-
-    def _cleaned(self, x: Array, dual: Any, verdict: Certificate) -> Iterate | None:
-        """Curved cones have no vertices to go to, but the terms that they were made of know their kinks."""
-        is_curved = isinstance(dual, ConePair) and not dual.standard.program.is_polyhedral
-        if is_curved and not verdict.passed:
-            return None
-        if is_curved and isinstance(terms := self.compiled.terms_if_read, Cleans):
-            found = _if_in_time(terms.cleaned, x, None, verdict.tol)
-            return None if found is None else Iterate(found.x, dual)
-        return _if_in_time(cast(Cleans, self.form).cleaned, x, dual, verdict.tol)
+        if self.settings.clean and self._latest is not None:
+            self.best = cleaned(self.plan, self._judge, self._latest, self.last, self.best, is_complete)
 
     def standing(self) -> tuple[int, float]:
         """Lower is better. Readings differ in constants and units, so feasible points meet on the user's terms."""
@@ -427,10 +400,3 @@ class Run:
 
     def result(self, judged: Judged) -> Result:
         return judged.result(self.compiled, self.reading, self.account)
-
-
-def _if_in_time(function: Callable[..., Any], *arguments: Any) -> Any:
-    try:
-        return function(*arguments)
-    except clock.OutOfTime:
-        return None

@@ -55,12 +55,14 @@ RESTATEMENTS: dict[type, Callable[[Term], Restated]] = {
 }
 
 
-def _shifts(term: Term) -> bool:
-    return isinstance(term.function, ShiftInvariant) and term.function.is_built_in
+def _sums(term: Term) -> Array:
+    """What the multipliers must add up to in each block that can be shifted."""
+    f = term.function
+    return term.weight * f._sums(term.shape) if isinstance(f, ShiftInvariant) and f.is_built_in else np.zeros(0)
 
 
 def is_folded(term: Term) -> bool:
-    return type(term.function) in RESTATEMENTS or _shifts(term)
+    return type(term.function) in RESTATEMENTS or _sums(term).size > 0
 
 
 class Unfolded:
@@ -68,7 +70,7 @@ class Unfolded:
         self._original = original
         self._parts = [RESTATEMENTS.get(type(term.function), Restated)(term) for term in original.terms]
         terms = [part.term for part in self._parts]
-        sums = [term.weight * term.function._sums(term.shape) if _shifts(term) else np.zeros(0) for term in terms]
+        sums = [_sums(term) for term in terms]
         *firsts, self._added = np.cumsum([0, *map(len, sums)])
         if self._added:
             terms = [self._widened(term, first, len(own)) for term, first, own in zip(terms, firsts, sums, strict=True)]

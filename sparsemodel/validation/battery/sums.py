@@ -117,6 +117,8 @@ def cases(form: Any, rng: np.random.Generator) -> Iterator[Case]:
     yield case("squares", A=benign(rng, 12, 3)[:, [0, 1, 2, 0]], note=", rank-deficient")
     yield case("squares", "box", "a distant ball", note=", infeasible")
     yield case("Huber", note=", unbounded", c=np.full(6, 100.0))
+    for other in ("l1", "rising", "total variation", "nuclear", "simplex"):
+        yield case("squares", other, A=np.eye(6), note=", denoising", easy=True)
     for samples in (12, 3):
         S = np.cov(gaussian(rng, (5, samples)))
         for cone, name in ((False, "log det + l1"), (True, "squares + semidefinite + an equation")):

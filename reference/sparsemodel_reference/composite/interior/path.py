@@ -15,7 +15,6 @@ FORCING = 1e-3  # the share of the gap that the error of a direction may be wort
 SUFFICIENT = 0.1  # the share of the promised gain that the curved pieces must leave
 MOST_STEPS, PATIENCE = 200, 10  # in all, and without progress
 SHORTEST = 1e-10
-DEBUG = False
 
 
 class CentralPath:
@@ -57,11 +56,6 @@ class CentralPath:
             return False
         step, length = self._predicted_and_corrected() if self.gap > 0 else self._direction(None, is_last=True)
         length = self._shortened(step, length)
-        if DEBUG:
-            print(
-                f"gap {self.gap:.1e} pr {self.primal:.1e} du {self.dual:.1e} err {self.error:.1e} len {length:.2g}",
-                type(self.system.layout).__name__,
-            )
         if not (length >= SHORTEST and np.isfinite(step.dx).all()):
             return False
         self.x = self.x + length * step.dx
