@@ -6,7 +6,7 @@ from typing import Any, cast
 import numpy as np
 
 from sparsemodel import clock
-from sparsemodel.arrays import Array
+from sparsemodel.arrays import EPS, Array
 from sparsemodel.forms.base import Iterate
 from sparsemodel.forms.capabilities import Cleans, MayBeNoisy
 from sparsemodel.forms.certificate import Certificate
@@ -23,8 +23,9 @@ def cleaned(plan: Plan, judge: Judge, latest: Iterate, last: Judged, best: Judge
     form, x, before = plan.route.reading.form, last.x, last.certificate
     if not isinstance(form, Cleans) or x is None:
         return best
+    # At a degenerate vertex even such a method leaves a rounding error in place of a zero.
     has_own_zeros = plan.method.family in ("active-set", "direct")
-    if before.passed and not is_complete and has_own_zeros and (not x.all() or isinstance(form, MayBeNoisy)):
+    if before.passed and not is_complete and has_own_zeros and (isinstance(form, MayBeNoisy) or looks_clean(x, EPS)):
         return replace(best, is_clean=True)
     if before.passed and not (is_complete or isinstance(form, MayBeNoisy)) and looks_clean(x, before.tol):
         return best

@@ -156,11 +156,8 @@ class Run:
         for iterate in starts if self.settings.dual0 is None else [Iterate(x0, self.settings.dual0)]:
             if (start := self._judge(iterate, careful=False)).certificate.passed:
                 break
-        if (
-            not start.certificate.passed
-            and isinstance(form, KnowsObvious)
-            and (obvious := clock.if_in_time(form.obvious))
-        ):
+        is_open = not start.certificate.passed
+        if is_open and isinstance(form, KnowsObvious) and (obvious := clock.if_in_time(form.obvious)):
             judged = self._judge(obvious, careful=False)
             start = judged if judged.certificate.passed else start
         self._record(start)

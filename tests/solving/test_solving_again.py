@@ -216,11 +216,11 @@ def test_what_is_kept_goes_with_the_problem_and_into_no_copy(model):
 def test_solving_again_does_not_grow_memory(model, count):
     problem, draws = model(), np.random.default_rng(0)
 
-    def held_after(solves):
+    def held_after(solves, solver="auto"):
         for _ in range(solves):
             for p in problem.parameters():
                 p.value = draws.uniform(0.5, 1, p.shape)
-            sm.solve(problem)
+            sm.solve(problem, solver)
         gc.collect()
         # Python's own tables are left out, since they are replaced now and then at the same size.
         arrays = tracemalloc.take_snapshot().filter_traces([tracemalloc.DomainFilter(True, np.lib.tracemalloc_domain)])
@@ -230,6 +230,7 @@ def test_solving_again_does_not_grow_memory(model, count):
 
     tracemalloc.start()
     try:
+        held_after(1, "clarabel")  # which takes over whenever a warm start cycles, and keeps its data from then on
         before, after = held_after(30), held_after(count)
     finally:
         tracemalloc.stop()
@@ -251,9 +252,7 @@ def test_threads_may_solve_one_problem_at_once():
 
 def test_a_path_over_a_parameter_is_compiled_once(compilations):
     x, lam = cp.Variable(9), cp.Parameter(nonneg=True)
-    problem = cp.Problem(
-        cp.Minimize(cp.sum_squares(A @ x - 1) + lam * cp.sum_largest(cp.abs(x), 2) + cp.sum_squares(x))
-    )
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(A @ x - 1) + lam * cp.sum(cp.cummax(x)) + cp.sum_squares(x)))
     path = sm.path(problem, [1.0, 0.8, 0.6, 0.4])
     assert len(compilations) == 1 and "warm-start" in {result.solver for result in path.results}
     for lam.value, result in zip(path.lams, path.results, strict=True):
