@@ -45,6 +45,7 @@ plugins:
 
 nav:
   - Getting started: index.md
+  - gallery.md
   - Tutorials:
       - prototyping.md
       - write-a-solver.md
