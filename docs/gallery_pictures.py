@@ -15,5 +15,5 @@ if __name__ == "__main__":
     for code, picture in BLOCK.findall(PAGE.read_text(encoding="utf-8")):
         exec(code, names)
         if picture:
-            plt.savefig(PAGE.parent / picture, dpi=90)
+            plt.savefig(PAGE.parent / picture, dpi=90, bbox_inches="tight")
             plt.close()

@@ -35,11 +35,12 @@ def plot_solution(result: Result, ax: Any, truth: Any = None, variable: Any = No
         _plot_image(x, ax, label, truth, **style)
     elif _is_series(x) and (isinstance(result.form, GeneralizedLasso) or not is_named_sparse):
         _plot_lines(chosen, ax, truth, **style)
+        label = "" if chosen[1:] else label  # the legend names them
     else:
         _plot_stems(x, ax, truth, **style)
     if x.ndim == 1:
         ax.set_xlabel("index")
-        ax.set_ylabel(label if len(ax.lines) <= 2 or len(chosen) == 1 else "", parse_math=False)
+        ax.set_ylabel(label, parse_math=False)
     count = f"{'' if result.support_is_exact else 'about '}{np.count_nonzero(x)} non-zeros of {x.size}"
     ax.set_title(f"{type(result.form).__name__}: {count}, {result.status}")
 
