@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -331,6 +332,17 @@ class Compiled:
         if self.conic is None and self.sense > 0 and not left_out:
             return certificate
         return certificate.mapped(lambda value: self.sense * (reading.value(value) + left_out))
+
+    def inside(self, x: Array) -> Array | None:
+        """A point next to x at which the objective as it was written is a number, if at x it is not."""
+        if self.conic is None or not self.is_read or self._model is None:
+            return None
+        from sparsemodel.forms.composite import edges  # which imports CVXPY
+
+        domain = edges.weightless(self._model)
+        if domain is None or math.isfinite(self.conic.evaluator.objective_at(x)):
+            return None
+        return edges.inward(self._model, domain, x)
 
     def objective(self, x: Array | None, certificate: Certificate) -> float:
         """The objective as the user wrote it."""

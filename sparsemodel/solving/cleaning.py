@@ -1,4 +1,4 @@
-"""When a run's last point is given exact zeros, and when the cleaned point may stand in its place."""
+"""The last touches to a run's point, such as exact zeros. Each is kept only if the new point is proven too."""
 
 from dataclasses import replace
 from typing import Any, cast
@@ -41,6 +41,15 @@ def cleaned(plan: Plan, judge: Judge, latest: Iterate, last: Judged, best: Judge
     if after.certificate.passed and (before.passed or is_complete or near):
         return replace(after, is_clean=True)
     return best
+
+
+def with_a_value(judge: Judge, best: Judged) -> Judged:
+    """A proven point, off the edge of a domain on which the user's own expression could not be evaluated."""
+    x = clock.if_in_time(judge.compiled.inside, best.x) if best.x is not None and best.certificate.passed else None
+    if x is None:
+        return best
+    moved = judge(Iterate(x, best.certificate.dual), careful=True)
+    return moved if moved.certificate.passed else best
 
 
 def _on_kinks(plan: Plan, x: Array, dual: Any, verdict: Certificate) -> Iterate | None:

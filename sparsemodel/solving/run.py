@@ -21,7 +21,7 @@ from sparsemodel.forms.cone.program import ConeData
 from sparsemodel.solving import precision
 from sparsemodel.solving.budget import LEAST_JUDGING, Budget, Settings
 from sparsemodel.solving.choice import Plan
-from sparsemodel.solving.cleaning import cleaned
+from sparsemodel.solving.cleaning import cleaned, with_a_value
 from sparsemodel.solving.iterates import BadIterate, accepted, failure
 from sparsemodel.solving.judged import Account, Judge, Judged, nothing
 from sparsemodel.solving.pace import Pace
@@ -91,6 +91,7 @@ class Run:
         try:
             with np.errstate(all="ignore"):  # divergence is reported once, as a status
                 stopped = self._to_the_end()
+                self.best = with_a_value(self._judge, self.best)
         finally:
             self._bar.close()
         self.stopped, self.seconds = stopped or Stopped.STALLED, clock.now() - self._began

@@ -82,3 +82,16 @@ def test_a_small_entry_of_a_smooth_problem_is_no_noise():
 def test_noise_ends_at_the_widest_step_and_an_even_spread_has_none():
     assert noise_level(np.array([1, 2e-4, 3e-9, -1e-9, 0]), 1e-6) == 3e-9
     assert noise_level(np.geomspace(1, 1e-6, 50), 1e-6) == 0
+
+
+@pytest.mark.parametrize("solver", ["auto", "ipm", "admm", "pdhg"])
+@pytest.mark.parametrize("utility", [cp.log, lambda u: -cp.inv_pos(u)])
+def test_a_term_with_the_weight_zero_still_has_a_value_at_the_answer(utility, solver):
+    worth, shares = np.random.default_rng(0).uniform(0.5, 1, (3, 5)), cp.Variable((3, 5), nonneg=True)
+    gains, supply = cp.sum(cp.multiply(worth, shares), axis=1), [cp.sum(shares, axis=0) <= 1]
+    expected = cp.Problem(cp.Maximize([2, 3] @ utility(gains[:2])), supply).solve(cp.CLARABEL)
+    problem = cp.Problem(cp.Maximize([2, 3, 0] @ utility(gains)), supply)
+    result = sm.solve(problem, solver)
+    assert result.status == "optimal"
+    assert result.objective == problem.objective.value == pytest.approx(expected, rel=3e-6)
+    assert not np.any(result.support % 3 == 2)
