@@ -60,7 +60,7 @@ def ours(p: sm.QP) -> np.ndarray | None:
     """From the arrays, so that nothing is kept from one call to the next."""
     data = (p.q, p.A_ub.matrix, p.b_ub, p.A_eq.matrix, p.b_eq, p.bounds)
     result = sm.solve(sm.LP(*data) if isinstance(p, sm.LP) else sm.QP(p.P.matrix, *data))
-    return result.x if (result.status, result.solver) == ("optimal", "ipm") else None
+    return result.x if result.status == "optimal" else None
 
 
 def for_clarabel(p: sm.QP) -> Callable[[float], np.ndarray]:

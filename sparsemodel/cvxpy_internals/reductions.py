@@ -36,8 +36,9 @@ def compiled_entries(nodes: list[Any], width: int) -> float:
         if kind(node) == "operator":
             A = node.operator
             return per_row(node.args[0]) * (A.shape[1] if A.storage == "matrix-free" else A._built_entries / A.shape[0])
-        parts = [per_row(argument) * max(argument.size / max(node.size, 1), 1) for argument in node.args]
-        return max(parts) if kind(node) == "rearrange" else sum(parts)
+        if kind(node) == "rearrange":
+            return max(map(per_row, node.args))
+        return sum(per_row(argument) * max(argument.size / max(node.size, 1), 1) for argument in node.args)
 
     entries = 0.0
     for node in reversed(nodes):

@@ -9,6 +9,8 @@ import pytest
 import sparsemodel as sm
 from sparsemodel import clock
 from sparsemodel.linalg import memory
+from sparsemodel.reductions.census import census
+from sparsemodel.reductions.compiled import Compiled
 from sparsemodel.solving import registry
 
 P = sm.Lasso(np.eye(2), [3, 1], 2)
@@ -106,3 +108,10 @@ def test_a_model_that_is_too_large_for_every_method_is_refused_with_the_estimate
     for problem in (ranked, cp.Problem(cp.Minimize(cp.normNuc(X)))):
         with pytest.raises(sm.InputError, match=r"would need about [\d,]+ GB of memory, and this machine has 8 GB"):
             sm.solve(problem)
+
+
+def test_the_size_of_a_model_that_is_built_in_a_loop_is_near_that_of_its_cone_program():
+    A, x = np.random.default_rng(0).standard_normal((8, 8)), cp.Variable((8, 40))
+    problem = cp.Problem(cp.Minimize(cp.norm1(x)), [x[:, t + 1] == A @ x[:, t] + 1 for t in range(39)])
+    entries = problem.get_problem_data(cp.CLARABEL)[0]["A"].nnz
+    assert census(Compiled(problem).conic).entries == pytest.approx(entries, rel=0.5)
