@@ -140,7 +140,7 @@ class Trial:
     def shows_zero(self, y: Array) -> bool:
         """Whether witnesses are found that both have the value 0, but for rounding error."""
         self.y = y
-        if self.infeasibility() > self.tol:
+        if not self.allowed or self.infeasibility() > self.tol:
             return False
         points = restoring.points_of_no_cost(self.at, y, self._sizes())
         u = next((u for u in points if abs(u.objective) <= u.blur < self.allowed), None)
