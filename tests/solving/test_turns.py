@@ -110,6 +110,13 @@ def test_a_model_that_is_too_large_for_every_method_is_refused_with_the_estimate
             sm.solve(problem)
 
 
+def test_a_model_whose_points_alone_would_not_fit_is_refused(monkeypatch):
+    monkeypatch.setattr(memory, "installed", lambda: 1e6)
+    x = cp.Variable(100_000)
+    with pytest.raises(sm.InputError, match="too large for every method: with 100,000 unknowns"):
+        sm.solve(cp.Problem(cp.Minimize(cp.sum_squares(x - 1) + cp.norm1(x))))
+
+
 def test_the_size_of_a_model_that_is_built_in_a_loop_is_near_that_of_its_cone_program():
     A, x = np.random.default_rng(0).standard_normal((8, 8)), cp.Variable((8, 40))
     problem = cp.Problem(cp.Minimize(cp.norm1(x)), [x[:, t + 1] == A @ x[:, t] + 1 for t in range(39)])
