@@ -33,18 +33,21 @@ class Assumed(Certificate):
 def certify(form: SumOfTerms, x: Array, hint: Array | None, tol: float, careful: bool) -> Certificate:
     at = Point(form, x)
     # Where the constant cancels against the terms, what is left is what the user sees.
-    trial = Trial(at, min(abs(at.objective), abs(at.objective - form.constant)), tol)
+    level = min(0.0, form.constant, key=lambda level: abs(at.objective - level))
+    trial = Trial(at, abs(at.objective - level), tol)
     if not math.isfinite(at.objective):
         unknown = -math.inf, math.inf
         return judge(tol, at.objective, math.inf, trial.scale, infeasibility=math.inf, bounds=unknown)
     trial.search(hint, careful)
     verdict = trial.verdict(careful)
     # A logarithm that is 0 at the point has no size there or at x = 0, but it has a slope.
-    zero_scale = ZERO_SHARE * (max(form.size_at_zero, sum(map(abs, at.parts))) or inner(abs(trial.y), abs(at.z)))
+    size = max(form.size_at_zero, sum(map(abs, at.parts))) or inner(abs(trial.y), abs(at.z))
+    # If every part is exactly 0, only the constant's own rounding error is left to allow for.
+    zero_scale = ZERO_SHARE * (size or abs(level))
     if trial.scale <= tol * zero_scale < math.inf and (not verdict.gap < 0.5 or not trial.scale):
         with contextlib.suppress(OutOfTime):
             zero = Trial(at, zero_scale, tol)
-            if zero.shows_zero(trial.y) and (other := zero.verdict(careful)).passed:
+            if zero.shows_zero(trial.y, level) and (other := zero.verdict(careful)).passed:
                 return other
     return verdict
 
@@ -137,13 +140,13 @@ class Trial:
                 if careful or (estimate <= self.allowed and self.infeasibility() <= self.tol):
                     yield from search.by_removal(careful and estimate <= HOPEFUL * self.allowed)
 
-    def shows_zero(self, y: Array) -> bool:
-        """Whether witnesses are found that both have the value 0, but for rounding error."""
+    def shows_zero(self, y: Array, level: float) -> bool:
+        """Whether witnesses are found that both have the value 0, counted from `level`, but for rounding error."""
         self.y = y
         if not self.allowed or self.infeasibility() > self.tol:
             return False
         points = restoring.points_of_no_cost(self.at, y, self._sizes())
-        u = next((u for u in points if abs(u.objective) <= u.blur < self.allowed), None)
+        u = next((u for u in points if abs(u.objective - level) <= u.blur < self.allowed), None)
         if u is None:
             return False
         form, hint = u.form, y.copy()
@@ -152,7 +155,7 @@ class Trial:
         # Where each term is least at u, its slope there is 0.
         for candidate in chain([0 * y], Trial(u, self.scale, self.tol)._candidates(hint, True)):
             dual = Multipliers(u, candidate, self._unit)
-            if abs(dual.value) <= u.blur + 4 * u.rounding(dual.y, 0.0) and dual.is_balanced:
+            if abs(dual.value - level) <= u.blur + 4 * u.rounding(dual.y, 0.0) and dual.is_balanced:
                 self.primal, self.dual, self.y = u, dual, dual.y
                 return True
         return False

@@ -194,3 +194,13 @@ def test_a_users_set_is_a_constraint():
 def test_bad_input_is_named(make, words):
     with pytest.raises(sm.InputError, match=words):
         make()
+
+
+@pytest.mark.parametrize("solver", ["auto", "admm"])
+@pytest.mark.parametrize(("floor", "least"), [(-10, -50), (3, 15)])
+def test_an_optimum_at_which_only_the_constant_is_left_is_proven_and_no_other_point(floor, least, solver):
+    M, x = np.random.default_rng(0).standard_normal((5, 12)), cp.Variable(12)
+    problem = cp.Problem(cp.Minimize(cp.sum(cp.maximum(M @ x, floor))), [cp.norm(x) <= 100])
+    result = sm.solve(problem, solver)
+    assert result.status == "optimal" and result.objective == pytest.approx(least)
+    assert not sm.certify(problem, np.linalg.pinv(M) @ np.full(5, floor + 1e-3)).passed
