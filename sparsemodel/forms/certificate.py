@@ -51,6 +51,11 @@ class Certificate(Report):
         return blurred and self.infeasibility <= self.tol and not self.passed
 
     @property
+    def _is_final(self) -> bool:
+        """Whether the point is unproven for a reason that no better point would remove."""
+        return self.at_rounding_limit or self.remedy is not None
+
+    @property
     def interval(self) -> tuple[float, float] | None:
         """The least and the greatest value that the optimum can have, if both are known."""
         if self.bound is None or self.attained is None:

@@ -10,7 +10,7 @@ from sparsemodel import clock
 from sparsemodel.solving.budget import Budget, Settings
 from sparsemodel.solving.choice import Plan
 from sparsemodel.solving.result import Stopped
-from sparsemodel.solving.run import Observer, Run, is_final
+from sparsemodel.solving.run import Observer, Run
 
 # Where a backend has failed, others seldom succeed. Each then gets so many times what was spent, or so many seconds.
 AFTER_FAILURE, LEAST_CHANCE = 3, 1.0
@@ -67,7 +67,7 @@ class Turns:
                 self.waiting.append(run)
                 continue
             certificate, ended = run.best.certificate, run.stopped if self._has_spent(run.stopped) else None
-            if certificate.passed or is_final(certificate) or certificate.claim or ended:
+            if certificate.passed or certificate._is_final or certificate.claim or ended:
                 return ended
             if run.plan.is_thorough and self._last_chance == math.inf and run.stopped != Stopped.TIME_LIMIT:
                 self._last_chance = max(AFTER_FAILURE * self.budget.seconds, LEAST_CHANCE)

@@ -83,6 +83,7 @@ class Judge:
     tol: float
     budget: Budget
     atol: float = 0.0
+    patience: float = math.inf  # the seconds that a search may keep another solver waiting
 
     @property
     def form(self) -> Form:
@@ -111,7 +112,7 @@ class Judge:
         best = self._checked(iterate, careful)
         if not best.inconclusive:
             return best
-        for offer in self._search().offers(self.form, iterate, best):
+        for offer in self._search(self.patience).offers(self.form, iterate, best):
             verdict = self._checked(offer, careful)
             if verdict.passed or verdict.remedy:
                 return verdict
@@ -158,8 +159,8 @@ class Judge:
             return math.inf
         return width(*map(self.reading.value, (c.objective, c.bound, c.attained)))
 
-    def _search(self) -> WitnessSearch:
-        return WitnessSearch(self.budget, self.compiled.witnesses, self.tol)
+    def _search(self, seconds: float = math.inf) -> WitnessSearch:
+        return WitnessSearch(min(self.budget.seconds_for_search, seconds), self.compiled.witnesses, self.tol)
 
 
 def nothing(tol: float, reason: str) -> Judged:

@@ -15,7 +15,6 @@ from sparsemodel.backends import cost
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Iterate
 from sparsemodel.forms.capabilities import KnowsObvious, SuspectsRays
-from sparsemodel.forms.certificate import Certificate
 from sparsemodel.forms.cone.conic import Conic
 from sparsemodel.forms.cone.program import ConeData
 from sparsemodel.solving import precision
@@ -30,7 +29,7 @@ from sparsemodel.solving.result import LIMITS, Checkpoint, Result, Status, Step,
 from sparsemodel.solving.watch import Watch
 
 DEFAULT_MAX_ITER = 1_000_000
-PATIENCE = 2  # times the estimate of its rival: what a backend gets, since it cannot pause
+PATIENCE = 2  # times the estimate of its rival: what a backend or a search gets, since neither can pause
 
 
 class Observer:
@@ -52,11 +51,6 @@ class Observer:
     def ends_pause(self, run: Run) -> bool:
         """Whether to stop at a point that stands still."""
         return False
-
-
-def is_final(certificate: Certificate) -> bool:
-    """Whether the point is unproven for a reason that no better point would remove."""
-    return certificate.at_rounding_limit or certificate.remedy is not None
 
 
 class Run:
@@ -88,6 +82,8 @@ class Run:
             self._observer.begins(self)
         self._rival, self._began = rival, clock.now() - self.seconds
         self._pace.begin_turn(self.seconds, rival)
+        patience = math.inf if self.plan.is_thorough else max(PATIENCE * rival, LEAST_JUDGING)
+        self._judge = replace(self._judge, patience=patience)
         try:
             with np.errstate(all="ignore"):  # divergence is reported once, as a status
                 stopped = self._to_the_end()
@@ -245,7 +241,7 @@ class Run:
     def _has_stalled(self, iterate: Iterate, previous: Iterate | None) -> bool:
         watch, certificate = self.watch, self.last.certificate
         watch.look(iterate, previous)
-        is_over = certificate.remedy if iterate.complete else is_final(certificate)  # another attempt may round less
+        is_over = certificate.remedy if iterate.complete else certificate._is_final  # another attempt may round less
         if watch.at_rest or watch.stuck(certificate) or is_over:
             return True
         return watch.paused and self._observer.ends_pause(self)
@@ -282,9 +278,8 @@ class Run:
 
     def _time_limit(self) -> float | None:
         """A backend does not come back between its steps. If those may be very many, it is told beforehand."""
-        left, own = self.budget.seconds_left, max(PATIENCE * self._rival, LEAST_JUDGING)
-        is_limited = self.plan.method.family == "backend" and not self.plan.is_thorough
-        self._has_own_limit = is_limited and own < (math.inf if left is None else left)
+        left, own = self.budget.seconds_left, self._judge.patience
+        self._has_own_limit = self.plan.method.family == "backend" and own < (math.inf if left is None else left)
         return own if self._has_own_limit else left
 
     def _started(self) -> Any:

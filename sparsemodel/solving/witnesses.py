@@ -26,7 +26,6 @@ from sparsemodel.forms.truss.form import Truss
 from sparsemodel.prox import Function, by_gradient
 from sparsemodel.prox.check import prox_problem, shortfall
 from sparsemodel.reductions.to_cone_programs import why_not_stated
-from sparsemodel.solving.budget import Budget
 
 TRUSS_ROUNDS, TRUSS_BARS = 30, 100_000
 PROX_TOL = 1e-9
@@ -36,8 +35,8 @@ MISMATCH = 1e-6  # of a change of the value: what a gradient may be off by
 class WitnessSearch:
     """One search. `known` keeps what does not depend on the point, for the next search on the same problem."""
 
-    def __init__(self, budget: Budget, known: dict[Any, Any], tol: float) -> None:
-        self._deadline, self._known, self._tol = clock.now() + budget.seconds_for_search, known, tol
+    def __init__(self, seconds: float, known: dict[Any, Any], tol: float) -> None:
+        self._deadline, self._known, self._tol = clock.now() + seconds, known, tol
 
     def offers(self, form: Form, iterate: Iterate, verdict: Certificate) -> Iterator[Iterate]:
         """The same point or ray, each time with another witness."""

@@ -12,6 +12,7 @@ from sparsemodel.linalg import memory
 from sparsemodel.reductions.census import census
 from sparsemodel.reductions.compiled import Compiled
 from sparsemodel.solving import registry
+from sparsemodel.solving.witnesses import WitnessSearch
 
 P = sm.Lasso(np.eye(2), [3, 1], 2)
 BEST = np.array([1.0, 0])
@@ -62,6 +63,15 @@ def test_a_solver_goes_on_where_it_was_if_the_next_turns_out_slower_still(time):
     result = sm.solve(P)
     assert (result.solver, [name for name, _, _ in log]) == ("first", ["first", "second"])
     assert time.now < 3 * result.iterations
+
+
+def test_a_search_for_witnesses_keeps_the_next_solver_waiting_no_longer_than_a_backend_would(time, monkeypatch):
+    allowed = []
+    monkeypatch.setattr(WitnessSearch, "offers", lambda search, *_: allowed.append(search._seconds_left) or [])
+    sm.register("idle", solves=sm.Composite, cost=lambda p: 1)(lambda p: p.zeros())
+    sm.register("next", solves=sm.Composite, cost=lambda p: 5)(lambda p: np.ones(2))
+    assert sm.solve(sm.Composite([sm.Term(sm.prox.Squares(), 2, [1, 1])])).solver == "next"
+    assert allowed and max(allowed) == 10
 
 
 def test_a_solver_that_finds_its_steps_long_gives_way_at_once(time):

@@ -3,7 +3,7 @@
 import sparsemodel as sm
 from sparsemodel_reference.shared.cost import level_at, seconds
 
-WORK_PER_BAR = 5000  # over all the steps of the interior point
+WORK_PER_BAR = 25_000  # over all the steps of the interior point
 FEW_BARS, BARS_PER_DIRECTION = 3000, 20  # up to either, there is no gain in leaving bars out
 
 
