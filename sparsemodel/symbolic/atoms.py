@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
+import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
@@ -119,7 +120,9 @@ def _power_of(node: Any, w: Any) -> Summand | None:
 
 def _side_by_side(node: Any) -> AffineMap:
     """The arguments of an entrywise atom, as the columns of a matrix."""
-    return AffineMap.stacked([read_affine(a if a.size == node.size else a + np.zeros(node.shape)) for a in node.args])
+    # Adding zeros would not do, since CVXPY 1.8 drops them without broadcasting.
+    columns = (a if a.size == node.size else cp.multiply(np.ones(node.shape), a) for a in node.args)
+    return AffineMap.stacked([read_affine(column) for column in columns])
 
 
 def _relative_entropy(node: Any, w: Any) -> Summand | None:
