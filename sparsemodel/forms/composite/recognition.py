@@ -49,7 +49,8 @@ class CompositeParts:
         anchor, left = np.zeros_like(form.stack.b), self.linear
         for term, rows in form.stack:
             slopes = [w for w in self._slopes if w.size == term.b.size]
-            guesses = [sign * each.ravel(order="F") for w in slopes for each in (w, w.T) for sign in (1, -1)]
+            layouts = [each for w in slopes for each in ((w, w.T) if w.ndim > 1 else (w,))]
+            guesses = [sign * each.ravel(order="F") for each in layouts for sign in (1, -1)]
             for y in guesses if term.selection is None and not term.is_set else ():
                 if norm(rest := left + term.A.H @ y) < norm(left) / 2:
                     anchor[rows], left = y, rest
