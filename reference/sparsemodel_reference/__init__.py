@@ -6,13 +6,14 @@ They use sparsemodel's public API alone, as anyone's plugin would.
 import importlib
 
 SOLVERS = {
-    "l1": "ista fista mfista fista_fallback cd pcd spg lars working_set in_crowd admm douglas_rachford ipm tnipm irls",
+    "l1": "ista fista mfista fista_fallback cd pcd spg lars working_set in_crowd admm douglas_rachford ipm tnipm irls"
+    " nesta",
     "least_squares": "svd cg",
     "composite": "proximal_newton gradient newton quasi_newton admm pdhg davis_yin direct",
     "composite.interior": "ipm",
     "composite.spectral": "glasso douglas_rachford",
     "dictionary": "bsc highdim ifd_ampm ink_svd ipr ksvd mod online proximal sidco",
-    "recovery": "exhaustive gomp iht mp omp prony revising thresholding ide ipp irls isp l0soft scsa",
+    "recovery": "exhaustive gomp iht mp omp prony revising thresholding ide ipp irls isp l0soft scsa amp",
     "program": "ipm active_set admm augmented_lagrangian barrier",
     "trend": "admm dynamic_programming ipm irls riccati",
     "generalized": "admm ipm irls",
