@@ -31,6 +31,7 @@ __all__ = [
     "Lasso",
     "LassoBall",
     "LeastSquares",
+    "Nonlinear",
     "Operator",
     "Planted",
     "Result",

@@ -17,6 +17,7 @@ from sparsemodel.forms.l1.dantzig import Dantzig
 from sparsemodel.forms.l1.lasso import Lasso
 from sparsemodel.forms.l1.lasso_ball import LassoBall
 from sparsemodel.forms.l1.least_squares import LeastSquares
+from sparsemodel.forms.nonlinear.form import Nonlinear
 from sparsemodel.forms.program.lp import LP
 from sparsemodel.forms.program.qp import QP
 from sparsemodel.forms.recovery.form import SparseApproximation

@@ -5,6 +5,7 @@ import it on first use.
 """
 
 from sparsemodel.cvxpy_internals.atoms import OperatorAtom, TaggedAtom, UnstatedAtom, tag_of, tagged
+from sparsemodel.cvxpy_internals.derivatives import SmoothMap, is_differentiated, require_engine
 from sparsemodel.cvxpy_internals.errors import (
     EmptyParameter,
     NotDCP,
@@ -50,7 +51,14 @@ from sparsemodel.cvxpy_internals.trees import (
     with_exact_exponent,
     without_value,
 )
-from sparsemodel.cvxpy_internals.values import holds_last_solution, kept_as_it_is, value_at, value_of_leaf, write_back
+from sparsemodel.cvxpy_internals.values import (
+    dense_value,
+    holds_last_solution,
+    kept_as_it_is,
+    value_at,
+    value_of_leaf,
+    write_back,
+)
 
 __all__ = [
     "CLASSES",
@@ -63,6 +71,7 @@ __all__ = [
     "NotDPP",
     "NotDQCP",
     "OperatorAtom",
+    "SmoothMap",
     "SolveFailed",
     "SolverRefused",
     "SublevelSets",
@@ -73,11 +82,13 @@ __all__ = [
     "compiled_entries",
     "content",
     "default_solver",
+    "dense_value",
     "forget_other_ids",
     "holds_last_solution",
     "installed_solver",
     "integer_solvers",
     "is_affine_in_parameters",
+    "is_differentiated",
     "is_dpp",
     "is_odd_power",
     "is_power_of_magnitude",
@@ -89,6 +100,7 @@ __all__ = [
     "parts",
     "rebuilt",
     "received",
+    "require_engine",
     "solution_of",
     "tag_of",
     "tagged",

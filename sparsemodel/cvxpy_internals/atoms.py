@@ -71,7 +71,7 @@ class TaggedAtom(Wrap):
 
 
 class UnstatedAtom(Atom):
-    """A user's smooth function that has no statement. It can be evaluated, and no backend can take it."""
+    """A function that has no statement. It can be evaluated, and no backend can take it. A set is its distance."""
 
     def __init__(self, argument: Any, function: Any) -> None:
         self.function = function
@@ -94,13 +94,21 @@ class UnstatedAtom(Atom):
         return ()
 
     def numeric(self, values: list[Any]) -> Any:
-        return np.float64(self.function.value(np.array(values[0])))
+        z = values[0].toarray() if sp.issparse(values[0]) else np.array(values[0])
+        value = self.function.value(z)
+        is_outside = value > 0 and hasattr(self.function, "project")
+        return np.float64(np.linalg.norm(z - self.function.project(z)) if is_outside else value)
+
+    def is_complex(self) -> bool:
+        return False
+
+    is_imag = is_complex
 
     def sign_from_args(self) -> tuple[bool, bool]:
         return False, False
 
     def is_atom_convex(self) -> bool:
-        return True
+        return bool(self.function.convex)
 
     def is_atom_concave(self) -> bool:
         return False

@@ -20,6 +20,11 @@ def value_of_leaf(leaf: Any) -> Any:
     return leaf.value if getattr(leaf, "sparse_idx", None) is None else leaf.value_sparse
 
 
+def dense_value(leaf: Any) -> Any:
+    value = None if leaf._value is None else value_of_leaf(leaf)
+    return value.toarray() if sp.issparse(value) else value
+
+
 def value_at(node: Any, known: dict[int, Any]) -> Any:
     """An expression's value. `known` maps the `id()` of each variable to an array, and keeps what is worked out.
 

@@ -22,6 +22,7 @@ FEATURES = {
     "l2": "a ridge term",
     "per-entry": "l2 or nonneg given entry by entry",
     "complex": "complex data",
+    "non-convex": "terms that are not convex",
     "matrix-free": "operators without a matrix",
     "sample-weights": "sample weights or missing values",
     "times": "uneven, unsorted or repeated times",

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from typing import Any, Self
 
 from sparsemodel.arrays import Array
-from sparsemodel.forms.base import Iterate, Statement
+from sparsemodel.forms.base import Form, Iterate, Statement
 from sparsemodel.forms.certificate import Certificate
 from sparsemodel.operators import Operator
 
@@ -51,6 +51,17 @@ class Enumerates(Capability):
     @abstractmethod
     def searched(self, tol: float) -> Iterate | str:
         """The ground truth of a form that is not convex: what exhaustive search finds, or why it cannot be had."""
+
+
+class HasConditions(Capability):
+    @abstractmethod
+    def _as_nonlinear(self) -> Any:
+        """The `Nonlinear` problem by whose first-order conditions it is judged, if it is not convex."""
+
+
+def is_local(form: Form) -> bool:
+    """Whether a stationary point is what is asked for."""
+    return not form.convex and isinstance(form, HasConditions)
 
 
 class StatesMultipliers(Capability):

@@ -19,7 +19,7 @@ BY_RESIDUALS = ", as are the residuals; that is weaker than a bound, for which n
 class Certificate(Report):
     """The verdict on a point, computed from the problem's data. `gap` and `infeasibility` are relative."""
 
-    proves: str | None  # "optimal", "infeasible", "unbounded", or None
+    proves: str | None  # "optimal", "stationary", "infeasible", "unbounded", or None
     gap: float
     infeasibility: float
     reason: str
@@ -31,11 +31,12 @@ class Certificate(Report):
     inconclusive: bool = False  # a better witness might still prove the point
     bound: float | None = None  # the proven bound on the optimum: no feasible point does better
     attained: float | None = None  # the value of a point that is feasible to rounding error
-    kind: str = "bound"  # or "residuals", or "assumed"
+    kind: str = "bound"  # or "residuals", "assumed" or "stationarity"
     doubt: str | None = None  # why `gap` is only an estimate
     remedy: str | None = None  # what would bring a proof within reach, if that is known
     claim: str | None = None  # the solver's own verdict where none can be checked, as with integer variables
     claimed_bound: float | None = None  # and its own bound on the optimum
+    stationarity: float | None = None  # the relative residual of the first-order conditions, which `gap` then repeats
 
     @property
     def passed(self) -> bool:
@@ -82,7 +83,8 @@ class Certificate(Report):
         return rows
 
     def _table(self) -> Table:
-        rows = [("gap", number(self.gap, ".2e")), ("infeasibility", number(self.infeasibility, ".2e"))]
+        measure = "stationarity" if self.kind == "stationarity" else "gap"
+        rows = [(measure, number(self.gap, ".2e")), ("infeasibility", number(self.infeasibility, ".2e"))]
         rows += [*self._proof_rows(), ("reason", self.reason)]
         return Table(f"Certificate: {'passed' if self.passed else 'not passed'}", rows)
 

@@ -13,6 +13,7 @@ from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Form, Statement
 from sparsemodel.forms.certificate import Certificate
 from sparsemodel.forms.cone.conic import Conic
+from sparsemodel.forms.nonlinear.written import Written
 
 
 class CustomForm(Form):
@@ -20,6 +21,7 @@ class CustomForm(Form):
 
     It is solved, certified and cross-checked as its statement is, so the library's solvers serve it too where they can.
     A point is the one variable's array, or for several variables a dict of arrays by their names.
+    With `convex = False`, the statement is taken as `nlp=True` takes a problem.
     """
 
     @abstractmethod
@@ -31,6 +33,8 @@ class CustomForm(Form):
         if "_stated" not in vars(self):
             import cvxpy as cp
 
+            from sparsemodel.symbolic.source import Source
+
             problem = self.statement()
             if not isinstance(problem, cp.Problem):
                 raise InputError(
@@ -39,7 +43,7 @@ class CustomForm(Form):
             names = [variable.name() for variable in problem.variables()]
             if len(set(names)) < len(names):
                 raise InputError(f"Two variables of {type(self).__name__} share a name. Give each its own.")
-            vars(self)["_stated"] = Conic(problem)
+            vars(self)["_stated"] = Conic.of(Source(problem, nlp=not self.convex))
         return vars(self)["_stated"]
 
     def __getstate__(self) -> dict[str, Any]:
@@ -68,4 +72,7 @@ class CustomForm(Form):
         return self._conic.evaluator.objective_at(self.accept("x", x))
 
     def certificate(self, x: Array, dual: Any, tol: float, careful: bool) -> Certificate:
-        return self._conic.certificate(x, dual, tol, careful)
+        from sparsemodel.symbolic.validity import is_local
+
+        stated = Written(self._conic) if is_local(self._conic.source) else self._conic
+        return stated.certificate(x, dual, tol, careful)

@@ -1,5 +1,18 @@
-"""Convex functions and sets with their proximal operators: what a `Composite` is made of."""
+"""Functions and sets with their proximal operators: what a `Composite` is made of."""
 
+from sparsemodel.prox.concave import (
+    L0,
+    MCP,
+    SCAD,
+    CappedL1,
+    Concave,
+    GroupPenalty,
+    LogSum,
+    Lq,
+    Penalty,
+    SpectralPenalty,
+)
+from sparsemodel.prox.counts import Cardinality, Rank
 from sparsemodel.prox.function import BUILT_IN, Function, Set
 from sparsemodel.prox.l1 import project_l1_ball, soft_threshold
 from sparsemodel.prox.losses import L1, Hinge, Huber, LogBarrier, Logistic, Poisson, Quantile, SquaredHinge, Squares
@@ -12,13 +25,20 @@ from sparsemodel.prox.sets import Affine, Box, HalfSpace, L1Ball, L2Ball, LInfBa
 from sparsemodel.prox.spectral import LogDet, Semidefinite
 
 __all__ = [
+    "L0",
     "L1",
     "L2",
+    "MCP",
+    "SCAD",
     "Affine",
     "Box",
+    "CappedL1",
+    "Cardinality",
+    "Concave",
     "DotSort",
     "Entropy",
     "Function",
+    "GroupPenalty",
     "Groups",
     "HalfSpace",
     "Hinge",
@@ -29,13 +49,17 @@ __all__ = [
     "LInfBall",
     "LogBarrier",
     "LogDet",
+    "LogSum",
     "Logistic",
+    "Lq",
     "Max",
     "Monotone",
     "Nuclear",
+    "Penalty",
     "Poisson",
     "Power",
     "Quantile",
+    "Rank",
     "RelativeEntropy",
     "SecondOrderCone",
     "Semidefinite",
@@ -44,6 +68,7 @@ __all__ = [
     "Softmax",
     "SortedL1",
     "Spectral",
+    "SpectralPenalty",
     "SquaredHinge",
     "SquaredL1",
     "Squares",

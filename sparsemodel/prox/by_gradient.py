@@ -35,11 +35,22 @@ def curvature(f: Any, z: Array) -> Array:
     gradient = _gradient(f, z)
     if f.entrywise and z.dtype.kind != "c":
         h = NUDGE * np.where(z != 0, np.abs(z) + 1e-3 * largest(z), largest(z) or 1.0)
-        return np.maximum((_gradient(f, z + h) - gradient) / h, 0)
+        return np.maximum((_gradient(f, z + h) - gradient) / h, 0 if f.convex else -np.inf)
     times, d = _hessian(f, z, gradient), np.random.default_rng(0).standard_normal(z.shape)
     for _ in range(POWER_STEPS):
         d = times(d / (norm(d) or 1.0))
     return np.full(z.shape, SAFETY * norm(d))
+
+
+def hessian(f: Any, z: Array) -> Array:
+    """The matrix for a real z, whose entries count column by column. Each moves in proportion to its own size."""
+    flat, columns = z.ravel(order="F"), []
+    for i, h in enumerate(EPS ** (1 / 3) * (np.abs(flat) + 1e-3 * (largest(z) or 1.0))):
+        clock.spend()
+        d = (h * (np.arange(z.size) == i)).reshape(z.shape, order="F")
+        columns.append(np.ravel(_gradient(f, z + d) - _gradient(f, z - d), order="F") / (2 * h))
+    H = np.nan_to_num(columns, posinf=0, neginf=0)
+    return (H + H.T) / 2
 
 
 def prox(f: Any, v: Array, step: Any) -> Array:
@@ -106,12 +117,18 @@ def slope_at(f: Any, u: Array, y: Array) -> Array:
 
 
 def mismatch(f: Any, z: Array) -> float:
-    """How far a change of the value near z lies outside what the gradients at its two ends allow a convex function."""
+    """How far a change of the value near z lies outside what the gradients at its two ends allow a convex function.
+
+    Any other function may turn on the way, so its slopes at three more points count too, and as much again.
+    """
     worst, value, gradient = 0.0, f.value(z.copy()), _gradient(f, z)
     draws = np.random.default_rng(0).standard_normal((3, *z.shape))
     for d in (1e-3 * (largest(z) or 1.0) * sign * draw for draw in draws for sign in (1, -1)):
         if math.isfinite(there := f.value(z + d)):
             low, high = inner(gradient, d), inner(_gradient(f, z + d), d)
+            if not f.convex:
+                slopes = [low, high, *(inner(_gradient(f, z + share * d), d) for share in (0.25, 0.5, 0.75))]
+                low, high = min(slopes) - np.ptp(slopes) / 2, max(slopes) + np.ptp(slopes) / 2
             outside = max(low - (there - value), there - value - high) - 1e3 * EPS * (abs(value) + abs(there))
             worst = max(worst, ratio(outside, abs(low) + abs(high)))
     return worst

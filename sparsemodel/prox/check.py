@@ -1,4 +1,4 @@
-"""`check_prox`: a proximal operator held against CVXPY's solution of the problem that defines it."""
+"""`check_prox`: a proximal operator held against CVXPY's solution of the problem that defines it, or a search."""
 
 from __future__ import annotations
 
@@ -15,13 +15,15 @@ from sparsemodel.display import Report, Table, shorten
 from sparsemodel.errors import InputError
 from sparsemodel.prox import by_gradient
 from sparsemodel.prox.function import Function, Set
+from sparsemodel.prox.search import by_search
 
+MINIMISES = "the prox minimises f(u) + ||u - v||^2 / (2 step)"
 ITS_OWN_SLOPE = "the gradient is the slope of the value"  # all that can be asked of a function without a statement
 
 
 @dataclass(frozen=True, eq=False)
 class ProxTrial:
-    """One property at one input. `error` is relative, and `expected` is CVXPY's prox if there is one."""
+    """One property at one input. `error` is relative, and `expected` is the prox by CVXPY or by a search."""
 
     name: str
     error: float
@@ -36,14 +38,15 @@ class ProxCheck(Report):
     function: Function
     ok: bool
     worst: ProxTrial
-    inputs: int  # on which CVXPY gave an answer to compare with
+    inputs: int  # on which there was an answer to compare with
 
     def __bool__(self) -> bool:
         return self.ok
 
     def _table(self) -> Table:
         worst = self.worst
-        shown = {"v": worst.v, "step": worst.step, "found": worst.found, "CVXPY": worst.expected}
+        source = "CVXPY" if self.function.convex else "a search"
+        shown = {"v": worst.v, "step": worst.step, "found": worst.found, source: worst.expected}
         rows = [("largest error", f"{worst.error:.1e}, in: {worst.name}")]
         rows += [(label, _written(value)) for label, value in shown.items() if value is not None]
         return Table(f"Prox of {self.function!r}: {'OK' if self.ok else 'NOT OK'} on {self.inputs} inputs", rows)
@@ -89,6 +92,8 @@ def shortfall(function: Function, v: Array, step: Any, u: Array, rival: Array) -
 def check_prox(function: Function, shape: Any = None, *, tol: float = 1e-6, seed: int = 0) -> ProxCheck:
     """Hold a function's prox against CVXPY, on random and edge inputs, and whatever else it defines against both.
 
+    One that is not convex is held against a search for the global minimiser, and its gradient against its value.
+
     `shape` is that of the argument: by default the function's own, or else a short vector or a small matrix.
     The report has `.ok`, and `.worst`, the input with the largest error.
     """
@@ -99,7 +104,7 @@ def check_prox(function: Function, shape: Any = None, *, tol: float = 1e-6, seed
     with np.errstate(all="ignore"):
         for v, step in _inputs(function, shape, np.random.default_rng(seed)):
             try:
-                found = list(_trials(function, v, step))
+                found = list((_trials if function.convex else _trials_by_search)(function, v, step))
             except Exception as error:
                 found = [
                     ProxTrial("the code runs", math.inf, v, step, f"{type(error).__name__}: {shorten(error, 200)}")
@@ -151,11 +156,32 @@ def _inputs(function: Function, shape: tuple[int, ...], rng: np.random.Generator
         yield 2 * rng.standard_normal(shape), steps
 
 
-def _trials(f: Function, v: Array, step: Any) -> Iterator[ProxTrial]:
+def _prox_or_fault(f: Function, v: Array, step: Any) -> Array | ProxTrial:
     given = v.copy()
     u = np.asarray(f.prox(given, step))
     if u.shape != v.shape or not np.isfinite(u).all() or (given != v).any():
-        yield ProxTrial("the prox is finite, has the shape of v, and leaves v as it is", math.inf, v, step, u)
+        return ProxTrial("the prox is finite, has the shape of v, and leaves v as it is", math.inf, v, step, u)
+    return u
+
+
+def _trials_by_search(f: Function, v: Array, step: Any) -> Iterator[ProxTrial]:
+    if f.is_smooth and math.isfinite(f.value(v.copy())):
+        yield ProxTrial(ITS_OWN_SLOPE, by_gradient.mismatch(f, v), v, step, f.gradient(v.copy()))
+    if not f._defines("prox"):
+        return
+    if isinstance(u := _prox_or_fault(f, v, step), ProxTrial):
+        yield u
+        return
+    rival = by_search(f, v, step, u)
+    own, other = float(f.value(u.copy())), float(f.value(rival.copy()))
+    excess = own - other + inner((u - rival) / step, (u + rival) / 2 - v)
+    error = ratio(excess, abs(other) + inner(v, v / step) + inner(u, u / step)) if math.isfinite(own) else math.inf
+    yield ProxTrial(MINIMISES, error, v, step, u, rival)
+
+
+def _trials(f: Function, v: Array, step: Any) -> Iterator[ProxTrial]:
+    if isinstance(u := _prox_or_fault(f, v, step), ProxTrial):
+        yield u
         return
     y, value = (v - u) / step, f.stated_value(u)
     size = (abs(value) if math.isfinite(value) else 0.0) + inner(np.abs(v) + np.abs(u), np.abs(v) / step + np.abs(y))
@@ -164,7 +190,7 @@ def _trials(f: Function, v: Array, step: Any) -> Iterator[ProxTrial]:
     if expected is not None:
         # The objective is judged, since an interior-point method has only half its digits in the point.
         error = shortfall(f, v, step, u, expected) / size
-        yield ProxTrial("the prox minimises f(u) + ||u - v||^2 / (2 step)", max(error, 0.0), v, step, u, expected)
+        yield ProxTrial(MINIMISES, max(error, 0.0), v, step, u, expected)
     if math.isinf(value):
         yield ProxTrial("the prox lies where the statement is finite", math.inf, v, step, u)
         return

@@ -1,4 +1,4 @@
-"""What a term of a `Composite` is made of: a convex function that knows its proximal operator."""
+"""What a term of a `Composite` is made of: a function that knows its proximal operator."""
 
 from __future__ import annotations
 
@@ -21,10 +21,13 @@ BUILT_IN: set[type] = set()
 
 
 class Function(ABC):  # noqa: B024
-    """A convex function of an array. A subclass gives `to_cvxpy` and `prox`, or if it is smooth `value` and `gradient`.
+    """A function of an array. A subclass gives `to_cvxpy` and `prox`, or if it is smooth `value` and `gradient`.
 
     `f(expression)` is a CVXPY expression, by which problems are recognised, and `f(array)` is the value.
     """
+
+    convex = True
+    """If not, it needs only `value` with `prox` or `gradient`, and a problem that holds it ends `stationary`."""
 
     entrywise = False
     """Whether it is a sum over the entries. Its `step` may then be an array, which lets solvers rescale."""
@@ -65,8 +68,12 @@ class Function(ABC):  # noqa: B024
 
     def _require_definition(self) -> None:
         has_value = self._defines("to_cvxpy") or self._defines("value")
-        if not ((self._defines("to_cvxpy") and self._defines("prox")) or (has_value and self._defines("gradient"))):
-            raise InputError(f"{self!r} is incomplete. Define to_cvxpy and prox, or else value and gradient.")
+        has_check = self._defines("to_cvxpy") if self.convex else has_value
+        if not ((has_check and self._defines("prox")) or (has_value and self._defines("gradient"))):
+            raise InputError(
+                f"{self!r} is incomplete. Define to_cvxpy and prox, or else value and gradient. "
+                "With convex = False, value and prox will do."
+            )
 
     def _fits(self, shape: tuple[int, ...]) -> bool:
         """Whether its argument can have this shape, beyond what `shape` says."""
@@ -78,7 +85,7 @@ class Function(ABC):  # noqa: B024
     def stated_value(self, z: Array) -> float:
         """The value by CVXPY's own evaluation of the statement."""
         statement = self.to_cvxpy(_variable_at(z))
-        if not all(holds(constraint, z) for constraint in statement.domain):
+        if self.convex and not all(holds(constraint, z) for constraint in statement.domain):
             return math.inf
         with np.errstate(all="ignore"):
             value = float(np.real(statement.value).item())
@@ -135,13 +142,23 @@ class Function(ABC):  # noqa: B024
             return self.value(checks.numeric("z", z))
         from sparsemodel.cvxpy_internals import tagged
 
+        if not self.convex:
+            return self._unstated(z)
         statement = self.checked_statement(z)
         return tagged(statement, self, z) if self._defines("to_cvxpy") and not self.is_built_in else statement
+
+    def _unstated(self, z: Any) -> Any:
+        """As an atom that no rule of CVXPY's admits, so that CVXPY itself solves nothing in its place."""
+        if self.shape not in (None, z.shape) or not self._fits(z.shape):
+            raise InputError(
+                f"{self!r} cannot take an expression of shape {z.shape}. Reshape it, or check the parameters' lengths."
+            )
+        return Function.to_cvxpy(self, z)
 
     def checked_statement(self, z: Any) -> Any:
         import cvxpy as cp
 
-        statement = self.to_cvxpy(z)
+        statement = self.to_cvxpy(z) if self.convex else self._unstated(z)
         if not isinstance(statement, cp.Expression) or statement.size != 1:
             raise InputError(
                 f"{self!r}.to_cvxpy must return a scalar CVXPY expression. Sum over the entries, or for a constraint "
@@ -151,9 +168,8 @@ class Function(ABC):  # noqa: B024
         return statement
 
     def _require_convex(self, parts: list[Any], z: Any) -> None:
-        if z.is_affine() and not all(
-            part.is_convex() if hasattr(part, "is_convex") else part.is_dcp() for part in parts
-        ):
+        are_convex = (part.is_convex() if hasattr(part, "is_convex") else part.is_dcp() for part in parts)
+        if self.convex and z.is_affine() and not all(are_convex):
             raise InputError(f"{self!r}.to_cvxpy is not convex by CVXPY's rules (DCP). Rewrite it with CVXPY's atoms.")
         if {v.id for part in parts for v in part.variables()} - {v.id for v in z.variables()}:
             raise InputError(f"{self!r}.to_cvxpy makes variables of its own. State it in terms of its argument alone.")
@@ -163,13 +179,16 @@ class Function(ABC):  # noqa: B024
 
 
 class Set(Function):
-    """A closed convex set, as the function that is 0 on it and infinite elsewhere.
+    """A closed set, as the function that is 0 on it and infinite elsewhere.
 
-    A subclass gives `to_cvxpy`, which returns a constraint or a list of them, and `project`.
+    A subclass gives `to_cvxpy`, which returns a constraint or a list of them, and `project`. With `convex = False`
+    it gives `project` alone.
     """
 
-    @abstractmethod
-    def to_cvxpy(self, z: Any) -> Any: ...
+    def _unstated(self, z: Any) -> Any:
+        from sparsemodel.cvxpy_internals import tagged
+
+        return tagged(super()._unstated(z) <= 0, self, z)
 
     @abstractmethod
     def project(self, v: Array) -> Array:
@@ -186,13 +205,13 @@ class Set(Function):
 
     def constraints(self, z: Any) -> list[Any]:
         """The statement, always as a list."""
-        statement = self.to_cvxpy(z)
+        statement = self.to_cvxpy(z) if self.convex else self._unstated(z)
         return list(statement) if isinstance(statement, list | tuple) else [statement]
 
     def checked_statement(self, z: Any) -> Any:
         import cvxpy as cp
 
-        statement = self.to_cvxpy(z)
+        statement = self.to_cvxpy(z) if self.convex else self._unstated(z)
         parts = list(statement) if isinstance(statement, list | tuple) else [statement]
         if not parts or not all(isinstance(part, cp.Constraint) for part in parts):
             raise InputError(f"{self!r}.to_cvxpy must return a CVXPY constraint, or a list of them.")

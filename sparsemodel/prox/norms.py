@@ -201,13 +201,16 @@ class Groups(Function):
     def value(self, z: Array) -> float:
         return weighted_sum(self.weights, self._lengths(z))
 
+    def _steps(self, step: Any) -> Any:
+        """One for each group, if there is one for each entry."""
+        if not np.ndim(step) or self.labels is None:
+            return step[:, 0] if np.ndim(step) else step
+        steps = np.ones(self.labels.max() + 1)
+        steps[self.labels] = step
+        return steps
+
     def prox(self, v: Array, step: Any) -> Array:
-        if np.ndim(step) and self.labels is None:
-            step = step[:, 0]
-        elif np.ndim(step):
-            steps, step = step, np.ones(self.labels.max() + 1)
-            step[self.labels] = steps
-        return v * self._spread(1 - self._inside(v, step * self.weights))
+        return v * self._spread(1 - self._inside(v, self._steps(step) * self.weights))
 
     def prox_conjugate(self, v: Array, step: Any) -> Array:
         return v * self._spread(self._inside(v, self.weights))

@@ -24,7 +24,10 @@ from sparsemodel.forms.cone.conic import ConePair, Conic
 from sparsemodel.forms.cone.form import ConeProgram
 from sparsemodel.forms.custom import CustomForm
 from sparsemodel.forms.generalized.form import GeneralizedLasso
+from sparsemodel.forms.nonlinear.form import Nonlinear
+from sparsemodel.forms.nonlinear.written import Written
 from sparsemodel.forms.program.qp import QP
+from sparsemodel.reductions import to_nonlinear
 from sparsemodel.reductions.inheritance import inherit
 from sparsemodel.reductions.rule import Rule
 from sparsemodel.reductions.rules import NAMED_FORMS, RULES
@@ -79,8 +82,8 @@ class Compiled:
     Routes are structure alone. The forms along them, which hold the numbers, are made when first asked for, and shared.
     """
 
-    def __init__(self, problem: Any, earlier: Compiled | None = None) -> None:
-        """`earlier` is the same `Source` at other values of its Parameters."""
+    def __init__(self, problem: Any, earlier: Compiled | None = None, nlp: bool = False) -> None:
+        """`earlier` is the same `Source` at other values of its Parameters. `nlp` admits a nonlinear program."""
         self.problem = problem
         self.custom = problem if isinstance(problem, CustomForm) else None
         self.conic: Conic | None = None  # for a problem that was written in CVXPY
@@ -93,10 +96,11 @@ class Compiled:
             self.sense = -1.0 if isinstance(problem, QP) and problem.maximize else 1.0
             self.plain = Reduction.keeping(problem.minimization if isinstance(problem, QP) else problem)
             return
-        self.conic = _as_conic(problem, None if earlier is None else earlier.conic)
+        nlp = nlp or (self.custom is not None and not self.custom.convex)
+        self.conic = _as_conic(problem, None if earlier is None else earlier.conic, nlp)
         self.problem = problem if isinstance(problem, Form) else self.conic.problem
         self.sense = 1.0 if self.conic.problem.objective.NAME == "minimize" else -1.0
-        self.plain = Reduction(self.conic, duals=lambda _, pair: pair.duals)
+        self.plain = _as_written(self.conic)
 
     @property
     def source(self) -> Source:
@@ -113,7 +117,7 @@ class Compiled:
 
     @cached_property
     def _model(self) -> Model | None:
-        if self.conic is None or isinstance(self.problem, Conic):
+        if self.conic is None or isinstance(self.problem, Conic) or not self.plain.form.convex:
             return None
         from sparsemodel.symbolic.reader import read
 
@@ -229,6 +233,12 @@ class Compiled:
         for reading in self.readings():
             if reading is not preferred:
                 yield from self._routes_from(reading, takes)
+        if self.conic is not None and self.conic.source.nlp and self.plain.form.convex and takes(Nonlinear):
+            yield from (Route(self, self.for_backends, rules) for rules in self._to_nonlinear)
+
+    @cached_property
+    def _to_nonlinear(self) -> list[tuple[Rule, ...]]:
+        return to_nonlinear.of_convex(self.statement)
 
     def _routes_from(self, reading: Reduction, takes: Callable[[type[Form]], Any]) -> Iterator[Route]:
         form = reading.form
@@ -269,11 +279,13 @@ class Compiled:
         """The form that users are shown for a reading."""
         if self.conic is None:
             return self.problem
+        if isinstance(reading.form, Written):
+            return reading.form.shown
         return self._as_program if reading is self.plain else opened(reading.form)
 
     def shown_later(self, reading: Reduction, problem: Any) -> Form | Callable[[], Form]:
         """The same for a result. An LP or QP that no solver has needed is made only if the user asks for it."""
-        if self.conic is None or reading is not self.plain:
+        if self.conic is None or reading is not self.plain or not reading.form.convex:
             return self.shown(self._named or reading)
 
         def as_written() -> Form:
@@ -358,13 +370,23 @@ def rule_to(custom: CustomForm) -> Rule:
     return Rule(Form, type(custom), lambda _: Reduction(custom, start=custom.present))
 
 
-def _as_conic(problem: Any, earlier: Conic | None) -> Conic:
+def _as_written(conic: Conic) -> Reduction:
+    from sparsemodel.symbolic.validity import is_local
+
+    if not is_local(conic.source):
+        return Reduction(conic, duals=lambda _, pair: pair.duals)
+    written = Written(conic)
+    written.with_terms  # noqa: B018  (what cannot be read is refused now)
+    return Reduction(written, duals=written.duals)
+
+
+def _as_conic(problem: Any, earlier: Conic | None, nlp: bool) -> Conic:
     stated = problem.to_cvxpy().problem if isinstance(problem, Form) else problem
     if "cvxpy" in sys.modules:
         from sparsemodel.symbolic.source import Source
         from sparsemodel.symbolic.validity import validate
 
-        source = Source(stated) if checks.is_cvxpy_problem(stated) else stated
+        source = Source(stated, nlp=nlp) if checks.is_cvxpy_problem(stated) else stated
         if isinstance(source, Source):
             validate(source)
             return Conic.of(source, earlier)

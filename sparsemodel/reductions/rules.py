@@ -11,7 +11,15 @@ from sparsemodel.forms.l1.lasso_ball import LassoBall
 from sparsemodel.forms.l1.least_squares import LeastSquares
 from sparsemodel.forms.trend.hodrick_prescott import HodrickPrescott
 from sparsemodel.forms.trend.trend_filter import TrendFilter
-from sparsemodel.reductions import of_conic, of_trends, of_trusses, to_composite, to_cone_programs, to_programs
+from sparsemodel.reductions import (
+    of_conic,
+    of_trends,
+    of_trusses,
+    to_composite,
+    to_cone_programs,
+    to_nonlinear,
+    to_programs,
+)
 
 NAMED_FORMS: list[Any] = [
     Lasso,
@@ -31,6 +39,7 @@ RULES = [
     *of_trusses.RULES,
     *to_programs.RULES,
     *to_composite.RULES,
+    *to_nonlinear.RULES,
     *of_conic.RULES,
     *to_cone_programs.RULES,
 ]

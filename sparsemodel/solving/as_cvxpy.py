@@ -11,8 +11,8 @@ from sparsemodel.solving.convex import KEYWORDS
 from sparsemodel.solving.memory import memory_of
 from sparsemodel.solving.result import LIMITS, Result, Status
 
-WITHOUT_EFFECT = ("ignore_dpp", "canon_backend", "bibtex", "use_quad_obj", "nlp")
-"""They say how CVXPY is to compile or to print. With `nlp`, a convex problem is solved as any other is."""
+WITHOUT_EFFECT = ("ignore_dpp", "canon_backend", "bibtex", "use_quad_obj")
+"""They say how CVXPY is to compile or to print."""
 
 BISECTION = ("low", "high", "max_iters", "max_iters_interval_search")
 """Hints and limits for CVXPY's bisection. Ours finds its own interval."""
@@ -21,7 +21,7 @@ BISECTION = ("low", "high", "max_iters", "max_iters_interval_search")
 def write_back(problem: Any, result: Result) -> None:
     certificate, variables = result.certificate, problem.variables()
     if (verdict := certificate.proves or certificate.claim) is not None:
-        status = verdict
+        status = "optimal_inaccurate" if verdict == "stationary" else verdict  # CVXPY has no word for it
     elif result.x is None:
         status = "solver_error"
     else:
@@ -50,6 +50,8 @@ def translated(problem: Any, solver: Any, options: dict[str, Any]) -> tuple[Any,
         raise internals.NotDPP("The problem is not DPP, which enforce_dpp=True asks for. Leave that out to solve it.")
     if any([options.pop("verbose", False), options.pop("solver_verbose", False)]):
         options.setdefault("progress", True)
+    if "best_of" in options:
+        options.setdefault("starts", options.pop("best_of"))
     warm_start = options.pop("warm_start", None)
     if warm_start and _has_start(problem, solver):
         options.setdefault("x0", {variable: variable.value for variable in problem.variables()})
@@ -60,7 +62,7 @@ def translated(problem: Any, solver: Any, options: dict[str, Any]) -> tuple[Any,
         options = {name: value for name, value in options.items() if name not in BISECTION}
         if "eps" in options:
             options.setdefault("atol", options.pop("eps"))
-    if solver is None and (own := options.keys() - KEYWORDS):
+    if solver is None and problem.is_dcp() | gp and (own := options.keys() - KEYWORDS):
         solver = "scs" if "eps" in own else internals.default_solver(problem, gp)
     return "auto" if solver is None else solver, options
 

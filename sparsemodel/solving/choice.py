@@ -60,7 +60,7 @@ def refusal(method: Method, route: Route, builds: bool = True) -> str | None:
     """The form is made only if nothing less can tell. Unless it `builds`, the solver is then taken to accept it."""
     if route.rules:
         rule, source, written = route.rules[0], route.reading.form, route.compiled.conic
-        gets_written = rule is STATEMENT and written is not None
+        gets_written = rule is STATEMENT and written is not None and source.convex
         if reason := rule.refuses(written if gets_written else source):
             return reason
         if Plan(method, route).is_thorough and (reason := cost.why_too_large(written or source)):

@@ -1,10 +1,11 @@
-"""One solve of a form or of a convex CVXPY problem, up to its `Result`. Nothing is written back or warned of here."""
+"""One solve of a form or of a CVXPY problem, up to its `Result`. Nothing is written back or warned of here."""
 
 from dataclasses import replace
 from typing import Any
 
 from sparsemodel import checks, clock
 from sparsemodel.errors import InputError
+from sparsemodel.forms.capabilities import is_local
 from sparsemodel.reductions.compiled import Compiled
 from sparsemodel.solving import choice
 from sparsemodel.solving.budget import Budget, Settings
@@ -13,14 +14,16 @@ from sparsemodel.solving.judged import Account, nothing
 from sparsemodel.solving.memory import Memory, memory_of
 from sparsemodel.solving.result import Result, Stopped
 from sparsemodel.solving.run import Run
+from sparsemodel.solving.starts import best_of_starts
 
 KEYWORDS = ("solver", "tol", "atol", "max_iter", "time_limit", "x0", "progress", "callback", "seed", "gp", "qcp")
+KEYWORDS += ("nlp", "starts")  # type: ignore[assignment]
 
 
-def solved(problem: Any, solver: Any, settings: Settings, budget: Budget, x0: Any = None) -> Result:
+def solved(problem: Any, solver: Any, settings: Settings, budget: Budget, x0: Any = None, nlp: bool = False) -> Result:
     with memory_of(problem) as memory, clock.within(budget.seconds_for_judging):
         with clock.within(budget.seconds_for_step):
-            compiled = memory.compile(problem)
+            compiled = memory.compile(problem, nlp)
             if not memory.goes_on_as_written:
                 compiled.read()
         settings = replace(settings, workspaces=memory.workspaces, x0=None if x0 is None else compiled.accept("x0", x0))
@@ -34,11 +37,18 @@ def solved(problem: Any, solver: Any, settings: Settings, budget: Budget, x0: An
 
 
 def _driven(compiled: Compiled, solver: Any, settings: Settings, budget: Budget, memory: Memory) -> Run:
-    if not (isinstance(solver, str) and solver == "auto"):
+    plan = None
+    if isinstance(solver, str) and solver == "auto":
+        _refuse_options(settings.options)
+    else:
         plan = choice.named(solver, compiled, settings.options)
         plan.method.check_options(settings.options)
+    if is_local(compiled.plain.form):
+        return best_of_starts(compiled, plan, settings, budget)
+    if settings.starts > 1 and not compiled.plain.form.convex:
+        raise InputError(f"starts is not for {type(compiled.problem).__name__}. Solve it with several seeds instead.")
+    if plan is not None:
         return drive([plan], settings, budget=budget)
-    _refuse_options(settings.options)
     if settings.x0 is None and (start := memory.start()) is not None:
         settings = replace(settings, x0=start.x, dual0=start.dual)
     run = drive(memory.plans(compiled), settings, budget=budget)

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from sparsemodel import clock
+from sparsemodel.forms.capabilities import is_local
 from sparsemodel.solving.budget import Budget, Settings
 from sparsemodel.solving.choice import Plan
 from sparsemodel.solving.result import Stopped
@@ -90,7 +91,7 @@ class Turns:
     def _hand_on(self, run: Run) -> None:
         """The best point so far, if an exact method has got somewhere with it."""
         useful = [earlier for earlier in self.tried if earlier.has_gained]
-        if useful and run.form.convex:
+        if useful and (run.form.convex or is_local(run.form)):
             run.settings = replace(run.settings, x0=min(useful, key=Run.standing).best.x, dual0=None)
 
     def _has_spent(self, stopped: Stopped) -> bool:

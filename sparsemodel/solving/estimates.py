@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from sparsemodel.backends import cost
 from sparsemodel.forms.base import Form, Reduction
+from sparsemodel.forms.capabilities import is_local
 from sparsemodel.forms.program.qp import QP
 from sparsemodel.reductions.compiled import Compiled
 from sparsemodel.solving.registry import REGISTRY, Solver
@@ -29,6 +30,18 @@ def estimates(form: Form, solvers: Iterable[Solver] | None = None, custom: Form 
     return dict(sorted(found.items(), key=lambda item: item[1]))
 
 
+def _local_offers(compiled: Compiled, solvers: list[Solver]) -> list[Offer]:
+    """Each solver is asked about the first form that it would take."""
+    found = []
+    for solver in solvers:
+        routes = (route for route in compiled.routes(solver.method_for) if not route.rules[1:])
+        forms = (route.given for route in routes)
+        form = next((form for form in forms if (m := solver.method_for(type(form))) and not m.refusal(form)), None)
+        if form is not None and (seconds := solver.cost(form)) is not None:
+            found.append(Offer(solver.name, compiled.first, seconds))
+    return sorted(found, key=lambda offer: offer.seconds)
+
+
 def offers(compiled: Compiled, solvers: Iterable[Solver] | None = None, builds: bool = True) -> list[Offer]:
     """Least first. A solver with a method for two readings may stand twice.
 
@@ -43,6 +56,8 @@ def offers(compiled: Compiled, solvers: Iterable[Solver] | None = None, builds: 
         for name, seconds in estimates(form, solvers, compiled.custom).items():
             found.append(Offer(name, reading, beforehand + seconds))
 
+    if is_local(first.form):
+        return _local_offers(compiled, own)
     for reading in (first, compiled.as_terms):
         if reading is not None and (written is None or reading is not compiled.plain):
             ask(own, reading, compiled.shown(reading))

@@ -20,17 +20,17 @@ from sparsemodel.solving.registry import REGISTRY, Solver
 QUICK = 0.03  # seconds of a backend, up to which a problem is restated for every solver, only to ask if it is taken
 
 
-def recognize(problem: Any) -> Form:
+def recognize(problem: Any, *, nlp: bool = False) -> Form:
     """The form that a problem is read as. It may become more specific in a later release."""
-    compiled = Compiled(problem)
+    compiled = Compiled(problem, nlp=nlp)
     return compiled.custom or compiled.recognised
 
 
-def solvers(problem: Any = None) -> list[Solver]:
+def solvers(problem: Any = None, *, nlp: bool = False) -> list[Solver]:
     """The registered solvers, or those that can take `problem`. The backends come last."""
     if problem is None:
         return sorted(REGISTRY.solvers.values(), key=lambda solver: solver.family == "backend")
-    found = choice.plans(Compiled(problem))
+    found = choice.plans(Compiled(problem, nlp=nlp))
     return [REGISTRY.solvers[name] for name, plan in found.items() if isinstance(plan, choice.Plan)]
 
 
@@ -62,9 +62,9 @@ class Explanation(Report):
         return Table("Explanation", rows + [("note", note) for note in self.notes])
 
 
-def explain(problem: Any) -> Explanation:
+def explain(problem: Any, *, nlp: bool = False) -> Explanation:
     """The form that a problem is read as, the solver that `auto` picks and why, and each refusal with its reason."""
-    compiled = Compiled(problem)
+    compiled = Compiled(problem, nlp=nlp)
     form, is_small = compiled.recognised, (cost.interior_point(compiled.first.form) or 0.0) <= QUICK
     found = choice.plans(compiled, builds=is_small)
     able = [name for name, plan in found.items() if isinstance(plan, choice.Plan)]

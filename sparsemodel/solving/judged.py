@@ -49,11 +49,13 @@ class Judged:
     @property
     def rank(self) -> tuple[int, float]:
         """Lower is better."""
-        if self.certificate.passed or self.x is None:
-            return (0 if self.certificate.passed or self.certificate.claim else 3), 0.0
-        if self.status == Status.FEASIBLE and math.isfinite(self.certificate.objective):
+        if self.certificate.proves == "stationary":
             return 1, self.certificate.objective
-        return 2, self.certificate.infeasibility
+        if self.certificate.passed or self.x is None:
+            return (0 if self.certificate.passed or self.certificate.claim else 4), 0.0
+        if self.status == Status.FEASIBLE and math.isfinite(self.certificate.objective):
+            return 2, self.certificate.objective
+        return 3, self.certificate.infeasibility
 
     def result(self, compiled: Compiled, reading: Reduction, account: Account, problem: Any = None) -> Result:
         """This point in the user's own terms. `problem` is the user's, if the compiled one is its twin."""

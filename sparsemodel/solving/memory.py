@@ -52,10 +52,13 @@ class Memory:
         """A copy of a problem, pickled or deep, starts afresh."""
         return type(None), ()
 
-    def compile(self, problem: Any) -> Compiled:
+    def compile(self, problem: Any, nlp: bool = False) -> Compiled:
         """The problem at its Parameters' present values, with all from the last time that those leave true."""
         if not checks.is_cvxpy_problem(problem):
             return Compiled(problem)
+        if nlp or not problem.is_dcp():  # its start is no Parameter, and its last solution no guide to the next
+            self.compiled = self.last = None
+            return Compiled(problem, nlp=nlp)
         from sparsemodel.cvxpy_internals import twin
         from sparsemodel.symbolic.source import Source
 

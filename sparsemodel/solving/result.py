@@ -34,6 +34,7 @@ class Status(Word):
     """What is known about the point."""
 
     OPTIMAL = "optimal"
+    STATIONARY = "stationary"
     FEASIBLE = "feasible"
     INACCURATE = "inaccurate"
     INFEASIBLE = "infeasible"
@@ -91,6 +92,12 @@ _REMEDIES = {
     Stopped.INTERRUPTED: "Go on from here with x0=result.x.",
     Stopped.ERROR: "result.error holds the exception. Try another solver.",
 }
+
+_LOCAL_REMEDIES = {
+    True: "If the point or the objective is huge, the problem may be unbounded. Otherwise try another start or solver.",
+    False: "The constraints may have no solution, or none near this start. Check them, or try x0= or starts=.",
+}
+"""By whether the point is feasible."""
 
 
 class _OnDemand:
@@ -192,7 +199,10 @@ class Result(Report):
             return None
         if self.certificate.claim is not None:
             return "Nothing can check this verdict. Another solver can give a second opinion."
-        if self.heuristic and self.stopped in (Stopped.CONVERGED, Stopped.STALLED):
+        has_ended = self.stopped in (Stopped.CONVERGED, Stopped.STALLED)
+        if self.certificate.kind == "stationarity" and has_ended:
+            return self.certificate.remedy or _LOCAL_REMEDIES[self.status == Status.FEASIBLE]
+        if self.heuristic and has_ended:
             return "No optimum was promised. Another solver may find a better point: crosscheck runs them all."
         if self.certificate.remedy is not None:
             return self.certificate.remedy

@@ -14,9 +14,10 @@ from sparsemodel import clock
 from sparsemodel.backends import cost
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Iterate
-from sparsemodel.forms.capabilities import KnowsObvious, SuspectsRays
+from sparsemodel.forms.capabilities import KnowsObvious, SuspectsRays, is_local
 from sparsemodel.forms.cone.conic import Conic
 from sparsemodel.forms.cone.program import ConeData
+from sparsemodel.forms.nonlinear.form import Nonlinear
 from sparsemodel.solving import precision
 from sparsemodel.solving.budget import LEAST_JUDGING, Budget, Settings
 from sparsemodel.solving.choice import Plan
@@ -148,6 +149,10 @@ class Run:
         if isinstance(form, Conic) and x0 is None:  # no point of it is proven without a solver's dual
             self.history.append(Checkpoint(0, 0.0, math.nan, math.inf, math.inf))
             return self._refuted(careful=False)
+        if is_local(form):  # a start may well be stationary, as a maximum is, and a solver must get to leave it
+            self._start = self._judge(Iterate(form.zeros() if x0 is None else x0), careful=False)
+            self._record(self._start)
+            return False
         # Zero comes first, since it is the cleaner answer, unless x0 comes with a proof.
         starts = [Iterate(form.zeros())] if x0 is None else [Iterate(form.zeros()), Iterate(x0)]
         for iterate in starts if self.settings.dual0 is None else [Iterate(x0, self.settings.dual0)]:
@@ -287,6 +292,7 @@ class Run:
         with clock.preparing():
             form = route.given
             x0 = route.start(settings.x0) if settings.x0 is not None and "x0" in method.parameters else None
+            x0 = form.start.copy() if x0 is None and isinstance(form, Nonlinear) else x0
         offered = {
             "tol": precision.least_tol(self.form, settings.tol),
             "seed": settings.options.get("seed", 0),
@@ -381,9 +387,10 @@ class Run:
     def standing(self) -> tuple[int, float]:
         """Lower is better. Readings differ in constants and units, so feasible points meet on the user's terms."""
         kind, size = self.best.rank
-        return kind, self.compiled.sense * self.compiled.objective(
-            self.best.x, self.best.certificate
-        ) if kind == 1 else size
+        return kind, self.compiled.sense * self.compiled.objective(self.best.x, self.best.certificate) if kind in (
+            1,
+            2,
+        ) else size
 
     @property
     def account(self) -> Account:

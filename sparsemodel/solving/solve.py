@@ -36,6 +36,8 @@ def solve(
     callback: Callable[[Step], Any] | None = None,
     gp: bool = False,
     qcp: bool = False,
+    nlp: bool = False,
+    starts: int = 1,
     **options: Any,
 ) -> Result:
     """Solve a form or a `cvxpy.Problem`, and prove the answer. A CVXPY problem also gets its values and duals set.
@@ -44,6 +46,8 @@ def solve(
     A solver that is named is never replaced, and gets the `options`. An unproven answer comes with a warning.
     The gap must be within `tol` of the objective, or at most `atol` in the objective's own units.
     `gp=True` takes a geometric program, and `qcp=True` a quasiconvex one, as in CVXPY.
+    `nlp=True` takes a nonlinear program (DNLP), from the variables' values. A problem that is not convex ends
+    `stationary`, at the best of `starts` runs.
     """
     settings = Settings(
         tol=checks.tolerance(tol),
@@ -54,12 +58,15 @@ def solve(
         options=options,
         clean=True,
         atol=checks.nonnegative("atol", atol),
+        starts=checks.count("starts", starts, 1),
     )
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function of one argument, not a {type(callback).__name__}.")
     budget, is_cvxpy = Budget(settings), checks.is_cvxpy_problem(problem)
     if (gp and qcp) or ((gp or qcp) and not is_cvxpy):
         raise InputError("gp and qcp are for a cvxpy.Problem, and exclude each other. Pass at most one of them.")
+    if nlp and (gp or qcp):
+        raise InputError("nlp excludes gp and qcp. Pass at most one of them.")
     if gp:
         from sparsemodel.solving.geometric import solved_in_logarithms
 
@@ -73,7 +80,7 @@ def solve(
 
         result = evaluated(problem, settings.tol) or solved(problem, solver, settings, budget, x0)
     else:
-        result = solved(problem, solver, settings, budget, x0)
+        result = solved(problem, solver, settings, budget, x0, nlp)
     if is_cvxpy or isinstance(problem, Conic | CustomForm):
         from sparsemodel.solving.as_cvxpy import write_back
 
@@ -85,7 +92,8 @@ def solve(
 def _warn_if_unproven(result: Result) -> None:
     """Not where no proof was promised: for a heuristic that has run its course, or a verdict that cannot be checked."""
     certificate, ended = result.certificate, result.stopped in (Stopped.CONVERGED, Stopped.STALLED)
-    if certificate.passed or certificate.claim or (result.heuristic and result.status == Status.FEASIBLE and ended):
+    is_heuristic = result.heuristic and certificate.kind != "stationarity"
+    if certificate.passed or certificate.claim or (is_heuristic and result.status == Status.FEASIBLE and ended):
         return
     cause = f"; {failure(result.error)}" if result.error is not None and result.x is not None else ""
     if certificate.interval is not None:
@@ -112,9 +120,11 @@ def solve_method(problem: Any, solver: Any = None, **options: Any) -> Any:
     return problem.value
 
 
-def certify(problem: Any, x: Any, dual: Any = None, *, tol: float = 1e-6, atol: float = 0.0) -> Certificate:
+def certify(
+    problem: Any, x: Any, dual: Any = None, *, tol: float = 1e-6, atol: float = 0.0, nlp: bool = False
+) -> Certificate:
     """Judge the point x as it is given. `dual` is a hint, and is checked. No variable's value is changed."""
-    tol, compiled = checks.tolerance(tol), Compiled(problem)
+    tol, compiled = checks.tolerance(tol), Compiled(problem, nlp=nlp)
     reading, point, budget = compiled.first, compiled.point("x", x), Budget(Settings(tol))
     if not np.isfinite(point).all():
         return Certificate(None, np.inf, np.inf, "x contains NaN or infinity", tol)

@@ -21,11 +21,12 @@ class Source:
     """`problem` is the one that was `written`, with the constraints that its expressions held among its own.
 
     With `is_reused`, it is expected to be solved again. `kept` is for what no Parameter's value bears on, and a `memo`
-    for what belongs to single nodes.
+    for what belongs to single nodes. With `nlp`, it has the meaning that CVXPY gives a nonlinear program.
     """
 
-    def __init__(self, written: Any, is_reused: bool = False) -> None:
+    def __init__(self, written: Any, is_reused: bool = False, nlp: bool = False) -> None:
         self.written = self.problem = written
+        self.nlp = nlp
         self.is_reused, self.layout = is_reused, Layout(written.variables())
         self.nodes = list(internals.nodes_of(written))
         self.kinds = set(map(internals.kind, self.nodes))

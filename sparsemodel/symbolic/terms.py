@@ -18,6 +18,7 @@ from sparsemodel.symbolic.errors import Unrecognised
 from sparsemodel.symbolic.layout import Layout
 from sparsemodel.symbolic.maps import uniform
 from sparsemodel.symbolic.model import Total
+from sparsemodel.symbolic.penalties import read_penalty
 from sparsemodel.symbolic.triangles import Triangles
 
 MOST_SLOPES = 4
@@ -60,6 +61,9 @@ def read_sum(root: Any, weight: float, layout: Layout) -> Total:
             pending.append((node.args[0], w))
         elif kind == "norm1" and node.args[0].is_nonneg() and not node.args[0].is_affine():
             pending.append((node.args[0], spread(w, node)))
+        elif (penalty := read_penalty(node, kind, w)) is not None:
+            total.terms.append(penalty[0])
+            total.constant += penalty[1]
         elif (parts := _rewritten(node, kind)) is not None:
             pending.append((parts, w))
         elif (term := read_term(node, w)) is not None:

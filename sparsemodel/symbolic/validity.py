@@ -12,6 +12,10 @@ from sparsemodel.display import shorten
 from sparsemodel.errors import InputError, warn
 from sparsemodel.symbolic.source import Source
 
+DOORS = (
+    "If it is meant not to be convex, pass nlp=True or state it with a function of sparsemodel.prox such as MCP or "
+    "Cardinality; the answer is then a stationary point."
+)
 COPIES = 20  # of a point and its images, which the leanest solver and its certificate hold
 
 
@@ -19,7 +23,9 @@ def validate(source: Source) -> None:
     """What no Parameter's value bears on is looked at once."""
     require_values(source.parameters)
     if "valid" not in source.kept:
-        if not source.written.is_dcp():
+        if is_local(source):
+            _require_continuous(source)
+        elif not source.written.is_dcp():
             require_numbers(source.leaves)
             raise internals.NotDCP(
                 f"The problem does not follow CVXPY's rules for convexity (DCP): {_fault(source.written)}"
@@ -27,6 +33,27 @@ def validate(source: Source) -> None:
         _require_room(source)
         _warn_of_broadcasts(source.nodes)
         source.kept["valid"] = True
+
+
+def is_local(source: Source) -> bool:
+    """Whether the user has asked for a problem that is not convex: by `nlp`, or by a function that is not."""
+    if source.nlp and (not source.written.is_dcp() or has_signed_power(source.nodes)):
+        return True
+    atoms = (node for node in source.nodes if internals.kind(node) == "unstated") if "unstated" in source.kinds else ()
+    return any(not (atom.function.convex or atom.is_constant()) for atom in atoms)
+
+
+def has_signed_power(nodes: list[Any]) -> bool:
+    """As x³ is, which by the rules of DCP asks for x ≥ 0, and in a nonlinear program does not."""
+    powers = (node for node in nodes if internals.kind(node) == "power" and not node.is_constant())
+    whole = (node for node in powers if node.p.value > 2 and float(node.p.value).is_integer())
+    return any(not (internals.is_power_of_magnitude(node) or node.args[0].is_nonneg()) for node in whole)
+
+
+def _require_continuous(source: Source) -> None:
+    require_numbers(source.leaves)
+    if source.has_integers:
+        raise InputError("A problem that is not convex cannot have integer variables too. Relax them, or fix them.")
 
 
 def _require_room(source: Source) -> None:
@@ -65,8 +92,8 @@ def require_numbers(leaves: list[Any], allow_infinity: bool = True) -> None:
 def _fault(problem: Any) -> str:
     for grammar, option, is_met in (("geometric", "gp", problem.is_dgp), ("quasiconvex", "qcp", problem.is_dqcp)):
         if is_met():
-            return f"{_culprit(problem)} As it stands it is a {grammar} program, which {option}=True solves."
-    return _culprit(problem)
+            return f"{_culprit(problem)} As it stands it is a {grammar} program, which {option}=True solves. {DOORS}"
+    return f"{_culprit(problem)} {DOORS}"
 
 
 def _culprit(problem: Any) -> str:

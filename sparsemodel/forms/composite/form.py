@@ -24,6 +24,7 @@ from sparsemodel.forms.composite.term import Term
 from sparsemodel.forms.composite.unfolding import Unfolded, is_folded
 from sparsemodel.forms.composite.violation import Constraints
 from sparsemodel.forms.cone.conic import ConePair, Conic
+from sparsemodel.forms.nonlinear.form import Nonlinear
 from sparsemodel.operators import Operator
 from sparsemodel.symbolic.errors import Unrecognised
 from sparsemodel.symbolic.model import Model
@@ -41,6 +42,7 @@ class Composite(Form):
 
     The point is x. The dual y has one entry for each row of each term, in order. At the optimum yᵢ is a subgradient of
     term i, and Σ Aᵢᴴyᵢ + linear = 0. Solvers work on `splitting`, or if all terms are smooth on `stack`.
+    With a term that is not convex it has the feature "non-convex", and also reaches the solvers of `Nonlinear`.
     """
 
     terms: tuple[Term, ...]
@@ -61,6 +63,17 @@ class Composite(Form):
                 raise InputError(f"{term.function!r} needs real data, and the problem is complex. Split it into parts.")
         constant = float(checks.vector("constant", constant, 1, "problem")[0].real)
         self._assign(terms=terms, linear=read_only(c.astype(dtype, copy=False)), constant=constant)
+
+    @cached_property
+    def convex(self) -> bool:  # type: ignore[override]
+        return all(term.function.convex for term in self.terms)
+
+    @cached_property
+    def _nonlinear(self) -> Nonlinear:
+        return Nonlinear(self.terms, self.linear, self.constant, self.zeros())
+
+    def _as_nonlinear(self) -> Nonlinear:
+        return self._nonlinear
 
     @cached_property
     def _anchor(self) -> Array | None:
@@ -99,6 +112,7 @@ class Composite(Form):
     @cached_property
     def features(self) -> frozenset[str]:
         present = {"complex": self.linear.dtype.kind == "c", "matrix-free": self.dense_shape() is not None}
+        present["non-convex"] = not self.convex
         return frozenset(feature for feature, has in present.items() if has)
 
     def dense_shape(self) -> tuple[int, int] | None:
@@ -171,6 +185,8 @@ class Composite(Form):
     def to_cvxpy(self) -> Statement:
         import cvxpy as cp
 
+        if not self.convex:
+            return super().to_cvxpy()
         x = self._variable()
         problem = cp.Problem(*self._stated(x, [term.stated_argument(x) for term in self.terms]))
         return Statement(problem, x, witnessed=True)
@@ -180,7 +196,8 @@ class Composite(Form):
         from sparsemodel.forms.composite.recognition import CompositeParts  # which imports CVXPY, and that is slow
 
         try:
-            found = CompositeParts(model)
+            if not (found := CompositeParts(model)).terms:
+                raise Unrecognised("it has no term beside a linear one")
             form = cls(found.terms, found.linear, found.offset)
         except InputError as error:  # in the names of a term, which the user never chose; a backend may still take it
             raise Unrecognised(f"in one term, {error}") from None
@@ -188,6 +205,8 @@ class Composite(Form):
         return Match(form, lambda value: value + found.rest, lambda _, dual: found.duals(form.stack, dual))
 
     def certificate(self, x: Array, dual: Any, tol: float, careful: bool) -> Certificate:
+        if not self.convex:
+            return self._bounded(x, self._nonlinear.certificate(x, dual, tol, careful))
         hint = dual.dual if isinstance(dual, Witness) else dual
         hint = usable_hint(hint, np.empty(self.stack.b.size, self.linear.dtype))
         if self._unfolded is None:
@@ -195,6 +214,22 @@ class Composite(Form):
         unfolded = self._unfolded
         verdict = certify(unfolded.form, unfolded.point(x), unfolded.dual_from(x, hint), tol, careful)
         return replace(verdict, dual=None if verdict.dual is None else unfolded.dual_back(verdict.dual))
+
+    def _bounded(self, x: Array, verdict: Certificate) -> Certificate:
+        """The library's terms that are not convex are never negative, so without them the problem gives a bound."""
+        others = [term for term in self.terms if not term.function.convex]
+        kept = [(term, rows) for term, rows in self.stack if term.function.convex]
+        if not (verdict.passed and kept and all(term.function.is_built_in for term in self.terms)):
+            return verdict
+        if any(term.function.value(term.shaped(term.argument(x))) for term in others):
+            return verdict
+        dual = np.concatenate([verdict.dual[rows] for _, rows in kept])
+        proof = Composite([term for term, _ in kept], self.linear).certificate(x, dual, verdict.tol, careful=False)
+        if not proof.passed:
+            return verdict
+        reason = f"the point is optimal even without the terms that are not convex: {proof.reason}"
+        proof = proof.mapped(lambda value: value + self.constant)
+        return replace(proof, reason=reason, objective=verdict.objective, dual=verdict.dual, stationarity=verdict.gap)
 
     def _misfit(self, x: Array, dual: Array) -> float:
         """How far a solver's multipliers are from suiting an optimal x, relative."""
@@ -229,7 +264,7 @@ class Composite(Form):
         if isinstance(ray, ConePair):
             return Conic(self.to_cvxpy().problem).ray_certificate(x, ray, tol)
         hint = usable_hint(ray, np.empty(self.stack.b.size, self.linear.dtype))
-        if hint is None or x is not None:
+        if hint is None or x is not None or not self.convex:
             return false_ray(tol, "infeasible or unbounded")
         if self._unfolded is None:
             return contradiction(self, hint, tol)
@@ -237,7 +272,7 @@ class Composite(Form):
         return replace(verdict, dual=None if verdict.dual is None else self._unfolded.dual_back(verdict.dual))
 
     def _has_kinks(self) -> bool:
-        return any(map(cleaning.has_kinks, self.terms))
+        return self.convex and any(map(cleaning.has_kinks, self.terms))
 
     def cleaned(self, x: Array, dual: Any, tol: float) -> Iterate | None:
         """Tiny entries become exact zeros, near misses of bounds become hits, and near ties become ties."""

@@ -20,7 +20,7 @@ from sparsemodel.forms.composite.splitting import Stack
 from sparsemodel.forms.composite.term import Term
 from sparsemodel.symbolic.errors import Unrecognised
 from sparsemodel.symbolic.maps import uniform
-from sparsemodel.symbolic.model import Limit, Model, in_shape_of
+from sparsemodel.symbolic.model import Limit, Model, Summand, in_shape_of
 
 SMALL_EQUATIONS = 1e8  # multiplications for the factorisation behind a projection
 
@@ -150,6 +150,10 @@ class Sets:
         """One norm, or a sum of squares or of magnitudes, that is at most a constant."""
         left, room = limit.left, -limit.left.constant
         kinds = {type(term.f) for term in left.terms}
+        if kinds == {prox.L0} and not left.linear.any() and room >= 0 and (weight := _one_weight(left.terms)):
+            rows = Rows.stacked([Rows.of(term.affine, self.layout) for term in left.terms])
+            self._add(prox.Cardinality(math.floor(min(room / weight, rows.b.size))), rows)
+            return
         summed = kinds in ({prox.L1}, {prox.Squares})
         if not (summed or (len(left.terms) == 1 and kinds <= {prox.L2, prox.LInf})) or left.linear.any():
             raise Unrecognised("a constraint is not a ball of the l1, l2 or max norm")
@@ -235,6 +239,11 @@ class Sets:
         rows = Rows.stacked([heads, tails.only(np.arange(tails.b.size).reshape(count, -1).ravel(order="F"))])
         shape = (count, rows.b.size // count) if count > 1 else None
         self._add(prox.SecondOrderCone(), rows, lambda y, _: _each(batch, -y[:count] / weights), shape=shape)
+
+
+def _one_weight(terms: list[Summand]) -> float | None:
+    weights = np.unique(np.concatenate([np.ravel(term.weight) for term in terms]))
+    return float(weights[0]) if weights.size == 1 else None
 
 
 def _each(batch: list[tuple[Limit, Rows]], multipliers: Array) -> dict[Any, Any]:

@@ -35,8 +35,6 @@ class CompositeParts:
         self._slopes = total.slopes
         self._objective(total.terms)
         self._sets = Sets(model, self.terms)
-        if not self.terms:
-            raise Unrecognised("it has no term beside a linear one")
 
     def duals(self, stack: Stack, dual: Any) -> dict[Any, Any]:
         return self._sets.duals(stack, dual)

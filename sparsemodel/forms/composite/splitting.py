@@ -117,7 +117,7 @@ class Layers:
     That holds for a box after any entrywise function, and for a function that only shrinks entries after homogeneous
     ones, such as a group norm after an l1 norm or a sign constraint (Yu, 2013). It also holds for one and the same
     function of each entry after a function of a sequence's steps, since that keeps their signs (Friedman, Hastie,
-    Höfling and Tibshirani, 2007).
+    Höfling and Tibshirani, 2007). A function that is not convex stands alone, or after signs if it only shrinks.
     """
 
     def __init__(self, terms: Sequence[Term], n: int) -> None:
@@ -198,19 +198,28 @@ class Splitting:
 
 
 def _layered(terms: list[Term], n: int) -> list[int]:
-    """The terms that go into g, in the order of their proxes. Those that are not smooth have the first claim."""
+    """The terms that go into g, in the order of their proxes. Those that are not smooth have the first claim, and
+    among them those that are not convex."""
+    signed = np.zeros(n, bool)  # tied columns that may still get a sign constraint
     entrywise, tied, uneven = np.zeros((3, n), bool)  # columns with such a term; uneven: one that is not homogeneous
     stages: list[tuple[int, int]] = []
 
-    def claim(i: int) -> tuple[bool, bool]:
-        return terms[i].function.is_smooth, not terms[i].function.entrywise
+    def claim(i: int) -> tuple[bool, bool, bool]:
+        return terms[i].function.is_smooth, terms[i].function.convex, not terms[i].function.entrywise
 
     for i in sorted(range(len(terms)), key=claim):
         term, f = terms[i], terms[i].function
-        if term.selection is None or tied[(columns := term.selection[0])].any():
+        if term.selection is None or (f.is_smooth and not f.convex):
             continue
-        sizes = np.abs(term.selection[1])
-        if f.entrywise and (isinstance(f, Box) or not entrywise[columns].any()):
+        columns, sizes = term.selection[0], np.abs(term.selection[1])
+        is_sign = isinstance(f, Box) and f.homogeneous and not term.b.any()
+        if (tied[columns] & ~(signed[columns] & is_sign)).any():
+            continue
+        if not f.convex:
+            if np.allclose(term.means(sizes), sizes, rtol=1e-14, atol=0):
+                tied[columns], signed[columns] = True, f.shrinks and not term.b.any()
+                stages.append((2, i))
+        elif f.entrywise and (isinstance(f, Box) or not entrywise[columns].any()):
             is_box = isinstance(f, Box)
             entrywise[columns] |= not is_box
             uneven[columns] |= not f.homogeneous or term.b.any()

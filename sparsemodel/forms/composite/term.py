@@ -53,6 +53,12 @@ class Term:
             raise InputError("weight is 0. Leave the term out.")
         vars(self).update(function=function, A=A, b=b, weight=float(weight), shape=shape)
 
+    def under(self, function: Function) -> Term:
+        """The same argument and weight, under another function."""
+        other = Term(function, self.A, self.b, weight=self.weight, shape=self.shape)
+        vars(other).update({name: value for name, value in vars(self).items() if name in ("A", "selection")})
+        return other
+
     @property
     def is_set(self) -> bool:
         return isinstance(self.function, Set)

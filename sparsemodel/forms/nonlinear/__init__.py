@@ -1,0 +1,1 @@
+"""Problems that are not convex, and their first-order conditions."""

@@ -1,0 +1,77 @@
+"""The search for multipliers that a solver has not given. Nothing that it finds is trusted."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import scipy.sparse as sp
+
+from sparsemodel import clock
+from sparsemodel.arrays import Array, largest, norm, positive
+from sparsemodel.forms.composite.term import Term
+from sparsemodel.forms.nonlinear.conditions import Balance, Conditions, subgradient
+from sparsemodel.linalg.least_change import least_change
+from sparsemodel.operators import hstack
+
+MOST_STEPS = 2000
+FREE = 1e-2  # of a push on a multiplier: what its subdifferential must let through for it to count as free
+IDLE_ROUNDS = 3
+
+
+def searched(at: Conditions, curvature: Array) -> Iterator[Array]:
+    """Ever better ones, by Douglas-Rachford steps between the subdifferentials and the plane on which they balance.
+
+    The first are those of least squares, which are right wherever multipliers are unique.
+    """
+    m, g, scale = at.z.size, at.p.g, at.scale(curvature)
+    sizes = positive(at.own_sizes(curvature) + np.abs(_penalty_slopes(at, curvature)))
+    units = np.concatenate([at.natural(sizes), sizes])
+    steps = at.step(at.rough, at.z, units[:m], scale, at.tol), at.step(g, at.x, sizes, scale, at.tol)
+
+    def allowed(v: Array) -> Array:
+        return np.concatenate([subgradient(at.rough, at.z, v[:m], steps[0]).y, subgradient(g, at.x, v[m:], steps[1]).y])
+
+    def excess(v: Array) -> Array:
+        return at.gradient + at.rough.K.H @ v[:m] + v[m:]
+
+    pushes = [units * np.abs(np.random.default_rng(0).normal(2, 0.3, units.size))]
+    pushes.append(pushes[0] * np.random.default_rng(1).choice([-1, 1], units.size))
+    response = sum(np.abs(allowed(push + 0 * at.x[0]) - allowed(0 * at.x[0] - push)) for push in pushes)
+    response = np.concatenate([at.rough.totals(response[:m]), g.totals(response[m:])])  # type: ignore[index]
+    is_free = response > FREE * units
+    change = least_change(_side_by_side(at.rough.terms, at.x.size), units * is_free, sizes)
+    state = allowed(np.zeros(units.size, at.x.dtype))
+    state += change(-excess(state))
+    least, idle = np.inf, 0
+    for count in range(1, MOST_STEPS):
+        clock.spend()
+        v = allowed(state)
+        reflected = np.where(is_free, 2 * v - state, v)
+        step = reflected + change(-excess(reflected)) - v
+        state = np.where(is_free, state + step, v)
+        is_settled = largest(step / units) <= at.tol / 100
+        if is_settled or not count & (count - 1):
+            yield v[:m]
+            error = norm(excess(v) / sizes)
+            least, idle = min(least, error), idle + 1 if count > 16 and error > 0.9 * least else 0
+            if is_settled or idle == IDLE_ROUNDS:
+                return
+
+
+def _penalty_slopes(at: Conditions, curvature: Array) -> Array:
+    """The least subgradient of g, which is all that there is to balance if the objective has no smooth part."""
+    sizes = np.abs(at.sizes)
+    return subgradient(at.p.g, at.x, 0 * at.x, at.step(at.p.g, at.x, sizes, at.scale(curvature), 0.0)).y
+
+
+def _side_by_side(terms: list[Term], n: int) -> object:
+    """[Kᴴ I]."""
+    if any(term.A.storage == "matrix-free" for term in terms):
+        return hstack([*(term.A.H for term in terms), sp.eye_array(n, format="csc")])
+    return sp.hstack([*(sp.csr_array(term.A.matrix).conj().T for term in terms), sp.eye_array(n)], format="csc")
+
+
+def without_noise(at: Conditions, found: Balance) -> Array | None:
+    """With 0 for those that upset an entry on which the objective has no bearing. Noise there has nothing beside it."""
+    upset = 1.0 * ((found.errors > at.tol) & (at.sizes <= at.tol * found.sizes))
+    bears = at.rough._joined(lambda term, _: term.row_terms(upset)) > 0
+    return np.where(bears, 0, found.y) if found.y[bears].any() else None
