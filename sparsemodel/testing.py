@@ -64,6 +64,6 @@ def assert_optimal(problem: Any, x: Any, dual: Any = None, *, tol: float = 1e-6)
     """Raises an AssertionError, with the reason, unless the certificate proves x."""
     __tracebackhide__ = True
     certificate = certify(problem, x, dual, tol=tol)
-    if not certificate.passed:
+    if not certificate.passed or certificate.proves == "stationary":
         raise AssertionError(f"The point is not proven optimal: {certificate.reason}.")
     return certificate

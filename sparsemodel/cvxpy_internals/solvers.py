@@ -29,6 +29,12 @@ def integer_solvers() -> list[str]:
     return list(defines.INSTALLED_MI_SOLVERS)
 
 
+def nonlinear_solvers() -> list[str]:
+    """The installed ones that take nonlinear programs, and no convex ones."""
+    names = getattr(defines, "SOLVER_MAP_NLP", {})
+    return [name for name in names if name in defines.INSTALLED_SOLVERS and not installed_solver(name)]
+
+
 def default_solver(problem: Any, gp: bool) -> str:
     """The one that `problem.solve()` would call."""
     return problem._construct_chain(gp=gp, ignore_dpp=True).solver.name()

@@ -1,5 +1,6 @@
 """Evaluating expressions without touching the variables, and writing a solution into a problem."""
 
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -21,7 +22,7 @@ def value_of_leaf(leaf: Any) -> Any:
 
 
 def dense_value(leaf: Any) -> Any:
-    value = None if leaf._value is None else value_of_leaf(leaf)
+    value: Any = None if leaf._value is None else value_of_leaf(leaf)
     return value.toarray() if sp.issparse(value) else value
 
 
@@ -74,6 +75,21 @@ def kept_as_it_is(problem: Any) -> Iterator[None]:
         for leaf, value in values:
             leaf._value = value
         vars(problem).update(before)
+
+
+def local_solution(
+    problem: Any, solver: str, start: Mapping[Any, Array], options: dict[str, Any]
+) -> tuple[dict[Any, Array] | None, bool]:
+    """What a solver of nonlinear programs finds from a start, and whether it says that it has converged."""
+    with kept_as_it_is(problem), warnings.catch_warnings(action="ignore"):
+        for variable, value in start.items():
+            _store(variable, value)
+        try:
+            cp.Problem(problem.objective, problem.constraints).solve(solver=solver, nlp=True, **options)
+        except cp.SolverError:
+            return None, False
+        values = {variable: dense_value(variable) for variable in start}
+    return (None, False) if any(value is None for value in values.values()) else (values, True)
 
 
 def write_back(

@@ -52,7 +52,7 @@ def encode(value: Any, arrays: dict[str, Any]) -> Any:
         if not value.is_built_in:
             raise NotData(f"holds the function {value!r}, which is code, not data. Keep the program that defines it.")
         arguments = {name: getattr(value, name) for name in inspect.signature(type(value)).parameters}
-        return node("function", maker=repr(value), arguments=arguments)
+        return node("function", maker=type(value).__name__, arguments=arguments)
     if sp.issparse(value):
         M = sp.csc_array(value)
         return node("csc", shape=M.shape, data=M.data, indices=M.indices, indptr=M.indptr)

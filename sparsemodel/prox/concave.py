@@ -29,7 +29,7 @@ def _above(name: str, value: Any, low: float, high: float = math.inf) -> float:
 class Concave(Function):
     """Σ weightsᵢ·φ(tᵢ) over the `magnitudes` t of z, for a φ that is concave and rises from φ(0) = 0.
 
-    So the norm with the `slopes` at some magnitudes as its weights, plus a constant, lies above it and touches it there.
+    So the norm with the `slopes` at some magnitudes as its weights, plus a constant, touches it there from above.
     """
 
     convex = False
@@ -230,13 +230,14 @@ def _one_weight(penalty: Penalty) -> float:
 
 
 class GroupPenalty(Concave):
-    """What `Penalty.of_groups` gives. `groups` has the labels."""
+    """What `Penalty.of_groups` gives."""
 
     shrinks = True
 
     def __init__(self, penalty: Penalty, labels: Any = None, weights: Any = 1.0) -> None:
-        self._penalty, self.groups = penalty, Groups(labels, weights)
-        self.weights, self.shape = _one_weight(penalty) * self.groups.weights, self.groups.shape
+        self._penalty, self.groups = penalty._weighted(1.0), Groups(labels, weights)
+        self.weights = _one_weight(penalty) * self.groups.weights
+        self.labels, self.shape = self.groups.labels, self.groups.shape
 
     @property
     def penalty(self) -> Penalty:
@@ -253,7 +254,7 @@ class GroupPenalty(Concave):
         return self.groups._lengths(z)
 
     def _norm(self, weights: Any) -> Function:
-        return Groups(self.groups.labels, weights)
+        return Groups(self.labels, weights)
 
     def totals(self, values: Array) -> Array:
         return self.groups.totals(values)

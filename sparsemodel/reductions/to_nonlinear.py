@@ -30,7 +30,7 @@ RULES = [
 
 
 def of_convex(conic: Conic) -> list[tuple[Rule, ...]]:
-    """The ways from any reading of a convex problem, for a solver of nonlinear programs that is asked for with `nlp`."""
+    """The ways from any reading of a convex problem, for a solver of nonlinear programs under `nlp`."""
     written = Written(conic)
     as_written = Rule(Form, Written, lambda _: Reduction(written))
     try:

@@ -10,6 +10,7 @@ from sparsemodel.backends import BACKENDS, cost
 from sparsemodel.display import duration
 from sparsemodel.errors import NoSuchSolver
 from sparsemodel.forms.base import Form, Reduction
+from sparsemodel.forms.capabilities import is_local
 from sparsemodel.forms.composite.form import Composite
 from sparsemodel.forms.program.qp import QP
 from sparsemodel.reductions.compiled import Compiled, Route
@@ -45,13 +46,17 @@ def plan(
     takes: Callable[[type[Form]], Method | None] | None = None,
 ) -> Plan | str:
     """The first route that the solver takes, or why it takes none."""
-    reasons = []
+    reasons, last = list[str](), list[str]()
     for route in compiled.routes(takes or solver.method_for, preferred):
         method = solver.method_for(route.rules[-1].target if route.rules else type(route.reading.form))
         assert method is not None
         if (reason := refusal(method, route, builds)) is None:
             return Plan(method, route)
-        reasons.append(reason)
+        is_for_convex = (
+            "non-convex" not in method.handles and method.solves is Composite and is_local(route.reading.form)
+        )
+        (last if is_for_convex else reasons).append(reason)
+    reasons += map(OtherForm, last)
     served = ", ".join(form.__name__ for form in solver.forms)
     return reasons[0] if reasons else OtherForm(f"it solves {served}, not {type(compiled.recognised).__name__}")
 
@@ -81,6 +86,8 @@ def serves_kind(solver: Solver, compiled: Compiled) -> bool:
     """Whether the solver is meant for problems of this kind, even if it declines this one."""
     if solver.family == "backend":
         return compiled.first.form.convex
+    if is_local(compiled.first.form):
+        return not isinstance(plan(solver, compiled), OtherForm)
     kinds = (type(compiled.recognised), type(compiled.problem))
     return any(map(solver.method_for, kinds)) or isinstance(plan(solver, compiled), Plan)
 

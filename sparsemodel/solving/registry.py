@@ -13,13 +13,14 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 from sparsemodel import checks, clock
-from sparsemodel.backends import BACKENDS
+from sparsemodel.backends import BACKENDS, nonlinear
 from sparsemodel.backends.base import Backend
 from sparsemodel.backends.other import other_backend
 from sparsemodel.display import shorten
 from sparsemodel.errors import InputError, NoSuchSolver, warn
 from sparsemodel.forms.base import FEATURES, Form
 from sparsemodel.forms.cone.form import CONES, ConeProgram
+from sparsemodel.forms.nonlinear.written import Written
 from sparsemodel.solving.warm_start import warm_start
 
 ENTRY_POINT = "sparsemodel.solvers"
@@ -235,6 +236,8 @@ class Registry:
             return found
         if name.lower() not in self._others and (backend := other_backend(name)) is not None:
             self._others[backend.name] = _as_solver(backend)
+        if name.lower() not in self._others and name.lower() in nonlinear.installed():
+            self._others[name.lower()] = _as_nonlinear_solver(name.lower())
         if name.lower() in self._others:
             return self._others[name.lower()]
         raise NoSuchSolver(
@@ -252,6 +255,11 @@ def _as_solver(backend: Backend) -> Solver:
         )
     )
     return solver
+
+
+def _as_nonlinear_solver(name: str) -> Solver:
+    method = Method(name, nonlinear.through_cvxpy(name), Written, frozenset(), True, "backend", nonlinear.refusal)
+    return Solver(name, True, {Written: method})
 
 
 WARM_START = Method("warm-start", warm_start, ConeProgram, frozenset(), True, "active-set", None)
@@ -273,8 +281,8 @@ def register(
     """A decorator that makes a function, or a generator of points, a solver for one or more forms.
 
     `handles` lists what it takes beyond the plain real problem: "weights", "nonneg", "l2", "per-entry", "complex",
-    "matrix-free", "many-signals", for trends "sample-weights" and "times", and for dictionaries "coherence-bound" and
-    "coherence-penalty".
+    "matrix-free", "many-signals", for sums of terms "non-convex", for trends "sample-weights" and "times", and for
+    dictionaries "coherence-bound" and "coherence-penalty".
     `exact=False` declares a heuristic. `refuses(form)` may return a reason to decline a problem.
     `cost(form)` estimates its seconds, and `auto` tries the solvers in that order. With no `cost`, or where it returns
     None, the solver runs only by name. A dict gives a function for each class of form, which may also be one that

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -31,7 +31,7 @@ class Starts:
     """The first is the user's, or else the solution of the convex relaxation. The others are drawn around it."""
 
     def __init__(self, compiled: Compiled, settings: Settings) -> None:
-        self._form: Any = compiled.plain.form
+        self._form = cast(Any, compiled.plain.form)
         self._p: Nonlinear = self._form._as_nonlinear()
         self._written = self._form if isinstance(self._form, Written) else None
         self._rng = np.random.default_rng(settings.options.get("seed", 0))
@@ -49,9 +49,9 @@ class Starts:
                     "a derivative is not finite there. Give x0, or the variables, values inside it."
                 )
             return x
-        x = None if is_given.any() else self._relaxed(settings.time_limit)
-        if x is not None and self._is_inside(x):
-            return x
+        relaxed = None if is_given.any() else self._relaxed(settings.time_limit)
+        if relaxed is not None and self._is_inside(relaxed):
+            return relaxed
         if self._is_inside(usual) and not self._is_level(usual):
             return usual
         for _ in range(DRAWS):

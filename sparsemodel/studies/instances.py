@@ -14,6 +14,7 @@ import numpy as np
 from sparsemodel.display import shorten
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Form
+from sparsemodel.forms.nonlinear.written import Written
 from sparsemodel.io.problems import read_problem
 from sparsemodel.reductions.compiled import Compiled
 from sparsemodel.studies import generators
@@ -34,7 +35,7 @@ class Instance:
 class Instances:
     """Checks all that it is given at once, and can then be walked again and again."""
 
-    def __init__(self, problems: Any, seed: int) -> None:
+    def __init__(self, problems: Any, seed: int, nlp: bool = False) -> None:
         self._parts: list[Instance | _Grid] = []
         names: set[str] = set()
         for number, (given, thing) in enumerate(_named(problems), 1):
@@ -43,7 +44,9 @@ class Instances:
             while name in names:
                 name = f"{base} ({(copies := copies + 1)})"
             names.add(name)
-            self._parts.append(_Grid(name, thing, seed) if isinstance(thing, Family) else _single(name, thing))
+            self._parts.append(
+                _Grid(name, thing, seed, nlp) if isinstance(thing, Family) else _single(name, thing, nlp)
+            )
         if not self._parts:
             raise InputError("problems is empty. Pass forms, CVXPY problems, names of files, or a Family.")
 
@@ -78,14 +81,14 @@ def _name(thing: Any, number: int) -> str:
     return Path(thing).name if isinstance(thing, str | os.PathLike) else f"problem {number}"
 
 
-def _single(name: str, thing: Any) -> Instance:
+def _single(name: str, thing: Any, nlp: bool) -> Instance:
     planted = thing if isinstance(thing, Planted) else Planted(thing, None)
     if isinstance(planted.problem, str | os.PathLike):
         planted = Planted(read_problem(Path(planted.problem)), planted.signal)
-    return Instance(_data_key(name, planted), name, planted)
+    return Instance(_data_key(name, planted, nlp), name, planted)
 
 
-def _data_key(name: str, planted: Planted) -> str:
+def _data_key(name: str, planted: Planted, nlp: bool) -> str:
     problem = planted.problem
     if not isinstance(problem, Form | getattr(sys.modules.get("cvxpy"), "Problem", Form)):
         raise InputError(
@@ -93,8 +96,10 @@ def _data_key(name: str, planted: Planted) -> str:
             "problems, names of files, a Planted(problem, signal), or a Family."
         )
     try:
-        compiled = Compiled(problem)
-        return digest(problem, None if planted.signal is None else compiled.accept("its signal", planted.signal))
+        compiled = Compiled(problem, nlp=nlp)
+        key = digest(problem, None if planted.signal is None else compiled.accept("its signal", planted.signal))
+        form = compiled.plain.form
+        return digest(key, nlp, form.given) if isinstance(form, Written) else key  # the start decides the outcome
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
     except RecursionError:
@@ -102,8 +107,8 @@ def _data_key(name: str, planted: Planted) -> str:
 
 
 class _Grid:
-    def __init__(self, name: str, family: Family, seed: int) -> None:
-        self.name, self.family = name, family
+    def __init__(self, name: str, family: Family, seed: int, nlp: bool) -> None:
+        self.name, self.family, self._nlp = name, family, nlp
         self._seed = seed if family.seed is None else family.seed
         if isinstance(family.maker, str):
             self._code = digest(family.maker, Path(generators.__file__).read_bytes(), np.__version__)
@@ -124,7 +129,7 @@ class _Grid:
         except Exception as error:
             cause = f"{type(error).__name__}: {shorten(error, 300)}"
             raise InputError(f"The function of the family {self.name!r} failed at {point}: {cause}") from error
-        return _data_key(f"What the family {self.name!r} makes", planted)
+        return _data_key(f"What the family {self.name!r} makes", planted, self._nlp)
 
     def __iter__(self) -> Iterator[Instance]:
         family = self.family

@@ -24,6 +24,7 @@ from sparsemodel.arrays import Array, norm, ratio
 from sparsemodel.display import shorten
 from sparsemodel.errors import InputError, SparseModelError
 from sparsemodel.forms.base import Iterate
+from sparsemodel.forms.capabilities import is_local
 from sparsemodel.reductions.compiled import Compiled
 from sparsemodel.solving import choice
 from sparsemodel.solving.budget import Settings
@@ -33,6 +34,7 @@ from sparsemodel.solving.judged import Judged
 from sparsemodel.solving.registry import REGISTRY
 from sparsemodel.solving.result import Stopped
 from sparsemodel.solving.run import Observer, Run
+from sparsemodel.solving.starts import with_start
 from sparsemodel.studies.families import Planted, Recipe
 from sparsemodel.studies.fingerprint import package_digest, version
 from sparsemodel.workers import shipping, watchdog
@@ -70,6 +72,7 @@ class Order:
     rules: Rules
     problem: str  # its key
     recipe: Recipe | None  # without one, the problem comes packed
+    nlp: bool = False
 
 
 class Measurer(Observer):
@@ -139,7 +142,7 @@ def _built(order: Order) -> bytes:
 
 
 def _row(order: Order, planted: Planted) -> dict[str, Any]:
-    compiled, rules = Compiled(planted.problem), order.rules
+    compiled, rules = Compiled(planted.problem, nlp=order.nlp), order.rules
     form = compiled.first.form
     about = {"description": compiled.recognised.describe(), "unknowns": form.zeros().size, "convex": form.convex}
     plans = _plans(order, compiled)
@@ -153,7 +156,7 @@ def _row(order: Order, planted: Planted) -> dict[str, Any]:
         times_solver_alone=True,
     )
     measurer = Measurer(None if planted.signal is None else compiled.accept("signal", planted.signal), rules)
-    best = drive(plans, settings, measurer)
+    best = drive(plans, with_start(compiled, settings), measurer)
 
     history: list[list[Any]] = []
     seconds, iterations = 0.0, 0
@@ -184,10 +187,11 @@ def _plans(order: Order, compiled: Compiled) -> Iterable[choice.Plan] | str:
 def _verdict(run: Run) -> dict[str, Any]:
     """On the solver's own last point, which nothing has cleaned."""
     x, certificate = run.last.x, run.last.certificate
+    owes_proof = run.plan.method.exact if is_local(run.form) else not run.account.heuristic
     row = {
         "status": str(run.last.status),
         "stopped": str(run.stopped),
-        "claimed": run.stopped == Stopped.CONVERGED and (certificate.passed or not run.account.heuristic),
+        "claimed": run.stopped == Stopped.CONVERGED and (certificate.passed or owes_proof),
         "objective": run.compiled.objective(x, certificate),
         "gap": certificate.gap,
         "infeasibility": certificate.infeasibility,

@@ -11,7 +11,7 @@ from importlib.resources import files
 from typing import Any
 
 from sparsemodel.studies import figures, tables
-from sparsemodel.studies.results import Results
+from sparsemodel.studies.results import Results, unproven_claims
 
 MOST_FAMILIES = 12  # that get figures of their own
 MOST_CONVERGENCE = 4  # problems
@@ -24,7 +24,7 @@ def page(study: Any) -> str:
 
     found = study._results()
     f = found.frame
-    trouble = f[(f["failure"] != "") | (f["status"] == "skipped") | (f["claimed"] & ~f["proven"])]
+    trouble = f[(f["failure"] != "") | (f["status"] == "skipped") | unproven_claims(f)]
     kinds = trouble.assign(kind=trouble["failure"].where(trouble["failure"] != "", trouble["status"]))
     solvers = study._query("SELECT label, name, options, exact FROM solvers WHERE study = :study ORDER BY position")
     template = files(__package__).joinpath("report.html").read_text(encoding="utf-8")

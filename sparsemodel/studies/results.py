@@ -52,6 +52,11 @@ class Results:
         return [self.columns[name] for name in self.settings["axes"][family] if name in self.columns]
 
 
+def unproven_claims(frame: Any) -> Any:
+    """The runs that ended as converged at a point that does not pass the certificate."""
+    return frame["claimed"] & ~frame["proven"] & (frame["status"] != "stationary")
+
+
 def accuracies(tol: float) -> dict[str, float]:
     """The powers of ten from 0.1 down to tol, by the name of their column."""
     return {f"seconds_to_1e-{d}": float(f"1e-{d}") for d in range(1, 17) if float(f"1e-{d}") >= tol}
@@ -113,10 +118,10 @@ def _excess(frame: Any, start: Any, convex: Any, tol: float) -> Any:
     It is infinite for a run without a feasible point. Where the fit is exact, the objective at zero gives the scale.
     """
     problem = frame["problem"]
-    usable = frame["status"].isin(["optimal", "feasible"]) & (frame["stopped"] != "error")
+    usable = frame["status"].isin(["optimal", "stationary", "feasible"]) & (frame["stopped"] != "error")
     objective = frame["objective"].where(usable)
     best = objective.groupby(problem).transform("min")
-    above, scale = objective - best, np.fmax(best, tol * start.groupby(problem).transform("max"))
+    above, scale = objective - best, np.fmax(best.abs(), tol * start.abs().groupby(problem).transform("max"))
     excess = (above / scale).mask((above == 0) | frame["status"].isin(PROVEN), 0.0).fillna(math.inf)
     not_convex = (~convex).groupby(problem).transform("any")
     return excess.where(not_convex & (frame["status"] != "skipped"))

@@ -50,12 +50,14 @@ def compare(
     objective_tol: float = OBJECTIVE_TOL,
     title: str | None = None,
     progress: bool | None = None,
+    nlp: bool = False,
 ) -> Study:
     """Run each solver on each problem in worker processes, judge all by one certificate, and keep the results.
 
     `problems` are forms, CVXPY problems, files, `Planted` problems or families: one, a list, or a dict by name.
     `solvers` are names or (name, options) pairs: a list, or a dict by label. With a `store`, a second call does only
     the runs that it lacks, and with `retry` those that failed too. `executor` is a Dask client, in place of `jobs`.
+    `nlp` is that of `solve`.
     """
     rules = Rules(
         checks.tolerance(tol),
@@ -82,7 +84,7 @@ def compare(
     kept = Store(None if store is None else as_path(store))
     kept.check()
     entered = entrants(solvers, asdict(rules))
-    instances = Instances(problems, seed)
+    instances = Instances(problems, seed, nlp)
     if (total := len(instances) * len(entered) * settings["repeats"]) > MOST_RUNS:
         raise InputError(f"This study has {total:,} runs, and the limit is {MOST_RUNS:,}. Split it.")
     settings["axes"] = instances.axes
@@ -101,7 +103,7 @@ def compare(
             pool = Cluster(executor, shipper, rules.threads, rules.memory_limit)
         try:
             with contextlib.closing(pool), _progress(schedule, total, progress) as advance:
-                _run(pool, schedule.tasks(shipper, rules), functools.partial(kept.add, db), advance)
+                _run(pool, schedule.tasks(shipper, rules, nlp), functools.partial(kept.add, db), advance)
         except KeyboardInterrupt:
             remedy = "Run it again to go on" if store is not None else "With store=, a study can be resumed"
             warn(f"The study was interrupted with {sum(1 for _ in schedule):,} of {total:,} runs to do. {remedy}.")
@@ -153,13 +155,13 @@ class _Schedule:
                     if not self._has((instance.key, entrant.key, seed)):
                         yield instance, entrant, seed
 
-    def tasks(self, shipper: Shipper, rules: Rules) -> Iterator[Job]:
+    def tasks(self, shipper: Shipper, rules: Rules, nlp: bool) -> Iterator[Job]:
         latest, data = None, None
         for instance, entrant, seed in self:
             recipe = instance.source if isinstance(instance.source, Recipe) else None
             if instance is not latest:
                 latest, data = instance, None if recipe else _packed(shipper, instance.source, instance.name)
-            order = Order(entrant.name, entrant.options, entrant.packages, seed, rules, instance.key, recipe)
+            order = Order(entrant.name, entrant.options, entrant.packages, seed, rules, instance.key, recipe, nlp)
             yield Job(measure, (order,), rules.patience, (instance.key, entrant.key, seed), data)
 
 

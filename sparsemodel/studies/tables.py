@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sparsemodel.studies.results import Results, accuracies
+from sparsemodel.studies.results import Results, accuracies, unproven_claims
 
 SHIFT = 1e-3  # seconds added to each time in a geometric mean, so that the shortest runs do not decide it
 ABOVE = "% above best"
@@ -31,7 +31,7 @@ def ranking(results: Results) -> Any:
         "solved": f["solved"],
         "claimed": f["claimed"],
         "proven": f["proven"],
-        "claimed, unproven": f["claimed"] & ~f["proven"],
+        "claimed, unproven": unproven_claims(f),
         "recovered": f["recovered"],
         "at a limit": f["stopped"].isin(["time_limit", "iteration_limit"]) & ~f["solved"],
         "errors": f["stopped"] == "error",

@@ -14,6 +14,7 @@ from sparsemodel import checks, clock
 from sparsemodel.display import Report, Table, duration
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Form
+from sparsemodel.forms.nonlinear.form import Nonlinear
 from sparsemodel.reductions.compiled import Compiled
 from sparsemodel.solving.progress import ProgressBar
 from sparsemodel.solving.registry import REGISTRY, Solver
@@ -87,11 +88,12 @@ class Failure:
         """A program that shows the failure, wherever the solver is registered."""
         rules, broken = self._examiner.rules, self._finding.broken
         if not isinstance(self.problem, Form):
-            return "# The problem is your own CVXPY problem: failure.problem."
+            return "# The problem is written in CVXPY: it is failure.problem."
         extras = "".join(f", {name}={value!r}" for name, value in rules.options.items())
         extras += f", tol={rules.tol!r}" if rules.tol != 1e-6 else ""
         extras += ", isolated=True" if broken == Property.RETURNS else ""
-        plain = broken in (Property.OPTIMUM, Property.CONVERGES, Property.FEASIBLE, Property.RECOVERS) and not extras
+        shown = (Property.OPTIMUM, Property.STATIONARY, Property.CONVERGES, Property.FEASIBLE, Property.RECOVERS)
+        plain = broken in shown and not extras
         call = "sm.crosscheck(problem, [{solver}])" if plain else "sm.conformance({solver}, problems=[problem]"
         return snippet(
             self.problem, rules.solver, call if plain else call + extras.replace("{", "{{").replace("}", "}}") + ")"
@@ -117,7 +119,7 @@ class Conformance(Report):
     @property
     def ok(self) -> bool:
         """Nothing failed, and something was judged."""
-        judged = (Verdict.AGREES, Verdict.HEURISTIC)
+        judged = (Verdict.AGREES, Verdict.STATIONARY, Verdict.HEURISTIC)
         return not self.failures and any(outcome.verdict in judged for outcome in self.outcomes)
 
     def __bool__(self) -> bool:
@@ -147,25 +149,31 @@ class Conformance(Report):
         )
 
 
-def cases_for(solver: Solver, seed: int, problems: Iterable[Any] | None = None) -> dict[str, Case]:
+def cases_for(solver: Solver, seed: int, problems: Iterable[Any] | None = None, nlp: bool = False) -> dict[str, Case]:
     """By name: the batteries of the forms that the solver is registered for, or else the user's own problems."""
     if problems is not None:
         given = list(problems) if isinstance(problems, Iterable) else [problems]
         for problem in given:
-            Compiled(problem)  # refuses what is no problem
+            Compiled(problem, nlp=nlp)  # refuses what is no problem
         if not given:
             raise InputError("problems is empty. Pass one or more, or None for the library's battery.")
-        return {f"problem {i}": _own(problem) for i, problem in enumerate(given)}
+        return {f"problem {i}": _own(problem, nlp) for i, problem in enumerate(given)}
     forms = [form for form in BATTERIES if set(solver.forms) & set(form.__mro__)]
+    if Nonlinear not in forms and any("non-convex" in method.handles for method in solver.methods.values()):
+        forms.append(Nonlinear)
     if not forms:
         names = " or ".join(form.__name__ for form in solver.forms)
         raise InputError(f"The library has no battery for {names}. Pass your own instances as problems=[...].")
     return {f"{form.__name__}: {case.name}": case for form in forms for case in battery(form, seed)}
 
 
-def _own(problem: Any) -> Case:
+def _own(problem: Any, nlp: bool) -> Case:
     return Case(
-        "", partial(copy.deepcopy, problem) if isinstance(problem, Form) else lambda: problem, {}, behaviour=True
+        "",
+        partial(copy.deepcopy, problem) if isinstance(problem, Form) else lambda: problem,
+        {},
+        behaviour=True,
+        nlp=nlp,
     )
 
 
@@ -178,17 +186,18 @@ def conformance(
     time_limit: float | None = 10,
     isolated: bool = False,
     progress: bool | None = None,
+    nlp: bool = False,
     **options: Any,
 ) -> Conformance:
     """Hold a solver against a seeded battery for each form that it is registered for, or against `problems`.
 
     The battery follows what the solver declares that it handles. Easy cases must converge; on hard ones it may be slow,
     but not wrong. `time_limit` is for one run. With `isolated` it runs in a worker process, so that a hang or a crash
-    is a failure like any other. `options` go to the solver.
+    is a failure like any other. `nlp` is that of `solve`, for `problems`. `options` go to the solver.
     """
     entry, seed = REGISTRY.find(solver), checks.count("seed", seed)
     rules = Conditions(entry.name, checks.tolerance(tol), checks.seconds("time_limit", time_limit), options)
-    cases, began = cases_for(entry, seed, problems), clock.now()
+    cases, began = cases_for(entry, seed, problems, nlp), clock.now()
     for method in entry.methods.values():
         method.check_options(options)
     examiner, bar = Examiner(rules, isolated), ProgressBar("conformance", 0.0, progress)

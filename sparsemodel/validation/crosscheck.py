@@ -11,10 +11,12 @@ import numpy as np
 
 from sparsemodel import checks
 from sparsemodel.arrays import ratio
+from sparsemodel.backends import nonlinear
 from sparsemodel.display import Report, Table, duration, number
 from sparsemodel.errors import InputError
-from sparsemodel.forms.capabilities import KnowsRounding
+from sparsemodel.forms.capabilities import KnowsRounding, is_local
 from sparsemodel.forms.cone.conic import Conic
+from sparsemodel.forms.nonlinear.written import Written
 from sparsemodel.reductions.compiled import Compiled
 from sparsemodel.solving import choice
 from sparsemodel.solving.budget import Settings
@@ -22,25 +24,23 @@ from sparsemodel.solving.driver import drive
 from sparsemodel.solving.explain import solvers as all_solvers
 from sparsemodel.solving.iterates import Diverged, failure
 from sparsemodel.solving.registry import REGISTRY, Solver
-from sparsemodel.solving.result import Result, Status, Stopped, Word
+from sparsemodel.solving.result import Result, Status, Stopped
 from sparsemodel.solving.run import Run
+from sparsemodel.solving.starts import with_start
 from sparsemodel.validation import duals
 from sparsemodel.validation.lagrangian import Lagrangian
+from sparsemodel.validation.local import local_verdict
 from sparsemodel.validation.pauses import Diagnosing, evidence
 from sparsemodel.validation.truth import Truth, ground_truth, recognition_fault
+from sparsemodel.validation.verdict import Verdict
 
+NO_OPTIMUM = "NO TRUTH: no point is proven optimal, so no solver is right or wrong. Compare their objectives."
+NO_STATIONARY = "NO TRUTH: no solver has found a stationary point. The problem may be infeasible or unbounded."
 SIZINGS_DIFFER = 100
 TRUTH_SECONDS = 60.0  # each backend gets at least this long to find the truth
 
 
-class Verdict(Word):
-    AGREES = "agrees"
-    UNCONVERGED = "unconverged"
-    DISAGREES = "disagrees"
-    HEURISTIC = "heuristic"
-    ERROR = "error"
-    SKIPPED = "skipped"
-    UNDECIDED = "undecided"
+RIGHT = (Verdict.AGREES, Verdict.STATIONARY)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +69,9 @@ class CrossCheck(Report):
         truth = self.truth
         found = "" if truth.solver == "none" else f", {truth.status} at {number(truth.objective)}"
         notes = [f"Truth: {truth.solver}{found}; {truth.certificate.reason}."]
-        notes += self.faults or ["OK: the truth is certified, and no plugin disagrees with it."]
+        is_best = truth.status == Status.STATIONARY
+        known = "the best stationary point that was found" if is_best else "certified"
+        notes += self.faults or [f"OK: the truth is {known}, and no plugin disagrees{'' if is_best else ' with it'}."]
         header = ("solver", "verdict", "objective", "vs truth", "non-zeros", "iterations", "time", "note")
         return Table(f"Cross-check: {truth.form.describe()}", [_cells(row) for row in self.rows], header, notes)
 
@@ -92,25 +94,28 @@ def crosscheck(
     time_limit: float | None = 10,
     max_iter: int | None = None,
     truth: str | None = None,
+    nlp: bool = False,
 ) -> CrossCheck:
     """Run the named solvers, or all that serve this kind of problem, and judge each one's own point.
 
     `.ok` means a certified truth, no plugin that disagrees or errs, and every exact solver that was named agreeing.
     `truth` names the one solver of CVXPY's, such as "MOSEK", that is to supply it. It must pass the certificate too.
     A solver's dual point, if it gives one, must meet the optimality conditions. The limits are per solver.
-    No variable's value is changed.
+    No variable's value is changed. `nlp` is that of `solve`. Without convexity all begin at one start, a solver owes
+    a stationary point, and the truth is the best of those unless a search proves the optimum.
     """
     limit = checks.seconds("time_limit", time_limit)
     iterations = None if max_iter is None else checks.count("max_iter", max_iter)
     settings = Settings(checks.tolerance(tol), iterations, limit, progress=None, atol=checks.nonnegative("atol", atol))
-    compiled = Compiled(problem)
+    compiled = Compiled(problem, nlp=nlp)
     entries = _entries(solvers, compiled)
     with np.errstate(all="ignore"):
+        settings = with_start(compiled, settings)
         seconds = None if limit is None else max(limit, TRUTH_SECONDS)
-        found = ground_truth(compiled, settings.tol, seconds, truth, settings.atol)
+        found = ground_truth(compiled, settings.tol, seconds, truth, settings.atol, settings.x0)
         runs = [_run(entry, compiled, settings) for entry in entries]
-        if not (found.certified or found.reading.form.convex):
-            found = _proven_among(runs) or found
+        if not (found.judged.status == Status.OPTIMAL or found.reading.form.convex or truth):
+            found = _best_among(found, runs)
         conditions = Lagrangian(found, settings.atol)
         rows = [_row(entry, run, found, conditions) for entry, run in zip(entries, runs, strict=True)]
         return _report(found, entries, rows, were_named=solvers is not None)
@@ -123,11 +128,11 @@ def _report(truth: Truth, entries: list[Solver], rows: list[Row], were_named: bo
         faults.append("NOT OK: no backend's answer passes the certificate, so there is no truth to judge by.")
     elif not truth.certified:
         rows = _against_the_best(rows)
-        faults.append("NO TRUTH: no point is proven optimal, so no solver is right or wrong. Compare their objectives.")
+        faults.append(NO_STATIONARY if is_local(truth.reading.form) else NO_OPTIMUM)
     for entry, row in zip(entries, rows, strict=True):
         exact = (entry.method_for(type(truth.compiled.first.form)) or entry).exact
         must_agree = were_named and exact and truth.certified
-        wrong = row.verdict in (Verdict.DISAGREES, Verdict.ERROR) or (must_agree and row.verdict != Verdict.AGREES)
+        wrong = row.verdict in (Verdict.DISAGREES, Verdict.ERROR) or (must_agree and row.verdict not in RIGHT)
         if wrong and entry.family != "backend":
             faults.append(f"NOT OK: the verdict on {row.solver} is {row.verdict!r}.")
     return CrossCheck(not faults, truth.result, rows, faults)
@@ -135,12 +140,18 @@ def _report(truth: Truth, entries: list[Solver], rows: list[Row], were_named: bo
 
 def _entries(solvers: str | Iterable[str] | None, compiled: Compiled) -> list[Solver]:
     if solvers is None:
-        return [solver for solver in all_solvers() if choice.serves_kind(solver, compiled)]
+        return [solver for solver in all_solvers() if choice.serves_kind(solver, compiled)] + _entrants(compiled)
     names = list(solvers) if isinstance(solvers, Iterable) and not isinstance(solvers, str) else [solvers]
     if not names:
         raise InputError("solvers is empty. Name one or more, or pass None for all that serve this problem.")
     picks = [next(choice.automatic(compiled))[0].method.name if name == "auto" else name for name in names]
     return [REGISTRY.find(name) for name in picks]
+
+
+def _entrants(compiled: Compiled) -> list[Solver]:
+    """CVXPY's installed solvers of nonlinear programs, if they take this one."""
+    found = map(REGISTRY.find, nonlinear.installed()) if isinstance(compiled.plain.form, Written) else ()
+    return [solver for solver in found if isinstance(choice.plan(solver, compiled), choice.Plan)]
 
 
 def _run(solver: Solver, compiled: Compiled, settings: Settings) -> Run | str:
@@ -158,11 +169,12 @@ def _run(solver: Solver, compiled: Compiled, settings: Settings) -> Run | str:
     return run
 
 
-def _proven_among(runs: list[Run | str]) -> Truth | None:
-    """Without a search, a point that meets a bound, such as Welch's, is the truth, whichever solver found it."""
-    proven = [run for run in runs if isinstance(run, Run) and run.best.certificate.passed and not run.form.convex]
-    best = min(proven, key=lambda run: run.best.certificate.objective, default=None)
-    return None if best is None else Truth(best.compiled, best.reading, best.best, best.account)
+def _best_among(truth: Truth, runs: list[Run | str]) -> Truth:
+    """Without a search, the truth is the best point that passes, whichever solver found it."""
+    ended = [run for run in runs if isinstance(run, Run)]
+    found = [truth, *(Truth(run.compiled, run.reading, run.best, run.account) for run in ended)]
+    passed = [each for each in found if each.certified]
+    return min(passed, key=lambda each: (each.judged.rank[0], each.judged.certificate.objective), default=truth)
 
 
 def _row(solver: Solver, run: Run | str, truth: Truth, conditions: Lagrangian) -> Row:
@@ -196,6 +208,8 @@ def verdict_on(run: Run, truth: Truth) -> tuple[Verdict, str, float]:
         return Verdict.ERROR, failure(run.error), math.nan
     if run.stopped == Stopped.ERROR and run.error is None:
         return Verdict.ERROR, "the solver reports an error", math.nan
+    if is_local(run.form):
+        return local_verdict(run, truth)
     if not truth.certified:
         return Verdict.UNDECIDED, "there is no certified truth", math.nan
     miss, distance = _miss(run, truth)

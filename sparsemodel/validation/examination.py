@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import math
 import traceback
 from dataclasses import dataclass, field, fields, is_dataclass, replace
 from enum import Enum
@@ -14,8 +15,8 @@ import scipy.sparse as sp
 from sparsemodel.arrays import Array, largest
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Iterate
+from sparsemodel.forms.capabilities import is_local
 from sparsemodel.operators import Operator
-from sparsemodel.reductions.compiled import Compiled
 from sparsemodel.solving import choice
 from sparsemodel.solving.budget import Budget, Settings
 from sparsemodel.solving.driver import drive
@@ -24,6 +25,7 @@ from sparsemodel.solving.judged import Account, Judge
 from sparsemodel.solving.registry import REGISTRY
 from sparsemodel.solving.result import Status, Stopped
 from sparsemodel.solving.run import Run
+from sparsemodel.solving.starts import with_start
 from sparsemodel.validation import duals
 from sparsemodel.validation.battery.case import Case
 from sparsemodel.validation.crosscheck import TRUTH_SECONDS, Verdict, verdict_on
@@ -39,6 +41,7 @@ class Property(Enum):
     RUNS = "runs and gives a point"
     RETURNS = "comes back"
     OPTIMUM = "finds the optimum"
+    STATIONARY = "ends at a stationary point"
     CONVERGES = "converges on an easy case"
     FEASIBLE = "gives a feasible point"
     RECOVERS = "recovers what theory guarantees"
@@ -80,7 +83,7 @@ class _Examination:
 
     def finding(self) -> Finding:
         case, problem = self.case, self.case.problem()
-        plan = choice.plan(self.solver, Compiled(problem))
+        plan = choice.plan(self.solver, case.compiled(problem))
         if isinstance(plan, str):
             return Finding(Verdict.SKIPPED, plan)
         plan.method.check_options(self.rules.options)
@@ -97,11 +100,11 @@ class _Examination:
 
     def _run(self, plan: choice.Plan | None = None, **changes: Any) -> Run:
         rules = self.rules
-        plan = plan or choice.named(self.solver, Compiled(self.case.problem()))
+        plan = plan or choice.named(self.solver, self.case.compiled())
         most = EASY_ITERATIONS if self.case.easy and rules.patient else HARD_ITERATIONS
         watchdog.allow(None if rules.time_limit is None else rules.time_limit + GRACE)
         settings = replace(Settings(rules.tol, most, rules.time_limit, options=rules.options), **changes)
-        run = drive([plan], settings, Diagnosing())
+        run = drive([plan], with_start(plan.route.compiled, settings), Diagnosing())
         if run.stopped == Stopped.INTERRUPTED:
             raise KeyboardInterrupt
         return run
@@ -113,13 +116,13 @@ class _Examination:
             writes = isinstance(run.error, ValueError) and self._writes_when_allowed(run.error)
             trace = "".join(traceback.format_exception(run.error)) if run.error else ""
             return replace(found, broken=Property.INPUT if writes else Property.RUNS, traceback=trace)
-        solvable = self.truth.judged.status == Status.OPTIMAL
+        solvable = self.truth.judged.status in (Status.OPTIMAL, Status.STATIONARY)
         if verdict == Verdict.DISAGREES:
             # Without an optimum there is nothing to converge to. And on a hard case, rest may be mere slowness.
             unclaimed = run.stopped != Stopped.CONVERGED
             if unclaimed and not (solvable and (case.easy or case.behaviour or isinstance(run.error, Diverged))):
                 return replace(found, verdict=Verdict.UNCONVERGED)
-            return replace(found, broken=Property.OPTIMUM)
+            return replace(found, broken=Property.STATIONARY if is_local(run.form) else Property.OPTIMUM)
         if verdict == Verdict.UNCONVERGED and case.easy and self.rules.patient:
             return replace(found, broken=Property.CONVERGES)
         if verdict == Verdict.UNDECIDED and not (run.form.convex or self.truth.certified):
@@ -140,7 +143,7 @@ class _Examination:
 
     def _writes_when_allowed(self, error: BaseException) -> bool:
         """Whether the error came from the data being read-only: it goes, or they change, in a copy that is not."""
-        plan = choice.named(self.solver, Compiled(copy.deepcopy(self.case.problem())))
+        plan = choice.named(self.solver, self.case.compiled(copy.deepcopy(self.case.problem())))
         arrays = _arrays(plan.route.given)
         before = [array.copy() for array in arrays]
         again = self._run(plan).error
@@ -161,6 +164,8 @@ class _Examination:
             return None
         x, noise = found.x, np.random.default_rng(0).standard_normal(found.x.shape)
         for x0 in (0.9 * x, x + (largest(x) or 1.0) * noise):
+            if is_local(run.form) and not math.isfinite(run.form.objective(x0)):
+                continue
             if (warm := self._judged(self._run(x0=x0))).broken:
                 return replace(warm, broken=Property.WARM)
         return None
@@ -174,7 +179,7 @@ def _truth(case: Case, tol: float) -> Truth:
     """The planted optimum if it passes the certificate, and else a backend's."""
     if tol not in case.known:
         watchdog.allow(None)
-        compiled = Compiled(case.problem())
+        compiled = case.compiled()
         if case.optimum is not None:
             judge = Judge(compiled, compiled.first, tol / 100, Budget(Settings(tol)))
             judged = judge(Iterate(compiled.accept("optimum", case.optimum)), careful=True)

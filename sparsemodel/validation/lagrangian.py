@@ -27,6 +27,8 @@ class Lagrangian:
         conic = self._truth.compiled.conic
         if conic is None or not isinstance(duals, Mapping) or self._truth.judged.x is None:
             return None
+        if not self._truth.reading.form.convex:  # its certificate has checked the multipliers that it hands back
+            return None
         from sparsemodel.cvxpy_internals import RELATIONS, kind
 
         by_id = {constraint.id: y for constraint, y in duals.items()}

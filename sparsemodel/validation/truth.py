@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,10 +14,12 @@ import numpy as np
 from sparsemodel import clock
 from sparsemodel.arrays import EPS, Array
 from sparsemodel.backends import BACKENDS
-from sparsemodel.errors import InputError
+from sparsemodel.errors import InputError, NoSuchSolver
 from sparsemodel.forms.base import Reduction
-from sparsemodel.forms.capabilities import Enumerates
+from sparsemodel.forms.capabilities import Enumerates, is_local
+from sparsemodel.forms.composite.form import Composite
 from sparsemodel.forms.l1.weighted import Weighted
+from sparsemodel.forms.nonlinear.written import Multipliers, Written
 from sparsemodel.forms.truss.form import Truss
 from sparsemodel.reductions.compiled import Compiled, Route
 from sparsemodel.reductions.to_cone_programs import STATEMENT
@@ -27,7 +30,10 @@ from sparsemodel.solving.judged import Account, Judge, Judged, nothing
 from sparsemodel.solving.registry import REGISTRY, Solver
 from sparsemodel.solving.result import Result, Stopped
 from sparsemodel.solving.run import Observer, Run
+from sparsemodel.solving.starts import best_of_starts
+from sparsemodel.validation.enumeration import enumerated
 
+MISREAD = "whose objective is not the one that was written."
 LOOSEST = 1e-7  # the tolerance that a backend is asked for at least
 
 
@@ -82,11 +88,13 @@ class Truth:
 
 
 def ground_truth(
-    compiled: Compiled, tol: float, time_limit: float | None, backend: Any = None, atol: float = 0.0
+    compiled: Compiled, tol: float, time_limit: float | None, backend: Any = None, atol: float = 0.0, x0: Any = None
 ) -> Truth:
     """The first answer that passes, from the one `backend` or from each in turn; failing that, the best one."""
     first, plain = compiled.first, compiled.plain
     solvers = [REGISTRY.solvers[name] for name in BACKENDS] if backend is None else [_backend(backend)]
+    if is_local(first.form):
+        return _local(compiled, Settings(tol, time_limit=time_limit, x0=x0), None if backend is None else solvers[0])
     if not first.form.convex and backend is None:
         return _enumerated(compiled, tol)
 
@@ -115,6 +123,11 @@ def _backend(name: Any) -> Solver:
 def recognition_fault(truth: Truth) -> str | None:
     """Whether the form's objective, mapped back, is the user's at the truth and away from it."""
     x, reading = truth.judged.x, truth.compiled.first
+    if x is not None and isinstance(reading.form, Written):
+        read = reading.form.with_terms
+        apart = abs(read.form.objective(read.lifted(x)) - truth.cost)
+        is_same = not apart > 1e-8 * max(abs(truth.cost), truth.judged.certificate.scale)
+        return None if is_same else f"The problem was read as {reading.form.describe()}, {MISREAD}"
     if x is None or not reading.form.convex or reading.form is truth.compiled.statement:
         return None
     form, users = reading.form, truth.compiled.statement
@@ -122,7 +135,7 @@ def recognition_fault(truth: Truth) -> str | None:
         ours = reading.value(form.objective(x)), reading.value(form.objective(other))
         theirs = users.objective(x), users.objective(other)
         if abs((ours[0] - ours[1]) - (theirs[0] - theirs[1])) > 1e-8 * max(map(abs, (*ours, *theirs))):
-            return f"The problem was read as {form.describe()}, whose objective is not the one that was written."
+            return f"The problem was read as {form.describe()}, {MISREAD}"
     return None
 
 
@@ -136,6 +149,27 @@ def _enumerated(compiled: Compiled, tol: float) -> Truth:
     judged = Judge(compiled, reading, tol, Budget(Settings(tol)))(found, careful=True)
     account = Account("enumeration", Stopped.CONVERGED, found.steps, clock.now() - began, [])
     return Truth(compiled, reading, judged, account)
+
+
+def _local(compiled: Compiled, settings: Settings, solver: Solver | None) -> Truth:
+    """The optimum, if a search proves it. Otherwise the stationary point that `auto` finds, or the named solver."""
+    began, reading, form = clock.now(), compiled.first, compiled.recognised
+    if solver is None and isinstance(form, Composite):
+        with suppress(clock.OutOfTime), clock.within(settings.time_limit or math.inf):
+            if not isinstance(found := enumerated(form, settings.tol), str):
+                verdict = found.certificate
+                if isinstance(reading.form, Written) and verdict.dual is not None:
+                    verdict = replace(verdict, dual=Multipliers(reading.form.with_terms, verdict.dual))
+                account = Account("enumeration", Stopped.CONVERGED, found.nodes, clock.now() - began, [])
+                return Truth(compiled, reading, Judged(found.x, verdict), account)
+    plan = None if solver is None else choice.named(solver, compiled)
+    try:
+        run = best_of_starts(compiled, plan, settings, Budget(settings))
+    except NoSuchSolver as error:
+        return Truth(compiled, reading, nothing(settings.tol, str(error)), Account("none", Stopped.STALLED, 0, 0.0, []))
+    if run.stopped == Stopped.INTERRUPTED:
+        raise KeyboardInterrupt
+    return Truth(compiled, reading, run.best, run.account)
 
 
 class _Backend(Observer):

@@ -125,7 +125,7 @@ def _without_jump(at: Conditions, curvature: Array, verdict: Certificate) -> Cer
     reason = (
         f"short steps leave the point where it is, but a step of 1/L lowers the objective by {error:.1e} (relative)"
     )
-    return ShortSteps(**vars(verdict) | {"proves": None, "reason": reason, "gap": error, "stationarity": error})
+    return replace(ShortSteps(**vars(verdict)), proves=None, reason=reason, gap=error, stationarity=error)
 
 
 def _confirmed(at: Conditions, found: Balance, verdict: Certificate) -> Certificate:

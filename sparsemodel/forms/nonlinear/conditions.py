@@ -45,7 +45,7 @@ class Balance(NamedTuple):
 
 
 class Conditions:
-    """Those of the `Nonlinear` problem p at x. `rough` holds the hᵢ with the derivatives of the zᵢ as their matrices."""
+    """Those of the `Nonlinear` problem p at x. `rough` holds the hᵢ with the derivatives of the zᵢ as matrices."""
 
     def __init__(self, p: Any, x: Array, tol: float) -> None:
         self.p, self.x, self.tol = p, x, tol
@@ -75,8 +75,11 @@ class Conditions:
         return Stack([*p._rows.terms, curved, *p.h.terms], self.x.size)
 
     def scale(self, curvature: Array) -> float:
-        """The size of the objective's terms. Where they all vanish, it is what an error of tol in x would leave."""
-        return self.size + self.tol**2 * inner(curvature * self.x, self.x)
+        """The size of the objective's terms, and a trace of what they would be at the origin, since x has only so many
+        digits. An exact fit, whose terms are 0 beside those, has no other size and gets more of it."""
+        at_origin = inner(curvature * self.x, self.x)
+        is_exact = self.size <= self.tol**3 * at_origin
+        return self.size + self.tol ** (1 if is_exact else 2) * at_origin
 
     def own_sizes(self, curvature: Array) -> Array:
         """Those of the gradient's terms, and the slope at which an entry's curvature would make up the objective."""
@@ -180,9 +183,9 @@ def subgradient(f: Any, z: Array, y: Array, step: Array) -> Subgradient:
 
 def _bend(f: Any, z: Array, found: Subgradient) -> float:
     """By how much f leaves the tangent on the way to z, as it does at a jump."""
-    here, there = f.cost(z), f.cost(found.at)
     if all(term.is_set for term in f.terms):
         return 0.0
+    here, there = f.cost(z), f.cost(found.at)
     return abs(here - there - inner(found.y, z - found.at)) - ROUNDING * (abs(here) + abs(there))
 
 

@@ -227,7 +227,7 @@ def _is_box(term: Term) -> bool:
 
 
 def _ends(term: Term) -> tuple[Array, Array]:
-    assert isinstance(box := term.function, prox.Box)
+    box: Any = term.function
     return term.per_entry(box.lower), term.per_entry(box.upper)
 
 

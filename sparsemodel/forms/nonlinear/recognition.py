@@ -46,27 +46,24 @@ class Reading:
             known, other = self._sorted(list(_summands(problem.objective.expr, sense)))
             limits = [c for c in problem.constraints if c.size and self._is_term(c)]
         try:
-            self._parts(known, limits)
+            parts = self._read(known, limits)
         except InputError:  # a constraint is convex, and yet no set that is known
+            parts = None
             limits = [c for c in limits if _holds_function(c) or not _is_relation(c) or c.expr.is_affine()]
         kept = set(map(id, limits))
         self._curved = [c for c in problem.constraints if c.size and id(c) not in kept]
         with reading(_source(problem, self._layout)):
             smooth = self._smoothed(other, self._curved)
-        if self._lifting.variables or self._found is None:
-            self._parts(known, limits)
+        self._parts = self._read(known, limits) if self._lifting.variables or parts is None else parts
         self.form = self._form(smooth, start)
-
-    _found: tuple[CompositeParts, Array] | None = None
 
     def lifted(self, x: Array) -> Array:
         return self._lifting.lifted(self._layout, x)
 
     def duals(self, dual: Array) -> dict[int, Any]:
         """By the ids of the constraints."""
-        assert self._found is not None
         stack = Stack(self.form.terms, self.form.linear.size)
-        duals = {constraint.id: y for constraint, y in self._found[0].duals(stack, dual).items()}
+        duals = {constraint.id: y for constraint, y in self._parts.duals(stack, dual).items()}
         ends = stack.b.size + np.cumsum([0, *(constraint.size for constraint in self._curved)])
         for constraint, first, end in zip(self._curved, ends, ends[1:], strict=False):
             duals[constraint.id] = in_shape_of(constraint, dual[first:end])
@@ -74,7 +71,7 @@ class Reading:
 
     def _sorted(self, summands: list[Summand]) -> tuple[list[Summand], list[Summand]]:
         """Those that are terms, and the others."""
-        known, other = [], []
+        known, other = list[Summand](), list[Summand]()
         for node, weight in summands:
             (known if self._is_known(node, weight) else other).append((node, weight))
         return known, other
@@ -104,18 +101,16 @@ class Reading:
             return constraint.is_dcp() and not self._is_misread(constraint)
         return constraint.expr.is_affine() and Rows.of(read_affine(constraint.expr), self._layout).is_selection
 
-    def _parts(self, known: list[Summand], limits: list[Any]) -> None:
-        self._found = None
+    def _read(self, known: list[Summand], limits: list[Any]) -> CompositeParts:
         layout = Layout([*self._layout.variables, *self._lifting.variables])
         cost = internals.total([node if weight == 1 else weight * node for node, weight in known])
         try:
-            parts = CompositeParts(read(_source(cp.Problem(cp.Minimize(cost), limits), layout)))
+            return CompositeParts(read(_source(cp.Problem(cp.Minimize(cost), limits), layout)))
         except Unrecognised as miss:
             raise InputError(
                 f"The problem is not convex, and cannot be read: {miss}. A function of sparsemodel.prox must take an "
                 "affine expression, and stand in the objective with a positive weight, or be a set."
             ) from None
-        self._found = parts, np.zeros(layout.size, layout.dtype)
 
     def _smoothed(self, summands: list[Summand], constraints: list[Any]) -> _Rows | None:
         if not (summands or constraints):
@@ -143,8 +138,7 @@ class Reading:
         return rows
 
     def _form(self, rows: _Rows | None, start: Array) -> Nonlinear:
-        assert self._found is not None
-        parts = self._found[0]
+        parts = self._parts
         constant = parts.offset + parts.rest + (0.0 if rows is None else rows.constant)
         curved = None if rows is None else rows.curved([*self._layout.variables, *self._lifting.variables])
         with np.errstate(all="ignore"):
@@ -253,8 +247,8 @@ def _require_grammar(summands: list[Summand], constraints: list[Any]) -> None:
     faults += [f"the constraint {shorten(constraint)}" for constraint in constraints if not constraint.is_dnlp()]
     if faults:
         raise internals.NotDCP(
-            f"The problem does not follow CVXPY's rules for nonlinear programs (DNLP): {faults[0]} is at fault. An atom "
-            "with a kink, such as abs or max, must stand where the problem gains by making it small."
+            f"The problem does not follow CVXPY's rules for nonlinear programs (DNLP): {faults[0]} is at fault. "
+            "An atom with a kink, such as abs or max, must stand where the problem gains by making it small."
         )
 
 
@@ -274,7 +268,7 @@ def _with_plain_variables(source: Source) -> tuple[Any, Layout]:
             continue
         signs = {word: has[word] for word in ("nonneg", "nonpos") if has[word]}
         X = twins[id(variable)] = cp.Variable(variable.shape, name=variable.name(), bounds=variable.bounds, **signs)
-        is_zero = ~np.eye(*X.shape, dtype=bool) if has["diag"] else np.full(X.shape, variable.sparse_idx is not None)
+        is_zero = np.eye(X.shape[0]) == 0 if has["diag"] else np.full(X.shape, variable.sparse_idx is not None)
         if variable.sparse_idx is not None:
             is_zero[variable.sparse_idx] = False
         constraints += [X[is_zero] == 0] if is_zero.any() else []

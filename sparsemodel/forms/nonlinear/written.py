@@ -29,7 +29,7 @@ class Multipliers(NamedTuple):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Written(Form):
-    """It is read `with_terms`, and for the solvers that take no kinks as a `smooth` program. Either can judge a point."""
+    """It is read `with_terms`, and for the solvers that take no kinks as a `smooth` program. Both can judge."""
 
     conic: Conic
 

@@ -8,13 +8,14 @@ import numpy as np
 from sparsemodel.forms.composite.form import Composite
 from sparsemodel.forms.dictionary.dictionary_learning import DictionaryLearning
 from sparsemodel.forms.dictionary.frame_design import FrameDesign
+from sparsemodel.forms.nonlinear.form import Nonlinear
 from sparsemodel.forms.program.lp import LP
 from sparsemodel.forms.program.qp import QP
 from sparsemodel.forms.recovery.form import SparseApproximation
 from sparsemodel.forms.trend.hodrick_prescott import HodrickPrescott
 from sparsemodel.forms.trend.trend_filter import TrendFilter
 from sparsemodel.forms.truss.form import Truss
-from sparsemodel.validation.battery import applications, dictionaries, l1, programs, recovery, sums
+from sparsemodel.validation.battery import applications, dictionaries, l1, nonlinear, programs, recovery, sums
 from sparsemodel.validation.battery.case import Case
 
 BATTERIES: dict[type, Any] = {
@@ -25,6 +26,7 @@ BATTERIES: dict[type, Any] = {
     HodrickPrescott: applications.trends,
     Truss: applications.trusses,
     Composite: sums.cases,
+    Nonlinear: nonlinear.cases,
     SparseApproximation: recovery.cases,
     DictionaryLearning: dictionaries.learning,
     FrameDesign: dictionaries.frames,

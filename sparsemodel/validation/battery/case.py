@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 from sparsemodel.arrays import Array
 from sparsemodel.forms.base import Form
+from sparsemodel.reductions.compiled import Compiled
 
 AXES = {
     **dict.fromkeys(("weights", "l2", "nonneg", "c", "q", "bounds", "y", "t", "sample_weight"), "n"),
@@ -33,11 +34,15 @@ class Case:
     recoverable: bool = False  # so plain that theory promises the optimum to any method of sparse recovery
     adequate: float | None = None  # without a truth: an objective that any sound heuristic reaches
     behaviour: bool = False  # whether duals, warm starts and repeats are tried on it too
+    nlp: bool = False  # whether a CVXPY problem is taken as a nonlinear program
     known: dict[Any, Any] = field(default_factory=dict)  # what has been worked out about it
 
     def problem(self) -> Form:
         """A new one, which shares no array with the last."""
         return self.make(**{name: self._stored(name, value) for name, value in self.arguments.items()})
+
+    def compiled(self, problem: Any = None) -> Compiled:
+        return Compiled(self.problem() if problem is None else problem, nlp=self.nlp)
 
     def _stored(self, name: str, value: Any) -> Any:
         value = value.copy() if isinstance(value, np.ndarray) else value
