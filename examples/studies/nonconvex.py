@@ -1,4 +1,4 @@
-"""ISP, IPP and L0Soft: without noise, with noise, on difficult matrices, and against the clock (Sadeghi, 2018)."""
+"""ISP, IPP, L0Soft and their rivals: phase transitions, noise, difficult matrices, and the clock (Sadeghi, 2018)."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -38,6 +38,7 @@ solvers |= {
     "ipp, w = 0": ("ipp", precise | {"extrapolation": 0.0}),
     "ipp, w = 0.95": ("ipp", precise),
     "gomp": "gomp",
+    "amp": ("amp", RAW),
 }
 study = run("nonconvex", "Non-convex recovery without noise", noiseless, solvers, tol=1e-13)
 rows, history = study.to_frame(), study.history()
@@ -63,5 +64,17 @@ difficult = family(
     m=n // 2, s=3 * n // 20, noise=0.001, ensemble=["sparse", "gaussian", "conditioned", "low-rank"], **kinds
 )
 solvers = {"isp-hard": ("isp", RAW), "isp-hard, robust rule": ("robust-sl0", {"hard": True}), "gomp": "gomp"}
-rows = run("difficult", "Difficult matrices", difficult, solvers, recovery_tol=0.05).to_frame()
+solvers |= {"amp": ("amp", RAW), "nesta": "nesta"}
+rows = run("difficult", "Difficult matrices", difficult, solvers, recovery_tol=0.05, max_iter=1000).to_frame()
 show(f"Median relative error, with {kinds}", by(rows, "ensemble", "recovery_error", "median"), ".2g")
+
+spacing = 0.2 if flags.quick else 0.05
+shares = np.arange(0.2 + spacing / 2, 1, spacing).round(3)
+plane = sm.Family("sensing", n=max(n // 2, 100), delta=[0.2, 0.5, 0.8], rho=shares, trials=trials(5, 1))
+solvers = {"amp": ("amp", RAW), "ipp": ("ipp", RAW), "isp-hard": ("isp", RAW), "gomp": "gomp", "nesta": "nesta"}
+rows = run("transition", "Phase transitions", plane, solvers, success="recovered", max_iter=1000).to_frame()
+# If success falls from 1 to 0 as s/m rises, the area under it is where it falls.
+transitions = 0.2 + 0.8 * by(rows, "delta", "recovered", "mean")
+theory = sm.analysis.phase_boundary(transitions.index.to_numpy())
+show("The s/m at which half are recovered", transitions.assign(**{"l1 in theory": theory}).T, ".2f")
+show("Median seconds of a success", by(rows[rows["recovered"]], "delta", "seconds", "median").T, ".2g")

@@ -7,7 +7,7 @@ import numpy as np
 
 import sparsemodel as sm
 from sparsemodel_reference.shared.common import EVERYTHING, Array, balanced, inner, norm, require
-from sparsemodel_reference.shared.resolvent import Resolvent, kept_resolvent
+from sparsemodel_reference.shared.resolvent import Iterative, Resolvent, kept_resolvent
 from sparsemodel_reference.shared.tracking import Tracked
 
 INEXACTNESS = 0.1  # a stage ends once its own error is this share of the error that the smoothing causes
@@ -75,8 +75,16 @@ class _Projection:
 
     def __init__(self, p: sm.BasisPursuit | sm.BPDN, G: Resolvent) -> None:
         self.p, self.G, self.times_A = p, G, Tracked(p.A)
+        self.dual = np.zeros_like(p.b)
 
     def __call__(self, v: Array, length: float) -> tuple[Array, Array]:
         p, G = self.p, self.G
-        dual = G.project((p.b - self.times_A(v)) / length, p.sigma / length)
+        r, sigma = (p.b - self.times_A(v)) / length, p.sigma / length
+        dual = G.project(r, sigma)
+        # An iterative projection meets the radius only roughly, and momentum would add up its errors.
+        for _ in range(10 if sigma and isinstance(G, Iterative) else 0):
+            rough, dual = dual, G.project(r, sigma)
+            if norm(dual - rough) <= INEXACTNESS * norm(dual - self.dual):
+                break
+        self.dual = dual
         return v + length * G.metric * (p.A.H @ dual), dual
