@@ -18,6 +18,7 @@ SOLVERS = {
     "trend": "admm dynamic_programming ipm irls riccati",
     "generalized": "admm ipm irls",
     "truss": "ipm member_adding",
+    "nonlinear": "newton quasi_newton gauss_newton sqp augmented_lagrangian",
 }
 """The files of each family that register a solver, in the order in which solvers are listed."""
 

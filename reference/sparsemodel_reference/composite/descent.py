@@ -92,9 +92,14 @@ class Smooth:
                     return self._at(x, z, length)
             elif value <= top + SUFFICIENT * length * rate:
                 return self._at(x, z, length)
-            excess = value - at.value - length * rate
-            length *= min(max(-rate * length / (2 * excess), 0.1), 0.5) if 0 < excess < np.inf else 0.25
+            length *= shortening(length * rate, value - at.value)
         return None
+
+
+def shortening(predicted: float, change: float) -> float:
+    """The share of a failed step to try next: to the least of the parabola with that first-order and that true change."""
+    excess = change - predicted
+    return min(max(-predicted / (2 * excess), 0.1), 0.5) if 0 < excess < np.inf else 0.25
 
 
 def stalled(at: Evaluated) -> sm.Iterate:

@@ -45,14 +45,14 @@ def ipm(p: sm.QP, tol: float, jump: bool = True, vertex: bool | None = None) -> 
     require(vertex in (True, False, None), "vertex", vertex, "True, False or None")
     prepared = Prepared(p)
     yield from prepared.without_freedom()
-    method = partial(_steps, tol=tol, jump=jump, largest_face={None: CHEAP_FACE, True: np.inf, False: 0}[vertex])
+    method = partial(path_steps, tol=tol, jump=jump, largest_face={None: CHEAP_FACE, True: np.inf, False: 0}[vertex])
     for attempt in ({}, {"firm": True}, {"cautious": True}):
         yield from run(prepared, partial(method, **attempt), tol)
     yield from run(Prepared(p, equilibrate=False), partial(method, cautious=True), tol)
     yield sm.Iterate(None, stopped="stalled", steps=0)
 
 
-def _steps(
+def path_steps(
     model: ScaledQP, tol: float, jump: bool, largest_face: float, firm: bool = False, cautious: bool = False
 ) -> Iterator[Candidate]:
     path = BarrierPath(model, KKT(model, pivoting=cautious, firm=firm), wide=cautious)

@@ -1,0 +1,100 @@
+"""A smooth function within bounds, and its line search."""
+
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from sparsemodel_reference.composite.descent import FARTHEST, SUFFICIENT, shortening
+from sparsemodel_reference.nonlinear.box import Box
+from sparsemodel_reference.nonlinear.units import FADING, objective_size, stiffness, usable
+from sparsemodel_reference.shared.common import EPS, Array, inner, unit_lengths
+
+NOISE = 8 * EPS  # of the size of a function's terms: what rounding may add to its value
+
+
+class Differentiable(Protocol):
+    def value(self, x: Array) -> float: ...
+
+    def gradient(self, x: Array) -> Array: ...
+
+
+class TwiceDifferentiable(Differentiable, Protocol):
+    def curvature(self, x: Array) -> Array: ...
+
+    def hessian(self, x: Array) -> Any: ...
+
+
+class Evaluated(NamedTuple):
+    x: Array
+    value: float
+    gradient: Array
+    length: float = 1.0  # of the step that led here, as a share of the direction
+
+
+class Progress:
+    """At the level of rounding error, steps go on for ever. They then set no more records."""
+
+    def __init__(self, patience: int) -> None:
+        self._patience, self._idle = patience, 0
+        self._value = self._error = np.inf
+
+    def note(self, value: float, error: float) -> None:
+        self._idle = 0 if value < self._value or error < 0.9 * self._error else self._idle + 1
+        self._value = min(self._value, value)
+        self._error = error if not self._idle and error < self._error else self._error
+
+    @property
+    def has_ended(self) -> bool:
+        return self._idle > self._patience
+
+
+def is_far(x: Array, value: float) -> bool:
+    """Whether an unbounded run must end, before it overflows."""
+    return not (np.abs(x).max() < FARTHEST and value > -(FARTHEST**2))
+
+
+class Smooth:
+    def __init__(self, f: TwiceDifferentiable, box: Box, patience: int) -> None:
+        self.f, self.box = f, box
+        self._progress, self._steps = Progress(patience), 0
+        self._curvature = self._units = np.zeros(box.lower.size)
+
+    def at(self, x: Array) -> Evaluated:
+        return Evaluated(x, self.f.value(x), self.f.gradient(x))
+
+    def size(self, at: Evaluated) -> float:
+        return objective_size(at.x, at.value, at.gradient, self._curvature)
+
+    def units(self, at: Evaluated, curvature: Array | None = None) -> Array:
+        """A positive stand-in for the Hessian's diagonal, so that no method depends on the units of x."""
+        self._curvature = usable(self.f.curvature(at.x) if curvature is None else curvature)
+        size = self.size(at) or 1.0
+        known = np.maximum(stiffness(size, at.gradient, self._curvature), FADING * self._units)
+        self._units = unit_lengths(np.where(known > 0, known, usable(size / np.abs(at.x) ** 2)))
+        return self._units
+
+    def renewed(self, units: Array, at: Evaluated) -> Array:
+        """The units, worked out anew ever more rarely."""
+        self._steps += 1
+        return units if self._steps & (self._steps - 1) else self.units(at)
+
+    def search(self, at: Evaluated, d: Array, length: float = 1.0) -> Evaluated | None:
+        """Armijo's (1966) rule along the path that the bounds bend. None if no step gains."""
+        if self._progress.has_ended or is_far(at.x, at.value) or not -np.inf < inner(at.gradient, d) < 0:
+            return None
+        noise = NOISE * self.size(at)
+        while ((x := self.box.moved(at.x, length * d)) != at.x).any():
+            predicted, value = inner(at.gradient, x - at.x), self.f.value(x)
+            change = value - at.value
+            if predicted < 0 and (change <= noise or not np.isfinite(change)):
+                gradient = self.f.gradient(x)
+                if self.box.finds_edges(x, gradient):
+                    continue
+                if abs(change) <= noise:  # the values have lost their digits, and the slopes have not
+                    change = inner(at.gradient + gradient, x - at.x) / 2
+                if -np.inf < change <= SUFFICIENT * predicted and np.isfinite(gradient).all():
+                    slopes = np.where((x == self.box.lower) | (x == self.box.upper), 0, gradient)
+                    self._progress.note(value, inner(slopes, slopes / self._units))
+                    return Evaluated(x, value, gradient, length)
+            length *= shortening(predicted, change)
+        return None

@@ -1,0 +1,96 @@
+"""The steps of Levenberg (1944) and Marquardt (1963) for ½‖r(x)‖² + g(x), in the units of Moré (1978)."""
+
+from collections.abc import Callable, Iterator
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sparsemodel_reference.composite.descent import SUFFICIENT
+from sparsemodel_reference.composite.metric import scaled
+from sparsemodel_reference.nonlinear.box import Box
+from sparsemodel_reference.nonlinear.descent import NOISE, Progress, is_far
+from sparsemodel_reference.nonlinear.ending import Point
+from sparsemodel_reference.nonlinear.forward_backward import panoc_steps
+from sparsemodel_reference.nonlinear.matrices import column_squares, compact, ridge_solution
+from sparsemodel_reference.shared.common import Array, inner, norm, unit_lengths
+
+LEAST_DAMPING, MOST_DAMPING = 1e-24, 1e30
+LONGEST = 10  # times the length of x: how far a step may go
+INNER_STEPS, INNER_FALL = 200, 1e-4
+NEAR = 1e-10  # of the size of the objective: a gain that marks the end
+
+
+class Model(NamedTuple):
+    """½‖r + Jd‖² + ½μ⟨d, Dd⟩, for the step d from the centre."""
+
+    centre: Array
+    r: Array
+    J: Any
+    D: Array
+    mu: float
+
+    def value(self, x: Array) -> float:
+        d = x - self.centre
+        return (norm(self.r + self.J @ d) ** 2 + self.mu * inner(d, self.D * d)) / 2
+
+    def gradient(self, x: Array) -> Array:
+        d = x - self.centre
+        return (self.r + self.J @ d) @ self.J + self.mu * self.D * d
+
+    def least_within(self, box: Box) -> Array:
+        lengths = self.D**-0.5
+        J = scaled(self.J, np.ones(self.r.size), lengths)
+
+        def on_face(free: Array) -> Array:
+            return lengths[free] * ridge_solution(J if free.all() else J[:, free], -self.r, self.mu)
+
+        descent = -(self.r @ self.J) / (self.D * (1 + self.mu))
+        return box.moved(self.centre, box.direction(self.centre, descent, on_face))
+
+    def least_with(self, g: Any) -> Array:
+        x, first = self.centre, 0.0
+        for at in islice(panoc_steps(self, g, x, (1 + self.mu) * self.D), INNER_STEPS):
+            x, first = at.u, first or at.fall
+            if at.fall <= INNER_FALL * first:
+                break
+        return x
+
+
+def marquardt_steps(
+    residuals: Callable[[Array], tuple[Array, Any]], box: Box, x: Array, g: Any = None
+) -> Iterator[Point]:
+    """A g holds the bounds too. The damping μ starts at next to nothing, so that full steps are taken where they gain."""
+    cost = (lambda x: 0.0) if g is None else g.cost
+    (r, J), D, mu, progress = residuals(x), np.zeros(x.size), LEAST_DAMPING, Progress(5)
+    while not (progress.has_ended or is_far(x, 0.0)):
+        J = compact(J)
+        D = np.maximum(column_squares(J), D)
+        units = unit_lengths(D if g is None else g.means(D))
+        size = inner(r, r) + norm(r) * norm(abs(J) @ np.abs(x)) + abs(cost(x))
+        farthest, growth = LONGEST * np.sqrt(inner(x, units * x) + inner(r, r)), 2.0
+        while True:
+            model = Model(x, r, J, units, mu)
+            u = model.least_within(box) if g is None else model.least_with(g)
+            if mu > MOST_DAMPING or (u == x).all():
+                return
+            Jd, length = J @ (u - x), np.sqrt(inner(u - x, units * (u - x)))
+            predicted = cost(x) - cost(u) - inner(r + Jd / 2, Jd)
+            if length <= farthest:
+                new_r, new_J = residuals(u)
+                gain = cost(x) - cost(u) + inner(r - new_r, r + new_r) / 2
+                if not np.isfinite(slopes := new_r @ new_J).all():
+                    if box.finds_edges(u, slopes):
+                        continue
+                elif max(abs(predicted), abs(gain)) <= NOISE * size:
+                    break
+                elif gain >= SUFFICIENT * predicted > 0:
+                    mu = max(
+                        mu * max(1 - (2 * min(gain / predicted, 1) - 1) ** 3, 0.1), LEAST_DAMPING
+                    )  # Nielsen (1999)
+                    break
+            # Damping below the model's own curvature along the step would hardly shorten it.
+            mu, growth = max(growth * mu, (norm(Jd) / length) ** 2), 2 * growth
+        x, r, J = u, new_r, new_J
+        progress.note(inner(r, r) / 2 + cost(x), length)
+        yield Point(x, is_near=predicted <= NEAR * size)
