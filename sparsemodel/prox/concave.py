@@ -11,7 +11,7 @@ import numpy as np
 from sparsemodel import checks
 from sparsemodel.arrays import EPS, Array
 from sparsemodel.errors import InputError
-from sparsemodel.prox.function import Function, weighted_sum
+from sparsemodel.prox.function import Function
 from sparsemodel.prox.losses import L1, Entrywise
 from sparsemodel.prox.norms import Groups, Nuclear, one_step
 
@@ -49,13 +49,17 @@ class Concave(Function):
     def _norm(self, weights: Any) -> Function:
         """The convex function that sums the magnitudes with these weights."""
 
+    def values(self, t: Array) -> Array:
+        """weights·φ(t)."""
+        return self.weights * self.penalty._values(np.asarray(t, float))
+
     def slopes(self, t: Array) -> Array:
         """weights·φ′(t), from the right. It may be infinite at 0."""
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.where(self.weights > 0, self.weights * self.penalty._slope(np.asarray(t, float)), 0.0)
 
     def value(self, z: Array) -> float:
-        return weighted_sum(self.weights, self.penalty._values(self.magnitudes(z)))
+        return float(self.values(self.magnitudes(z)).sum())
 
 
 class Penalty(Concave, Entrywise):
