@@ -14,6 +14,7 @@ SOLVERS = {
     "composite.spectral": "glasso douglas_rachford",
     "dictionary": "bsc highdim ifd_ampm ink_svd ipr ksvd mod online proximal sidco",
     "recovery": "exhaustive gomp iht mp omp prony revising thresholding ide ipp irls isp l0soft scsa amp",
+    "nonconvex": "working_set proximal_gradient ipp isp reweighted",
     "program": "ipm active_set admm augmented_lagrangian barrier",
     "trend": "admm dynamic_programming ipm irls riccati",
     "generalized": "admm ipm irls",

@@ -1,6 +1,6 @@
 """What the non-convex methods share: the projection, the falling threshold, and the step to exact zeros."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -21,17 +21,20 @@ class Projection:
             factored = A.A.storage == "dense" and m * n * min(m, n) <= 2e10 and not A.frame_bound
             A.shared["resolvent"] = Factored(A.toarray()) if factored else resolvent_of(A)
         self._G = Iterative(A) if isinstance(A.shared["resolvent"], Iterative) else A.shared["resolvent"]
+        self.metric = self._G.metric
         self.start = task.zeros()  # the shortest least-squares solution
         for _ in range(4 if isinstance(self._G, Iterative) else 1):
-            self.start = self._onto(self.start, 0.0)
+            self.start = self.with_multiplier(self.start, 0.0)[0]
         self.peak = float(np.abs(self.start).max())
 
     def __call__(self, v: Array) -> Array:
-        return self._onto(v, self.task.sigma)
+        return self.with_multiplier(v, self.task.sigma)[0]
 
-    def _onto(self, v: Array, sigma: float) -> Array:
+    def with_multiplier(self, v: Array, sigma: float) -> tuple[Array, Array]:
+        """The projection is v + metric·Aᴴy. This gives both it and y."""
         A = self.task.A
-        return v + self._G.metric * (A.H @ self._G.project(self.task.b - A @ v, sigma))
+        y = self._G.project(self.task.b - A @ v, sigma)
+        return v + self.metric * (A.H @ y), y
 
 
 def thresholds(first: float, decay: float, floor: float) -> Iterator[float]:
@@ -50,7 +53,12 @@ def require_steps(inner: int, extrapolation: float) -> None:
 
 
 def shrink_and_project(
-    project: Projection, shrink: Shrinkage, x: Array, levels: Iterator[float], inner: int, extrapolation: float
+    project: Callable[[Array], Array],
+    shrink: Shrinkage,
+    x: Array,
+    levels: Iterator[float],
+    inner: int,
+    extrapolation: float,
 ) -> Iterator[Array]:
     """x ← P(T(x + extrapolation·(x - previous), t)), `inner` times for each t."""
     require_steps(inner, extrapolation)
