@@ -16,7 +16,7 @@ SX = (5 / 4) ** 0.5 * scipy.linalg.null_space(np.ones((1, 5))).T
 
 NEED_K = ["cosamp", "subspace-pursuit", "thresholding", "iht", "htp"]
 NONCONVEX = ["sl0", "isp", "ipp", "l0soft", "scsa", "imat", "ide", "irls-lp"]
-NEED_NO_K = ["mp", "omp", "gomp", *NONCONVEX]
+NEED_NO_K = ["mp", "omp", "gomp", "amp", *NONCONVEX]
 HEURISTICS = NEED_K + NEED_NO_K
 
 

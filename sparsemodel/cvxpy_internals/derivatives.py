@@ -15,8 +15,10 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from sparsemodel.arrays import Array, read_only
+from sparsemodel.arrays import Array, largest, read_only
 from sparsemodel.cvxpy_internals.trees import rebuilt, total
+from sparsemodel.cvxpy_internals.values import value_at
+from sparsemodel.display import shorten
 from sparsemodel.errors import InputError
 
 OF_VARIABLES_ONLY = ("log", "entr", "tan", "atanh", "Prod")
@@ -29,12 +31,13 @@ def require_engine() -> None:
 
 
 def is_differentiated(node: Any) -> bool:
-    """Whether the engine has a rule for this atom."""
+    """Whether the engine has a rule for this atom that gives it the shape of its value."""
     from cvxpy.reductions.solvers.nlp_solvers.diff_engine.registry import ATOM_CONVERTERS
 
     name = type(node).__name__
-    is_off_diagonal = name in ("diag_vec", "diag_mat") and node.k != 0
-    return (name in ATOM_CONVERTERS or name in ("MulExpression", "multiply")) and not is_off_diagonal
+    if name == "upper_tri" or (name in ("diag_vec", "diag_mat") and node.k) or (name == "Sum" and node.keepdims):
+        return False
+    return name in ATOM_CONVERTERS or name in ("MulExpression", "multiply")
 
 
 class SmoothMap:
@@ -51,6 +54,7 @@ class SmoothMap:
         self._expressions = [rebuilt(expression, self._of_variable, done) for expression in expressions]
         self.size = sum(expression.size for expression in expressions)
         self._depth = max(self._levels.values(), default=0)
+        self._unchecked: list[Any] | None = expressions
 
     def _of_variable(self, node: Any, rebuild: Callable[[Any], Any]) -> Any:
         if type(node).__name__ not in OF_VARIABLES_ONLY or isinstance(node.args[0], cp.Variable):
@@ -75,7 +79,29 @@ class SmoothMap:
             for _ in range(self._depth):
                 z[self._n :] = engine.move(z)[self.size :]
             engine.move(z)
+            if self._unchecked is not None and np.isfinite(engine.values).all():
+                self._check(x, engine.values[: self.size])
         return engine
+
+    def _check(self, x: Array, values: Array) -> None:
+        """Every verdict rests on the engine, so once its values are held against those of CVXPY's atoms."""
+        ends = np.cumsum([variable.size for variable in self._variables])
+        known = {
+            id(v): x[end - v.size : end].reshape(v.shape, order="F")
+            for v, end in zip(self._variables, ends, strict=True)
+        }
+        reach = largest(abs(self._engine.jacobian()) @ np.abs(self._engine.point))
+        for expression in self._unchecked or ():
+            own, values = values[: expression.size], values[expression.size :]
+            with np.errstate(all="ignore"):
+                stated = value_at(expression, known)
+            stated = np.ravel(stated.toarray() if sp.issparse(stated) else stated, order="F")
+            if largest(own - stated) > 1e-6 * (largest(stated) + reach):
+                self._engine.point[:] = np.nan
+                raise InputError(
+                    f"CVXPY's engine gets the value of {shorten(expression)} wrong. Restate it with other atoms."
+                )
+        self._unchecked = None
 
     def value(self, x: Array) -> Array:
         with self._engine.lock:
@@ -115,8 +141,13 @@ class _Engine:
         # The engine orders the variables as it meets them, and the objective comes first.
         in_order = cp.Minimize(total([cp.sum(variable) for variable in variables]))
         rows = [cp.Zero(expression) for expression in expressions]
-        self._compiled = C_problem(cp.Problem(in_order, rows), verbose=False)
-        self._compiled.init_jacobian_coo()
+        try:
+            self._compiled = C_problem(cp.Problem(in_order, rows), verbose=False)
+            self._compiled.init_jacobian_coo()
+        except (NotImplementedError, RuntimeError, ValueError) as error:
+            raise InputError(
+                f"CVXPY cannot differentiate the problem ({error}). Restate it with other atoms."
+            ) from error
         self.point = np.full(sum(variable.size for variable in variables), np.nan)
         self.values = np.zeros(sum(expression.size for expression in expressions))
         self.known: dict[str, Any] = {}

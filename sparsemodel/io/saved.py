@@ -21,6 +21,7 @@ from sparsemodel.arrays import Array
 from sparsemodel.display import shorten
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Form, argument_names
+from sparsemodel.forms.nonlinear.form import Nonlinear
 from sparsemodel.io.encoding import NotData, TooLong, decode, encode
 from sparsemodel.io.files import MAX_BYTES, as_path, reading, replacing, require_writable, too_large
 from sparsemodel.names import public_name
@@ -32,6 +33,10 @@ VERSION = 1
 def save(problem: Form, path: str | Path) -> None:
     """Write a form to the file `path`, which by custom ends in .npz. Only a saved problem is ever replaced."""
     path, kind = as_path(path), type(problem)
+    if kind is Nonlinear:
+        raise InputError(
+            "A nonlinear program holds CVXPY's expressions, which are no plain data. Keep its source code."
+        )
     if _forms().get(kind.__name__) is not kind:
         raise InputError(
             f"A {kind.__module__.partition('.')[0]}.{kind.__name__} cannot be saved, since only sparsemodel's own "
@@ -131,4 +136,4 @@ def _forms() -> dict[str, Any]:
 
     importlib.import_module("sparsemodel.public")  # a form is known only once its module has run
     own = (kind for kind in descendants(Form) if public_name(kind))
-    return {kind.__name__: kind for kind in own if not inspect.isabstract(kind)}
+    return {kind.__name__: kind for kind in own if not inspect.isabstract(kind) and kind is not Nonlinear}

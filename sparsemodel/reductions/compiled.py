@@ -25,9 +25,8 @@ from sparsemodel.forms.cone.form import ConeProgram
 from sparsemodel.forms.custom import CustomForm
 from sparsemodel.forms.generalized.form import GeneralizedLasso
 from sparsemodel.forms.nonlinear.form import Nonlinear
-from sparsemodel.forms.nonlinear.written import Written
+from sparsemodel.forms.nonlinear.written import Multipliers, Written
 from sparsemodel.forms.program.qp import QP
-from sparsemodel.reductions import to_nonlinear
 from sparsemodel.reductions.inheritance import inherit
 from sparsemodel.reductions.rule import Rule
 from sparsemodel.reductions.rules import NAMED_FORMS, RULES
@@ -234,11 +233,15 @@ class Compiled:
             if reading is not preferred:
                 yield from self._routes_from(reading, takes)
         if self.conic is not None and self.conic.source.nlp and self.plain.form.convex and takes(Nonlinear):
-            yield from (Route(self, self.for_backends, rules) for rules in self._to_nonlinear)
+            yield from self._routes_from(self._as_nonlinear, takes) if self._as_nonlinear else ()
 
     @cached_property
-    def _to_nonlinear(self) -> list[tuple[Rule, ...]]:
-        return to_nonlinear.of_convex(self.statement)
+    def _as_nonlinear(self) -> Reduction | None:
+        """A convex problem as `nlp` reads any other, for a solver of nonlinear programs."""
+        try:
+            return _local(self.statement)
+        except InputError:
+            return None
 
     def _routes_from(self, reading: Reduction, takes: Callable[[type[Form]], Any]) -> Iterator[Route]:
         form = reading.form
@@ -338,6 +341,8 @@ class Compiled:
     def present_certificate(self, reading: Reduction, certificate: Certificate) -> Certificate:
         """With its bounds in the terms of the objective as the user wrote it."""
         form = reading.form
+        if isinstance(certificate.dual, Multipliers):  # its reading is no data, and could not be pickled
+            certificate = replace(certificate, dual=certificate.dual.dual)
         if certificate.passed and self.conic is not None and self.source.has_odd_powers:
             certificate = replace(certificate, reason=certificate.reason + AS_WRITTEN)
         left_out = form.evaluator.constant if isinstance(form, Conic) else form.constant if isinstance(form, QP) else 0
@@ -373,8 +378,10 @@ def rule_to(custom: CustomForm) -> Rule:
 def _as_written(conic: Conic) -> Reduction:
     from sparsemodel.symbolic.validity import is_local
 
-    if not is_local(conic.source):
-        return Reduction(conic, duals=lambda _, pair: pair.duals)
+    return _local(conic) if is_local(conic.source) else Reduction(conic, duals=lambda _, pair: pair.duals)
+
+
+def _local(conic: Conic) -> Reduction:
     written = Written(conic)
     written.with_terms  # noqa: B018  (what cannot be read is refused now)
     return Reduction(written, duals=written.duals)

@@ -52,7 +52,8 @@ class Path(Report):
             )
             for i, r in ((i, self.results[i]) for i in shown)
         ]
-        proven, seconds = sum(r.certificate.passed for r in self.results), sum(r.seconds for r in self.results)
+        proven = sum(r.certificate.passed and r.status != "stationary" for r in self.results)
+        seconds = sum(r.seconds for r in self.results)
         title = f"Path: {len(self.results)} values of lam, {proven} proven optimal, {duration(seconds)}"
         return Table(title, rows, ("lam", "status", "objective", counted, "solver"))
 

@@ -5,12 +5,13 @@ from typing import Any
 
 from sparsemodel import checks, clock
 from sparsemodel.errors import InputError
+from sparsemodel.forms.base import Iterate
 from sparsemodel.forms.capabilities import is_local
 from sparsemodel.reductions.compiled import Compiled
 from sparsemodel.solving import choice
 from sparsemodel.solving.budget import Budget, Settings
 from sparsemodel.solving.driver import drive
-from sparsemodel.solving.judged import Account, nothing
+from sparsemodel.solving.judged import Account, Judge, nothing
 from sparsemodel.solving.memory import Memory, memory_of
 from sparsemodel.solving.result import Result, Stopped
 from sparsemodel.solving.run import Run
@@ -30,6 +31,10 @@ def solved(problem: Any, solver: Any, settings: Settings, budget: Budget, x0: An
         try:
             run = _driven(compiled, solver, settings, budget, memory)
             judged, reading, account = run.best, run.reading, run.account
+            if is_local(reading.form) and compiled.plain.form.convex and judged.x is not None:
+                # A solver of nonlinear programs was named, and here its point can be proven.
+                proof = Judge(compiled, compiled.first, settings.tol, budget, settings.atol)(Iterate(judged.x), True)
+                judged, reading = (proof, compiled.first) if proof.certificate.passed else (judged, reading)
         except clock.OutOfTime:
             judged, reading = nothing(settings.tol, "the time ran out before a solver began"), compiled.plain
             account = Account(str(solver), Stopped.TIME_LIMIT, 0, budget.seconds, [])
@@ -43,7 +48,7 @@ def _driven(compiled: Compiled, solver: Any, settings: Settings, budget: Budget,
     else:
         plan = choice.named(solver, compiled, settings.options)
         plan.method.check_options(settings.options)
-    if is_local(compiled.plain.form):
+    if is_local((compiled.plain if plan is None else plan.route.reading).form):
         return best_of_starts(compiled, plan, settings, budget)
     if settings.starts > 1 and not compiled.plain.form.convex:
         raise InputError(f"starts is not for {type(compiled.problem).__name__}. Solve it with several seeds instead.")

@@ -1,8 +1,8 @@
 """Where the runs on a problem that is not convex begin."""
 
 import math
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Generator, Iterator
+from contextlib import closing, suppress
 from dataclasses import replace
 from typing import Any, cast
 
@@ -11,6 +11,7 @@ import numpy as np
 from sparsemodel import clock
 from sparsemodel.arrays import Array, norm
 from sparsemodel.errors import InputError
+from sparsemodel.forms.base import Form
 from sparsemodel.forms.capabilities import is_local
 from sparsemodel.forms.nonlinear.form import Nonlinear
 from sparsemodel.forms.nonlinear.relaxation import relaxation
@@ -20,9 +21,10 @@ from sparsemodel.solving import choice
 from sparsemodel.solving.budget import Budget, Settings
 from sparsemodel.solving.driver import drive
 from sparsemodel.solving.result import LIMITS, Status
-from sparsemodel.solving.run import Run
+from sparsemodel.solving.run import Observer, Run
 
 ROUGHLY = 1e-3  # the tolerance to which the relaxation is solved
+LITTLE = 0.05  # of what a run on it has gained, where the objective alone can tell
 RELAXED_STEPS = 2000
 DRAWS = 30  # in search of a point inside the domain
 
@@ -30,8 +32,8 @@ DRAWS = 30  # in search of a point inside the domain
 class Starts:
     """The first is the user's, or else the solution of the convex relaxation. The others are drawn around it."""
 
-    def __init__(self, compiled: Compiled, settings: Settings) -> None:
-        self._form = cast(Any, compiled.plain.form)
+    def __init__(self, form: Form, settings: Settings) -> None:
+        self._form = cast(Any, form)
         self._p: Nonlinear = self._form._as_nonlinear()
         self._written = self._form if isinstance(self._form, Written) else None
         self._rng = np.random.default_rng(settings.options.get("seed", 0))
@@ -84,7 +86,10 @@ class Starts:
             return None
         settings = Settings(ROUGHLY, RELAXED_STEPS, None if time_limit is None else time_limit / 2)
         with suppress(InputError, clock.OutOfTime):
-            run = drive((plan for plan, _ in choice.automatic(Compiled(form))), settings)
+            plans = (plan for plan, _ in choice.automatic(Compiled(form)))
+            if form.splitting.h.is_smooth:  # every iterate is then feasible, so its objective tells how good it is
+                return _mostly_solved(Run(next(plans), settings, Budget(settings), Observer()), form)
+            run = drive(plans, settings)
             if run.stopped == "interrupted":
                 raise KeyboardInterrupt
             return run.best.x
@@ -115,14 +120,31 @@ class Starts:
                 yield x
 
 
+def _mostly_solved(run: Run, form: Form) -> Array | None:
+    """The best point, once the latter half of the run has added little to its gain. A start needs no proof."""
+    best, lows = None, [form.objective(form.zeros())]
+    with closing(cast(Generator[Any, None, None], run.iterates())) as iterates:
+        for iterate in (each for each in iterates if each.x is not None):
+            value = form.objective(x := run.plan.route.back(iterate).x)
+            if best is None and not value < lows[0] < math.inf:  # 0 may be outside a set or a domain
+                lows = [value]
+            if best is None or not value > lows[-1]:
+                best = x
+            lows.append(min(value, lows[-1]))
+            if 0 < lows[(len(lows) - 1) // 2] - lows[-1] < LITTLE * (lows[0] - lows[-1]):
+                break
+    return best
+
+
 def with_start(compiled: Compiled, settings: Settings) -> Settings:
     """With the first start as x0, if the problem needs one."""
-    return replace(settings, x0=Starts(compiled, settings).first) if is_local(compiled.plain.form) else settings
+    form = compiled.plain.form
+    return replace(settings, x0=Starts(form, settings).first) if is_local(form) else settings
 
 
 def best_of_starts(compiled: Compiled, named: choice.Plan | None, settings: Settings, budget: Budget) -> Run:
     """The best run of one solver, or of `auto`. The limits are for all of them together."""
-    starts = Starts(compiled, settings)
+    starts = Starts((compiled.plain if named is None else named.route.reading).form, settings)
 
     def run_from(x0: Array) -> Run:
         plans = (plan for plan, _ in choice.automatic(compiled)) if named is None else [named]

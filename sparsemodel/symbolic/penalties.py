@@ -69,7 +69,8 @@ def _of_magnitudes(
 def _groups(node: Any) -> tuple[AffineMap, Any] | None:
     """(e, labels) if the entries of the node are the 2-norms of groups of e."""
     kind = internals.kind(node)
-    if kind == "pnorm" and node.p == 2 and (e := node.args[0]).is_affine() and e.ndim <= 2:
+    is_length = (kind == "pnorm" and node.p == 2) or (kind in ("norm1", "abs") and node.args[0].size == 1)
+    if is_length and (e := node.args[0]).is_affine() and e.ndim <= 2:
         labels = np.zeros(e.size, int) if node.size == 1 else np.indices(e.shape)[1 - node.axis % 2].ravel(order="F")
         return read_affine(e), labels
     is_listed = kind == "rearrange" and node.size == sum(part.size for part in node.args) == max(node.shape, default=1)

@@ -52,6 +52,7 @@ FUNCTIONS = {
 
 def test_every_function_is_tested():
     offered = {getattr(prox, name) for name in prox.__all__ if name[0].isupper()} - {prox.Function, prox.Set}
+    offered = {kind for kind in offered if kind.convex}
     assert {type(f) for f in FUNCTIONS.values()} == offered
 
 

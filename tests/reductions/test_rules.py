@@ -7,6 +7,8 @@ import pytest
 import sparsemodel as sm
 from l1_problems import problem
 from sparsemodel.forms.base import Iterate
+from sparsemodel.reductions import to_nonlinear
+from sparsemodel.reductions.compiled import Compiled
 from sparsemodel.reductions.rules import RULES
 
 rng = np.random.default_rng(0)
@@ -25,7 +27,26 @@ SOURCES = [
 ]
 
 
-@pytest.mark.parametrize("rule", RULES, ids=lambda rule: f"{rule.source.__name__} to {rule.target.__name__}")
+CONVEX = [rule for rule in RULES if rule not in to_nonlinear.RULES]
+
+
+@pytest.mark.parametrize(
+    "rule", to_nonlinear.RULES, ids=lambda rule: f"{rule.source.__name__} to {rule.target.__name__}"
+)
+def test_the_way_back_leads_to_a_stationary_point(rule):
+    if not hasattr(cp.Problem, "is_dnlp"):
+        pytest.skip("CVXPY has no derivatives")
+    written = [cp.sum_squares(x - y) + sm.prox.MCP(1.0)(x), cp.sum_squares(cp.exp(x / 4) - y) + cp.norm1(x)]
+    sources = [Compiled(cp.Problem(cp.Minimize(cost)), nlp=True).plain.form for cost in written]
+    source = next(p for p in [*sources, sources[0].composite] if isinstance(p, rule.source) and rule.applies(p))
+    reduction = rule.reduce(source)
+    solved = sm.solve(reduction.form)
+    back = reduction.back(Iterate(solved.x, solved.dual))
+    assert isinstance(reduction.form, rule.target) and source.certificate(back.x, back.dual, 1e-6, careful=False).passed
+    assert solved.objective == pytest.approx(source.objective(back.x), rel=1e-6)
+
+
+@pytest.mark.parametrize("rule", CONVEX, ids=lambda rule: f"{rule.source.__name__} to {rule.target.__name__}")
 def test_the_way_back_leads_to_the_optimum(rule):
     source = next(p for p in SOURCES if isinstance(p, rule.source) and rule.applies(p) and not rule.refuses(p))
     reduction = rule.reduce(source)

@@ -74,7 +74,7 @@ def test_a_plainly_written_right_solver_passes(solver, seed):
 
 @pytest.mark.parametrize("form", BATTERIES, ids=lambda form: form.__name__)
 def test_each_planted_optimum_is_one_and_each_case_can_be_written_down(form):
-    for case in battery(form, 0):
+    for case in (case for case in battery(form, 0) if not case.nlp):  # those are CVXPY's, and get no snippet
         problem, names = case.problem(), {}
         if case.optimum is not None:
             assert sm.certify(problem, case.optimum).passed, case.name

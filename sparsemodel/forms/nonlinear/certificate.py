@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sparsemodel.arrays import Array, inner, largest_ratio, positive
+from sparsemodel.arrays import ROUNDING, Array, inner, largest_ratio, positive
 from sparsemodel.forms.certificate import Certificate
 from sparsemodel.forms.nonlinear import multipliers
 from sparsemodel.forms.nonlinear.conditions import Balance, Conditions
@@ -17,6 +17,7 @@ from sparsemodel.prox.search import by_search
 
 MISMATCH = 1e-6  # of a change of the value: what a user's gradient may be off by
 NOISE_ROUNDS = 3
+FALLS = "the objective falls steadily as the point is scaled up"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -35,8 +36,11 @@ def certify(p: Any, x: Array, hint: Array | None, tol: float, careful: bool) -> 
     found, curvature = _best_balance(at, hint, careful)
     if found.error > tol:
         return _verdict(at, found, curvature)
-    if (steady := _steady(at, found, curvature)) is not curvature:
-        found, curvature = at.balance(found.y, steady), steady
+    if _rests_on(at, found, curvature):
+        if (steady := _steady(at, found, curvature)) is not curvature:
+            found, curvature = at.balance(found.y, steady), steady
+        if fall := _fall(at, found):
+            return _verdict(at, found._replace(error=fall), curvature, FALLS)
     verdict = _verdict(at, found, curvature)
     return _without_jump(at, curvature, _confirmed(at, found, verdict)) if verdict.passed else verdict
 
@@ -68,10 +72,30 @@ def _curvature(at: Conditions, x: Array, y: Array) -> Array:
     return np.nan_to_num(at.p.curvature(x, y[: at.p.sides[0].size]), posinf=0)
 
 
+def _rests_on(at: Conditions, found: Balance, curvature: Array) -> bool:
+    """Whether the balance needs what the curvature adds to the sizes of its terms."""
+    return largest_ratio(found.errors * found.sizes, found.sizes - at.own_sizes(curvature) + at.sizes) > at.tol / 2
+
+
+def _fall(at: Conditions, found: Balance) -> float:
+    """The relative slope of the Lagrangian along x itself, if it falls there in a straight line.
+
+    Far out along a valley without an end, the curvature across it would excuse the slope along it.
+    """
+    p, share = at.p, 10 * at.tol
+
+    def lagrangian(x: Array) -> float:
+        z = np.concatenate([p.constraints(x), p.h.K @ x - p.h.b])
+        return p.value(x) + inner(found.y, z) + inner(found.of_g.y, x - at.x)
+
+    here, near, far = (lagrangian(at.x * (1 + steps * share)) for steps in range(3))
+    is_straight = 1.5 * (here - near) < here - far < 2.5 * (here - near)
+    is_real = here - near > at.tol * at.size + ROUNDING * inner(at.sizes, np.abs(at.x)) and at.size > 0
+    return (here - near) / (share * at.size) if is_straight and is_real else 0.0
+
+
 def _steady(at: Conditions, found: Balance, curvature: Array) -> Array:
     """Without what is gone within the distance that it would excuse, as it is next to the edge of a domain."""
-    if largest_ratio(found.errors * found.sizes, found.sizes - at.own_sizes(curvature) + at.sizes) <= at.tol / 2:
-        return curvature
     reach = np.where(curvature > 0, at.tol * np.sqrt(at.scale(curvature) / curvature), 0)
     beside = np.maximum(*(_curvature(at, at.x + sign * reach, found.y) for sign in (1, -1)))
     return curvature if (beside >= curvature / 2).all() else np.where(beside >= curvature / 2, curvature, 0)
@@ -83,7 +107,7 @@ def _verdict(at: Conditions, found: Balance | None, curvature: Array, doubt: str
     proves = None
     if infeasibility > tol:
         reason = f"the constraints are broken by {infeasibility:.1e} (relative), more than tol = {tol:g}"
-    elif error <= tol:
+    elif error <= tol and doubt is None:
         proves = "stationary"
         reason = f"the first-order conditions hold to {error:.1e}, within tol = {tol:g}; a better point may exist"
     else:

@@ -71,8 +71,19 @@ class Conditions:
         p, first = self.p, self.p._rows.b.size
         if first == p.sides[0].size:
             return Stack([*p._rows.terms, *p.h.terms], self.x.size)
-        curved = Term(prox.Box(p.sides[0][first:], 0), held(p.curved.jacobian(self.x)))
+        curved = Term(prox.Box(p.sides[0][first:], 0), p.sides[0].size - first)
+        vars(curved)["A"] = held(p.curved.jacobian(self.x))  # no limit on the size of data holds for an iterate's
         return Stack([*p._rows.terms, curved, *p.h.terms], self.x.size)
+
+    @cached_property
+    def held(self) -> Array:
+        """z, as near as its sets allow. A violation is judged by itself, and makes no multiplier."""
+        return self.rough._joined(lambda term, rows: term.prox(self.z[rows], 1.0) if term.is_set else self.z[rows])
+
+    @cached_property
+    def inside(self) -> Array:
+        """The same for x and the sets of g."""
+        return self.p.g.nearest(self.x)
 
     def scale(self, curvature: Array) -> float:
         """The size of the objective's terms, and a trace of what they would be at the origin, since x has only so many
@@ -111,17 +122,19 @@ class Conditions:
     def balance(self, y: Array, curvature: Array) -> Balance:
         scale, sizes, slope, apart = self.scale(curvature), self.own_sizes(curvature), self.gradient, 0.0
         if y.size:
-            found = self._nearest(self.rough, self.z, y, np.where(y != 0, np.abs(y), self.natural(sizes)), scale)
+            found = self._nearest(self.rough, self.held, y, np.where(y != 0, np.abs(y), self.natural(sizes)), scale)
             y = found.y
             slope = slope + self.rough.K.H @ y
             sizes = sizes + sum(column_terms(term, y[rows]) for term, rows in self.rough)
             slack = largest(y * np.maximum(np.abs(self.z - found.at) - self._noise, 0))
-            apart = max(slack, _bend(self.rough, self.z, found))
+            apart = max(slack, _bend(self.rough, self.held, found))
         g = self.p.g
-        of_g = self._nearest(g, self.x, -slope, sizes, scale)
-        residuals, sizes = g.means(np.abs(slope + of_g.y)), g.means(sizes + np.abs(of_g.y))
+        of_g = self._nearest(g, self.inside, -slope, sizes, scale)
+        # The entries that a prox ties share one balance, but for those that it leaves alone.
+        residuals, sizes = np.abs(slope + of_g.y), sizes + np.abs(of_g.y)
+        residuals, sizes = (np.where(of_g.y == 0, part, g.means(part)) for part in (residuals, sizes))
         errors = np.where(residuals == 0, 0.0, residuals / sizes)
-        apart = ratio(max(apart, _bend(g, self.x, of_g)), self.size + self.tol * scale)
+        apart = ratio(max(apart, _bend(g, self.inside, of_g)), self.size + self.tol * scale)
         return Balance(max(largest_ratio(residuals, sizes), apart), y, slope, of_g, errors, sizes)
 
     @cached_property
@@ -178,7 +191,8 @@ def subgradient(f: Any, z: Array, y: Array, step: Array) -> Subgradient:
     """One of f near y, and the point near z at which it is one."""
     v = z + step * y
     u = f.prox(v, step)
-    return Subgradient((v - u) / step, u, step)
+    is_noise = f.totals(np.abs(v - u)) <= ROUNDING * f.totals(np.abs(v))
+    return Subgradient(np.where(is_noise, 0, v - u) / step, u, step)
 
 
 def _bend(f: Any, z: Array, found: Subgradient) -> float:

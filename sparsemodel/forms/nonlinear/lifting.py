@@ -67,7 +67,7 @@ class Lifting:
         if not node.args:
             return node
         kind, name = internals.kind(node), type(node).__name__
-        if kind == "tagged":
+        if kind == "tagged" or (kind == "cumsum" and not node.ndim):
             return rebuild(node.args[0])
         if rule := RULES.get(kind) or RULES.get(name):
             return rule(self, node, *map(rebuild, node.args))
@@ -142,7 +142,8 @@ def _power(e: Any, p: float) -> Any:
 
 
 def _summed(node: Any, e: Any) -> Any:
-    return cp.sum(e, axis=getattr(node, "axis", None), keepdims=getattr(node, "keepdims", False))
+    sums = cp.sum(e, axis=getattr(node, "axis", None))
+    return sums if sums.shape == node.shape else cp.reshape(sums, node.shape, order="F")
 
 
 def _quotient(top: Any, bottom: Any) -> Any:

@@ -28,7 +28,8 @@ def searched(at: Conditions, curvature: Array) -> Iterator[Array]:
     steps = at.step(at.rough, at.z, units[:m], scale, at.tol), at.step(g, at.x, sizes, scale, at.tol)
 
     def allowed(v: Array) -> Array:
-        return np.concatenate([subgradient(at.rough, at.z, v[:m], steps[0]).y, subgradient(g, at.x, v[m:], steps[1]).y])
+        parts = subgradient(at.rough, at.held, v[:m], steps[0]), subgradient(g, at.inside, v[m:], steps[1])
+        return np.concatenate([part.y for part in parts])
 
     def excess(v: Array) -> Array:
         return at.gradient + at.rough.K.H @ v[:m] + v[m:]
@@ -60,7 +61,7 @@ def searched(at: Conditions, curvature: Array) -> Iterator[Array]:
 def _penalty_slopes(at: Conditions, curvature: Array) -> Array:
     """The least subgradient of g, which is all that there is to balance if the objective has no smooth part."""
     sizes = np.abs(at.sizes)
-    return subgradient(at.p.g, at.x, 0 * at.x, at.step(at.p.g, at.x, sizes, at.scale(curvature), 0.0)).y
+    return subgradient(at.p.g, at.inside, 0 * at.x, at.step(at.p.g, at.x, sizes, at.scale(curvature), 0.0)).y
 
 
 def _side_by_side(terms: list[Term], n: int) -> object:

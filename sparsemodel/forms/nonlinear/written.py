@@ -50,9 +50,9 @@ class Written(Form):
 
     @cached_property
     def composite(self) -> Composite | None:
-        """The problem as a sum of terms, if it is one."""
+        """The problem as a sum of terms, if it is one, and one of them is not convex."""
         p = self.with_terms.form
-        if p.curved is not None or not p.terms:
+        if p.curved is not None or all(term.function.convex for term in p.terms):
             return None
         form = Composite(p.terms, p.linear, p.constant)
         form._assign(_nonlinear=p)
