@@ -25,7 +25,7 @@ class Case(NamedTuple):
     upper: object = INF
 
     def problem(self, units=1.0, objective_unit=1.0, row_unit=1.0):
-        """The variable is the published one over `units`. The constraints are in `row_unit` and its inverse by turns."""
+        """The variable is the published one over `units`. The constraints are times and over `row_unit` by turns."""
         start = np.array(self.start, float)
         x = cp.Variable(start.size)
         x.value = start / units

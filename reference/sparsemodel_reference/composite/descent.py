@@ -97,7 +97,7 @@ class Smooth:
 
 
 def shortening(predicted: float, change: float) -> float:
-    """The share of a failed step to try next: to the least of the parabola with that first-order and that true change."""
+    """The share of a failed step to try next: the least of the parabola that fits its two changes."""
     excess = change - predicted
     return min(max(-predicted / (2 * excess), 0.1), 0.5) if 0 < excess < np.inf else 0.25
 

@@ -1,6 +1,7 @@
 """The method of multipliers, for constraints and for terms with a prox behind a matrix."""
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -13,6 +14,7 @@ from sparsemodel_reference.nonlinear.descent import NOISE, Progress, is_far
 from sparsemodel_reference.nonlinear.ending import Point, offered, own_limit
 from sparsemodel_reference.nonlinear.envelope import Augmented
 from sparsemodel_reference.nonlinear.forward_backward import after_long_step, panoc_steps
+from sparsemodel_reference.nonlinear.restoration import with_restoration
 from sparsemodel_reference.nonlinear.shifted import newton_steps
 from sparsemodel_reference.nonlinear.units import Units
 from sparsemodel_reference.shared.common import Array, norm, require
@@ -36,8 +38,11 @@ def augmented_lagrangian(p: sm.Nonlinear, x0: Array, max_iter: int | None, rho: 
     any problem. Hestenes (1969), Powell (1969), and De Marchi, Jia, Kanzow and Mehlitz (2023).
     """
     require(isinstance(rho, int | float) and 0 < rho < MOST_PENALTY, "rho", rho, f"above 0 and below {MOST_PENALTY:g}")
-    most = 2000 + 5 * x0.size if _takes_newton_steps(p) else 10_000 + 10 * x0.size
-    return offered(p, x0, _passes(p, p.g.nearest(x0), rho), own_limit(max_iter, most))
+    if _takes_newton_steps(p):
+        points, most = with_restoration(p, x0, partial(_passes, p, rho, True)), 1500 + 5 * x0.size
+    else:
+        points, most = _passes(p, rho, False, Box(*p.bounds), p.g.nearest(x0)), 10_000 + 10 * x0.size
+    return offered(p, x0, points, own_limit(max_iter, most))
 
 
 def _takes_newton_steps(p: sm.Nonlinear) -> bool:
@@ -48,12 +53,12 @@ def _takes_newton_steps(p: sm.Nonlinear) -> bool:
     return not cost.dense_rows(p) and np.diff(p.jacobian(p.start).indptr).max(initial=0) <= LARGEST_FACTOR
 
 
-def _passes(p: sm.Nonlinear, x: Array, rho: float) -> Iterator[Point]:
-    m, units, box, progress = p.sides[0].size, Units(p), Box(*p.bounds), Progress(5)
-    y, by_newton = np.zeros(m + p.h.b.size, x.dtype), _takes_newton_steps(p)
+def _passes(p: sm.Nonlinear, rho: float, by_newton: bool, box: Box, x: Array) -> Iterator[Point]:
+    m, units, progress = p.sides[0].size, Units(p), Progress(5)
+    y = np.zeros(m + p.h.b.size, x.dtype)
     least, before = np.zeros(y.size), None
     while rho <= MOST_PENALTY and not (progress.has_ended or is_far(x, p.value(x))):
-        units.measure(x, y[:m].real)
+        units.measure(x)
         rows = np.concatenate([units.rows, units.rows_of_h])
         L = Augmented(p, y, np.maximum(rho * units.size / rows**2, least))
         start, farthest = x, _farthest(p, L.apart(x) / rows)
@@ -85,12 +90,12 @@ def _passes(p: sm.Nonlinear, x: Array, rho: float) -> Iterator[Point]:
 def _farthest(p: sm.Nonlinear, residuals: Array) -> Array:
     """For each row, the residual at which a pass is given up, since the penalty is too weak to hold it.
 
-    Far from a curved constraint there may be no way back to it, so those are held more closely.
+    In a curved problem there may be no way back to the constraints from afar, so those are held more closely.
     """
-    m, worst = p.sides[0].size, np.abs(residuals).max(initial=0.0)
+    m, worst = p.sides[0].size, norm(residuals)
     farthest = np.full(residuals.size, max(2 * worst, FAR))
     if p.curved is not None:
-        farthest[m - p.curved.d.size : m] = max(2 * worst, FAR_FROM_CURVED)
+        farthest[:m] = max(2 * worst, FAR_FROM_CURVED)
     return farthest
 
 

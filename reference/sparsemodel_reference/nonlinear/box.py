@@ -1,13 +1,22 @@
 """The bounds on the variables, of which some are also the edge of a domain."""
 
-from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 
-from sparsemodel_reference.shared.common import Array
+from sparsemodel_reference.shared.common import Array, inner
 
 KEPT = 0.01  # of the distance to the edge of a domain: what a step must leave
-ROUNDS = 5  # of holding the entries that a step would push out
+EXCHANGES = 10
+
+
+class Quadratic(Protocol):
+    """A function's model, in terms of the step."""
+
+    def slopes(self, d: Array) -> Array: ...
+
+    def on_face(self, free: Array, d: Array) -> Array:
+        """The best values of the free entries, which are 0 in d."""
 
 
 class Box:
@@ -41,17 +50,29 @@ class Box:
         lower, upper = self.around(x)
         return (descent >= lower - x) & (descent <= upper - x) & (lower < upper)
 
-    def direction(self, x: Array, descent: Array, on_face: Callable[[Array], Array]) -> Array:
-        """`on_face(mask)` for the entries that are free, and the step down the gradient for the others."""
-        free = self.free(x, descent)
-        d = np.where(free, 0.0, descent)
-        for _ in range(ROUNDS):
-            if not free.any():
+    def direction(self, x: Array, descent: Array, model: Quadratic) -> Array:
+        """The best step within the bounds that some exchanges of the free entries find (Kunisch and Rendl, 2003).
+
+        If none gains, it is Newton's for the entries that are free at first, and down the gradient for the others.
+        That one descends along the path that the bounds bend.
+        """
+        free, (lower, upper) = self.free(x, descent), (end - x for end in self.around(x))
+        best = np.where(free, 0.0, descent)
+        if free.any():
+            best[free] = model.on_face(free, 0 * x)
+        if self.is_everything:
+            return best
+        d, gradient, least = best, model.slopes(0 * x), 0.0
+        for exchange in range(EXCHANGES):
+            inside = np.clip(d, lower, upper)
+            slopes = model.slopes(inside)
+            if (value := inner(gradient + slopes, inside) / 2) < least and inner(gradient, inside) < 0:
+                best, least = inside, value
+            is_released = ~free & (lower < upper) & np.where(inside == lower, slopes < 0, slopes > 0)
+            is_released &= (d == inside) & (exchange > 0)
+            before, free = free, (free & (d == inside)) | is_released
+            if not free.any() or ((free == before).all() and (exchange or not inside[~free].any())):
                 break
-            d[free] = on_face(free)
-            is_blocked = free & (((x <= self.lower) & (d < 0)) | ((x >= self.upper) & (d > 0)))
-            if not is_blocked.any():
-                break
-            d[is_blocked] = 0
-            free = free & ~is_blocked
-        return d
+            d = np.where(free, 0.0, inside)
+            d[free] = model.on_face(free, d)
+        return best

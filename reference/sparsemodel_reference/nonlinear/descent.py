@@ -10,6 +10,7 @@ from sparsemodel_reference.nonlinear.units import FADING, objective_size, stiffn
 from sparsemodel_reference.shared.common import EPS, Array, inner, unit_lengths
 
 NOISE = 8 * EPS  # of the size of a function's terms: what rounding may add to its value
+STRAIGHT, DOUBLINGS = 0.85, 6  # the share of its first-order gain from which a step is lengthened, and how often
 
 
 class Differentiable(Protocol):
@@ -82,7 +83,7 @@ class Smooth:
         """Armijo's (1966) rule along the path that the bounds bend. None if no step gains."""
         if self._progress.has_ended or is_far(at.x, at.value) or not -np.inf < inner(at.gradient, d) < 0:
             return None
-        noise = NOISE * self.size(at)
+        noise, first = NOISE * self.size(at), length
         while ((x := self.box.moved(at.x, length * d)) != at.x).any():
             predicted, value = inner(at.gradient, x - at.x), self.f.value(x)
             change = value - at.value
@@ -93,8 +94,20 @@ class Smooth:
                 if abs(change) <= noise:  # the values have lost their digits, and the slopes have not
                     change = inner(at.gradient + gradient, x - at.x) / 2
                 if -np.inf < change <= SUFFICIENT * predicted and np.isfinite(gradient).all():
-                    slopes = np.where((x == self.box.lower) | (x == self.box.upper), 0, gradient)
-                    self._progress.note(value, inner(slopes, slopes / self._units))
-                    return Evaluated(x, value, gradient, length)
+                    new = Evaluated(x, value, gradient, length)
+                    if length == first and change < min(STRAIGHT * predicted, -noise):
+                        new = self._farther(at, d, new)
+                    slopes = np.where((new.x == self.box.lower) | (new.x == self.box.upper), 0, new.gradient)
+                    self._progress.note(new.value, inner(slopes, slopes / self._units))
+                    return new
             length *= shortening(predicted, change)
         return None
+
+    def _farther(self, at: Evaluated, d: Array, new: Evaluated) -> Evaluated:
+        """The step doubled for as long as the function falls, where it has not begun to bend up."""
+        for _ in range(DOUBLINGS):
+            trial = self.at(self.box.moved(at.x, 2 * new.length * d))
+            if not (-np.inf < trial.value < new.value and np.isfinite(trial.gradient).all()):
+                break
+            new = trial._replace(length=2 * new.length)
+        return new

@@ -1,19 +1,14 @@
-"""The augmented Lagrangian as a smooth function of x, and the search for a feasible point that is a case of it."""
+"""The augmented Lagrangian as a smooth function of x."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 import sparsemodel as sm
 from sparsemodel_reference.composite.metric import scaled
-from sparsemodel_reference.nonlinear.box import Box
 from sparsemodel_reference.nonlinear.matrices import compact, finite, plus_gram
-from sparsemodel_reference.nonlinear.shifted import newton_steps
-from sparsemodel_reference.nonlinear.units import Units, usable
+from sparsemodel_reference.nonlinear.units import usable
 from sparsemodel_reference.shared.common import Array, inner
-
-RESTORING_STEPS = 200
 
 
 class Augmented:
@@ -78,40 +73,8 @@ class Augmented:
 
     def hessian(self, x: Array) -> Any:
         """For a problem without h."""
-        return self._with_binding_rows(self.p.hessian(x, self.multipliers(x)), x)
+        return self.with_binding_rows(self.p.hessian(x, self.multipliers(x)), x)
 
-    def _with_binding_rows(self, H: Any, x: Array) -> Any:
+    def with_binding_rows(self, H: Any, x: Array) -> Any:
         J = scaled(compact(self.p.jacobian(x)), np.sqrt(self.rho), np.ones(x.size))
         return plus_gram(finite(H), J[~self._is_idle(x)])
-
-
-class Infeasibility(Augmented):
-    """Half the sum of the squared violations, each in the units of its row."""
-
-    def __init__(self, p: sm.Nonlinear, rows: Array) -> None:
-        super().__init__(p, np.zeros(rows.size), rows**-2.0)
-
-    def value(self, x: Array) -> float:
-        return self.penalty(x) if np.isfinite(self.p.value(x)) else np.nan
-
-    def gradient(self, x: Array) -> Array:
-        return self.multipliers(x) @ self.p.jacobian(x) + 0 * self.p.gradient(x)  # the objective's domain counts too
-
-    def hessian(self, x: Array) -> Any:
-        # The form gives the constraints' Hessians only with the objective's, which large multipliers keep from
-        # taking their digits.
-        y, own = self.multipliers(x), finite(self.p.hessian(x))
-        factor = max(abs(self.p.value(x)) / (self.penalty(x) or np.inf), 1.0)
-        return self._with_binding_rows((finite(self.p.hessian(x, factor * y)) - own) / factor, x)
-
-
-def restoring_steps(p: sm.Nonlinear, box: Box, x: Array) -> Iterator[tuple[Array, float]]:
-    """Newton's steps on the violations, each with the share of them that is left.
-
-    Second derivatives lead on where the constraints' gradients vanish.
-    """
-    f = Infeasibility(p, Units(p).measure(x, np.zeros(p.sides[0].size)).rows)
-    if not (first := f.value(x)) > 0:
-        return
-    for _, (at, _) in zip(range(RESTORING_STEPS), newton_steps(f, box, x), strict=False):
-        yield at.x, np.sqrt(at.value / first)

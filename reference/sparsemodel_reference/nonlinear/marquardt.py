@@ -35,18 +35,19 @@ class Model(NamedTuple):
         return (norm(self.r + self.J @ d) ** 2 + self.mu * inner(d, self.D * d)) / 2
 
     def gradient(self, x: Array) -> Array:
-        d = x - self.centre
+        return self.slopes(x - self.centre)
+
+    def slopes(self, d: Array) -> Array:
         return (self.r + self.J @ d) @ self.J + self.mu * self.D * d
 
+    def on_face(self, free: Array, d: Array) -> Array:
+        lengths = self.D[free] ** -0.5
+        J = scaled(self.J if free.all() else self.J[:, free], np.ones(self.r.size), lengths)
+        return lengths * ridge_solution(J, -(self.r + self.J @ d), self.mu)
+
     def least_within(self, box: Box) -> Array:
-        lengths = self.D**-0.5
-        J = scaled(self.J, np.ones(self.r.size), lengths)
-
-        def on_face(free: Array) -> Array:
-            return lengths[free] * ridge_solution(J if free.all() else J[:, free], -self.r, self.mu)
-
         descent = -(self.r @ self.J) / (self.D * (1 + self.mu))
-        return box.moved(self.centre, box.direction(self.centre, descent, on_face))
+        return box.moved(self.centre, box.direction(self.centre, descent, self))
 
     def least_with(self, g: Any) -> Array:
         x, first = self.centre, 0.0
@@ -60,7 +61,7 @@ class Model(NamedTuple):
 def marquardt_steps(
     residuals: Callable[[Array], tuple[Array, Any]], box: Box, x: Array, g: Any = None
 ) -> Iterator[Point]:
-    """A g holds the bounds too. The damping μ starts at next to nothing, so that full steps are taken where they gain."""
+    """A g holds the bounds too. The damping μ starts at next to nothing, so full steps are tried first."""
     cost = (lambda x: 0.0) if g is None else g.cost
     (r, J), D, mu, progress = residuals(x), np.zeros(x.size), LEAST_DAMPING, Progress(5)
     while not (progress.has_ended or is_far(x, 0.0)):

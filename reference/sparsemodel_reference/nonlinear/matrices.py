@@ -84,11 +84,14 @@ def ridge_solution(J: Any, r: Array, mu: float) -> Array:
     from scipy.linalg import qr, solve_triangular
 
     (m, n), root = J.shape, np.sqrt(mu)
-    if not n:
-        return np.zeros(0)
+    if not m * n:
+        return np.zeros(n)
     if sp.issparse(J):
         return saddle_point(root * sp.eye_array(n), J, root)(np.zeros(n), r)[0]
-    sm.linalg.announce((m + n) * n**2)
+    sm.linalg.announce((m + n) * min(m, n) ** 2)
+    if m < n:
+        Q, R = qr(J.T, mode="economic", check_finite=False)
+        return Q @ ridge_solution(R.T, r, mu)
     stacked = np.block([[J, r[:, None]], [root * np.eye(n), np.zeros((n, 1))]])
     R = qr(stacked, mode="r", overwrite_a=True, check_finite=False)[0]
     return solve_triangular(R[:n, :n], R[:n, n], check_finite=False)

@@ -1,6 +1,7 @@
 """Newton's method, for a minimum or for a root."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,14 +12,12 @@ from sparsemodel_reference.nonlinear import cost
 from sparsemodel_reference.nonlinear.box import Box
 from sparsemodel_reference.nonlinear.descent import is_far
 from sparsemodel_reference.nonlinear.ending import Point, offered, own_limit
-from sparsemodel_reference.nonlinear.envelope import restoring_steps
 from sparsemodel_reference.nonlinear.marquardt import LEAST_DAMPING, marquardt_steps
 from sparsemodel_reference.nonlinear.matrices import column_squares, compact, ridge_solution
+from sparsemodel_reference.nonlinear.restoration import with_restoration
 from sparsemodel_reference.nonlinear.shifted import newton_steps
 from sparsemodel_reference.nonlinear.units import Units
 from sparsemodel_reference.shared.common import Array, require, unit_lengths
-
-RESTARTS = 5
 
 
 def _refuses(p: sm.Nonlinear) -> str | None:
@@ -40,27 +39,20 @@ def newton(p: sm.Nonlinear, x0: Array, max_iter: int | None, damped: bool = True
     if not damped:
         points = _full_steps(p, box, x)
     elif cost.is_system(p):
-        points = (point._replace(multipliers=np.zeros(p.sides[0].size)) for point in _to_root(p, box, x))
+        points = with_restoration(p, x, partial(_to_root, p))
     else:
         points = (Point(at.x, is_near=is_level) for at, is_level in newton_steps(p, box, x))
     return offered(p, x0, points, own_limit(max_iter, 1000 + 5 * x0.size))
 
 
 def _to_root(p: sm.Nonlinear, box: Box, x: Array) -> Iterator[Point]:
-    for _ in range(RESTARTS):
-        weights = 1 / Units(p).measure(x, np.zeros(p.sides[0].size)).rows
+    y = np.zeros(p.sides[0].size)
+    weights = 1 / Units(p).measure(x).rows
 
-        def residuals(x: Array, weights: Array = weights) -> tuple[Array, Any]:
-            return weights * (p.constraints(x) - p.sides[0]), scaled(compact(p.jacobian(x)), weights, np.ones(x.size))
+    def residuals(x: Array) -> tuple[Array, Any]:
+        return weights * (p.constraints(x) - p.sides[0]), scaled(compact(p.jacobian(x)), weights, np.ones(x.size))
 
-        for point in marquardt_steps(residuals, box, x):
-            x = point.x
-            yield point
-        yield Point(x, is_near=True)
-        # The Jacobian alone cannot tell a saddle of ‖c‖ from a minimum.
-        if (lower := next((u for u, left in restoring_steps(p, box, x) if left < 0.9), None)) is None:
-            return
-        x = lower
+    return (point._replace(multipliers=y) for point in marquardt_steps(residuals, box, x))
 
 
 def _full_steps(p: sm.Nonlinear, box: Box, x: Array) -> Iterator[Point]:

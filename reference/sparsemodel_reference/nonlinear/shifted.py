@@ -1,6 +1,8 @@
 """Newton's steps for a smooth function within bounds, whose Hessian need not be definite."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -14,7 +16,9 @@ from sparsemodel_reference.shared.common import Array, inner, norm
 LEAST_SHIFT, MOST_SHIFT = 1e-15, 1e6
 FLAT = 1e-8  # of the diagonal: a negative curvature that may be rounding error
 LEVEL = 1e-8  # of the function's size: the gain of a step, below which a stationary point is near
-INVERSE_STEPS, HALVINGS = 30, 100
+INVERSE_STEPS, HALVINGS = 30, 30
+LOOK_EVERY = 5  # steps between two looks for negative curvature
+SQUARE = 1e-3  # the cosine below which a step has no part along a direction
 
 
 def least_shift(H: Any, mu: float) -> tuple[float, Any]:
@@ -25,18 +29,19 @@ def least_shift(H: Any, mu: float) -> tuple[float, Any]:
 
 
 def newton_steps(function: TwiceDifferentiable, box: Box, x: Array) -> Iterator[tuple[Evaluated, bool]]:
-    """Each point, and whether it is nearly stationary. None is given before it is known not to be a saddle."""
+    """Each point, and whether it is nearly stationary. A saddle is left before it is given."""
     f, mu = Smooth(function, box, patience=5), 1e-10
     at = f.at(box.clip(x))
-    while True:
+    for step in count(1):
         H = finite(function.hessian(at.x))
         lengths = f.units(at, H.diagonal()) ** -0.5
         H = finite(scaled(H, lengths, lengths))
         d, mu = _direction(box, at, H, lengths, mu)
         gain = inner(at.gradient, at.x - box.moved(at.x, d))
         is_level = abs(gain) <= LEVEL * f.size(at)
-        if is_level and (lower := _off_saddle(f, at, H, lengths)):
+        if (is_level or step % LOOK_EVERY == 0) and (lower := _off_saddle(f, at, H, lengths, is_level)):
             at = lower
+            yield at, False
             continue
         yield at, is_level
         while (new := f.search(at, d)) is None:
@@ -46,16 +51,28 @@ def newton_steps(function: TwiceDifferentiable, box: Box, x: Array) -> Iterator[
         at, mu = new, max(mu / 10, LEAST_SHIFT) if new.length > 0.1 else min(mu / new.length, 1e3)
 
 
+@dataclass
+class _Shifted:
+    """The model whose Hessian, in units of the lengths, is H + μI. μ rises until that is definite on each face."""
+
+    gradient: Array
+    H: Any
+    lengths: Array
+    mu: float
+
+    def slopes(self, d: Array) -> Array:
+        u = d / self.lengths
+        return self.gradient + (self.H @ u + self.mu * u) / self.lengths
+
+    def on_face(self, free: Array, d: Array) -> Array:
+        self.mu, factor = least_shift(part(self.H, free, free), self.mu)
+        return -self.lengths[free] * factor.solve((self.lengths * self.slopes(d))[free])
+
+
 def _direction(box: Box, at: Evaluated, H: Any, lengths: Array, mu: float) -> tuple[Array, float]:
-    """With the shift that it took. H is in units of the lengths."""
-    slopes = lengths * at.gradient
-
-    def on_face(free: Array) -> Array:
-        nonlocal mu
-        mu, factor = least_shift(part(H, free, free), mu)
-        return -lengths[free] * factor.solve(slopes[free])
-
-    return box.direction(at.x, -lengths * slopes / (1 + mu), on_face), mu
+    """With the shift that it took."""
+    model = _Shifted(at.gradient, H, lengths, mu)
+    return box.direction(at.x, -(lengths**2) * at.gradient / (1 + mu), model), model.mu
 
 
 def negative_curvature(H: Any) -> Array | None:
@@ -72,10 +89,16 @@ def negative_curvature(H: Any) -> Array | None:
     return v if inner(v, H @ v) < 0 else None
 
 
-def _off_saddle(f: Smooth, at: Evaluated, H: Any, lengths: Array) -> Evaluated | None:
-    """A point that is lower by a share of what negative curvature promises. Moré and Sorensen (1979)."""
+def _off_saddle(f: Smooth, at: Evaluated, H: Any, lengths: Array, is_level: bool) -> Evaluated | None:
+    """A point that is lower by a share of what negative curvature promises. Moré and Sorensen (1979).
+
+    Where the gradient has a part along that curvature, Newton's steps follow it by themselves.
+    """
     free = f.box.free(at.x, -(lengths**2) * at.gradient)
     if not free.any() or (v := negative_curvature(H := part(H, free, free))) is None:
+        return None
+    slopes = (lengths * at.gradient)[free]
+    if not is_level and abs(inner(v, slopes)) > SQUARE * norm(slopes):
         return None
     d, promised = np.zeros(at.x.size), f.size(at) or 1.0
     d[free] = lengths[free] * v * np.sqrt(2 * promised / -inner(v, H @ v))

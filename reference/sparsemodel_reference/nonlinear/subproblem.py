@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from sparsemodel_reference.nonlinear.matrices import part, saddle_point
+from sparsemodel_reference.nonlinear.matrices import part, ridge_solution, saddle_point
 from sparsemodel_reference.program.ipm import path_steps
 from sparsemodel_reference.program.loops import top
 from sparsemodel_reference.program.model import ScaledQP
@@ -22,6 +22,7 @@ class Solution(NamedTuple):
     y: Array
     rows: Array  # the side that each is held on: -1 or 1, or else 0
     columns: Array  # the same for the bounds
+    is_exact: bool = False  # whether it solves the equations of that working set
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +73,7 @@ class Subproblem:
             )
             if (new_rows == rows).all() and (new_columns == columns).all():
                 y = np.where(is_equation | (rows * y > 0), y, 0.0)
-                return Solution(np.clip(u, self.lower, self.upper), y, rows, columns)
+                return Solution(np.clip(u, self.lower, self.upper), y, rows, columns, is_exact=True)
             rows, columns = new_rows, new_columns
         return None
 
@@ -119,10 +120,16 @@ class Subproblem:
     def correction(self, found: Solution, error: Array) -> Array:
         """The shortest change of the free variables that takes this error out of the rows that are held."""
         held, free = found.rows != 0, found.columns == 0
-        A, change = part(self.A, held, free), np.zeros(free.size)
-        identity = sp.eye_array(A.shape[1]) if sp.issparse(A) else np.eye(A.shape[1])
-        change[free] = saddle_point(identity, A, SOFTNESS)(np.zeros(A.shape[1]), -error[held])[0]
+        change = np.zeros(free.size)
+        change[free] = ridge_solution(part(self.A, held, free), -error[held], SOFTNESS)
         return change
+
+    def shortest(self, found: Solution, y: Array) -> Array:
+        """The shortest multipliers that pull on the free variables as these do."""
+        held, free = found.rows != 0, found.columns == 0
+        A, shortest = part(self.A, held, free), np.zeros(y.size)
+        shortest[held] = ridge_solution(A.T, y[held] @ A, SOFTNESS)
+        return shortest
 
 
 def _beyond(v: Array, low: Array, high: Array) -> Array:

@@ -46,16 +46,17 @@ class Units:
         self.p, self.size = p, 0.0
         self._terms, self._stiffness = np.zeros(p.sides[0].size), np.zeros(p.linear.size)
 
-    def measure(self, x: Array, y: Array) -> "Units":
+    def measure(self, x: Array) -> "Units":
         p = self.p
         gradient, c, J = p.gradient(x), p.constraints(x), compact(p.jacobian(x))
-        own = usable(p.curvature(x))
+        curvature = usable(p.curvature(x))
         value = abs(p.value(x)) + abs(p.g.cost(x)) + abs(p.h.cost(p.h.K @ x - p.h.b))
         spans = np.maximum(self._spans(x, c, J), np.abs(x))
-        size = objective_size(x, value, gradient, own) or inner(np.abs(gradient), usable(spans)) or self.size or 1.0
+        size = (
+            objective_size(x, value, gradient, curvature) or inner(np.abs(gradient), usable(spans)) or self.size or 1.0
+        )
         self.size = max(size, FADING * self.size)
 
-        curvature = np.maximum(own, usable(p.curvature(x, y))) if y.any() else own
         by_objective = stiffness(self.size, gradient, curvature)
         self._stiffness = np.maximum(np.maximum(by_objective, self.size / spans**2), FADING * self._stiffness)
         self.lengths = _completed(np.sqrt(self.size / p.g.means(self._stiffness)), x, J)
@@ -73,6 +74,8 @@ class Units:
         """
         p, summands, intercepts = self.p, abs(J) @ np.abs(x), c - (J @ x).real
         constants = np.maximum(*(usable(side - intercepts) for side in p.sides))
+        if p.curved is not None:
+            constants[c.size - p.curved.d.size :] = np.abs(p.curved.d)
         terms = np.where(constants > 1e-8 * summands, summands + constants, 0.0)
         self._terms = np.maximum(terms, FADING * self._terms)
         rates = _column_maxima(J, np.where(self._terms > 0, 1 / self._terms, 0.0))
