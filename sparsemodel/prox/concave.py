@@ -89,7 +89,8 @@ class Penalty(Concave, Entrywise):
     def _prox(self, v: Array, t: Any) -> Array:
         with np.errstate(all="ignore"):
             sizes = np.abs(v) * 1.0
-            return np.sign(v) * np.where(t > 0, self._shrunk(sizes, np.asarray(t, float)), sizes)
+            shrunk = np.where(t > 0, self._shrunk(sizes, np.asarray(t, float)), sizes)
+            return np.where(shrunk == sizes, v, np.sign(v) * shrunk) + 0.0  # the sum leaves no -0.0
 
     def of_groups(self, labels: Any = None, weights: Any = 1.0) -> GroupPenalty:
         """The penalty on the 2-norm of each group. The arguments are those of `Groups`."""

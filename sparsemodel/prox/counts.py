@@ -17,9 +17,13 @@ class Cardinality(Set):
         self.k = checks.count("k", k)
 
     def project(self, v: Array) -> Array:
-        kept = np.zeros(v.size, bool)
-        kept[np.argsort(-np.abs(v), axis=None, kind="stable")[: self.k]] = True
-        return v * kept.reshape(v.shape)
+        if not 0 < self.k < v.size:
+            return v.copy() if self.k else np.zeros_like(v)
+        sizes = np.abs(v).ravel()
+        level = np.partition(sizes, -self.k)[-self.k]
+        kept = ~(sizes <= level)
+        kept[np.flatnonzero(sizes == level)[: max(self.k - np.count_nonzero(kept), 0)]] = True
+        return np.where(kept.reshape(v.shape), v, 0)
 
 
 class Rank(Set):

@@ -10,8 +10,11 @@ from sparsemodel.reductions.rule import Rule
 
 def has_smooth_reading(p: Written) -> bool:
     """Whether it has terms with kinks, and CVXPY's engine can take them all in another way."""
+    function = p.conic._unstated()
+    if not p.with_terms.form.penalties or (function is not None and not function.is_smooth):
+        return False
     try:
-        return bool(p.with_terms.form.penalties) and not p.smooth.form.penalties
+        return not p.smooth.form.penalties
     except InputError:
         return False
 

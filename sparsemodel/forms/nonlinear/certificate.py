@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sparsemodel.arrays import ROUNDING, Array, inner, largest_ratio, positive
+from sparsemodel.arrays import ROUNDING, Array, inner, positive
 from sparsemodel.forms.certificate import Certificate
 from sparsemodel.forms.nonlinear import multipliers
 from sparsemodel.forms.nonlinear.conditions import Balance, Conditions
@@ -36,7 +36,7 @@ def certify(p: Any, x: Array, hint: Array | None, tol: float, careful: bool) -> 
     found, curvature = _best_balance(at, hint, careful)
     if found.error > tol:
         return _verdict(at, found, curvature)
-    if _rests_on(at, found, curvature):
+    if at.balance(found.y, 0 * curvature).error > tol:  # it rests on the curvature, which must then bear it
         if (steady := _steady(at, found, curvature)) is not curvature:
             found, curvature = at.balance(found.y, steady), steady
         if fall := _fall(at, found):
@@ -70,11 +70,6 @@ def _best_balance(at: Conditions, hint: Array | None, careful: bool) -> tuple[Ba
 
 def _curvature(at: Conditions, x: Array, y: Array) -> Array:
     return np.nan_to_num(at.p.curvature(x, y[: at.p.sides[0].size]), posinf=0)
-
-
-def _rests_on(at: Conditions, found: Balance, curvature: Array) -> bool:
-    """Whether the balance needs what the curvature adds to the sizes of its terms."""
-    return largest_ratio(found.errors * found.sizes, found.sizes - at.own_sizes(curvature) + at.sizes) > at.tol / 2
 
 
 def _fall(at: Conditions, found: Balance) -> float:

@@ -130,9 +130,10 @@ class Conditions:
             apart = max(slack, _bend(self.rough, self.held, found))
         g = self.p.g
         of_g = self._nearest(g, self.inside, -slope, sizes, scale)
-        # The entries that a prox ties share one balance, but for those that it leaves alone.
+        # An entry on which only a prox bears has no terms of its own, and goes by all those that the prox ties.
+        is_alone = (of_g.y == 0) | (self.own_sizes(curvature) > 0)
         residuals, sizes = np.abs(slope + of_g.y), sizes + np.abs(of_g.y)
-        residuals, sizes = (np.where(of_g.y == 0, part, g.means(part)) for part in (residuals, sizes))
+        residuals, sizes = (np.where(is_alone, part, g.means(part)) for part in (residuals, sizes))
         errors = np.where(residuals == 0, 0.0, residuals / sizes)
         apart = ratio(max(apart, _bend(g, self.inside, of_g)), self.size + self.tol * scale)
         return Balance(max(largest_ratio(residuals, sizes), apart), y, slope, of_g, errors, sizes)

@@ -52,6 +52,13 @@ def test_a_long_column_does_not_hide_a_short_one():
     assert not sm.certify(problem, fit_on(scaled, b, [0]) + np.array([0, 0, 1e-3])).passed
 
 
+def test_nor_does_it_on_a_simplex():
+    terms = [sm.Term(prox.Squares([1e8, 1, 1]), 3, [0.2, 0.5, 0.5]), sm.Term(prox.Simplex(), 3)]
+    problem = sm.Composite([*terms, sm.Term(prox.MCP(1e-3), np.ones((1, 3)))])
+    x = np.array([0.2, 0.5, 0.5]) - 0.2 / (2 + 1e-8) * np.array([1e-8, 1, 1])
+    assert sm.certify(problem, x).passed and not sm.certify(problem, x + np.array([0, 1e-4, -1e-4])).passed
+
+
 @pytest.mark.parametrize("distance", [1e6, 1e10, 1e13, 1e16, 1e20])
 def test_no_point_far_along_an_endless_valley_is_stationary(distance):
     wide = A[:4, :6]
@@ -118,6 +125,7 @@ def rosenbrock(x):
         (lambda x: x[0] ** 2 + cp.nlp.cos(x[1]), lambda x: [], [1e-9, np.pi], [1e-3, np.pi]),
         (lambda x: cp.nlp.cos(x[1]) - cp.entr(x[0]), lambda x: [], [1 / np.e, np.pi], [1e-30, np.pi]),
         (lambda x: cp.nlp.cos(x[1]) + x[0] - cp.sqrt(x[0]), lambda x: [], [0.25, np.pi], [1e-30, np.pi]),
+        (lambda x: cp.sum(cp.entr(x)), lambda x: [cp.sum(x) == 1, x >= 0], [1 / 3] * 3, [0.3, 0.7, 1e-18]),
         (lambda x: x[0] ** 3 - 3 * x[0], lambda x: [], [-1], [0]),
         (lambda x: x[1], lambda x: [cp.sum_squares(x) == 1], [1e-9, -1], [1e-3, -((1 - 1e-6) ** 0.5)]),
         (lambda x: x[0] * x[1], lambda x: [cp.sum_squares(x) <= 2], [1, -1], [1, 1]),
