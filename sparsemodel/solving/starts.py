@@ -131,7 +131,7 @@ def _mostly_solved(run: Run, form: Form) -> Array | None:
             if best is None or not value > lows[-1]:
                 best = x
             lows.append(min(value, lows[-1]))
-            if 0 < lows[(len(lows) - 1) // 2] - lows[-1] < LITTLE * (lows[0] - lows[-1]):
+            if len(lows) > 2 and lows[len(lows) // 2] - lows[-1] < LITTLE * (lows[0] - lows[-1]):
                 break
     return best
 

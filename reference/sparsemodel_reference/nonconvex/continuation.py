@@ -71,7 +71,7 @@ class Continuation(ABC):
 
     def levels(self, decay: float) -> Iterator[float]:
         self._level = first = self._first_level()
-        for self._level in thresholds(first, decay, FLOOR):  # noqa: B020
+        for self._level in thresholds(first, decay, FLOOR):
             yield self._level
             if self._is_over(self._level, self._shrunk):
                 return

@@ -33,7 +33,7 @@ _SHAPES: dict[type, Any] = {
 
 
 class Table(NamedTuple):
-    """Block i holds `columns[starts[i] : starts[i + 1]]`. The bounds, and every x here, are in the order of `columns`."""
+    """Block i holds `columns[starts[i] : starts[i + 1]]`. The bounds and every x here are in that order."""
 
     columns: Array
     starts: Array
