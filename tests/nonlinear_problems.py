@@ -5,8 +5,33 @@ from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
+import pytest
+
+import sparsemodel as sm
 
 INF, ROOT2 = np.inf, np.sqrt(2)
+
+needs_derivatives = pytest.mark.skipif(not hasattr(cp.Problem, "is_dnlp"), reason="this CVXPY has no derivatives")
+
+
+def started_at(start, **attributes):
+    x = cp.Variable(len(start), **attributes)
+    x.value = np.array(start, float)
+    return x
+
+
+def points_of(problem, solver, **options):
+    points = []
+    sm.solve(problem, solver, nlp=True, callback=lambda step: points.append(step.x), **options)
+    return np.array(points)
+
+
+def unproven(problem, solver, **options):
+    """The result of a run that must warn, and still end on numbers."""
+    with pytest.warns(sm.UnprovenWarning):
+        result = sm.solve(problem, solver, nlp=True, **options)
+    assert np.isfinite(result.x).all() and np.isfinite(result.objective)
+    return result
 
 
 def sin(e):

@@ -87,7 +87,8 @@ class Merit:
         self.missed = violations(model.p, model.c)
         slope = model.size * inner(model.g, found.u)
         mended = self.missed - violations(model.p, model.c + model.rows * (model.A @ found.u))
-        shortfall = 1.1 * slope - inner(weights, mended)
+        bend = model.size * max(inner(found.u, model.H @ found.u), 0.0)
+        shortfall = 1.1 * (slope + bend / 2) - inner(weights, mended)
         if shortfall > 0 and (whole := inner(model.prices, mended)) > NOISE * inner(model.prices, model.terms):
             weights = weights + shortfall / whole * model.prices
         self.weights, self.predicted = weights, slope - inner(weights, mended)

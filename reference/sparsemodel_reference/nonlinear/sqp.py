@@ -19,7 +19,7 @@ from sparsemodel_reference.nonlinear.units import Units
 from sparsemodel_reference.program.loops import top
 from sparsemodel_reference.shared.common import Array
 
-FIRST_SHIFT, LEAST_SHIFT, MOST_SHIFT = 0.1, 1e-12, 1e3
+FIRST_SHIFT, LEAST_SHIFT, MOST_SHIFT = 0.1, 1e-14, 1e3
 LEAST_PRICE, MOST_PRICE = 1e2, 1e9
 NEAR = 1e-4  # the length of a step, in the variables' own units, that marks the end
 
@@ -91,7 +91,6 @@ def _steered(qp: Subproblem, price: float, guess: Solution) -> tuple[Solution, f
 
 
 def _multipliers(qp: Subproblem, found: Solution, stiffening: Array) -> Array:
-    """Without the parts that are due to the stiffening, and to rows that pull against each other."""
+    """Those of the step, without the parts that are due to the stiffening, or to rows that pull against each other."""
     y = found.y + stiffening * (qp.A @ found.u - np.clip(0, qp.low, qp.high))
-    y = y if found.is_exact else qp.shortest(found, y)
-    return np.where((qp.low == qp.high) | (found.rows * y > 0), y, 0.0)
+    return qp.signed(found.rows, y if found.is_exact else qp.shortest(found, y))

@@ -72,8 +72,7 @@ class Subproblem:
                 columns, u, self.lower - ROUGHLY * top(u), self.upper + ROUGHLY * top(u), pull, least
             )
             if (new_rows == rows).all() and (new_columns == columns).all():
-                y = np.where(is_equation | (rows * y > 0), y, 0.0)
-                return Solution(np.clip(u, self.lower, self.upper), y, rows, columns, is_exact=True)
+                return Solution(np.clip(u, self.lower, self.upper), self.signed(rows, y), rows, columns, is_exact=True)
             rows, columns = new_rows, new_columns
         return None
 
@@ -106,7 +105,8 @@ class Subproblem:
         q, b = np.append(self.g, price * extra), np.where(signs > 0, self.high[order], -self.low[order])
         model = ScaledQP(P, q, A, b, k, np.append(self.lower, 0 * extra), np.append(self.upper, np.inf * extra))
 
-        u, y, least = np.zeros(n), np.zeros(self.low.size), np.inf
+        y: Array = np.zeros(self.low.size)
+        u, least = np.zeros(n), np.inf
         for point in path_steps(model, ROUGHLY, jump=False, largest_face=0):
             if point.error < least:
                 u, y, least = point.x[:n].copy(), np.bincount(order, signs * point.y, y.size) * 1.0, point.error
@@ -115,7 +115,7 @@ class Subproblem:
         u = np.clip(u, self.lower, self.upper)
         rows = np.where(is_equation, 1, _beyond(self.A @ u + y, self.low, self.high))
         columns = _beyond(u - (self.B @ u + self.g + y @ self.A), self.lower, self.upper)
-        return Solution(u, np.where(is_equation | (rows * y > 0), y, 0.0), rows, columns)
+        return Solution(u, self.signed(rows, y), rows, columns)
 
     def correction(self, found: Solution, error: Array) -> Array:
         """The shortest change of the free variables that takes this error out of the rows that are held."""
@@ -130,6 +130,10 @@ class Subproblem:
         A, shortest = part(self.A, held, free), np.zeros(y.size)
         shortest[held] = ridge_solution(A.T, y[held] @ A, SOFTNESS)
         return shortest
+
+    def signed(self, rows: Array, y: Array) -> Array:
+        """Without the multipliers that pull an inequality toward its side."""
+        return np.where((self.low == self.high) | (rows * y > 0), y, 0.0)
 
 
 def _beyond(v: Array, low: Array, high: Array) -> Array:
