@@ -22,6 +22,7 @@ BENCHMARKS = [
     "trends",
     "trusses",
     "composites",
+    "nonconvex",
     "atlas",
     "studies",
     "startup",

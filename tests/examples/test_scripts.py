@@ -6,6 +6,8 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
+from local_problems import needs_engine
+
 ROOT = Path(__file__).parents[2]
 
 
@@ -40,6 +42,12 @@ def test_structured_penalties_find_the_planted_vectors(example):
     names = example("structured_regression")
     for name, (truth, _) in names["models"].items():
         assert np.corrcoef(names["estimates"][name], truth)[0, 1] > 0.97, name
+
+
+@needs_engine
+def test_a_sparse_signal_is_retrieved_from_its_intensities(example):
+    names = example("phase_retrieval")
+    assert min(np.abs(names["x"].value - sign * names["signal"]).max() for sign in (1, -1)) < 1e-6
 
 
 def test_the_nuclear_norm_finds_the_planted_matrix(example):

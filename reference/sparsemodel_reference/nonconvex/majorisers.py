@@ -44,8 +44,9 @@ class OfMagnitudes(Reweighting):
 
     def __init__(self, term: sm.Term, p: sm.Nonlinear, x: Array) -> None:
         super().__init__(term, p, x)
+        assert isinstance(term.function, sm.prox.Concave)
         self._f: Any = term.function
-        self._units = unit_lengths(self._f.magnitudes(term.shaped(self.units)))
+        self._units = unit_lengths(term.function.magnitudes(term.shaped(self.units)))
         self._peak = 0.0
 
     def at(self, z: Array, smoothing: float, noise: float) -> Majoriser:

@@ -13,7 +13,7 @@ soft = sm.prox.soft_threshold
 
 
 def hard(v: Array, t: float) -> Array:
-    return v * (np.abs(v) >= t)
+    return sm.prox.L0().prox(v, t**2 / 2)
 
 
 def smooth_l0(v: Array, t: float) -> Array:
@@ -29,7 +29,7 @@ def smooth_l1(v: Array, t: float) -> Array:
 
 def scad(v: Array, t: float, a: float) -> Array:
     """Soft up to 2t, the identity from a·t, and linear between. Fan and Li (2001)."""
-    return soft(v, np.clip((a * t - np.abs(v)) / (a - 2), 0, t))
+    return sm.prox.SCAD(t, a).prox(v, 1.0)
 
 
 def exponential(v: Array, t: float, width: float) -> Array:

@@ -97,20 +97,12 @@ class Task:
 
 def largest(v: Array, count: int) -> Array:
     """The indices of the largest non-zeros, in rising order. Ties go to the lowest index."""
-    sizes = np.abs(v)
-    if count == 0 or count >= sizes.size:
-        return np.flatnonzero(sizes)[:count]
-    level = np.partition(sizes, -count)[-count]
-    chosen = sizes > level
-    chosen[np.flatnonzero(sizes == level)[: (count - np.count_nonzero(chosen)) * (level > 0)]] = True
-    return np.flatnonzero(chosen)
+    return np.flatnonzero(kept(v, count))
 
 
 def kept(v: Array, count: int) -> Array:
     """v without all but its largest entries."""
-    x, S = np.zeros_like(v), largest(v, count)
-    x[S] = v[S]
-    return x
+    return sm.prox.Cardinality(count).project(v)
 
 
 def tasks_of(problem: Problem) -> tuple[Atoms, Array, Callable[[int], Task]]:
