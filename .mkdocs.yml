@@ -50,6 +50,7 @@ nav:
       - prototyping.md
       - write-a-solver.md
       - comparing.md
+      - l1-to-l0.md
   - Solving:
       - solving.md
       - cvxpy.md
@@ -60,6 +61,7 @@ nav:
       - forms.md
       - l1.md
       - composite.md
+      - nonconvex.md
       - programs.md
       - trends.md
       - trusses.md

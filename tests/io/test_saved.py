@@ -80,7 +80,11 @@ def test_files_of_the_first_format_still_open_whole(stored):
 
 def test_every_public_form_of_plain_data_has_a_stored_file():
     public = {kind for kind in vars(sm).values() if isinstance(kind, type) and issubclass(kind, Form)}
-    assert {type(sm.load(stored)) for stored in STORED.glob("*.npz")} == public - {sm.Conic, sm.CustomForm, sm.Nonlinear}
+    assert {type(sm.load(stored)) for stored in STORED.glob("*.npz")} == public - {
+        sm.Conic,
+        sm.CustomForm,
+        sm.Nonlinear,
+    }
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 import sparsemodel as sm
-from sparsemodel_reference.nonconvex.descent import FARTHEST, descend
+from sparsemodel_reference.nonconvex.descent import FARTHEST, NOISE, descend
 from sparsemodel_reference.nonconvex.parts import beyond_f_and_g, dual_of, split_off, within_bounds
 from sparsemodel_reference.recovery.continuation import Projection, thresholds
 from sparsemodel_reference.recovery.task import Atoms, Task
@@ -19,7 +19,7 @@ BISECTIONS = 30  # of the exponent of the first step
 FLOOR = 1e-16  # of the first step, below which no prox moves x by more than rounding
 NEAR = 1e-3  # of the length of x: from this distance between the prox and the fit, multipliers close the gap
 MOST_ROUNDS, MOST_STEPS = 40, 1000  # of multipliers, and in each round
-SETTLED = 1e-3  # of the gap: a step that ends a round
+SETTLED = 1e-3, 1e-4, 1e-5  # of the gap: a step that ends a round. Nearly dependent columns need the smaller ones
 FALL = 4.0  # by which a round must shrink the gap, or else the step shrinks by it
 TRIAL = 50  # steps by which two starts are compared
 
@@ -140,7 +140,7 @@ class UnderFit(Continuation):
         atoms = Atoms(A)
         self._P = Projection(Task(atoms, (self._rows * b).astype(p.linear.dtype), min(A.shape), self._sigma, False))
         self._scales = np.where(atoms.scales > 0, atoms.scales, atoms.scales.max() or 1.0)
-        self._metric = self._scales**2 * self._P.metric
+        self._metric, self._tried = self._scales**2 * self._P.metric, np.zeros(0, int)
         super().__init__(p, x0, 1 / p.g.upper_bounds(1 / self._metric))
 
     def _projected(self, v: Array) -> tuple[Array, Array]:
@@ -158,24 +158,37 @@ class UnderFit(Continuation):
         return self._length(self._projected(z)[0] - z) <= NEAR * self._length(z)
 
     def _ending(self, z: Array, t: float) -> Iterator[sm.Iterate]:
-        shift, previous_gap = 0 * z, math.inf
+        shift, previous_gap, shares = 0 * z, math.inf, list(SETTLED)
 
         def merit(z: Array) -> float:
             return self.p.g.cost(z) + self._length(self._projected(z)[0] - z) ** 2 / (2 * t)
 
-        z = min((self._settled(start, shift, t, TRIAL)[0] for start in (z, self.x0)), key=merit)
+        z = min((self._settled(start, shift, t, shares[0], TRIAL)[0] for start in (z, self.x0)), key=merit)
         for _ in range(MOST_ROUNDS):
-            z, is_settled = self._settled(z, shift, t, MOST_STEPS)
+            z, is_settled = self._settled(z, shift, t, shares[0], MOST_STEPS)
             x, y = self._projected(z + shift)
             shift, gap = shift + z - x, self._length(z - x)
+            if (vertex := self._vertex(z)) is not None:
+                yield sm.Iterate(vertex, check=True)
             yield sm.Iterate(z, dual_of(self.p, {self._fit: -self._rows * y / t}), check=True)
-            if gap <= EPS * self._length(z) and is_settled:
+            if gap <= NOISE * self._length(z) and is_settled:
                 return
             if gap > previous_gap / FALL and is_settled:
-                t, shift = t / FALL, shift / FALL
+                if shares[1:]:
+                    del shares[0]
+                else:
+                    t, shift = t / FALL, shift / FALL
             previous_gap = gap
 
-    def _settled(self, z: Array, shift: Array, t: float, most: int) -> tuple[Array, bool]:
+    def _vertex(self, z: Array) -> Array | None:
+        """The solution of the equations on the support of z, if there is one and that support is new."""
+        task, S = self._P.task, np.flatnonzero(z)
+        if self._sigma or S.size > task.k or np.array_equal(S, self._tried):
+            return None
+        self._tried, x = S, task.fit(S)
+        return self._scales * x if norm(task.b - task.A @ x) <= task.enough(x) else None
+
+    def _settled(self, z: Array, shift: Array, t: float, share: float, most: int) -> tuple[Array, bool]:
         """Accelerated steps on g(z) + distance(z + shift)²/(2t), restarted as by O'Donoghue and Candès (2015)."""
         previous, run, noise = z, 0, 4 * EPS * self._length(z)
         for _ in range(most):
@@ -184,7 +197,7 @@ class UnderFit(Continuation):
             x = self._projected(ahead + shift)[0]
             v = ahead + self.steps / self._metric * (x - ahead - shift)
             previous, z = z, self.p.g.prox(v, t * self.steps)
-            if self._length(z - ahead) <= SETTLED * self._length(z - x) + noise:
+            if self._length(z - ahead) <= share * self._length(z - x) + noise:
                 return z, True
             run = run + 1 if inner((z - ahead) / self.steps, z - previous) > 0 else 0
         return z, False

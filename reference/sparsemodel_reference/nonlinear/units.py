@@ -60,6 +60,7 @@ class Units:
         by_objective = stiffness(self.size, gradient, curvature)
         self._stiffness = np.maximum(np.maximum(by_objective, self.size / spans**2), FADING * self._stiffness)
         self.lengths = _completed(np.sqrt(self.size / p.g.means(self._stiffness)), x, J)
+        self.lengths = np.minimum(self.lengths, np.maximum(_allowed(p, c, J, self.lengths), np.abs(x)))
 
         distances = np.minimum(*(np.abs(c - side) for side in p.sides))
         moved = np.sqrt(column_squares(scaled(J, np.ones(c.size), self.lengths).T)) if c.size else c
@@ -98,6 +99,17 @@ def _completed(lengths: Array, x: Array, J: Any) -> Array:
             break
         lengths = np.where(is_new, found, lengths)
     return np.where(lengths > 0, lengths, np.where(x != 0, np.abs(x), np.abs(x).max() or 1.0))
+
+
+def _allowed(p: sm.Nonlinear, c: Array, J: Any, lengths: Array) -> Array:
+    """In an equation, no variable can go much farther than the others make up for, however flat the objective is."""
+    is_equation, allowed = p.sides[0] == p.sides[1], np.full(lengths.size, np.inf)
+    entries = sp.coo_array(J[is_equation])
+    moved = np.abs(entries.data) * lengths[entries.col]
+    whole = np.bincount(entries.row, moved, is_equation.sum()) + violations(p, c)[is_equation]
+    others = whole[entries.row] - moved
+    np.minimum.at(allowed, entries.col, np.where(others > 0, REACH * others / np.abs(entries.data), np.inf))
+    return allowed
 
 
 def _column_maxima(J: Any, weights: Array) -> Array:

@@ -23,7 +23,7 @@ def ipp(
     """Iterative proximal projection: alternate steps on J(z) + ‖x - z‖²/(2t) for x in the fit, as t falls.
 
     J is the penalty of the shrinkage "hard", "soft" or "scad", whose shape is `a`. Convergence is proven for
-    extrapolation < 1/step - 1, but the defaults, outside that, recover far more: the most of any method here.
+    extrapolation < 1/step - 1, but the defaults, outside that, recover far more.
     A step costs a product with A and one with Aᴴ. Ghayem, Sadeghi, Babaie-Zadeh and others (2018).
     """
     shrinkages: dict[str, Shrinkage] = {"hard": hard, "soft": soft, "scad": partial(scad, a=a)}

@@ -22,6 +22,8 @@ from sparsemodel.symbolic.entries import Entries
 from sparsemodel.symbolic.errors import Unrecognised
 from sparsemodel.symbolic.layout import Layout
 
+TINY = 1e-150  # under a root, it gives a length of 0 the slope 0 in place of NaN, and changes no other
+
 
 class Lifting:
     """It collects the new `variables` and their `constraints`. Without `nlp`, x³ keeps the domain that DCP gives it."""
@@ -104,9 +106,7 @@ class Lifting:
         p = float(node.p)
         if p != 2:
             return _power(_summed(node, _power(self.magnitude(e) if p > 1 else e, p)), 1 / p)
-        t = self.new(node)  # a square root would have no derivative at 0
-        self.constraints.append(_summed(node, cp.square(e)) <= cp.square(t))
-        return t
+        return _power(_summed(node, cp.square(e)) + TINY, 0.5)
 
     def huber(self, node: Any, e: Any) -> Any:
         M = float(node.M.value)

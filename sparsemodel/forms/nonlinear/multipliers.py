@@ -1,6 +1,7 @@
 """The search for multipliers that a solver has not given. Nothing that it finds is trusted."""
 
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,8 +13,8 @@ from sparsemodel.forms.nonlinear.conditions import Balance, Conditions, subgradi
 from sparsemodel.linalg.least_change import least_change
 from sparsemodel.operators import hstack
 
-MOST_STEPS = 2000
-FREE = 1e-2  # of a push on a multiplier: what its subdifferential must let through for it to count as free
+MOST_STEPS, MEMORY = 1024, 10
+FREE = 1e-5  # of a push on a multiplier: what its subdifferential must let through for it to count as free
 IDLE_ROUNDS = 3
 
 
@@ -23,8 +24,10 @@ def searched(at: Conditions, curvature: Array) -> Iterator[Array]:
     The first are those of least squares, which are right wherever multipliers are unique.
     """
     m, g, scale = at.z.size, at.p.g, at.scale(curvature)
-    sizes = positive(at.own_sizes(curvature) + np.abs(_penalty_slopes(at, curvature)))
-    units = np.concatenate([at.natural(sizes), sizes])
+    # An entry that the smooth part leaves alone still gets the slope at which it would matter.
+    sizes = positive(at.own_sizes(curvature) + (scale / largest(at.x) if at.x.any() else 0.0))
+    # Both projections must be in one metric, and that of a prox is even on each of its blocks.
+    units = np.concatenate([at.rough.totals(at.natural(sizes)) / at.rough.totals(np.ones(m)), g.means(sizes)])
     steps = at.step(at.rough, at.z, units[:m], scale, at.tol), at.step(g, at.x, sizes, scale, at.tol)
 
     def allowed(v: Array) -> Array:
@@ -40,28 +43,36 @@ def searched(at: Conditions, curvature: Array) -> Iterator[Array]:
     response = np.concatenate([at.rough.totals(response[:m]), g.totals(response[m:])])  # type: ignore[index]
     is_free = response > FREE * units
     change = least_change(_side_by_side(at.rough.terms, at.x.size), units * is_free, sizes)
-    state = allowed(np.zeros(units.size, at.x.dtype))
-    state += change(-excess(state))
+
+    def step(state: Array) -> Array:
+        v = allowed(state * units)
+        reflected = np.where(is_free, 2 * v - state * units, v)
+        return np.where(is_free, reflected + change(-excess(reflected)) - v, v - state * units) / units
+
+    first = allowed(np.zeros(units.size, at.x.dtype))
     least, idle = np.inf, 0
-    for count in range(1, MOST_STEPS):
-        clock.spend()
-        v = allowed(state)
-        reflected = np.where(is_free, 2 * v - state, v)
-        step = reflected + change(-excess(reflected)) - v
-        state = np.where(is_free, state + step, v)
-        is_settled = largest(step / units) <= at.tol / 100
+    for count, (state, moved) in enumerate(_accelerated(step, (first + change(-excess(first))) / units), 1):
+        is_settled = moved <= at.tol / 100
         if is_settled or not count & (count - 1):
-            yield v[:m]
+            yield (v := allowed(state * units))[:m]
             error = norm(excess(v) / sizes)
             least, idle = min(least, error), idle + 1 if count > 16 and error > 0.9 * least else 0
             if is_settled or idle == IDLE_ROUNDS:
                 return
 
 
-def _penalty_slopes(at: Conditions, curvature: Array) -> Array:
-    """The least subgradient of g, which is all that there is to balance if the objective has no smooth part."""
-    sizes = np.abs(at.sizes)
-    return subgradient(at.p.g, at.inside, 0 * at.x, at.step(at.p.g, at.x, sizes, at.scale(curvature), 0.0)).y
+def _accelerated(step: Callable[[Array], Array], state: Array) -> Iterator[tuple[Array, float]]:
+    """States, with the length of their next step. The mix of Anderson (1965) is taken wherever it shortens that."""
+    past: deque[tuple[Array, Array]] = deque(maxlen=MEMORY)
+    d = step(state)
+    for _ in range(MOST_STEPS):
+        clock.spend()
+        yield state, norm(d)
+        past.append((state + d, d))
+        ends, steps = (np.diff(part, axis=0).T for part in zip(*past, strict=True))
+        mixed = state + d - ends @ np.linalg.lstsq((steps.conj().T @ steps).real, (d.conj() @ steps).real)[0]
+        is_shorter = norm(next_step := step(mixed)) < norm(d)
+        state, d = (mixed, next_step) if is_shorter else (state + d, step(state + d))
 
 
 def _side_by_side(terms: list[Term], n: int) -> object:

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from sparsemodel.arrays import Array
-from sparsemodel.forms.base import Form, Reduction
+from sparsemodel.arrays import Array, largest
+from sparsemodel.forms.base import Form, Iterate, Reduction
 from sparsemodel.forms.certificate import Certificate
 from sparsemodel.forms.composite.form import Composite
 from sparsemodel.forms.cone.conic import Conic
@@ -117,6 +117,19 @@ class Written(Form):
         if verdict.passed or reading is self.with_terms or not careful:
             return verdict
         return min(verdict, judged(self.with_terms, None), key=lambda each: (not each.passed, each.gap))
+
+    def cleaned(self, x: Array, dual: Any, tol: float) -> Iterate | None:
+        """A solver of the smooth reading leaves rounding errors where a penalty has zeros."""
+        is_penalised = np.zeros(self.with_terms.form.linear.size, bool)
+        for term in self.with_terms.form.penalties:
+            if term.selection is not None and not (term.is_set or term.b.any()):
+                is_penalised[term.selection[0]] = True
+        is_noise = is_penalised[: x.size] & (np.abs(x) <= tol * largest(x))
+        is_smooth = isinstance(dual, Multipliers) and dual.reading is not self.with_terms
+        if not (is_smooth and x[is_noise].any()):
+            return None
+        clean = np.where(is_noise, 0, x)
+        return Iterate(clean, self.certificate(clean, dual, tol, careful=True).dual)
 
     def _operators(self) -> list[Operator]:
         return self.conic._operators()

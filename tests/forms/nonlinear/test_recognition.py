@@ -166,6 +166,16 @@ def test_a_solver_of_nonlinear_programs_takes_a_convex_one_and_is_proven_there()
 
 
 @needs_engine
+def test_the_smooth_reading_gives_exact_zeros_that_pass_without_its_multipliers():
+    x = started(1, 1, 1)
+    problem = cp.Problem(
+        cp.Minimize(cp.sum(x**4) + cp.norm1(x) + cp.norm(x[1:])), [cp.nlp.sin([1, 0.3, 0.2] @ x) == 0.2]
+    )
+    result = sm.solve(problem, "sqp", nlp=True, x0=[0.3, 0.2, 0.1])
+    assert result.x.tolist() == [pytest.approx(np.arcsin(0.2)), 0, 0] and sm.certify(problem, result.x, nlp=True).passed
+
+
+@needs_engine
 def test_duals_are_the_published_multipliers():
     """Problem 71 of Hock and Schittkowski."""
     x = started(1, 5, 5, 1)
