@@ -119,14 +119,13 @@ class Written(Form):
         return min(verdict, judged(self.with_terms, None), key=lambda each: (not each.passed, each.gap))
 
     def cleaned(self, x: Array, dual: Any, tol: float) -> Iterate | None:
-        """A solver of the smooth reading leaves rounding errors where a penalty has zeros."""
+        """A solver that does not end on a penalty's prox leaves rounding errors where that has zeros."""
         is_penalised = np.zeros(self.with_terms.form.linear.size, bool)
         for term in self.with_terms.form.penalties:
             if term.selection is not None and not (term.is_set or term.b.any()):
                 is_penalised[term.selection[0]] = True
         is_noise = is_penalised[: x.size] & (np.abs(x) <= tol * largest(x))
-        is_smooth = isinstance(dual, Multipliers) and dual.reading is not self.with_terms
-        if not (is_smooth and x[is_noise].any()):
+        if not x[is_noise].any():
             return None
         clean = np.where(is_noise, 0, x)
         return Iterate(clean, self.certificate(clean, dual, tol, careful=True).dual)
