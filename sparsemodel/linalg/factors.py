@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import threading
 from abc import ABC, abstractmethod
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 from typing import Any
 
@@ -18,6 +18,7 @@ from sparsemodel.errors import InputError
 from sparsemodel.linalg.fill import DENSE_ROW, announce_factor
 
 UNBLOCKED = 32  # the width up to which LAPACK works on a band without blocks, and so without threads
+MIDDLING = range(64, 2000)  # rows of a dense matrix for which LAPACK starts threads that gain less than they cost
 
 
 class Factor(ABC):
@@ -53,7 +54,8 @@ class DenseCholesky(Factor):
 
         potrf, self._potrs = get_lapack_funcs(("potrf", "potrs"), (M,))
         self._is_real = M.dtype.kind != "c"
-        self._L, failed = potrf(M, lower=1, clean=0)
+        with _on_one_thread(len(M) in MIDDLING):
+            self._L, failed = potrf(M, lower=1, clean=0)
         if failed:
             raise np.linalg.LinAlgError("the matrix is not positive definite")
 
@@ -72,7 +74,8 @@ class DenseLU(Factor):
 
         getrf, self._getrs = get_lapack_funcs(("getrf", "getrs"), (M,))
         self._is_real = M.dtype.kind != "c"
-        self._factors, self._pivots, failed = getrf(M)
+        with _on_one_thread(len(M) in MIDDLING):
+            self._factors, self._pivots, failed = getrf(M)
         if failed:
             raise np.linalg.LinAlgError("the matrix is singular")
 
@@ -89,9 +92,7 @@ class BandedCholesky(Factor):
         from scipy.linalg import get_lapack_funcs
 
         pbtrf, self._pbtrs, self._tbtrs = get_lapack_funcs(("pbtrf", "pbtrs", "tbtrs"), (band,))
-        # BLAS threads can cost ten times the work in blocks this small. Their number is the whole process's to share.
-        needs_limit = len(band) > UNBLOCKED and threading.active_count() == 1
-        with _libraries().limit(limits=1, user_api="blas") if needs_limit else nullcontext():
+        with _on_one_thread(len(band) > UNBLOCKED):
             self._band, failed = pbtrf(band, lower=1, overwrite_ab=1)
         if failed:
             raise np.linalg.LinAlgError("the matrix is not positive definite")
@@ -126,6 +127,16 @@ class Diagonal(Factor):
         half = U * self._d**-0.5
         product = half @ half.T
         return product.toarray() if sp.issparse(product) else product
+
+
+def _on_one_thread(is_wanted: bool) -> AbstractContextManager[Any]:
+    """SciPy's BLAS threads wait for cores on which NumPy's still spin, which can cost ten times a small factor's work.
+
+    Their number is the whole process's to share, so it is left alone where other threads run.
+    """
+    return (
+        _libraries().limit(limits=1, user_api="blas") if is_wanted and threading.active_count() == 1 else nullcontext()
+    )
 
 
 @cache
