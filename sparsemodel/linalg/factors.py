@@ -134,9 +134,9 @@ def _on_one_thread(is_wanted: bool) -> AbstractContextManager[Any]:
 
     Their number is the whole process's to share, so it is left alone where other threads run.
     """
-    return (
-        _libraries().limit(limits=1, user_api="blas") if is_wanted and threading.active_count() == 1 else nullcontext()
-    )
+    if is_wanted and threading.active_count() == 1:
+        return _libraries().limit(limits=1, user_api="blas")
+    return nullcontext()
 
 
 @cache
