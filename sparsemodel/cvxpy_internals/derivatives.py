@@ -18,7 +18,6 @@ import scipy.sparse as sp
 from sparsemodel.arrays import Array, largest, read_only
 from sparsemodel.cvxpy_internals.trees import rebuilt, total
 from sparsemodel.cvxpy_internals.values import value_at
-from sparsemodel.display import shorten
 from sparsemodel.errors import InputError
 
 OF_VARIABLES_ONLY = ("log", "entr", "tan", "atanh", "Prod")
@@ -99,7 +98,7 @@ class SmoothMap:
             if largest(own - stated) > 1e-6 * (largest(stated) + reach):
                 self._engine.point[:] = np.nan
                 raise InputError(
-                    f"CVXPY's engine gets the value of {shorten(expression)} wrong. Restate it with other atoms."
+                    f"CVXPY's engine gets the value of {expression!s:.80} wrong. Restate it with other atoms."
                 )
         self._unchecked = None
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import sys
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -27,6 +26,7 @@ from sparsemodel.forms.generalized.form import GeneralizedLasso
 from sparsemodel.forms.nonlinear.form import Nonlinear
 from sparsemodel.forms.nonlinear.written import Multipliers, Written
 from sparsemodel.forms.program.qp import QP
+from sparsemodel.reductions.admission import as_conic, local_reading, plain_reading
 from sparsemodel.reductions.inheritance import inherit
 from sparsemodel.reductions.rule import Rule
 from sparsemodel.reductions.rules import NAMED_FORMS, RULES
@@ -96,10 +96,10 @@ class Compiled:
             self.plain = Reduction.keeping(problem.minimization if isinstance(problem, QP) else problem)
             return
         nlp = nlp or (self.custom is not None and not self.custom.convex)
-        self.conic = _as_conic(problem, None if earlier is None else earlier.conic, nlp)
+        self.conic = as_conic(problem, None if earlier is None else earlier.conic, nlp)
         self.problem = problem if isinstance(problem, Form) else self.conic.problem
         self.sense = 1.0 if self.conic.problem.objective.NAME == "minimize" else -1.0
-        self.plain = _as_written(self.conic)
+        self.plain = plain_reading(self.conic)
 
     @property
     def source(self) -> Source:
@@ -239,7 +239,7 @@ class Compiled:
     def _as_nonlinear(self) -> Reduction | None:
         """A convex problem as `nlp` reads any other, for a solver of nonlinear programs."""
         try:
-            return _local(self.statement)
+            return local_reading(self.statement)
         except InputError:
             return None
 
@@ -331,7 +331,7 @@ class Compiled:
     def present_dual(self, reading: Reduction, x: Array | None, dual: Any) -> Any:
         if self.conic is None:
             return dual
-        return {} if dual is None else self.conic.source.duals_as_written(reading.duals(x, dual) or {})
+        return {} if dual is None else self.conic.source.dualsplain_reading(reading.duals(x, dual) or {})
 
     def present_ray(self, reading: Reduction, ray: Any) -> Any:
         if isinstance(ray, ConePair):
@@ -373,31 +373,3 @@ class Compiled:
 def rule_to(custom: CustomForm) -> Rule:
     """From any reading of a user's form back to that form, for the solvers that are registered for its class."""
     return Rule(Form, type(custom), lambda _: Reduction(custom, start=custom.present))
-
-
-def _as_written(conic: Conic) -> Reduction:
-    from sparsemodel.symbolic.validity import is_local
-
-    return _local(conic) if is_local(conic.source) else Reduction(conic, duals=lambda _, pair: pair.duals)
-
-
-def _local(conic: Conic) -> Reduction:
-    written = Written(conic)
-    written.with_terms  # noqa: B018  (what cannot be read is refused now)
-    return Reduction(written, duals=written.duals)
-
-
-def _as_conic(problem: Any, earlier: Conic | None, nlp: bool) -> Conic:
-    stated = problem.to_cvxpy().problem if isinstance(problem, Form) else problem
-    if "cvxpy" in sys.modules:
-        from sparsemodel.symbolic.source import Source
-        from sparsemodel.symbolic.validity import validate
-
-        source = Source(stated, nlp=nlp) if checks.is_cvxpy_problem(stated) else stated
-        if isinstance(source, Source):
-            validate(source)
-            return Conic.of(source, earlier)
-    raise InputError(
-        f"The problem must be a cvxpy.Problem or a form such as sparsemodel.Lasso(A, b, lam), "
-        f"not a {type(problem).__name__}."
-    )

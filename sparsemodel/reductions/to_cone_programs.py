@@ -105,7 +105,7 @@ def from_nearby(p: ConeProgram, x: Array) -> Reduction | None:
 def why_not_stated(form: Form) -> str | None:
     """Why a backend cannot be given the form's statement."""
     if not form.convex:
-        return "it takes only convex problems"
+        return "the problem is not convex"
     if isinstance(form, MayLackStatement) and (function := form._unstated()) is not None:
         return f"the function {function!r} has no to_cvxpy, so the problem has no CVXPY statement"
     shape = form.dense_shape() if isinstance(form, MayLackMatrix) else None

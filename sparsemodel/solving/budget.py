@@ -25,7 +25,6 @@ class Settings:
     clean: bool = False
     times_solver_alone: bool = False  # as a study does, whose limit leaves out the judging
     atol: float = 0.0  # a gap that is accepted whatever the size of the objective, in its units
-    starts: int = 1  # runs on a problem that is not convex
     dual0: Any = None  # a hint for the certificate of x0
     workspaces: dict[str, dict[str, Any]] | None = None  # what each solver has kept from earlier solves
 

@@ -17,8 +17,8 @@ from sparsemodel.solving.result import Result, Stopped
 from sparsemodel.solving.run import Run
 from sparsemodel.solving.starts import best_of_starts
 
-KEYWORDS = ("solver", "tol", "atol", "max_iter", "time_limit", "x0", "progress", "callback", "seed", "gp", "qcp")
-KEYWORDS += ("nlp", "starts")  # type: ignore[assignment]
+DRIVING = ("tol", "atol", "max_iter", "time_limit", "x0", "progress", "callback", "seed", "starts")
+KEYWORDS = ("solver", *DRIVING, "gp", "qcp", "nlp")
 
 
 def solved(problem: Any, solver: Any, settings: Settings, budget: Budget, x0: Any = None, nlp: bool = False) -> Result:
@@ -42,15 +42,19 @@ def solved(problem: Any, solver: Any, settings: Settings, budget: Budget, x0: An
 
 
 def _driven(compiled: Compiled, solver: Any, settings: Settings, budget: Budget, memory: Memory) -> Run:
-    plan = None
-    if isinstance(solver, str) and solver == "auto":
-        _refuse_options(settings.options)
+    options = {name: value for name, value in settings.options.items() if name != "starts"}
+    plan = None if isinstance(solver, str) and solver == "auto" else choice.named(solver, compiled, options)
+    has_starts, starts = is_local((compiled.plain if plan is None else plan.route.reading).form), 1
+    if plan is None or (has_starts and "starts" not in plan.method.options):  # else it is the solver's own option
+        starts = checks.count("starts", settings.options.get("starts", 1), 1)
+        settings = replace(settings, options=options)
+    if plan is None:
+        _refuse_options(options)
     else:
-        plan = choice.named(solver, compiled, settings.options)
         plan.method.check_options(settings.options)
-    if is_local((compiled.plain if plan is None else plan.route.reading).form):
-        return best_of_starts(compiled, plan, settings, budget)
-    if settings.starts > 1 and not compiled.plain.form.convex:
+    if has_starts:
+        return best_of_starts(starts, compiled, plan, settings, budget)
+    if starts > 1 and not compiled.plain.form.convex:
         raise InputError(f"starts is not for {type(compiled.problem).__name__}. Solve it with several seeds instead.")
     if plan is not None:
         return drive([plan], settings, budget=budget)

@@ -386,11 +386,8 @@ class Run:
 
     def standing(self) -> tuple[int, float]:
         """Lower is better. Readings differ in constants and units, so feasible points meet on the user's terms."""
-        kind, size = self.best.rank
-        return kind, self.compiled.sense * self.compiled.objective(self.best.x, self.best.certificate) if kind in (
-            1,
-            2,
-        ) else size
+        (kind, size), best = self.best.rank, self.best
+        return kind, self.compiled.sense * self.compiled.objective(best.x, best.certificate) if kind in (1, 2) else size
 
     @property
     def account(self) -> Account:

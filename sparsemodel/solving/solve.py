@@ -37,7 +37,7 @@ def solve(
     gp: bool = False,
     qcp: bool = False,
     nlp: bool = False,
-    starts: int = 1,
+    starts: int | None = None,
     **options: Any,
 ) -> Result:
     """Solve a form or a `cvxpy.Problem`, and prove the answer. A CVXPY problem also gets its values and duals set.
@@ -55,10 +55,9 @@ def solve(
         time_limit=checks.seconds("time_limit", time_limit),
         progress=progress,
         callback=callback,
-        options=options,
+        options=options if starts is None else options | {"starts": starts},
         clean=True,
         atol=checks.nonnegative("atol", atol),
-        starts=checks.count("starts", starts, 1),
     )
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function of one argument, not a {type(callback).__name__}.")

@@ -142,7 +142,9 @@ def with_start(compiled: Compiled, settings: Settings) -> Settings:
     return replace(settings, x0=Starts(form, settings).first) if is_local(form) else settings
 
 
-def best_of_starts(compiled: Compiled, named: choice.Plan | None, settings: Settings, budget: Budget) -> Run:
+def best_of_starts(
+    count: int, compiled: Compiled, named: choice.Plan | None, settings: Settings, budget: Budget
+) -> Run:
     """The best run of one solver, or of `auto`. The limits are for all of them together."""
     starts = Starts((compiled.plain if named is None else named.route.reading).form, settings)
 
@@ -152,7 +154,7 @@ def best_of_starts(compiled: Compiled, named: choice.Plan | None, settings: Sett
 
     best = last = run_from(starts.first)
     with suppress(clock.OutOfTime):
-        for x0 in starts.others(settings.starts - 1):
+        for x0 in starts.others(count - 1):
             is_spent = last.stopped in LIMITS and (settings.max_iter or last.stopped != "iteration_limit")
             if is_spent or best.best.status == Status.OPTIMAL:
                 break

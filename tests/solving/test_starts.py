@@ -81,3 +81,18 @@ def test_starts_must_be_a_count_for_a_problem_that_has_starts():
         sm.solve(sm.Lasso(A, b, 1), starts=0)
     with pytest.raises(sm.InputError, match="several seeds"):
         sm.solve(sm.SparseApproximation(A, b, k=2), starts=3)
+
+
+@pytest.mark.parametrize("form", [sm.Lasso, sm.Nonlinear])
+def test_a_solvers_own_option_called_starts_is_left_to_it(form):
+    (A, b, _), seen = regression(), []
+
+    @sm.register("own-starts", solves=form)
+    def own(p, starts=1):
+        seen.append(starts)
+        return p.zeros()
+
+    terms = [sm.Term(sm.prox.Squares(), A, b), sm.Term(sm.prox.L0(), A.shape[1])]
+    with pytest.warns(sm.UnprovenWarning):
+        sm.solve(sm.Lasso(A, b, 1e-3) if form is sm.Lasso else sm.Composite(terms), "own-starts", starts=[3, 4])
+    assert seen == [[3, 4]]
