@@ -331,7 +331,7 @@ class Compiled:
     def present_dual(self, reading: Reduction, x: Array | None, dual: Any) -> Any:
         if self.conic is None:
             return dual
-        return {} if dual is None else self.conic.source.dualsplain_reading(reading.duals(x, dual) or {})
+        return {} if dual is None else self.conic.source.duals_as_written(reading.duals(x, dual) or {})
 
     def present_ray(self, reading: Reduction, ray: Any) -> Any:
         if isinstance(ray, ConePair):

@@ -164,7 +164,7 @@ def _local(compiled: Compiled, settings: Settings, solver: Solver | None) -> Tru
                 return Truth(compiled, reading, Judged(found.x, verdict), account)
     plan = None if solver is None else choice.named(solver, compiled)
     try:
-        run = best_of_starts(compiled, plan, settings, Budget(settings))
+        run = best_of_starts(1, compiled, plan, settings, Budget(settings))
     except NoSuchSolver as error:
         return Truth(compiled, reading, nothing(settings.tol, str(error)), Account("none", Stopped.STALLED, 0, 0.0, []))
     if run.stopped == Stopped.INTERRUPTED:
