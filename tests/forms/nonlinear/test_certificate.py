@@ -159,3 +159,42 @@ def test_an_extreme_point_gets_a_verdict(size):
 def test_a_stationary_point_is_not_asserted_optimal():
     with pytest.raises(AssertionError, match="a better point may exist"):
         sm.testing.assert_optimal(penalised(prox.MCP(0.4)), ORACLE)
+
+
+@needs_engine
+def test_the_curvature_next_to_the_edge_of_a_domain_excuses_no_slope():
+    x = cp.Variable(2)
+    problem = cp.Problem(cp.Minimize(cp.nlp.cos(x[1]) - cp.entr(cp.nlp.sin(x[0]))))
+    assert sm.certify(problem, [np.arcsin(1 / np.e), np.pi], nlp=True).passed
+    assert not sm.certify(problem, [1e-30, np.pi], nlp=True).passed
+
+
+@pytest.mark.parametrize(("factor", "is_right"), [(1, True), (2, False)])
+def test_a_users_gradient_must_fit_its_value(factor, is_right):
+    class Wells(prox.Function):
+        convex = False
+
+        def value(self, z):
+            return np.sum((z**2 - 1) ** 2)
+
+        def gradient(self, z):
+            return factor * 4 * z * (z**2 - 1)
+
+    # The slope that it claims at 2 balances the linear term.
+    problem = sm.Composite([sm.Term(Wells(), 1)], linear=[-24.0 * factor])
+    assert sm.certify(problem, [2.0]).passed == is_right
+
+
+@pytest.mark.parametrize(("factor", "is_right"), [(1, True), (2, False)])
+def test_a_users_prox_must_fit_its_value(factor, is_right):
+    class Capped(prox.Function):
+        convex = False
+
+        def value(self, z):
+            return np.sum(np.minimum(np.abs(z), 100))
+
+        def prox(self, v, t):
+            return np.sign(v) * np.maximum(np.abs(v) - factor * t, 0)  # right for the small v that are met here
+
+    problem = sm.Composite([sm.Term(prox.Squares(0.5), 1, [5.0]), sm.Term(Capped(), 1)])
+    assert sm.certify(problem, [5.0 - factor]).passed == is_right
