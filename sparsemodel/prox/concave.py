@@ -234,15 +234,8 @@ def _one_weight(penalty: Penalty) -> float:
     return penalty.weights
 
 
-class GroupPenalty(Concave):
-    """What `Penalty.of_groups` gives."""
-
-    shrinks = True
-
-    def __init__(self, penalty: Penalty, labels: Any = None, weights: Any = 1.0) -> None:
-        self._penalty, self.groups = penalty._weighted(1.0), Groups(labels, weights)
-        self.weights = _one_weight(penalty) * self.groups.weights
-        self.labels, self.shape = self.groups.labels, self.groups.shape
+class _OfOtherMagnitudes(Concave):
+    _penalty: Penalty
 
     @property
     def penalty(self) -> Penalty:
@@ -251,6 +244,17 @@ class GroupPenalty(Concave):
     @property
     def is_built_in(self) -> bool:
         return self._penalty.is_built_in
+
+
+class GroupPenalty(_OfOtherMagnitudes):
+    """What `Penalty.of_groups` gives."""
+
+    shrinks = True
+
+    def __init__(self, penalty: Penalty, labels: Any = None, weights: Any = 1.0) -> None:
+        self._penalty, self.groups = penalty._weighted(1.0), Groups(labels, weights)
+        self.weights = _one_weight(penalty) * self.groups.weights
+        self.labels, self.shape = self.groups.labels, self.groups.shape
 
     def _fits(self, shape: tuple[int, ...]) -> bool:
         return self.groups._fits(shape)
@@ -273,19 +277,11 @@ class GroupPenalty(Concave):
         return f"{self._penalty!r} of groups"
 
 
-class SpectralPenalty(Concave):
+class SpectralPenalty(_OfOtherMagnitudes):
     """What `Penalty.of_singular_values` gives. A singular value at the level of rounding error counts as 0."""
 
     def __init__(self, penalty: Penalty) -> None:
         self._penalty, self.weights = penalty, _one_weight(penalty)
-
-    @property
-    def penalty(self) -> Penalty:
-        return self._penalty
-
-    @property
-    def is_built_in(self) -> bool:
-        return self._penalty.is_built_in
 
     def _fits(self, shape: tuple[int, ...]) -> bool:
         return len(shape) == 2

@@ -155,10 +155,13 @@ class Function(ABC):  # noqa: B024
             )
         return Function.to_cvxpy(self, z)
 
+    def _unchecked_statement(self, z: Any) -> Any:
+        return self.to_cvxpy(z) if self.convex else self._unstated(z)
+
     def checked_statement(self, z: Any) -> Any:
         import cvxpy as cp
 
-        statement = self.to_cvxpy(z) if self.convex else self._unstated(z)
+        statement = self._unchecked_statement(z)
         if not isinstance(statement, cp.Expression) or statement.size != 1:
             raise InputError(
                 f"{self!r}.to_cvxpy must return a scalar CVXPY expression. Sum over the entries, or for a constraint "
@@ -205,13 +208,13 @@ class Set(Function):
 
     def constraints(self, z: Any) -> list[Any]:
         """The statement, always as a list."""
-        statement = self.to_cvxpy(z) if self.convex else self._unstated(z)
+        statement = self._unchecked_statement(z)
         return list(statement) if isinstance(statement, list | tuple) else [statement]
 
     def checked_statement(self, z: Any) -> Any:
         import cvxpy as cp
 
-        statement = self.to_cvxpy(z) if self.convex else self._unstated(z)
+        statement = self._unchecked_statement(z)
         parts = list(statement) if isinstance(statement, list | tuple) else [statement]
         if not parts or not all(isinstance(part, cp.Constraint) for part in parts):
             raise InputError(f"{self!r}.to_cvxpy must return a CVXPY constraint, or a list of them.")

@@ -14,7 +14,7 @@ import scipy.sparse as sp
 import sparsemodel as sm
 from sparsemodel_reference.composite.grid import Fit, Transform, best_transform
 from sparsemodel_reference.composite.metric import row_weights, scaled
-from sparsemodel_reference.shared.common import Array, conjugate_gradients, gram, unit_lengths
+from sparsemodel_reference.shared.common import Array, conjugate_gradients, dense, gram, unit_lengths
 from sparsemodel_reference.shared.rates import SPARSE_ENTRY
 
 Solve = Callable[[Array], Array]
@@ -77,10 +77,10 @@ class Factored(System):
         self._grams, self._long_rows, n = [], [], np.count_nonzero(~fixed)
         for A, weights, is_apart in zip(self.blocks, rows, apart, strict=True):
             B = scaled(A.tomatrix()[:, self._free], np.sqrt(weights), np.ones(n))
-            self._long_rows.append(_dense(B[is_apart]) if is_apart.any() else np.zeros((0, n)))
+            self._long_rows.append(dense(B[is_apart]) if is_apart.any() else np.zeros((0, n)))
             self._grams.append(sp.csc_array((n, n)) if is_apart.all() else gram(B[~is_apart] if is_apart.any() else B))
         if n <= SMALL or not all(map(sp.issparse, self._grams)):  # dense ones are the quicker to add up
-            self._grams = [_dense(G) for G in self._grams]
+            self._grams = [dense(G) for G in self._grams]
         self.least_change = 0.0 if n <= SMALL else 1.0
 
     def fills_in(self) -> bool:
@@ -107,10 +107,6 @@ class Factored(System):
             return change
 
         return on_free
-
-
-def _dense(M: Any) -> Array:
-    return M.toarray() if sp.issparse(M) else M
 
 
 def _factor(M: Any, U: Array) -> Solve:

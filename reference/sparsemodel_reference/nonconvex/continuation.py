@@ -9,7 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 import sparsemodel as sm
-from sparsemodel_reference.nonconvex.descent import FARTHEST, NOISE, descend
+from sparsemodel_reference.composite.descent import FARTHEST
+from sparsemodel_reference.nonconvex.descent import NOISE, descend
 from sparsemodel_reference.nonconvex.parts import beyond_f_and_g, dual_of, split_off, within_bounds
 from sparsemodel_reference.recovery.continuation import Projection, thresholds
 from sparsemodel_reference.recovery.task import Atoms, Task

@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 
 import sparsemodel as sm
+from sparsemodel_reference.composite.descent import FARTHEST
 from sparsemodel_reference.shared.common import EPS, Array, inner, unit_lengths
 
 BOLDER, SAFER = 0.8, 2.0  # factors on L: before each step, and after each trial that fails
-FARTHEST = 1e100  # an unbounded problem ends here, before it overflows
 NOISE = 16 * EPS  # of a sum, relative to its terms
 PATIENCE = 50  # steps without progress that count as a stall, beyond as many as went before
 MOST_CREEPING = 2000  # the same, for steps that lower the objective and get no shorter, as they do if it is unbounded

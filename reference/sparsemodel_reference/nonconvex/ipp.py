@@ -1,14 +1,14 @@
 from collections.abc import Iterator
 
 import sparsemodel as sm
+from sparsemodel_reference.composite.metric import ANY_COMPOSITE
 from sparsemodel_reference.nonconvex import cost
 from sparsemodel_reference.nonconvex.continuation import continuation_of, refusal
-from sparsemodel_reference.nonconvex.parts import ANY_DATA
 from sparsemodel_reference.recovery.continuation import require_steps
 from sparsemodel_reference.shared.common import Array, require
 
 
-@sm.register("ipp", solves=sm.Nonlinear, handles=ANY_DATA, family="non-convex", refuses=refusal, cost=cost.ipp)
+@sm.register("ipp", solves=sm.Nonlinear, handles=ANY_COMPOSITE, family="non-convex", refuses=refusal, cost=cost.ipp)
 def ipp(
     p: sm.Nonlinear, x0: Array, extrapolation: float = 0.95, step: float = 1.0, decay: float = 0.9, inner: int = 3
 ) -> Iterator[sm.Iterate]:

@@ -1,13 +1,13 @@
 from collections.abc import Iterator
 
 import sparsemodel as sm
+from sparsemodel_reference.composite.metric import ANY_COMPOSITE
 from sparsemodel_reference.nonconvex.continuation import continuation_of, refusal
-from sparsemodel_reference.nonconvex.parts import ANY_DATA
 from sparsemodel_reference.recovery.continuation import shrink_and_project
 from sparsemodel_reference.shared.common import Array
 
 
-@sm.register("isp", solves=sm.Nonlinear, handles=ANY_DATA, family="non-convex", refuses=refusal)
+@sm.register("isp", solves=sm.Nonlinear, handles=ANY_COMPOSITE, family="non-convex", refuses=refusal)
 def isp(
     p: sm.Nonlinear, x0: Array, extrapolation: float = 0.0, decay: float = 0.9, inner: int = 3
 ) -> Iterator[sm.Iterate]:

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 import sparsemodel as sm
-from sparsemodel_reference.nonconvex.descent import FARTHEST
+from sparsemodel_reference.composite.descent import FARTHEST
 from sparsemodel_reference.nonconvex.separable import Table, shrink_block
 from sparsemodel_reference.shared.columns import Columns, add_column, columns_of, dot_column
 from sparsemodel_reference.shared.common import SLICE, Array, gram, inner, kernel

@@ -5,8 +5,6 @@ import numpy as np
 import sparsemodel as sm
 from sparsemodel_reference.shared.common import Array
 
-ANY_DATA = ("complex", "matrix-free")
-
 
 def split_off(p: sm.Nonlinear) -> list[sm.Term]:
     """The constraints and rough terms that the prox of g does not cover."""

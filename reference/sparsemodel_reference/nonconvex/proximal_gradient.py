@@ -1,16 +1,17 @@
 from collections.abc import Iterator
 
 import sparsemodel as sm
+from sparsemodel_reference.composite.metric import ANY_COMPOSITE
 from sparsemodel_reference.nonconvex import cost
 from sparsemodel_reference.nonconvex.descent import descend
-from sparsemodel_reference.nonconvex.parts import ANY_DATA, beyond_f_and_g, within_bounds
+from sparsemodel_reference.nonconvex.parts import beyond_f_and_g, within_bounds
 from sparsemodel_reference.shared.common import Array
 
 
 @sm.register(
     "proximal-gradient",
     solves=sm.Nonlinear,
-    handles=ANY_DATA,
+    handles=ANY_COMPOSITE,
     family="proximal",
     refuses=beyond_f_and_g,
     cost=cost.proximal_gradient,

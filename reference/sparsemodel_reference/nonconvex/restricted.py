@@ -6,7 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 
 import sparsemodel as sm
-from sparsemodel_reference.nonconvex.descent import FARTHEST, NOISE
+from sparsemodel_reference.composite.descent import FARTHEST
+from sparsemodel_reference.nonconvex.descent import NOISE
 from sparsemodel_reference.nonconvex.model import Model
 from sparsemodel_reference.nonconvex.separable import Table
 from sparsemodel_reference.shared.common import Array, inner

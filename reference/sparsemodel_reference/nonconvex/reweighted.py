@@ -9,10 +9,11 @@ import numpy as np
 import scipy.sparse as sp
 
 import sparsemodel as sm
+from sparsemodel_reference.composite.metric import ANY_COMPOSITE
 from sparsemodel_reference.nonconvex import cost
 from sparsemodel_reference.nonconvex.descent import jump
 from sparsemodel_reference.nonconvex.majorisers import Majoriser, kind_of, with_exact_zeros
-from sparsemodel_reference.nonconvex.parts import ANY_DATA, dual_of, split_off, within_bounds
+from sparsemodel_reference.nonconvex.parts import dual_of, split_off, within_bounds
 from sparsemodel_reference.shared.common import Array, require
 
 FIRST_SMOOTHING, LAST_SMOOTHING = 0.3, 1e-3  # of the largest magnitude
@@ -34,7 +35,12 @@ def _refusal(p: sm.Nonlinear) -> str | None:
 
 
 @sm.register(
-    "reweighted", solves=sm.Nonlinear, handles=ANY_DATA, family="reweighting", refuses=_refusal, cost=cost.reweighted
+    "reweighted",
+    solves=sm.Nonlinear,
+    handles=ANY_COMPOSITE,
+    family="reweighting",
+    refuses=_refusal,
+    cost=cost.reweighted,
 )
 def reweighted(p: sm.Nonlinear, x0: Array, inner: str = "auto", decay: float = 0.5) -> Iterator[sm.Iterate]:
     """Replace each concave penalty by the weighted norm that touches it from above, solve, and repeat.

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 import sparsemodel as sm
+from sparsemodel_reference.nonconvex.parts import within_bounds
 from sparsemodel_reference.nonlinear.units import violations
 from sparsemodel_reference.shared.common import Array, inner
 
@@ -25,7 +26,7 @@ def offered(p: sm.Nonlinear, x0: Array, points: Iterable[Point], most: int | Non
 
     A run along an endless valley ends after the `most` steps.
     """
-    last, peaks, stopped = Point(np.clip(x0, *p.bounds) if np.isrealobj(x0) else x0), np.abs(x0), "stalled"
+    last, peaks, stopped = Point(within_bounds(p, x0)), np.abs(x0), "stalled"
     for count, last in enumerate(points, 1):
         peaks = np.maximum(peaks, np.abs(last.x))
         yield sm.Iterate(last.x, _dual(p, last), check=last.is_near)
@@ -55,8 +56,7 @@ def _with_zeros(p: sm.Nonlinear, point: Point, peaks: Array, shares: tuple[float
 
     tried = point.x
     for share in shares:
-        x = np.where(np.abs(point.x) <= share * peaks, 0, point.x)
-        x = np.clip(x, *p.bounds) if np.isrealobj(x) else x
+        x = within_bounds(p, np.where(np.abs(point.x) <= share * peaks, 0, point.x))
         if (x != tried).any() and merit(x) <= merit(point.x):
             yield sm.Iterate(x, _dual(p, point), check=True, steps=0)
         tried = x

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 import sparsemodel as sm
-from sparsemodel_reference.shared.common import Array, gram
+from sparsemodel_reference.shared.common import Array, dense, gram
 
 SMALL = 150**2  # entries up to which a dense array is quicker than a sparse one, however few are not zero
 FILLED = 0.1  # the share of entries from which it is so at any size
@@ -18,10 +18,6 @@ def compact(M: Any) -> Any:
         return np.asarray(M)
     size = M.shape[0] * M.shape[1]
     return M.toarray() if size <= SMALL or M.nnz > FILLED * size else sp.csr_array(M)
-
-
-def dense(M: Any) -> Array:
-    return M.toarray() if sp.issparse(M) else M
 
 
 def finite(M: Any) -> Any:

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import NDArray
 
 import sparsemodel as sm
@@ -76,6 +77,10 @@ def announce_svd(shape: tuple[int, ...]) -> None:
 def above_noise(s: Array, shape: tuple[int, ...], roundoff: float) -> Array:
     """Which singular values, largest first, of a matrix with columns of equal size are more than rounding error."""
     return s > (4 * np.sqrt(max(shape)) * EPS + roundoff) * s[0]
+
+
+def dense(M: Any) -> Array:
+    return M.toarray() if sp.issparse(M) else M
 
 
 def gram(B: Any) -> Any:

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from scipy.linalg import solve_triangular
 
 import sparsemodel as sm
-from sparsemodel_reference.shared.common import EPS, Array, above_noise, announce_svd, gram, unit_lengths
+from sparsemodel_reference.shared.common import EPS, Array, above_noise, announce_svd, dense, gram, unit_lengths
 
 
 def too_large(p: Any) -> str | None:
@@ -34,12 +34,12 @@ class NormalSystem:
 
     @cached_property
     def _gram(self) -> Array:
-        return _dense(gram(self.A.matrix))
+        return dense(gram(self.A.matrix))
 
     def _outer(self, D: Array) -> Array:
         M = self.A.matrix
         half = M @ sp.diags_array(np.sqrt(D)) if sp.issparse(M) else M * np.sqrt(D)
-        return _dense(gram(half.conj().T))
+        return dense(gram(half.conj().T))
 
     @cached_property
     def _independent(self) -> tuple[Array, "NormalSystem"] | None:
@@ -98,7 +98,3 @@ class NormalSystem:
     def _inverse(self, v: Array) -> Array:
         half = solve_triangular(self._L, v, lower=True, check_finite=False)
         return solve_triangular(self._L, half, lower=True, trans="C", check_finite=False)
-
-
-def _dense(M: Any) -> Array:
-    return M.toarray() if sp.issparse(M) else M

@@ -20,12 +20,11 @@ from sparsemodel.forms.composite import cleaning
 from sparsemodel.forms.composite.certificate import certify, misfit
 from sparsemodel.forms.composite.rays import contradiction
 from sparsemodel.forms.composite.splitting import Splitting, Stack
-from sparsemodel.forms.composite.term import Term
+from sparsemodel.forms.composite.term import HasTerms, Term
 from sparsemodel.forms.composite.unfolding import Unfolded, is_folded
 from sparsemodel.forms.composite.violation import Constraints
 from sparsemodel.forms.cone.conic import ConePair, Conic
 from sparsemodel.forms.nonlinear.form import Nonlinear
-from sparsemodel.operators import Operator
 from sparsemodel.symbolic.errors import Unrecognised
 from sparsemodel.symbolic.model import Model
 
@@ -37,7 +36,7 @@ POLYHEDRAL += (prox.SortedL1, prox.DotSort, prox.SumLargest)  # type: ignore[ass
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
-class Composite(Form):
+class Composite(HasTerms, Form):
     """min Σ weightᵢ·fᵢ(Aᵢx - bᵢ) + Re⟨linear, x⟩ + constant, over `Term`s. A set among them is a constraint.
 
     The point is x. The dual y has one entry for each row of each term, in order. At the optimum yᵢ is a subgradient of
@@ -114,12 +113,6 @@ class Composite(Form):
         present = {"complex": self.linear.dtype.kind == "c", "matrix-free": self.dense_shape() is not None}
         present["non-convex"] = not self.convex
         return frozenset(feature for feature, has in present.items() if has)
-
-    def dense_shape(self) -> tuple[int, int] | None:
-        return max(filter(None, (term.A._dense_shape for term in self.terms)), key=math.prod, default=None)
-
-    def _operators(self) -> list[Operator]:
-        return [term.A for term in self.terms]
 
     def _unstated(self) -> prox.Function | None:
         return next((term.function for term in self.terms if not term.function._defines("to_cvxpy")), None)

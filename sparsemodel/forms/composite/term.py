@@ -185,3 +185,15 @@ class Term:
         note += f", as a {self.shape[0]} x {self.shape[1]} matrix" if len(self.shape) == 2 else ""
         weight = "" if self.weight == 1 else f"{self.weight:.4g} "
         return f"{weight}{self.function!r}({inside}{' - b' if self.b.any() else ''}){note}"
+
+
+class HasTerms:
+    """What the operators of a form's terms say about it."""
+
+    terms: tuple[Term, ...]
+
+    def dense_shape(self) -> tuple[int, int] | None:
+        return max(filter(None, (term.A._dense_shape for term in self.terms)), key=math.prod, default=None)
+
+    def _operators(self) -> list[Operator]:
+        return [term.A for term in self.terms]

@@ -16,10 +16,9 @@ from sparsemodel.checks import usable_hint
 from sparsemodel.forms.base import Form
 from sparsemodel.forms.certificate import Certificate
 from sparsemodel.forms.composite.splitting import Layers, Splitting, Stack
-from sparsemodel.forms.composite.term import Term
+from sparsemodel.forms.composite.term import HasTerms, Term
 from sparsemodel.forms.nonlinear.certificate import certify
 from sparsemodel.forms.nonlinear.curved import Curved
-from sparsemodel.operators import Operator
 from sparsemodel.prox import by_gradient
 
 POWER_STEPS = 10
@@ -27,7 +26,7 @@ FEW = 100  # entries of a function of them all, up to which each gets its own cu
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Nonlinear(Form):
+class Nonlinear(HasTerms, Form):
     """min f(x) + g(x) + h(Kx - b) + constant, subject to `sides[0]` ≤ c(x) ≤ `sides[1]`.
 
     f is smooth, and has `value`, `gradient` and `hessian`. c has `constraints` and `jacobian`. `g` has a cheap prox,
@@ -209,12 +208,6 @@ class Nonlinear(Form):
     def features(self) -> frozenset[str]:
         present = {"complex": self.linear.dtype.kind == "c", "matrix-free": self.dense_shape() is not None}
         return frozenset(feature for feature, has in present.items() if has)
-
-    def dense_shape(self) -> tuple[int, int] | None:
-        return max(filter(None, (term.A._dense_shape for term in self.terms)), key=math.prod, default=None)
-
-    def _operators(self) -> list[Operator]:
-        return [term.A for term in self.terms]
 
     def describe(self) -> str:
         count, names = self.sides[0].size, dict.fromkeys(repr(term.function) for term in self.penalties)

@@ -18,7 +18,7 @@ import sparsemodel as sm
 from sparsemodel_reference.composite.interior import cost
 from sparsemodel_reference.composite.interior.gram import Panels, SparseGram, dense_gram
 from sparsemodel_reference.composite.interior.rows import Rows
-from sparsemodel_reference.shared.common import Array
+from sparsemodel_reference.shared.common import Array, dense
 from sparsemodel_reference.shared.rates import MULTIPLICATION
 
 Solve = Callable[[Array], Array]
@@ -68,10 +68,6 @@ class _Short:
         return self.gram.values(np.concatenate([*(part.weights for part in self._parts), np.zeros(1)]))
 
 
-def _dense(M: Any) -> Array:
-    return M.toarray() if sp.issparse(M) else M
-
-
 def _with_ridge(factorise: Callable[[float], sm.linalg.Factor]) -> sm.linalg.Factor:
     for ridge in RIDGES[:-1]:
         try:
@@ -114,7 +110,7 @@ class Dense:
                 continue
             last = self._last[i]
             if last is None or not (part.rows.is_fixed and np.array_equal(last[0], part.weights)):
-                last = part.weights, dense_gram(_dense(part.matrix), part.weights)
+                last = part.weights, dense_gram(dense(part.matrix), part.weights)
             self._last[i] = last if part.rows.is_fixed else None  # the weights of squares never change
             H += last[1]
         return _cholesky(H, floor).solve
@@ -162,7 +158,7 @@ class Bordered:
             if self._is_sparse:
                 self._border = sp.vstack([sp.csr_array(M) for M in matrices], format="csr")
             else:
-                self._border = np.vstack([_dense(M) for M in matrices]) if matrices[1:] else _dense(matrices[0])
+                self._border = np.vstack([dense(M) for M in matrices]) if matrices[1:] else dense(matrices[0])
         return self._border
 
 
