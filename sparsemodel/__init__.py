@@ -52,6 +52,7 @@ __all__ = [
     "crosscheck",
     "dictionaries",
     "explain",
+    "external",
     "linalg",
     "load",
     "operator",

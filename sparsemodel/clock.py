@@ -21,16 +21,19 @@ class _Pauses(threading.local):
     seconds = 0.0
     depth = 0
     since = 0.0
+    cpu_seconds = 0.0
+    cpu_since = 0.0
 
     def begin(self) -> None:
         if self.depth == 0:
-            self.since = time.perf_counter()
+            self.since, self.cpu_since = time.perf_counter(), time.process_time()
         self.depth += 1
 
     def end(self) -> None:
         self.depth -= 1
         if self.depth == 0:
             self.seconds += time.perf_counter() - self.since
+            self.cpu_seconds += time.process_time() - self.cpu_since
 
 
 class _Deadline(threading.local):
@@ -93,14 +96,31 @@ def solving() -> float:
     return now() - _preparing.seconds
 
 
+def solving_cpu() -> float:
+    """The same in processor time, over all threads."""
+    return _cpu() - _preparing.cpu_seconds
+
+
+def _cpu() -> float:
+    return (_standstill.cpu_since if _standstill.depth else time.process_time()) - _standstill.cpu_seconds
+
+
+def charge(seconds: float, cpu_seconds: float) -> None:
+    """Add to a solver's own time what it has spent in another process."""
+    _preparing.seconds -= seconds
+    _preparing.cpu_seconds -= cpu_seconds
+
+
 @contextmanager
 def preparing() -> Iterator[None]:
     """Work that a user waits for, but that is not the solver's: CVXPY compiling a problem."""
     before, earlier = now(), _preparing.seconds
+    cpu_before, cpu_earlier = _cpu(), _preparing.cpu_seconds
     try:
         yield
     finally:
         _preparing.seconds = earlier + now() - before
+        _preparing.cpu_seconds = cpu_earlier + _cpu() - cpu_before
 
 
 def _listen() -> None:

@@ -70,6 +70,6 @@ def shorten(thing: object, length: int = 70) -> str:
     return words if len(words) <= length else words[: length - 3] + "..."
 
 
-def printable(name: str) -> str:
+def printable(name: str, length: int = 70) -> str:
     """A name from a user's file, short and without control characters."""
-    return shorten("".join(letter if letter.isprintable() else "?" for letter in name))
+    return shorten("".join(letter if letter.isprintable() else "?" for letter in name), length)

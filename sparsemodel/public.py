@@ -2,6 +2,7 @@
 
 from sparsemodel import analysis, dictionaries, linalg, operators, prox, released, testing
 from sparsemodel.errors import InputError, SparseModelError, SparseModelWarning, UnprovenWarning
+from sparsemodel.foreign.program import external
 from sparsemodel.forms.base import Iterate
 from sparsemodel.forms.certificate import Certificate
 from sparsemodel.forms.composite.form import Composite

@@ -7,19 +7,23 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from sparsemodel.cli import output, plugins
+from sparsemodel.cli import output, plugins, programs
 from sparsemodel.cli.output import Exit, JsonOption, SolverOption, TimeLimitOption, TolOption
 from sparsemodel.cli.plugins import Plugins
+from sparsemodel.cli.programs import CommandOption, FormatOption, HardLimitOption, SolvesOption, SparseOption
 from sparsemodel.display import Table, number, printable
-from sparsemodel.forms.base import Form
+from sparsemodel.foreign.program import external, reproducer, rerun
+from sparsemodel.forms.base import FEATURES, Form
 from sparsemodel.forms.program.qp import QP
 from sparsemodel.forms.program.solution import ProgramSolution
 from sparsemodel.io.problems import read_problem
 from sparsemodel.io.tables import as_csv
+from sparsemodel.reductions.compiled import Compiled
 from sparsemodel.solving import explain
+from sparsemodel.solving.iterates import trace
 from sparsemodel.solving.result import Result, Status
 from sparsemodel.solving.solve import solve as solve_problem
-from sparsemodel.validation.crosscheck import CrossCheck, crosscheck
+from sparsemodel.validation.crosscheck import RIGHT, CrossCheck, crosscheck
 
 FileArgument = Annotated[
     Path, typer.Argument(metavar="FILE", help="An MPS or QPS file, gzipped or not, or a saved problem.")
@@ -65,6 +69,11 @@ def check(
     out: OutOption = None,
     max_bytes: MaxBytesOption = None,
     plugin: Plugins = None,
+    command: CommandOption = None,
+    solves: SolvesOption = None,
+    format: FormatOption = None,
+    sparse: SparseOption = False,
+    hard_limit: HardLimitOption = None,
 ) -> None:
     """Hold the solvers against the ground truth on a file.
 
@@ -74,9 +83,18 @@ def check(
     """
     plugins.load(plugin)
     output.check_out(out, FORMATS, file)
-    report = crosscheck(read_problem(file, max_bytes), solver or None, tol=tol, time_limit=time_limit)
-    fields = _report_fields(report)
-    print(output.as_json(fields) if json else report)
+    files = programs.declared(command, solves=solves, format=format, sparse=sparse, hard_limit=hard_limit)
+    problem, names = read_problem(file, max_bytes), list(solver or [])
+    if command is not None:
+        forms = {"solves": programs.forms_named(solves) if solves else type(problem)}
+        names.append(external(programs.DEFAULT_NAME, command, handles=FEATURES, **files | forms))
+    report = crosscheck(problem, names or None, tol=tol, time_limit=time_limit)
+    fields, notes = _report_fields(report), []
+    if command is not None and report.rows[-1].verdict not in RIGHT:
+        fields["file"] = saved = reproducer(names[-1], Compiled(problem), tol, {})
+        error = report.rows[-1].result and report.rows[-1].result.error
+        notes = [*filter(None, [error and trace(error), saved and rerun(names[-1], saved)])]
+    print(output.as_json(fields) if json else "\n\n".join([str(report), *notes]))
     header = ("solver", "verdict", "reason", "status", "objective", "iterations", "seconds")
     rows = (row | (row["result"] or {}) | {"solver": row["solver"]} for row in fields["rows"])
     _write(out, fields, header, ([row.get(name) for name in header] for row in rows))

@@ -32,6 +32,9 @@ FEATURES = {
 }
 """What a solver can declare in `handles`."""
 
+MATRICES = ("A", "W", "P", "A_ub", "A_eq")
+"""The arguments that the named forms hold as operators."""
+
 
 def derived_from(*arguments: str) -> Callable[[Callable[[Any], Value]], cached_property[Value]]:
     """A cached property that `with_data` keeps, unless one of these arguments is new."""
@@ -150,6 +153,7 @@ class Iterate:
     state: Any = None
     complete: bool = False  # the outcome of a whole attempt, which is judged with all care before the next is made
     expects: float | None = None  # the seconds that the rest of the run will take, once the solver has learnt them
+    counts: Mapping[str, float] | None = None  # totals so far of the solver's own, which a study records
 
 
 @dataclass(frozen=True, eq=False)

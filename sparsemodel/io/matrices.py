@@ -53,6 +53,30 @@ def read_array(path: Path, name: str | None, usual: Iterable[str], dialect: Dial
     return array
 
 
+def named_arrays(content: bytes, label: Path, max_bytes: int) -> dict[str, Any] | None:
+    """All the arrays of a .npz or a .mat file, or the one of a .npy file as "x". None for any other content."""
+    if content.startswith(b"\x93NUMPY"):
+        return {"x": _npy(content)}
+    if content.startswith(source.ZIP):
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            if sum(member.file_size for member in archive.infolist()) > max_bytes:
+                raise too_large(label, max_bytes)
+            return {name[:-4]: archived_array(archive, name) for name in archive.namelist() if name.endswith(".npy")}
+    if not _is_mat(content, label):
+        return None
+    from scipy.io import loadmat
+
+    _require_unpacked_size(content, label, max_bytes)
+    return {name: array for name, array in loadmat(io.BytesIO(content)).items() if not name.startswith("__")}
+
+
+def _is_mat(content: bytes, label: Path) -> bool:
+    """Of version 5, as MATLAB's -v6 and -v7 write."""
+    if content.startswith((b"MATLAB 7.3", b"\x89HDF")):
+        raise InputError(f"{label} is an HDF5 file, as MATLAB's -v7.3 writes. Save it with -v7.")
+    return content[126:128] in (b"IM", b"MI") and b"\0" in content[124:126]
+
+
 def _parsed(content: bytes, label: Path, name: str | None, usual: list[str], dialect: Dialect, notes: list[str]) -> Any:
     if content.startswith(b"\x93NUMPY"):
         return _npy(content)
@@ -66,12 +90,11 @@ def _parsed(content: bytes, label: Path, name: str | None, usual: list[str], dia
                 for member in names:  # for its checks, before SciPy trusts the headers
                     archived_array(archive, f"{member}.npy")
                 return sp.load_npz(io.BytesIO(content))
-    elif content.startswith((b"MATLAB 7.3", b"\x89HDF")):
-        raise InputError(f"{label} is an HDF5 file, as MATLAB's -v7.3 writes. Save it with -v7.")
-    elif content[126:128] in (b"IM", b"MI") and b"\0" in content[124:126]:
-        return _mat(content, label, name, usual, dialect.max_bytes, notes)
+    elif _is_mat(content, label):
+        _require_unpacked_size(content, label, dialect.max_bytes)
+        return _mat(content, label, name, usual, notes)
     elif label.suffix.lower() == ".mat" and b"\0" in content[:4]:  # version 4 has no mark
-        return _mat(content, label, name, usual, dialect.max_bytes, notes, zipped=False)
+        return _mat(content, label, name, usual, notes)
     elif b"%%matrixmarket" in content[:80].replace(b"\0", b"").lower():
         return _matrix_market(source.text_of(content, label, dialect.encoding, []), label, dialect.max_bytes)
     return _text(content, label, name, dialect, notes)
@@ -99,19 +122,20 @@ def _npy(content: bytes) -> Any:
     return np.load(io.BytesIO(content), allow_pickle=False)
 
 
-def _mat(
-    content: bytes, label: Path, name: str | None, usual: list[str], limit: int, notes: list[str], zipped: bool = True
-) -> Any:
-    from scipy.io import loadmat, whosmat
-
+def _require_unpacked_size(content: bytes, label: Path, limit: int) -> None:
     place, left = 128, limit
-    while zipped and place + 8 <= len(content):
+    while place + 8 <= len(content):
         tag, size = struct.unpack_from("<II" if content[126:128] == b"IM" else ">II", content, place)
         place += 8 + size
         if tag == _COMPRESSED:
             left -= len(zlib.decompressobj().decompress(content[place - size : place], left + 1))
             if left < 0:
                 raise too_large(label, limit)
+
+
+def _mat(content: bytes, label: Path, name: str | None, usual: list[str], notes: list[str]) -> Any:
+    from scipy.io import loadmat, whosmat
+
     chosen = _chosen([entry[0] for entry in whosmat(io.BytesIO(content))], name, usual, label, notes)
     return loadmat(io.BytesIO(content), variable_names=[chosen])[chosen]
 

@@ -37,7 +37,7 @@ def save(problem: Form, path: str | Path) -> None:
         raise InputError(
             "A nonlinear program holds CVXPY's expressions, which are no plain data. Keep its source code."
         )
-    if _forms().get(kind.__name__) is not kind:
+    if saved_forms().get(kind.__name__) is not kind:
         raise InputError(
             f"A {kind.__module__.partition('.')[0]}.{kind.__name__} cannot be saved, since only sparsemodel's own "
             "forms are plain data. For a CVXPY problem, save sparsemodel.recognize(problem)."
@@ -96,11 +96,11 @@ def _form(path: Path, archive: zipfile.ZipFile, limit: int) -> Form:
         raise InputError(
             f"{path} has format {header['version']}, and this release reads {VERSION}. Upgrade sparsemodel."
         )
-    if header["form"] not in _forms():
+    if header["form"] not in saved_forms():
         raise InputError(f"{path} holds a {shorten(header['form'])}, which this release lacks. Upgrade sparsemodel.")
     try:
         arguments = {name: decode(value, array, limit // 8) for name, value in header["arguments"].items()}
-        return _forms()[header["form"]](**arguments)
+        return saved_forms()[header["form"]](**arguments)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -128,7 +128,7 @@ def _has_header(path: Path) -> bool:
         return False
 
 
-def _forms() -> dict[str, Any]:
+def saved_forms() -> dict[str, Any]:
     def descendants(kind: Any) -> Iterator[type]:
         for child in kind.__subclasses__():
             yield child

@@ -24,6 +24,7 @@ class Settings:
     options: dict[str, Any] = field(default_factory=dict)
     clean: bool = False
     times_solver_alone: bool = False  # as a study does, whose limit leaves out the judging
+    every_iterate: bool = False  # whether a program that can keep its iterates is to give them
     atol: float = 0.0  # a gap that is accepted whatever the size of the objective, in its units
     dual0: Any = None  # a hint for the certificate of x0
     workspaces: dict[str, dict[str, Any]] | None = None  # what each solver has kept from earlier solves

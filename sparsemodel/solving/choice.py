@@ -98,19 +98,26 @@ def plans(compiled: Compiled, builds: bool = True) -> dict[str, Plan | str]:
     return {solver.name: plan(solver, compiled, builds=builds) for solver in ordered}
 
 
-def named(name: object, compiled: Compiled, options: Collection[str] = ()) -> Plan:
-    """Of several routes it takes the one that it expects to be the quickest, if its method there has the options."""
-    solver, preferred = REGISTRY.find(name), None
-    has_two_readings = compiled.as_terms is not None or (compiled.is_polyhedral and not compiled.is_named)
-    if has_two_readings and solver.costs.keys() >= {QP, Composite}:
-        preferred = next((offer.reading for offer in offers(compiled, [solver])), None)
+def plan_with_options(
+    solver: Solver, compiled: Compiled, options: Collection[str], preferred: Reduction | None = None
+) -> Plan | str:
+    """A route to a method that has these options comes first."""
 
     def with_options(kind: type[Form]) -> Method | None:
         method = solver.method_for(kind)
         return method if method is not None and set(options) <= {"seed", *method.parameters} else None
 
     found = plan(solver, compiled, preferred, takes=with_options) if options else None
-    found = found if isinstance(found, Plan) else plan(solver, compiled, preferred)
+    return found if isinstance(found, Plan) else plan(solver, compiled, preferred)
+
+
+def named(name: object, compiled: Compiled, options: Collection[str] = ()) -> Plan:
+    """Of several routes it takes the one that it expects to be the quickest, if its method there has the options."""
+    solver, preferred = REGISTRY.find(name), None
+    has_two_readings = compiled.as_terms is not None or (compiled.is_polyhedral and not compiled.is_named)
+    if has_two_readings and solver.costs.keys() >= {QP, Composite}:
+        preferred = next((offer.reading for offer in offers(compiled, [solver])), None)
+    found = plan_with_options(solver, compiled, options, preferred)
     if isinstance(found, str):
         raise NoSuchSolver(f"The solver {solver.name!r} cannot take this problem: {found}. {alternatives(compiled)}")
     return found

@@ -1,5 +1,8 @@
 """What a solver gives, taken in as a point of its form."""
 
+import numbers
+import traceback
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -16,6 +19,14 @@ class BadIterate(SparseModelError):
     """A solver gave something that is not a point of its problem."""
 
 
+class ProgramFailed(BadIterate):
+    """A solver that is a program gave no answer. `kind` is "error", "crash" or "time_limit"."""
+
+    def __init__(self, message: str, kind: str = "error", output: str = "") -> None:
+        super().__init__(message)
+        self.kind, self.output = kind, output
+
+
 class Diverged(SparseModelError):
     """A solver's point holds NaN or infinity."""
 
@@ -25,6 +36,13 @@ def failure(error: BaseException) -> str:
     if isinstance(error, BadIterate | Diverged):
         return f"the solver failed: {error}"
     return f"the solver raised {type(error).__name__}: {shorten(error, 200)}"
+
+
+def trace(error: BaseException) -> str:
+    """Where a solver's error came from: its traceback, or what a program wrote."""
+    if isinstance(error, ProgramFailed):
+        return error.output
+    return "".join(traceback.format_exception(error, limit=-20))[-8000:]
 
 
 def accepted(given: Any, form: Form, iterations: int) -> Iterate:
@@ -43,7 +61,16 @@ def accepted(given: Any, form: Form, iterations: int) -> Iterate:
     dual, ray = (v.copy() if isinstance(v, np.ndarray) else v for v in (iterate.dual, iterate.ray))
     steps = iterate.steps if type(iterate.steps) is int else checks.count("steps", iterate.steps)
     expects = None if iterate.expects is None else checks.nonnegative("expects", iterate.expects)
-    return Iterate(x, dual, ray, iterate.check, iterate.stopped, steps, iterate.state, iterate.complete, expects)
+    counts = None if iterate.counts is None else _counts(iterate.counts)
+    return Iterate(
+        x, dual, ray, iterate.check, iterate.stopped, steps, iterate.state, iterate.complete, expects, counts
+    )
+
+
+def _counts(given: Any) -> dict[str, float]:
+    if not isinstance(given, Mapping) or not all(isinstance(count, numbers.Real) for count in given.values()):
+        raise BadIterate(f"counts={shorten(repr(given))} is not a dict from names to numbers")
+    return {str(name): float(count) for name, count in given.items()}
 
 
 def looks_clean(x: Array, tol: float) -> bool:

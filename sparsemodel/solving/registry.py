@@ -7,7 +7,7 @@ import math
 import numbers
 import sys
 import threading
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeVar
@@ -18,15 +18,21 @@ from sparsemodel.backends.base import Backend
 from sparsemodel.backends.other import other_backend
 from sparsemodel.display import shorten
 from sparsemodel.errors import InputError, NoSuchSolver, warn
-from sparsemodel.forms.base import FEATURES, Form
+from sparsemodel.forms.base import FEATURES, MATRICES, Form, argument_names
 from sparsemodel.forms.cone.form import CONES, ConeProgram
 from sparsemodel.forms.nonlinear.written import Written
+from sparsemodel.names import public_name
 from sparsemodel.solving.warm_start import warm_start
 
 ENTRY_POINT = "sparsemodel.solvers"
 
 DRIVER_ARGUMENTS = frozenset({"tol", "x0", "seed", "max_iter", "time_limit", "lams", "workspace"})
 """What a solver gets from the driver, each only if its signature names it."""
+
+EVERY_ITERATE = "_every_iterate"
+"""What a program is told besides, since its iterates cost it memory and a file."""
+
+CLAIMS = ("monotone", "1/k", "1/k^2", "linear")
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Cost = Callable[[Any], float | None]
@@ -44,6 +50,9 @@ class Method:
     family: str | None
     refuses: Callable[[Any], str | None] | None
     costs: Mapping[type, Cost] = field(default_factory=dict)  # by the class of the form that is recognised
+    claims: tuple[str, ...] = ()
+    stochastic: bool = False
+    accuracy: float = 0.0  # the least tol that it is held to
 
     @cached_property
     def parameters(self) -> dict[str, inspect.Parameter]:
@@ -53,7 +62,7 @@ class Method:
     @cached_property
     def options(self) -> list[str]:
         named = [name for name, p in self.parameters.items() if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)]
-        return [name for name in named if name not in DRIVER_ARGUMENTS]
+        return [name for name in named if name not in DRIVER_ARGUMENTS and name != EVERY_ITERATE]
 
     def lacks(self, features: frozenset[str]) -> str | None:
         missing = sorted(features - self.handles)
@@ -74,7 +83,7 @@ class Method:
     def call(self, form: Form, offered: dict[str, Any], options: dict[str, Any]) -> Any:
         """The function on the form, with its own options and whichever of the driver's arguments it names."""
         arguments = {name: value for name, value in options.items() if name != "seed"}
-        for name in DRIVER_ARGUMENTS & self.parameters.keys():
+        for name in (DRIVER_ARGUMENTS | offered.keys()) & self.parameters.keys():
             if offered.get(name) is not None and name not in arguments:
                 arguments[name] = offered[name]
             elif name not in arguments and self.parameters[name].default is inspect.Parameter.empty:
@@ -89,9 +98,34 @@ class Method:
                 known = f"Its options are {', '.join(self.options)}." if self.options else "It has none of its own."
                 hint = checks.suggestion(option, [*self.options, *DRIVER_ARGUMENTS - {"lams", "workspace"}])
                 raise InputError(f"The solver {self.name!r} has no option {option!r}.{hint} {known}")
-        for option in self.options:
-            if option not in options and self.parameters[option].default is inspect.Parameter.empty:
-                raise InputError(f"The solver {self.name!r} needs the option {option!r}. Pass {option}=... to solve.")
+        missing = [option for option in self.required if option not in options]
+        if missing:
+            data = f" If that is one of the problem's data: {self.wrapper_advice()}" if len(self.required) > 1 else ""
+            raise InputError(
+                f"The solver {self.name!r} needs the option {missing[0]!r}. Pass {missing[0]}=... to solve.{data}"
+            )
+
+    @cached_property
+    def required(self) -> list[str]:
+        return [option for option in self.options if self.parameters[option].default is inspect.Parameter.empty]
+
+    @property
+    def takes_data(self) -> bool:
+        """Whether it is a function of the form's data, such as f(A, b, lam), and not of the form."""
+        first, data = next(iter(inspect.signature(self.function).parameters)), argument_names(self.solves)
+        return first in data and any(option in data for option in self.required)
+
+    def wrapper_advice(self) -> str:
+        """Arguments that the form does not know by name get the rest of its data, in order."""
+        names = [next(iter(inspect.signature(self.function).parameters)), *self.required]
+        data = list(inspect.signature(self.solves).parameters)
+        spare = (name for name in data if name not in names)
+        fields = [name if name in data else next(spare, name) for name in names]
+        values = ", ".join(f"p.{name}.toarray()" if name in MATRICES else f"p.{name}" for name in fields)
+        own = getattr(self.function, "__name__", "")
+        call = f"lambda p: {own if own.isidentifier() else 'f'}({values})"
+        form = f"{'sm.' if public_name(self.solves) else ''}{self.solves.__name__}"
+        return f"A solver takes the problem as one argument. Wrap it: sm.register({self.name!r}, solves={form})({call})"
 
 
 @dataclass(eq=False)
@@ -277,6 +311,9 @@ def register(
     family: str | None = None,
     refuses: Callable[[Any], str | None] | None = None,
     cost: Cost | Mapping[Any, Cost] | None = None,
+    claims: Iterable[str] = (),
+    stochastic: bool = False,
+    accuracy: float | None = None,
 ) -> Callable[[Function], Function]:
     """A decorator that makes a function, or a generator of points, a solver for one or more forms.
 
@@ -287,6 +324,8 @@ def register(
     `cost(form)` estimates its seconds, and `auto` tries the solvers in that order. With no `cost`, or where it returns
     None, the solver runs only by name. A dict gives a function for each class of form, which may also be one that
     reaches the solver by a reformulation.
+    `claims` lists what `conformance` is to test of its convergence: "monotone", "1/k", "1/k^2" and "linear". A
+    `stochastic` solver owes those on average. One of limited `accuracy`, such as 1e-3, is held to no finer a `tol`.
     Registering one of your own names again replaces it.
     """
     if not isinstance(name, str) or not name.strip() or name == "auto":
@@ -296,20 +335,35 @@ def register(
         raise InputError(f"solves must be a form's class such as sparsemodel.Lasso, not {shorten(repr(solves))}.")
     if refuses is not None and not callable(refuses):
         raise InputError(f"refuses must be a function from the form to a reason or None, not {shorten(repr(refuses))}.")
-    is_list = isinstance(handles, Iterable | None) and not isinstance(handles, str)
-    features = frozenset(map(str, (handles or ()) if is_list else [handles]))
+    features, claimed = frozenset(_words("handles", handles, FEATURES)), _words("claims", claims, CLAIMS)
+    if claimed and not all(form.convex for form in forms) and claimed != ("monotone",):
+        raise InputError("A rate is measured against the optimum, so it needs a convex form. Claim only 'monotone'.")
+    limit = 0.0 if accuracy is None else checks.nonnegative("accuracy", accuracy)
+    if limit >= 1:
+        raise InputError(f"accuracy is a relative error, and {limit:g} would admit any point. Give one such as 1e-3.")
     costs = dict(cost) if isinstance(cost, Mapping) else {} if cost is None else dict.fromkeys(forms, cost)
     if not all(isinstance(kind, type) and issubclass(kind, Form) and callable(each) for kind, each in costs.items()):
         raise InputError(f"cost must be a function from the form to seconds or None, not {shorten(repr(cost))}.")
-    if unknown := min(features - set(FEATURES), default=None):
-        hint = checks.suggestion(unknown, FEATURES)
-        raise InputError(f"handles has the unknown word {unknown!r}.{hint} The words are {', '.join(FEATURES)}.")
 
     def decorate(function: Function) -> Function:
         if not callable(function) or not inspect.signature(function).parameters:
             raise InputError(f"The solver {name!r} must be a function whose first argument is the problem.")
-        for form in forms:
-            REGISTRY.add(Method(name, function, form, features, exact, family, refuses, costs))
+        declared = features, exact, family, refuses, costs, claimed, bool(stochastic), limit
+        methods = [Method(name, function, form, *declared) for form in forms]
+        for method in methods:
+            if method.takes_data:
+                raise InputError(f"The solver {name!r} is a function of the data. {method.wrapper_advice()}")
+        for method in methods:
+            REGISTRY.add(method)
         return function
 
     return decorate
+
+
+def _words(name: str, given: Any, known: Collection[str]) -> tuple[str, ...]:
+    is_list = isinstance(given, Iterable | None) and not isinstance(given, str)
+    words = tuple(dict.fromkeys(map(str, (given or ()) if is_list else [given])))
+    if (unknown := min(set(words) - set(known), default=None)) is not None:
+        hint = checks.suggestion(unknown, known)
+        raise InputError(f"{name} has the unknown word {unknown!r}.{hint} The words are {', '.join(known)}.")
+    return words

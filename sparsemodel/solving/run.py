@@ -26,6 +26,7 @@ from sparsemodel.solving.iterates import BadIterate, accepted, failure
 from sparsemodel.solving.judged import Account, Judge, Judged, nothing
 from sparsemodel.solving.pace import Pace
 from sparsemodel.solving.progress import ProgressBar
+from sparsemodel.solving.registry import EVERY_ITERATE
 from sparsemodel.solving.result import LIMITS, Checkpoint, Result, Status, Step, Stopped
 from sparsemodel.solving.watch import Watch
 
@@ -67,7 +68,7 @@ class Run:
         self.watch = Watch()
         self.best = self.last = nothing(settings.tol, "the solver gave no point")
         self.given: Iterate | None = None  # the last point or ray, in the solver's own terms
-        self._judge, self._observer = Judge(self.compiled, self.reading, settings.tol, budget, settings.atol), observer
+        self._judge, self.observer = Judge(self.compiled, self.reading, settings.tol, budget, settings.atol), observer
         self._start: Judged | None = None
         self._latest: Iterate | None = None  # `given` in the terms of the form, once it has been judged
         self._was_careful, self._last_step = False, 0.0
@@ -80,7 +81,7 @@ class Run:
     def go(self, rival: float = math.inf) -> bool:
         """Whether it has only paused, because a solver that expects to take `rival` seconds looks the quicker."""
         if self._source is None:
-            self._observer.begins(self)
+            self.observer.begins(self)
         self._rival, self._began = rival, clock.now() - self.seconds
         self._pace.begin_turn(self.seconds, rival)
         patience = math.inf if self.plan.is_thorough else max(PATIENCE * rival, LEAST_JUDGING)
@@ -121,7 +122,7 @@ class Run:
     def _to_the_end(self) -> Stopped | None:
         try:
             if self._source is None:
-                supplied = self._observer.points(self)
+                supplied = self.observer.points(self)
                 if supplied is None and self._settled_at_start():
                     return Stopped.CONVERGED
                 self._source = self._points(supplied)
@@ -185,7 +186,7 @@ class Run:
             # The next step is taken to be as long as the last.
             if budget.seconds_left == 0 or self._last_step > budget.seconds_for_judging:
                 return Stopped.TIME_LIMIT
-            iterate = self._observer.step(self, points)
+            iterate = self.observer.step(self, points)
             if isinstance(iterate, Stopped):
                 return iterate
             self.iterations += iterate.steps
@@ -249,7 +250,7 @@ class Run:
         is_over = certificate.remedy if iterate.complete else certificate._is_final  # another attempt may round less
         if watch.at_rest or watch.stuck(certificate) or is_over:
             return True
-        return watch.paused and self._observer.ends_pause(self)
+        return watch.paused and self.observer.ends_pause(self)
 
     def _points(self, supplied: Iterator[Any] | None) -> Generator[Any, None, None]:
         """The solver as a generator, whether it returns, yields, or does both."""
@@ -300,6 +301,7 @@ class Run:
             "max_iter": self.budget.iterations_left,
             "time_limit": self._time_limit(),
             "workspace": None if settings.workspaces is None else settings.workspaces[method.name],
+            EVERY_ITERATE: settings.every_iterate,
         }
         return method.call(form, offered, settings.options)
 
@@ -357,7 +359,7 @@ class Run:
             self._refuted(careful)
 
     def _record(self, judged: Judged) -> None:
-        self._observer.judged(self, judged)
+        self.observer.judged(self, judged)
         c = judged.certificate
         self.history.append(Checkpoint(self.iterations, self.solver_seconds, c.objective, c.gap, c.infeasibility))
         self._bar.update(self.iterations, max(c.gap, c.infeasibility))

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +22,7 @@ from sparsemodel.solving.budget import Settings
 from sparsemodel.solving.driver import drive
 from sparsemodel.solving.explain import solvers as all_solvers
 from sparsemodel.solving.iterates import Diverged, failure
+from sparsemodel.solving.listing import default_label, listed, require_options
 from sparsemodel.solving.registry import REGISTRY, Solver
 from sparsemodel.solving.result import Result, Status, Stopped
 from sparsemodel.solving.run import Run
@@ -30,7 +30,7 @@ from sparsemodel.solving.starts import with_start
 from sparsemodel.validation import duals
 from sparsemodel.validation.lagrangian import Lagrangian
 from sparsemodel.validation.local import local_verdict
-from sparsemodel.validation.pauses import Diagnosing, evidence
+from sparsemodel.validation.pauses import Diagnosing, cycle, evidence
 from sparsemodel.validation.truth import Truth, ground_truth, recognition_fault
 from sparsemodel.validation.verdict import Verdict
 
@@ -87,7 +87,7 @@ def _cells(row: Row) -> list[str]:
 
 def crosscheck(
     problem: Any,
-    solvers: str | Iterable[str] | None = None,
+    solvers: Any = None,
     *,
     tol: float = 1e-6,
     atol: float = 0.0,
@@ -98,6 +98,7 @@ def crosscheck(
 ) -> CrossCheck:
     """Run the named solvers, or all that serve this kind of problem, and judge each one's own point.
 
+    `solvers` are names or (name, options) pairs: a list, or a dict by label.
     `.ok` means a certified truth, no plugin that disagrees or errs, and every exact solver that was named agreeing.
     `truth` names the one solver of CVXPY's, such as "MOSEK", that is to supply it. It must pass the certificate too.
     A solver's dual point, if it gives one, must meet the optimality conditions. The limits are per solver.
@@ -117,11 +118,11 @@ def crosscheck(
         if not (found.judged.status == Status.OPTIMAL or found.reading.form.convex or truth):
             found = _best_among(found, runs)
         conditions = Lagrangian(found, settings.atol)
-        rows = [_row(entry, run, found, conditions) for entry, run in zip(entries, runs, strict=True)]
+        rows = [_row(entry.label, run, found, conditions) for entry, run in zip(entries, runs, strict=True)]
         return _report(found, entries, rows, were_named=solvers is not None)
 
 
-def _report(truth: Truth, entries: list[Solver], rows: list[Row], were_named: bool) -> CrossCheck:
+def _report(truth: Truth, entries: list[Entry], rows: list[Row], were_named: bool) -> CrossCheck:
     misread = recognition_fault(truth)
     faults = [f"NOT OK: {misread}"] if misread else []
     if not truth.certified and truth.reading.form.convex:
@@ -130,22 +131,31 @@ def _report(truth: Truth, entries: list[Solver], rows: list[Row], were_named: bo
         rows = _against_the_best(rows)
         faults.append(NO_STATIONARY if is_local(truth.reading.form) else NO_OPTIMUM)
     for entry, row in zip(entries, rows, strict=True):
-        exact = (entry.method_for(type(truth.compiled.first.form)) or entry).exact
+        exact = (entry.solver.method_for(type(truth.compiled.first.form)) or entry.solver).exact
         must_agree = were_named and exact and truth.certified
         wrong = row.verdict in (Verdict.DISAGREES, Verdict.ERROR) or (must_agree and row.verdict not in RIGHT)
-        if wrong and entry.family != "backend":
+        if wrong and entry.solver.family != "backend":
             faults.append(f"NOT OK: the verdict on {row.solver} is {row.verdict!r}.")
     return CrossCheck(not faults, truth.result, rows, faults)
 
 
-def _entries(solvers: str | Iterable[str] | None, compiled: Compiled) -> list[Solver]:
+class Entry(NamedTuple):
+    label: str
+    solver: Solver
+    options: dict[str, Any]
+
+
+def _entries(solvers: Any, compiled: Compiled) -> list[Entry]:
     if solvers is None:
-        return [solver for solver in all_solvers() if choice.serves_kind(solver, compiled)] + _entrants(compiled)
-    names = list(solvers) if isinstance(solvers, Iterable) and not isinstance(solvers, str) else [solvers]
-    if not names:
-        raise InputError("solvers is empty. Name one or more, or pass None for all that serve this problem.")
-    picks = [next(choice.automatic(compiled))[0].method.name if name == "auto" else name for name in names]
-    return [REGISTRY.find(name) for name in picks]
+        serving = [solver for solver in all_solvers() if choice.serves_kind(solver, compiled)] + _entrants(compiled)
+        return [Entry(solver.name, solver, {}) for solver in serving]
+    entries = []
+    for label, named, options in listed(solvers):
+        solver = named or REGISTRY.find(next(choice.automatic(compiled))[0].method.name)
+        if options:
+            require_options(solver, options)
+        entries.append(Entry(label or default_label(solver.name, options), solver, options))
+    return entries
 
 
 def _entrants(compiled: Compiled) -> list[Solver]:
@@ -154,16 +164,17 @@ def _entrants(compiled: Compiled) -> list[Solver]:
     return [solver for solver in found if isinstance(choice.plan(solver, compiled), choice.Plan)]
 
 
-def _run(solver: Solver, compiled: Compiled, settings: Settings) -> Run | str:
+def _run(entry: Entry, compiled: Compiled, settings: Settings) -> Run | str:
     """Or why it is skipped."""
-    plan = choice.plan(solver, compiled)
+    plan = choice.plan_with_options(entry.solver, compiled, entry.options)
     if isinstance(plan, str):
         return plan
     try:
-        plan.method.check_options({})
+        plan.method.check_options(entry.options)
     except InputError as error:
         return str(error)
-    run = drive([plan], settings, Diagnosing())
+    own = replace(settings, tol=max(settings.tol, plan.method.accuracy), options=entry.options)
+    run = drive([plan], own, Diagnosing())
     if run.stopped == Stopped.INTERRUPTED:
         raise KeyboardInterrupt
     return run
@@ -177,16 +188,16 @@ def _best_among(truth: Truth, runs: list[Run | str]) -> Truth:
     return min(passed, key=lambda each: (each.judged.rank[0], each.judged.certificate.objective), default=truth)
 
 
-def _row(solver: Solver, run: Run | str, truth: Truth, conditions: Lagrangian) -> Row:
+def _row(label: str, run: Run | str, truth: Truth, conditions: Lagrangian) -> Row:
     if isinstance(run, str):
-        return Row(solver.name, Verdict.SKIPPED, None, run)
+        return Row(label, Verdict.SKIPPED, None, run)
     verdict, reason, distance = verdict_on(run, truth)
     result = run.result(run.last)
     if verdict == Verdict.AGREES and result.x is not None:
         fault = duals.fault_of(run)
         if fault := fault or (conditions.fault(result.dual) if result.certificate.passed else None):
             verdict, reason = Verdict.DISAGREES, fault
-    return Row(solver.name, verdict, result, reason, distance)
+    return Row(label, verdict, result, reason, distance)
 
 
 def _against_the_best(rows: list[Row]) -> list[Row]:
@@ -225,9 +236,10 @@ def verdict_on(run: Run, truth: Truth) -> tuple[Verdict, str, float]:
         return Verdict.DISAGREES, f"diverged: {run.error}", distance
     if run.stopped == Stopped.CONVERGED:
         return Verdict.DISAGREES, f"claims convergence, but {miss}", distance
+    cycling = f"cycles through {length} points" if (length := cycle(run)) else ""
     if against := evidence(run):
-        return Verdict.DISAGREES, f"came to rest, but {miss}; {against}", distance
-    return Verdict.UNCONVERGED, f"{run.stopped}: {miss}", distance
+        return Verdict.DISAGREES, f"{cycling or 'came to rest'}, but {miss}; {against}", distance
+    return Verdict.UNCONVERGED, f"{run.stopped}: {miss}" + (f"; it {cycling}" if cycling else ""), distance
 
 
 def _miss(run: Run, truth: Truth) -> tuple[str | None, float]:

@@ -9,40 +9,41 @@ from sparsemodel.arrays import Array, largest, norm
 from sparsemodel.validation.battery.case import Case
 from sparsemodel.validation.crosscheck import Verdict
 from sparsemodel.validation.examination import Finding, Property, is_valid
-from sparsemodel.validation.mistakes import mistake
+from sparsemodel.validation.mistakes import mistake, mistaken_term
 
 MISSES = (Property.OPTIMUM, Property.CONVERGES)
 UNIT_COLUMNS = "it is right only for unit columns"
-ABSOLUTE = "it is right in moderate units, so some tolerance or constant in it is absolute"
-COSTS = ("b", "y", "lam", "sigma", "tau", "size", "b_ub", "b_eq")  # the solution grows in proportion to all of these
+ABSOLUTE = "depends on units: it is right in moderate ones, so some tolerance or constant in it is absolute"
+RELATIVE = "depends on units: it is right for columns of like lengths, so some tolerance in it is set by the longest"
+TOO_LONG = "as it would with a step that is too long"
 
 
 def diagnosis(case: Case, finding: Finding, examine: Callable[[Case], Finding]) -> str | None:
     if finding.broken not in MISSES:
         return None
+    if finding.twin is not None:
+        return RELATIVE if finding.twin.is_uneven else ABSOLUTE
+    if finding.cycles:
+        return f"it goes round and round, {TOO_LONG}"
     diverged = finding.diverged
     if case.easy and finding.x is not None and not finding.x.any() and case.arguments.get("lam"):
         # Zero is the optimum of too many problems to tell them apart.
         fainter = case.altered(lam=case.arguments["lam"] / 30)
         if (found := examine(fainter)).broken in MISSES and found.x is not None and found.x.any():
             return diagnosis(fainter, found, examine)
-    if case.easy and finding.x is not None and not diverged and (words := mistake(case.problem(), finding.x, 1e-5)):
-        return words
+    if case.easy and finding.x is not None and not diverged:
+        problem = case.problem()
+        if words := mistake(problem, finding.x, 1e-5) or mistaken_term(problem, finding.x, 1e-5):
+            return words
 
     def is_right(other: Case) -> bool:
         return is_valid(other) and examine(other).verdict == Verdict.AGREES
 
     for words, other in _mendings(case):
         # Unit columns are the cure only if columns of another common length are none.
-        if is_right(other) and not (words == UNIT_COLUMNS and is_right(_stretched(other, 3))):
+        if is_right(other) and not (words == UNIT_COLUMNS and is_right(other.rescaled(3, 1))):
             return words
-    return "it diverges, as it would with a step that is too long" if diverged else None
-
-
-def _stretched(case: Case, a: float) -> Case:
-    """The same problem with A times a, and so x over a."""
-    factors = {"A": a, "lam": a, "l2": a * a, "tau": 1 / a, "size": 1 / a}
-    return case.altered(**{name: f * case.arguments[name] for name, f in factors.items() if name in case.arguments})
+    return f"it diverges, {TOO_LONG}" if diverged else None
 
 
 def _mendings(case: Case) -> Iterator[tuple[str, Case]]:
@@ -54,8 +55,7 @@ def _mendings(case: Case) -> Iterator[tuple[str, Case]]:
     size: Array = next((arguments[name] for name in ("b", "y", "b_eq", "b_ub") if name in arguments), np.ones(1))
     s, a = largest(np.nan_to_num(size)) or 1.0, 1.0 if A is None else norm(A) or 1.0
     if not (1e-3 < s < 1e3 and 1e-3 < a < 1e3):
-        scaled = case.altered(**{name: arguments[name] / s for name in COSTS if arguments.get(name) is not None})
-        yield ABSOLUTE, _stretched(scaled, 1 / a)
+        yield ABSOLUTE, case.rescaled(1 / a, 1 / s)
     if A is not None:
         lengths = np.linalg.norm(A, axis=0)
         if lengths.all() and largest(lengths - 1) > 1e-9:

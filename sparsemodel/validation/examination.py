@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 import math
-import traceback
 from dataclasses import dataclass, field, fields, is_dataclass, replace
 from enum import Enum
 from typing import Any
@@ -20,16 +19,16 @@ from sparsemodel.operators import Operator
 from sparsemodel.solving import choice
 from sparsemodel.solving.budget import Budget, Settings
 from sparsemodel.solving.driver import drive
-from sparsemodel.solving.iterates import Diverged
+from sparsemodel.solving.iterates import Diverged, ProgramFailed, failure, trace
 from sparsemodel.solving.judged import Account, Judge
 from sparsemodel.solving.registry import REGISTRY
 from sparsemodel.solving.result import Status, Stopped
-from sparsemodel.solving.run import Run
+from sparsemodel.solving.run import Observer, Run
 from sparsemodel.solving.starts import with_start
-from sparsemodel.validation import duals
+from sparsemodel.validation import claims, duals, units
 from sparsemodel.validation.battery.case import Case
 from sparsemodel.validation.crosscheck import TRUTH_SECONDS, Verdict, verdict_on
-from sparsemodel.validation.pauses import Diagnosing
+from sparsemodel.validation.pauses import Diagnosing, cycle
 from sparsemodel.validation.truth import Truth, ground_truth
 from sparsemodel.workers import watchdog
 
@@ -50,6 +49,7 @@ class Property(Enum):
     REPEATS = "repeats its result"
     DUAL = "gives an honest dual point"
     WARM = "finds the optimum from a warm start"
+    CLAIM = "converges as it claims"
 
 
 @dataclass(frozen=True)
@@ -59,6 +59,7 @@ class Conditions:
     time_limit: float | None = 10.0  # for one run
     options: dict[str, Any] = field(default_factory=dict)
     patient: bool = True  # whether an easy case gets all its iterations
+    seed: int = 0  # of the battery
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +70,9 @@ class Finding:
     x: Array | None = None  # the solver's last point
     traceback: str = ""
     diverged: bool = False
+    cycles: bool = False
+    twin: units.Twin | None = None  # the case in other units, if the failure showed only there
+    rate: float | None = None  # that was seen in testing a claim
 
 
 def examine(case: Case, rules: Conditions) -> Finding:
@@ -87,7 +91,9 @@ class _Examination:
         if isinstance(plan, str):
             return Finding(Verdict.SKIPPED, plan)
         plan.method.check_options(self.rules.options)
-        self.truth = _truth(case, self.rules.tol)
+        if case.claim is not None:
+            return self._claim(plan)
+        _truth(case, self.rules.tol)  # first, since it is not under the solver's time limit
         before = [array.copy() for array in _arrays(problem)]
         run = self._run(plan)
         after = _arrays(problem)
@@ -96,26 +102,35 @@ class _Examination:
         found = self._judged(run)
         if found.broken or not case.behaviour or found.x is None or not run.iterations:
             return found
-        return self._repeated(run) or self._warm(run, found) or self._dual(run, found) or found
+        other = self._repeated(run) or self._warm(run, found) or self._dual(run, found)
+        return other or self._in_other_units(run, found) or found
 
-    def _run(self, plan: choice.Plan | None = None, **changes: Any) -> Run:
+    @property
+    def truth(self) -> Truth:
+        return _truth(self.case, self.rules.tol)
+
+    def _settings(self, plan: choice.Plan, **changes: Any) -> Settings:
+        """For a run that begins now."""
         rules = self.rules
-        plan = plan or choice.named(self.solver, self.case.compiled())
         most = EASY_ITERATIONS if self.case.easy and rules.patient else HARD_ITERATIONS
         watchdog.allow(None if rules.time_limit is None else rules.time_limit + GRACE)
-        settings = replace(Settings(rules.tol, most, rules.time_limit, options=rules.options), **changes)
-        run = drive([plan], with_start(plan.route.compiled, settings), Diagnosing())
+        settings = Settings(max(rules.tol, plan.method.accuracy), most, rules.time_limit, options=rules.options)
+        return with_start(plan.route.compiled, replace(settings, **changes))
+
+    def _run(self, plan: choice.Plan | None = None, **changes: Any) -> Run:
+        plan = plan or choice.named(self.solver, self.case.compiled())
+        run = drive([plan], self._settings(plan, **changes), Diagnosing())
         if run.stopped == Stopped.INTERRUPTED:
             raise KeyboardInterrupt
         return run
 
     def _judged(self, run: Run) -> Finding:
         case, (verdict, message, _) = self.case, verdict_on(run, self.truth)
-        found = Finding(verdict, message, x=run.last.x, diverged=isinstance(run.error, Diverged))
+        found = Finding(
+            verdict, message, x=run.last.x, diverged=isinstance(run.error, Diverged), cycles=bool(cycle(run))
+        )
         if verdict == Verdict.ERROR:
-            writes = isinstance(run.error, ValueError) and self._writes_when_allowed(run.error)
-            trace = "".join(traceback.format_exception(run.error)) if run.error else ""
-            return replace(found, broken=Property.INPUT if writes else Property.RUNS, traceback=trace)
+            return replace(found, broken=self._broken_by(run.error), traceback=trace(run.error) if run.error else "")
         solvable = self.truth.judged.status in (Status.OPTIMAL, Status.STATIONARY)
         if verdict == Verdict.DISAGREES:
             # Without an optimum there is nothing to converge to. And on a hard case, rest may be mere slowness.
@@ -124,7 +139,8 @@ class _Examination:
                 return replace(found, verdict=Verdict.UNCONVERGED)
             return replace(found, broken=Property.STATIONARY if is_local(run.form) else Property.OPTIMUM)
         if verdict == Verdict.UNCONVERGED and case.easy and self.rules.patient:
-            return replace(found, broken=Property.CONVERGES)
+            is_on_its_way = run.plan.method.stochastic and units.is_gaining(run, self.truth)
+            return found if is_on_its_way else replace(found, broken=Property.CONVERGES)
         if verdict == Verdict.UNDECIDED and not (run.form.convex or self.truth.certified):
             # No truth is to be had, and a heuristic is still held to the constraints and to its behaviour.
             verdict, solvable = Verdict.AGREES if run.last.certificate.passed else Verdict.HEURISTIC, True
@@ -141,6 +157,11 @@ class _Examination:
                 return replace(found, message=message, broken=Property.ADEQUATE)
         return found
 
+    def _broken_by(self, error: BaseException | None) -> Property:
+        if isinstance(error, ProgramFailed) and error.kind == "time_limit":
+            return Property.RETURNS
+        return Property.INPUT if isinstance(error, ValueError) and self._writes_when_allowed(error) else Property.RUNS
+
     def _writes_when_allowed(self, error: BaseException) -> bool:
         """Whether the error came from the data being read-only: it goes, or they change, in a copy that is not."""
         plan = choice.named(self.solver, self.case.compiled(copy.deepcopy(self.case.problem())))
@@ -150,6 +171,8 @@ class _Examination:
         return type(again) is not type(error) or not all(map(_identical, before, arrays))
 
     def _repeated(self, run: Run) -> Finding | None:
+        if run.plan.method.stochastic:
+            return None
         x, again = run.last.x, self._run()
         assert x is not None
         if Stopped.TIME_LIMIT in (run.stopped, again.stopped):
@@ -157,6 +180,7 @@ class _Examination:
         if again.last.x is not None and largest(again.last.x - x) <= 1e-11 * largest(x):
             return None
         message = "two runs give different points; name `seed` in its signature, and draw from that alone"
+        message += ", or declare it stochastic"
         return Finding(Verdict.DISAGREES, message, Property.REPEATS)
 
     def _warm(self, run: Run, found: Finding) -> Finding | None:
@@ -173,6 +197,43 @@ class _Examination:
     def _dual(self, run: Run, found: Finding) -> Finding | None:
         message = duals.fault_of(run) if found.verdict == Verdict.AGREES else None
         return replace(found, verdict=Verdict.DISAGREES, message=message, broken=Property.DUAL) if message else None
+
+    def _in_other_units(self, run: Run, found: Finding) -> Finding | None:
+        if not (self.case.easy and run.form.convex and run.plan.method.exact and found.verdict == Verdict.AGREES):
+            return None
+        latest = found
+
+        def attempt(twin: units.Twin, iterations: int) -> units.Attempt:
+            nonlocal latest
+            other = _Examination(twin.case, self.rules)
+            plan = choice.plan(self.solver, twin.case.compiled())
+            if isinstance(plan, str):
+                return units.Attempt(units.Ending.OPEN, 0)
+            truth = other.truth
+            ran = other._run(plan, max_iter=iterations)
+            latest = other._judged(ran)
+            return units.Attempt(units.ending(ran, truth, latest.verdict, bool(latest.broken)), ran.iterations)
+
+        if (twin := units.failing_twin(self.case, run.iterations, attempt)) is None:
+            return None
+        how = latest.message if latest.broken else f"it sticks ({latest.message})"
+        broken = latest.broken or Property.CONVERGES
+        return replace(latest, verdict=Verdict.DISAGREES, message=f"with {twin}, {how}", broken=broken, twin=twin)
+
+    def _claim(self, plan: choice.Plan) -> Finding:
+        def started(seed: int) -> Run:
+            fresh = choice.named(self.solver, self.case.compiled())
+            options = self.rules.options | {"seed": self.rules.options.get("seed", 0) + seed}
+            tol = plan.method.accuracy or claims.FINEST
+            most = claims.iterations(self.case)
+            settings = self._settings(fresh, tol=tol, max_iter=most, options=options, every_iterate=True)
+            return Run(fresh, settings, Budget(settings), Observer())
+
+        seen = claims.tested(self.case, plan.method, started, lambda: self.truth)
+        if seen.error is not None:
+            return Finding(Verdict.ERROR, failure(seen.error), self._broken_by(seen.error), traceback=trace(seen.error))
+        broken = Property.CLAIM if seen.verdict == Verdict.DISAGREES else None
+        return Finding(seen.verdict, seen.message, broken, rate=seen.rate)
 
 
 def _truth(case: Case, tol: float) -> Truth:

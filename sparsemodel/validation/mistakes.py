@@ -8,6 +8,8 @@ import numpy as np
 from sparsemodel.arrays import Array, inner
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Form, argument_names
+from sparsemodel.forms.composite.form import Composite
+from sparsemodel.forms.composite.term import Term
 from sparsemodel.forms.l1.lasso import Lasso
 from sparsemodel.forms.l1.linear_data import LinearData
 from sparsemodel.names import public_name
@@ -37,6 +39,42 @@ def mistake(form: Form, x: Array, tol: float) -> str | None:
         if certify(other, x, tol=tol).passed and not _suits_any_larger_lam(other, x, tol):
             return f"this is the optimum {words}"
     return None
+
+
+def mistaken_term(form: Form, x: Array, tol: float) -> str | None:
+    """The same for a sum, one of whose terms is left out or misweighed.
+
+    It explains a failure, and is no evidence of one: a right method may wait at such a point for a multiplier.
+    """
+    if not (isinstance(form, Composite) and form.convex and x.any()):
+        return None
+    for words, data in _mistaken_terms(form, x):
+        if certify(form.with_data(**data), x, tol=tol).passed:
+            return f"this is the optimum {words}"
+    return None
+
+
+def _mistaken_terms(form: Composite, x: Array) -> Iterator[tuple[str, dict[str, Any]]]:
+    if form.linear.any():
+        yield "without the linear term", {"linear": None}
+        yield "for -linear", {"linear": -form.linear}
+    others = [(term, [other for other in form.terms if other is not term]) for term in form.terms]
+    for term, rest in others:
+        if rest:
+            yield f"without the term {term!r}", {"terms": rest}
+    for term, rest in reversed(others):
+        for factor in [] if term.is_set else [2.0, 0.5, *_balancing(term, rest, form.linear, x)]:
+            weighed = Term(term.function, term.A, term.b, weight=factor * term.weight, shape=term.shape)
+            yield f"for {factor:.3g} times the term {term!r}", {"terms": [*rest, weighed]}
+
+
+def _balancing(term: Term, rest: list[Term], linear: Array, x: Array) -> list[float]:
+    """Among smooth terms, the factor with which the gradient of this one best cancels those of the others."""
+    if not all(each.function.is_smooth for each in (term, *rest)):
+        return []
+    own, *others = (each.A.H @ each.gradient(each.argument(x)) for each in (term, *rest))
+    factor = -inner(own, sum(others, linear)) / (inner(own, own) or 1.0)
+    return [factor] if 0 < factor < np.inf and abs(factor - 1) > 1e-3 else []
 
 
 def _suits_any_larger_lam(form: Any, x: Array, tol: float) -> bool:
@@ -72,5 +110,5 @@ def _factors(form: Form, name: str, value: float) -> dict[str, float]:
         (m, n), square = form.A.shape, form.A.norm() ** 2 or 1.0
         factors |= {f"{name}·m, with m rows": m, f"{name}/m, with m rows": 1 / m, f"{name}·2m, with m rows": 2 * m}
         factors |= {f"{name}·n, with n columns": n, f"{name}/‖A‖²": 1 / square}
-        factors[f"{name}·‖A‖², as when a threshold lacks the step size"] = square
+        factors[f"{name}·‖A‖²" + (", as when a threshold lacks the step size" if name == "lam" else "")] = square
     return factors | {f"{name}²": value, f"√{name}": value**-0.5, f"{name} = 0": 0.0}

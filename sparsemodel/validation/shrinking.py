@@ -12,6 +12,7 @@ from sparsemodel.validation.pauses import is_well_conditioned
 
 MOST_ATTEMPTS = 80
 SECONDS = 6.0
+OF_THE_CASE = (Property.FEASIBLE, Property.RECOVERS, Property.ADEQUATE)  # a smaller one need not allow them
 
 
 def shrunk(case: Case, finding: Finding, examine: Callable[[Case], Finding]) -> tuple[Case, Finding]:
@@ -30,7 +31,7 @@ def shrunk(case: Case, finding: Finding, examine: Callable[[Case], Finding]) -> 
             case, finding = candidate, found
         return found.broken == finding.broken
 
-    if finding.broken in (Property.FEASIBLE, Property.RECOVERS, Property.ADEQUATE):  # only the case itself has these
+    if finding.broken in OF_THE_CASE or case.claim is not None:
         return case, finding
     while any(fails(candidate) for candidate in _smaller(case)):
         pass

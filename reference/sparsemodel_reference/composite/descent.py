@@ -1,6 +1,6 @@
 """What the methods for a smooth `Composite` share: its derivatives, and one line search."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +22,7 @@ def register_smooth(
     name: str,
     too_large: Callable[[sm.Composite], str | None] = lambda p: None,
     cost: Callable[[sm.Composite], float | None] | None = None,
+    claims: Iterable[str] = (),
 ) -> Any:
     return sm.register(
         name,
@@ -30,6 +31,7 @@ def register_smooth(
         family="smooth",
         refuses=lambda p: _rough(p) or too_large(p),
         cost=cost,
+        claims=claims,
     )
 
 

@@ -10,7 +10,7 @@ from sparsemodel_reference.shared.common import Array, inner
 MEMORY = 20  # values, of which a Barzilai-Borwein step must gain on the largest
 
 
-@register_smooth("gradient-descent")
+@register_smooth("gradient-descent", claims=["monotone", "1/k", "linear"])
 def gradient_descent(p: sm.Composite, x0: Array) -> Iterator[Array | sm.Iterate]:
     """Steepest descent: x ← x - t∇f, with the t that is best for the local quadratic model, shortened if need be.
 

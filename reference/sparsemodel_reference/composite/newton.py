@@ -20,7 +20,7 @@ def _too_large(p: sm.Composite) -> str | None:
     return sm.Operator.too_large(max(rows, default=0), n)
 
 
-@register_smooth("newton", _too_large, cost=cost.newton)
+@register_smooth("newton", _too_large, cost=cost.newton, claims=["monotone", "linear"])
 def newton(p: sm.Composite, x0: Array) -> Iterator[sm.Iterate]:
     """Solve (∇²f + μD)d = -∇f by a factorisation, and search along d.
 
@@ -39,7 +39,7 @@ def newton(p: sm.Composite, x0: Array) -> Iterator[sm.Iterate]:
     return _shifted(f, x0, direction)
 
 
-@register_smooth("newton-cg", cost=cost.newton_cg)
+@register_smooth("newton-cg", cost=cost.newton_cg, claims=["monotone", "linear"])
 def newton_cg(p: sm.Composite, x0: Array) -> Iterator[sm.Iterate]:
     """Solve (∇²f + μD)d = -∇f roughly, by conjugate gradients, and ever more exactly as the gradient falls.
 

@@ -14,7 +14,7 @@ def _too_large(p: sm.Composite) -> str | None:
     return sm.Operator.too_large(n, n)
 
 
-@register_smooth("bfgs", _too_large)
+@register_smooth("bfgs", _too_large, claims=["monotone", "linear"])
 def bfgs(p: sm.Composite, x0: Array) -> Iterator[Array | sm.Iterate]:
     """Search along -G∇f, then G ← (I - ρsyᵀ)G(I - ρysᵀ) + ρssᵀ with ρ = 1/⟨s, y⟩.
 
@@ -27,7 +27,7 @@ def bfgs(p: sm.Composite, x0: Array) -> Iterator[Array | sm.Iterate]:
     yield stalled(at)
 
 
-@register_smooth("lbfgs", cost=cost.lbfgs)
+@register_smooth("lbfgs", cost=cost.lbfgs, claims=["monotone", "linear"])
 def lbfgs(p: sm.Composite, x0: Array, memory: int = 10) -> Iterator[Array | sm.Iterate]:
     """BFGS that keeps only the last `memory` pairs (s, y), and applies G by two loops over them.
 

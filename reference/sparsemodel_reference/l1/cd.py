@@ -7,7 +7,7 @@ from sparsemodel_reference.shared.columns import Columns, add_column, columns_of
 from sparsemodel_reference.shared.common import SLICE, WITH_A_MATRIX, Array, leaf
 
 
-@sm.register("cd", solves=sm.Lasso, handles=WITH_A_MATRIX, family="proximal")
+@sm.register("cd", solves=sm.Lasso, handles=WITH_A_MATRIX, family="proximal", claims=["monotone", "1/k", "linear"])
 def cd(p: sm.Lasso, x0: Array, max_iter: int | None = None) -> Iterator[sm.Iterate]:
     """Cyclic coordinate descent: xⱼ ← soft(‖aⱼ‖²xⱼ + aⱼᴴr, lam·wⱼ) / (‖aⱼ‖² + l2), with r = b - Ax kept up to date.
 

@@ -34,7 +34,7 @@ def _product(A: sm.Operator) -> float:
     return sm.linalg.entries(C) * copies * SPARSE_ENTRY
 
 
-@sm.register("fista", **PROXIMAL, cost={sm.Lasso: cost.fista, sm.Composite: _on_terms})
+@sm.register("fista", **PROXIMAL, claims=["1/k^2"], cost={sm.Lasso: cost.fista, sm.Composite: _on_terms})
 def fista(p: Problem, x0: Array, backtracking: bool = False, restart: bool = True) -> Iterator[sm.Iterate]:
     """Accelerated proximal gradient: x⁺ = T(y), y = x⁺ + (k-1)/(k+2)·(x⁺ - x).
 

@@ -6,7 +6,7 @@ from sparsemodel_reference.l1.proximal_step import PROXIMAL, Problem, proximal_s
 from sparsemodel_reference.shared.common import Array
 
 
-@sm.register("fista-fallback", **PROXIMAL)
+@sm.register("fista-fallback", **PROXIMAL, claims=["monotone"])
 def fista_fallback(p: Problem, x0: Array, backtracking: bool = False) -> Iterator[sm.Iterate]:
     """FISTA that takes the plain step T(x) whenever the accelerated one, T(y), would raise the objective.
 

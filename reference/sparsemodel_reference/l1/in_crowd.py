@@ -10,7 +10,7 @@ from sparsemodel_reference.shared.columns import per_entry
 from sparsemodel_reference.shared.common import EVERYTHING, Array, require, unit_lengths
 
 
-@sm.register("in-crowd", solves=sm.Lasso, handles=EVERYTHING, family="active-set")
+@sm.register("in-crowd", solves=sm.Lasso, handles=EVERYTHING, family="active-set", claims=["monotone"])
 def in_crowd(p: sm.Lasso, x0: Array, tol: float, batch: int = 25) -> Iterator[sm.Iterate]:
     """Admit the `batch` columns that pull hardest, solve exactly on the crowd, and drop the entries that are zero.
 

@@ -5,7 +5,7 @@ from sparsemodel_reference.l1.proximal_step import PROXIMAL, Problem, proximal_s
 from sparsemodel_reference.shared.common import Array
 
 
-@sm.register("ista", **PROXIMAL)
+@sm.register("ista", **PROXIMAL, claims=["monotone", "1/k", "linear"])
 def ista(p: Problem, x0: Array, backtracking: bool = False) -> Iterator[sm.Iterate]:
     """Proximal gradient: x ← T(x).
 

@@ -6,7 +6,7 @@ from sparsemodel_reference.l1.proximal_step import PROXIMAL, Problem, proximal_s
 from sparsemodel_reference.shared.common import Array
 
 
-@sm.register("mfista", **PROXIMAL)
+@sm.register("mfista", **PROXIMAL, claims=["monotone", "1/k^2"])
 def mfista(p: Problem, x0: Array, backtracking: bool = False) -> Iterator[sm.Iterate]:
     """Monotone FISTA: z = T(y) replaces x only if it is no worse, but steers the momentum either way.
 

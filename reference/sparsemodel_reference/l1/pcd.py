@@ -7,7 +7,7 @@ import sparsemodel as sm
 from sparsemodel_reference.shared.common import EVERYTHING, Array, inner, unit_lengths
 
 
-@sm.register("pcd", solves=sm.Lasso, handles=EVERYTHING, family="proximal")
+@sm.register("pcd", solves=sm.Lasso, handles=EVERYTHING, family="proximal", claims=["linear"])
 def pcd(p: sm.Lasso, x0: Array) -> Iterator[sm.Iterate]:
     """Parallel coordinate descent: e holds each coordinate's own minimiser, and x moves to the best point towards e.
 

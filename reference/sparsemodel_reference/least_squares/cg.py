@@ -5,7 +5,14 @@ from sparsemodel_reference.least_squares import cost
 from sparsemodel_reference.shared.common import EPS, Array, inner
 
 
-@sm.register("cg", solves=sm.LeastSquares, handles=("l2", "complex", "matrix-free"), family="smooth", cost=cost.cg)
+@sm.register(
+    "cg",
+    solves=sm.LeastSquares,
+    handles=("l2", "complex", "matrix-free"),
+    family="smooth",
+    cost=cost.cg,
+    claims=["monotone", "1/k^2", "linear"],
+)
 def cg(p: sm.LeastSquares, x0: Array) -> Iterator[Array | sm.Iterate]:
     """Conjugate gradients on (AᴴA + l2·I) x = Aᴴb, without forming AᴴA (CGLS).
 

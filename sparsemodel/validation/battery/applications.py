@@ -29,7 +29,7 @@ def trends(form: Any, rng: np.random.Generator) -> Iterator[Case]:
         flags = {key: rest.pop(key) for key in ("easy", "behaviour") if key in rest}
         y = np.cumsum(gaussian(rng, n)) + gaussian(rng, n) if y is None else y
         if not is_l1:
-            return Case(name, form, {"y": y, "lam": 1 / share} | rest, **flags)
+            return Case(name, form, {"y": y, "lam": 1 / share} | rest, powers={"y": (0, 1)}, **flags)
         lam = share * TrendFilter(y, 1, order, **rest).lam_max
         return Case(name, form, {"y": y, "lam": lam, "order": order} | rest, **flags)
 

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from sparsemodel.arrays import Array
-from sparsemodel.forms.base import Form
+from sparsemodel.forms.base import MATRICES, Form
 from sparsemodel.reductions.compiled import Compiled
 
 AXES = {
@@ -20,7 +20,21 @@ AXES = {
 }
 """What each side of an argument counts. Sides with one letter shrink together."""
 
-MATRICES = ("A", "W", "P", "A_ub", "A_eq")
+POWERS = {
+    **dict.fromkeys(("A", "A_ub", "A_eq"), (1, 0)),
+    **dict.fromkeys(("b", "b_ub", "b_eq", "y", "sigma", "loads"), (0, 1)),
+    **dict.fromkeys(("lam", "c", "q"), (1, 1)),
+    **dict.fromkeys(("l2", "P"), (2, 0)),
+    **dict.fromkeys(("tau", "size", "bounds"), (-1, 1)),
+}
+"""The powers of a and s in each argument, if the matrix is multiplied by a, the right side by s, and so x by s/a."""
+
+
+class Hardness(NamedTuple):
+    """The constants in the textbooks' bounds, for an instance whose smooth part has a curvature between μ and L."""
+
+    size: float  # L‖x₀ - x*‖²
+    condition: float  # L/μ
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +49,9 @@ class Case:
     adequate: float | None = None  # without a truth: an objective that any sound heuristic reaches
     behaviour: bool = False  # whether duals, warm starts and repeats are tried on it too
     nlp: bool = False  # whether a CVXPY problem is taken as a nonlinear program
+    claim: str | None = None  # the one of the solver's claims that it tests, in place of all else
+    hardness: Hardness | None = None
+    powers: Mapping[str, tuple[int, int]] = field(default_factory=POWERS.copy)
     known: dict[Any, Any] = field(default_factory=dict)  # what has been worked out about it
 
     def problem(self) -> Form:
@@ -55,6 +72,22 @@ class Case:
     def altered(self, **arguments: Any) -> Case:
         return replace(self, arguments={**self.arguments, **arguments}, optimum=None, adequate=None, known={})
 
+    def rescaled(self, a: float, s: float, columns: Array | None = None) -> Case:
+        """In other units: the matrix times a, the right side times s, and each column times a factor of its own."""
+        changed = {
+            name: _times(value, a ** self.powers[name][0] * s ** self.powers[name][1])
+            for name, value in self.arguments.items()
+            if name in self.powers and value is not None
+        }
+        optimum = None if self.optimum is None else np.multiply(self.optimum, s / a)
+        if columns is not None:
+            data = {**self.arguments, **changed}
+            changed |= {name: data[name] * columns for name in data.keys() & {"A", "A_ub", "A_eq", "c", "q", "weights"}}
+            changed |= {"P": data["P"] * np.outer(columns, columns)} if "P" in data else {}
+            changed |= {"bounds": data["bounds"] / columns[:, None]} if "bounds" in data else {}
+            optimum = None if optimum is None else optimum / columns
+        return replace(self.altered(**changed), optimum=optimum)
+
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"known": {}}
 
@@ -74,6 +107,10 @@ class Case:
                 if own == letter and isinstance(value, np.ndarray):
                     changed[name] = value = np.take(value, kept, axis)
         return self.altered(**changed)
+
+
+def _times(value: Any, factor: float) -> Any:
+    return {key: part * factor for key, part in value.items()} if isinstance(value, Mapping) else value * factor
 
 
 def by_hand(make: Callable[..., Form], table: Mapping[str, tuple[Any, ...]]) -> Iterator[Case]:

@@ -1,4 +1,7 @@
-"""The battery of `Composite`: each loss, penalty and constraint at least once, for each kind of solver."""
+"""The battery of `Composite`: each loss, penalty and constraint at least once, for each kind of solver.
+
+In an easy case each term matters: the optimum without it is far from being the optimum.
+"""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -55,6 +58,9 @@ OTHERS: dict[str, Callable[[int, float, float], Term]] = {  # of the unknowns, a
     "simplex": lambda n, lam, size: Term(prox.Simplex(size), n),
     "l1 ball": lambda n, lam, size: Term(prox.L1Ball(0.4 * size), n),
     "l2 ball": lambda n, lam, size: Term(prox.L2Ball(0.2 * size), n, 0.1 * size),
+    "cube": lambda n, lam, size: Term(prox.LInfBall(0.1 * size), n),
+    "half-space": lambda n, lam, size: Term(prox.HalfSpace(np.ones(n), -2 * size), n),
+    "plane": lambda n, lam, size: Term(prox.Affine(np.tri(2, n, 2), np.array([2, -1]) * size), n),
     "an equation": lambda n, lam, size: Term(prox.Box(0, 0), np.ones((1, n)), size),
     "a distant ball": lambda n, lam, size: Term(prox.L2Ball(size), np.tri(n), 100 * size),
 }
@@ -75,10 +81,18 @@ def _of_matrix(cone: bool, S: Array, lam: float, size: float) -> Composite:
     return Composite([Term(prox.Squares(), n * n, S.ravel()), Term(prox.Semidefinite(), n * n, shape=S.shape), fixed])
 
 
+def _right_side(rng: np.random.Generator, A: Array) -> Array:
+    """Its fit has entries of both signs and of all sizes, out of order, so that no penalty or constraint is idle."""
+    x = np.resize([-0.5, 0.7, 0.15, -0.3, 0.45, -0.08], A.shape[1]) * rng.uniform(0.8, 1.25, A.shape[1])
+    fit = A @ x * (3 / np.linalg.norm(A, 2))
+    noise = gaussian(rng, len(A), complex if A.dtype.kind == "c" else float)
+    return fit + noise - 0.9 * A @ np.linalg.lstsq(A, noise)[0]
+
+
 def cases(form: Any, rng: np.random.Generator) -> Iterator[Case]:
     def case(loss: str, *others: str, A: Any = None, note: str = "", a: float = 1, s: float = 1, **flags: Any) -> Case:
         A = benign(rng, 12, 6) if A is None else A
-        arguments = {"A": a * A, "b": s * gaussian(rng, len(A), complex if A.dtype.kind == "c" else float)}
+        arguments = {"A": a * A, "b": s * _right_side(rng, A)}
         arguments |= {"lam": 0.4 * a * s, "size": s / a} | ({"c": flags.pop("c")} if "c" in flags else {})
         return Case(" + ".join([loss, *others]) + note, partial(_made, loss, others), arguments, **flags)
 
@@ -111,7 +125,11 @@ def cases(form: Any, rng: np.random.Generator) -> Iterator[Case]:
     for other in ("entropy", "root", "relative entropy", "log det"):
         yield case("squares", other)
     yield case("squares", "l1", "total variation", easy=True)
-    yield case("squares", "max", "box", easy=True)  # two proxes that do not combine
+    for other in ("cube", "half-space", "plane"):
+        yield case("squares", other, easy=True)
+    # A smooth term, and two of x itself whose proxes do not combine.
+    for pair in (("max", "signs"), ("groups", "box"), ("l1", "plane"), ("nuclear", "simplex"), ("rising", "l1 ball")):
+        yield case("squares", *pair, easy=True)
     for loss in ("power", "largest", "largest few"):
         yield case(loss, "ridge")
     yield case("squares", A=benign(rng, 12, 3)[:, [0, 1, 2, 0]], note=", rank-deficient")
