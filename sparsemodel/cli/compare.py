@@ -13,6 +13,7 @@ from sparsemodel.cli.study_spec import read_study
 from sparsemodel.display import shorten
 from sparsemodel.errors import InputError, missing_extra
 from sparsemodel.studies import runner, tables
+from sparsemodel.studies.sheet import values
 from sparsemodel.studies.store import is_database
 from sparsemodel.studies.study import Study, require_output
 
@@ -26,9 +27,12 @@ def compare(
         list[Path] | None,
         typer.Option("--out", help="Write the report (.html) or a table (.csv, .md, .tex); may be repeated."),
     ] = None,
-    table: Annotated[
-        str | None, typer.Option("--table", help="For --out: ranking, accuracy, objective, success or runs.")
+    table: Annotated[str | None, typer.Option("--table", help=f"For --out: {', '.join(tables.TABLES)}.")] = None,
+    column: Annotated[
+        list[str] | None, typer.Option("--column", help="For --table: only this column; may be repeated.")
     ] = None,
+    measure: Annotated[str | None, typer.Option("--measure", help="For --table: what its cells show.")] = None,
+    spread: Annotated[str | None, typer.Option("--spread", help="For --table: quartiles, range or sd.")] = None,
     store: Annotated[Path | None, typer.Option("--store", help="Where runs are kept; by default STUDY.db.")] = None,
     jobs: Annotated[int | None, typer.Option("--jobs", help="Worker processes on this machine.")] = None,
     scheduler: Annotated[
@@ -60,12 +64,14 @@ def compare(
     plugins.load(plugin)
     study = Study.load(file) if stored else _run(arguments, jobs, scheduler, retry)
     print(output.as_json(_fields(study, arguments["store"])) if json else f"{study}\nStore: {arguments['store']}")
+    options: dict[str, Any] = {"table": table, "columns": column, "measure": measure, "spread": spread}
+    options = {name: value for name, value in options.items() if value}
     for path in out or []:
         if path.suffix.lower() == ".html":
             study.report(path)
         else:
             write = {".csv": study.to_csv, ".md": study.to_markdown, ".tex": study.to_latex}[path.suffix.lower()]
-            write(path, **{"table": table} if table else {})
+            write(path, **options)
     raise typer.Exit(Exit.UNPROVEN if study.missing else Exit.PROVEN)
 
 
@@ -95,5 +101,5 @@ def _client(address: str) -> Any:
 def _fields(study: Study, store: Path) -> dict[str, Any]:
     ranking = study.table("ranking")
     names = [name.replace(",", "").replace("%", "percent").replace(" ", "_") for name in ranking.columns]
-    rows = [dict(zip(names, row, strict=True)) for row in tables.values(ranking)]
+    rows = [dict(zip(names, row, strict=True)) for row in values(ranking)]
     return {"title": study.title, "store": store, "missing": study.missing, "ranking": rows}

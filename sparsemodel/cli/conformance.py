@@ -51,8 +51,8 @@ def conformance(
     if command is not None:
         if not solves:
             raise InputError("--command needs --solves, which names the program's problem, as in --solves Lasso.")
-        forms = {"solves": programs.forms_named(solves)}
-        solver = external(solver or programs.DEFAULT_NAME, command, **files | promises | forms)
+        files["solves"] = programs.forms_named(solves)
+        solver = external(solver or programs.DEFAULT_NAME, command, **files, **promises)
     if solver is None:
         raise InputError("There is no solver to test. Give the name of one, or a program as --command.")
     report = kit.conformance(solver, seed=seed, tol=tol, time_limit=time_limit, isolated=True)

@@ -86,15 +86,17 @@ def check(
     files = programs.declared(command, solves=solves, format=format, sparse=sparse, hard_limit=hard_limit)
     problem, names = read_problem(file, max_bytes), list(solver or [])
     if command is not None:
-        forms = {"solves": programs.forms_named(solves) if solves else type(problem)}
-        names.append(external(programs.DEFAULT_NAME, command, handles=FEATURES, **files | forms))
+        files["solves"] = programs.forms_named(solves) if solves else type(problem)
+        names.append(external(programs.DEFAULT_NAME, command, handles=FEATURES, **files))
     report = crosscheck(problem, names or None, tol=tol, time_limit=time_limit)
     fields, notes = _report_fields(report), []
     if command is not None and report.rows[-1].verdict not in RIGHT:
         fields["file"] = saved = reproducer(names[-1], Compiled(problem), tol, {})
-        error = report.rows[-1].result and report.rows[-1].result.error
-        notes = [*filter(None, [error and trace(error), saved and rerun(names[-1], saved)])]
-    print(output.as_json(fields) if json else "\n\n".join([str(report), *notes]))
+        if (result := report.rows[-1].result) is not None and result.error is not None:
+            notes.append(trace(result.error))
+        if saved is not None:
+            notes.append(rerun(names[-1], saved))
+    print(output.as_json(fields) if json else "\n\n".join([str(report), *filter(None, notes)]))
     header = ("solver", "verdict", "reason", "status", "objective", "iterations", "seconds")
     rows = (row | (row["result"] or {}) | {"solver": row["solver"]} for row in fields["rows"])
     _write(out, fields, header, ([row.get(name) for name in header] for row in rows))

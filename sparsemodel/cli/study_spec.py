@@ -116,6 +116,6 @@ def _register(name: str, table: dict[str, Any], folder: Path) -> None:
     if "solves" not in table:
         raise InputError('A command needs the name of the problem that it takes, as in solves = "Lasso".')
     _require_switches(table, SWITCHES)
-    declared = {key: table[key] for key in table.keys() & PROGRAM}
+    declared = {key: table[key] for key in table.keys() & PROGRAM if key != "solves"}
     forms = forms_named(table["solves"] if isinstance(table["solves"], list) else [table["solves"]])
-    external(name, table["command"], folder=folder, **declared | {"solves": forms})
+    external(name, table["command"], solves=forms, folder=folder, **declared)

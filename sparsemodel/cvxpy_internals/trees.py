@@ -156,8 +156,18 @@ def content(node: Any) -> list[Any] | None:
         data = node.get_data()
         return [node.args, data[:-1] if isinstance(data[-1], int) and data[-1] == node.id else data]
     if isinstance(node, cp.Expression | cp.Minimize | cp.Maximize):
-        return [node.args, node.get_data()]
+        return [node.args, node.get_data(), _state(node)]
     return None
+
+
+def _state(node: Any) -> dict[str, Any]:
+    """All that an atom holds, since some leave part of their meaning out of `get_data`. Its caches are left out."""
+
+    def is_own(name: str) -> bool:
+        is_cache = name.startswith("_lazy") or name.endswith("__cache__")
+        return not (is_cache or name in ("args", "id", "_label", "_eta"))
+
+    return {name: value for name, value in vars(node).items() if is_own(name)}
 
 
 def rebuilt(root: Any, replace: Callable[[Any, Callable[[Any], Any]], Any], done: dict[int, Any]) -> Any:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -67,10 +68,10 @@ def _fields(content: bytes) -> dict[str, Any]:
 
 
 def _numbers(fields: dict[str, Any], name: str) -> Any:
-    value = fields.get(name)
+    value: Any = fields.get(name)
     if sp.issparse(value):
         value.check_format(full_check=True)  # compiled code would trust the indices
-        if 8 * np.prod(value.shape, dtype=float) > MAX_BYTES:
+        if 8 * math.prod(value.shape) > MAX_BYTES:
             raise InputError(f"has a sparse {name} of shape {value.shape}, which is too large")
         value = value.toarray()
     if value is not None and value.dtype.kind not in "biufc":

@@ -47,7 +47,12 @@ def execute(arguments: list[str], folder: Path, limit: float) -> Finished:
         raise ProgramFailed(f"{missing} could not be started: {cause(error)}. Check the command") from None
     printed, complained = _Tail(process.stdout), _Tail(process.stderr)
     overdue = threading.Event()
-    timer = threading.Timer(min(limit, threading.TIMEOUT_MAX), lambda: (overdue.set(), _kill(process)))
+
+    def end() -> None:
+        overdue.set()
+        _kill(process)
+
+    timer = threading.Timer(min(limit, threading.TIMEOUT_MAX), end)
     try:
         timer.start()
         process.wait()  # with a timeout it would poll, and add up to 50 ms to the program's time

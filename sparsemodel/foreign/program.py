@@ -152,7 +152,8 @@ def external(
             raise InputError(f"A {form.__name__} holds CVXPY's expressions, which no file can. Choose a named form.")
     place = Path.cwd() if folder is None else as_path(folder).absolute()
     program = Program(_words(command), place, format, bool(sparse), checks.seconds("hard_limit", hard_limit))
-    register(name, solves=forms, **{"family": "external"} | declared)(program)
+    declared.setdefault("family", "external")
+    register(name, solves=forms, **declared)(program)
     return name
 
 

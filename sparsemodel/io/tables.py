@@ -1,22 +1,20 @@
-"""Tables as CSV, Markdown and LaTeX. No cell is ever read as a formula or as markup."""
+"""Tables as CSV and Markdown. No cell is ever read as a formula or as markup."""
 
 import csv
 import io
 import re
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
-_LATEX = {letter: f"\\{letter}" for letter in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "`": r"\textasciigrave{}",
-    "[": "{[}",  # after the end of a row, this and the star would be taken for its arguments
-    "*": "{*}",
-}
+
+class Cells(NamedTuple):
+    """A table as text."""
+
+    header: list[str]
+    rows: list[list[str]]
+    numeric: list[bool]  # for each column
+    bold: frozenset[tuple[int, int]] = frozenset()  # by row and column
+    labels: int = 1  # how many of the first columns name the rows
 
 
 def as_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
@@ -34,21 +32,12 @@ def printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
-def as_markdown(header: Sequence[str], rows: Iterable[Sequence[str]], numeric: Sequence[bool]) -> str:
-    def line(cells: Sequence[str]) -> str:
-        return "| " + " | ".join(re.sub(r"[\\`*_\[\]<>|&~$]", r"\\\g<0>", printable(cell)) for cell in cells) + " |\n"
+def as_markdown(cells: Cells) -> str:
+    def line(i: int, texts: Sequence[str]) -> str:
+        plain = (re.sub(r"[\\`*_\[\]<>|&~$]", r"\\\g<0>", printable(text)) for text in texts)
+        return (
+            "| " + " | ".join(f"**{text}**" if (i, j) in cells.bold else text for j, text in enumerate(plain)) + " |\n"
+        )
 
-    rule = "|" + "|".join("---:" if right else "---" for right in numeric) + "|\n"
-    return line(header) + rule + "".join(map(line, rows))
-
-
-def as_latex(header: Sequence[str], rows: Iterable[Sequence[str]], numeric: Sequence[bool]) -> str:
-    """A tabular with the rules of the booktabs package."""
-
-    def line(cells: Sequence[str]) -> str:
-        escaped = (printable(cell).translate(str.maketrans(_LATEX)) for cell in cells)
-        return " & ".join(re.sub("-(?=-)", "-{}", cell) for cell in escaped) + r" \\"
-
-    columns = "".join("r" if right else "l" for right in numeric)
-    top = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", line(header), r"\midrule"]
-    return "\n".join([*top, *map(line, rows), r"\bottomrule", r"\end{tabular}", ""])
+    rule = "|" + "|".join("---:" if right else "---" for right in cells.numeric) + "|\n"
+    return line(-1, cells.header) + rule + "".join(line(i, row) for i, row in enumerate(cells.rows))

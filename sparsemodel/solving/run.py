@@ -59,7 +59,7 @@ class Run:
     """One solver on one problem. `best` is the best point that it gave, and `last` the one that it ended on."""
 
     def __init__(self, plan: Plan, settings: Settings, budget: Budget, observer: Observer) -> None:
-        self.plan, self.settings, self.budget = plan, settings, budget
+        self.plan, self.settings, self.budget, self.observer = plan, settings, budget, observer
         self.compiled, self.reading, self.form = plan.route.compiled, plan.route.reading, plan.route.reading.form
         self.iterations, self.seconds, self.solver_seconds = 0, 0.0, 0.0
         self.history: list[Checkpoint] = []
@@ -68,7 +68,7 @@ class Run:
         self.watch = Watch()
         self.best = self.last = nothing(settings.tol, "the solver gave no point")
         self.given: Iterate | None = None  # the last point or ray, in the solver's own terms
-        self._judge, self.observer = Judge(self.compiled, self.reading, settings.tol, budget, settings.atol), observer
+        self._judge = Judge(self.compiled, self.reading, settings.tol, budget, settings.atol)
         self._start: Judged | None = None
         self._latest: Iterate | None = None  # `given` in the terms of the form, once it has been judged
         self._was_careful, self._last_step = False, 0.0
@@ -267,10 +267,10 @@ class Run:
         elif self.given is None:
             raise BadIterate("the solver ended without giving a point")
 
-    def iterates(self) -> Iterator[Iterate]:
+    def iterates(self) -> Generator[Iterate, None, None]:
         """The solver's points within the limits, unjudged, in place of `go`. `stopped` then says why they ended."""
         with closing(self._points(None)) as points:
-            while isinstance(iterate := self.step(points), Iterate):
+            while isinstance(iterate := self.observer.step(self, points), Iterate):
                 self.budget.iterations += max(iterate.steps, 1)
                 self.given = iterate
                 yield iterate

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import multiprocessing
 import sys
 import threading
 import time
@@ -93,8 +92,6 @@ def _held(thing: Any) -> Any:
 
 
 def _run(study: str, setup: Setup, packed: bytes, time_limit: float | None, data: bytes | None) -> Reply:
-    if multiprocessing.current_process().daemon:  # Dask's default, which would forbid a child
-        multiprocessing.current_process().daemon = False
     worker = _workers.setdefault((study, threading.get_ident()), Worker(setup))
     return worker.reply(worker.submit(packed, time_limit, data))
 

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 from sparsemodel.backends.base import Backend
 from sparsemodel.display import shorten
 from sparsemodel.errors import InputError
-from sparsemodel.solving.registry import DRIVER_ARGUMENTS, REGISTRY, Method, Solver
+from sparsemodel.foreign.program import Program
+from sparsemodel.solving.listing import Listed, default_label, listed, require_options
+from sparsemodel.solving.registry import REGISTRY, Method
 from sparsemodel.studies.fingerprint import digest, package_digest, version
 from sparsemodel.workers.shipping import is_library
 
@@ -31,45 +33,24 @@ class Entrant:
 
 
 def entrants(solvers: Any, rules: Any) -> list[Entrant]:
-    """From names and (name, options) pairs, in a list or by label. `rules` are the settings that bear on a run."""
-    if isinstance(solvers, Mapping):
-        given = [(str(key), (key, entry) if isinstance(entry, Mapping) else entry) for key, entry in solvers.items()]
-    else:
-        one = isinstance(solvers, str) or not isinstance(solvers, Iterable) or _is_pair(solvers)
-        given = [("", entry) for entry in ([solvers] if one else solvers)]
+    """`rules` are all else that bears on a run."""
     found: dict[str, Entrant] = {}
-    for label, entry in given:
-        name, options = entry if _is_pair(entry) else (entry, {})
-        entrant = _entrant(label, name, options, rules)
+    for entry in listed(solvers):
+        entrant = _entrant(entry, rules)
         if entrant.label in found:
             raise InputError(f"The solver {entrant.label!r} is listed twice. Remove one, or give each its own label.")
         found[entrant.label] = entrant
-    if not found:
-        raise InputError("solvers is empty. Name one or more, such as ['fista', 'ipm'].")
     return list(found.values())
 
 
-def default_label(name: str, options: Mapping[str, Any]) -> str:
-    listed = ", ".join(f"{option}={shorten(value, 30)}" for option, value in options.items())
-    return f"{name}({listed})" if options else name
-
-
-def _is_pair(entry: Any) -> bool:
-    return isinstance(entry, tuple | list) and len(entry) == 2 and isinstance(entry[1], Mapping)
-
-
-def _entrant(label: str, name: Any, options: Mapping[str, Any], rules: Any) -> Entrant:
-    options = dict(options)
-    if option := min(options.keys() & DRIVER_ARGUMENTS - {"seed"}, default=None):
-        raise InputError(f"{option} is not a solver's own option in a study, which sets its limits alike for all.")
-    if isinstance(name, str) and name == "auto":
-        if options:
-            raise InputError("'auto' takes no options. To pass some, name the solver.")
-        exact, solvers = True, [solver for solver in REGISTRY.solvers.values() if solver.installed or solver.costs]
+def _entrant(entry: Listed, rules: Any) -> Entrant:
+    label, named, options = entry
+    if named is None:
+        name, exact = "auto", True
+        solvers = [solver for solver in REGISTRY.solvers.values() if solver.installed or solver.costs]
     else:
-        solver = REGISTRY.find(name)
-        _check_options(solver, options)
-        name, exact, solvers = solver.name, solver.exact, [solver]
+        require_options(named, options)
+        name, exact, solvers = named.name, named.exact, [named]
     methods = [method for solver in solvers for method in solver.methods.values()]
     own = [method for method in methods if REGISTRY.own.get((method.name, method.solves)) is method]
     tops = {method.function.__module__.partition(".")[0] for method in methods if method not in own}
@@ -85,15 +66,7 @@ def _entrant(label: str, name: Any, options: Mapping[str, Any], rules: Any) -> E
 def _code(method: Method) -> tuple[Any, ...]:
     home = getattr(method.function, "__module__", None) or ""
     package = package_digest(home.partition(".")[0]) if is_library(home) else None  # its version may not have moved
-    return package, method.function, method.solves, method.handles, method.exact, method.refuses
-
-
-def _check_options(solver: Solver, options: dict[str, Any]) -> None:
-    """They must suit the solver for at least one form."""
-    refusals = []
-    for method in solver.methods.values():
-        try:
-            return method.check_options(options)
-        except InputError as refusal:
-            refusals.append(str(refusal).replace("=... to solve.", "=... among its options."))
-    raise InputError(refusals[0])
+    function: Any = method.function
+    if isinstance(function, Program):  # its folder may move, and its files may change
+        package, function = None, (replace(function, folder=Path()), [file.read_bytes() for file in function.files()])
+    return package, function, method.solves, method.handles, method.exact, method.refuses, method.accuracy

@@ -19,12 +19,18 @@ from sparsemodel.studies.generators import GENERATORS
 MOST_RUNS = 10_000_000
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class Planted:
-    """A problem, and the signal from which its data were made. A study measures each answer's distance from it."""
+    """A problem, and the signal from which its data were made. A study measures each answer's distance from it.
+
+    Further keywords, such as a test set, become attributes for a study's metrics to read.
+    """
 
     problem: Any
     signal: Any
+
+    def __init__(self, problem: Any, signal: Any = None, **extras: Any) -> None:
+        vars(self).update(problem=problem, signal=signal, **extras)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +47,7 @@ class Recipe:
         if isinstance(self.maker, str):
             return Planted(*GENERATORS[self.maker](**self.parameters).draw(rng))
         made = self.maker(rng, **self.parameters)
-        return made if isinstance(made, Planted) else Planted(made, None)
+        return made if isinstance(made, Planted) else Planted(made)
 
 
 class Family:

@@ -82,9 +82,9 @@ def _name(thing: Any, number: int) -> str:
 
 
 def _single(name: str, thing: Any, nlp: bool) -> Instance:
-    planted = thing if isinstance(thing, Planted) else Planted(thing, None)
+    planted = thing if isinstance(thing, Planted) else Planted(thing)
     if isinstance(planted.problem, str | os.PathLike):
-        planted = Planted(read_problem(Path(planted.problem)), planted.signal)
+        planted = Planted(**vars(planted) | {"problem": read_problem(Path(planted.problem))})
     return Instance(_data_key(name, planted, nlp), name, planted)
 
 
@@ -98,6 +98,8 @@ def _data_key(name: str, planted: Planted, nlp: bool) -> str:
     try:
         compiled = Compiled(problem, nlp=nlp)
         key = digest(problem, None if planted.signal is None else compiled.accept("its signal", planted.signal))
+        if extras := {name: value for name, value in vars(planted).items() if name not in ("problem", "signal")}:
+            key = digest(key, extras)
         form = compiled.plain.form
         return digest(key, nlp, form.given) if isinstance(form, Written) else key  # the start decides the outcome
     except InputError as error:

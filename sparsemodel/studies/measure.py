@@ -3,106 +3,74 @@
 from __future__ import annotations
 
 import builtins
+import contextlib
 import functools
 import itertools
 import json
 import math
-import os
-import platform
 import random
 import sys
-import traceback
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from sparsemodel import clock
-from sparsemodel.arrays import Array, norm, ratio
 from sparsemodel.display import shorten
 from sparsemodel.errors import InputError, SparseModelError
 from sparsemodel.forms.base import Iterate
 from sparsemodel.forms.capabilities import is_local
 from sparsemodel.reductions.compiled import Compiled
 from sparsemodel.solving import choice
-from sparsemodel.solving.budget import Settings
+from sparsemodel.solving.budget import Budget, Settings
 from sparsemodel.solving.driver import drive
-from sparsemodel.solving.iterates import failure
-from sparsemodel.solving.judged import Judged
+from sparsemodel.solving.iterates import ProgramFailed, failure, trace
+from sparsemodel.solving.judged import Judge, nothing
 from sparsemodel.solving.registry import REGISTRY
 from sparsemodel.solving.result import Stopped
-from sparsemodel.solving.run import Observer, Run
+from sparsemodel.solving.run import Run
 from sparsemodel.solving.starts import with_start
+from sparsemodel.studies import reruns
+from sparsemodel.studies.course import Course, Mark, Rules
+from sparsemodel.studies.environment import environment
 from sparsemodel.studies.families import Planted, Recipe
-from sparsemodel.studies.fingerprint import package_digest, version
+from sparsemodel.studies.fingerprint import package_digest
+from sparsemodel.studies.metrics import Metrics, Scores
+from sparsemodel.studies.store import FIGURES
+from sparsemodel.studies.yardstick import Optimum, find_optimum
 from sparsemodel.workers import shipping, watchdog
 
-OFF_THE_CLOCK = 600.0  # seconds allowed at least for building a problem, or for judging a point
-LIBRARIES = ("numpy", "scipy", "numba", "cvxpy", "clarabel", "ecos", "highspy", "osqp", "scs")
+LEAST_FOR_OPTIMUM = 10.0  # seconds, or else twice the time limit, since it must be the finer answer
 
 
-@dataclass(frozen=True)
-class Rules:
-    """What every run of a study is held to."""
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """A problem, as a worker is told of it."""
 
-    tol: float
-    time_limit: float | None
-    max_iter: int | None
-    threads: int
-    memory_limit: int | None
-
-    @property
-    def hard_limit(self) -> float:
-        """When a solver that does not come back is killed."""
-        return math.inf if self.time_limit is None else 1.25 * self.time_limit + 1
-
-    @property
-    def patience(self) -> float:
-        return max(OFF_THE_CLOCK, self.hard_limit)
+    key: str
+    recipe: Recipe | None  # without one, the problem comes packed
+    nlp: bool
+    rules: Rules
 
 
 @dataclass(frozen=True, eq=False)
 class Order:
+    subject: Subject
     solver: str
     options: dict[str, Any]
     packages: dict[str, str]
     seed: int
-    rules: Rules
-    problem: str  # its key
-    recipe: Recipe | None  # without one, the problem comes packed
-    nlp: bool = False
+    optimum: Optimum | None
+    metrics: Metrics
 
 
-class Measurer(Observer):
-    """Has a run judged at every tenth more of its iterates, and killed if it does not come back."""
-
-    def __init__(self, signal: Array | None, rules: Rules) -> None:
-        self.errors: dict[tuple[Run, int], float | None] = {}  # the distance from the signal, by place in a history
-        self.runs: list[Run] = []
-        self._signal, self._rules, self._next_check = signal, rules, 0.0
-
-    def begins(self, run: Run) -> None:
-        self.runs.append(run)
-        self._next_check = 0.0
-
-    def step(self, run: Run, points: Iterator[Any]) -> Iterate | Stopped:
-        watchdog.allow(self._rules.hard_limit - run.budget.seconds)
-        iterate, count = run.step(points), run.watch.count + 1
-        watchdog.allow(self._rules.patience)
-        if isinstance(iterate, Stopped) or count < self._next_check:
-            return iterate
-        self._next_check = 1.1 * count
-        return replace(iterate, check=True)
-
-    def judged(self, run: Run, judged: Judged) -> None:
-        self.errors[run, len(run.history)] = self.recovery_error(judged.x)
-
-    def recovery_error(self, x: Array | None) -> float | None:
-        if x is None or self._signal is None:
-            return None
-        return ratio(norm(np.ravel(x) - np.ravel(self._signal)), norm(self._signal))
+def optimum_of(subject: Subject, packed: bytes | None = None) -> Optimum | None:
+    rules = subject.rules
+    limit = None if rules.time_limit is None else max(2 * rules.time_limit, LEAST_FOR_OPTIMUM)
+    compiled = Compiled(shipping.unpack(packed or _built(subject)).problem, nlp=subject.nlp)
+    watchdog.allow(None if limit is None else limit + rules.patience)
+    return find_optimum(compiled, rules.tol, limit)
 
 
 def measure(order: Order, packed: bytes | None = None) -> dict[str, Any]:
@@ -115,13 +83,10 @@ def measure(order: Order, packed: bytes | None = None) -> dict[str, Any]:
                 "everywhere; after editing it, restart Python"
             )
     try:
-        planted = shipping.unpack(packed or _built(order))
-        np.random.seed(order.seed % 2**32)  # so that a solver that draws from the global generators repeats too
-        random.seed(order.seed)
-        row = _row(order, planted)
+        row = _row(order, packed or _built(order.subject))
     except Exception as error:
-        row = failed(_kind(error), f"{type(error).__name__}: {shorten(error, 300)}", _trace(error))
-    return row | {"environment": environment(order.rules.threads)}
+        row = failed(_kind(error), f"{type(error).__name__}: {shorten(error, 300)}", trace(error))
+    return row | {"environment": environment(order.subject.rules.threads)}
 
 
 def failed(failure: str, message: str, trace: str) -> dict[str, Any]:
@@ -132,41 +97,100 @@ def failed(failure: str, message: str, trace: str) -> dict[str, Any]:
 _latest: dict[str, bytes] = {}
 
 
-def _built(order: Order) -> bytes:
+def _built(subject: Subject) -> bytes:
     """Packed, so that each solver unpacks a copy in which no other has left a norm or a factorisation."""
-    if order.problem not in _latest:
-        assert order.recipe is not None
+    if subject.key not in _latest:
+        assert subject.recipe is not None
         _latest.clear()
-        _latest[order.problem] = shipping.Shipper(()).pack(order.recipe.build())
-    return _latest[order.problem]
+        _latest[subject.key] = shipping.Shipper(()).pack(subject.recipe.build())
+    return _latest[subject.key]
 
 
-def _row(order: Order, planted: Planted) -> dict[str, Any]:
-    compiled, rules = Compiled(planted.problem, nlp=order.nlp), order.rules
-    form = compiled.first.form
+class _Start:
+    """A fresh copy of the problem, with all that one run on it needs."""
+
+    def __init__(self, order: Order, packed: bytes) -> None:
+        planted: Planted = shipping.unpack(packed)
+        np.random.seed(order.seed % 2**32)  # so that a solver that draws from the global generators repeats too
+        random.seed(order.seed)
+        self.order, self.compiled = order, Compiled(planted.problem, nlp=order.subject.nlp)
+        self.plans = _plans(order, self.compiled)
+        rules = order.subject.rules
+        self.course = Course(rules, order.optimum, Scores(planted, self.compiled, order.metrics, rules.tol))
+
+    def settings(self, **changes: Any) -> Settings:
+        rules, options = self.course.rules, {"seed": self.order.seed} | self.order.options
+        settings = Settings(
+            rules.tol, rules.max_iter, rules.time_limit, options=options, times_solver_alone=True, every_iterate=True
+        )
+        return with_start(self.compiled, replace(settings, **changes))
+
+
+def _row(order: Order, packed: bytes) -> dict[str, Any]:
+    start, rules = _Start(order, packed), order.subject.rules
+    compiled, course, form = start.compiled, start.course, start.compiled.first.form
     about = {"description": compiled.recognised.describe(), "unknowns": form.zeros().size, "convex": form.convex}
-    plans = _plans(order, compiled)
-    if isinstance(plans, str):
-        return {"status": "skipped", "message": plans} | about
-    settings = Settings(
-        rules.tol,
-        rules.max_iter,
-        rules.time_limit,
-        options={"seed": order.seed} | order.options,
-        times_solver_alone=True,
-    )
-    measurer = Measurer(None if planted.signal is None else compiled.accept("signal", planted.signal), rules)
-    best = drive(plans, with_start(compiled, settings), measurer)
+    if isinstance(start.plans, str):
+        return {"status": "skipped", "message": start.plans} | about
+    run = drive(start.plans, start.settings(), course)
+    marks, arrivals, last = list(course.marks.values()), course.arrivals, course.mark(run, run.last)
+    only_returns = course.given == 1 and run.error is None and run.last.x is not None and order.solver != "auto"
+    if only_returns and rules.curves:
+        way = reruns.curve(run.plan.method, last, rules, functools.partial(_rerun, order, packed))
+        marks, last = marks[:-1] + way, way[-1]
+        firsts = (next((mark for mark in marks if mark.is_within(level)), None) for level in rules.levels)
+        arrivals = [mark for mark in firsts if mark is not None]
+    reached = last.is_within(rules.tol) and run.error is None and len(arrivals) == len(rules.levels)
+    own, faults = course.scores.own(run.last.x)
+    measures = {
+        "optimum": None if order.optimum is None else compiled.sense * order.optimum.objective,
+        "suboptimality": None if order.optimum is None else last.error,
+        "reached": reached and (last.is_proven or order.optimum is not None),
+        "metrics": _json(own),
+        "metric_errors": "; ".join(faults),
+        "arrivals": _json([[mark.iteration, mark.seconds] for mark in arrivals]),
+    }
+    proof = {"iterations_to_proof": last.iteration, "seconds_to_proof": last.seconds} if last.is_proven else {}
+    spent = _spent(arrivals[-1] if reached else last)
+    return last.figures | _verdict(run) | measures | spent | proof | _curves(marks, order.optimum is not None) | about
 
-    history: list[list[Any]] = []
-    seconds, iterations = 0.0, 0
-    for run in measurer.runs:
-        for i, p in enumerate(run.history):
-            figures = p.objective, p.gap, p.infeasibility, measurer.errors.get((run, i))
-            history.append([iterations + p.iteration, seconds + p.seconds, *map(_finite, figures)])
-        seconds, iterations = seconds + run.solver_seconds, iterations + run.iterations
-    totals = {"iterations": iterations, "seconds": seconds, "history": json.dumps(history, separators=(",", ":"))}
-    return _verdict(best) | {"recovery_error": measurer.recovery_error(best.last.x)} | totals | about
+
+def _rerun(order: Order, packed: bytes, changes: dict[str, Any]) -> Mark | None:
+    """None if the solver fails within that budget."""
+    start = _Start(order, packed)
+    assert not isinstance(start.plans, str)
+    settings, course, rules = start.settings(**changes), start.course, order.subject.rules
+    run = Run(next(iter(start.plans)), settings, Budget(settings), course)
+    course.begins(run)
+    with np.errstate(all="ignore"), contextlib.closing(run.iterates()) as iterates:
+        iterate = next(iterates, None)
+        if iterate is None:
+            return None
+        judge = Judge(start.compiled, run.reading, rules.tol, run.budget)
+        point = run.plan.route.back(Iterate(iterate.x, iterate.dual))
+        return course.mark(run, nothing(rules.tol, "") if iterate.x is None else judge(point, careful=False))
+
+
+def _spent(mark: Mark) -> dict[str, Any]:
+    counts = _json({name: _finite(count) for name, count in mark.counts.items()})
+    return {"iterations": mark.iteration, "seconds": mark.seconds, "cpu_seconds": mark.cpu_seconds, "counts": counts}
+
+
+def _curves(marks: list[Mark], has_yardstick: bool) -> dict[str, str]:
+    def columns(rows: list[dict[str, float]]) -> dict[str, list[float | None]]:
+        return {name: [_finite(row.get(name), 7) for row in rows] for name in {name: 0 for row in rows for name in row}}
+
+    def built_in(mark: Mark) -> dict[str, float]:
+        figures = {name: value for name, value in mark.figures.items() if name not in FIGURES}
+        return figures | {"cpu_seconds": mark.cpu_seconds} | ({"suboptimality": mark.error} if has_yardstick else {})
+
+    history = [[m.iteration, m.seconds, *(_finite(m.figures.get(name)) for name in FIGURES)] for m in marks]
+    curves = {
+        "measures": columns([built_in(mark) for mark in marks]),
+        "counts": columns([mark.counts for mark in marks]),
+        "metrics": columns([mark.metrics for mark in marks]),
+    }
+    return {"history": _json(history), "curves": _json(curves)}
 
 
 def _plans(order: Order, compiled: Compiled) -> Iterable[choice.Plan] | str:
@@ -175,7 +199,7 @@ def _plans(order: Order, compiled: Compiled) -> Iterable[choice.Plan] | str:
         if order.solver == "auto":
             plans = (plan for plan, _ in choice.automatic(compiled))
             return itertools.chain([next(plans)], plans)
-        found = choice.plan(REGISTRY.find(order.solver), compiled)
+        found = choice.plan_with_options(REGISTRY.find(order.solver), compiled, order.options)
         if isinstance(found, str):
             return found
         found.method.check_options(order.options)
@@ -186,33 +210,34 @@ def _plans(order: Order, compiled: Compiled) -> Iterable[choice.Plan] | str:
 
 def _verdict(run: Run) -> dict[str, Any]:
     """On the solver's own last point, which nothing has cleaned."""
-    x, certificate = run.last.x, run.last.certificate
-    owes_proof = run.plan.method.exact if is_local(run.form) else not run.account.heuristic
+    x, certificate, method = run.last.x, run.last.certificate, run.plan.method
+    owes_proof = method.exact if is_local(run.form) else not run.account.heuristic
+    owes_proof = owes_proof and method.accuracy <= run.settings.tol
     row = {
         "status": str(run.last.status),
         "stopped": str(run.stopped),
         "claimed": run.stopped == Stopped.CONVERGED and (certificate.passed or owes_proof),
         "objective": run.compiled.objective(x, certificate),
-        "gap": certificate.gap,
-        "infeasibility": certificate.infeasibility,
         "nonzeros": None if x is None else int(np.count_nonzero(x)),
         "message": "" if certificate.passed else certificate.reason,
     }
     if run.error is not None:
-        row |= {"failure": _kind(run.error), "message": failure(run.error), "traceback": _trace(run.error)}
-    return row
+        row |= {"failure": _kind(run.error), "message": failure(run.error), "traceback": trace(run.error)}
+    return row | ({"stopped": "time_limit"} if row.get("failure") == "time_limit" else {})
 
 
 def _kind(error: BaseException) -> str:
+    if isinstance(error, ProgramFailed):
+        return error.kind
     return "memory" if isinstance(error, MemoryError) else "error"
 
 
-def _trace(error: BaseException) -> str:
-    return "".join(traceback.format_exception(error, limit=-20))[-8000:]
+def _finite(value: float | None, digits: int = 17) -> float | None:
+    return None if value is None or not math.isfinite(value) else float(f"{value:.{digits}g}")
 
 
-def _finite(value: float | None) -> float | None:
-    return None if value is None or not math.isfinite(value) else float(value)
+def _json(thing: Any) -> str:
+    return json.dumps(thing, separators=(",", ":"))
 
 
 @functools.cache
@@ -229,30 +254,3 @@ def _keep_imports_off_the_clock() -> None:
 
     clock.now()  # it imports as it first listens to Numba
     builtins.__import__ = untimed
-
-
-@functools.cache
-def environment(threads: int) -> str:
-    """The machine and the software of this worker, as JSON."""
-    from threadpoolctl import threadpool_info
-
-    pools = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
-    blas = sorted({f"{pool['internal_api']} {pool['version']}, threads: {pool['num_threads']}" for pool in pools})
-    facts = {"processor": _processor(), "cores": os.cpu_count(), "memory_gib": _memory(), "system": platform.platform()}
-    facts |= {"threads": threads, "blas": "; ".join(blas), "python": platform.python_version()}
-    facts |= {"sparsemodel": sys.modules["sparsemodel"].__version__}
-    return json.dumps(facts | {library: version(library) for library in LIBRARIES})
-
-
-def _processor() -> str:
-    listing = Path("/proc/cpuinfo")
-    lines = listing.read_text().splitlines() if listing.exists() else []
-    names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
-    return names[0] if names else platform.processor() or platform.machine()
-
-
-def _memory() -> float | None:
-    try:
-        return round(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30, 1)
-    except (AttributeError, ValueError):  # Windows does not say
-        return None

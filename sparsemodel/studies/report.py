@@ -7,16 +7,21 @@ import io
 import json
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from importlib.resources import files
 from typing import Any
 
-from sparsemodel.studies import figures, tables
-from sparsemodel.studies.results import Results, unproven_claims
+from sparsemodel.display import duration
+from sparsemodel.studies import figures, sketches, style, tables
+from sparsemodel.studies.results import Results, histories, unproven_claims
+from sparsemodel.studies.sheet import text
 
 MOST_FAMILIES = 12  # that get figures of their own
-MOST_CONVERGENCE = 4  # problems
+MOST_CONVERGENCE = 2  # problems that get large ones
+MOST_SKETCHES = 10_000  # problems, at about 5 kB each
 MOST_ROWS = 200  # of a table
 MOST_SLICES = 4  # values of a second parameter up to which each gets its own figure
+NOTICEABLE = 1.1  # a ratio of times below which two solvers are level
 
 
 def page(study: Any) -> str:
@@ -27,6 +32,8 @@ def page(study: Any) -> str:
     trouble = f[(f["failure"] != "") | (f["status"] == "skipped") | unproven_claims(f)]
     kinds = trouble.assign(kind=trouble["failure"].where(trouble["failure"] != "", trouble["status"]))
     solvers = study._query("SELECT label, name, options, exact FROM solvers WHERE study = :study ORDER BY position")
+    with study._store.reading() as db:
+        history = histories(db, study.number, study.settings, None, MOST_SKETCHES)
     template = files(__package__).joinpath("report.html").read_text(encoding="utf-8")
     return (
         jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined)
@@ -35,25 +42,66 @@ def page(study: Any) -> str:
             study=study,
             settings=study.settings,
             success=found.success,
+            lead=_lead(found) if len(f) else "",
             runs=len(f),
             problems=f["problem"].nunique(),
             missing=study.missing,
-            penalty=tables.text(tables.penalty(found)),
-            tables={name: _table(tables.TABLES[name](found)) for name in tables.TABLES if name != "runs"},
+            penalty=text(tables.penalty(found)),
+            tables=_tables(found),
             by_objective=len(found.by_objective),
             tried=int((f["status"] != "skipped").sum()),
+            without_optimum=f["problem"][f["suboptimality"].isna().groupby(f["problem"]).transform("all")].nunique(),
             sections=_Figures(study, found).sections() if len(f) else {},
+            sketches=list(sketches.sketches(found, history)),
+            canvas=sketches,
+            pens=[
+                (style.COLOURS[i % len(style.COLOURS)], style.DASHES[i % len(style.DASHES)])
+                for i in range(len(solvers))
+            ],
             trouble=[(len(runs), runs.iloc[0]) for _, runs in kinds.groupby(["solver", "kind"], sort=False)],
+            failed_metrics=f[f["metric_errors"] != ""],
             solvers=[(label, name, json.loads(options), exact) for label, name, options, exact in solvers],
             environments=study.environments,
             most_rows=MOST_ROWS,
+            most_sketches=MOST_SKETCHES,
         )
     )
 
 
-def _table(frame: Any) -> dict[str, Any]:
-    header, rows, numeric = tables.cells(frame.head(MOST_ROWS))
-    return {"header": header, "rows": rows, "numeric": numeric, "length": len(frame)}
+def _lead(found: Results) -> str:
+    """The result, in a sentence or two."""
+    first, *others = tables.ranking(found, tables.Request()).frame.head(2).to_dict("records")
+    if not first["solved"]:
+        return "No run solved its problem."
+    lead = f"{first['solver']} solved {first['solved']:,} of {first['runs']:,}"
+    lead += f", in a median of {duration(first['median seconds'])}."
+    for second in others:
+        if second["solved"] * first["runs"] < first["solved"] * second["runs"]:
+            return f"{lead} The next, {second['solver']}, solved {second['solved']:,} of {second['runs']:,}."
+        factor = (second["mean seconds"] + tables.SHIFT) / (first["mean seconds"] + tables.SHIFT)
+        how = f"{factor:.2g} times as long" if factor < 10 else f"{factor:.0f} times as long"
+        is_level = 1 / NOTICEABLE < factor < NOTICEABLE
+        return f"{lead} The next, {second['solver']}, solved as many, and by the shifted mean took " + (
+            "about as long." if is_level else f"{how}."
+        )
+    return lead
+
+
+def _tables(found: Results) -> dict[str, Any]:
+    """Those that show something."""
+    shown: dict[str, Any] = {}
+    requests = {kind: (kind, "seconds") for kind in tables.TABLES if kind != "runs"}
+    for name, (kind, measure) in (requests | {"iterations": ("accuracy", "iterations")}).items():
+        sheet = tables.sheet(found, kind, tables.Request(measure=measure))
+        body = sheet.frame.iloc[:, sheet.labels :]
+        if kind == "success":
+            is_telling = len(body) > 1 and body.iloc[:, 2:].nunique().max() > 1
+        else:
+            is_telling = body.notna().any(axis=None) and (kind != "problems" or len(body) > 1)
+        empty = frozenset(body.columns[body.isna().all()])
+        cells = replace(sheet, frame=sheet.frame.head(MOST_ROWS), idle=sheet.idle | empty).cells()
+        shown[name] = {"cells": cells, "length": len(body)} if is_telling or kind == "ranking" else None
+    return shown
 
 
 class _Figures:
@@ -65,13 +113,15 @@ class _Figures:
         self._families = list(self._rows.groupby("family", sort=False))[:MOST_FAMILIES]
 
     def sections(self) -> dict[str, list[dict[str, str]]]:
+        rows, costs = self._rows, {"seconds": "time", "iterations": "iterations", "products": "products with A"}
+        solved = rows[rows["solved"]]
         profiles = [
-            self._figure(
-                "profile", f"By {word}. Higher is better; the right end is the share solved at all.", measure=by
-            )
-            for word, by in (("time", "seconds"), ("iterations", "iterations"))
-            if self._rows["solved"].any()
+            self._figure("profile", f"By {word}. Higher is better; the right end is the share solved.", measure=by)
+            for by, word in costs.items()
+            if solved["solver"].nunique() > 1 and rows["problem"].nunique() > 1
+            if self._found.values(by, solved).notna().all()
         ]
+        scores = [name for name in self._found.further_measures if not self._found.measures[name].is_cost]
         return {
             "Distance from the best objective": list(self._objectives()),
             "Performance profiles": profiles,
@@ -79,6 +129,12 @@ class _Figures:
             "Scaling": list(self._against_parameters("scaling", "Median time and quartiles")),
             "Success rates": list(self._against_parameters("success", "Successes and 95% intervals")),
             "Recovery error": list(self._against_parameters("error", "Median error and quartiles")),
+            "Metrics": [
+                figure
+                for name in scores
+                if name != "recovery_error"
+                for figure in self._against_parameters("metric", "Median and quartiles", measure=name)
+            ],
             "Phase diagrams": list(self._phases()),
         }
 
@@ -105,27 +161,32 @@ class _Figures:
             for against in ("seconds", "iteration"):
                 yield self._figure("convergence", f"{described}.", problem=problem, against=against)
 
-    def _against_parameters(self, kind: str, caption: str) -> Iterator[dict[str, str]]:
-        sizes = self._rows["unknowns"].nunique()
-        by_size = kind != "error" and sizes > 1 and (kind == "success" or self._rows["solved"].any())
+    def _against_parameters(self, kind: str, caption: str, **options: Any) -> Iterator[dict[str, str]]:
+        def shows_something(rows: Any) -> bool:
+            if kind == "scaling":
+                return rows["solved"].any()
+            if kind == "success":
+                return rows[tables.rate_column(self._found, rows)].nunique() > 1
+            return self._found.values(options.get("measure", "recovery_error"), rows).nunique() > 1
+
+        by_size = self._rows["unknowns"].nunique() > 1 and shows_something(self._rows)
         if by_size and not any(self._found.axes(family) for family, _ in self._families):
-            yield self._figure(kind, f"{caption}, by the size of the problem.", x="unknowns")
+            yield self._figure(kind, f"{caption}, by the size of the problem.", x="unknowns", **options)
         for family, rows in self._families:
-            if (kind == "error" and rows["recovery_error"].isna().all()) or (
-                kind == "scaling" and not rows["solved"].any()
-            ):
+            if not shows_something(rows):
                 continue
             axes = [axis for axis in self._found.axes(family) if rows[axis].nunique() > 1]
             # The parameter with the most values runs along the axis, and a second with few is split, not pooled.
             axes.sort(key=lambda axis: (figures.is_numeric(rows[axis]), rows[axis].nunique()), reverse=True)
             if len(axes) == 2 and rows[axes[1]].nunique() <= MOST_SLICES and rows[axes[1]].notna().all():
                 for value in rows[axes[1]].unique().tolist():
-                    where = {"family": family, axes[1]: value}
-                    yield self._figure(kind, f"{caption}: {family}, {axes[1]} = {value}.", x=axes[0], where=where)
+                    where, words = {"family": family, axes[1]: value}, f"{caption}: {family}, {axes[1]} = {value}."
+                    if shows_something(rows[rows[axes[1]] == value]):
+                        yield self._figure(kind, words, x=axes[0], where=where, **options)
                 continue
             for x in axes:
                 pooled = f", over all {' and '.join(axis for axis in axes if axis != x)}" * (len(axes) > 1)
-                yield self._figure(kind, f"{caption}: {family}{pooled}.", x=x, where={"family": family})
+                yield self._figure(kind, f"{caption}: {family}{pooled}.", x=x, where={"family": family}, **options)
 
     def _phases(self) -> Iterator[dict[str, str]]:
         for family, rows in self._families:
@@ -140,10 +201,10 @@ class _Figures:
         import matplotlib
         from matplotlib.figure import Figure
 
-        style = {"svg.fonttype": "none", "svg.hashsalt": "", "text.usetex": False, "font.size": 10}
-        with matplotlib.rc_context(style), warnings.catch_warnings():  # type: ignore[arg-type]
+        settings = {"svg.fonttype": "none", "svg.hashsalt": "", "text.usetex": False, "font.size": 10}
+        with matplotlib.rc_context(settings), warnings.catch_warnings():  # type: ignore[arg-type]
             warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text, in its own fonts
-            figure = Figure(figsize=(6.2, 3.8), layout="constrained")
+            figure = Figure(figsize=(5.4, 3.4), layout="constrained")
             self._study._draw(self._found, kind, figure.subplots(), **options)
             figure.savefig(picture := io.BytesIO(), format="svg", metadata={"Date": None, "Creator": None})
         call = ", ".join([repr(kind), *(f"{name}={value!r}" for name, value in options.items())])

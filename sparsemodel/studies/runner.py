@@ -5,9 +5,10 @@ from __future__ import annotations
 import contextlib
 import functools
 import importlib.util
+import itertools
 import sqlite3
-from collections.abc import Callable, Iterator
-from dataclasses import asdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import asdict, dataclass
 from typing import Any
 
 from sparsemodel import checks
@@ -15,18 +16,21 @@ from sparsemodel.display import shorten
 from sparsemodel.errors import InputError, SparseModelError, warn
 from sparsemodel.io.files import as_path
 from sparsemodel.studies.cluster import Cluster, require_client
+from sparsemodel.studies.course import Rules
 from sparsemodel.studies.entrants import Entrant, entrants
 from sparsemodel.studies.families import MOST_RUNS, Recipe
 from sparsemodel.studies.fingerprint import digest
 from sparsemodel.studies.instances import Instance, Instances
-from sparsemodel.studies.measure import Order, Rules, failed, measure
-from sparsemodel.studies.results import OBJECTIVE_TOL, SUCCESSES
+from sparsemodel.studies.measure import Order, Subject, failed, measure, optimum_of
+from sparsemodel.studies.metrics import Metrics
+from sparsemodel.studies.results import OBJECTIVE_TOL, SUCCESSES, is_reserved
 from sparsemodel.studies.store import Store
 from sparsemodel.studies.study import Study
 from sparsemodel.workers.pool import Job, Workers
 from sparsemodel.workers.shipping import Shipper
 
 MOST_JOBS = 1024
+FIRST_BATCH, LARGEST_BATCH = 8, 4096  # problems; the first for each job
 LEAST_MEMORY = 2**28  # a worker with NumPy, SciPy and Numba needs about this much before it has done anything
 
 
@@ -51,13 +55,16 @@ def compare(
     title: str | None = None,
     progress: bool | None = None,
     nlp: bool = False,
+    metrics: Metrics | None = None,
+    curves: bool = True,
 ) -> Study:
-    """Run each solver on each problem in worker processes, judge all by one certificate, and keep the results.
+    """Run each solver on each problem in worker processes, measure all by one yardstick, and keep the results.
 
     `problems` are forms, CVXPY problems, files, `Planted` problems or families: one, a list, or a dict by name.
     `solvers` are names or (name, options) pairs: a list, or a dict by label. With a `store`, a second call does only
     the runs that it lacks, and with `retry` those that failed too. `executor` is a Dask client, in place of `jobs`.
-    `nlp` is that of `solve`.
+    `nlp` is that of `solve`. `metrics` are functions of the `Planted` problem and a point, by name. A solver that only
+    returns is run again at growing budgets, unless `curves` is False.
     """
     rules = Rules(
         checks.tolerance(tol),
@@ -65,7 +72,9 @@ def compare(
         None if max_iter is None else checks.count("max_iter", max_iter),
         _bounded("threads", threads, 1, MOST_JOBS),
         None if memory_limit is None else _bounded("memory_limit, in bytes,", memory_limit, LEAST_MEMORY, 2**62),
+        bool(curves),
     )
+    metrics = _checked_metrics(metrics)
     jobs, seed = _bounded("jobs", jobs, 1, MOST_JOBS), _bounded("seed", seed, 0, 2**53)
     settings: dict[str, Any] = asdict(rules) | {
         "title": None if title is None else str(title),
@@ -74,25 +83,28 @@ def compare(
         "success": success,
         "recovery_tol": checks.nonnegative("recovery_tol", recovery_tol),
         "objective_tol": checks.nonnegative("objective_tol", objective_tol),
+        "metrics": list(metrics),
     }
     if success not in (None, *SUCCESSES):
-        raise InputError(f"success must be 'proven', 'recovered' or 'best', not {shorten(repr(success))}.")
+        raise InputError(f"success must be 'reached', 'proven', 'recovered' or 'best', not {shorten(repr(success))}.")
     if executor is not None:
         require_client(executor)
         if jobs != 1:
             raise InputError("jobs is for this machine, and executor for a cluster. Give only one of them.")
     kept = Store(None if store is None else as_path(store))
     kept.check()
-    entered = entrants(solvers, asdict(rules))
+    entered = entrants(solvers, (asdict(rules), metrics))
     instances = Instances(problems, seed, nlp)
     if (total := len(instances) * len(entered) * settings["repeats"]) > MOST_RUNS:
         raise InputError(f"This study has {total:,} runs, and the limit is {MOST_RUNS:,}. Split it.")
     settings["axes"] = instances.axes
-    shipper = Shipper([name for entrant in entered for name in entrant.own], instances.makers)
+    functions = [getattr(metric, "func", metric) for metric in metrics.values()]
+    shipper = Shipper([name for entrant in entered for name in entrant.own], [*instances.makers, *functions])
     for entrant in entered:
         _packed(shipper, entrant.options, f"The options of {entrant.label!r}")
     for maker in instances.makers:
         _packed(shipper, maker, "The function of a family")
+    _packed(shipper, metrics, "A metric")
 
     with kept.writing() as db:
         study = Study(kept, kept.enter(db, _key(settings, instances, entered), settings, instances, entered), db)
@@ -103,7 +115,10 @@ def compare(
             pool = Cluster(executor, shipper, rules.threads, rules.memory_limit)
         try:
             with contextlib.closing(pool), _progress(schedule, total, progress) as advance:
-                _run(pool, schedule.tasks(shipper, rules, nlp), functools.partial(kept.add, db), advance)
+                dispatch = _Dispatch(pool, kept, db, shipper, rules, nlp, metrics)
+                for batch in schedule.batches(FIRST_BATCH * jobs):
+                    dispatch.find_optima(batch)
+                    dispatch.run(schedule.runs(batch), advance)
         except KeyboardInterrupt:
             remedy = "Run it again to go on" if store is not None else "With store=, a study can be resumed"
             warn(f"The study was interrupted with {sum(1 for _ in schedule):,} of {total:,} runs to do. {remedy}.")
@@ -114,6 +129,19 @@ def _bounded(name: str, value: Any, least: int, most: int) -> int:
     if (number := checks.count(name, value, least)) > most:
         raise InputError(f"{name} is {number:,}, and the limit is {most:,}. Lower it.")
     return number
+
+
+def _checked_metrics(metrics: Any) -> Metrics:
+    metrics = {} if metrics is None else metrics
+    if not isinstance(metrics, Mapping) or not all(
+        isinstance(n, str) and n and callable(f) for n, f in metrics.items()
+    ):
+        raise InputError(
+            f"metrics must be a dict from names to functions of (planted, x), not {shorten(repr(metrics))}."
+        )
+    if taken := next(filter(is_reserved, metrics), None):
+        raise InputError(f"A metric cannot be called {taken!r}, which is a column of every study. Rename it.")
+    return dict(metrics)
 
 
 def _packed(shipper: Shipper, thing: Any, name: str) -> bytes:
@@ -149,32 +177,72 @@ class _Schedule:
         self._instances, self._entered, self._seeds = instances, entered, seeds
 
     def __iter__(self) -> Iterator[tuple[Instance, Entrant, int]]:
-        for instance in self._instances:
+        return self.runs(self._instances)
+
+    def batches(self, size: int) -> Iterator[list[Instance]]:
+        """The problems that have runs to do. Runs wait for the optima of their batch, so the first ones are small."""
+        open_ones = (instance for instance in self._instances if any(self.runs([instance])))
+        while batch := list(itertools.islice(open_ones, size)):
+            yield batch
+            size = max(size, min(2 * size, LARGEST_BATCH))
+
+    def runs(self, instances: Iterable[Instance]) -> Iterator[tuple[Instance, Entrant, int]]:
+        for instance in instances:
             for seed in self._seeds:  # the solvers take turns, so that a slow spell of the machine falls on all
                 for entrant in self._entered:
                     if not self._has((instance.key, entrant.key, seed)):
                         yield instance, entrant, seed
 
-    def tasks(self, shipper: Shipper, rules: Rules, nlp: bool) -> Iterator[Job]:
-        latest, data = None, None
-        for instance, entrant, seed in self:
-            recipe = instance.source if isinstance(instance.source, Recipe) else None
-            if instance is not latest:
-                latest, data = instance, None if recipe else _packed(shipper, instance.source, instance.name)
-            order = Order(entrant.name, entrant.options, entrant.packages, seed, rules, instance.key, recipe, nlp)
-            yield Job(measure, (order,), rules.patience, (instance.key, entrant.key, seed), data)
 
+@dataclass(eq=False)
+class _Dispatch:
+    """Hands work to the pool, and what comes back to the store."""
 
-def _run(
-    pool: Any, tasks: Iterator[Job], keep: Callable[[Any, dict[str, Any]], None], advance: Callable[[], Any]
-) -> None:
-    with contextlib.closing(pool.run(tasks)) as outcomes:
-        for outcome in outcomes:
-            if outcome.failure == "error":  # a solver's own errors come back as rows, so this is the worker's
-                message = outcome.message.removeprefix("SparseModelError: ")
-                raise SparseModelError(f"The study cannot go on: {message}. A store keeps the runs that are done.")
-            keep(outcome.task.tag, outcome.value or failed(outcome.failure, outcome.message, outcome.traceback))
-            advance()
+    pool: Any
+    store: Store
+    db: sqlite3.Connection
+    shipper: Shipper
+    rules: Rules
+    nlp: bool
+    metrics: Metrics
+
+    def find_optima(self, instances: list[Instance]) -> None:
+        """Where none is found, for whatever reason, the runs are measured by their certificates."""
+        tol = self.rules.tol
+        jobs = (
+            Job(optimum_of, (self._subject(instance),), self.rules.patience, instance.key, self._data(instance))
+            for instance in instances
+            if self.store.optimum(self.db, instance.key, tol) is None
+        )
+        with contextlib.closing(self.pool.run(jobs)) as outcomes:
+            for outcome in outcomes:
+                if outcome.value is not None:
+                    self.store.add_optimum(self.db, outcome.task.tag, tol, outcome.value)
+
+    def run(self, runs: Iterable[tuple[Instance, Entrant, int]], advance: Callable[[], Any]) -> None:
+        with contextlib.closing(self.pool.run(self._jobs(runs))) as outcomes:
+            for outcome in outcomes:
+                if outcome.failure == "error":  # a solver's own errors come back as rows, so this is the worker's
+                    cause = outcome.message.removeprefix("SparseModelError: ")
+                    raise SparseModelError(f"The study cannot go on: {cause}. A store keeps the runs that are done.")
+                row = outcome.value or failed(outcome.failure, outcome.message, outcome.traceback)
+                self.store.add(self.db, outcome.task.tag, row)
+                advance()
+
+    def _jobs(self, runs: Iterable[tuple[Instance, Entrant, int]]) -> Iterator[Job]:
+        for instance, own in itertools.groupby(runs, lambda run: run[0]):
+            subject, data = self._subject(instance), self._data(instance)
+            optimum = self.store.optimum(self.db, instance.key, self.rules.tol)
+            for _, entrant, seed in own:
+                order = Order(subject, entrant.name, entrant.options, entrant.packages, seed, optimum, self.metrics)
+                yield Job(measure, (order,), self.rules.patience, (instance.key, entrant.key, seed), data)
+
+    def _subject(self, instance: Instance) -> Subject:
+        recipe = instance.source if isinstance(instance.source, Recipe) else None
+        return Subject(instance.key, recipe, self.nlp, self.rules)
+
+    def _data(self, instance: Instance) -> bytes | None:
+        return None if isinstance(instance.source, Recipe) else _packed(self.shipper, instance.source, instance.name)
 
 
 @contextlib.contextmanager

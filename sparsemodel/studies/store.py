@@ -7,6 +7,8 @@ from __future__ import annotations
 
 import contextlib
 import datetime
+import functools
+import itertools
 import json
 import sqlite3
 import time
@@ -17,23 +19,32 @@ from typing import Any
 
 from sparsemodel.errors import InputError, SparseModelError
 from sparsemodel.io.files import cause, require_writable
+from sparsemodel.studies import locks
 from sparsemodel.studies.entrants import Entrant
 from sparsemodel.studies.instances import Instance
+from sparsemodel.studies.yardstick import Optimum
 
 APPLICATION = 0x53504D53  # "SPMS", in the file's header
-VERSION = 1
+VERSION = 2
 WAIT = 120.0  # seconds for which another process may hold the lock
 
-MEASURES = {
+FIGURES = ("objective", "gap", "infeasibility", "recovery_error")
+FIRST_MEASURES = {
     **dict.fromkeys(("status", "stopped", "failure"), "TEXT"),
     "claimed": "INTEGER",
-    **dict.fromkeys(("objective", "gap", "infeasibility", "recovery_error"), "REAL"),
+    **dict.fromkeys(FIGURES, "REAL"),
     **dict.fromkeys(("unknowns", "nonzeros", "iterations"), "INTEGER"),
     "seconds": "REAL",
     **dict.fromkeys(("description", "message", "traceback", "history"), "TEXT"),
 }
+ADDED_MEASURES = {
+    **dict.fromkeys(("reached", "iterations_to_proof"), "INTEGER"),
+    **dict.fromkeys(("optimum", "suboptimality", "support_f1", "cpu_seconds", "seconds_to_proof"), "REAL"),
+    **dict.fromkeys(("arrivals", "counts", "metrics", "metric_errors", "curves"), "TEXT"),
+}
+MEASURES = FIRST_MEASURES | ADDED_MEASURES
 
-SCHEMA = (
+TO_VERSION_1 = (
     "CREATE TABLE studies (number INTEGER PRIMARY KEY, key TEXT NOT NULL UNIQUE, settings TEXT NOT NULL,"
     " started TEXT NOT NULL)",
     "CREATE TABLE problems (study INTEGER NOT NULL, position INTEGER NOT NULL, key TEXT NOT NULL, name TEXT NOT NULL,"
@@ -42,19 +53,27 @@ SCHEMA = (
     " name TEXT NOT NULL, options TEXT NOT NULL, exact INTEGER NOT NULL, PRIMARY KEY (study, position))",
     "CREATE TABLE environments (number INTEGER PRIMARY KEY, facts TEXT NOT NULL UNIQUE)",
     "CREATE TABLE runs (problem TEXT NOT NULL, solver TEXT NOT NULL, seed INTEGER NOT NULL, "
-    + "".join(f"{name} {kind}, " for name, kind in MEASURES.items())
+    + "".join(f"{name} {kind}, " for name, kind in FIRST_MEASURES.items())
     + "environment INTEGER, finished TEXT NOT NULL, PRIMARY KEY (problem, solver, seed))",
     f"PRAGMA application_id = {APPLICATION}",
-    f"PRAGMA user_version = {VERSION}",
 )
-
-# A store of release 0.1 lacks this table, and that release ignores it, so the version is the same.
-CONVEXITY = "CREATE TABLE IF NOT EXISTS convexity (problem TEXT PRIMARY KEY, convex INTEGER NOT NULL)"
+TO_VERSION_2 = (
+    "CREATE TABLE IF NOT EXISTS convexity (problem TEXT PRIMARY KEY, convex INTEGER NOT NULL)",  # some of 1 have it
+    "CREATE TABLE optima (problem TEXT NOT NULL, tol REAL NOT NULL, objective REAL NOT NULL, scale REAL NOT NULL,"
+    " PRIMARY KEY (problem, tol))",
+    *(f"ALTER TABLE runs ADD COLUMN {name} {kind}" for name, kind in ADDED_MEASURES.items()),
+)
+MIGRATIONS = (TO_VERSION_1, TO_VERSION_2)
+"""Each leads from the version of its position to the next, and only adds. An empty file has the version 0."""
 
 RUNS_OF_STUDY = (
     "FROM problems p JOIN solvers s ON s.study = p.study JOIN runs r ON r.problem = p.key AND r.solver = s.key "
     "WHERE p.study = :study AND r.seed >= :seed AND r.seed < :seed + :repeats"
 )
+
+
+def version_of(db: sqlite3.Connection) -> int:
+    return db.execute("PRAGMA user_version").fetchone()[0]
 
 
 def is_database(path: Path) -> bool:
@@ -90,7 +109,7 @@ class Store:
     def _require_ours(self, db: sqlite3.Connection) -> None:
         if db.execute("PRAGMA application_id").fetchone()[0] != APPLICATION:
             raise self._foreign()
-        if (found := db.execute("PRAGMA user_version").fetchone()[0]) > VERSION:
+        if (found := version_of(db)) > VERSION:
             raise InputError(
                 f"{self._name} is a store of format {found}, and this release reads {VERSION}. It was left as it is. "
                 "Upgrade sparsemodel."
@@ -110,6 +129,10 @@ class Store:
             "again: the runs that were stored are kept."
         )
 
+    @functools.cached_property
+    def _is_networked(self) -> bool:
+        return self.path is not None and locks.is_networked(self.path)
+
     @contextlib.contextmanager
     def _connected(self, mode: str) -> Iterator[sqlite3.Connection]:
         try:
@@ -118,6 +141,9 @@ class Store:
                 return
             assert self.path is not None
             self.check()
+            locks.require_locks(self.path)
+            if self._is_networked:
+                locks.require_no_other_machine(self.path)
             address = f"{self.path.as_uri()}?mode={mode}"
             with contextlib.closing(sqlite3.connect(address, WAIT, isolation_level=None, uri=True)) as db:
                 yield db
@@ -136,21 +162,36 @@ class Store:
     def writing(self) -> Iterator[sqlite3.Connection]:
         if self.path is not None:
             require_writable(self.path)
-        with self._connected("rwc") as db:
-            with _transaction(db):
-                if not db.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
-                    for statement in SCHEMA:
-                        db.execute(statement)
-                self._require_ours(db)
-                db.execute(CONVEXITY)
+        claim = locks.claimed(self.path) if self.path and self._is_networked else contextlib.nullcontext()
+        with claim, self._connected("rwc") as db:
+            self._migrate(db)
             # With a write-ahead log each run is committed in microseconds, and not even a power cut tears the file.
-            if _journal(db, "wal", tries=50):
+            # It needs shared memory, which a network does not give.
+            if not self._is_networked and _journal(db, "wal", tries=50):
                 db.execute("PRAGMA synchronous = NORMAL")
             try:
                 yield db
             finally:
                 db.execute("PRAGMA busy_timeout = 0")
                 _journal(db, "delete", tries=1)  # one file again, unless another process is still at it
+
+    def _migrate(self, db: sqlite3.Connection) -> None:
+        """In one transaction, the number of the version included, so that a kill leaves the old store or the new."""
+        with _transaction(db):
+            is_empty = not db.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]
+            if not is_empty:
+                self._require_ours(db)
+            for statement in itertools.chain(*MIGRATIONS[0 if is_empty else max(version_of(db), 1) :]):
+                db.execute(statement)
+            if version_of(db) != VERSION:
+                db.execute(f"PRAGMA user_version = {VERSION}")
+
+    def optimum(self, db: sqlite3.Connection, problem: str, tol: float) -> Optimum | None:
+        found = db.execute("SELECT objective, scale FROM optima WHERE problem = ? AND tol = ?", [problem, tol])
+        return next((Optimum(*row) for row in found.fetchall()), None)
+
+    def add_optimum(self, db: sqlite3.Connection, problem: str, tol: float, optimum: Optimum) -> None:
+        db.execute("INSERT OR IGNORE INTO optima VALUES (?, ?, ?, ?)", [problem, tol, *optimum])
 
     def enter(
         self, db: Any, key: str, settings: dict[str, Any], instances: Iterable[Instance], entrants: list[Entrant]
@@ -193,7 +234,8 @@ class Store:
 
 
 _ADD = (
-    f"INSERT INTO runs VALUES ({', '.join('?' * (len(MEASURES) + 5))}) "
+    f"INSERT INTO runs (problem, solver, seed, {', '.join(MEASURES)}, environment, finished) "
+    f"VALUES ({', '.join('?' * (len(MEASURES) + 5))}) "
     "ON CONFLICT (problem, solver, seed) DO UPDATE SET "
     + ", ".join(f"{name} = excluded.{name}" for name in (*MEASURES, "environment", "finished"))
     + " WHERE runs.failure IS NOT NULL"

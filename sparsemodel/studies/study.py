@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import json
 import sqlite3
+from dataclasses import replace
 from typing import Any, Self
 
 from sparsemodel import checks
@@ -12,8 +13,10 @@ from sparsemodel.display import Report, Table, shorten
 from sparsemodel.errors import InputError
 from sparsemodel.io import tables as formats
 from sparsemodel.io.files import as_path, replacing, require_writable
+from sparsemodel.io.latex import ARTICLE, as_latex
 from sparsemodel.plotting.plot import plot
 from sparsemodel.studies import figures, results, tables
+from sparsemodel.studies.sheet import Sheet, text, values
 from sparsemodel.studies.store import RUNS_OF_STUDY, Store, is_database
 
 
@@ -23,7 +26,7 @@ class Study(Report):
     def __init__(self, store: Store, number: int, db: sqlite3.Connection) -> None:
         self._store, self.number = store, number
         (stored,) = db.execute("SELECT settings FROM studies WHERE number = ?", [number]).fetchone()
-        self.settings: dict[str, Any] = {"objective_tol": results.OBJECTIVE_TOL} | json.loads(stored)
+        self.settings: dict[str, Any] = {"objective_tol": results.OBJECTIVE_TOL, "metrics": []} | json.loads(stored)
 
     @classmethod
     def load(cls, path: Any, number: int | None = None) -> Self:
@@ -69,27 +72,46 @@ class Study(Report):
         with self._store.reading() as db:
             return results.histories(db, self.number, self.settings, problem)
 
-    def table(self, kind: str = "ranking") -> Any:
-        """A pandas frame: "ranking", "accuracy", "objective", "success" or "runs"."""
+    def table(self, kind: str = "ranking", **options: Any) -> Any:
+        """A pandas frame: "ranking", "problems", "accuracy", "metrics", "objective", "success" or "runs".
+
+        `columns` chooses among its columns, and for "ranking" and "metrics" among all measures. `measure` is what
+        "problems" and "accuracy" show. `spread` adds the "quartiles" or the "range" to each median, or gives the mean
+        and the "sd". `where` picks runs by their columns.
+        """
+        return self._sheet(kind, options).frame
+
+    def to_csv(self, path: Any = None, *, table: str = "runs", **options: Any) -> str:
+        """A table with all its digits. It is returned, and written to `path` if that is given."""
+        frame = self.table(table, **options)
+        return self._written(path, formats.as_csv(list(frame.columns), values(frame)))
+
+    def to_markdown(self, path: Any = None, *, table: str = "ranking", bold: bool = False, **options: Any) -> str:
+        """With the options of `table`. `bold` marks the best; for your metrics, say `best={"psnr": "max"}`."""
+        return self._written(path, formats.as_markdown(self._sheet(table, options).cells(bold)))
+
+    def to_latex(
+        self, path: Any = None, *, table: str = "ranking", bold: bool = True, width: float = ARTICLE, **options: Any
+    ) -> str:
+        """As `to_markdown`, but a tabular for the booktabs package that fits `width` points: that of `article`."""
+        cells = self._sheet(table, options).cells(bold)
+        return self._written(path, as_latex(cells, checks.nonnegative("width", width)))
+
+    def _sheet(self, kind: str, options: dict[str, Any]) -> Sheet:
         if kind not in tables.TABLES:
             hint = checks.suggestion(kind, tables.TABLES)
             raise InputError(f"There is no table {kind!r}.{hint} The tables are {', '.join(tables.TABLES)}.")
-        return tables.TABLES[kind](self._results())
-
-    def to_csv(self, path: Any = None, *, table: str = "runs") -> str:
-        """A table with all its digits. It is returned, and written to `path` if that is given."""
-        frame = self.table(table)
-        return self._written(path, formats.as_csv(list(frame.columns), tables.values(frame)))
-
-    def to_markdown(self, path: Any = None, *, table: str = "ranking") -> str:
-        return self._written(path, formats.as_markdown(*tables.cells(self.table(table))))
-
-    def to_latex(self, path: Any = None, *, table: str = "ranking") -> str:
-        """A tabular, which needs the booktabs package."""
-        return self._written(path, formats.as_latex(*tables.cells(self.table(table))))
+        known = ["columns", "where", "best", *tables.OPTIONS.get(kind, ())]
+        options = {name: value for name, value in options.items() if value is not None}
+        _require_known(f"The table {kind!r}", options, known)
+        found = self._results().chosen(options.pop("where", None))
+        if "columns" in options:
+            columns = options["columns"]
+            options["columns"] = list(columns) if isinstance(columns, list | tuple) else [columns]
+        return tables.sheet(found, kind, tables.Request(**options))
 
     def plot(self, kind: str = "profile", *, ax: Any = None, **options: Any) -> Any:
-        """Matplotlib axes: "profile", "convergence", "scaling", "success", "error", "objective" or "phase"."""
+        """The axes of "profile", "convergence", "scaling", "success", "error", "metric", "objective" or "phase"."""
         return plot(self, kind, ax=ax, **options)
 
     def report(self, path: Any) -> Self:
@@ -109,11 +131,10 @@ class Study(Report):
     def _draw(self, found: results.Results, kind: str, ax: Any, **options: Any) -> None:
         figure = figures.FIGURES[kind]
         known = [name.replace("history", "problem") for name in inspect.signature(figure).parameters][2:]
-        for option in sorted(options.keys() - set(known)):
-            hint = checks.suggestion(option, known)
-            raise InputError(f"The figure {kind!r} has no option {option!r}.{hint} It has {', '.join(known)}.")
+        _require_known(f"The figure {kind!r}", options, known)
         if kind == "convergence":
-            moved = found.frame["problem"][found.frame["iterations"].fillna(0) > 0]
+            rows = found.chosen(options.get("where")).frame
+            moved = rows["problem"][rows["iterations"].fillna(0) > 0]
             problem = options.pop("problem", None) or next(iter(moved), None)
             if problem is None or (history := self.history(problem)).empty:
                 raise InputError("No solver took a step here, so there is no convergence to draw. See to_frame().")
@@ -128,20 +149,18 @@ class Study(Report):
         with self._store.reading() as db:
             return results.read(db, self.number, self.settings)
 
-    def _written(self, path: Any, text: str) -> str:
+    def _written(self, path: Any, content: str) -> str:
         if path is not None:
             require_output(path, self._store.path)
             with replacing(as_path(path)) as stream:
-                stream.write(text.encode(errors="backslashreplace"))
-        return text
+                stream.write(content.encode(errors="backslashreplace"))
+        return content
 
     def _table(self) -> Table:
         found = self._results()
-        ranking = tables.ranking(found)
-        idle = [name for name in ("claimed, unproven", "at a limit", "errors", "skipped") if not ranking[name].any()]
-        ranking = ranking.drop(columns=[*idle, "claimed", found.success], errors="ignore")
-        header, rows, _ = tables.cells(ranking.rename(columns={"solved": results.SUCCESSES[found.success]}))
-        notes = [f"The mean is geometric, and charges {tables.text(tables.penalty(found))} s for each failure."]
+        ranking = tables.ranking(found, tables.Request())
+        header, rows, *_ = replace(ranking, headings={"solved": results.SUCCESSES[found.success]}).cells()
+        notes = [f"The mean is geometric, and charges {text(tables.penalty(found))} s for each failure."]
         if len(found.by_objective):
             share = f"{100 * self.settings['objective_tol']:g}%"
             notes.insert(0, f"Without convexity, a run succeeds within {share} of the best feasible objective of any.")
@@ -149,6 +168,8 @@ class Study(Report):
         for run in trouble.drop_duplicates("solver").itertuples():
             verb = "skipped" if run.status == "skipped" else "failed on"
             notes.append(formats.printable(f"{run.solver} {verb} {run.problem}: {shorten(run.message, 200)}"))
+        for run in found.frame[found.frame["metric_errors"] != ""].head(1).itertuples():
+            notes.append(formats.printable(f"For {run.solver} on {run.problem}, the metric {run.metric_errors}"))
         if missing := self.missing:
             notes.append(f"INCOMPLETE: {missing:,} runs are still to do.")
         rows = [[shorten(formats.printable(cell), 40) for cell in row] for row in rows]
@@ -156,6 +177,12 @@ class Study(Report):
         return Table(
             f"{formats.printable(self.title)}: {problems:,} problem{'s' * (problems != 1)}", rows, header, notes
         )
+
+
+def _require_known(owner: str, options: dict[str, Any], known: list[str]) -> None:
+    if option := min(options.keys() - set(known), default=None):
+        hint = checks.suggestion(option, known)
+        raise InputError(f"{owner} has no option {option!r}.{hint} It has {', '.join(known)}.")
 
 
 def require_output(path: Any, *inputs: Any) -> None:

@@ -1,17 +1,54 @@
-"""The tables of a study, as frames, and a frame as cells of text."""
+"""The tables of a study."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from sparsemodel.studies.results import Results, accuracies, unproven_claims
+from sparsemodel.studies.results import Results, one_of, unproven_claims
+from sparsemodel.studies.sheet import SPREADS, Sheet
+from sparsemodel.studies.yardstick import accuracies
 
 SHIFT = 1e-3  # seconds added to each time in a geometric mean, so that the shortest runs do not decide it
 ABOVE = "% above best"
+RANKING = {
+    "solver": "Solver",
+    "runs": "Runs",
+    "solved": "Solved",
+    ABOVE: "Above best (%)",
+    "claimed": "Claimed",
+    "proven": "Proven",
+    "claimed, unproven": "Claimed, unproven",
+    "recovered": "Recovered",
+    "at a limit": "At a limit",
+    "errors": "Errors",
+    "skipped": "Skipped",
+    "mean seconds": "Mean time (s)",
+    "median seconds": "Median time (s)",
+}
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a user may ask of any table. Each takes what applies to it."""
+
+    columns: list[str] | None = None
+    measure: str = "seconds"
+    spread: str | None = None
+    best: Mapping[str, str] | str | None = None
+
+    def direction(self, results: Results, name: str) -> str | None:
+        own = self.best.get(name) if isinstance(self.best, Mapping) else self.best
+        known = results.measures[name].best
+        return own or known if isinstance(self.best, Mapping) else known or own
+
+    @property
+    def middle(self) -> str:
+        return "mean" if self.spread == "sd" else "median"
 
 
 def penalty(results: Results) -> float:
@@ -21,7 +58,19 @@ def penalty(results: Results) -> float:
     return 10 * longest if limit is None else max(limit, longest)
 
 
-def ranking(results: Results) -> Any:
+def _summary(values: Any, groups: Any, name: str, spread: str | None) -> Any:
+    """The middle and the spread of each group, as columns. What is infinite is missing."""
+    import pandas as pd
+
+    grouped = values.astype(float).groupby(groups, sort=False)
+    parts = {"q1": lambda: grouped.quantile(0.25, "lower"), "q3": lambda: grouped.quantile(0.75, "higher")}
+    parts |= {"min": grouped.min, "max": grouped.max, "sd": grouped.std}
+    columns = {name: grouped.mean() if spread == "sd" else grouped.median()}
+    columns |= {f"{name} ({part})": parts[part]() for part in SPREADS.get(spread or "", ())}
+    return pd.DataFrame(columns).replace(math.inf, math.nan)
+
+
+def ranking(results: Results, request: Request) -> Sheet:
     """The most problems solved first, then the least excess where the objective decides, and then the least time."""
     import pandas as pd
 
@@ -38,36 +87,86 @@ def ranking(results: Results) -> Any:
         "skipped": f["status"] == "skipped",
     }
     table = pd.DataFrame(counts, index=f.index).groupby(f["solver"], sort=False).sum().astype(int)
+    idle = {name for name in list(counts)[2:] if not table[name].any() or table[name].equals(table["solved"])}
     charged = f["seconds"].where(f["solved"], penalty(results))
     means = np.exp(np.log(charged + SHIFT).groupby(f["solver"], sort=False).mean()) - SHIFT
     table["mean seconds"] = means.clip(lower=0)
     judged = results.by_objective
     timed = f["solved"] | np.isfinite(judged["excess"]).reindex(f.index, fill_value=False)
-    table["median seconds"] = f["seconds"].where(timed).groupby(f["solver"], sort=False).median()
+    around = None if request.spread == "sd" else request.spread
+    table = table.join(_summary(f["seconds"].where(timed), f["solver"], "median seconds", around))
     excess = judged["excess"].groupby(judged["solver"]).median().reindex(table.index)
     if len(judged):
         table.insert(2, ABOVE, _percent(excess))
     beyond = excess.clip(lower=results.settings["objective_tol"]).fillna(math.inf)  # within it, time decides
-    order = np.lexsort((table["mean seconds"], beyond, -table["solved"] / table["runs"]))
-    table = table.iloc[order].drop(columns=["recovered"] * bool(f["recovery_error"].isna().all()))
-    return table.rename_axis("solver").reset_index()
+    table = table.iloc[np.lexsort((table["mean seconds"], beyond, -table["solved"] / table["runs"]))]
+    if f["recovery_error"].isna().all():
+        table = table.drop(columns="recovered")
+    best = dict.fromkeys(("solved", "proven", "recovered"), "max")
+    best |= dict.fromkeys((ABOVE, "mean seconds", "median seconds"), "min")
+    frame = table.rename_axis("solver").reset_index()
+    own = Sheet(frame, 1, RANKING, best, spread=request.spread, idle=frozenset(idle | {"claimed"}))
+    return _with_measures(own, results, request, [name for name in request.columns or () if name in results.measures])
 
 
-def accuracy(results: Results) -> Any:
-    """The median seconds to each accuracy; missing where half of the runs or more never got there."""
-    f = results.frame[results.frame["status"] != "skipped"]
-    names = list(accuracies(results.settings["tol"]))
-    medians = f[names].fillna(math.inf).groupby(f["solver"], sort=False).median().replace(math.inf, math.nan)
-    return medians.rename(columns=lambda name: name.removeprefix("seconds_to_")).rename_axis("solver").reset_index()
+def metrics(results: Results, request: Request) -> Sheet:
+    """For each solver, the median of all that was measured beyond time."""
+    import pandas as pd
+
+    names = [name for name in request.columns or results.further_measures if name in results.measures]
+    solvers = pd.DataFrame({"solver": results.frame["solver"].unique()})
+    return _with_measures(Sheet(solvers, 1, RANKING, spread=request.spread), results, request, names)
 
 
-def objective(results: Results) -> Any:
+def _with_measures(sheet: Sheet, results: Results, request: Request, names: list[str]) -> Sheet:
+    rows = results.frame[results.frame["status"] != "skipped"]
+    frame, headings, best = sheet.frame, dict(sheet.headings), dict(sheet.best)
+    for name in (name for name in names if name not in sheet.frame):
+        frame = frame.join(_summary(results.values(name, rows), rows["solver"], name, request.spread), on="solver")
+        headings[name] = f"{request.middle.capitalize()} {results.measures[name].heading}"
+        best[name] = request.direction(results, name)
+    return replace(sheet, frame=frame, headings=headings, best=best)
+
+
+def problems(results: Results, request: Request) -> Sheet:
+    """One measure, with a row for each problem and a column for each solver. Trials and repeats are pooled."""
+    import pandas as pd
+
+    one_of("measure", request.measure, *results.measures)
+    f = results.frame
+    places = f["problem"].mask(f["family"].notna(), f["problem"].str.replace(r" #\d+$", "", regex=True))
+    values = results.values(request.measure, f).where(f["status"] != "skipped")
+    table = pd.DataFrame(index=places.unique())
+    for solver, own in f.groupby("solver", sort=False):
+        table = table.join(_summary(values[own.index], places[own.index], solver, request.spread))
+    table.insert(0, label := "problem" + "_" * ("problem" in table), table.index)
+    heading = f"{request.middle.capitalize()} {results.measures[request.measure].heading}"
+    best = dict.fromkeys(results.solvers, request.direction(results, request.measure))
+    return Sheet(table.reset_index(drop=True), 1, {label: f"{heading}, by problem"}, best, True, request.spread)
+
+
+def accuracy(results: Results, request: Request) -> Sheet:
+    """The median cost of each accuracy; missing where half of the runs or more never got there."""
+    import pandas as pd
+
+    one_of("measure", request.measure, "seconds", "iterations")
+    f, levels = results.frame[results.frame["status"] != "skipped"], list(accuracies(results.settings["tol"]))
+    table = pd.DataFrame({"solver": f["solver"].unique()})
+    for level in levels:
+        costs = f[f"{request.measure}_to_{level}"].astype(float).fillna(math.inf)
+        table = table.join(_summary(costs, f["solver"], level, request.spread), on="solver")
+    heading = f"{request.middle.capitalize()} {results.measures[request.measure].heading} to an error of"
+    return Sheet(table, 1, {"solver": heading}, dict.fromkeys(levels, "min"), spread=request.spread)
+
+
+def objective(results: Results, request: Request) -> Sheet:
     """What each solver reaches on each problem that is not convex, the best first: medians over the repeats."""
     f = results.frame.dropna(subset="excess")
     f = f.assign(objective=f["objective"].where(np.isfinite(f["excess"])))
     table = f.groupby(["problem", "solver"], sort=False)[["objective", "excess", "seconds"]].median().reset_index()
     table = table.iloc[np.lexsort((table["excess"], table["problem"].factorize()[0]))].reset_index(drop=True)
-    return table.assign(excess=_percent(table["excess"])).rename(columns={"excess": ABOVE})
+    table = table.assign(excess=_percent(table["excess"])).rename(columns={"excess": ABOVE})
+    return Sheet(table, 2, RANKING | {"problem": "Problem", "objective": "Objective", "seconds": "Time (s)"})
 
 
 def _percent(excess: Any) -> Any:
@@ -78,13 +177,14 @@ def rate_column(results: Results, rows: Any) -> str:
     """What a success rate counts: recovery wherever it happens at all, unless the study says otherwise."""
     if rows.index.isin(results.by_objective.index).any():
         return "solved"
+    exact = "reached" if results.success == "reached" else "proven"
     if rows["recovery_error"].isna().all():
-        return "proven"
+        return exact
     default = "recovered" if rows["recovered"].any() else results.success
-    return (results.settings["success"] or default).replace("best", "proven")  # these problems are convex
+    return (results.settings["success"] or default).replace("best", exact)  # these problems are convex
 
 
-def success(results: Results) -> Any:
+def success(results: Results, request: Request) -> Sheet:
     """The percentage of successes of each solver, at each point of each family's grid."""
     import pandas as pd
 
@@ -98,37 +198,40 @@ def success(results: Results) -> Any:
             tried = cell[cell["status"] != "skipped"]
             rates = 100 * tried[counted].groupby(tried["solver"]).mean().reindex(results.solvers)
             lines.append([name, *map(point.get, axes), counted, cell["problem"].nunique(), *rates])
-    return pd.DataFrame(lines, columns=["family", *axes, "success", "trials", *results.solvers])
+    table = pd.DataFrame(lines, columns=["family", *axes, "success", "trials", *results.solvers])
+    headings = {"family": "Problems", "success": "Percent that were", "trials": "Trials"}
+    return Sheet(table, 1 + len(axes), headings, dict.fromkeys(results.solvers, "max"), across=True)
 
 
 def _whole(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-TABLES: dict[str, Callable[[Results], Any]] = {
-    "ranking": ranking,
-    "accuracy": accuracy,
-    "objective": objective,
-    "success": success,
-    "runs": lambda results: results.frame,
+def runs(results: Results, request: Request) -> Sheet:
+    f = results.frame
+    return Sheet(f, idle=frozenset(name for name in f if (f[name].isna() | f[name].isin([""])).all()))
+
+
+TABLES: dict[str, Callable[[Results, Request], Sheet]] = {
+    table.__name__: table for table in (ranking, problems, accuracy, metrics, objective, success, runs)
 }
+OPTIONS = {"ranking": ["spread"], "metrics": ["spread"]}
+OPTIONS |= {"problems": ["spread", "measure"], "accuracy": ["spread", "measure"]}
+"""What a table takes of a `Request` besides `columns` and `best`."""
 
 
-def values(table: Any) -> list[list[Any]]:
-    """The rows, with None for what is missing."""
-    return table.astype(object).where(table.notna(), None).to_numpy().tolist()
-
-
-def cells(table: Any) -> tuple[list[str], list[list[str]], list[bool]]:
-    """The header, the rows as text, and for each column whether it holds numbers."""
-    header = [str(name) for name in table.columns]
-    rows = [[text(value, name) for value, name in zip(row, header, strict=True)] for row in values(table)]
-    return header, rows, [dtype.kind in "iuf" for dtype in table.dtypes]
-
-
-def text(value: Any, column: str = "") -> str:
-    if not isinstance(value, float):
-        return "-" if value is None else str(value)
-    if column == "objective" or (value.is_integer() and abs(value) < 1e10):
-        return f"{value:.10g}"
-    return f"{value:.0f}" if 1e3 <= abs(value) < 1e10 else f"{value:.3g}"
+def sheet(results: Results, kind: str, request: Request) -> Sheet:
+    """With the columns that were asked for, after those that name the rows."""
+    if request.spread is not None:
+        one_of("spread", request.spread, *SPREADS)
+    for direction in request.best.values() if isinstance(request.best, Mapping) else filter(None, [request.best]):
+        one_of("best", direction, "min", "max")
+    whole = TABLES[kind](results, request)
+    if request.columns is None:
+        return whole
+    labels = list(whole.frame.columns[: whole.labels])
+    for name in request.columns:
+        one_of("A column", name, *whole.frame.columns, *(results.measures if kind in ("ranking", "metrics") else ()))
+    parts = ["", *(f" ({part})" for part in SPREADS.get(request.spread or "", ()))]
+    chosen = [name + part for name in request.columns for part in parts if name + part in whole.frame]
+    return replace(whole, frame=whole.frame[list(dict.fromkeys(labels + chosen))], idle=frozenset())

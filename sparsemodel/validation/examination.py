@@ -139,7 +139,7 @@ class _Examination:
                 return replace(found, verdict=Verdict.UNCONVERGED)
             return replace(found, broken=Property.STATIONARY if is_local(run.form) else Property.OPTIMUM)
         if verdict == Verdict.UNCONVERGED and case.easy and self.rules.patient:
-            is_on_its_way = run.plan.method.stochastic and units.is_gaining(run, self.truth)
+            is_on_its_way = run.plan.method.stochastic and units.is_gaining(run, self.truth, units.PLAINLY)
             return found if is_on_its_way else replace(found, broken=Property.CONVERGES)
         if verdict == Verdict.UNDECIDED and not (run.form.convex or self.truth.certified):
             # No truth is to be had, and a heuristic is still held to the constraints and to its behaviour.

@@ -30,7 +30,7 @@ DIRECTIONS = ((-1, -1), (1, 1), (1, -1), (-1, 1), (0, -1))  # in which the matri
 SLOWER = 4  # times its iterations in the original units: a solver that takes more is merely slower
 SLACK = 64  # times its iterations on the rung before. A doubling changes no constant of a problem by more than 16
 LEAST_ITERATIONS = 1000
-GAIN = 0.8  # the share of its error that a run on its way has left, after four times the iterations
+PLAINLY, AT_ALL = 0.8, 0.9999  # shares of its error that a run has left after four times the iterations, if it gains
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,12 +105,12 @@ def ending(run: Run, truth: Truth, verdict: Verdict, is_wrong: bool) -> Ending:
     if run.stopped == Stopped.STALLED and not run.watch.paused:
         return Ending.GAVE_UP if _error(run.history[-1], truth) < math.sqrt(run.settings.tol) else Ending.OPEN
     has_run_out = run.stopped == Stopped.ITERATION_LIMIT and run.budget.iterations_left == 0
-    if run.stopped == Stopped.STALLED or (has_run_out and len(run.history) > 2 and not is_gaining(run, truth)):
+    if run.stopped == Stopped.STALLED or (has_run_out and len(run.history) > 2 and not is_gaining(run, truth, AT_ALL)):
         return Ending.STUCK
     return Ending.OPEN
 
 
-def is_gaining(run: Run, truth: Truth) -> bool:
+def is_gaining(run: Run, truth: Truth, share: float) -> bool:
     """Whether the error still falls. Medians over stretches of the run see through the noise of a stochastic method."""
     end = run.iterations
 
@@ -118,7 +118,7 @@ def is_gaining(run: Run, truth: Truth) -> bool:
         errors = [_error(point, truth) for point in run.history if first < point.iteration <= last]
         return float(np.median(errors)) if errors else math.inf
 
-    return typical(end / 4, end) < GAIN * typical(end / 16, end / 4)
+    return typical(end / 4, end) < share * typical(end / 16, end / 4)
 
 
 def _error(point: Checkpoint, truth: Truth) -> float:

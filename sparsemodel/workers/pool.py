@@ -10,6 +10,7 @@ Each worker is a loky pool of one, so that its death breaks no other's task. A s
 from __future__ import annotations
 
 import contextlib
+import multiprocessing
 import os
 import re
 import signal
@@ -151,6 +152,10 @@ class Worker:
         self.close()
         from loky import ProcessPoolExecutor
 
+        # The workers of Dask and of multiprocessing.Pool are daemons, which may have no children lest those outlive
+        # them. Ours die with their parent.
+        if multiprocessing.current_process().daemon:
+            multiprocessing.current_process().daemon = False
         self._watchdog = watchdog.Watchdog()
         variables = [*(f"{name}_NUM_THREADS" for name in THREAD_VARIABLES), "VECLIB_MAXIMUM_THREADS"]
         self._pool = ProcessPoolExecutor(

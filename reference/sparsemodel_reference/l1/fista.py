@@ -4,7 +4,7 @@ import sparsemodel as sm
 from sparsemodel_reference.composite.spectral.copies import is_spectral
 from sparsemodel_reference.composite.spectral.cost import decomposition
 from sparsemodel_reference.l1 import cost
-from sparsemodel_reference.l1.proximal_step import PROXIMAL, Problem, proximal_step
+from sparsemodel_reference.l1.proximal_step import ON_SQUARES, ON_TERMS, Problem, proximal_step
 from sparsemodel_reference.shared.common import Array, inner, require
 from sparsemodel_reference.shared.rates import CALL, DENSE_ENTRY, ENTRY, MULTIPLICATION, SPARSE_ENTRY
 
@@ -34,7 +34,8 @@ def _product(A: sm.Operator) -> float:
     return sm.linalg.entries(C) * copies * SPARSE_ENTRY
 
 
-@sm.register("fista", **PROXIMAL, claims=["1/k^2"], cost={sm.Lasso: cost.fista, sm.Composite: _on_terms})
+@sm.register("fista", **ON_TERMS, cost=_on_terms)
+@sm.register("fista", **ON_SQUARES, cost={sm.Lasso: cost.fista}, claims=["1/k^2"])
 def fista(p: Problem, x0: Array, backtracking: bool = False, restart: bool = True) -> Iterator[sm.Iterate]:
     """Accelerated proximal gradient: x⁺ = T(y), y = x⁺ + (k-1)/(k+2)·(x⁺ - x).
 

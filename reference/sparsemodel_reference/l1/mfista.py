@@ -2,11 +2,12 @@ from collections.abc import Iterator
 from itertools import count
 
 import sparsemodel as sm
-from sparsemodel_reference.l1.proximal_step import PROXIMAL, Problem, proximal_step
+from sparsemodel_reference.l1.proximal_step import ON_SQUARES, ON_TERMS, Problem, proximal_step
 from sparsemodel_reference.shared.common import Array
 
 
-@sm.register("mfista", **PROXIMAL, claims=["monotone", "1/k^2"])
+@sm.register("mfista", **ON_TERMS, claims=["monotone"])
+@sm.register("mfista", **ON_SQUARES, claims=["monotone", "1/k^2"])
 def mfista(p: Problem, x0: Array, backtracking: bool = False) -> Iterator[sm.Iterate]:
     """Monotone FISTA: z = T(y) replaces x only if it is no worse, but steers the momentum either way.
 

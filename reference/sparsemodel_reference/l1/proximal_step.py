@@ -27,6 +27,10 @@ PROXIMAL: dict[str, Any] = {
 }
 """How the family registers."""
 
+ON_SQUARES: dict[str, Any] = PROXIMAL | {"solves": (sm.Lasso, sm.LassoBall)}
+ON_TERMS: dict[str, Any] = PROXIMAL | {"solves": sm.Composite}
+"""On a sum of terms the step also grows. That is quicker as a rule, but the momentum's rate of 1/k² does not hold."""
+
 
 class Fitted(NamedTuple):
     """x with its residual b - Ax, so that extrapolating and comparing points takes no product with A."""
