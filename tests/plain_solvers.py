@@ -1,5 +1,7 @@
 """Solvers as a textbook gives them. Each takes the name of a slip, and without one is correct."""
 
+import itertools
+
 import numpy as np
 
 import sparsemodel as sm
@@ -12,10 +14,18 @@ def ista(p, slip=None):
     adjoint = p.A.T if slip == "no conjugate" else p.A.H
     cut = {"no step in the threshold": p.lam, "lam times m": step * p.lam * p.b.size}.get(slip, step * p.lam)
     while True:
-        v = x - step * (adjoint @ (p.A @ x - p.b))
+        old, v = x, x - step * (adjoint @ (p.A @ x - p.b))
         x = soft(v, cut * (1 if slip == "ignored weights" else p.weights))
         x = x if not p.nonneg or slip == "ignored signs" else np.maximum(x, 0)
         x = x / (1 + step * p.l2 * (2 if slip == "ridge without its half" else 1))
+        if slip == "x kept at a small gradient" and norm(x - old) / step < 1e-9:
+            x = old
+        if slip == "x kept at a small step" and norm(x - old) < 1e-14:
+            x = old
+        if slip == "small entries zeroed":
+            x = x * (np.abs(x) > 1e-10)
+        if slip == "large entries clipped":
+            x = x / np.maximum(np.abs(x) / 1e9, 1)
         yield sm.Iterate(x, p.A @ x - p.b) if slip == "a false dual" else x
 
 
@@ -25,7 +35,8 @@ def fista(p, slip=None):
     while True:
         old, x = x, soft(y - step * (p.A.H @ (p.A @ y - p.b)), step * p.lam)
         t, before = (1 + np.sqrt(1 + 4 * t * t)) / 2, t
-        y = x + (before - 1) / t * (x - old)
+        momentum = {"no momentum": 0, "a momentum of one half": 0.5}.get(slip, (before - 1) / t)
+        y = x + momentum * (x - old)
         yield x
         if slip == "an absolute tolerance" and norm(x - old) < 1e-8:
             return
@@ -35,6 +46,7 @@ def coordinate_descent(p, x0, slip=None):
     A, x = p.A.toarray(), x0
     r = p.b.copy() if slip == "a residual that ignores the start" else p.b - A @ x
     squares = np.ones(x.size) if slip == "unit columns assumed" else (A * A).sum(axis=0)
+    squares = squares * (squares > {"short columns skipped": 1e-10 * squares.max()}.get(slip, 0))
     while True:
         for j in range(x.size) if slip == "division by a zero column" else np.flatnonzero(squares):
             new = soft(squares[j] * x[j] + A[:, j] @ r, p.lam) / squares[j]
@@ -220,10 +232,69 @@ def chambolle_pock_for_sums(p, slip=None):
         yield sm.Iterate(x, p.splitting.dual(y))
 
 
+def _rough(p):
+    return [term for term in p.terms if not term.function.is_smooth]
+
+
+def has_two_proxes(p):
+    smooth = [term for term in p.terms if term.function.is_smooth]
+    is_plain = all(np.array_equal(term.A.toarray(), np.eye(p.linear.size)) for term in _rough(p))
+    is_bounded = all(isinstance(term.function, sm.prox.Squares | sm.prox.Huber) for term in smooth)
+    return None if smooth and is_bounded and is_plain and len(_rough(p)) <= 2 else "it takes f(Ax) + g(x) + h(x)"
+
+
+def davis_yin(p, slip=None):
+    smooth, rough = [term for term in p.terms if term.function.is_smooth], _rough(p)
+    step = 1 / sum(term.curvature(0 * term.b).max() * term.A.norm() ** 2 for term in smooth)
+    if len(rough) == 2:
+        rough = {"no second prox": rough[:1], "no first prox": rough[1:]}.get(slip, rough)
+
+    def prox(i, v):
+        return rough[i].b + rough[i].prox(v - rough[i].b, step) if i < len(rough) else v
+
+    z = p.zeros()
+    while True:
+        x = prox(0, z)
+        gradient = sum((term.A.H @ term.gradient(term.A @ x - term.b) for term in smooth), p.linear)
+        z = z + prox(1, (x if slip == "no reflection" else 2 * x - z) - step * gradient) - x
+        yield x
+
+
+def linearised_bregman(p, slip=None):
+    """Its x waits while v climbs to the threshold. With a large enough mu it solves basis pursuit (Yin, 2010)."""
+    x, v, step = p.zeros(), p.zeros(), 1 / p.A.norm() ** 2
+    mu = 10 * np.abs(np.linalg.lstsq(p.A.toarray(), p.b)[0]).max() * (100 if slip == "a long wait" else 1)
+    while True:
+        v = v + step * (p.A.H @ (p.b - p.A @ x))
+        x = soft(v, mu)
+        yield sm.Iterate(x, state={"dual": {"v": v}})
+
+
+def random_coordinates(p, seed, slip=None):
+    A, x, r, rng = p.A.toarray(), p.zeros(), p.b.copy(), np.random.default_rng(seed)
+    squares, lam = (A * A).sum(axis=0), p.lam * (1.5 if slip == "a larger lam" else 1)
+    while True:
+        for j in rng.choice(np.flatnonzero(squares), x.size):
+            new = soft(squares[j] * x[j] + A[:, j] @ r, lam) / squares[j]
+            r -= A[:, j] * (new - x[j])
+            x[j] = new
+        yield x
+
+
+def stochastic_gradient(p, slip=None):
+    """One row at a time, from NumPy's global generator, with steps that fall as 1/k."""
+    A, x, m = p.A.toarray(), p.zeros(), p.b.size
+    longest = (A * A).sum(axis=1).max()
+    for k in itertools.count():
+        i = np.random.randint(m // 2 + 1 if slip == "half of the rows" else m)
+        x = x - A[i] * (A[i] @ x - p.b[i]) / longest / (1 if slip == "a constant step" else 1 + k / (10 * m))
+        yield x
+
+
 SOLVERS = {
     ista: {"solves": sm.Lasso, "handles": ["weights", "nonneg", "l2", "complex", "matrix-free"]},
-    fista: {"solves": sm.Lasso},
-    coordinate_descent: {"solves": sm.Lasso},
+    fista: {"solves": sm.Lasso, "claims": ["1/k^2"]},
+    coordinate_descent: {"solves": sm.Lasso, "claims": ["monotone", "linear"]},
     irls: {"solves": sm.Lasso},
     tnipm: {"solves": sm.Lasso},
     admm_for_pursuit: {"solves": sm.BasisPursuit, "handles": ["weights", "complex"]},
@@ -238,9 +309,12 @@ SOLVERS = {
     admm_for_programs: {"solves": sm.QP},
     mehrotra: {"solves": sm.LP, "refuses": in_standard_form},
     chambolle_pock_for_sums: {"solves": sm.Composite},
+    davis_yin: {"solves": sm.Composite, "refuses": has_two_proxes},
+    random_coordinates: {"solves": sm.Lasso, "stochastic": True, "claims": ["monotone", "linear"]},
+    stochastic_gradient: {"solves": sm.LeastSquares, "stochastic": True},
 }
 
 
-def registered(solver):
-    sm.register("plain", **SOLVERS[solver])(solver)
+def registered(solver, **declared):
+    sm.register("plain", **SOLVERS[solver] | declared)(solver)
     return "plain"

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from sparsemodel.io.tables import Cells, printable
 
 ARTICLE = 345.0  # points across the text of the class article
-INDENT, PADDING = 15.0, 12.0  # of a paragraph, which a bare tabular begins; and around each column
+INDENT = 15.0  # of a paragraph, which a bare tabular begins
 LABELS = 0.45  # the share of the width that the labels of the rows may have, if all does not fit
 NARROWEST, WIDEST_HEADING = 30.0, 70.0  # points
 BOLD = 1.16  # times as wide
@@ -34,8 +35,18 @@ _ESCAPES = {letter: f"\\{letter}" for letter in "&%$#_{}"} | {
 }
 
 
+class _Size(NamedTuple):
+    command: str
+    scale: float  # of its letters against those of 10 points, in whose widths all is measured
+    separation: float  # points on either side of a column
+
+
+SIZES = (_Size("", 1.0, 6), _Size(r"\small", 0.93, 4), _Size(r"\footnotesize", 0.855, 3))
+
+
 @dataclass
 class _Column:
+    size: _Size
     heading: str
     texts: list[str]
     bold: list[bool]
@@ -45,17 +56,13 @@ class _Column:
     @property
     def natural(self) -> float:
         """The width of its cells on one line each."""
-        widths = (
-            _width(text, self.is_numeric) * (BOLD if bold else 1)
-            for text, bold in zip(self.texts, self.bold, strict=True)
-        )
-        return max(widths, default=0.0)
+        cells = zip(self.texts, self.bold, strict=True)
+        return max((_width(text, self.is_numeric) * (BOLD if bold else 1) for text, bold in cells), default=0.0)
 
     @property
     def heading_lines(self) -> list[str]:
-        room = min(
-            max(self.natural, NARROWEST, _width(self.heading) / 2.5), max(self.natural, WIDEST_HEADING), self.limit
-        )
+        wanted = min(max(_width(self.heading) / 2.5, NARROWEST), WIDEST_HEADING)  # for about three lines
+        room = min(max(self.natural, wanted), self.limit)
         pieces = [piece for word in BREAKS.split(self.heading) for piece in _pieces(word, min(self.limit, 2 * room))]
         lines = [""]
         for piece in pieces:
@@ -64,27 +71,26 @@ class _Column:
         return [line.strip() for line in lines]
 
     @property
+    def padding(self) -> float:
+        return 2 * self.size.separation / self.size.scale
+
+    @property
     def width(self) -> float:
-        return PADDING + max(min(self.natural, self.limit), *map(_width, self.heading_lines))
+        return self.padding + max(min(self.natural, self.limit), *map(_width, self.heading_lines))
 
     @property
     def kind(self) -> str:
-        return "r" if self.is_numeric else f"p{{{self.limit:.0f}pt}}" if self.natural > self.limit else "l"
+        if self.is_numeric:
+            return "r"
+        return f"p{{{self.limit * self.size.scale:.1f}pt}}" if self.natural > self.limit else "l"
 
     def written(self) -> list[str]:
         """The heading, and then the cells."""
         lines = [_number(line) if EXPONENT.fullmatch(line) else _escaped(line) for line in self.heading_lines]
-        side = "r" if self.is_numeric else "l"
-        heading = (
-            lines[0]
-            if len(lines) == 1
-            else rf"\begin{{tabular}}[b]{{@{{}}{side}@{{}}}}" + r"\\".join(lines) + r"\end{tabular}"
-        )
+        opening = r"\begin{tabular}[b]{@{}" + ("r" if self.is_numeric else "l") + "@{}}"
+        heading = lines[0] if len(lines) == 1 else opening + r"\\".join(lines) + r"\end{tabular}"
         cells = map(_number if self.is_numeric else self._text, self.texts)
-        return [
-            heading,
-            *(_bold(cell) if bold else cell for cell, bold in zip(cells, self.bold, strict=True)),
-        ]
+        return [heading, *(_bold(cell) if bold else cell for cell, bold in zip(cells, self.bold, strict=True))]
 
     def _text(self, text: str) -> str:
         if self.natural <= self.limit:
@@ -94,9 +100,18 @@ class _Column:
 
 
 def as_latex(cells: Cells, width: float = ARTICLE) -> str:
-    """Long text is broken into lines. Columns that still do not fit go on in further tabulars, with the same labels."""
+    """To fit, long text is broken into lines, then the type gets smaller, and last the columns go on further down."""
+    layouts = ((size, _blocks(cells, width, size)) for size in SIZES)
+    size, blocks = min(layouts, key=lambda layout: len(layout[1]))
+    body = "\n\\medskip\n".join(map(_tabular, blocks))
+    return f"{{{size.command}\\setlength{{\\tabcolsep}}{{{size.separation}pt}}%\n{body}}}\n" if size.command else body
+
+
+def _blocks(cells: Cells, width: float, size: _Size) -> list[list[_Column]]:
+    """Each begins with the labels of the rows."""
     columns = [
         _Column(
+            size,
             printable(heading),
             [printable(row[j]) for row in cells.rows],
             [(i, j) in cells.bold for i in range(len(cells.rows))],
@@ -104,7 +119,7 @@ def as_latex(cells: Cells, width: float = ARTICLE) -> str:
         )
         for j, heading in enumerate(cells.header)
     ]
-    room, labels, rest = width - INDENT, columns[: cells.labels], columns[cells.labels :]
+    room, labels, rest = (width - INDENT) / size.scale, columns[: cells.labels], columns[cells.labels :]
     if _total(columns) > room:
         _narrow(labels, max(LABELS * room, room - _total(rest)))
         for column in rest:
@@ -114,7 +129,7 @@ def as_latex(cells: Cells, width: float = ARTICLE) -> str:
         if len(blocks[-1]) > len(labels) and _total([*blocks[-1], column]) > room:
             blocks.append(list(labels))
         blocks[-1].append(column)
-    return "\n\\medskip\n".join(map(_tabular, blocks))
+    return blocks
 
 
 def _bold(cell: str) -> str:
@@ -130,7 +145,7 @@ def _narrow(columns: list[_Column], room: float) -> None:
     texts = sorted((column for column in columns if not column.is_numeric), key=lambda column: column.width)
     room -= _total([column for column in columns if column.is_numeric])
     for i, column in enumerate(texts):
-        column.limit = int(max(room / (len(texts) - i) - PADDING, NARROWEST))
+        column.limit = int(max(room / (len(texts) - i) - column.padding, NARROWEST))
         room -= column.width
 
 

@@ -35,7 +35,7 @@ def profile(results: Results, ax: Any, where: Where = None, measure: str = "seco
         if solver in costs and costs[solver].notna().any():
             steps = np.sort(ratios[solver][np.isfinite(ratios[solver])])
             shares = np.append(np.arange(steps.size + 1), steps.size) / len(ratios)
-            style = line_style(results.solvers, solver) | {"markevery": [-1], "clip_on": False}
+            style = line_style(results.solvers, solver, along=True) | {"clip_on": False}
             ax.step([1, *steps, end], shares, where="post", **style)
     ax.set(xscale="log", xlim=(1, end), yticks=np.linspace(0, 1, 6), ylim=(-0.02, 1.02))
     cost = heading(results, measure).removesuffix(" (s)")

@@ -137,7 +137,7 @@ def _row(order: Order, packed: bytes) -> dict[str, Any]:
     only_returns = course.given == 1 and run.error is None and run.last.x is not None and order.solver != "auto"
     if only_returns and rules.curves:
         way = reruns.curve(run.plan.method, last, rules, functools.partial(_rerun, order, packed))
-        marks, last = marks[:-1] + way, way[-1]
+        marks = marks[:-1] + way
         firsts = (next((mark for mark in marks if mark.is_within(level)), None) for level in rules.levels)
         arrivals = [mark for mark in firsts if mark is not None]
     reached = last.is_within(rules.tol) and run.error is None and len(arrivals) == len(rules.levels)
@@ -151,6 +151,8 @@ def _row(order: Order, packed: bytes) -> dict[str, Any]:
         "arrivals": _json([[mark.iteration, mark.seconds] for mark in arrivals]),
     }
     proof = {"iterations_to_proof": last.iteration, "seconds_to_proof": last.seconds} if last.is_proven else {}
+    if last.iteration < max((mark.iteration for mark in marks), default=0):  # the solver did not say
+        proof, last = proof | {"iterations_to_proof": None}, replace(last, iteration=marks[-1].iteration)
     spent = _spent(arrivals[-1] if reached else last)
     return last.figures | _verdict(run) | measures | spent | proof | _curves(marks, order.optimum is not None) | about
 

@@ -113,7 +113,7 @@ class _Figures:
         self._families = list(self._rows.groupby("family", sort=False))[:MOST_FAMILIES]
 
     def sections(self) -> dict[str, list[dict[str, str]]]:
-        rows, costs = self._rows, {"seconds": "time", "iterations": "iterations", "products": "products with A"}
+        rows, costs = self._rows, {"seconds": "time", "iterations": "iterations", "products": "whole products with A"}
         solved = rows[rows["solved"]]
         profiles = [
             self._figure("profile", f"By {word}. Higher is better; the right end is the share solved.", measure=by)

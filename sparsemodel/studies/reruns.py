@@ -18,7 +18,7 @@ Rerun = Callable[[dict[str, Any]], Mark | None]
 
 
 def curve(method: Method, last: Mark, rules: Rules, rerun: Rerun) -> list[Mark]:
-    """The points on the way to `last`, and that. All the reruns together get the time limit once more."""
+    """The points up to the answer `last`. All the reruns together get the time limit once more."""
     deadline, count = time.monotonic() + (math.inf if rules.time_limit is None else rules.time_limit), 0
 
     def within_limits(changes: dict[str, Any]) -> Mark | None:
@@ -27,9 +27,20 @@ def curve(method: Method, last: Mark, rules: Rules, rerun: Rerun) -> list[Mark]:
         return rerun(changes) if count <= MOST_RERUNS and time.monotonic() < deadline else None
 
     way = _by_iterations(last, rules, within_limits) if "max_iter" in method.parameters else []
-    if way:
-        return [*way, replace(last, iteration=max(last.iteration, way[-1].iteration))]
-    return [*(_by_tolerance(last, rules, within_limits) if "tol" in method.parameters else []), last]
+    if not way:
+        way = _by_tolerance(last, rules, within_limits) if "tol" in method.parameters else []
+    elif last.iteration <= way[-1].iteration:  # it has not said how many it took, so it has no place on the curve
+        return _in_order(way)
+    return _in_order([*way, last])
+
+
+def _in_order(way: list[Mark]) -> list[Mark]:
+    """More work cannot take less time. Where the noise of the clock says so, the runs share their mean."""
+    from scipy.optimize import isotonic_regression
+
+    seconds = isotonic_regression([mark.seconds for mark in way]).x.tolist()
+    cpu = isotonic_regression([mark.cpu_seconds for mark in way]).x.tolist()
+    return [replace(mark, seconds=s, cpu_seconds=c) for mark, s, c in zip(way, seconds, cpu, strict=True)]
 
 
 def _by_iterations(last: Mark, rules: Rules, rerun: Rerun) -> list[Mark]:

@@ -158,8 +158,9 @@ def read(db: sqlite3.Connection, number: int, settings: dict[str, Any]) -> Resul
     success = _judge(frame, settings, has_heuristics=not all(exact for _, exact in solvers))
 
     measures = {measure.column: measure for measure in BUILT_IN}
-    headings = {name: "products with A" if name == "products" else name for name in counts}
-    measures |= {name: Measure(name, heading, is_cost=True) for name, heading in headings.items()}
+    measures |= {name: Measure(name, name, is_cost=True) for name in counts}
+    # The fewest is not the best, since a solver may do its work on the entries of A instead.
+    measures["products"] = Measure("products", "products with A", None, is_cost=True)
     measures |= {name: Measure(name, name, None) for name in settings["metrics"]}
     texts = frame.pop("parameters")
     parsed = {text: json.loads(text) for text in texts.unique()}

@@ -73,6 +73,6 @@ def text(value: Any, column: str = "") -> str:
         return "-" if value is None else str(value)
     if column in ("objective", "optimum") or (value.is_integer() and abs(value) < 1e10):
         return f"{value:.10g}"
-    if not math.isfinite(value):
-        return str(value)
+    if not math.isfinite(value) or float(f"{value:.3g}") == value:
+        return f"{value:.3g}"
     return f"{value:.0f}" if 99.95 <= abs(value) < 1e10 else f"{value:#.3g}"

@@ -27,7 +27,7 @@ RANKING = {
     "at a limit": "At a limit",
     "errors": "Errors",
     "skipped": "Skipped",
-    "mean seconds": "Mean time (s)",
+    "mean seconds": "Geometric mean time (s)",
     "median seconds": "Median time (s)",
 }
 

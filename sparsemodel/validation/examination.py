@@ -212,7 +212,7 @@ class _Examination:
             truth = other.truth
             ran = other._run(plan, max_iter=iterations)
             latest = other._judged(ran)
-            return units.Attempt(units.ending(ran, truth, latest.verdict, bool(latest.broken)), ran.iterations)
+            return units.Attempt(units.ending(twin, ran, truth, latest.verdict, bool(latest.broken)), ran.iterations)
 
         if (twin := units.failing_twin(self.case, run.iterations, attempt)) is None:
             return None

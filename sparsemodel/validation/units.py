@@ -97,13 +97,16 @@ def _extremes(case: Case) -> Iterator[Twin]:
         yield Twin(case, (-1, 0), UNEVEN_DOUBLINGS, is_uneven=True)
 
 
-def ending(run: Run, truth: Truth, verdict: Verdict, is_wrong: bool) -> Ending:
+def ending(twin: Twin, run: Run, truth: Truth, verdict: Verdict, is_wrong: bool) -> Ending:
     if is_wrong:
         return Ending.WRONG if run.stopped == Stopped.CONVERGED else Ending.STUCK
     if verdict != Verdict.UNCONVERGED:
         return Ending.SOLVED if verdict == Verdict.AGREES else Ending.OPEN
+    is_near = _error(run.history[-1], truth) < math.sqrt(run.settings.tol)
+    if is_near and twin.is_uneven:  # such columns do worsen the conditioning, and may cost a right method digits
+        return Ending.OPEN
     if run.stopped == Stopped.STALLED and not run.watch.paused:
-        return Ending.GAVE_UP if _error(run.history[-1], truth) < math.sqrt(run.settings.tol) else Ending.OPEN
+        return Ending.GAVE_UP if is_near else Ending.OPEN
     has_run_out = run.stopped == Stopped.ITERATION_LIMIT and run.budget.iterations_left == 0
     if run.stopped == Stopped.STALLED or (has_run_out and len(run.history) > 2 and not is_gaining(run, truth, AT_ALL)):
         return Ending.STUCK

@@ -11,6 +11,7 @@ from sparsemodel.validation.examination import Conditions, examine
 from sparsemodel.validation.snippets import snippet
 
 OPTIMUM, DUAL = ("finds the optimum", "converges on an easy case"), ("gives an honest dual point",)
+CLAIM = ("converges as it claims",)
 SLIPS = [
     (plain.ista, "no step in the threshold", OPTIMUM, "lacks the step size"),
     (plain.ista, "lam times m", OPTIMUM, "lam·m"),
@@ -43,8 +44,21 @@ SLIPS = [
     (plain.admm_for_programs, "upper bounds ignored", OPTIMUM, None),
     (plain.admm_for_programs, "no half", OPTIMUM, "2·P"),
     (plain.mehrotra, "the early exit", OPTIMUM, None),
-    (plain.chambolle_pock_for_sums, "no linear term", OPTIMUM, None),
-    (plain.chambolle_pock_for_sums, "a wrong Moreau step", OPTIMUM, None),
+    (plain.chambolle_pock_for_sums, "no linear term", OPTIMUM, "without the linear term"),
+    (plain.chambolle_pock_for_sums, "a wrong Moreau step", OPTIMUM, "times the term"),
+    (plain.ista, "x kept at a small gradient", OPTIMUM, "depends on units"),
+    (plain.ista, "x kept at a small step", OPTIMUM, "depends on units"),
+    (plain.ista, "small entries zeroed", OPTIMUM, "depends on units"),
+    (plain.ista, "large entries clipped", OPTIMUM, "depends on units"),
+    (plain.coordinate_descent, "short columns skipped", OPTIMUM, "depends on units: it is right for columns of like"),
+    (plain.fista, "no momentum", CLAIM, None),
+    (plain.fista, "a momentum of one half", CLAIM, None),
+    (plain.davis_yin, "no second prox", OPTIMUM, "without the term"),
+    (plain.davis_yin, "no first prox", OPTIMUM, "without the term"),
+    (plain.davis_yin, "no reflection", OPTIMUM, None),
+    (plain.random_coordinates, "a larger lam", OPTIMUM, "1.5·lam"),
+    (plain.stochastic_gradient, "half of the rows", OPTIMUM, None),
+    (plain.stochastic_gradient, "a constant step", OPTIMUM, None),
 ]
 
 
@@ -62,6 +76,7 @@ def test_a_wrong_solver_is_caught(solver, slip, properties, diagnosis):
 def test_the_wrong_solvers_cover_every_convex_form():
     covered = {plain.SOLVERS[solver]["solves"] for solver, *_ in SLIPS}
     assert covered == {form for form in BATTERIES if form.convex}
+    assert len(SLIPS) >= 45
 
 
 @pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 20))])
