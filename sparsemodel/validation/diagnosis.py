@@ -1,6 +1,7 @@
 """What a wrong answer is the right answer to, and which change of the problem makes a solver right."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -37,7 +38,7 @@ def diagnosis(case: Case, finding: Finding, examine: Callable[[Case], Finding]) 
             return words
 
     def is_right(other: Case) -> bool:
-        return is_valid(other) and examine(other).verdict == Verdict.AGREES
+        return is_valid(other) and examine(replace(other, behaviour=False)).verdict == Verdict.AGREES
 
     for words, other in _mendings(case):
         # Unit columns are the cure only if columns of another common length are none.

@@ -212,9 +212,10 @@ class _Examination:
             truth = other.truth
             ran = other._run(plan, max_iter=iterations)
             latest = other._judged(ran)
-            return units.Attempt(units.ending(twin, ran, truth, latest.verdict, bool(latest.broken)), ran.iterations)
+            ending = units.ending(twin, ran, truth, latest.verdict, bool(latest.broken))
+            return units.Attempt(ending, units.needed(ran, truth))
 
-        if (twin := units.failing_twin(self.case, run.iterations, attempt)) is None:
+        if (twin := units.failing_twin(self.case, units.needed(run, self.truth), attempt)) is None:
             return None
         how = latest.message if latest.broken else f"it sticks ({latest.message})"
         broken = latest.broken or Property.CONVERGES

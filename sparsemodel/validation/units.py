@@ -113,6 +113,11 @@ def ending(twin: Twin, run: Run, truth: Truth, verdict: Verdict, is_wrong: bool)
     return Ending.OPEN
 
 
+def needed(run: Run, truth: Truth) -> int:
+    """The iterations until it was at the optimum, which may be long before a certificate could tell."""
+    return next((point.iteration for point in run.history if _error(point, truth) <= run.settings.tol), run.iterations)
+
+
 def is_gaining(run: Run, truth: Truth, share: float) -> bool:
     """Whether the error still falls. Medians over stretches of the run see through the noise of a stochastic method."""
     end = run.iterations
