@@ -74,6 +74,7 @@ nav:
       - operators.md
       - guarantees.md
       - studies.md
+      - external.md
   - Reference:
       - solver-table.md
       - plugins.md

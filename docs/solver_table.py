@@ -27,8 +27,8 @@ INTRODUCTION = """\
 
 [Choosing a solver](solvers.md) says which to take. *Handles* is what a solver takes
 [beyond the plain real problem](plugins.md#registering); it may still decline one, and `sm.explain` then says why.
-Options are shown with their defaults, and go to `sm.solve` as keywords. A star marks a declared heuristic. Each
-solver's docstring gives its iteration, its cost and its authors.
+Options are shown with their defaults, and go to `sm.solve` as keywords. A star marks a declared heuristic.
+[Claims](plugins.md#claims) are tested. Each solver's docstring gives its iteration, its cost and its authors.
 """
 
 
@@ -39,10 +39,12 @@ def row(methods: list[Method]) -> str:
     summary = (inspect.getdoc(first.function) or "").partition("\n")[0]
     method = summary.replace("|", "\\|").replace("*", "\\*")
     if first.family == "backend":
-        return f"| {name}: any convex form | {method} | all | its own |"
+        return f"| {name}: any convex form | {method} | all | its own | |"
     forms = ", ".join(each.solves.__name__ for each in methods)
     options = ", ".join(f"`{option}={first.parameters[option].default!r}`" for option in first.options)
-    return f"| {name}: {forms} | {method} | {', '.join(sorted(first.handles))} | {options} |"
+    return (
+        f"| {name}: {forms} | {method} | {', '.join(sorted(first.handles))} | {options} | {', '.join(first.claims)} |"
+    )
 
 
 def page() -> str:
@@ -61,7 +63,7 @@ def page() -> str:
             by_title[titles.get(kind.__name__, "Other forms")].append(method)
         for title, here in by_title.items():
             rows.setdefault(title, []).append(row(here))
-    head = "| Solver and forms | Method | Handles | Options |\n|---|---|---|---|\n"
+    head = "| Solver and forms | Method | Handles | Options | Claims |\n|---|---|---|---|---|\n"
     tables = [f"## {title}\n\n{head}" + "\n".join(sorted(lines)) + "\n" for title, lines in rows.items()]
     return "\n".join([INTRODUCTION, *tables])
 

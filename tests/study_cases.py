@@ -6,6 +6,7 @@ import sparsemodel as sm
 
 ROOT = Path(__file__).parents[1]
 VERSION_1 = ROOT / "tests" / "studies" / "version1.db"
+VERSION_2 = VERSION_1.with_name("version2.db")
 
 
 def small_lasso(seed=0):

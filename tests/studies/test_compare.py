@@ -132,7 +132,10 @@ def test_only_the_solvers_own_work_is_timed_and_none_inherits_anothers(tmp_path,
 
     history = study.history("problem 2").query("repeat == 0")
     for digits in range(1, 7):
-        assert rows[f"seconds_to_1e-{digits}"][2] == history["seconds"][history["gap"] <= 10.0**-digits].iloc[0]
+        assert (
+            rows[f"seconds_to_1e-{digits}"][2]
+            == history["seconds"][history["objective"] / 2.5 - 1 <= 10.0**-digits].iloc[0]
+        )
 
 
 def stored(path):

@@ -190,3 +190,23 @@ def test_a_class_of_the_library_keeps_its_key_when_its_file_moves(kind, monkeypa
     before = digest(kind)
     monkeypatch.setattr(kind, "__module__", "sparsemodel.elsewhere")
     assert digest(kind) == before != digest(sm.BPDN)
+
+
+def perspective(c):
+    u, s = cp.Variable(), cp.Variable(nonneg=True)
+    return cp.Problem(cp.Minimize(cp.perspective(cp.square(u) + c, s)), [u == 1])
+
+
+def support(c):
+    x, y = cp.Variable(), cp.Variable()
+    return cp.Problem(cp.Minimize(cp.suppfunc(x, [cp.abs(x) <= 2 * c**0.5])(y)), [y == 1])
+
+
+@pytest.mark.parametrize("make", [perspective, support])
+def test_a_key_covers_what_an_atom_holds_beside_its_arguments(make):
+    solved = make(1)
+    solved.solve("CLARABEL")
+    assert digest(solved) == digest(make(1)) != digest(make(4))
+    assert sm.compare([make(1), make(4)], "clarabel").to_frame()["objective"].tolist() == pytest.approx(
+        [2, 4], rel=1e-5
+    )

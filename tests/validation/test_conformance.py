@@ -7,6 +7,7 @@ import pytest
 import plain_solvers as plain
 import sparsemodel as sm
 from sparsemodel.validation.battery import BATTERIES, battery
+from sparsemodel.validation.conformance import Examiner, Failure
 from sparsemodel.validation.examination import Conditions, examine
 from sparsemodel.validation.snippets import snippet
 
@@ -215,3 +216,20 @@ def test_the_helpers_for_other_suites():
 def test_bad_input_is_named(call, words):
     with pytest.raises(sm.InputError, match=words):
         call()
+
+
+def test_an_easy_case_that_was_not_waited_for_is_not_called_hard():
+    sm.register("doubled", solves=sm.Lasso)(lambda p: (x / 2 for x in plain.ista(p)))
+    notes = str(sm.conformance("doubled")).splitlines()
+    (hard,), (easy,) = ([note for note in notes if note.startswith(start)] for start in ("Unconverged on hard", "Easy"))
+    assert "Lasso: uneven columns" in easy
+    assert "Lasso: uneven columns" not in hard
+
+
+def test_a_diagnosis_names_only_what_the_problem_has():
+    name = plain.registered(plain.chambolle_pock_for_sums)
+    (case,) = [case for case in battery(sm.Composite, 0) if case.name == "squares + ridge"]
+    rules = Conditions(name, options={"slip": "a wrong Moreau step"})
+    diagnosis = Failure(case.name, case, examine(case, rules), Examiner(rules, isolated=False)).diagnosis
+    assert "times the term" in diagnosis
+    assert "lam" not in diagnosis and "threshold" not in diagnosis

@@ -7,6 +7,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
+import plain_solvers as plain
 import sparsemodel as sm
 from l1_problems import problem
 
@@ -219,3 +220,53 @@ def test_waiting_where_the_penalty_is_zero_is_no_mistake():
     p = sm.TrendFilter([0, 1, 3, 2, 0, 1], 1)
     p, line = p.with_lam(0.7 * p.lam_max), np.polyval(np.polyfit(np.arange(6), p.y, 1), np.arange(6))
     assert verdict(lambda p: itertools.repeat(line), p, max_iter=3000)[0] == "unconverged"
+
+
+def test_a_multiplier_deep_in_the_state_is_seen_to_move():
+    problem = sm.BasisPursuit([[1, 0, 0.6], [0, 1, 0.8]], [0.6, 0.8])
+    sm.register("bregman", solves=sm.BasisPursuit)(plain.linearised_bregman)
+    (row,) = sm.crosscheck(problem, ("bregman", {"slip": "a long wait"})).rows
+    assert row.verdict == "agrees"
+    assert row.result.iterations > 1500  # longer than a pause
+
+
+@pytest.mark.parametrize(("state", "verdict"), [((), "disagrees"), (None, "unconverged")])
+def test_hopping_between_two_points_is_cycling_and_not_rest(state, verdict):
+    @sm.register("hops", solves=sm.LeastSquares)
+    def hops(p):
+        x = p.zeros()
+        while True:
+            x = x - 2 * (p.A.H @ (p.A @ x - p.b))
+            yield sm.Iterate(x, state=state)
+
+    (row,) = sm.crosscheck(sm.LeastSquares(np.eye(2), [1, 2]), "hops", max_iter=5000).rows
+    assert (row.verdict, "cycles through 2 points" in row.reason, "rest" in row.reason) == (verdict, True, False)
+
+
+def test_solvers_come_with_options_and_labels_as_in_a_study():
+    problem, name = sm.Lasso([[1, 0.5], [0, 1]], [3, 1], 0.5), plain.registered(plain.irls)
+    report = sm.crosscheck(problem, [name, (name, {"slip": "twice lam"}), ("fista", {"restart": False})])
+    assert [(row.solver, row.verdict) for row in report.rows] == [
+        ("plain", "agrees"),
+        ("plain(slip=twice lam)", "disagrees"),
+        ("fista(restart=False)", "agrees"),
+    ]
+    assert [row.solver for row in sm.crosscheck(problem, {"mine": (name, {}), "fista": {}}).rows] == ["mine", "fista"]
+    with pytest.raises(sm.InputError, match="Did you mean 'restart'"):
+        sm.crosscheck(problem, [("fista", {"restrat": False})])
+
+
+def test_a_function_of_the_data_gets_a_wrapper_that_works():
+    def by_names(A, b, lam):
+        return sm.prox.soft_threshold(A.T @ b, lam)
+
+    def by_others(X, y, alpha):
+        return by_names(X, y, alpha)
+
+    problem = sm.Lasso(np.eye(2), [3, 0.5], 1)
+    for function in (by_names, by_others):
+        with pytest.raises(sm.InputError, match="Wrap it") as refusal:
+            sm.register("bare", solves=sm.Lasso)(function)
+            sm.solve(problem, "bare")
+        exec(str(refusal.value).partition("Wrap it: ")[2], {"sm": sm, function.__name__: function})
+        assert sm.solve(problem, "bare").x.tolist() == [2, 0]

@@ -128,7 +128,13 @@ def cases(form: Any, rng: np.random.Generator) -> Iterator[Case]:
     for other in ("cube", "half-space", "plane"):
         yield case("squares", other, easy=True)
     # A smooth term, and two of x itself whose proxes do not combine.
-    for pair in (("max", "signs"), ("groups", "box"), ("l1", "plane"), ("nuclear", "simplex"), ("rising", "l1 ball")):
+    for pair in (
+        ("max", "signs"),
+        ("groups", "half-space"),
+        ("l1", "plane"),
+        ("nuclear", "signs"),
+        ("rising", "l1 ball"),
+    ):
         yield case("squares", *pair, easy=True)
     for loss in ("power", "largest", "largest few"):
         yield case(loss, "ridge")
