@@ -60,7 +60,7 @@ def tested(case: Case, method: Method, started: Callable[[int], Run], truth: Cal
             diverged = Seen(Verdict.DISAGREES, f"diverged: {run.error}")
             return diverged if isinstance(run.error, Diverged) else Seen(Verdict.ERROR, error=run.error)
     longest = max(traces, key=len)
-    if min(map(len, traces)) == 1 or (len(longest) == 2 and run.given is not None and run.given.stopped):
+    if min(map(len, traces)) == 1 or len(longest) == 2:
         return Seen(Verdict.UNDECIDED, "it gave no iterates on its way, so there is nothing to test the claim on")
     # A run that has ended stays at its last point.
     k, values = longest[1:, 0], np.array([np.interp(longest[1:, 0], *trace[1:].T) for trace in traces])
@@ -101,7 +101,8 @@ def _trace(run: Run, case: Case, optimum: tuple[float, float] | None) -> Array:
         k += iterate.steps
         if iterate.x is not None:
             rows.append((k := max(k, 1), value(run.plan.route.back(Iterate(iterate.x)).x)))
-            if optimum is not None and rows[-1][1] <= FINEST * rows[0][1]:
+            has_iterated = len(rows) > 2  # a first point at the optimum may be all that the solver gives
+            if has_iterated and optimum is not None and rows[-1][1] <= FINEST * rows[0][1]:
                 break
     return np.array(rows, float)
 
@@ -133,7 +134,7 @@ def _rate(claim: str, k: Array, errors: Array, floor: float, hardness: Hardness 
     worst_ahead = np.maximum.accumulate(np.nan_to_num(errors, nan=np.inf)[::-1])[::-1]
     measurable = worst_ahead > floor
     if measurable.sum() < FEWEST and not measurable.all():
-        return Seen(Verdict.AGREES, f"the error was all but gone after {k[measurable.sum()]:.0f} iterations")
+        return Seen(Verdict.AGREES, f"the error was all but gone by iteration {k[measurable.sum()]:.0f}")
     # The last iterates have too few ahead of them to show the crests of an error that swings.
     end = k[measurable][-1] * (0.75 if measurable.all() else 1.0)
 

@@ -125,7 +125,7 @@ def test_each_optimum_is_found_once_and_kept(tmp_path):
 
 
 def test_products_counts_and_processor_time_are_recorded():
-    @sm.register("mine", solves=sm.Lasso)
+    @sm.register("mine", solves=sm.Lasso, handles=["matrix-free"])
     def mine(p):
         time.sleep(0.2)
         p.A @ np.ones((p.A.shape[1], 3))
