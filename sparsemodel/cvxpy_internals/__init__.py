@@ -59,6 +59,7 @@ from sparsemodel.cvxpy_internals.values import (
     local_solution,
     value_at,
     value_of_leaf,
+    whole_entries,
     write_back,
 )
 
@@ -113,6 +114,7 @@ __all__ = [
     "twin",
     "value_at",
     "value_of_leaf",
+    "whole_entries",
     "with_exact_exponent",
     "without_value",
     "write_back",

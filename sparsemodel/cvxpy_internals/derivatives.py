@@ -20,7 +20,7 @@ from sparsemodel.cvxpy_internals.trees import rebuilt, total
 from sparsemodel.cvxpy_internals.values import value_at
 from sparsemodel.errors import InputError
 
-OF_VARIABLES_ONLY = ("log", "entr", "tan", "atanh", "Prod")
+OF_VARIABLES_ONLY = ("log", "entr", "tan", "atan2", "atanh", "Prod")
 NO_ENGINE = "Derivatives of CVXPY's expressions need CVXPY 1.9 or later. Run: pip install --upgrade cvxpy"
 
 
@@ -56,12 +56,17 @@ class SmoothMap:
         self._unchecked: list[Any] | None = expressions
 
     def _of_variable(self, node: Any, rebuild: Callable[[Any], Any]) -> Any:
-        if type(node).__name__ not in OF_VARIABLES_ONLY or isinstance(node.args[0], cp.Variable):
+        if type(node).__name__ not in OF_VARIABLES_ONLY:
             return None
-        argument, t = rebuild(node.args[0]), cp.Variable(node.args[0].shape)
-        self._levels[t.id] = 1 + max(self._levels.get(variable.id, 0) for variable in argument.variables())
+        if len(node.args) > 1:  # the engine neither broadcasts these, nor takes one variable twice
+            return node.copy([self._define(cp.multiply(np.ones(node.shape), rebuild(side))) for side in node.args])
+        return None if isinstance(node.args[0], cp.Variable) else node.copy([self._define(rebuild(node.args[0]))])
+
+    def _define(self, argument: Any) -> Any:
+        t = cp.Variable(argument.shape)
+        self._levels[t.id] = 1 + max((self._levels.get(variable.id, 0) for variable in argument.variables()), default=0)
         self._defined.append((t, argument))
-        return node.copy([t])
+        return t
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_engine"}
@@ -140,8 +145,9 @@ class _Engine:
         # The engine orders the variables as it meets them, and the objective comes first.
         in_order = cp.Minimize(total([cp.sum(variable) for variable in variables]))
         rows = [cp.Zero(expression) for expression in expressions]
+        compiled = getattr(C_problem, "from_problem", C_problem)  # the first from CVXPY 1.10 on
         try:
-            self._compiled = C_problem(cp.Problem(in_order, rows), verbose=False)
+            self._compiled = compiled(cp.Problem(in_order, rows), verbose=False)
             self._compiled.init_jacobian_coo()
         except (NotImplementedError, RuntimeError, ValueError) as error:
             raise InputError(

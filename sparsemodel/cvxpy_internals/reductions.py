@@ -10,6 +10,7 @@ from cvxpy.lin_ops.lin_op import CONSTANT_ID
 from cvxpy.reductions.complex2real.complex2real import Complex2Real
 from cvxpy.reductions.dgp2dcp.dgp2dcp import Dgp2Dcp
 from cvxpy.reductions.dqcp2dcp.dqcp2dcp import Dqcp2Dcp
+from cvxpy.reductions.eval_params import EvalParams
 from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL
 from cvxpy.utilities import scopes
 
@@ -67,8 +68,9 @@ class _StandardFormat(CLARABEL):
         return "SPARSEMODEL"
 
     def apply(self, problem: Any) -> tuple[dict[str, Any], dict[str, Any]]:
-        rows = _interleaved(problem.constraints)
-        problem.formatted = rows is not None  # CVXPY's way to the same order takes a third of a small compilation
+        # From CVXPY 1.10 on the rows come in order. Before, its way to that order takes a third of a small compilation.
+        rows = None if problem.formatted else _interleaved(problem.constraints)
+        problem.formatted |= rows is not None
         _, data, inverse = self._prepare_data_and_inv_data(problem)
         return data | {"rows": rows}, inverse | {"offset": 0.0}
 
@@ -116,11 +118,13 @@ class Compilation:
     def __init__(self, problem: Any, quadratic: bool, is_dpp: bool) -> None:
         self._problem = problem
         options = {"use_quad_obj": quadratic}
-        self._chain = problem._construct_chain(_StandardFormat(), ignore_dpp=not is_dpp, solver_opts=options)
+        # Told to ignore DPP, CVXPY 1.10 compiles with an engine that makes no tensors. So the numbers go in first.
+        numbers = problem if is_dpp else EvalParams().apply(problem)[0]
+        self._chain = numbers._construct_chain(_StandardFormat(), solver_opts=options)
         for reduction in self._chain.reductions:
             if getattr(reduction, "solver_context", None):  # a perspective compiles its function for this solver
                 reduction.solver_context.solver_name = cp.CLARABEL
-        data, self._inverse = self._chain.apply(problem)
+        data, self._inverse = self._chain.apply(numbers)
         self.dims, self._compiled = data["dims"], data["param_prob"]
         compiled, n = self._compiled, self._compiled.x.size
         self.booleans = [int(place[0]) for place in compiled.x.boolean_idx or ()]

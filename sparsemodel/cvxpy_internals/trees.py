@@ -73,6 +73,7 @@ def _classes() -> dict[str, Any]:
         "real": [cp.real(v)],
         "imag": [cp.imag(v)],
         "trace": [cp.trace(M)],
+        "perspective": [cp.perspective(cp.Variable(), cp.Variable(nonneg=True))],
     }
     classes: dict[str, Any] = {"variable": cp.Variable, "constant": cp.Constant, "parameter": cp.Parameter}
     classes |= {"operator": OperatorAtom, "tagged": TaggedAtom, "unstated": UnstatedAtom}
@@ -82,7 +83,6 @@ def _classes() -> dict[str, Any]:
         "linear": AffAtom,
         "quad_form": cp.QuadForm,
         "approximated": (von_neumann_entr, quantum_rel_entr),
-        "perspective": cp.perspective,
         "support": SuppFuncAtom,
         "indicator": indicator,
         "partial": PartialProblem,
@@ -92,6 +92,7 @@ def _classes() -> dict[str, Any]:
         "exp_cone": cp.ExpCone,
         "power_cone": cp.PowCone3D,
         "second_order_cone": cp.SOC,
+        "rotated_cone": getattr(cp, "RSOC", ()),  # from CVXPY 1.10 on
         "semidefinite": cp.PSD,
         "finite_set": cp.FiniteSet,
     }

@@ -8,12 +8,12 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
-from cvxpy.atoms.suppfunc import SuppFuncAtom
 from cvxpy.problems.problem import SolverStats
 from cvxpy.reductions.solution import Solution
 
 from sparsemodel.arrays import Array
 from sparsemodel.cvxpy_internals.solvers import solution_of
+from sparsemodel.cvxpy_internals.trees import CLASSES
 
 
 def value_of_leaf(leaf: Any) -> Any:
@@ -24,6 +24,12 @@ def value_of_leaf(leaf: Any) -> Any:
 def dense_value(leaf: Any) -> Any:
     value: Any = None if leaf._value is None else value_of_leaf(leaf)
     return value.toarray() if sp.issparse(value) else value
+
+
+def whole_entries(variable: Any, word: str) -> tuple[Any, ...]:
+    """The index of those that are "integer" or "boolean". CVXPY 1.10 reads a list as entries, and before as axes."""
+    given = getattr(variable, f"{word}_idx")
+    return getattr(variable, "_discrete_numpy_index", tuple)(given)
 
 
 def value_at(node: Any, known: dict[int, Any]) -> Any:
@@ -56,7 +62,7 @@ def _support_at(atom: Any, values: list[Any]) -> Any:
     return -solution_of(cp.Problem(cp.Minimize(-gain), atom._parent.constraints), cp.CLARABEL).opt_val
 
 
-_OWN_VALUES = {cp.perspective: _perspective_at, SuppFuncAtom: _support_at}
+_OWN_VALUES = {CLASSES["perspective"]: _perspective_at, CLASSES["support"]: _support_at}
 
 
 def _store(variable: Any, value: Any) -> None:

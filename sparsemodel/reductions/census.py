@@ -20,7 +20,10 @@ from sparsemodel.operators import Operator
 NUMBERS_PER_ENTRY = 30  # in the copies that CVXPY and a backend make
 ENTRIES_PER_UNKNOWN = 4  # assumed where the matrices are not at hand
 PER_ROW = 3  # entries that a nonlinear atom adds for each entry of its argument
-CURVED = ("pnorm", "second_order_cone", "exp", "log", "log1p", "logistic", "log_sum_exp", "entr", "kl_div", "rel_entr")
+CURVED = (
+    *("pnorm", "second_order_cone", "rotated_cone"),
+    *("exp", "log", "log1p", "logistic", "log_sum_exp", "entr", "kl_div", "rel_entr"),
+)
 
 
 class Census(NamedTuple):

@@ -14,6 +14,7 @@ import sparsemodel as sm
 from sparsemodel.forms.l1.lasso import Lasso
 
 needs_1_9 = pytest.mark.skipif(cp.__version__.startswith("1.8"), reason="CVXPY cannot state it")
+needs_1_10 = pytest.mark.skipif(not hasattr(cp, "RSOC"), reason="CVXPY cannot state it")
 
 
 def partial():
@@ -89,6 +90,16 @@ def sum_of_largest_after_a_solve():
     return cp.Problem(cp.Minimize(cp.sum_largest(x, 1.5) + cp.sum_largest(x, 4)), [x >= [1, 2, 3, 4]]), 15.5
 
 
+def huber_with_a_scale():
+    x, t = cp.Variable(2), cp.Variable()
+    return cp.Problem(cp.Minimize(cp.sum(cp.huber(x, 1, t)) + t), [x == [3, 4]]), 10
+
+
+def rotated_cones():
+    t, u = cp.Variable(2), cp.Variable(2)
+    return cp.Problem(cp.Minimize(cp.sum(t + 2 * u)), [cp.RSOC(t, u, np.array([[3.0, 4], [5, 12]]), axis=1)]), 36
+
+
 def logarithm_of_1():
     x = cp.Variable(2)
     return cp.Problem(cp.Maximize(cp.log(x)[0]), [x == [1, 5]]), 0
@@ -101,6 +112,8 @@ def logarithm_of_1():
         *(scalarised_with_limits, perspective, without_variables, holding_to_rounding, three_dimensions),
         *(complex_cone, hermitian_data_with_rounding, sum_of_largest_after_a_solve, logarithm_of_1),
         pytest.param(empty_constraint, marks=needs_1_9),
+        pytest.param(huber_with_a_scale, marks=needs_1_10),
+        pytest.param(rotated_cones, marks=needs_1_10),
     ],
 )
 def test_it_is_proven_with_the_right_value(model):
@@ -110,6 +123,22 @@ def test_it_is_proven_with_the_right_value(model):
     assert result.objective == problem.value == pytest.approx(value, rel=2e-6)
     assert result.certificate.bound == pytest.approx(value, rel=2e-6, abs=1e-12)
     assert set(result.dual) <= set(problem.constraints)
+
+
+@needs_1_10
+@pytest.mark.parametrize("unit", [1e-9, 1, 1e9])
+def test_a_rotated_cone_is_held_to_the_same_in_any_units(unit):
+    v = cp.Variable(3)
+    form = sm.recognize(cp.Problem(cp.Minimize(v[0]), [cp.RSOC(v[0], v[1], v[2:])]))
+    inside, outside = (form.evaluator.infeasibility(unit * np.array([1, 2, x])) for x in (1.99, 2.01))
+    assert inside == 0 and 1e-3 < outside < 1e-2
+
+
+@needs_1_10
+def test_the_listed_entries_of_a_matrix_are_whole():
+    X, target = cp.Variable((2, 2), integer=[(0, 0), (1, 1)]), np.array([[0.3, 1.2], [2.4, 2.7]])
+    assert sm.solve(cp.Problem(cp.Minimize(cp.sum(cp.abs(X - target))))).status == "feasible"
+    assert X.value == pytest.approx(np.array([[0, 1.2], [2.4, 3]]))
 
 
 def test_a_constraint_that_holds_a_partial_optimisation_gets_its_dual():

@@ -215,7 +215,7 @@ class Evaluator:
             worst = max(worst, ratio(largest(value - proper), largest(value)))
             for word, top in (("integer", math.inf), ("boolean", 1)):
                 if has[word]:
-                    whole = np.atleast_1d(value.real)[tuple(getattr(variable, f"{word}_idx"))]
+                    whole = np.atleast_1d(value.real)[internals.whole_entries(variable, word)]
                     worst = max(worst, largest(whole - np.clip(np.round(whole), 0 if top == 1 else -top, top)))
         return worst
 
@@ -239,6 +239,10 @@ def _is_rounding(constraint: Any, violation: Array, here: Values) -> bool:
     return bool((violation <= ROUNDING * terms).all() and np.isfinite(violation).all())
 
 
+def _lengths(X: Array, axis: int) -> Array:
+    return np.linalg.norm(np.atleast_1d(X), axis=axis if X.ndim > 1 else None)
+
+
 def _violation(constraint: Any, value_of: Values) -> Array:
     kind = internals.kind(constraint)
     if kind in RELATIONS:
@@ -248,8 +252,10 @@ def _violation(constraint: Any, value_of: Values) -> Array:
     if not all(np.isfinite(side).all() for side in sides):
         return np.asarray(np.inf)
     if kind == "second_order_cone":  # CVXPY's own measure is wrong for complex entries
-        lengths = np.linalg.norm(np.atleast_1d(sides[1]), axis=constraint.axis if sides[1].ndim > 1 else None)
-        return np.asarray(np.maximum(lengths - sides[0].real.ravel(), 0))
+        return np.asarray(np.maximum(_lengths(sides[1], constraint.axis) - sides[0].real.ravel(), 0))
+    if kind == "rotated_cone":  # CVXPY's own measure is in the squares of the sides' units
+        t, u, lengths = sides[0].ravel(), sides[1].ravel(), _lengths(sides[2], constraint.axis)
+        return np.asarray(np.maximum(np.hypot(math.sqrt(2) * lengths, t - u) - (t + u), 0))
     if kind in ("exp_cone", "power_cone"):  # CVXPY would solve a problem to measure these
         points = np.column_stack([side.ravel() for side in sides]).astype(float)
         if kind == "exp_cone":

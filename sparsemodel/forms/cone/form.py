@@ -81,7 +81,7 @@ class ConeProgram(ConeData, Form):
         import cvxpy as cp
 
         K, A = self.cones, sp.csr_array(self.A)
-        x = cp.Variable(self.c.size, integer=[self.integers] if self.integers else False)
+        x = cp.Variable(self.c.size, integer=(self.integers,) if self.integers else False)
         total = self.c @ x + (cp.quad_form(x, cp.psd_wrap(self.P)) / 2 if self.P.nnz else 0)
         rows, cones = [], []
         if K.zero:

@@ -82,6 +82,10 @@ EXPRESSIONS = {
     "kept axes": lambda x: cp.sum(cp.nlp.sin(cp.sum(cp.outer(x, cp.exp(x)), axis=1, keepdims=True))),
     "a parameter": lambda x: cp.sum(cp.nlp.sin(x) / cp.Parameter(value=2.0)),
 }
+if hasattr(cp, "nlp") and hasattr(cp.nlp, "atan2"):  # from CVXPY 1.10 on
+    EXPRESSIONS["angles"] = lambda x: cp.sum(
+        cp.nlp.atan(cp.exp(x)) + cp.nlp.atan2(cp.log(x), x[0]) + cp.nlp.atan2(x, x) * x[1] + cp.nlp.atan2(W, x)
+    )
 
 
 @needs_engine
