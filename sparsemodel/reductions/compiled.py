@@ -370,6 +370,12 @@ class Compiled:
         return self.problem.objective(x) if isinstance(self.problem, QP) else certificate.objective
 
 
+def whole_objective(reading: Reduction, x: Array) -> float:
+    """The user's objective with its constants, as one to minimise. All readings of a problem agree on it."""
+    form = reading.form
+    return reading.value(form.objective(x)) + (form.evaluator.constant if isinstance(form, Conic) else 0.0)
+
+
 def rule_to(custom: CustomForm) -> Rule:
     """From any reading of a user's form back to that form, for the solvers that are registered for its class."""
     return Rule(Form, type(custom), lambda _: Reduction(custom, start=custom.present))

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from sparsemodel.forms.base import Iterate
+from sparsemodel.reductions.compiled import whole_objective
 from sparsemodel.solving.judged import Judged
 from sparsemodel.solving.result import Stopped
 from sparsemodel.solving.run import Observer, Run
@@ -109,8 +110,9 @@ class Course(Observer):
 
     def mark(self, run: Run, judged: Judged) -> Mark:
         c = judged.certificate
-        distance = c.gap if self.optimum is None else self.optimum.distance(run.reading, c.objective)
-        figures = {"objective": c.objective, "gap": c.gap, "infeasibility": c.infeasibility}
+        objective = c.objective if judged.x is None else whole_objective(run.reading, judged.x)
+        distance = c.gap if self.optimum is None else self.optimum.distance(objective)
+        figures = {"objective": objective, "gap": c.gap, "infeasibility": c.infeasibility}
         return replace(
             self._spent(run, max(distance, c.infeasibility)),
             figures=figures | self.scores.against_signal(judged.x),

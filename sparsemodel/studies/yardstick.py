@@ -6,9 +6,9 @@ import itertools
 import math
 from typing import NamedTuple
 
-from sparsemodel.arrays import Array
+from sparsemodel.arrays import EPS, Array
 from sparsemodel.forms.base import Reduction
-from sparsemodel.reductions.compiled import Compiled
+from sparsemodel.reductions.compiled import Compiled, whole_objective
 from sparsemodel.solving import choice, precision
 from sparsemodel.solving.budget import Settings
 from sparsemodel.solving.driver import drive
@@ -30,14 +30,13 @@ class Optimum(NamedTuple):
     objective: float
     scale: float  # that of its certificate, which leaves constants out
 
-    def distance(self, reading: Reduction, objective: float) -> float:
-        """Of an objective of that reading's form, relative."""
-        distance = abs(reading.value(objective) - self.objective) / self.scale
+    def distance(self, objective: float) -> float:
+        distance = abs(objective - self.objective) / self.scale
         return math.inf if math.isnan(distance) else distance
 
     def error(self, reading: Reduction, x: Array, level: float) -> float:
         """The larger of the distance and the infeasibility. The second is left out if the first is above `level`."""
-        distance = self.distance(reading, reading.form.objective(x))
+        distance = self.distance(whole_objective(reading, x))
         if distance > level:
             return distance
         return max(distance, precision.certified(reading.form, x, None, level, careful=False).infeasibility)
@@ -54,6 +53,7 @@ def find_optimum(compiled: Compiled, tol: float, time_limit: float | None) -> Op
     is_near = run.best.status == Status.OPTIMAL or (c.doubt is None and max(c.gap, c.infeasibility) <= tol)
     if run.best.x is None or not is_near:
         return None
-    objective = value(run.form.objective(run.best.x))
+    objective = whole_objective(run.reading, run.best.x)
     scale = abs(value(c.objective + tol * c.scale) - value(c.objective)) / tol
-    return Optimum(float(objective), float(scale)) if math.isfinite(objective) and 0 < scale < math.inf else None
+    has_the_digits = EPS * abs(objective) < settings.tol * scale < math.inf  # a large constant may have taken them
+    return Optimum(float(objective), float(scale)) if has_the_digits else None

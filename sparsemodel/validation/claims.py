@@ -14,6 +14,7 @@ import numpy as np
 
 from sparsemodel.arrays import EPS, Array
 from sparsemodel.forms.base import Iterate
+from sparsemodel.reductions.compiled import whole_objective
 from sparsemodel.solving.iterates import Diverged
 from sparsemodel.solving.registry import Method
 from sparsemodel.solving.result import Stopped
@@ -80,8 +81,10 @@ def _optimum(case: Case, truth: Callable[[], Truth]) -> tuple[float, float] | No
     """The least objective, and what an infeasibility of 1 counts for."""
     if case.hardness is not None:
         return case.problem().objective(case.optimum), case.hardness.size
-    found = truth().judged
-    return (found.certificate.objective, found.certificate.scale) if found.status == "optimal" else None
+    found, tol = truth(), truth().judged.certificate.tol
+    if found.judged.status != "optimal" or found.judged.x is None:
+        return None
+    return whole_objective(found.reading, found.judged.x), found.in_user_units(tol) / tol
 
 
 def _trace(run: Run, case: Case, optimum: tuple[float, float] | None) -> Array:
@@ -91,7 +94,7 @@ def _trace(run: Run, case: Case, optimum: tuple[float, float] | None) -> Array:
     def value(x: Array) -> float:
         if optimum is None:
             return form.objective(x)
-        excess = abs(form.objective(x) - optimum[0])
+        excess = abs(whole_objective(run.reading, x) - optimum[0])
         if case.hardness is not None:  # no point does better there by being infeasible
             return excess
         return max(excess, optimum[1] * form.certificate(x, None, run.settings.tol, careful=False).infeasibility)

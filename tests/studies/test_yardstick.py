@@ -44,6 +44,29 @@ def test_the_counts_are_the_true_ones_however_the_solver_ends_and_the_problem_is
     assert rows["optimum"][3] == pytest.approx(7 - 2 * rows["optimum"][0], rel=1e-9)
 
 
+def with_a_constant(constant):
+    A, b, x = small_lasso().A.matrix, small_lasso().b, cp.Variable(20)
+    return [
+        cp.Problem(cp.Maximize(b @ A @ x + constant), [A @ x <= 1, cp.abs(x) <= 3]),
+        cp.Problem(cp.Minimize(cp.sum(cp.huber(A @ x - b)) + cp.norm1(x) + constant)),
+        sm.QP(A.T @ A, -A.T @ b, bounds=(0, 1), constant=constant),
+    ]
+
+
+def test_a_constant_in_the_objective_changes_no_count_in_any_reading():
+    solvers = ["admm", "clarabel"]
+    without, shifted = (sm.compare(with_a_constant(constant), solvers).to_frame() for constant in (0, 1e4))
+    assert (shifted["suboptimality"] <= 1e-6).all()
+    assert (shifted["optimum"] - 1e4).tolist() == pytest.approx(without["optimum"].tolist(), rel=1e-7)
+    early = ["iterations_to_1e-2", "iterations_to_1e-4"]
+    assert shifted[early].to_numpy(int).tolist() == without[early].to_numpy(int).tolist()
+
+
+def test_a_constant_that_takes_the_digits_leaves_the_measuring_to_the_certificate():
+    row = sm.compare(with_a_constant(1e17)[2], "ipm").to_frame().iloc[0]
+    assert np.isnan(row["optimum"]) and 1 < row["iterations_to_1e-2"] < row["iterations_to_1e-6"]
+
+
 def test_on_a_form_of_ones_own_the_counts_do_not_wait_for_a_certificate():
     @dataclass(frozen=True)
     class Multinomial(sm.CustomForm):

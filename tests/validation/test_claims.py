@@ -112,6 +112,17 @@ def test_the_report_gives_the_rate_and_says_what_it_could_not_test():
     assert "The claim 'linear' is untested" in str(sm.conformance("direct"))
 
 
+def test_the_rate_on_a_users_problem_does_not_depend_on_its_constant():
+    def projected(p):
+        x = p.zeros()
+        while True:
+            yield (x := np.clip(x - p.P @ x - p.q, 0, 2))
+
+    sm.register("mine", solves=sm.QP, claims=["linear"])(projected)
+    problem = sm.QP(np.diag([1, 0.01]), [-1, -0.01], bounds=(0, 2), constant=50)
+    assert sm.conformance("mine", problems=[problem]).claims[0].rate == pytest.approx(0.99**2, rel=1e-3)
+
+
 def test_limited_accuracy_is_held_to_what_it_declares():
     def rough(p, error):
         return plain.least_squares(p) * (1 + error)
