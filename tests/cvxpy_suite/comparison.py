@@ -12,6 +12,7 @@ from sparsemodel.cvxpy_internals import kept_as_it_is
 CLOSE = 1e-5  # CVXPY's solvers are asked again, more exactly, unless the values agree as well as this
 TIGHT = {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}
 LINEAR = (cp.constraints.Equality, cp.constraints.Inequality, cp.Zero, cp.NonNeg, cp.NonPos)
+PERSPECTIVE = type(cp.perspective(cp.Variable(), cp.Variable(nonneg=True)))
 
 
 @dataclass
@@ -49,7 +50,7 @@ def _held_against(problem, result, status, value, duals, grammar):
     is_convex = not any(grammar.values()) and result.certificate.claim is None
     if ours[0] == "optimal":
         # CVXPY evaluates a perspective at s = 0 as 0, whatever its recession function and its own solver say.
-        if cp.perspective not in problem.atoms() and not _is_close(problem.objective.value, ours[1], CLOSE):
+        if PERSPECTIVE not in problem.atoms() and not _is_close(problem.objective.value, ours[1], CLOSE):
             return Outcome("wrong value", f"{ours[1]}, but the objective is {problem.objective.value} at the point")
         if (worst := _violation(problem)) > CLOSE:
             return Outcome("wrong point", f"it breaks a constraint by {worst:.1e}")
@@ -93,7 +94,7 @@ def _violation(problem):
     for constraint in problem.constraints:
         if constraint.size and isinstance(constraint, (*LINEAR, cp.PSD, cp.FiniteSet)):
             size = max(1.0, *(cp.max(cp.abs(side)).value for side in constraint.args))
-            worst = max(worst, np.max(constraint.residual) / size)
+            worst = max(worst, np.max(np.abs(constraint.residual)) / size)
     return worst
 
 

@@ -27,7 +27,9 @@ def test_the_example_package_installs_is_found_and_passes_its_own_suite(tmp_path
 def test_the_battery_finds_that_linprog_depends_on_units():
     runpy.run_path(str(EXAMPLES / "other_libraries.py"))
     report = sm.conformance("linprog")
-    assert {failure.case for failure in report.failures} <= {"LP: a tiny cost", "LP: tiny x"}
+    on_twins = [failure for failure in report.failures if failure.case not in ("LP: a tiny cost", "LP: tiny x")]
+    assert on_twins and all("e-09" in failure.message for failure in on_twins)
+    assert "depends on units" in str(report)
     assert sum(outcome.verdict == "agrees" for outcome in report.outcomes) > 25
 
 

@@ -79,7 +79,7 @@ def test_solving_again_equals_solving_afresh(model, seed):
         assert again.status == fresh.status and again.objective == pytest.approx(fresh.objective, rel=3e-6, abs=3e-9)
         if again.x is not None:
             assert problem.objective.value == pytest.approx(again.objective)
-            assert all(np.max(c.residual) <= 1e-5 * (1 + np.abs(again.flat).max()) for c in problem.constraints)
+            assert all(np.max(c.violation()) <= 1e-5 * (1 + np.abs(again.flat).max()) for c in problem.constraints)
 
 
 @pytest.fixture

@@ -134,6 +134,13 @@ def test_a_rotated_cone_is_held_to_the_same_in_any_units(unit):
     assert inside == 0 and 1e-3 < outside < 1e-2
 
 
+def test_a_hermitian_cone_is_held_with_its_imaginary_part():
+    t = cp.Variable(1)
+    cone = t[0] * np.eye(2) - np.array([[0, 1j], [-1j, 0]]) >> 0
+    evaluator = sm.Conic(cp.Problem(cp.Minimize(t), [cone])).evaluator
+    assert evaluator.infeasibility(np.array([1.01])) == 0 and evaluator.infeasibility(np.array([0.5])) > 0.1
+
+
 @needs_1_10
 def test_the_listed_entries_of_a_matrix_are_whole():
     X, target = cp.Variable((2, 2), integer=[(0, 0), (1, 1)]), np.array([[0.3, 1.2], [2.4, 2.7]])

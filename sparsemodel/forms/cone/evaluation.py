@@ -262,4 +262,7 @@ def _violation(constraint: Any, value_of: Values) -> Array:
             return np.abs(repair_exp(points))
         alpha = np.broadcast_to(value_of(constraint.alpha).ravel(), len(points))
         return np.abs(repair_power(points, np.column_stack([alpha, 1 - alpha])))
-    return np.asarray(constraint.copy([cp.Constant(side) for side in sides]).residual, float)
+    if kind == "semidefinite":  # CVXPY's own measure overlooks the imaginary part
+        hermitian = (sides[0] + np.swapaxes(sides[0], -1, -2).conj()) / 2
+        return np.asarray(np.maximum(-np.linalg.eigvalsh(hermitian)[..., 0], 0))
+    return np.asarray(constraint.copy([cp.Constant(side) for side in sides]).violation(), float)
