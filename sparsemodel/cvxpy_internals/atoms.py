@@ -15,7 +15,13 @@ from sparsemodel.arrays import Array
 from sparsemodel.errors import InputError
 
 
-class OperatorAtom(AffAtom):
+class _Foreign:
+    def _supports_diffengine(self) -> bool:
+        """Otherwise CVXPY 1.10 would compile with an engine that knows only its own atoms."""
+        return False
+
+
+class OperatorAtom(_Foreign, AffAtom):
     """`operator @ argument`, which builds a matrix only if CVXPY itself compiles it."""
 
     def __init__(self, argument: Any, operator: Any) -> None:
@@ -55,7 +61,7 @@ class OperatorAtom(AffAtom):
         return lin_utils.mul_expr(constant, arg_objs[0], shape), []
 
 
-class TaggedAtom(Wrap):
+class TaggedAtom(_Foreign, Wrap):
     """The statement of a user's function, which remembers that function and its argument."""
 
     def __init__(self, statement: Any, function: Any, argument: Any) -> None:
@@ -70,7 +76,7 @@ class TaggedAtom(Wrap):
         return f"{self.function!r}({self.argument.name()})"
 
 
-class UnstatedAtom(Atom):
+class UnstatedAtom(_Foreign, Atom):
     """A function that has no statement. It can be evaluated, and no backend can take it. A set is its distance."""
 
     def __init__(self, argument: Any, function: Any) -> None:
