@@ -153,6 +153,8 @@ def content(node: Any) -> list[Any] | None:
         return [node.value]
     if isinstance(node, cp.Problem):
         return [node.objective, node.constraints]
+    if isinstance(node, cp.suppfunc):  # it also keeps what was compiled of its set
+        return [node.x, node.constraints]
     if isinstance(node, cp.Constraint):
         data = node.get_data()
         return [node.args, data[:-1] if isinstance(data[-1], int) and data[-1] == node.id else data]
