@@ -10,12 +10,14 @@ from cvxpy.lin_ops.lin_op import CONSTANT_ID
 from cvxpy.reductions.complex2real.complex2real import Complex2Real
 from cvxpy.reductions.dgp2dcp.dgp2dcp import Dgp2Dcp
 from cvxpy.reductions.dqcp2dcp.dqcp2dcp import Dqcp2Dcp
-from cvxpy.reductions.eval_params import EvalParams
 from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL
 from cvxpy.utilities import scopes
 
 from sparsemodel.arrays import Array
 from sparsemodel.cvxpy_internals.trees import kind
+
+# Of those that CVXPY 1.10 would choose, one makes no tensors, and the other takes up to seven times as long.
+COMPILER = "COO" if hasattr(cp.settings, "DIFFENGINE_CANON_BACKEND") else None
 
 
 def compiled_entries(nodes: list[Any], width: int) -> float:
@@ -118,13 +120,13 @@ class Compilation:
     def __init__(self, problem: Any, quadratic: bool, is_dpp: bool) -> None:
         self._problem = problem
         options = {"use_quad_obj": quadratic}
-        # Told to ignore DPP, CVXPY 1.10 compiles with an engine that makes no tensors. So the numbers go in first.
-        numbers = problem if is_dpp else EvalParams().apply(problem)[0]
-        self._chain = numbers._construct_chain(_StandardFormat(), solver_opts=options)
+        self._chain = problem._construct_chain(
+            _StandardFormat(), ignore_dpp=not is_dpp, canon_backend=COMPILER, solver_opts=options
+        )
         for reduction in self._chain.reductions:
             if getattr(reduction, "solver_context", None):  # a perspective compiles its function for this solver
                 reduction.solver_context.solver_name = cp.CLARABEL
-        data, self._inverse = self._chain.apply(numbers)
+        data, self._inverse = self._chain.apply(problem)
         self.dims, self._compiled = data["dims"], data["param_prob"]
         compiled, n = self._compiled, self._compiled.x.size
         self.booleans = [int(place[0]) for place in compiled.x.boolean_idx or ()]
