@@ -1,13 +1,16 @@
 """CVXPY's own reformulations: to the conic form, to logarithms, and to sublevel sets."""
 
+import warnings
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
+import scipy.sparse as sp
 from cvxpy.atoms.affine.affine_atom import AffAtom
 from cvxpy.lin_ops.lin_op import CONSTANT_ID
 from cvxpy.reductions.complex2real.complex2real import Complex2Real
+from cvxpy.reductions.dcp2cone.cone_matrix_stuffing import ConeMatrixStuffing
 from cvxpy.reductions.dgp2dcp.dgp2dcp import Dgp2Dcp
 from cvxpy.reductions.dqcp2dcp.dqcp2dcp import Dqcp2Dcp
 from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL
@@ -15,9 +18,6 @@ from cvxpy.utilities import scopes
 
 from sparsemodel.arrays import Array
 from sparsemodel.cvxpy_internals.trees import kind
-
-# Of those that CVXPY 1.10 would choose, one makes no tensors, and the other takes up to seven times as long.
-COMPILER = "COO" if hasattr(cp.settings, "DIFFENGINE_CANON_BACKEND") else None
 
 
 def compiled_entries(nodes: list[Any], width: int) -> float:
@@ -93,6 +93,22 @@ def _interleaved(constraints: list[Any]) -> Array | None:
     return np.concatenate(rows)
 
 
+def _applied(chain: Any, problem: Any) -> tuple[Any, list[Any]]:
+    """As `chain.apply`, with the C++ compiler for as long as CVXPY has it, though 1.10 calls it deprecated.
+
+    SCIPY takes up to seven times as long. COO, which stays for many Parameters, leaves rounding error in e - e.
+    """
+    inverses = []
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+        for reduction in chain.reductions:
+            if isinstance(reduction, ConeMatrixStuffing) and reduction.canon_backend != "COO":
+                has_cpp = hasattr(cp.settings, "CPP_CANON_BACKEND") and problem._supports_cpp()
+                reduction.canon_backend = "CPP" if has_cpp and problem._max_ndim() <= 2 else "SCIPY"
+            problem, inverse = reduction.apply(problem)
+            inverses.append(inverse)
+    return problem, inverses
+
+
 class Tensor(NamedTuple):
     """A matrix whose entry (rows[k], columns[k]) gains weights[k] times entry slots[k] of the parameter vector."""
 
@@ -120,13 +136,14 @@ class Compilation:
     def __init__(self, problem: Any, quadratic: bool, is_dpp: bool) -> None:
         self._problem = problem
         options = {"use_quad_obj": quadratic}
+        compiler = None if is_dpp else "SCIPY"  # CVXPY 1.10 would choose one that makes no tensors
         self._chain = problem._construct_chain(
-            _StandardFormat(), ignore_dpp=not is_dpp, canon_backend=COMPILER, solver_opts=options
+            _StandardFormat(), ignore_dpp=not is_dpp, canon_backend=compiler, solver_opts=options
         )
         for reduction in self._chain.reductions:
             if getattr(reduction, "solver_context", None):  # a perspective compiles its function for this solver
                 reduction.solver_context.solver_name = cp.CLARABEL
-        data, self._inverse = self._chain.apply(problem)
+        data, self._inverse = _applied(self._chain, problem)
         self.dims, self._compiled = data["dims"], data["param_prob"]
         compiled, n = self._compiled, self._compiled.x.size
         self.booleans = [int(place[0]) for place in compiled.x.boolean_idx or ()]
@@ -146,7 +163,8 @@ class Compilation:
         vector = np.zeros(self._compiled.total_param_size + 1)
         vector[places[CONSTANT_ID]] = 1
         for parameter in self._compiled.parameters:
-            vector[places[parameter.id] :][: parameter.size] = np.ravel(parameter.value, order="F")
+            value = value.toarray() if sp.issparse(value := parameter.value) else value
+            vector[places[parameter.id] :][: parameter.size] = np.ravel(value, order="F")
         return vector
 
     def columns_of(self, variables: list[Any]) -> list[int | None]:

@@ -150,7 +150,9 @@ def _row(order: Order, packed: bytes) -> dict[str, Any]:
         "metric_errors": "; ".join(faults),
         "arrivals": _json([[mark.iteration, mark.seconds] for mark in arrivals]),
     }
-    proof = {"iterations_to_proof": last.iteration, "seconds_to_proof": last.seconds} if last.is_proven else {}
+    proof: dict[str, float | None] = {}
+    if last.is_proven:
+        proof = {"iterations_to_proof": last.iteration, "seconds_to_proof": last.seconds}
     if last.iteration < max((mark.iteration for mark in marks), default=0):  # the solver did not say
         proof, last = proof | {"iterations_to_proof": None}, replace(last, iteration=marks[-1].iteration)
     spent = _spent(arrivals[-1] if reached else last)

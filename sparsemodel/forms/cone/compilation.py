@@ -95,8 +95,11 @@ class Parametric:
 
     def _stand_in(self, node: Any) -> Any:
         sign = "complex" if node.is_complex() else "nonneg" if node.is_nonneg() else node.is_nonpos() and "nonpos"
-        self._stand_ins.append((cp.Parameter(node.shape, **({sign: True} if sign else {})), node))
-        return self._stand_ins[-1][0]
+        parameter = cp.Parameter(node.shape, **({sign: True} if sign else {}))
+        self._stand_ins.append((parameter, node))
+        if node.ndim == 2 and node.shape[0] == node.shape[1] > 1 and node.is_hermitian():  # as some atoms require
+            return (cp.hermitian_wrap if node.is_complex() else cp.symmetric_wrap)(parameter)
+        return parameter
 
     def _update_stand_ins(self) -> None:
         for parameter, node in self._stand_ins:

@@ -119,6 +119,21 @@ class Evaluator:
                         known[id(c)] = sum(map(np.abs, parts), np.zeros(c.shape)).ravel(order="F")
         return {c: known[id(c)] for c in self.problem.constraints if known[id(c)] is not None}
 
+    def cancelling(self) -> dict[Any, Array]:
+        """For each linear constraint in which the variables may cancel, the magnitudes of their coefficients, flat."""
+        known, zeros = self.source.memo("cancelling"), np.zeros(self.layout.size, self.layout.dtype)
+        if fresh := [c for c in self._linear if id(c) not in known]:
+            at_zero, at_probe = self.at(zeros), self.at(zeros + np.random.default_rng(0).uniform(1, 2, zeros.size))
+        for c in fresh:
+            known[id(c)] = None
+            parts = [(node, sign) for node, sign in _summands(c.expr, 1) if node.variables()]
+            if sum(len(node.variables()) for node, _ in parts) > len(c.variables()):
+                moves = [sign * (at_probe(node) - at_zero(node)) for node, sign in parts]
+                sizes = sum(map(np.abs, moves), np.zeros(c.shape))
+                if (np.abs(sum(moves)) < ROUNDING * sizes).any():
+                    known[id(c)] = sizes.ravel(order="F")
+        return {c: known[id(c)] for c in self._linear if known[id(c)] is not None}
+
     @cached_property
     def _constraints(self) -> list[Any]:
         """The user's constraints, and those that variables' attributes and atoms' domains imply."""
@@ -239,7 +254,7 @@ def _is_rounding(constraint: Any, violation: Array, here: Values) -> bool:
     return bool((violation <= ROUNDING * terms).all() and np.isfinite(violation).all())
 
 
-def _lengths(X: Array, axis: int) -> Array:
+def _lengths(X: Array, axis: int) -> Any:
     return np.linalg.norm(np.atleast_1d(X), axis=axis if X.ndim > 1 else None)
 
 

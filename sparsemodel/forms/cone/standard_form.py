@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import cvxpy as cp
@@ -61,25 +62,30 @@ class StandardForm:
             require_numbers(evaluator.source.leaves, allow_infinity=False)
             raise InputError("The problem's data overflow or divide by zero in conic form. Check their values.")
         program = kind(P, c, A, b, cones, compiled.integers, offset=offset)
-        sides = {} if program.integers else evaluator.sides()
-        return self._without_noise(program, sides) if sides else program
+        if program.integers:
+            return program
+        sides, cancelling = evaluator.sides(), evaluator.cancelling()
+        return self._without_noise(program, sides, cancelling) if sides or cancelling else program
 
-    def _without_noise(self, p: ConeProgram, sides: dict[Any, Array]) -> ConeProgram:
-        """The program with the sizes of the constants that made up b, and zeros for what is only their rounding."""
-        sizes, partners, places = np.zeros(p.b.size), np.arange(p.b.size), self._parametric.places
+    def _without_noise(self, p: ConeProgram, sides: dict[Any, Array], cancelling: dict[Any, Array]) -> ConeProgram:
+        """The program with the sizes of the constants that made up b, and zeros for what is only rounding error."""
+        sizes, coefficients = np.zeros((2, p.b.size))
+        partners, places = np.arange(p.b.size), self._parametric.places
         row_of_count = np.append(-1, np.where(self._kept, np.cumsum(self._kept) - 1, -1))
-        for constraint in sides.keys() & places.keys():
+        for constraint in (sides.keys() | cancelling.keys()) & places.keys():
             counts = np.ravel(places[constraint], order="F")
             real, imaginary = (row_of_count[np.abs(part).astype(int)] for part in (counts.real, counts.imag))
-            for rows in (real, imaginary):
-                sizes[rows[rows >= 0]] = sides[constraint][rows >= 0]
+            for rows, (by_row, given) in product((real, imaginary), [(sizes, sides), (coefficients, cancelling)]):
+                if constraint in given:
+                    by_row[rows[rows >= 0]] = given[constraint][rows >= 0]
             both = (real >= 0) & (imaginary >= 0)
             partners[real[both]], partners[imaginary[both]] = imaginary[both], real[both]
         A = p.A
-        if (partners != np.arange(p.b.size)).any():
+        if cancelling or (partners != np.arange(p.b.size)).any():
             entries = abs(A)
             lengths = entries.max(axis=1).toarray().ravel()
-            is_noise = (lengths <= ROUNDING * lengths[partners]) & (np.abs(p.b) <= ROUNDING * sizes)
+            terms = np.maximum(lengths[partners], coefficients)
+            is_noise = (lengths <= ROUNDING * terms) & (np.abs(p.b) <= ROUNDING * sizes)
             A = sp.csc_array(A.multiply(entries > ROUNDING * entries[partners]).multiply(~is_noise[:, None]))
             A.eliminate_zeros()
             A.sort_indices()
