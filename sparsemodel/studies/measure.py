@@ -145,7 +145,7 @@ def _row(order: Order, packed: bytes) -> dict[str, Any]:
     measures = {
         "optimum": None if order.optimum is None else compiled.sense * order.optimum.objective,
         "suboptimality": None if order.optimum is None else last.error,
-        "reached": reached and (last.is_proven or order.optimum is not None),
+        "within_tol": reached and (last.is_proven or order.optimum is not None),
         "metrics": _json(own),
         "metric_errors": "; ".join(faults),
         "arrivals": _json([[mark.iteration, mark.seconds] for mark in arrivals]),

@@ -21,7 +21,7 @@ from sparsemodel.studies.yardstick import accuracies
 PROVEN = ("optimal", "infeasible", "unbounded")
 NOT_CONVEX_IN_0_1 = ("DictionaryLearning", "FrameDesign", "SparseApproximation")
 """Release 0.1 stored nothing else to tell convexity by: the description of a run begins with its form."""
-SUCCESSES = {"reached": "reached", "proven": "proven", "recovered": "recovered", "best": "near the best"}
+SUCCESSES = {"within_tol": "within tol", "proven": "proven", "recovered": "recovered", "best": "near the best"}
 """What a run may have to do to count as solved, and how each reads in a label."""
 OBJECTIVE_TOL = 0.01
 CHECKPOINT = ("iteration", "seconds", *FIGURES)
@@ -32,7 +32,7 @@ _MEASURED: tuple[str, ...] = (
     "status",
     "stopped",
     "claimed",
-    "reached",
+    "within_tol",
     "objective",
     "optimum",
     "suboptimality",
@@ -210,18 +210,20 @@ def _judge(frame: Any, settings: dict[str, Any], has_heuristics: bool) -> str:
     """Adds the columns that say what each run achieved, and returns which of them counts as solved."""
     planted, excess = frame["recovery_error"].notna(), frame["excess"]
     proven, recovered = frame["status"].isin(PROVEN), frame["recovery_error"] <= settings["recovery_tol"]
-    reached = proven | ((frame["reached"] == 1) & (frame["status"] != "stationary"))
+    reached = proven | ((frame["within_tol"] == 1) & (frame["status"] != "stationary"))
     near = reached | (excess <= settings["objective_tol"])
     heuristics = planted.any() and has_heuristics
     if excess.notna().any() and not (heuristics and recovered.any()):  # nothing was planted, or noise hides it
         default = "best"
     else:
-        default = "recovered" if heuristics else "proven" if reached.equals(proven) else "reached"
+        default = "recovered" if heuristics else "proven" if reached.equals(proven) else "within_tol"
     success = settings["success"] or default
-    solved = {"reached": reached, "proven": proven, "recovered": recovered | (near & ~planted), "best": near}[success]
-    frame["claimed"], frame["reached"] = frame["claimed"] == 1, reached
+    solved = {"within_tol": reached, "proven": proven, "recovered": recovered | (near & ~planted), "best": near}[
+        success
+    ]
+    frame["claimed"], frame["within_tol"] = frame["claimed"] == 1, reached
     for name, column in {"solved": solved, "recovered": recovered, "proven": proven}.items():
-        frame.insert(frame.columns.get_loc("reached") + 1, name, column)
+        frame.insert(frame.columns.get_loc("within_tol") + 1, name, column)
     return success
 
 

@@ -86,7 +86,9 @@ def compare(
         "metrics": list(metrics),
     }
     if success not in (None, *SUCCESSES):
-        raise InputError(f"success must be 'reached', 'proven', 'recovered' or 'best', not {shorten(repr(success))}.")
+        raise InputError(
+            f"success must be 'within_tol', 'proven', 'recovered' or 'best', not {shorten(repr(success))}."
+        )
     if executor is not None:
         require_client(executor)
         if jobs != 1:

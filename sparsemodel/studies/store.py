@@ -38,7 +38,7 @@ FIRST_MEASURES = {
     **dict.fromkeys(("description", "message", "traceback", "history"), "TEXT"),
 }
 ADDED_MEASURES = {
-    **dict.fromkeys(("reached", "iterations_to_proof"), "INTEGER"),
+    **dict.fromkeys(("within_tol", "iterations_to_proof"), "INTEGER"),
     **dict.fromkeys(("optimum", "suboptimality", "support_f1", "cpu_seconds", "seconds_to_proof"), "REAL"),
     **dict.fromkeys(("arrivals", "counts", "metrics", "metric_errors", "curves"), "TEXT"),
 }

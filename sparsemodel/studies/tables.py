@@ -177,7 +177,7 @@ def rate_column(results: Results, rows: Any) -> str:
     """What a success rate counts: recovery wherever it happens at all, unless the study says otherwise."""
     if rows.index.isin(results.by_objective.index).any():
         return "solved"
-    exact = "reached" if results.success == "reached" else "proven"
+    exact = "within_tol" if results.success == "within_tol" else "proven"
     if rows["recovery_error"].isna().all():
         return exact
     default = "recovered" if rows["recovered"].any() else results.success

@@ -121,7 +121,7 @@ def test_proven_is_a_column_of_its_own():
     sm.register("near", solves=sm.Lasso)(lambda p: np.array([2 + 1e-4, 0]))
     study = sm.compare(Doubting(np.eye(2), [3, 0], 1), "near")
     (row,) = study.to_frame().to_dict("records")
-    assert (row["reached"], row["proven"], row["solved"]) == (True, False, True)
+    assert (row["within_tol"], row["proven"], row["solved"]) == (True, False, True)
     assert row["suboptimality"] == pytest.approx(0.5e-8 / 2.5, rel=1e-3)
 
 
