@@ -14,7 +14,7 @@ LABELS = 0.45  # the share of the width that the labels of the rows may have, if
 NARROWEST, WIDEST_HEADING = 30.0, 70.0  # points
 BOLD = 1.16  # times as wide
 EXPONENT = re.compile(r"(-?[\d.]+)e([-+]\d+)")
-BREAKS = re.compile(r"(?<=[ (,_/-])")
+BREAKS = re.compile(r"(?<=[ ,_/-])|(?<=\S\()")
 
 # Upper bounds in points, for Computer Modern at 10 points.
 _WIDTHS = {"il.,:;!'[]|": 2.8, " jf-": 3.4, "()rstI": 4.0, '0123456789acegoz*/$_\\{}~^"?': 5.1, "bdhknpquvxyJS": 5.6}
@@ -41,7 +41,12 @@ class _Size(NamedTuple):
     separation: float  # points on either side of a column
 
 
-SIZES = (_Size("", 1.0, 6), _Size(r"\small", 0.93, 4), _Size(r"\footnotesize", 0.855, 3))
+SIZES = (
+    _Size("", 1.0, 6),
+    _Size(r"\small", 0.93, 4),
+    _Size(r"\footnotesize", 0.855, 3),
+    _Size(r"\scriptsize", 0.815, 2),
+)
 
 
 @dataclass

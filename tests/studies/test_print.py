@@ -42,7 +42,8 @@ def test_a_row_for_each_problem_and_a_column_for_each_solver(study):
 
 
 def test_an_unsolved_run_has_no_time(tmp_path):
-    fails = "UPDATE runs SET status = 'feasible', within_tol = 0 WHERE solver = (SELECT key FROM solvers WHERE label = 'ista')"
+    ista = "SELECT key FROM solvers WHERE label = 'ista'"
+    fails = f"UPDATE runs SET status = 'feasible', within_tol = 0 WHERE solver = ({ista})"
     assert altered(tmp_path, fails).table("problems")["ista"].isna().all()
 
 
