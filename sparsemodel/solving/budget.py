@@ -7,6 +7,7 @@ from typing import Any
 
 from sparsemodel import clock
 from sparsemodel.arrays import Array
+from sparsemodel.solving.registry import EVERY_ITERATE
 from sparsemodel.solving.result import Step
 
 LONGEST_SEARCH = 60.0  # seconds for one search for a witness, whatever the time limit leaves
@@ -28,6 +29,11 @@ class Settings:
     atol: float = 0.0  # a gap that is accepted whatever the size of the objective, in its units
     dual0: Any = None  # a hint for the certificate of x0
     workspaces: dict[str, dict[str, Any]] | None = None  # what each solver has kept from earlier solves
+
+    def offered_to(self, solver: str) -> dict[str, Any]:
+        """The arguments that a solver may ask for, and that depend on neither the problem nor the budget."""
+        workspace = None if self.workspaces is None else self.workspaces[solver]
+        return {"seed": self.options.get("seed", 0), "workspace": workspace, EVERY_ITERATE: self.every_iterate}
 
 
 class Budget:

@@ -26,7 +26,6 @@ from sparsemodel.solving.iterates import BadIterate, accepted, failure
 from sparsemodel.solving.judged import Account, Judge, Judged, nothing
 from sparsemodel.solving.pace import Pace
 from sparsemodel.solving.progress import ProgressBar
-from sparsemodel.solving.registry import EVERY_ITERATE
 from sparsemodel.solving.result import LIMITS, Checkpoint, Result, Status, Step, Stopped
 from sparsemodel.solving.watch import Watch
 
@@ -296,14 +295,11 @@ class Run:
             x0 = form.start.copy() if x0 is None and isinstance(form, Nonlinear) else x0
         offered = {
             "tol": precision.least_tol(self.form, settings.tol),
-            "seed": settings.options.get("seed", 0),
             "x0": x0,
             "max_iter": self.budget.iterations_left,
             "time_limit": self._time_limit(),
-            "workspace": None if settings.workspaces is None else settings.workspaces[method.name],
-            EVERY_ITERATE: settings.every_iterate,
         }
-        return method.call(form, offered, settings.options)
+        return method.call(form, offered | settings.offered_to(method.name), settings.options)
 
     def step(self, points: Iterator[Any]) -> Iterate | Stopped:
         """The solver's next iterate, or why there is none."""

@@ -89,8 +89,8 @@ def ranking(results: Results, request: Request) -> Sheet:
     table = pd.DataFrame(counts, index=f.index).groupby(f["solver"], sort=False).sum().astype(int)
     idle = {name for name in list(counts)[2:] if not table[name].any() or table[name].equals(table["solved"])}
     charged = f["seconds"].where(f["solved"], penalty(results))
-    means = np.exp(np.log(charged + SHIFT).groupby(f["solver"], sort=False).mean()) - SHIFT
-    table["mean seconds"] = means.clip(lower=0)
+    means = np.log1p(charged / SHIFT).groupby(f["solver"], sort=False).mean()
+    table["mean seconds"] = SHIFT * np.expm1(means)
     judged = results.by_objective
     timed = f["solved"] | np.isfinite(judged["excess"]).reindex(f.index, fill_value=False)
     around = None if request.spread == "sd" else request.spread
