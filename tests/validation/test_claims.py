@@ -64,6 +64,18 @@ def test_linear_is_told_from_any_power(options, holds):
         assert found[0].rate == pytest.approx((1 - 1 / 30) ** 2, rel=1e-3)
 
 
+def test_a_slow_tail_within_the_textbooks_bound_breaks_no_claim():
+    case = next(claim_cases(sm.LeastSquares, "1/k^2", 0))
+
+    def approaching(p, distance):
+        return (case.optimum * (1 - distance / k**0.5) for k in itertools.count(1))
+
+    sm.register("mine", solves=sm.LeastSquares, claims=["1/k^2"])(approaching)
+    near, far = (examine(case, Conditions("mine", time_limit=None, options={"distance": d})) for d in (1e-3, 1))
+    assert (near.rate, far.rate) == pytest.approx((1, 1), abs=0.05)
+    assert far.broken and not near.broken
+
+
 def test_one_iterate_that_rises_breaks_monotone():
     assert not any(each.broken for each in findings("monotone"))
     assert findings("monotone", **NESTEROV)[0].broken

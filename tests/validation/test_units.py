@@ -29,6 +29,15 @@ def test_a_fixed_parameter_makes_a_solver_slower_and_not_wrong():
     assert examine(case, rules).verdict == "agrees"
 
 
+@pytest.mark.parametrize(("slowing", "fails"), [(1, True), (2, False)])
+def test_standing_still_counts_after_a_cliff_and_not_after_slowing_by_degrees(slowing, fails):
+    def attempt(twin, _):
+        ending = units.Ending.SOLVED if twin.doublings < 12 else units.Ending.STUCK
+        return units.Attempt(ending, 50 * slowing**twin.doublings)
+
+    assert (units.failing_twin(case_of(sm.Lasso, "ordinary"), 50, attempt) is not None) == fails
+
+
 def test_giving_up_at_an_absolute_threshold_is_sticking_too():
     @sm.register("quits", solves=sm.Lasso)
     def quits(p):
