@@ -1,5 +1,6 @@
 """CVXPY's own reformulations: to the conic form, to logarithms, and to sublevel sets."""
 
+import re
 import warnings
 from types import SimpleNamespace
 from typing import Any, NamedTuple
@@ -15,9 +16,12 @@ from cvxpy.reductions.dgp2dcp.dgp2dcp import Dgp2Dcp
 from cvxpy.reductions.dqcp2dcp.dqcp2dcp import Dqcp2Dcp
 from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL
 from cvxpy.utilities import scopes
+from cvxpy.utilities.warn import CvxpyDeprecationWarning
 
 from sparsemodel.arrays import Array
 from sparsemodel.cvxpy_internals.trees import kind
+
+_THIS_MODULE = re.compile(re.escape(__name__))
 
 
 def compiled_entries(nodes: list[Any], width: int) -> float:
@@ -98,15 +102,29 @@ def _applied(chain: Any, problem: Any) -> tuple[Any, list[Any]]:
 
     SCIPY takes up to seven times as long. COO, which stays for many Parameters, leaves rounding error in e - e.
     """
+    _ignore_deprecations()
     inverses = []
-    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
-        for reduction in chain.reductions:
-            if isinstance(reduction, ConeMatrixStuffing) and reduction.canon_backend != "COO":
-                has_cpp = hasattr(cp.settings, "CPP_CANON_BACKEND") and problem._supports_cpp()
-                reduction.canon_backend = "CPP" if has_cpp and problem._max_ndim() <= 2 else "SCIPY"
-            problem, inverse = reduction.apply(problem)
-            inverses.append(inverse)
+    for reduction in chain.reductions:
+        if isinstance(reduction, ConeMatrixStuffing) and reduction.canon_backend != "COO":
+            has_cpp = hasattr(cp.settings, "CPP_CANON_BACKEND") and problem._supports_cpp()
+            reduction.canon_backend = "CPP" if has_cpp and problem._max_ndim() <= 2 else "SCIPY"
+        problem, inverse = reduction.apply(problem)
+        inverses.append(inverse)
     return problem, inverses
+
+
+def _ignore_deprecations() -> None:
+    """Those that CVXPY lays on this module, unless they are ignored already, as they are by default.
+
+    The filter stays, since `catch_warnings` would undo what other threads do meanwhile.
+    """
+    actions = (
+        action
+        for action, message, category, module, _ in warnings.filters
+        if message is None and issubclass(CvxpyDeprecationWarning, category) and module in (None, _THIS_MODULE)
+    )
+    if next(actions, "default") != "ignore":
+        warnings.filterwarnings("ignore", category=CvxpyDeprecationWarning, module=_THIS_MODULE.pattern)
 
 
 class Tensor(NamedTuple):

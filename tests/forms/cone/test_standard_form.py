@@ -1,9 +1,12 @@
 """What CVXPY compiles means what was written, and a point is held to that. The expected values are closed forms."""
 
+import warnings
+
 import cvxpy as cp
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from cvxpy.utilities.warn import CvxpyDeprecationWarning
 
 import sparsemodel as sm
 
@@ -61,3 +64,16 @@ def test_the_listed_entries_of_a_matrix_are_whole():
     X, target = cp.Variable((2, 2), integer=[(0, 0), (1, 1)]), np.array([[0.3, 1.2], [2.4, 2.7]])
     assert sm.solve(cp.Problem(cp.Minimize(cp.sum(cp.abs(X - target))))).status == "feasible"
     assert X.value == pytest.approx(np.array([[0, 1.2], [2.4, 3]]))
+
+
+@pytest.mark.parametrize("action", ["error", "always", "ignore"])
+def test_compiling_warns_of_nothing_and_hides_no_deprecation_from_the_user(action):
+    x = cp.Variable(2)
+    with warnings.catch_warnings(record=True, action=action) as caught:
+        before = [*warnings.filters]
+        result = sm.solve(sm.Conic(cp.Problem(cp.Minimize(cp.log_sum_exp(x)), [cp.sum(x) == 0])))
+        assert result.objective == pytest.approx(np.log(2)) and not caught
+        assert action != "ignore" or warnings.filters == before
+        if action == "error":
+            with pytest.raises(CvxpyDeprecationWarning):
+                warnings.warn("of the user's own code", CvxpyDeprecationWarning, stacklevel=1)
