@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from contextlib import suppress
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
@@ -98,19 +99,26 @@ def _interleaved(constraints: list[Any]) -> Array | None:
 
 
 def _applied(chain: Any, problem: Any) -> tuple[Any, list[Any]]:
-    """As `chain.apply`, with the C++ compiler for as long as CVXPY has it, though 1.10 calls it deprecated.
+    """As `chain.apply`, with our own choice of a compiler."""
+    inverses = []
+    for reduction in chain.reductions:
+        is_chosen = isinstance(reduction, ConeMatrixStuffing) and reduction.canon_backend != "COO"
+        problem, inverse = _stuffed(reduction, problem) if is_chosen else reduction.apply(problem)
+        inverses.append(inverse)
+    return problem, inverses
+
+
+def _stuffed(stuffing: Any, problem: Any) -> Any:
+    """By the C++ compiler wherever CVXPY allows it, though 1.10 calls it deprecated.
 
     SCIPY takes up to seven times as long. COO, which stays for many Parameters, leaves rounding error in e - e.
     """
     _ignore_deprecations()
-    inverses = []
-    for reduction in chain.reductions:
-        if isinstance(reduction, ConeMatrixStuffing) and reduction.canon_backend != "COO":
-            has_cpp = hasattr(cp.settings, "CPP_CANON_BACKEND") and problem._supports_cpp()
-            reduction.canon_backend = "CPP" if has_cpp and problem._max_ndim() <= 2 else "SCIPY"
-        problem, inverse = reduction.apply(problem)
-        inverses.append(inverse)
-    return problem, inverses
+    with suppress(ValueError):  # only the stuffing sees all that C++ lacks, such as the broadcasting of two sides
+        stuffing.canon_backend = "CPP"
+        return stuffing.apply(problem)
+    stuffing.canon_backend = "SCIPY"
+    return stuffing.apply(problem)
 
 
 def _ignore_deprecations() -> None:

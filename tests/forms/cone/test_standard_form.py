@@ -1,5 +1,6 @@
 """What CVXPY compiles means what was written, and a point is held to that. The expected values are closed forms."""
 
+import operator
 import warnings
 
 import cvxpy as cp
@@ -77,3 +78,12 @@ def test_compiling_warns_of_nothing_and_hides_no_deprecation_from_the_user(actio
         if action == "error":
             with pytest.raises(CvxpyDeprecationWarning):
                 warnings.warn("of the user's own code", CvxpyDeprecationWarning, stacklevel=1)
+
+
+@pytest.mark.parametrize("relation", [operator.eq, operator.ge])
+@pytest.mark.parametrize(("shape", "other"), [((3, 1), (1, 3)), ((3,), (2, 3)), ((3, 1), (2, 1, 4))])
+def test_the_sides_of_a_constraint_broadcast(relation, shape, other):
+    x = cp.Variable(shape)
+    problem = cp.Problem(cp.Minimize(cp.sum(cp.exp(x))), [relation(x, np.ones(other))])
+    result = sm.solve(sm.Conic(problem))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(3 * np.e))
