@@ -9,7 +9,7 @@ SOLVERS = {
     "l1": "ista fista mfista fista_fallback cd pcd spg lars working_set in_crowd admm douglas_rachford ipm tnipm irls"
     " nesta",
     "least_squares": "svd cg",
-    "composite": "proximal_newton gradient newton quasi_newton admm pdhg davis_yin direct",
+    "composite": "proximal_newton gradient newton quasi_newton admm pdhg davis_yin direct ssnal",
     "composite.interior": "ipm",
     "composite.spectral": "glasso douglas_rachford",
     "dictionary": "bsc highdim ifd_ampm ink_svd ipr ksvd mod online proximal sidco",

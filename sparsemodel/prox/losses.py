@@ -48,8 +48,13 @@ class Entrywise(Function):
 
     @property
     def _slopes(self) -> tuple[Any, Any]:
-        low, high = (np.where(self.weights > 0, end, 0.0) * self.weights for end in self._range_of_slope())
+        low, high = map(self._weighed, self._range_of_slope())
         return low, high
+
+    def _weighed(self, slope: Any) -> Any:
+        """Even an infinite one is 0 where the weight is."""
+        is_finite = isinstance(slope, float) and math.isfinite(slope)
+        return self.weights * (slope if is_finite else np.where(self.weights > 0, slope, 0.0))
 
     def to_cvxpy(self, z: Any) -> Any:
         import cvxpy as cp

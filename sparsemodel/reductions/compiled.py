@@ -210,6 +210,18 @@ class Compiled:
         return self._composite if is_general else None
 
     @property
+    def terms(self) -> Reduction | None:
+        """The reading of a convex CVXPY problem as a sum of terms, whatever else it is."""
+        return self._composite
+
+    def reweighed(self, terms: Form) -> Compiled:
+        """The problem at a new value of a Parameter, which is known to make these terms of those that it has now."""
+        assert self._composite is not None
+        other = Compiled(self.source, self)
+        vars(other).update(_model=self._model, _named=None, _composite=replace(self._composite, form=terms))
+        return other
+
+    @property
     def terms_if_read(self) -> Form | None:
         return self._composite.form if self.is_read and self._composite else None
 

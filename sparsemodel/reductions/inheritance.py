@@ -20,18 +20,18 @@ def inherit(form: Form, earlier: Form) -> None:
         return
     if isinstance(form, Composite) and isinstance(earlier, Composite):
         for term, old in zip(form.terms, earlier.terms, strict=False):
-            if _are_equal(term.A, old.A):
+            if are_equal(term.A, old.A):
                 vars(term)["A"] = old.A
     changed = []
     for name in argument_names(type(form)):
-        if not _are_equal(getattr(form, name), old := getattr(earlier, name)):
+        if not are_equal(getattr(form, name), old := getattr(earlier, name)):
             changed.append(name)
         elif isinstance(old, Operator):
             form._assign(**{name: old})
     form._keep_derived(earlier, changed)
 
 
-def _are_equal(one: Any, other: Any) -> bool:
+def are_equal(one: Any, other: Any) -> bool:
     """In their data. Code of a user's own is equal only to itself."""
     if one is other or type(one) is not type(other):
         return one is other
@@ -40,14 +40,14 @@ def _are_equal(one: Any, other: Any) -> bool:
     if sp.issparse(one):
         return one.shape == other.shape and not (one != other).nnz
     if isinstance(one, list | tuple):
-        return len(one) == len(other) and all(map(_are_equal, one, other))
+        return len(one) == len(other) and all(map(are_equal, one, other))
     if isinstance(one, Matrix):
-        return _are_equal(one.matrix, other.matrix)
+        return are_equal(one.matrix, other.matrix)
     if isinstance(one, bool | int | float | complex | str | np.generic | np.dtype):
         return bool(one == other)
     if not _is_ours(one) or (names := _stated(one)) != _stated(other):
         return False
-    return all(_are_equal(vars(one)[name], vars(other)[name]) for name in names)
+    return all(are_equal(vars(one)[name], vars(other)[name]) for name in names)
 
 
 def _is_ours(thing: Any) -> bool:

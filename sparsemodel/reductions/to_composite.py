@@ -18,7 +18,7 @@ from sparsemodel.forms.l1.linear_data import SMALL_MATRIX
 from sparsemodel.reductions.rule import Rule
 
 
-def _of_lasso(p: Lasso) -> Reduction:
+def of_lasso(p: Lasso) -> Reduction:
     n = p.A.shape[1]
     terms = [Term(prox.Squares(0.5), p.A, p.b)]
     if p.penalties.any():
@@ -31,7 +31,7 @@ def _of_lasso(p: Lasso) -> Reduction:
 
 
 def _of_least_squares(p: LeastSquares) -> Reduction:
-    return _of_lasso(Lasso(p.A, p.b, 0.0, l2=p.l2))
+    return of_lasso(Lasso(p.A, p.b, 0.0, l2=p.l2))
 
 
 def _has_ties(p: LeastSquares) -> str | None:
@@ -40,7 +40,7 @@ def _has_ties(p: LeastSquares) -> str | None:
     return None if unique else "it would not pick the shortest of several minimisers"
 
 
-def _of_generalized(p: GeneralizedLasso) -> Reduction:
+def of_generalized(p: GeneralizedLasso) -> Reduction:
     form = Composite([Term(prox.Squares(0.5), p.A, p.b), Term(prox.L1(p.lam), p.W)])
 
     def multipliers(_: Any, dual: Any) -> Any:
@@ -54,7 +54,7 @@ OPENING = Rule(Symmetric, Composite, Symmetric.opened)
 """The second half of a reading, and so the first step of each route from it."""
 
 RULES = [
-    Rule(Lasso, Composite, _of_lasso),
+    Rule(Lasso, Composite, of_lasso),
     Rule(LeastSquares, Composite, _of_least_squares, _has_ties),
-    Rule(GeneralizedLasso, Composite, _of_generalized),
+    Rule(GeneralizedLasso, Composite, of_generalized),
 ]

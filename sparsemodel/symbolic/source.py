@@ -115,6 +115,23 @@ class Source:
             holders[parameter] = found
         return holders
 
+    def is_affine_in(self, parameter: Any) -> bool:
+        """Whether the Parameter stands in the objective alone, and there only as a factor of some of its summands."""
+        holders = self._holders[parameter]
+        if any(id(constraint) in holders for constraint in self.problem.constraints):
+            return False
+        outermost = (parameter, self.problem, self.problem.objective)
+        for node in self.nodes:
+            if id(node) in holders and not any(node is each for each in outermost):
+                kind, holding = internals.kind(node), [id(part) in holders for part in internals.parts(node)]
+                is_factor = (kind in ("multiply", "matmul") and sum(holding) == 1) or (
+                    kind == "divide" and not holding[1]
+                )
+                is_spread = kind == "linear" and [part.size for part in node.args] == [1]
+                if not (is_factor or is_spread or kind in ("add", "negate", "sum")):
+                    return False
+        return True
+
     def duals_as_written(self, duals: dict[Any, Any]) -> dict[Any, Any]:
         if self.problem is self.written:
             return duals

@@ -12,26 +12,49 @@ from sparsemodel_reference.composite.working_set.penalty import Penalty
 from sparsemodel_reference.composite.working_set.roles import refusal
 from sparsemodel_reference.l1.working_set import FIRST_SIZE, largest_of
 from sparsemodel_reference.shared.common import EPS, Array, inner
+from sparsemodel_reference.shared.course import Course
 
 FIRST_GROUPS = 30
 GROWTH = 2
 PROGRESS = 0.03  # a model is solved until no slope exceeds this share of the steepest at the round's start
 PATIENCE = 15  # rounds without progress
 MOST_CREEPING = 300  # rounds in which only the objective falls
+LEAST_DISTRUST = 1e-8
 FARTHEST = 1e12  # times the gain that the first slopes promise: an objective that falls further is unbounded
 
 
 @sm.register("working-set", solves=sm.Composite, family="active-set", refuses=refusal, cost=cost.seconds)
-def proximal_newton(p: sm.Composite, x0: Array, tol: float) -> Iterator[sm.Iterate]:
+def proximal_newton(p: sm.Composite, x0: Array, tol: float, lams: Array | None = None) -> Iterator[sm.Iterate]:
     """Minimise the loss's quadratic model plus the penalty on the groups that are in use or pull hardest.
 
     A round costs one product with Kᵀ, block coordinate descent and Newton steps on the working set, and a line search.
     A square-root loss and a few linear constraints are met by the method of multipliers. After Friedman, Hastie and
     Tibshirani (2010), and Lee, Sun and Saunders (2014).
     """
-    f, descent = Objective(p, x0), Descent()
-    x, worth = f.x, cost.round_seconds(p, f.coupled)
-    least, idle, creeping, distrust, gain = np.inf, 0, 0, 1.0, np.inf
+    if lams is not None:
+        return _along_path(p, x0, tol, lams)
+    f = Objective(p, x0)
+    return _rounds(f, Descent(), tol, cost.round_seconds(p, f.coupled))
+
+
+def _along_path(p: sm.Composite, x0: Array, tol: float, lams: Array) -> Iterator[sm.Iterate]:
+    """Each value starts where the last ones point to, and keeps their Gram matrices and multipliers."""
+    f, descent, course = Objective(p, x0), Descent(), Course()
+    worth = cost.round_seconds(p, f.coupled)
+    for lam in lams:
+        f.restate(p.with_lam(lam))
+        if (ahead := course.at(lam)) is not None:
+            f.go_on_to(*ahead)
+        rounds = enumerate(_rounds(f, descent, tol, worth, is_near=ahead is not None))
+        steps, iterate = next((steps, each) for steps, each in rounds if each.check or each.stopped)
+        course.add(lam, f.x, *f.multipliers)
+        yield sm.Iterate(iterate.x, iterate.dual, steps=steps + 1)
+
+
+def _rounds(f: Objective, descent: Descent, tol: float, worth: float, is_near: bool = False) -> Iterator[sm.Iterate]:
+    """A start that `is_near` the solution may be that already, and its quadratic model is trusted."""
+    x, farthest = f.x, np.inf
+    least, idle, creeping, distrust, gain = np.inf, 0, 0, LEAST_DISTRUST if is_near else 1.0, np.inf
     while idle < PATIENCE and creeping < MOST_CREEPING:
         gradient, units, size = f.gradient(), f.units(), f.size()
         penalty = f.eased_penalty(tol * size / 2)
@@ -43,12 +66,12 @@ def proximal_newton(p: sm.Composite, x0: Array, tol: float) -> Iterator[sm.Itera
         # A slope that is left over costs the duality gap about its product with the reach of x.
         reach = inner(units, lengths)
         exact = max(tol * size / (4 * reach + np.sqrt(tol * size) or 1.0), 4 * EPS * reach)
+        is_due = error <= 2 * exact or (gain <= EPS * size and miss <= steepest)
         if gain == np.inf:
             farthest = 2 * size + FARTHEST * error**2
         elif size > farthest:
             break
-        else:
-            is_due = error <= 2 * exact or (gain <= EPS * size and miss <= steepest)
+        if gain < np.inf or (is_near and is_due):
             yield sm.Iterate(f.point(), f.dual(gradient) if is_due else None, check=is_due)
         creeping = 0 if error < least / 2 else creeping + 1
         idle = 0 if not creeping or (gain > tol * size / 100 and miss <= steepest) else idle + 1
@@ -68,7 +91,7 @@ def proximal_newton(p: sm.Composite, x0: Array, tol: float) -> Iterator[sm.Itera
         exact = min(exact / 2, error / 10)
         target = descent.minimise(model, max(PROGRESS * error, exact), exact, worth)
         length, gain = f.search(target, gradient)
-        distrust = max(distrust / 10, 1e-8) if length == 1 else min(distrust * 10 / length, 1e7)
+        distrust = max(distrust / 10, LEAST_DISTRUST) if length == 1 else min(distrust * 10 / length, 1e7)
     yield sm.Iterate(f.point(), f.dual(f.gradient()), stopped="stalled", steps=0)
 
 

@@ -9,10 +9,11 @@ On a wide matrix, a stretch of the way is gone with only the columns that are ne
 rules of Tibshirani and others (2012). If another has passed its bound by the end, the stretch is repeated with it.
 """
 
+import copy
 import math
-from collections.abc import Iterator
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable, Iterator
+from functools import cached_property, partial
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -34,6 +35,10 @@ NEAR = 0.65  # the share of its bound from which a correlation is watched
 STRETCH = 16  # steps between two looks at all the columns; more on a large support, whose factor each look copies
 ARRIVED, PAUSED, FULL = 0, 1, 2
 INACTIVE, ACTIVE, SET_ASIDE = 0, 1, 2
+
+STATE = ("x", "c", "state", "active", "signs", "R", "k", "lam", "steps_left")  # from which a stretch is repeated
+
+Outcome = TypeVar("Outcome")
 
 # The safeguards against rounding error.
 TIE = 1e-14  # of lam: kinks that lie closer together are one
@@ -59,6 +64,7 @@ class Homotopy:
         self.R = np.empty((min(self.most, 128),) * 2)
         self.k, self.lam, self._renewed_at = 0, np.inf, np.inf
         self._all = np.arange(n, dtype=np.uint64)
+        self._watched: Array | None = None  # during a stretch
 
     def begin(self) -> Iterator[sm.Iterate]:
         """Fit the unpenalised columns alone, by a homotopy of their own. That is the solution at lam = ∞."""
@@ -101,11 +107,21 @@ class Homotopy:
 
     def visit(self, lams: Array) -> Iterator[sm.Iterate]:
         """The solution at each of these falling values."""
-        steps = sum(iterate.steps for iterate in self.begin())
-        for lam in lams:
-            steps += sum(iterate.steps for iterate in self.follow(lam))
-            yield sm.Iterate(self.x, steps=steps)
-            steps = 0
+        steps, done = sum(iterate.steps for iterate in self.begin()), 0
+        while done < lams.size:
+            near = lams[done:][lams[done:] >= NEAR * self.lam]
+            if near.size > 1 and self._is_very_wide:
+                points = self._watching(self.weights, partial(self._points_at, near))
+            else:
+                points = self._points_at(lams[done : done + 1])
+            for x, own in points:
+                yield sm.Iterate(x, steps=steps + own)
+                steps, done = 0, done + 1
+
+    def _points_at(self, lams: Array) -> list[tuple[Array, int]]:
+        """Each with the steps that led to it."""
+        counts = (sum(iterate.steps for iterate in self.follow(lam)) for lam in lams)
+        return [(self.x.copy(), steps) for steps in counts]
 
     @cached_property
     def ceiling(self) -> float:
@@ -145,11 +161,16 @@ class Homotopy:
 
     def _stretches_pay(self, lam: float) -> bool:
         """If a pass over the matrix is dear, or if it is very wide and the way is long."""
-        size, width = self.columns[0].size, self.x.size / max(self.most, 1)
-        return (size > 2e6 and width > 3) or (size > 1e5 and width > 8 and lam < self.lam / 2)
+        is_dear = self.columns[0].size > 2e6 and self.x.size > 3 * self.most
+        return self._watched is None and (is_dear or (self._is_very_wide and lam < self.lam / 2))
 
-    def _advance(self, weights: Array, goal: tuple, allowed: int, watched: Array | None = None) -> tuple[int, int]:
+    @property
+    def _is_very_wide(self) -> bool:
+        return self.columns[0].size > 1e5 and self.x.size > 8 * self.most
+
+    def _advance(self, weights: Array, goal: tuple, allowed: int) -> tuple[int, int]:
         """The outcome and the steps taken."""
+        watched = self._watched
         # Updated correlations keep their digits while lam stays near where they were last computed.
         renew = watched is None and not (self._renewed_at / 8 < goal[0] and self.lam < np.inf)
         point, face = (self.x, self.r, self.c), (self.state, self.active, self.signs, self.R)
@@ -163,25 +184,27 @@ class Homotopy:
     def _in_stretches(self, weights: Array, goal: tuple, allowed: int) -> tuple[int, int]:
         outcome, done = self._advance(weights, goal, min(allowed, 1))
         while outcome == PAUSED and done < allowed:
-            arrays: list[Array] = [self.x, self.c, self.state, self.active, self.signs, self.R]
-            saved, k, lam = [array.copy() for array in arrays], self.k, self.lam
-            watched = (np.abs(self.c) >= NEAR * lam * weights) | (self.state == ACTIVE)
-            while True:
-                among = np.flatnonzero(watched).view(np.uint64)
-                outcome, steps = self._advance(weights, goal, min(max(STRETCH, k // 12), allowed - done), among)
-                if watched.all():
-                    break
-                correlate(self.columns, self._all, self.r, self.c)
-                # At lam = 0 the correlations vanish, and cannot show what was missed.
-                missed = ~watched & (np.abs(self.c) > self.lam * weights) if self.lam else ~watched
-                if not missed.any():
-                    break
-                watched |= missed
-                self.k, self.lam = k, lam
-                for array, before in zip(arrays, saved, strict=True):
-                    array[...] = before
+            length = min(max(STRETCH, self.k // 12), allowed - done)
+            outcome, steps = self._watching(weights, partial(self._advance, weights, goal, length))
             done += steps
         return outcome, done
+
+    def _watching(self, weights: Array, stretch: Callable[[], Outcome]) -> Outcome:
+        """Goes a stretch with the columns that are near to entering, and again if it has missed one."""
+        before = {name: copy.copy(getattr(self, name)) for name in STATE}
+        watched = (np.abs(self.c) >= NEAR * self.lam * weights) | (self.state == ACTIVE)
+        while True:
+            self._watched = np.flatnonzero(watched).view(np.uint64)
+            outcome, self._watched = stretch(), None
+            if watched.all():
+                return outcome
+            correlate(self.columns, self._all, self.r, self.c)
+            # At lam = 0 the correlations vanish, and cannot show what was missed.
+            missed = ~watched & (np.abs(self.c) > self.lam * weights) if self.lam else ~watched
+            if not missed.any():
+                return outcome
+            watched |= missed
+            vars(self).update({name: copy.copy(value) for name, value in before.items()})
 
 
 @kernel

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -18,6 +18,7 @@ from sparsemodel.forms.base import Form, Iterate, Match, Statement, derived_from
 from sparsemodel.forms.certificate import Certificate, Witness, false_ray
 from sparsemodel.forms.composite import cleaning
 from sparsemodel.forms.composite.certificate import certify, misfit
+from sparsemodel.forms.composite.penalty import penalty_among, strengthened
 from sparsemodel.forms.composite.rays import contradiction
 from sparsemodel.forms.composite.splitting import Splitting, Stack
 from sparsemodel.forms.composite.term import HasTerms, Term
@@ -78,6 +79,45 @@ class Composite(HasTerms, Form):
     def _anchor(self) -> Array | None:
         """A dual point that about cancels the linear term, if the way that this was written has shown one."""
         return None
+
+    @cached_property
+    def penalty(self) -> tuple[Term, ...]:
+        """The terms that `path` varies: those without data that draw their argument to zero.
+
+        A smooth one, such as a ridge term, is among them only if none has a kink.
+        """
+        return penalty_among(self.terms)
+
+    @cached_property
+    def _varied(self) -> Callable[[Term, float], Term]:
+        return strengthened
+
+    def with_lam(self, lam: float) -> Composite:
+        """With lam times the `penalty` as it stands here. For MCP and SCAD, their own lam is multiplied."""
+        lam = checks.nonnegative("lam", lam)
+        new = {term: self._varied(term, lam) for term in self.penalty}
+        if not lam:
+            return self._with_terms([term for term in self.terms if term not in new], ())
+        other = self._reweighed([new.get(term, term) for term in self.terms])
+        other._assign(penalty=tuple(new.values()), _varied=self._varied, _memory=self._memory)
+        return other
+
+    def _reweighed(self, terms: list[Term]) -> Composite:
+        """With the same terms at other weights. It keeps all that is known of their structure."""
+        other = object.__new__(Composite)
+        other._assign(terms=tuple(terms), linear=self.linear, constant=self.constant, _anchor=self._anchor)
+        other._assign(features=self.features, splitting=Splitting(other.stack, self.linear, self.splitting))
+        if self.convex and (unfolded := self._unfolded and self._unfolded.reweighed(other)):
+            other._assign(_unfolded=unfolded)
+        if len(terms) > 1:  # it holds the operators alone
+            vars(other.stack)["K"] = self.stack.K
+        return other
+
+    def _with_terms(self, terms: Iterable[Term], penalty: tuple[Term, ...], linear: Array | None = None) -> Composite:
+        """A relative whose `penalty` is given, and varies as this one's does."""
+        other = Composite(terms, self.linear if linear is None else linear, self.constant)
+        other._assign(penalty=penalty, _varied=self._varied)
+        return other
 
     @derived_from("terms")
     def stack(self) -> Stack:

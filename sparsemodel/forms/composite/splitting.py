@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from itertools import pairwise
@@ -126,6 +127,13 @@ class Layers:
         for layer in self.layers:
             self.covered[layer.columns] = True
 
+    def _reweighed(self, terms: list[Term]) -> Layers:
+        other = copy.copy(self)
+        other.terms, other.layers = terms, [copy.copy(layer) for layer in self.layers]
+        for layer, term in zip(other.layers, terms, strict=True):
+            layer.term = term
+        return other
+
     def cost(self, x: Array) -> float:
         """The value, in which sets count for nothing."""
         return sum((layer.term.cost(layer.argument(x)) for layer in self.layers if not layer.term.is_set), 0.0)
@@ -177,11 +185,13 @@ class Splitting:
     """`g` has `prox`, `cost` and `totals`. `h` has those, `prox_conjugate`, `K`, `b`, and if it `is_smooth`, a
     `gradient` and a `curvature`."""
 
-    def __init__(self, whole: Stack, c: Array) -> None:
+    def __init__(self, whole: Stack, c: Array, like: Splitting | None = None) -> None:
+        """`like` is that of the same terms with other weights."""
         self.c, self._whole = c, whole
-        own = _layered(whole.terms, c.size)
-        self.g = Layers([whole.terms[i] for i in own], c.size)
-        coupled = sorted(set(range(len(whole.terms))) - set(own))
+        self._own: list[int] = _layered(whole.terms, c.size) if like is None else like._own
+        own, coupled = self._own, sorted(set(range(len(whole.terms))) - set(self._own))
+        layered = [whole.terms[i] for i in own]
+        self.g: Layers = Layers(layered, c.size) if like is None else like.g._reweighed(layered)
         self.h = Stack([whole.terms[i] for i in coupled], c.size)
         self.rows_of_g, self._rows_of_h = [whole.rows[i] for i in own], [whole.rows[i] for i in coupled]
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -57,6 +58,13 @@ class Term:
         """The same argument and weight, under another function."""
         other = Term(function, self.A, self.b, weight=self.weight, shape=self.shape)
         vars(other).update({name: value for name, value in vars(self).items() if name in ("A", "selection")})
+        return other
+
+    def _replaced(self, **fields: Any) -> Term:
+        """With another weight, or another function of the same blocks. It keeps what is known of the argument."""
+        self.selection  # noqa: B018
+        other = copy.copy(self)
+        vars(other).update(fields)
         return other
 
     @property

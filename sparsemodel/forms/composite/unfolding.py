@@ -7,6 +7,9 @@ Some conjugates are finite only on a subspace, where the search for a witness co
     f(z) = f(z - t) + sum·t      gets t as an unknown, whose column then holds the equation Σy = sum
 """
 
+from __future__ import annotations
+
+import copy
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -77,6 +80,16 @@ class Unfolded:
         self.form = type(original)(terms, np.concatenate([original.linear, *sums]), original.constant)
         if original._anchor is not None:
             self.form._assign(_anchor=self.forward(original._anchor))
+
+    def reweighed(self, original: Any) -> Unfolded | None:
+        """For the same terms at other weights. None if those bear on more than the weights of its own."""
+        pairs = list(zip(original.terms, self._original.terms, strict=True))
+        if any(new is not old and _sums(old).size for new, old in pairs):
+            return None
+        other, own = copy.copy(self), zip(self.form.terms, pairs, strict=True)
+        terms = [term if new is old else term._replaced(weight=new.weight) for term, (new, old) in own]
+        other._original, other.form = original, self.form._reweighed(terms)
+        return other
 
     def _widened(self, term: Term, first: int, blocks: int) -> Term:
         """With the added unknowns, of which so many from `first` on shift its blocks."""

@@ -32,6 +32,14 @@ class Loss:
     def _design(self) -> Any:
         return Design(self.A)
 
+    def restate(self, term: sm.Term) -> None:
+        """As the same term with another weight."""
+        if term is not self.term:
+            self.term, self._known = term, None
+
+    def at(self, x: Array) -> Array:
+        return self.term.argument(x)
+
     def on(self, W: Array) -> None:
         self.block = self.design.on(W)
 
@@ -148,8 +156,11 @@ class Length(Envelope):
 
     def __init__(self, term: sm.Term, x: Array) -> None:
         super().__init__(term, x)
-        self.w = term.weight * term.function.weight  # type: ignore[attr-defined]
         self.y, self.rho = np.zeros(self.z.size), (self.w or 1.0) / (max(norm(term.b), norm(self.z)) or 1.0)
+
+    @property
+    def w(self) -> float:
+        return self.term.weight * self.term.function.weight  # type: ignore[attr-defined]
 
     def _shifted(self, z: Array) -> tuple[Array, float, float]:
         """v, its length, and the radius within which the envelope is a square."""
@@ -188,8 +199,8 @@ class Constraints(Envelope):
         self._terms = terms
         self._normals, rows, sides, lower, upper = zip(*map(_as_rows, terms), strict=True)
         self.lower, self.upper = np.concatenate(lower), np.concatenate(upper)
-        self.E = np.concatenate(rows)
-        self.A, self.z = self.E, self.E @ x - np.concatenate(sides)  # type: ignore[assignment]
+        self.E, self._sides = np.concatenate(rows), np.concatenate(sides)
+        self.A, self.z = self.E, self.at(x)  # type: ignore[assignment]
         self.y = np.zeros(self.z.size)
         # A row is on a par with the losses if it adds as much curvature as they have, on average over its entries.
         # Entries that they leave flat count only in a row that has no others.
@@ -198,6 +209,9 @@ class Constraints(Envelope):
         shares[(squares @ (curvatures > 0) > 0)[:, None] & (curvatures == 0)] = 0
         self.rho = np.maximum(np.count_nonzero(shares, axis=1), 1) / unit_lengths(shares.sum(axis=1))
         self.curvatures = self.rho @ squares
+
+    def at(self, x: Array) -> Array:
+        return self.E @ x - self._sides
 
     def on(self, W: Array) -> None:
         self.block = Block.plain(self.E[:, W])

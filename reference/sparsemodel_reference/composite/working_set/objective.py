@@ -1,17 +1,20 @@
 """A problem's terms in their roles, at a point that moves on one working set at a time."""
 
+from functools import cached_property
+
 import numpy as np
 
 import sparsemodel as sm
 from sparsemodel_reference.composite.domain import inside_domain
 from sparsemodel_reference.composite.working_set.hessian import Hessian
-from sparsemodel_reference.composite.working_set.losses import Constraints, Envelope, loss_of
+from sparsemodel_reference.composite.working_set.losses import Constraints, Envelope, Loss, loss_of
 from sparsemodel_reference.composite.working_set.penalty import Penalty, penalty_of
 from sparsemodel_reference.composite.working_set.roles import Roles, roles_in
 from sparsemodel_reference.shared.common import EPS, Array, inner, unit_lengths
 
 SUFFICIENT = 1e-4  # of the fall that the slope promises (Armijo, 1966)
 HALVINGS = 60
+DRIFT = 0.2  # of a typical curvature, after which the units are worked out again
 MOST_EASING = 1e-4  # of a faint penalty, which the gap alone would allow to vanish
 
 
@@ -22,7 +25,7 @@ class Objective:
         roles = roles_in(p)
         assert isinstance(roles, Roles)
         self.p, self.penalty = p, penalty_of(roles.penalties, x0.size)
-        self.coupled = roles.coupled
+        self.coupled, self._penalties = roles.coupled, roles.penalties
         self._simplices = [term for term in roles.constraints if term in roles.penalties]
         self._start(roles, x0)
         if not np.isfinite(sum(loss.cost(loss.z) for loss in self.losses)):
@@ -33,13 +36,39 @@ class Objective:
         self._envelopes = [loss for loss in self.losses if isinstance(loss, Envelope)]
         self._is_tilted = bool(p.linear.any())
         self._own: Penalty = self.penalty
-        self._typical, self._units = list[float](), np.zeros(0)
+        self._typical, self._units = [np.inf] * len(self._stated), np.zeros(0)
         self._penalty_value = self.penalty.value(self.x[self.penalty.columns])
 
     def _start(self, roles: Roles, x0: Array) -> None:
         self.x, order = np.empty(x0.size), self.penalty.columns
         self.x[order] = self.penalty.inside(x0[order])
         self.losses = [loss_of(term, self.x, term in self.coupled) for term in roles.losses]
+
+    def restate(self, p: sm.Composite) -> None:
+        """As the same problem with other weights."""
+        new = dict(zip(self.p.terms, p.terms, strict=True))
+        self.p, self._penalties = p, [new[term] for term in self._penalties]
+        self.penalty = penalty_of(self._penalties, self.x.size)
+        self._penalty_value = self.penalty.value(self.x[self.penalty.columns])
+        for loss in self._stated:
+            loss.restate(new[loss.term])
+
+    @property
+    def multipliers(self) -> list[Array]:
+        return [envelope.y for envelope in self._envelopes]
+
+    def go_on_to(self, x: Array, *multipliers: Array) -> None:
+        """Moves there, unless that is uphill. An entry that is zero, or would change its sign, ends at zero."""
+        for envelope, y in zip(self._envelopes, multipliers, strict=True):
+            envelope.y = y
+        order, x = self.penalty.columns, np.where(x * self.x > 0, x, 0.0)
+        x[order] = self.penalty.inside(x[order])
+        moved, value = [loss.at(x) for loss in self.losses], self.penalty.value(x[order])
+        rise = sum(loss.cost(z) - loss.cost(loss.z) for loss, z in zip(self.losses, moved, strict=True))
+        if rise + value - self._penalty_value + inner(self.p.linear, x - self.x) <= 0:
+            self.x[:], self._penalty_value = x, value
+            for loss, z in zip(self.losses, moved, strict=True):
+                loss.z = z
 
     def gradient(self) -> Array:
         return sum((loss.A.T @ loss.slope() for loss in self.losses), self.p.linear)
@@ -49,7 +78,8 @@ class Objective:
 
     def units(self) -> Array:
         """For each group, the root of a typical curvature. A slope over it is the root of twice a gain."""
-        if (typical := [loss.typical() for loss in self._stated]) != self._typical:
+        typical = [loss.typical() for loss in self._stated]
+        if not all(abs(new - old) <= DRIFT * new for new, old in zip(typical, self._typical, strict=True)):
             curvatures = self._curvatures()
             if self._constraints:
                 curvatures = np.where(curvatures > 0, curvatures, self._constraints.curvatures)
@@ -89,9 +119,23 @@ class Objective:
                 x[columns] *= term.function.total / total  # type: ignore[attr-defined]
         return x
 
+    @cached_property
+    def _intercept(self) -> tuple[Loss, int, Array] | None:
+        """The one entry without penalty or bound, with its column in the first loss, if that is entrywise."""
+        own, loss = self.penalty, self._stated[0]
+        is_free = (own.l1 == 0) & (own.weights.repeat(own.sizes) == 0) & np.isinf(own.lower) & np.isinf(own.upper)
+        free = own.columns[np.flatnonzero(is_free[: own.unranked])]
+        is_split_off = loss.term.function.entrywise and loss.term in self.p.splitting.h.terms
+        return (loss, free[0], loss.A.columns(free)[:, 0]) if free.size == 1 and is_split_off else None
+
     def dual(self, gradient: Array) -> Array:
+        """The slopes of the losses. A Newton step on the intercept leaves no force on it, as a bound needs."""
         slopes = {loss.term: loss.slope() for loss in self._stated}
         slopes |= self._constraints.multipliers(self.x, gradient) if self._constraints else {}
+        if self._intercept is not None:
+            loss, j, column = self._intercept
+            bent = loss.term.curvature(loss.z) * column
+            slopes[loss.term] = slopes[loss.term] - bent * (gradient[j] / (inner(bent, column) or np.inf))
         return self.p.splitting.dual(np.concatenate([slopes[term] for term in self.p.splitting.h.terms]))
 
     def on(self, own: Penalty) -> None:

@@ -1,0 +1,130 @@
+"""The least lam at which the penalty of a sum of terms is zero at the solution.
+
+From some lam on, a penalty with a kink is exact, and the solution stays where it is. The other terms then exert a force
+on it, and lam_max is the dual norm of that force: the least lam at which a proximal step along it leaves the penalty
+at zero. That takes only a prox, so it serves for sums of norms and for a user's own.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from sparsemodel import prox
+from sparsemodel.arrays import EPS, Array, inner, largest, norm, positive
+from sparsemodel.forms.composite.form import Composite
+from sparsemodel.forms.composite.term import Term
+from sparsemodel.selection.proposal import Proposal, solved_aside
+from sparsemodel.solving.budget import Settings
+
+GROWTH, TRIES = 30.0, 5  # of the search for a lam at which the penalty is exact
+FINE = 1e-11  # the gap of that solve, whose root is about the error of the force
+NEGLIGIBLE = 1e-9  # of the objective: a penalty that counts as zero
+SHORT_STEP = 1e-9  # of a coordinate step: it shows the slope at zero of a penalty that is not convex
+WIDEST = 200  # doublings or halvings of lam
+
+
+def lam_max(form: Composite, settings: Settings) -> tuple[float, Proposal] | None:
+    """With the solution there. None if the penalty vanishes at no finite lam."""
+    if all(term.function.is_smooth for term in form.penalty):
+        return None
+    with np.errstate(all="ignore"):
+        tangent = _with_norms(form)
+        if (top := _with_exact_penalty(tangent, replace(settings, tol=FINE, max_iter=None))) is None:
+            return None
+        lam = max(_by_prox(form, top.x, top.dual), *(_of_term(form, term, top.dual[rows]) for term, rows in form.stack))
+    return (lam, top) if lam < math.inf else None
+
+
+def _with_norms(form: Composite) -> Composite:
+    """A concave penalty vanishes where the norm of the same magnitudes does."""
+    new = {
+        term: term.under(term.function._norm(term.function.weights))
+        for term in form.penalty
+        if isinstance(term.function, prox.Concave)
+    }
+    terms, penalty = ([new.get(term, term) for term in some] for some in (form.terms, form.penalty))
+    return form._with_terms(terms, tuple(penalty)) if new else form
+
+
+def _kinked_cost(form: Composite, x: Array) -> float:
+    return sum(term.cost(term.argument(x)) for term in form.penalty if not term.function.is_smooth)
+
+
+def _with_exact_penalty(form: Composite, settings: Settings) -> Proposal | None:
+    lam, x = _below_lam_max(form), None
+    for _ in range(TRIES):
+        lam *= GROWTH
+        result = solved_aside(stronger := form.with_lam(lam), settings, x)
+        if (found := Proposal.of(result)) is None:
+            continue
+        x = found.x
+        if _kinked_cost(stronger, x) <= NEGLIGIBLE * result.certificate.scale:
+            return found
+    return None
+
+
+def _below_lam_max(form: Composite) -> float:
+    """‖v‖² over the penalty at v is at most the dual norm of v, which is here the force at x = 0."""
+    force = form.linear.copy()
+    for term in form.terms:
+        if term not in form.penalty and not term.is_set:
+            z, step = -term.b.astype(force.dtype), 1 / (SHORT_STEP * (largest(term.b) or 1.0))
+            force += term.A.H @ (term.gradient(z) if term.function.is_smooth else term.prox_conjugate(step * z, step))
+    cost = sum(term.cost(term.A @ force) for term in form.penalty if not term.function.is_smooth)
+    lam = inner(force, force) / cost if cost else math.nan
+    return lam if 0 < lam < math.inf else 1.0
+
+
+def _by_prox(form: Composite, x: Array, dual: Array) -> float:
+    """For the penalties on the entries themselves, which share the force among them."""
+    g, h = form.splitting.g, form.splitting.h
+    own = [i for i, term in enumerate(form.terms) if term in form.penalty and term in g.terms]
+    if all(form.terms[i].function.is_smooth for i in own):
+        return 0.0
+    force = -(h.K.H @ form.splitting.multipliers(dual) + form.linear)
+    steps = [(largest(x) or 1.0) / (largest(force) or 1.0)]
+    if not form.convex:  # zero must be stationary, and no step along one coordinate may jump away from it
+        bends = sum(t.gram_diagonal(t.curvature(t.argument(x))) for t in h.terms if t.function.is_smooth)
+        step = 1 / g.upper_bounds(positive(bends + np.zeros(x.size)))
+        steps = [step, SHORT_STEP * step]
+
+    def vanishes(lam: float) -> bool:
+        at = form.with_lam(lam)
+        terms = [at.terms[i] for i in own if not at.terms[i].function.is_smooth]
+        pairs = [(at.splitting.g.prox(x + step * force, step), x + step * force) for step in steps]
+        return all(t.cost(t.argument(u)) <= EPS * t.cost(t.argument(v)) for t in terms for u, v in pairs)
+
+    return _least(vanishes)
+
+
+def _of_term(form: Composite, term: Term, y: Array) -> float:
+    """For a penalty with multipliers y of its own. If they are not unique, others may allow a smaller lam."""
+    if term not in form.penalty or term in form.splitting.g.terms or term.function.is_smooth:
+        return 0.0
+    step = SHORT_STEP / (norm(y) or 1.0)
+
+    def vanishes(lam: float) -> bool:
+        varied = form._varied(term, lam)
+        return varied.cost(varied.prox(step * y, step)) <= EPS * varied.cost(step * y)
+
+    return _least(vanishes)
+
+
+def _least(holds: Callable[[float], bool]) -> float:
+    """The least lam from which it holds, by bisection."""
+    low, high = 1.0, 1.0
+    for _ in range(WIDEST):
+        if not holds(high):
+            low, high = high, 2 * high
+        elif holds(low):
+            low, high = low / 2, low
+        else:
+            break
+    else:
+        return 0.0 if high < 1 else math.inf
+    while high - low > FINE * high:
+        middle = (low + high) / 2
+        low, high = (low, middle) if holds(middle) else (middle, high)
+    return high
