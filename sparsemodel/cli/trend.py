@@ -18,7 +18,8 @@ from sparsemodel.io.files import MAX_BYTES
 from sparsemodel.io.spreadsheets.source import Dialect
 from sparsemodel.io.spreadsheets.table import DataTable, read_table
 from sparsemodel.plotting.trend import plot_trend
-from sparsemodel.selection.choose_lam import RULES, choose_lam
+from sparsemodel.selection.choose_lam import choose_lam
+from sparsemodel.selection.cross_validation import RULES
 from sparsemodel.solving.result import Result
 from sparsemodel.solving.solve import solve
 

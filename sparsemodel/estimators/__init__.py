@@ -9,7 +9,22 @@ if importlib.util.find_spec("sklearn") is None:
 
 from sparsemodel.estimators.dictionary import DictionaryLearning
 from sparsemodel.estimators.greedy import OrthogonalMatchingPursuit
-from sparsemodel.estimators.lasso import ElasticNet, Lasso, LassoCV
+from sparsemodel.estimators.lasso import ElasticNet, ElasticNetCV, Lasso, LassoCV, MultiTaskLasso
+from sparsemodel.estimators.logistic import LogisticRegression, LogisticRegressionCV
+from sparsemodel.estimators.penalized import PenalizedRegression, PenalizedRegressionCV
 from sparsemodel.estimators.trend import TrendFilter
 
-__all__ = ["DictionaryLearning", "ElasticNet", "Lasso", "LassoCV", "OrthogonalMatchingPursuit", "TrendFilter"]
+__all__ = [
+    "DictionaryLearning",
+    "ElasticNet",
+    "ElasticNetCV",
+    "Lasso",
+    "LassoCV",
+    "LogisticRegression",
+    "LogisticRegressionCV",
+    "MultiTaskLasso",
+    "OrthogonalMatchingPursuit",
+    "PenalizedRegression",
+    "PenalizedRegressionCV",
+    "TrendFilter",
+]

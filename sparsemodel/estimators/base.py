@@ -1,17 +1,29 @@
 """What the estimators share."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from sparsemodel import checks
 from sparsemodel.arrays import Array
-from sparsemodel.errors import InputError
+from sparsemodel.errors import InputError, UnprovenWarning
+from sparsemodel.selection.glm import Glm
+from sparsemodel.solving.budget import Budget, Settings
+from sparsemodel.solving.convex import solved as solved_quietly
 from sparsemodel.solving.result import Result, Stopped, require_point
-from sparsemodel.solving.solve import solve
+from sparsemodel.solving.solve import certify, solve
+
+POLISH = Settings(tol=1e-13, max_iter=8, clean=True)
+
+
+class Unconverged(UnprovenWarning, ConvergenceWarning):
+    """A fit ended without a proof. A filter for either library's warning catches it."""
 
 
 def weights(sample_weight: Any, samples: int) -> Array:
@@ -30,9 +42,27 @@ def flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
+def share(name: str, value: Any) -> float:
+    if (number := checks.nonnegative(name, value)) > 1:
+        raise InputError(f"{name} is the share of the l1 norm in the penalty, from 0 to 1, not {number:g}.")
+    return number
+
+
+def shares(name: str, values: Any) -> list[float]:
+    if not np.size(values):
+        raise InputError(f"{name} is empty. Pass one value or more, from 0 to 1.")
+    return [share(name, value) for value in np.ravel(values)]
+
+
+def penalty_factors(given: Any, features: int) -> Array:
+    if given is None:
+        return np.ones(features)
+    return checks.nonnegative_vector("penalty_factor", given, features, "feature")
+
+
 def solve_options(estimator: Any) -> dict[str, Any]:
     """The keywords of `solve` that the estimator's parameters set, apart from `tol`."""
-    options = {"solver": estimator.solver, "progress": False}
+    options = {"solver": estimator.solver, "_warning": Unconverged}
     if getattr(estimator, "max_iter", None) is not None:
         options["max_iter"] = estimator.max_iter
     if getattr(estimator, "random_state", None) is not None:
@@ -42,15 +72,39 @@ def solve_options(estimator: Any) -> dict[str, Any]:
 
 def solved(form: Any, **options: Any) -> Result:
     """Ctrl-C must end a whole grid search, not one fit in it."""
-    result = solve(form, **options)
+    result = solve(form, **{"progress": False} | options)
     if result.stopped == Stopped.INTERRUPTED and "callback" not in options:
         raise KeyboardInterrupt
     return require_point(result)
 
 
+def fitted(estimator: Any, model: Glm, alpha: float, start: Array | None = None, **own: Any) -> tuple[Array, Array]:
+    """The coefficients and the intercept of each output. It leaves the account of the fit on the estimator."""
+    options = {"tol": estimator.tol} | solve_options(estimator) | own
+    result = solved(model.form.with_lam(alpha), x0=start, **options)
+    if options["solver"] == "auto" and result.status == "optimal" and result.iterations:
+        result = _polished(result)
+    estimator.certificate_, estimator.solver_, estimator.n_iter_ = result.certificate, result.solver, result.iterations
+    return model.unpacked(result.x)
+
+
+def _polished(result: Result) -> Result:
+    """A gap fixes the coefficients only to about its root. Where the loss is smooth, a few more steps give the rest."""
+    if not result.form.terms[0].function.is_smooth:
+        return result
+    finer = solved_quietly(result.form, result.solver, POLISH, Budget(POLISH), result.x)
+    if finer.stopped == Stopped.INTERRUPTED:
+        raise KeyboardInterrupt
+    if finer.x is None or not finer.certificate.gap < result.certificate.gap:
+        return result
+    certificate = certify(result.form, finer.x, finer.dual, tol=result.certificate.tol)
+    return replace(result, x=finer.x, certificate=certificate) if certificate.passed else result
+
+
 class LinearModel(RegressorMixin, BaseEstimator):
     coef_: Array
     intercept_: Any
+    certificate_: Any
 
     def _checked(self, X: Any, y: Any, sample_weight: Any) -> tuple[Any, Array, Array]:
         several = isinstance(self, MultiOutputMixin)
@@ -65,6 +119,10 @@ class LinearModel(RegressorMixin, BaseEstimator):
             single = len(values) == 1 and (y.ndim == 1 or name != "intercept_")
             numeric = name in ("coef_", "intercept_", "dual_gap_")
             setattr(self, name, values[0] if single else np.array(values) if numeric else values)
+
+    @property
+    def sparse_coef_(self) -> Any:
+        return sp.csr_matrix(np.atleast_2d(self.coef_))
 
     def predict(self, X: Any) -> Array:
         check_is_fitted(self)

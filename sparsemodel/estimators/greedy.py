@@ -5,9 +5,10 @@ from typing import Any, Self
 
 import numpy as np
 from sklearn.base import MultiOutputMixin
+from sklearn.exceptions import ConvergenceWarning
 
 from sparsemodel import checks
-from sparsemodel.errors import InputError
+from sparsemodel.errors import InputError, warn
 from sparsemodel.estimators.base import LinearModel, flag, solve_options, solved
 from sparsemodel.forms.recovery.form import SparseApproximation
 from sparsemodel.selection.regression import Regression
@@ -47,8 +48,21 @@ class OrthogonalMatchingPursuit(MultiOutputMixin, LinearModel):
             model = Regression(X, target, w, intercept=flag("fit_intercept", self.fit_intercept))
             # No proof is reported, so none is searched for, except by a solver that lives on that budget.
             budget = {"budget": 0} if self.solver == "omp" else {}
-            coefficients.append(solved(SparseApproximation(model.A, model.b, k, sigma, **budget), **options).x)
+            form = SparseApproximation(model.A, model.b, k, sigma, **budget)
+            coefficients.append(solved(_within_reach(form), **options).x)
             intercepts.append(float(model.intercept(coefficients[-1])))
         self.n_nonzero_coefs_ = k
         self._keep(y, coef_=coefficients, intercept_=intercepts, n_iter_=list(map(np.count_nonzero, coefficients)))
         return self
+
+
+def _within_reach(form: SparseApproximation) -> SparseApproximation:
+    """If no fit comes down to `tol`, the best of them all, as in scikit-learn."""
+    ray = form.suspected_ray(careful=True)
+    if ray is None or not form.ray_certificate(None, ray, 1e-6).passed:
+        return form
+    warn(
+        f"No fit has a sum of squares as low as tol = {(form.sigma or 0) ** 2:g}, so it is least squares.",
+        ConvergenceWarning,
+    )
+    return form.with_data(k=min(form.A.shape), sigma=None)

@@ -1,20 +1,21 @@
 """The LASSO and the elastic net, in scikit-learn's scaling."""
 
-import numbers
 from functools import partial
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
-import scipy.sparse as sp
 from sklearn.base import MultiOutputMixin
-from sklearn.model_selection import check_cv
-from sklearn.utils.parallel import Parallel, delayed
+from sklearn.utils.metadata_routing import UNUSED
 
 from sparsemodel import checks
 from sparsemodel.arrays import Array
 from sparsemodel.errors import InputError
-from sparsemodel.estimators.base import LinearModel, flag, solve_options, solved
-from sparsemodel.selection.regression import Regression, held_out_errors
+from sparsemodel.estimators.base import LinearModel, fitted, flag, penalty_factors, share, shares, solve_options, solved
+from sparsemodel.estimators.paths import enet_path, lasso_path, squares_model
+from sparsemodel.estimators.search import CrossValidated, alphas_of
+from sparsemodel.selection.data import Data, condensed
+from sparsemodel.selection.glm import Glm
+from sparsemodel.selection.regression import Regression
 
 
 class _Penalised(LinearModel):
@@ -22,16 +23,20 @@ class _Penalised(LinearModel):
     positive: bool
     solver: str
     tol: float
+    penalty_factor: Any = None  # for an estimator that was pickled without one
 
-    def _model(self) -> Any:
-        return partial(Regression, intercept=flag("fit_intercept", self.fit_intercept))
+    path = staticmethod(enet_path)
+
+    def _settings(self, features: int) -> dict[str, Any]:
+        intercept, positive = flag("fit_intercept", self.fit_intercept), flag("positive", self.positive)
+        return {"intercept": intercept, "positive": positive, "factors": penalty_factors(self.penalty_factor, features)}
 
     def _fit(self, X: Any, y: Array, w: Array, alpha: float, l1_ratio: float, starts: Array | None = None) -> Self:
         options = {"tol": self.tol} | solve_options(self)
         results, coefficients, intercepts = [], [], []
         for i, target in enumerate(y.reshape(len(y), -1).T):
-            model = self._model()(X, target, w)
-            form = model.lasso(alpha, l1_ratio, flag("positive", self.positive), self.solver)
+            model = Regression(X, target, w, **self._settings(X.shape[1]))
+            form = model.lasso(alpha, l1_ratio, self.solver)
             results.append(solved(form, x0=None if starts is None else model.point(starts[i], form), **options))
             coefficients.append(model.coefficients(results[-1].x))
             intercepts.append(float(model.intercept(coefficients[-1])))
@@ -41,17 +46,16 @@ class _Penalised(LinearModel):
         self._keep(y, n_iter_=iterations, dual_gap_=[c.gap * c.scale / w.sum() for c in certificates])
         return self
 
-    @property
-    def sparse_coef_(self) -> Any:
-        return sp.csr_matrix(np.atleast_2d(self.coef_))
-
 
 class ElasticNet(MultiOutputMixin, _Penalised):
     """min ‖y - Xw - c‖² / (2·samples) + alpha·l1_ratio·‖w‖₁ + ½·alpha·(1 - l1_ratio)·‖w‖².
 
+    `penalty_factor` multiplies each coefficient's penalty, and 0 leaves it free.
     `tol` is the relative duality gap to prove, and `certificate_` holds the proof. `solver` is any registered name, and
     gets `solver_options`. `precompute`, `copy_X` and `selection` tune scikit-learn's own algorithm, and change nothing.
     """
+
+    __metadata_request__fit: ClassVar = {"check_input": UNUSED}
 
     def __init__(
         self,
@@ -67,18 +71,23 @@ class ElasticNet(MultiOutputMixin, _Penalised):
         positive: bool = False,
         random_state: Any = None,
         selection: str = "cyclic",
+        penalty_factor: Any = None,
         solver: str = "auto",
         solver_options: dict[str, Any] | None = None,
     ) -> None:
         self.alpha, self.l1_ratio, self.fit_intercept, self.positive = alpha, l1_ratio, fit_intercept, positive
         self.max_iter, self.tol, self.warm_start, self.random_state = max_iter, tol, warm_start, random_state
-        self.precompute, self.copy_X, self.selection = precompute, copy_X, selection
+        self.precompute, self.copy_X, self.selection, self.penalty_factor = (
+            precompute,
+            copy_X,
+            selection,
+            penalty_factor,
+        )
         self.solver, self.solver_options = solver, solver_options
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        alpha, l1_ratio = checks.nonnegative("alpha", self.alpha), checks.nonnegative("l1_ratio", self.l1_ratio)
-        if l1_ratio > 1:
-            raise InputError(f"l1_ratio is the share of the l1 norm in the penalty, from 0 to 1, not {l1_ratio:g}.")
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, check_input: bool = True) -> Self:
+        """The input is checked whatever `check_input` says, since a proof must not rest on NaN."""
+        alpha, l1_ratio = checks.nonnegative("alpha", self.alpha), share("l1_ratio", self.l1_ratio)
         X, y, w = self._checked(X, y, sample_weight)
         starts = np.atleast_2d(self.coef_) if self.warm_start and hasattr(self, "coef_") else None
         fits = starts is not None and starts.shape == (y.size // len(y), X.shape[1])
@@ -101,6 +110,7 @@ class Lasso(ElasticNet):
         positive: bool = False,
         random_state: Any = None,
         selection: str = "cyclic",
+        penalty_factor: Any = None,
         solver: str = "auto",
         solver_options: dict[str, Any] | None = None,
     ) -> None:
@@ -116,16 +126,87 @@ class Lasso(ElasticNet):
             positive=positive,
             random_state=random_state,
             selection=selection,
+            penalty_factor=penalty_factor,
             solver=solver,
             solver_options=solver_options,
         )
 
 
-class LassoCV(_Penalised):
+class MultiTaskLasso(MultiOutputMixin, _Penalised):
+    """min ‖Y - XWᵀ - c‖² / (2·samples) + alpha·Σⱼ‖W[:, j]‖₂, so that each feature serves all the outputs or none."""
+
+    positive = False
+
+    def __init__(
+        self,
+        alpha: float = 1.0,
+        *,
+        fit_intercept: bool = True,
+        copy_X: bool = True,
+        max_iter: int | None = None,
+        tol: float = 1e-6,
+        warm_start: bool = False,
+        random_state: Any = None,
+        selection: str = "cyclic",
+        penalty_factor: Any = None,
+        solver: str = "auto",
+        solver_options: dict[str, Any] | None = None,
+    ) -> None:
+        self.alpha, self.fit_intercept, self.penalty_factor = alpha, fit_intercept, penalty_factor
+        self.max_iter, self.tol, self.warm_start, self.random_state = max_iter, tol, warm_start, random_state
+        self.copy_X, self.selection, self.solver, self.solver_options = copy_X, selection, solver, solver_options
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        alpha, data = checks.nonnegative("alpha", self.alpha), Data(*self._checked(X, y, sample_weight))
+        if data.y.ndim == 1:
+            raise InputError("y has one output. Give it a column for each task, or for mono-task outputs use Lasso.")
+        model, shape = squares_model(data, 1.0, **self._settings(data.X.shape[1])), (data.y.shape[1], data.X.shape[1])
+        assert isinstance(model, Glm)
+        is_warm = self.warm_start and np.shape(getattr(self, "coef_", None)) == shape
+        start = model.point(self.coef_, self.intercept_) if is_warm else None
+        self.coef_, self.intercept_ = fitted(self, model, alpha, start)
+        self.dual_gap_ = self.certificate_.gap * self.certificate_.scale
+        return self
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.single_output = False
+        return tags
+
+
+class _PenalisedCV(CrossValidated, _Penalised):
+    alphas: Any
+    eps: float
+
+    def _search(self, whole: Data, groups: Any, ratios: list[float]) -> float:
+        """Fits at the best alpha and the best of these values of l1_ratio, which it gives."""
+        data, splits = condensed(whole, self._splits(whole, groups))
+        settings, options = self._settings(data.X.shape[1]), {"tol": self.tol} | solve_options(self)
+
+        def alpha_max(ratio: float) -> float | None:
+            return Regression(*data, **settings).alpha_max() / ratio if ratio else None
+
+        def held_out(ratio: float, alphas: Array, train: Array, test: Array) -> Array:
+            fits, (X, y, w) = squares_model(data.on(train), ratio, **settings).path(alphas, **options), data.on(test)
+            return np.average((fits.predictions(X).reshape(alphas.size, -1) - y) ** 2, axis=1, weights=w)
+
+        grids = np.array([alphas_of(self.alphas, self.eps, partial(alpha_max, ratio)) for ratio in ratios])
+        runs = [(ratio, alphas, *split) for ratio, alphas in zip(ratios, grids, strict=True) for split in splits]
+        errors = np.reshape(self._for_each(held_out, runs), (len(ratios), len(splits), -1)).swapaxes(1, 2)
+        best, place = np.unravel_index(errors.mean(axis=2).argmin(), grids.shape)
+        self.alphas_ = grids[0] if len(ratios) == 1 or np.ndim(self.alphas) else grids
+        self.mse_path_, self.alpha_ = errors[0] if len(ratios) == 1 else errors, float(grids[best, place])
+        self._fit(*whole, self.alpha_, ratios[best])
+        return ratios[best]
+
+
+class LassoCV(_PenalisedCV):
     """`Lasso` at the alpha with the least held-out error. Every point of every fold's path is certified.
 
     `alphas` lists the values, or counts them from the largest useful one down to `eps` times that.
     """
+
+    path = staticmethod(lasso_path)
 
     def __init__(
         self,
@@ -143,36 +224,53 @@ class LassoCV(_Penalised):
         positive: bool = False,
         random_state: Any = None,
         selection: str = "cyclic",
+        penalty_factor: Any = None,
         solver: str = "auto",
         solver_options: dict[str, Any] | None = None,
     ) -> None:
         self.eps, self.alphas, self.cv, self.fit_intercept, self.positive = eps, alphas, cv, fit_intercept, positive
         self.max_iter, self.tol, self.verbose, self.n_jobs = max_iter, tol, verbose, n_jobs
         self.precompute, self.copy_X, self.selection, self.random_state = precompute, copy_X, selection, random_state
+        self.penalty_factor, self.solver, self.solver_options = penalty_factor, solver, solver_options
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
+        """`groups` go to the splitter."""
+        self._search(Data(*self._checked(X, y, sample_weight)), groups, [1.0])
+        return self
+
+
+class ElasticNetCV(_PenalisedCV):
+    """`ElasticNet` at the alpha, and the one of `l1_ratio`, with the least held-out error. The rest is as `LassoCV`."""
+
+    def __init__(
+        self,
+        *,
+        l1_ratio: Any = 0.5,
+        eps: float = 1e-3,
+        alphas: Any = 100,
+        fit_intercept: bool = True,
+        precompute: Any = "auto",
+        max_iter: int | None = None,
+        tol: float = 1e-6,
+        cv: Any = None,
+        copy_X: bool = True,
+        verbose: int = 0,
+        n_jobs: int | None = None,
+        positive: bool = False,
+        random_state: Any = None,
+        selection: str = "cyclic",
+        penalty_factor: Any = None,
+        solver: str = "auto",
+        solver_options: dict[str, Any] | None = None,
+    ) -> None:
+        self.eps, self.alphas, self.cv, self.fit_intercept, self.positive = eps, alphas, cv, fit_intercept, positive
+        self.max_iter, self.tol, self.verbose, self.n_jobs = max_iter, tol, verbose, n_jobs
+        self.precompute, self.copy_X, self.selection, self.random_state = precompute, copy_X, selection, random_state
+        self.l1_ratio, self.penalty_factor = l1_ratio, penalty_factor
         self.solver, self.solver_options = solver, solver_options
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
         """`groups` go to the splitter."""
-        X, y, w = self._checked(X, y, sample_weight)
-        splits = list(check_cv(self.cv).split(X, y, groups))
-        if not all(w[part].any() for split in splits for part in split):
-            raise InputError("A fold has only samples of weight zero. Leave such samples out, or pass another cv.")
-        alphas, options = self._grid(X, y, w), {"tol": self.tol} | solve_options(self)
-        # Threads, since plugins that were registered in this process are unknown in others.
-        errors = Parallel(self.n_jobs, verbose=self.verbose, prefer="threads")(
-            delayed(held_out_errors)(X, y, w, [split], alphas, self._model(), self.positive, **options)
-            for split in splits
-        )
-        self.alphas_, self.mse_path_ = alphas, np.hstack(errors)
-        self.alpha_ = float(alphas[self.mse_path_.mean(axis=1).argmin()])
-        return self._fit(X, y, w, self.alpha_, 1.0)
-
-    def _grid(self, X: Any, y: Array, w: Array) -> Array:
-        if not isinstance(self.alphas, numbers.Integral | None):
-            alphas = checks.nonnegative_vector("alphas", self.alphas, np.size(self.alphas), "value")
-            return -np.sort(-alphas)
-        count, eps = checks.count("alphas", 100 if self.alphas is None else self.alphas, 1), self.eps
-        if not 0 < checks.nonnegative("eps", eps) <= 1:
-            raise InputError(f"eps is the least alpha over the largest, above 0 and at most 1, not {eps!r}.")
-        top = self._model()(X, y, w).lasso(1.0, 1.0, flag("positive", self.positive)).lam_max / w.sum()
-        return (top or 1.0) * np.geomspace(1, eps, count)
+        ratios = shares("l1_ratio", self.l1_ratio)
+        self.l1_ratio_ = self._search(Data(*self._checked(X, y, sample_weight)), groups, ratios)
+        return self

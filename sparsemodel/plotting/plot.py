@@ -13,10 +13,11 @@ from sparsemodel.forms.trend.hodrick_prescott import HodrickPrescott
 from sparsemodel.forms.trend.trend_filter import TrendFilter
 from sparsemodel.forms.truss.form import Truss
 from sparsemodel.plotting.atoms import plot_atoms
-from sparsemodel.plotting.runs import plot_history, plot_path, plot_trade_off
+from sparsemodel.plotting.runs import plot_choice, plot_history, plot_path, plot_trade_off
 from sparsemodel.plotting.solution import plot_solution
 from sparsemodel.plotting.trend import plot_trend, plot_trends
 from sparsemodel.plotting.truss import plot_truss
+from sparsemodel.selection.choose_lam import LamChoice
 from sparsemodel.selection.path import Path
 from sparsemodel.solving.result import Result
 from sparsemodel.validation.crosscheck import CrossCheck
@@ -27,9 +28,9 @@ OWN_PICTURES: dict[type, Callable[..., Any]] = {Truss: plot_truss, TrendFilter: 
 def plot(thing: Any, kind: str | None = None, *, ax: Any = None, **options: Any) -> Any:
     """Draw on `ax`, or on a new figure, and return the Matplotlib axes.
 
-    A `Result` has the kinds "solution" and "history", a `Path` has "path" and "trade-off", and a cross-check or a list
-    of results has "history"; a `Study` lists its own. The first is the default. A matrix is drawn as "atoms",
-    a column each. `options` go to the drawing.
+    A `Result` has the kinds "solution" and "history", a `Path` has "path" and "trade-off", what `choose_lam` gives has
+    "choice", and a cross-check or a list of results has "history"; a `Study` lists its own. The first is the default.
+    A matrix is drawn as "atoms", a column each. `options` go to the drawing.
     """
     kinds = _kinds(thing)
     if kind is not None and kind not in kinds:
@@ -72,6 +73,8 @@ def _kinds(thing: Any) -> dict[str, Callable[..., Any]]:
     if isinstance(thing, Path):
         of_trends = isinstance(thing.results[0].form, TrendFilter | HodrickPrescott)
         return {"path": plot_trends if of_trends else plot_path, "trade-off": plot_trade_off}
+    if isinstance(thing, LamChoice):
+        return {"choice": plot_choice}
     if isinstance(thing, list | tuple) and thing and all(isinstance(item, Result) for item in thing):
         return {"history": plot_history}
     if isinstance(thing, CrossCheck):
@@ -79,5 +82,5 @@ def _kinds(thing: Any) -> dict[str, Callable[..., Any]]:
         return {"history": lambda _, ax, **options: plot_history(results, ax, **options)}
     raise InputError(
         f"There is no picture of a {type(thing).__name__}. "
-        "Pass a result, a list of results, a path, a cross-check or a study."
+        "Pass a result, a list of results, a path, a choice of lam, a cross-check or a study."
     )

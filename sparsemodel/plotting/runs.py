@@ -1,13 +1,15 @@
-"""Pictures of convergence, and of a path."""
+"""Pictures of convergence, of a path, and of the choice of lam."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from sparsemodel.arrays import EPS
+from sparsemodel.arrays import EPS, Array
 from sparsemodel.errors import InputError
 from sparsemodel.forms.capabilities import TradesOff
+from sparsemodel.selection.choose_lam import LamChoice
+from sparsemodel.selection.cross_validation import Curve
 from sparsemodel.selection.path import Path
 from sparsemodel.solving.result import Result
 
@@ -42,9 +44,8 @@ def plot_path(path: Path, ax: Any, **style: Any) -> None:
     sizes = np.abs(np.nan_to_num(x)).max(axis=0)
     shown = np.argsort(-sizes, kind="stable")[: min(max(np.count_nonzero(sizes), 1), MOST_LINES)]
     ax.plot(path.lams[order], x[order][:, shown], **{"linewidth": 1} | style)
-    ax.set(xscale="log" if path.lams.min() > 0 else "linear", xlabel="lam")
     ax.set_ylabel("|x|" if path.x.dtype.kind == "c" else "x")
-    ax.xaxis.set_inverted(True)
+    _lam_falls(path.lams, ax)
 
 
 def plot_trade_off(path: Path, ax: Any, **style: Any) -> None:
@@ -57,3 +58,32 @@ def plot_trade_off(path: Path, ax: Any, **style: Any) -> None:
     (penalty, fit), values = points[0], np.array([list(point.values()) for point in points])
     ax.plot(values[:, 0], values[:, 1], **{"marker": "."} | style)
     ax.set(xlabel=penalty, ylabel=fit)
+
+
+def plot_choice(choice: LamChoice, ax: Any, **style: Any) -> None:
+    """What lam was chosen by, as lam falls: the held-out error, BIC, or the number of non-zeros."""
+    if choice.errors is not None and choice.standard_errors is not None:
+        plot_errors(Curve(choice.lams, choice.errors, choice.standard_errors), choice.lam, ax, **style)
+        return
+    ax.plot(choice.lams, choice.counts if choice.bic is None else choice.bic, **{"marker": "."} | style)
+    ax.set_ylabel(choice._counted if choice.bic is None else "BIC")
+    _mark_choice(choice.lams, choice.lam, ax)
+
+
+def plot_errors(curve: Curve, lam: float, ax: Any, **style: Any) -> None:
+    (line,) = ax.plot(curve.lams, curve.errors, **{"label": "mean over the folds"} | style)
+    band = curve.errors - curve.standard_errors, curve.errors + curve.standard_errors
+    ax.fill_between(curve.lams, *band, color=line.get_color(), alpha=0.2, linewidth=0, label="standard error")
+    ax.set_ylabel("held-out error")
+    _mark_choice(curve.lams, lam, ax)
+
+
+def _mark_choice(lams: Array, lam: float, ax: Any) -> None:
+    ax.axvline(lam, color="0.3", linestyle="--", label=f"lam = {lam:.3g}")
+    _lam_falls(lams, ax)
+    ax.legend()
+
+
+def _lam_falls(lams: Array, ax: Any) -> None:
+    ax.set(xscale="log" if lams.min() > 0 else "linear", xlabel="lam")
+    ax.xaxis.set_inverted(True)

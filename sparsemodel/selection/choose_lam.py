@@ -1,8 +1,9 @@
-"""`choose_lam`: the lam of a trend filter, by cross-validation or by the number of kinks."""
+"""`choose_lam`: by cross-validation, by BIC, or by the number of non-zeros."""
 
 from __future__ import annotations
 
 import math
+import numbers
 from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
@@ -14,13 +15,19 @@ from sparsemodel.arrays import Array
 from sparsemodel.display import Report, Table, number
 from sparsemodel.errors import InputError, warn
 from sparsemodel.forms.trend.trend_filter import TrendFilter
-from sparsemodel.reductions.compiled import Compiled
+from sparsemodel.selection import of_trends
+from sparsemodel.selection.complexity import Complexity
+from sparsemodel.selection.cross_validation import RULES, Curve, fold_path, required
+from sparsemodel.selection.family import Model
+from sparsemodel.selection.folds import Split, require_classes, splits_of
+from sparsemodel.selection.path import checked_grid, checked_lams, walk_of
+from sparsemodel.selection.samples import Samples, samples_of
+from sparsemodel.selection.walk import Walk
 from sparsemodel.solving.progress import ProgressBar
-from sparsemodel.solving.result import Result, Stopped, require_point
-from sparsemodel.solving.solve import solve
+from sparsemodel.solving.result import Result
 
-PER_DECADE, MOST_VALUES = 4, 60
-RULES = ("min", "1se")
+LEAST_SHARE = 1e-6  # of lam_max, down to which a number of non-zeros is sought. A trend's lam spans far more decades
+LEAST_SHARE_FOR_TRENDS = 1e-30
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -28,106 +35,155 @@ class LamChoice(Report):
     lam: float
     result: Result  # at that lam, on all the samples
     lams: Array  # those that were tried, largest first
-    errors: Array | None = None  # the mean squared error on held-out samples, for each
+    errors: Array | None = None  # by cross-validation: the mean deviance of held-out samples, for each
     standard_errors: Array | None = None
+    bic: Array | None = None  # by that rule
+    counts: Array | None = None  # by that rule or by their number: the non-zeros or kinks, for each
+    nonzeros: int = 0  # or kinks, of the result
+
+    @property
+    def _counted(self) -> str:
+        return "kinks" if isinstance(self.result.form, TrendFilter) else "non-zeros"
+
+    @property
+    def _method(self) -> str:
+        if self.errors is not None:
+            return "cross-validation"
+        return f"the number of {self._counted}" if self.bic is None else "BIC"
 
     def _table(self) -> Table:
-        rows = [
-            ("lam", number(self.lam, ".6g")),
-            ("kinks", str(self.result.kinks.size)),
-            ("status", self.result.status),
-        ]
-        if self.errors is not None:
-            rows.insert(2, ("held-out error", number(self.errors[self.lams == self.lam][0], ".6g")))
-        how = "the number of kinks" if self.errors is None else "cross-validation"
-        return Table(f"Choice of lam by {how}, among {self.lams.size} values", rows)
+        rows = [("lam", number(self.lam, ".6g")), (self._counted, str(self.nonzeros))]
+        for label, values in (("held-out error", self.errors), ("BIC", self.bic)):
+            if values is not None:
+                rows.append((label, number(values[self.lams == self.lam][0], ".6g")))
+        rows.append(("status", self.result.status))
+        if len(rows) > 3 and 0 < self.lam == self.lams[-1] < self.lams[0]:
+            rows.append(("note", "this is the least value that was tried, and a smaller one may do better"))
+        return Table(f"Choice of lam by {self._method}, among {self.lams.size} values", rows)
 
 
 def choose_lam(
-    problem: Any, *, kinks: int | None = None, folds: int = 5, lams: Any = None, rule: str = "min", **options: Any
+    problem: Any,
+    *,
+    kinks: int | None = None,
+    nonzeros: int | None = None,
+    folds: Any = 5,
+    groups: Any = None,
+    blocked: bool = False,
+    lams: Any = None,
+    num: int | None = None,
+    min_ratio: float | None = None,
+    rule: str = "min",
+    penalty: Any = None,
+    solver: str = "auto",
+    progress: bool | None = None,
+    **options: Any,
 ) -> LamChoice:
-    """Choose the lam of a `TrendFilter`, whose own lam is ignored. `options` go to `solve`.
+    """Choose lam for any problem that `path` takes. The rows of its loss are the samples. `options` go to `solve`.
 
-    With `kinks`, it is a lam that gives that many kinks, or fewer if none is found that does. Otherwise it is the one
-    of `lams` that best predicts every `folds`-th sample from the others. `rule="1se"` takes the largest lam whose error
-    is within one standard error of the least.
+    By default it is the one of `lams` that best predicts each fold from the others. `folds` is their number, a
+    scikit-learn splitter, or (train, test) pairs. Rows with one label in `groups` stay together, `blocked` folds are
+    runs of rows, and `seed=` draws others. `rule="1se"` takes the simplest model whose error is within one standard
+    error of the least, and `rule="bic"` needs no folds.
+    With `nonzeros`, or for a trend `kinks`, it is a lam that gives that many, or fewer if none is found that does.
     """
-    form = Compiled(problem).first.form
-    if not isinstance(form, TrendFilter):
-        raise InputError(f"choose_lam takes a TrendFilter, not a {type(form).__name__}. Look at path(problem) instead.")
-    if rule not in RULES:
-        raise InputError(f"rule must be 'min' or '1se', not {rule!r}.")
-    if kinks is None:
-        return _cross_validated(form, checks.count("folds", folds, least=2), lams, rule, options)
-    if lams is not None:
-        raise InputError("lams is for cross-validation, and kinks searches all values. Pass only one of them.")
-    return _by_kinks(form, checks.count("kinks", kinks), options)
+    if rule not in (*RULES, "bic"):
+        raise InputError(f"rule must be 'min', '1se' or 'bic', not {rule!r}.")
+    name, wanted = ("nonzeros", nonzeros) if kinks is None else ("kinks", kinks)
+    if wanted is not None and (lams is not None or None not in (kinks, nonzeros)):
+        raise InputError(f"{name} searches all values, without lams or another count. Pass only one of them.")
+    lams = None if lams is None else -np.sort(-checked_lams(lams))
+    walk = walk_of(problem, lams, penalty, solver, options)
+    with walk.family.restored():
+        if (model := walk.family.model) is None:
+            raise InputError(
+                "The Parameter does not weigh terms of a sum that can be read, so there is no penalty to choose it "
+                "for. Write it as lam * penalty; explain(problem) shows what was read. Or look at path(problem, lams)."
+            )
+        if wanted is not None:
+            return _by_count(walk, model, checks.count(name, wanted))
+        samples, is_trend = samples_of(model.form), isinstance(model.form, TrendFilter)
+        if lams is None and is_trend and num is None and min_ratio is None:
+            lams = of_trends.grid(model.form) / model.unit
+        elif lams is None:
+            lams = walk.grid(*checked_grid(100 if num is None else num, 1e-3 if min_ratio is None else min_ratio))
+        if rule == "bic":
+            return _by_bic(walk, model, samples, lams)
+        if is_trend and isinstance(folds, numbers.Real) and groups is None and not blocked:
+            samples, splits = of_trends.interleaved(model.form, checks.count("folds", folds, least=2))
+        else:
+            splits = splits_of(samples.count, folds, samples.classes, groups, blocked, options.get("seed", 0))
+        errors = _held_out(samples, splits, model.unit * lams, progress, {"solver": solver} | options)
+        return _by_errors(walk, model, Curve.of(lams, errors), rule, samples.weighs_loss)
 
 
-def _solved(form: TrendFilter, lam: float, start: Result | None, options: dict[str, Any]) -> Result:
-    defaults: dict[str, Any] = {"progress": False, "x0": None if start is None else start.x}
-    result = solve(form.with_lam(lam), **defaults | options)
-    if result.stopped == Stopped.INTERRUPTED:
-        raise KeyboardInterrupt
-    return require_point(result)
+def _held_out(
+    samples: Samples, splits: list[Split], lams: Array, progress: bool | None, options: dict[str, Any]
+) -> list[Array]:
+    if samples.classes is not None:
+        require_classes(splits, samples.classes)
+    errors = []
+    with closing(ProgressBar("cross-validation", 0.0, progress)) as bar:
+        for k, (train, test) in enumerate(splits):
+            bar.show(k / len(splits), f"fold {k + 1} of {len(splits)}")
+            points = fold_path(samples.training(train), lams, **options | {"x0": None})
+            with np.errstate(over="ignore"):
+                errors.append(samples.errors(test, np.array([point.x for point in points])))
+    return errors
 
 
-def _grid(form: TrendFilter) -> Array:
-    """From lam_max down to where the trend follows the noise."""
-    series = form.series
-    seen = series.w > 0
-    # A lam moves the trend from the data by at most lam·gain/w.
-    noise = np.abs(np.diff(series.y[seen], min(series.order + 1, 2))).mean()
-    top = form.lam_max or 1.0
-    bottom = min(noise * np.median(series.w[seen] / series.gains[seen]) / 4 or top, top / 100)
-    return np.geomspace(top, bottom, min(int(PER_DECADE * math.log10(top / bottom)) + 1, MOST_VALUES))
+def _by_errors(walk: Walk, model: Model, curve: Curve, rule: str, is_reversed: bool) -> LamChoice:
+    lams = curve.lams
+    best = lams.size - 1 - Curve(*(values[::-1] for values in curve)).best(rule) if is_reversed else curve.best(rule)
+    # Without convexity the solution depends on the way to it, which must be the one that the folds went.
+    *_, point = map(required, walk.points(lams[best if model.form.convex else 0 : best + 1]))
+    result = point.result
+    count = Complexity(model).nonzeros(result)
+    return LamChoice(float(lams[best]), result, lams, curve.errors, curve.standard_errors, nonzeros=count)
 
 
-def _cross_validated(form: TrendFilter, folds: int, lams: Any, rule: str, options: dict[str, Any]) -> LamChoice:
-    """The folds interleave, and the first and last samples always stay in, so that nothing is extrapolated."""
-    series = form.series
-    inside = np.flatnonzero(series.w)[1:-1]
-    if inside.size < folds or inside.size - math.ceil(inside.size / folds) < series.order:
-        raise InputError(f"y has too few values for {folds} folds at order {series.order}. Pass kinks=... instead.")
-    lams = _grid(form) if lams is None else -np.sort(-checks.nonnegative_vector("lams", lams, np.size(lams), "value"))
-    if not lams.size:
-        raise InputError("lams is empty. Pass one value or more, or None for a grid that starts at lam_max.")
+def _by_bic(walk: Walk, model: Model, samples: Samples, lams: Array) -> LamChoice:
+    """Schwarz (1978). Where there are unknowns enough for an exact fit, which would always win, each also pays for its
+    choice among them all (Chen and Chen, 2008), and a model may use at most half of the samples."""
+    from scipy.special import betaln
 
-    errors = np.empty((folds, lams.size))
-    with closing(ProgressBar("cross-validation", 0.0, options.pop("progress", None))) as bar:
-        for fold in range(folds):
-            out, w = inside[fold::folds], series.w.copy()
-            w[out] = 0
-            training, result = TrendFilter(series.y, 0, series.order, series.t, w), None
-            for i, lam in enumerate(lams):
-                # With less weight in the fit, the same balance needs less lam.
-                result = _solved(training, lam * w.sum() / series.w.sum(), result, options)
-                errors[fold, i] = np.average((series.y - result.x)[out] ** 2, weights=series.w[out])
-                bar.show((fold * lams.size + i + 1) / errors.size, f"fold {fold + 1} of {folds}")
-    means, spreads = errors.mean(axis=0), errors.std(axis=0, ddof=1) / math.sqrt(folds)
-    best = int(means.argmin())
-    if rule == "1se":
-        best = int(np.argmax(means <= means[best] + spreads[best]))
-    return LamChoice(float(lams[best]), _solved(form, lams[best], None, options), lams, means, spreads)
+    points, complexity = [required(point) for point in walk.points(lams)], Complexity(model)
+    X, results = np.array([model.point(point.x) for point in points]), [point.result for point in points]
+    freedom = np.array([complexity.degrees_of_freedom(result) for result in results])
+    with np.errstate(divide="ignore"):
+        bic = samples.misfits(X) + math.log(samples.count) * freedom
+    if (unknowns := X.shape[1]) >= samples.entries:
+        bic -= math.log(unknowns + 1) + betaln(unknowns - freedom + 1, freedom + 1)
+        bic[freedom > max(samples.entries / 2, freedom.min())] = np.inf
+    best, counts = int(bic.argmin()), np.array([complexity.nonzeros(result) for result in results])
+    return LamChoice(float(lams[best]), results[best], lams, bic=bic, counts=counts, nonzeros=int(counts[best]))
 
 
-def _by_kinks(form: TrendFilter, wanted: int, options: dict[str, Any]) -> LamChoice:
-    """Bisection. Kinks can vanish as lam falls, or come in pairs, so every lam that was tried stays a candidate."""
-    high, low = form.lam_max, 0.0
-    tried = {high: (latest := _solved(form, high, None, options))}
-    counts = {high: 0}
-    while wanted and high > max(low * (1.01 if wanted in counts.values() else 1 + 1e-6), 1e-30 * form.lam_max):
+def _by_count(walk: Walk, model: Model, wanted: int) -> LamChoice:
+    """Bisection. Non-zeros can vanish as lam falls, or come in pairs, so every lam that was tried stays a candidate."""
+    form, complexity = model.form, Complexity(model)
+    high, low = float(walk.grid(1, 1.0)[0]), 0.0
+    floor, most = LEAST_SHARE * high, form.zeros().size
+    if isinstance(form, TrendFilter):
+        floor, most = LEAST_SHARE_FOR_TRENDS * high, np.count_nonzero(form.series.w) - form.order - 1
+    chosen, result = high, required(next(walk.points(np.array([high])))).result
+    counts = {high: complexity.nonzeros(result)}
+    while wanted and walk.lam_max and high > max(low * (1.01 if wanted in counts.values() else 1 + 1e-6), floor):
         lam = math.sqrt(low) * math.sqrt(high) if low else high / 10
-        latest = _solved(form, lam, latest, options)
-        counts[lam] = latest.kinks.size
+        latest = required(walk.solved(lam)).result
+        counts[lam] = complexity.nonzeros(latest)
         if counts[lam] > wanted:
             low = lam
             continue
-        high, tried[lam] = lam, latest
-        tried = dict([max(tried.items(), key=lambda item: (counts[item[0]], -item[0]))])
-        if not low and counts[lam] >= np.count_nonzero(form.series.w) - form.order - 1:
+        high = lam
+        if counts[lam] >= counts[chosen]:
+            chosen, result = lam, latest
+        if not low and counts[lam] >= most:
             break
-    ((lam, result),) = tried.items()
-    if counts[lam] != wanted:
-        warn(f"No lam was found that gives exactly {wanted} kinks. The one chosen gives {counts[lam]}.")
-    return LamChoice(lam, result, -np.sort(-np.array(list(counts))))
+    lams = sorted(counts, reverse=True)
+    choice = LamChoice(
+        chosen, result, np.array(lams), counts=np.array([counts[lam] for lam in lams]), nonzeros=counts[chosen]
+    )
+    if counts[chosen] != wanted:
+        warn(f"No lam was found that gives exactly {wanted} {choice._counted}. The one chosen gives {counts[chosen]}.")
+    return choice

@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparsemodel import checks
+from sparsemodel import checks, prox
+from sparsemodel.arrays import Array
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Form, Reduction, argument_names
 from sparsemodel.forms.capabilities import Penalised
 from sparsemodel.forms.composite.form import Composite
 from sparsemodel.forms.composite.penalty import weighed
-from sparsemodel.forms.composite.symmetric import opened
+from sparsemodel.forms.composite.symmetric import Symmetric, opened
 from sparsemodel.forms.composite.term import Term
 from sparsemodel.forms.generalized.form import GeneralizedLasso
 from sparsemodel.reductions.compiled import Compiled
@@ -30,6 +31,7 @@ class Model(NamedTuple):
 
     form: Any
     unit: float = 1.0
+    point: Callable[[Array], Array] = np.asarray  # the form's for the problem's, whose variables may be symmetric
 
     def at(self, lam: float) -> Any:
         """A form may have a quicker way than `with_data`."""
@@ -105,9 +107,11 @@ class OfParameter(Family):
             if _differ_in_lam(named, weaker_named) and not (isinstance(named, GeneralizedLasso) and has_one_prox):
                 return Model(named, named.lam / self._typical)
             if of_terms is not None:
-                is_exact = _have_one_constant(compiled, weaker) and compiled.source.is_affine_in(self.parameter)
-                self._exact = compiled if is_exact else None
-                return Model(of_terms, 1 / self._typical)
+                is_exact = _agree_but_for_terms(compiled, weaker) and compiled.source.is_affine_in(self.parameter)
+                self._exact, read = compiled if is_exact else None, compiled.terms and compiled.terms.form
+                return Model(
+                    of_terms, 1 / self._typical, read.triangles.folded if isinstance(read, Symmetric) else np.asarray
+                )
         return None
 
     @contextmanager
@@ -163,10 +167,10 @@ def _readings(compiled: Compiled) -> tuple[Any, Form | None]:
     return compiled.first.form if compiled.is_named else None, compiled.terms and opened(compiled.terms.form)
 
 
-def _have_one_constant(compiled: Compiled, weaker: Compiled) -> bool:
-    readings = [each.terms for each in (compiled, weaker) if each.plain.form.convex]
-    constants = [(r.value(0.0), r.form.constant) for r in readings if r and isinstance(r.form, Composite)]
-    return len(constants) == 2 and constants[0] == constants[1]
+def _agree_but_for_terms(compiled: Compiled, weaker: Compiled) -> bool:
+    readings = compiled.terms, weaker.terms
+    rest = [(r.value(0.0), r.form.constant, r.form.linear) for r in readings if r and isinstance(r.form, Composite)]
+    return len(rest) == 2 and are_equal(*rest)
 
 
 def _differ_in_lam(form: Any, weaker: Any) -> bool:
@@ -183,11 +187,24 @@ def _weighed_terms(form: Form | None, weaker: Form | None) -> Composite | None:
     changed = [
         (term, other) for term, other in zip(form.terms, weaker.terms, strict=True) if not are_equal(term, other)
     ]
-    if not (changed and np.array_equal(form.linear, weaker.linear) and all(_is_weighed(*pair) for pair in changed)):
+    slopes = (form.linear - weaker.linear) / (1 - 1 / APART)
+    if not (all(_is_weighed(*pair) for pair in changed) and _is_l1_norm(form, slopes) and (changed or slopes.any())):
         return None
-    model = form._with_terms(form.terms, tuple(term for term, _ in changed))
-    model._assign(_varied=weighed, _anchor=form._anchor)
+    norms = [Term(prox.L1(slopes), slopes.size)] if slopes.any() else []
+    linear = np.where(np.isclose(form.linear, slopes, rtol=1e-12, atol=0), 0, form.linear - slopes)
+    model = form._with_terms([*form.terms, *norms], (*(term for term, _ in changed), *norms), linear)
+    model._assign(_varied=weighed)
+    if form._anchor is not None:
+        model._assign(_anchor=np.pad(form._anchor, (0, model.stack.b.size - form._anchor.size)))
     return model
+
+
+def _is_l1_norm(form: Composite, slopes: Array) -> bool:
+    """Whether a linear term with these slopes is one, on entries that cannot be negative."""
+    if not slopes.any() or slopes.dtype.kind == "c":
+        return not slopes.any()
+    is_signed = form.splitting.g.nearest(-np.ones(slopes.size)) >= 0
+    return bool(((slopes == 0) | ((slopes > 0) & is_signed)).all())
 
 
 def _is_weighed(term: Term, weaker: Term) -> bool:

@@ -22,6 +22,7 @@ GROWTH, TRIES = 30.0, 5  # of the search for a lam at which the penalty is exact
 FINE = 1e-11  # the gap of that solve, whose root is about the error of the force
 NEGLIGIBLE = 1e-9  # of the objective: a penalty that counts as zero
 SHORT_STEP = 1e-9  # of a coordinate step: it shows the slope at zero of a penalty that is not convex
+CLOSE = 0.01  # how near to lam_max a bisection by solves comes
 WIDEST = 200  # doublings or halvings of lam
 
 
@@ -30,11 +31,25 @@ def lam_max(form: Composite, settings: Settings) -> tuple[float, Proposal] | Non
     if all(term.function.is_smooth for term in form.penalty):
         return None
     with np.errstate(all="ignore"):
-        tangent = _with_norms(form)
-        if (top := _with_exact_penalty(tangent, replace(settings, tol=FINE, max_iter=None))) is None:
+        tangent, settings = _with_norms(form), replace(settings, tol=FINE, max_iter=None)
+        tries = _below_lam_max(tangent) * GROWTH ** np.arange(1, TRIES + 1)
+        top = next(filter(None, (_without_penalty(tangent, lam, settings) for lam in tries)), None)
+        if top is None or not (high := _dual_norm(form, top)) < math.inf:
             return None
-        lam = max(_by_prox(form, top.x, top.dual), *(_of_term(form, term, top.dual[rows]) for term, rows in form.stack))
-    return (lam, top) if lam < math.inf else None
+        # With kinks in the other terms, or constraints, other multipliers may leave a smaller force.
+        low, lam = high if form.splitting.h.is_smooth or not form.convex else 0.0, (1 - CLOSE) * high
+        while low < (1 - CLOSE) * high and high > NEGLIGIBLE * tries[0]:
+            if (found := _without_penalty(form, lam, settings)) is None:
+                low = lam
+            else:
+                top = top._replace(dual=found.dual)  # so near to lam_max, its point is not as clean
+                high = min(_dual_norm(form, top), lam)
+            lam = (low + high) / 2
+    return high, top
+
+
+def _dual_norm(form: Composite, at: Proposal) -> float:
+    return max(_by_prox(form, at.x, at.dual), *(_of_term(form, term, at.dual[rows]) for term, rows in form.stack))
 
 
 def _with_norms(form: Composite) -> Composite:
@@ -48,21 +63,13 @@ def _with_norms(form: Composite) -> Composite:
     return form._with_terms(terms, tuple(penalty)) if new else form
 
 
-def _kinked_cost(form: Composite, x: Array) -> float:
-    return sum(term.cost(term.argument(x)) for term in form.penalty if not term.function.is_smooth)
-
-
-def _with_exact_penalty(form: Composite, settings: Settings) -> Proposal | None:
-    lam, x = _below_lam_max(form), None
-    for _ in range(TRIES):
-        lam *= GROWTH
-        result = solved_aside(stronger := form.with_lam(lam), settings, x)
-        if (found := Proposal.of(result)) is None:
-            continue
-        x = found.x
-        if _kinked_cost(stronger, x) <= NEGLIGIBLE * result.certificate.scale:
-            return found
-    return None
+def _without_penalty(form: Composite, lam: float, settings: Settings) -> Proposal | None:
+    """The solution at lam, if the penalty is zero there."""
+    result = solved_aside(at := form.with_lam(lam), settings)
+    if (found := Proposal.of(result)) is None:
+        return None
+    cost = sum(term.cost(term.argument(found.x)) for term in at.penalty if not term.function.is_smooth)
+    return found if cost <= NEGLIGIBLE * result.certificate.scale else None
 
 
 def _below_lam_max(form: Composite) -> float:
@@ -100,7 +107,7 @@ def _by_prox(form: Composite, x: Array, dual: Array) -> float:
 
 
 def _of_term(form: Composite, term: Term, y: Array) -> float:
-    """For a penalty with multipliers y of its own. If they are not unique, others may allow a smaller lam."""
+    """For a penalty with multipliers y of its own."""
     if term not in form.penalty or term in form.splitting.g.terms or term.function.is_smooth:
         return 0.0
     step = SHORT_STEP / (norm(y) or 1.0)

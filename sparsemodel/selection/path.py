@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
 from functools import cached_property
@@ -25,11 +24,11 @@ from sparsemodel.solving.result import Result
 class Path(Report):
     lams: Array
     x: Array  # one row per lam, as `Result.flat`
-    _results: list[Result | Callable[[], Result]]
+    _points: list[Point]
 
     @cached_property
     def results(self) -> list[Result]:
-        return [result if isinstance(result, Result) else result() for result in self._results]
+        return [point.result for point in self._points]
 
     def _table(self) -> Table:
         shown = sorted({round(k * (len(self.results) - 1) / 11) for k in range(12)})
@@ -83,7 +82,7 @@ def path(
             if not found:
                 raise
     done = sorted(found)
-    return Path(lams[done], np.array([found[i].x for i in done]), [found[i].result for i in done])
+    return Path(lams[done], np.array([found[i].x for i in done]), [found[i] for i in done])
 
 
 def walk_of(problem: Any, lams: Array | None, penalty: Any, solver: str, options: dict[str, Any]) -> Walk:

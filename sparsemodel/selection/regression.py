@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,10 +12,23 @@ from sparsemodel.arrays import EPS, Array, read_only
 from sparsemodel.forms.l1.lasso import Lasso
 from sparsemodel.operators import Operator, operator
 from sparsemodel.reductions.compiled import Compiled
-from sparsemodel.selection.path import path
+from sparsemodel.selection.cross_validation import fold_path
+from sparsemodel.selection.walk import Point
 from sparsemodel.solving import choice
 from sparsemodel.solving.registry import REGISTRY
-from sparsemodel.solving.result import Stopped, require_point
+
+
+class Fits(NamedTuple):
+    """A linear model for each value of alpha, along the first axis. Several outputs lie along the second."""
+
+    coefficients: Array
+    intercepts: Array
+    points: list[Point]
+
+    def predictions(self, X: Any) -> Array:
+        """With the samples along the last axis."""
+        flat = self.coefficients.reshape(-1, X.shape[1])
+        return np.transpose(X @ flat.T).reshape(*self.intercepts.shape, -1) + self.intercepts[..., None]
 
 
 class Centred(Operator, trusted=True):
@@ -48,22 +60,33 @@ class Centred(Operator, trusted=True):
 class Regression:
     """y ≈ X·coefficients + intercept, with the loss Σ wᵢrᵢ² / (2 Σ wᵢ). A sparse X stays sparse.
 
-    `standardise`, for a dense X, penalises the coefficients that columns of unit variance would have.
+    `standardise`, for a dense X, penalises the coefficients that columns of unit variance would have. `factors`
+    multiply the penalty of each.
     """
 
     def __init__(
-        self, X: Any, y: Array, w: Array | None = None, *, intercept: bool = True, standardise: bool = False
+        self,
+        X: Any,
+        y: Array,
+        w: Array | None = None,
+        *,
+        intercept: bool = True,
+        standardise: bool = False,
+        positive: bool = False,
+        factors: Array | None = None,
     ) -> None:
         w = np.ones(len(y)) if w is None else w
         self.total, self._roots, self._by_column = float(w.sum()), np.sqrt(w), intercept and sp.issparse(X)
+        self._positive, self._factors = positive, np.ones(X.shape[1]) if factors is None else factors
         self.means = X.T @ w / self.total if intercept else np.zeros(X.shape[1])
         self.level = float(w @ y / self.total) if intercept else 0.0
-        self.b, self.scales = self._roots * _centred(y, self.level, w), np.ones(X.shape[1])
+        self.b, self.scales = self._roots * centred(y[:, None], np.array([self.level]), w)[:, 0], np.ones(X.shape[1])
         if sp.issparse(X):
             self._X = sp.csc_array(sp.diags_array(self._roots) @ X)
         else:
-            self._X = np.asfortranarray(_centred(X, self.means, w))
-            self._X *= self._roots[:, None]
+            self._X = centred(X, self.means, w)
+            if (w != 1).any():
+                self._X *= self._roots[:, None]
         if standardise:
             self.scales = np.linalg.norm(self._X, axis=0) / np.sqrt(self.total)
             self._X /= np.where(self.scales > 0, self.scales, 1)
@@ -73,16 +96,25 @@ class Regression:
         """The columns with their means taken out."""
         return Centred(self._X, self._roots, self.means) if self._by_column else self._X
 
-    def lasso(self, alpha: float, l1_ratio: float = 1.0, positive: bool = False, solver: str = "auto") -> Lasso:
+    def lasso(self, alpha: float, l1_ratio: float = 1.0, solver: str = "auto") -> Lasso:
         """For a sparse X the intercept is one more column, without a penalty, unless the solver cannot take that."""
         lam, l2 = self.total * alpha * l1_ratio, self.total * alpha * (1 - l1_ratio)
         if self._by_column:
-            penalised = np.arange(self.means.size + 1) < self.means.size
+            factors, signs = np.append(self._factors, 0), np.append(np.full(self.means.size, self._positive), False)
             A = sp.hstack([self._X, sp.csc_array(self._roots[:, None])], format="csc")
-            form = Lasso(A, self.b, lam, penalised, l2 * penalised, penalised & positive)
+            form = Lasso(A, self.b, lam, factors, l2 * factors, signs)
             if solver == "auto" or _takes(solver, form):
                 return form
-        return Lasso(self.A, self.b, lam, l2=l2, nonneg=positive)
+        return Lasso(self.A, self.b, lam, self._factors, l2 * self._factors, self._positive)
+
+    def alpha_max(self) -> float:
+        return self.lasso(1.0).lam_max / self.total
+
+    def path(self, alphas: Array, solver: str = "auto", **options: Any) -> Fits:
+        """The LASSO, at falling values."""
+        points = fold_path(self.lasso(1.0, 1.0, solver), self.total * alphas, solver, **options)
+        coefficients = self.coefficients(np.array([point.x for point in points]))
+        return Fits(coefficients, self.intercept(coefficients), points)
 
     def coefficients(self, x: Array) -> Array:
         """In the units of X, from a form's point or from rows of them."""
@@ -96,39 +128,13 @@ class Regression:
         return np.append(x, -self.means @ x)[: form.A.shape[1]]
 
 
-def _centred(values: Array, means: Any, w: Array) -> Array:
-    """A constant becomes exactly zero, or else its rounding error would be fitted."""
-    centred = values - means
-    seen = centred[w > 0]
-    constant = (np.ptp(seen, axis=0) == 0) & (np.abs(seen[0]) <= len(w) * EPS * np.abs(means))
-    return np.where(constant, 0.0, centred)
+def centred(X: Array, means: Array, w: Array) -> Array:
+    """A new matrix, held by columns. A constant becomes exactly zero, or else its rounding error would be fitted."""
+    result, seen = np.subtract(X, means, order="F"), np.flatnonzero(w)
+    near = np.flatnonzero(np.abs(result[seen[0]]) <= len(w) * EPS * np.abs(means))
+    result[:, near[np.ptp(result[:, near][seen], axis=0) == 0]] = 0
+    return result
 
 
 def _takes(solver: str, form: Lasso) -> bool:
     return isinstance(choice.plan(REGISTRY.find(solver), Compiled(form)), choice.Plan)
-
-
-def held_out_errors(
-    X: Any,
-    y: Array,
-    w: Array,
-    splits: Iterable[tuple[Array, Array]],
-    alphas: Array,
-    model: Callable[[Any, Array, Array], Regression],
-    positive: bool = False,
-    solver: str = "auto",
-    **options: Any,
-) -> Array:
-    """The mean squared error of the LASSO, with a row for each alpha and a column for each (train, test) split."""
-    errors = []
-    for train, test in splits:
-        fold = model(X[train], y[train], w[train])
-        found = path(fold.lasso(1.0, 1.0, positive, solver), fold.total * alphas, solver=solver, **options)
-        if len(found.results) < alphas.size or any(r.stopped == Stopped.INTERRUPTED for r in found.results):
-            raise KeyboardInterrupt
-        for result in found.results:
-            require_point(result)
-        coefficients = fold.coefficients(found.x)
-        residuals = X[test] @ coefficients.T + fold.intercept(coefficients) - y[test, None]
-        errors.append(np.average(residuals**2, axis=0, weights=w[test]))
-    return np.transpose(errors)

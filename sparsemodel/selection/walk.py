@@ -29,7 +29,7 @@ from sparsemodel.solving.judged import Account, Judge, Judged
 from sparsemodel.solving.result import Checkpoint, Result, Stopped
 from sparsemodel.solving.solve import solve
 
-FOR_PROPOSALS = {"tol", "seed", "max_iter", "x0"}
+FOR_PROPOSALS = {"tol", "seed", "max_iter", "x0", "_warning"}
 """With any other option, each value is solved on its own."""
 
 BATCH_SECONDS, BATCH_ENTRIES = 0.2, 4e6  # of the points that are certified together
@@ -39,11 +39,16 @@ class Point(NamedTuple):
     """A proven proposal is made into a `Result` only if that is asked for."""
 
     x: Array
-    result: Result | Callable[[], Result]
+    iterations: int
+    made: Result | Callable[[], Result]
+
+    @property
+    def result(self) -> Result:
+        return self.made if isinstance(self.made, Result) else self.made()
 
     @property
     def was_interrupted(self) -> bool:
-        return isinstance(self.result, Result) and self.result.stopped == Stopped.INTERRUPTED
+        return isinstance(self.made, Result) and self.made.stopped == Stopped.INTERRUPTED
 
 
 class Walk:
@@ -51,7 +56,7 @@ class Walk:
 
     def __init__(self, family: Family, solver: str, options: dict[str, Any]) -> None:
         self.family, self._solver = family, solver
-        self._options = {name: value for name, value in options.items() if value is not None}
+        self._options = {name: value for name, value in options.items() if value is not None and name != "progress"}
         limit = self._options.get("max_iter")
         self._settings = Settings(
             checks.tolerance(options.get("tol", 1e-6)),
@@ -84,15 +89,16 @@ class Walk:
         """For falling values."""
         proven = itertools.chain(self._proven(lams), itertools.repeat(None))
         for lam, point in zip(lams, proven, strict=False):
-            yield point or self._solved(lam)
+            yield point or self.solved(lam)
 
-    def _solved(self, lam: float) -> Point:
+    def solved(self, lam: float) -> Point:
+        """On its own, from the last point."""
         result = solve(self.family.at(lam), self._solver, x0=self._x0, progress=False, **self._options)
         if result.x is not None:
             # `auto` goes on from more than the point where a convex problem itself is kept.
             is_kept = isinstance(self.family, OfParameter) and self._solver == "auto" and not result.heuristic
             self._x0 = None if is_kept else result.x
-        return Point(result.flat, result)
+        return Point(result.flat, result.iterations, result)
 
     def _proven(self, lams: Array) -> Iterator[Point | None]:
         """None for a value that is better solved on its own."""
@@ -129,7 +135,7 @@ class Walk:
             return None
         account = _account(proposal, judged.certificate, clock.now() - began, not reading.form.convex)
         result = replace(judged, is_clean=True).result(compiled, reading, account)
-        return Point(result.flat, result)
+        return Point(result.flat, result.iterations, result)
 
     def _proven_together(self, batch: Batch, pairs: list[tuple[float, Proposal]]) -> Iterator[Point | None]:
         began, lams, X = clock.now(), np.array([lam for lam, _ in pairs]), np.array([each.x for _, each in pairs])
@@ -139,7 +145,7 @@ class Walk:
         for (lam, proposal), certificate in zip(pairs, certificates, strict=True):
             self._x0 = proposal.x
             result = partial(_result, batch.form, lam, proposal, certificate, seconds)
-            yield Point(proposal.x, result) if self._stands(proposal, certificate) else None
+            yield Point(proposal.x, proposal.iterations, result) if self._stands(proposal, certificate) else None
 
     def _stands(self, proposal: Proposal, certificate: Certificate) -> bool:
         limit = self._settings.max_iter

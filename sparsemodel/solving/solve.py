@@ -49,6 +49,7 @@ def solve(
     `nlp=True` takes a nonlinear program (DNLP), from the variables' values. A problem that is not convex ends
     `stationary`, at the best of `starts` runs.
     """
+    category = options.pop("_warning", UnprovenWarning)  # an estimator's is scikit-learn's too
     settings = Settings(
         tol=checks.tolerance(tol),
         max_iter=None if max_iter is None else checks.count("max_iter", max_iter),
@@ -84,11 +85,11 @@ def solve(
         from sparsemodel.solving.as_cvxpy import write_back
 
         write_back(problem if is_cvxpy else problem.to_cvxpy().problem, result)
-    _warn_if_unproven(result)
+    _warn_if_unproven(result, category)
     return result
 
 
-def _warn_if_unproven(result: Result) -> None:
+def _warn_if_unproven(result: Result, category: type[Warning]) -> None:
     """Not where no proof was promised: for a heuristic that has run its course, or a verdict that cannot be checked."""
     certificate, ended = result.certificate, result.stopped in (Stopped.CONVERGED, Stopped.STALLED)
     is_heuristic = result.heuristic and certificate.kind != "stationarity"
@@ -100,7 +101,7 @@ def _warn_if_unproven(result: Result) -> None:
     warn(
         f"{result.solver} ended unproven (status {result.status}, stopped: {result.stopped}): "
         f"{certificate.reason}{cause}. {result.remedy}",
-        UnprovenWarning,
+        category,
     )
 
 

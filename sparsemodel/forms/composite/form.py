@@ -100,6 +100,8 @@ class Composite(HasTerms, Form):
             return self._with_terms([term for term in self.terms if term not in new], ())
         other = self._reweighed([new.get(term, term) for term in self.terms])
         other._assign(penalty=tuple(new.values()), _varied=self._varied, _memory=self._memory)
+        if self.convex and (unfolded := self._unfolded and self._unfolded.reweighed(other)):
+            other._assign(_unfolded=unfolded)
         return other
 
     def _reweighed(self, terms: list[Term]) -> Composite:
@@ -107,8 +109,6 @@ class Composite(HasTerms, Form):
         other = object.__new__(Composite)
         other._assign(terms=tuple(terms), linear=self.linear, constant=self.constant, _anchor=self._anchor)
         other._assign(features=self.features, splitting=Splitting(other.stack, self.linear, self.splitting))
-        if self.convex and (unfolded := self._unfolded and self._unfolded.reweighed(other)):
-            other._assign(_unfolded=unfolded)
         if len(terms) > 1:  # it holds the operators alone
             vars(other.stack)["K"] = self.stack.K
         return other

@@ -20,11 +20,11 @@ def per_entry(term: Term, entries: Array) -> prox.Function:
         labels = np.arange(term.b.size) % term.shape[0] if f.labels is None else f.labels
         groups, labels = np.unique(labels[entries], return_inverse=True)
         return prox.Groups(labels, f.weights[groups] if np.ndim(f.weights) else f.weights)
-    if f.shape is None:
+    data = {name: v for name, v in vars(f).items() if isinstance(v, np.ndarray) and v.shape == term.shape}
+    if not data:
         return f
-    own = {name: term.per_entry(value)[entries] for name, value in vars(f).items() if np.shape(value) == f.shape}
     other = copy.copy(f)
-    vars(other).update(own, shape=entries.shape)
+    vars(other).update({name: term.per_entry(value)[entries] for name, value in data.items()}, shape=entries.shape)
     return other
 
 

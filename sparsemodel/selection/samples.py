@@ -1,0 +1,143 @@
+"""The rows of a problem's loss, as samples to train on and to hold out."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from sparsemodel.arrays import ROUNDING, Array, norm
+from sparsemodel.errors import InputError
+from sparsemodel.forms.composite.form import Composite
+from sparsemodel.forms.composite.parts import rows_of
+from sparsemodel.forms.composite.penalty import is_penalty
+from sparsemodel.forms.composite.term import Term
+from sparsemodel.forms.l1.linear_data import LinearData
+from sparsemodel.forms.trend.smoothing import Smoothing
+from sparsemodel.selection.loss import LIKELIHOODS, Loss
+
+
+class Samples(ABC):
+    count: int
+    classes: Array | None = None
+    weighs_loss = False  # whether lam does, so that a smaller one gives the simpler model
+
+    @property
+    def entries(self) -> int:
+        """The numbers that were observed."""
+        return self.count
+
+    @abstractmethod
+    def training(self, rows: Array) -> Any:
+        """The form on these rows, which weigh as much together as all of them did."""
+
+    @abstractmethod
+    def errors(self, rows: Array, X: Array) -> Array:
+        """The mean deviance on these rows, for each point in X."""
+
+    def misfits(self, X: Array) -> Array:
+        """Minus twice the log-likelihood of all the rows, but for a constant, with the scale of the noise fitted."""
+        return self.entries * np.log(self.errors(np.arange(self.count), X))
+
+
+class OfSeries(Samples):
+    def __init__(self, form: Smoothing) -> None:
+        self._form, self.count = form, form.y.size
+        given = vars(form)["sample_weight"]
+        self._w = np.where(np.isnan(form.y), 0.0, 1.0 if given is None else given)
+
+    def training(self, rows: Array) -> Smoothing:
+        w = self._w * np.bincount(rows, minlength=self.count)
+        return self._form.with_data(sample_weight=w * (self._w.sum() / _total(w)))
+
+    def errors(self, rows: Array, X: Array) -> Array:
+        w = self._w[rows]
+        return np.nan_to_num(X[:, rows] - self._form.y[rows]) ** 2 @ w / _total(w)
+
+    @property
+    def entries(self) -> int:
+        return int(np.count_nonzero(self._w))
+
+
+class OfSquares(Samples):
+    def __init__(self, form: LinearData) -> None:
+        self._form, self.count = form, form.b.size
+
+    def training(self, rows: Array) -> LinearData:
+        factor = math.sqrt(self.count / rows.size)
+        A = rows_of(self._form.A, rows)
+        return self._form.with_data(A=factor * (A.matrix if A.matrix is not None else A), b=factor * self._form.b[rows])
+
+    def errors(self, rows: Array, X: Array) -> Array:
+        return np.mean(np.abs(rows_of(self._form.A, rows) @ X.T - self._form.b[rows, None]) ** 2, axis=0)
+
+
+class OfTerms(Samples):
+    def __init__(self, form: Composite) -> None:
+        self._form, self._losses = form, _losses(form)
+        counts = sorted({loss.count for loss in self._losses})
+        if len(counts) > 1:
+            raise InputError(
+                f"The terms of the loss have {counts} rows, so it is not clear what a sample is. Stack them into one "
+                "term, or choose lam by nonzeros=."
+            )
+        self.count, self.classes = counts[0], self._losses[0].classes
+        self.weighs_loss = any(loss.term in form.penalty for loss in self._losses)
+
+    def training(self, rows: Array) -> Composite:
+        form, parts = self._form, {loss.term: loss.on(rows).as_heavy_as(loss) for loss in self._losses}
+        terms, penalty = ([parts[t].term if t in parts else t for t in some] for some in (form.terms, form.penalty))
+        linear = sum((part.term.A.H @ part.tilt for part in parts.values() if part.tilt.any()), form.zeros())
+        training = form._with_terms(terms, tuple(penalty), linear)
+        if linear.any():
+            anchor = [-parts[term].tilt if term in parts else 0 * term.b for term in form.terms]
+            training._assign(_anchor=np.concatenate(anchor))
+        return training
+
+    def errors(self, rows: Array, X: Array) -> Array:
+        parts = [loss.on(rows) for loss in self._losses]
+        return sum(part.deviances(X) for part in parts) / _total(np.array([part.weight for part in parts]))
+
+    @property
+    def entries(self) -> int:
+        return self.count if self.classes is not None else self._losses[0].term.b.size
+
+    def misfits(self, X: Array) -> Array:
+        f = self._losses[0].term.function
+        if isinstance(f, LIKELIHOODS):
+            return self.entries * self.errors(np.arange(self.count), X)
+        return (2 if f.homogeneous else 1) * super().misfits(X)  # Laplace's noise, or else Gauss's
+
+
+def samples_of(form: Any) -> Samples:
+    if isinstance(form, Smoothing):
+        return OfSeries(form)
+    if isinstance(form, LinearData):
+        return OfSquares(form)
+    if isinstance(form, Composite):
+        return OfTerms(form)
+    raise InputError(f"A {type(form).__name__} has no loss with samples as its rows. Look at path(problem) instead.")
+
+
+def _losses(form: Composite) -> list[Loss]:
+    """The terms that hold data and that lam leaves alone. Failing those, the terms of which either is true."""
+    costs = [term for term in form.terms if not term.is_set]
+    with_data = [term for term in costs if not is_penalty(term)]
+    fixed = [term for term in costs if term not in form.penalty]
+    terms: list[Term] = [term for term in with_data if term in fixed] or with_data or fixed
+    anchor = np.zeros_like(form.stack.b) if form._anchor is None else form._anchor
+    losses = [Loss(term, -anchor[rows]) for term, rows in form.stack if term in terms]
+    left = form.linear - sum(loss.term.A.H @ loss.tilt for loss in losses if loss.tilt.any())
+    sizes = np.abs(form.linear) + sum(loss.term.A.column_scales * norm(loss.tilt) for loss in losses)
+    if not losses or (np.abs(left) > 100 * ROUNDING * sizes).any():
+        raise InputError(
+            "The problem has a linear term that cannot be shared out among the rows of a loss. Write it in CVXPY as a "
+            "sum over those rows, as in cp.sum(cp.multiply(y, A @ x)), or choose lam by nonzeros=."
+        )
+    return losses
+
+
+def _total(weights: Array) -> float:
+    if not weights.any():
+        raise InputError("A fold has only samples of weight zero. Leave such samples out, or pass other folds.")
+    return float(weights.sum())
