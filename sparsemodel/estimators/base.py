@@ -1,6 +1,5 @@
 """What the estimators share."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,12 +13,9 @@ from sparsemodel import checks
 from sparsemodel.arrays import Array
 from sparsemodel.errors import InputError, UnprovenWarning
 from sparsemodel.selection.glm import Glm
-from sparsemodel.solving.budget import Budget, Settings
-from sparsemodel.solving.convex import solved as solved_quietly
+from sparsemodel.solving.polish import polished
 from sparsemodel.solving.result import Result, Stopped, require_point
-from sparsemodel.solving.solve import certify, solve
-
-POLISH = Settings(tol=1e-13, max_iter=8, clean=True)
+from sparsemodel.solving.solve import solve
 
 
 class Unconverged(UnprovenWarning, ConvergenceWarning):
@@ -83,22 +79,9 @@ def fitted(estimator: Any, model: Glm, alpha: float, start: Array | None = None,
     options = {"tol": estimator.tol} | solve_options(estimator) | own
     result = solved(model.form.with_lam(alpha), x0=start, **options)
     if options["solver"] == "auto" and result.status == "optimal" and result.iterations:
-        result = _polished(result)
+        result = polished(result)
     estimator.certificate_, estimator.solver_, estimator.n_iter_ = result.certificate, result.solver, result.iterations
     return model.unpacked(result.x)
-
-
-def _polished(result: Result) -> Result:
-    """A gap fixes the coefficients only to about its root. Where the loss is smooth, a few more steps give the rest."""
-    if not result.form.terms[0].function.is_smooth:
-        return result
-    finer = solved_quietly(result.form, result.solver, POLISH, Budget(POLISH), result.x)
-    if finer.stopped == Stopped.INTERRUPTED:
-        raise KeyboardInterrupt
-    if finer.x is None or not finer.certificate.gap < result.certificate.gap:
-        return result
-    certificate = certify(result.form, finer.x, finer.dual, tol=result.certificate.tol)
-    return replace(result, x=finer.x, certificate=certificate) if certificate.passed else result
 
 
 class LinearModel(RegressorMixin, BaseEstimator):

@@ -23,9 +23,13 @@ class _Penalised(LinearModel):
     positive: bool
     solver: str
     tol: float
-    penalty_factor: Any = None  # for an estimator that was pickled without one
+    penalty_factor: Any
 
     path = staticmethod(enet_path)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Release 0.1 pickled it without penalty factors."""
+        super().__setstate__({"penalty_factor": None} | state)
 
     def _settings(self, features: int) -> dict[str, Any]:
         intercept, positive = flag("fit_intercept", self.fit_intercept), flag("positive", self.positive)
