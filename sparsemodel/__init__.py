@@ -67,6 +67,7 @@ __all__ = [
     "solve",
     "solvers",
     "testing",
+    "write_mps",
 ]
 
 

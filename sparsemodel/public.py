@@ -26,6 +26,7 @@ from sparsemodel.forms.trend.hodrick_prescott import HodrickPrescott
 from sparsemodel.forms.trend.trend_filter import TrendFilter
 from sparsemodel.forms.truss.form import Truss
 from sparsemodel.io.mps import read_mps
+from sparsemodel.io.mps_writer import write_mps
 from sparsemodel.io.saved import load, save
 from sparsemodel.operators import Operator, operator
 from sparsemodel.plotting.plot import plot

@@ -1,9 +1,7 @@
 """`sparsemodel lasso`."""
 
-import re
-from collections import Counter
-from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
@@ -11,34 +9,16 @@ import typer
 
 from sparsemodel import checks
 from sparsemodel.arrays import Array
-from sparsemodel.cli import output, plugins, tables
+from sparsemodel.cli import lasso_report, output, plugins, tables
 from sparsemodel.cli.output import JsonOption, SolverOption, TimeLimitOption, TolOption
 from sparsemodel.cli.plugins import Plugins
-from sparsemodel.display import Table, number
+from sparsemodel.cli.predictors import Choices, Design, design_of, new_rows
+from sparsemodel.cli.regression import Fit, HeldOut, Model, likeliest, probabilities
 from sparsemodel.errors import InputError
 from sparsemodel.io.files import MAX_BYTES
-from sparsemodel.io.spreadsheets.source import Dialect
+from sparsemodel.io.spreadsheets.source import STANDARD_INPUT, Dialect
 from sparsemodel.io.spreadsheets.table import DataTable, read_table
-from sparsemodel.selection.choose_lam import RULES
-from sparsemodel.selection.regression import Regression, held_out_errors
-from sparsemodel.solving.solve import solve
-
-SHOWN = 25  # coefficients, in print and in the picture
-INTERCEPT = "(intercept)"
-
-
-@dataclass(frozen=True)
-class Curve:
-    """The held-out mean squared error at each lam, largest first."""
-
-    lams: Array
-    errors: Array
-    standard_errors: Array
-
-    def best(self, rule: str) -> float:
-        least = self.errors.argmin()
-        slack = self.standard_errors[least] if rule == "1se" else 0.0
-        return float(self.lams[np.argmax(self.errors <= self.errors[least] + slack)])
+from sparsemodel.selection.cross_validation import RULES
 
 
 def lasso(
@@ -49,6 +29,14 @@ def lasso(
     ] = None,
     ignore: Annotated[
         list[str] | None, typer.Option("--ignore", metavar="NAME", help="Leave this column out; may be repeated.")
+    ] = None,
+    encode: Annotated[bool, typer.Option("--encode", help="Use columns of text too, level by level.")] = False,
+    fill: Annotated[bool, typer.Option("--fill", help="Fill gaps in the predictors, and keep their rows.")] = False,
+    loss: Annotated[
+        str | None, typer.Option("--loss", metavar="squared|logistic", help="Logistic fits classes, as words imply.")
+    ] = None,
+    predict: Annotated[
+        Path | None, typer.Option("--predict", metavar="FILE", help="Predict its rows; --out then writes those.")
     ] = None,
     lam: Annotated[
         float | None, typer.Option("--lam", help="The penalty: scikit-learn's alpha times the rows.")
@@ -67,136 +55,122 @@ def lasso(
     header: tables.HeaderOption = None,
     encoding: tables.EncodingOption = None,
     sheet: tables.SheetOption = None,
+    missing: tables.MissingOption = None,
     max_bytes: tables.MaxBytesOption = MAX_BYTES,
     plugin: Plugins = None,
 ) -> None:
     """Predict one column of a table from few of the others.
 
-    It minimises half the sum of squares plus lam times the l1 norm, on standardised columns and with an intercept, and
-    reports coefficients in the original units. Without --lam, cross-validation chooses the penalty.
+    It minimises half the sum of squares, or the logistic loss, plus lam times the l1 norm, on standardised columns and
+    with an intercept, and reports coefficients in the original units. Without --lam, cross-validation chooses it.
 
     Exit status: 0 optimal, 1 unproven, 2 bad input.
 
-    Example: sparsemodel lasso houses.csv --target price --ignore id --out coefficients.csv
+    Example: sparsemodel lasso houses.csv --target price --ignore id --encode --fill --out coefficients.csv
     """
     if rule not in RULES:
         raise InputError(f"--rule is min or 1se, not {rule!r}.")
+    if loss not in (None, "squared", "logistic"):
+        raise InputError(f"--loss is squared or logistic, not {loss!r}.")
+    if file == predict == STANDARD_INPUT:
+        raise InputError("Standard input can hold only one of FILE and --predict. Put the other in a file.")
     checks.nonnegative("--lam", lam or 0.0)
     checks.count("--folds", folds, 2)
     plugins.load(plugin)
-    tables.check_targets(out, plot, file)
-    table = read_table(file, Dialect(separator, decimal, None, header, encoding, sheet, max_bytes), [target])
-    names, X, y = _data(table, goal := table.find(target), column or [], ignore or [])
-    if lam is None and y.size < max(folds, 3):
-        raise InputError(f"{table.source} has {y.size} whole rows, too few for {folds} folds. Pass --lam or --folds.")
-    model, curve = Regression(X, y, standardise=True), None
-    form = model.lasso(0.0)
-    tables.check_solver(form.with_lam(1.0 if lam is None else lam), solver, tol, time_limit)
+    tables.check_targets(out, plot, file, predict or file)
+    dialect = Dialect(separator, decimal, None, header, encoding, sheet, max_bytes, tuple(missing or ()))
+    table = read_table(file, dialect, [target])
+    goal = table.find(target)
+    has_classes = table.kind(goal) == "text" if loss is None else loss == "logistic"
+    design = design_of(table, goal, has_classes, Choices(column or [], ignore or [], encode, fill))
+    others = None if predict is None else read_table(predict, dialect, [each.name for each in design.predictors])
+    model = Model(design)
+    tables.check_solver(model.form(1.0 if lam is None else lam), solver, tol, time_limit)
+    if lam is None:
+        model.require_folds(folds, seed)
     tables.tell(table.notes)
 
     options: dict[str, Any] = {"solver": solver, "tol": tol, "time_limit": time_limit}
+    fields: dict[str, Any] = {"chosen_by": "cross-validation" if lam is None else "user"}
     if lam is None:
         tables.tell([f"Choosing lam by {folds}-fold cross-validation. --lam sets it instead."])
-        with tables.searching():
-            curve = _cross_validated(X, y, form.lam_max, folds, seed, options)
-        lam = curve.best(rule)
-    result = solve(form.with_lam(lam), **options)
-    coefficients = model.coefficients(result.flat)
-    intercept, spread = float(model.intercept(coefficients)), float(model.b @ model.b)
-    r2 = 1 - np.sum((X @ coefficients + intercept - y) ** 2) / spread if spread else np.nan
+    held_out = _held_out(model, lam, folds, seed, options)
+    best = 0 if held_out is None else held_out.curve.best(rule)
+    fields["cross_validation"] = held_out.curve._asdict() if held_out and lam is None else None
+    lam = fields["cross_validation"]["lams"][best] if lam is None else lam
+    fit, score = model.fit(lam, **options), "r2" if design.classes is None else "accuracy"
+    fields["held_out"] = held_out and {
+        "folds": folds,
+        "error": held_out.curve.errors[best],
+        score: held_out.scores[best],
+    }
+    fields |= {"target": table.names[goal], "lam": lam, "alpha": lam / design.y.size, score: _score(fit, model, design)}
+    fields = output.result_fields(fit.result, points=False) | fields | _used(design) | _coefficients(fit, design)
+    if others is not None and fit.result.x is not None:
+        fields |= _predictions(fit, design, others)
 
-    fields = output.result_fields(result, points=False) | {"target": table.names[goal], "rows": y.size, "lam": lam}
-    fields |= {"alpha": lam / y.size, "chosen_by": "cross-validation" if curve else "user", "r2": r2}
-    fields |= {"intercept": intercept, "coefficients": dict(zip(names, coefficients, strict=True))}
-    fields |= {"standardised": dict(zip(names, result.flat, strict=True)), "cross_validation": curve and vars(curve)}
-    print(output.as_json(fields) if json else f"{output.summary(result)}\n{_report(fields)}")
+    print(output.as_json(fields) if json else f"{output.summary(fit.result)}\n{lasso_report.report(fields)}")
+    tables.tell(design.warnings if json else [])
     if out is not None:
-        rows = [(INTERCEPT, intercept, None), *zip(names, coefficients.tolist(), result.flat.tolist(), strict=True)]
-        lines = ((*row, str(result.status)) for row in rows)
-        tables.write(out, lambda: fields, ("name", "coefficient", "standardised", "status"), lines)
-    if plot is not None and result.x is not None:
-        tables.draw(plot, partial(_paint, fields, curve), (11 if curve else 7, 5))
-    raise typer.Exit(output.exit_status(result))
+        lines = lasso_report.predictions if "predictions" in fields else lasso_report.coefficients
+        tables.write(out, lambda: fields, *lines(fields))
+    if plot is not None and fit.result.x is not None:
+        tables.draw(plot, partial(lasso_report.paint, fields), (11 if fields["cross_validation"] else 7, 5))
+    raise typer.Exit(output.exit_status(fit.result))
 
 
-def _data(table: DataTable, goal: int, only: list[str], ignored: list[str]) -> tuple[list[str], Array, Array]:
-    """The names of the predictors, and X and y on the rows without gaps."""
-    y, unwanted = table.numbers(goal), {goal, *map(table.find, ignored)}
-    chosen = [j for j in dict.fromkeys(map(table.find, only)) if j not in unwanted]
-    if not only:
-        kinds = {j: table.kind(j) for j in range(len(table.names)) if j not in unwanted}
-        if 0 in kinds and any(table.header) and not table.header[0]:
-            kinds[0] = "the labels of the rows"
-        for kind in dict.fromkeys(kind for kind in kinds.values() if kind != "numbers"):
-            table.notes.append(f"Left out as {kind}: column {table.quoted([j for j in kinds if kinds[j] == kind])}.")
-        chosen = [j for j in kinds if kinds[j] == "numbers"]
-        if dated := [j for j in chosen if re.search(r"\b(date|datum)\b", table.names[j], re.I)]:
-            table.notes.append(
-                f"Column {table.quoted(dated)} holds numbers, and is a predictor unless you --ignore it."
-            )
-    if not chosen:
-        raise InputError(f"{table.source} has no other column of numbers to predict from. It has {table.quoted()}.")
-    X = np.column_stack([table.numbers(j) for j in chosen])
-    gaps = np.isnan(np.column_stack([y, X]))
-    gappy, whole = table.quoted(np.array([goal, *chosen])[gaps.any(axis=0)]), ~gaps.any(axis=1)
-    if whole.sum() < 2:
-        remedy = f"Fill the gaps in {gappy}, or --ignore such columns." if gaps.any() else "Give more rows."
-        raise InputError(f"{table.source} has fewer than 2 whole rows. {remedy}")
-    if gaps.any():
-        table.notes.append(f"Left out for gaps in {gappy}: {table.listed(~whole)}. {whole.sum():,} rows remain.")
-    X, y = X[whole], y[whole]
-    for j, values in zip([goal, *chosen], [y, *X.T], strict=True):
-        checks.require_moderate(f"Column {table.quoted([j])}", float(np.abs(values).max()))
-    if (constant := np.ptp(X, axis=0) == 0).any():
-        table.notes.append(f"Constant, and so given 0: column {table.quoted(np.array(chosen)[constant])}.")
-    counts = Counter(table.names)
-    return [table.names[j] + f" (column {j + 1})" * (counts[table.names[j]] > 1) for j in chosen], X, y
+def _held_out(model: Model, lam: float | None, folds: int, seed: int, options: dict[str, Any]) -> HeldOut | None:
+    """A lam that was given can do without its score."""
+    try:
+        with tables.searching():
+            return model.held_out(model.grid() if lam is None else np.array([lam]), folds, seed, **options)
+    except InputError as error:
+        if lam is None:
+            raise
+        tables.tell([f"There is no held-out score. {error}"])
+        return None
 
 
-def _cross_validated(X: Array, y: Array, lam_max: float, folds: int, seed: int, options: dict[str, Any]) -> Curve:
-    """Each fold is standardised on its own training rows."""
-    lams = (lam_max or 1.0) * np.geomspace(1, 1e-4 if y.size > X.shape[1] else 1e-2, 100)
-    fold_of = np.random.default_rng(seed).permutation(y.size) % folds
-    splits = [(np.flatnonzero(fold_of != k), np.flatnonzero(fold_of == k)) for k in range(folds)]
-    given = {name: value for name, value in options.items() if value is not None}
-    model = partial(Regression, standardise=True)
-    errors = held_out_errors(X, y, np.ones(y.size), splits, lams / y.size, model, **given)
-    return Curve(lams, errors.mean(axis=1), errors.std(axis=1, ddof=1) / np.sqrt(folds))
+def _score(fit: Fit, model: Model, design: Design) -> float:
+    scores = fit.scores(model.X)
+    if design.classes is not None:
+        return float(np.mean(likeliest(scores) == design.y))
+    return 1 - np.mean((scores[0] - design.y) ** 2) / np.var(design.y) if np.ptp(design.y) else np.nan
 
 
-def _largest(fields: dict[str, Any]) -> tuple[str, list[str]]:
-    sizes = fields["standardised"]
-    used = sorted((name for name in sizes if abs(sizes[name]) > 0), key=lambda name: -abs(sizes[name]))
-    return f"{len(used)} of {len(sizes)} columns" + f", the {SHOWN} largest shown" * (len(used) > SHOWN), used[:SHOWN]
+def _used(design: Design) -> dict[str, Any]:
+    fields = {"loss": "squared" if design.classes is None else "logistic", "classes": design.classes}
+    counts = {"rows": design.y.size, "rows_in_table": design.rows}
+    counts |= {"columns": len(design.predictors), "columns_in_table": design.columns}
+    return {**fields, **counts, "warnings": design.warnings}
 
 
-def _report(fields: dict[str, Any]) -> str:
-    count, names = _largest(fields)
-    rows: list[tuple[str, ...]] = [(INTERCEPT, number(fields["intercept"], ".6g"), "")]
-    for name in names:
-        rows.append(
-            (tables.printable(name), *(number(fields[k][name], ".6g") for k in ("coefficients", "standardised")))
-        )
-    how = "chosen by cross-validation" if fields["cross_validation"] else "as given"
-    fit = f"lam = {fields['lam']:.6g}, {how}; R^2 = {number(fields['r2'], '.4g')} on the {fields['rows']:,} rows fitted"
-    title = f"{fit}\nCoefficients for {tables.printable(fields['target'])}: {count}"
-    return Table(title, rows, ("name", "coefficient", "per standard deviation")).text()
+def _coefficients(fit: Fit, design: Design) -> dict[str, Any]:
+    """By name, and with several outputs first by class."""
+
+    def by_output(values: list[Any]) -> Any:
+        return values[0] if len(values) == 1 else dict(zip(design.classes or (), values, strict=True))
+
+    def by_name(rows: Array) -> Any:
+        return by_output([dict(zip(design.names, row, strict=True)) for row in rows.tolist()])
+
+    intercept = by_output(fit.intercepts.tolist())
+    return {
+        "intercept": intercept,
+        "coefficients": by_name(fit.coefficients),
+        "standardised": by_name(fit.standardised),
+    }
 
 
-def _paint(fields: dict[str, Any], curve: Curve | None, figure: Any) -> None:
-    count, names = _largest(fields)
-    ax = figure.add_subplot(1, 2 if curve else 1, 1)
-    ax.barh(range(len(names)), [fields["standardised"][name] for name in names])
-    ax.set_yticks(range(len(names)), [tables.printable(name) for name in names], parse_math=False)
-    ax.axvline(0, color="0.3", linewidth=0.8)
-    ax.invert_yaxis()
-    ax.set_xlabel(f"change in {tables.printable(fields['target'])} per standard deviation", parse_math=False)
-    ax.set_title(f"{count} ({fields['status']})")
-    if curve:
-        ax = figure.add_subplot(1, 2, 2)
-        ax.plot(curve.lams, curve.errors, label="mean over the folds")
-        band = curve.errors - curve.standard_errors, curve.errors + curve.standard_errors
-        ax.fill_between(curve.lams, *band, alpha=0.2, label="standard error")
-        ax.axvline(fields["lam"], color="0.3", linestyle="--", label=f"lam = {fields['lam']:.3g}")
-        ax.set(xscale="log", xlabel="lam", ylabel="held-out mean squared error", title="Cross-validation")
-        ax.legend()
+def _predictions(fit: Fit, design: Design, table: DataTable) -> dict[str, Any]:
+    scores = fit.scores(new_rows(design, table, np.abs(fit.coefficients).max(axis=0) > 0))
+    tables.tell(f"{table.source}: {note}" for note in table.notes)
+
+    def known(values: Array) -> list[Any]:
+        return [None if is_gap else value for value, is_gap in zip(values.tolist(), np.isnan(scores[0]), strict=True)]
+
+    fields: dict[str, Any] = {"predicted_rows": table.rows.tolist(), "predictions": known(scores[0])}
+    if design.classes is not None:
+        fields["predictions"] = known(np.array(design.classes, object)[likeliest(scores)])
+        fields["probabilities"] = dict(zip(design.classes, map(known, probabilities(scores)), strict=True))
+    return fields

@@ -43,6 +43,7 @@ def recover(
     header: tables.HeaderOption = None,
     encoding: tables.EncodingOption = None,
     sheet: tables.SheetOption = None,
+    missing: tables.MissingOption = None,
     max_bytes: tables.MaxBytesOption = MAX_BYTES,
     plugin: Plugins = None,
 ) -> None:
@@ -63,7 +64,10 @@ def recover(
         raise InputError("Standard input can hold only one of MATRIX and DATA. Put the other in a file.")
     plugins.load(plugin)
     tables.check_targets(out, plot, A_file, b_file, formats=[".npy"])
-    dialect, notes = Dialect(separator, decimal, None, header, encoding, sheet, max_bytes), list[str]()
+    dialect, notes = (
+        Dialect(separator, decimal, None, header, encoding, sheet, max_bytes, tuple(missing or ())),
+        list[str](),
+    )
     A = read_array(A_file, A_name, ("A", "X", "Phi"), dialect, notes)
     b = read_array(b_file, b_name, ("b", "y"), dialect, notes)
     if sp.issparse(b):

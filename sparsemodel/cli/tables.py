@@ -38,6 +38,9 @@ HeaderOption = Annotated[
 ]
 EncodingOption = Annotated[str | None, typer.Option("--encoding", metavar="NAME", help="Such as cp1251 or gbk.")]
 SheetOption = Annotated[str | None, typer.Option("--sheet", metavar="NAME", help="Of an xlsx file.")]
+MissingOption = Annotated[
+    list[str] | None, typer.Option("--missing", metavar="MARK", help="What marks a gap, such as -99; may be repeated.")
+]
 MaxBytesOption = Annotated[int, typer.Option("--max-bytes", help="The most that a file may unpack to.")]
 
 PICTURES = (".png", ".svg", ".pdf")
@@ -74,7 +77,7 @@ def searching() -> Iterator[None]:
         yield
     tell(dict.fromkeys(str(each.message) for each in caught if each.category is not UnprovenWarning))
     if count := sum(each.category is UnprovenWarning for each in caught):
-        tell([f"{count} of the solves that chose lam ended unproven, so another lam may be better."])
+        tell([f"{count} of the solves that chose or scored lam ended unproven, so another lam may be better."])
 
 
 def printable(name: str) -> str:

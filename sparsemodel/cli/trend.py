@@ -51,6 +51,7 @@ def trend(
     header: tables.HeaderOption = None,
     encoding: tables.EncodingOption = None,
     sheet: tables.SheetOption = None,
+    missing: tables.MissingOption = None,
     max_bytes: tables.MaxBytesOption = MAX_BYTES,
     plugin: Plugins = None,
 ) -> None:
@@ -70,7 +71,7 @@ def trend(
     checks.count("--kinks", kinks or 0)
     plugins.load(plugin)
     tables.check_targets(out, plot, file)
-    dialect = Dialect(separator, decimal, dates, header, encoding, sheet, max_bytes)
+    dialect = Dialect(separator, decimal, dates, header, encoding, sheet, max_bytes, tuple(missing or ()))
     table = read_table(file, dialect, [name for name in (column, time) if name])
     chosen_by = "user" if lam is not None else "cross-validation" if kinks is None else "kinks"
     problem, time_name = _problem(table, column, time, penalty, order, folds if chosen_by == "cross-validation" else 0)

@@ -66,18 +66,33 @@ def solve_options(estimator: Any) -> dict[str, Any]:
     return options | (estimator.solver_options or {})
 
 
+def convex_options(estimator: Any) -> dict[str, Any]:
+    """The same with `tol`, where that is a duality gap."""
+    return {"tol": estimator.tol} | solve_options(estimator)
+
+
+def warm_start(estimator: Any, shape: tuple[int, ...]) -> tuple[Array, Array] | None:
+    """The last fit's coefficients and intercepts, with a row for each output, if they are wanted and suit the data."""
+    if not (estimator.warm_start and hasattr(estimator, "coef_") and estimator.coef_.shape == shape):
+        return None
+    return np.atleast_2d(estimator.coef_), np.atleast_1d(estimator.intercept_)
+
+
 def solved(form: Any, **options: Any) -> Result:
     """Ctrl-C must end a whole grid search, not one fit in it."""
-    result = solve(form, **{"progress": False} | options)
+    options.setdefault("progress", False)
+    result = solve(form, **options)
     if result.stopped == Stopped.INTERRUPTED and "callback" not in options:
         raise KeyboardInterrupt
     return require_point(result)
 
 
-def fitted(estimator: Any, model: Glm, alpha: float, start: Array | None = None, **own: Any) -> tuple[Array, Array]:
+def fitted(
+    estimator: Any, model: Glm, alpha: float, start: tuple[Array, Array] | None = None, **own: Any
+) -> tuple[Array, Array]:
     """The coefficients and the intercept of each output. It leaves the account of the fit on the estimator."""
-    options = {"tol": estimator.tol} | solve_options(estimator) | own
-    result = solved(model.form.with_lam(alpha), x0=start, **options)
+    options = convex_options(estimator) | own
+    result = solved(model.form.with_lam(alpha), x0=start and model.point(*start), **options)
     if options["solver"] == "auto" and result.status == "optimal" and result.iterations:
         result = polished(result)
     estimator.certificate_, estimator.solver_, estimator.n_iter_ = result.certificate, result.solver, result.iterations

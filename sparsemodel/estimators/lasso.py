@@ -10,7 +10,17 @@ from sklearn.utils.metadata_routing import UNUSED
 from sparsemodel import checks
 from sparsemodel.arrays import Array
 from sparsemodel.errors import InputError
-from sparsemodel.estimators.base import LinearModel, fitted, flag, penalty_factors, share, shares, solve_options, solved
+from sparsemodel.estimators.base import (
+    LinearModel,
+    convex_options,
+    fitted,
+    flag,
+    penalty_factors,
+    share,
+    shares,
+    solved,
+    warm_start,
+)
 from sparsemodel.estimators.paths import enet_path, lasso_path, squares_model
 from sparsemodel.estimators.search import CrossValidated, alphas_of
 from sparsemodel.selection.data import Data, condensed
@@ -36,7 +46,7 @@ class _Penalised(LinearModel):
         return {"intercept": intercept, "positive": positive, "factors": penalty_factors(self.penalty_factor, features)}
 
     def _fit(self, X: Any, y: Array, w: Array, alpha: float, l1_ratio: float, starts: Array | None = None) -> Self:
-        options = {"tol": self.tol} | solve_options(self)
+        options = convex_options(self)
         results, coefficients, intercepts = [], [], []
         for i, target in enumerate(y.reshape(len(y), -1).T):
             model = Regression(X, target, w, **self._settings(X.shape[1]))
@@ -166,9 +176,7 @@ class MultiTaskLasso(MultiOutputMixin, _Penalised):
             raise InputError("y has one output. Give it a column for each task, or for mono-task outputs use Lasso.")
         model, shape = squares_model(data, 1.0, **self._settings(data.X.shape[1])), (data.y.shape[1], data.X.shape[1])
         assert isinstance(model, Glm)
-        is_warm = self.warm_start and np.shape(getattr(self, "coef_", None)) == shape
-        start = model.point(self.coef_, self.intercept_) if is_warm else None
-        self.coef_, self.intercept_ = fitted(self, model, alpha, start)
+        self.coef_, self.intercept_ = fitted(self, model, alpha, warm_start(self, shape))
         self.dual_gap_ = self.certificate_.gap * self.certificate_.scale
         return self
 
@@ -185,7 +193,7 @@ class _PenalisedCV(CrossValidated, _Penalised):
     def _search(self, whole: Data, groups: Any, ratios: list[float]) -> float:
         """Fits at the best alpha and the best of these values of l1_ratio, which it gives."""
         data, splits = condensed(whole, self._splits(whole, groups))
-        settings, options = self._settings(data.X.shape[1]), {"tol": self.tol} | solve_options(self)
+        settings, options = self._settings(data.X.shape[1]), convex_options(self)
 
         def alpha_max(ratio: float) -> float | None:
             return Regression(*data, **settings).alpha_max() / ratio if ratio else None

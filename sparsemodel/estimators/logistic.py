@@ -16,7 +16,16 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from sparsemodel import checks
 from sparsemodel.arrays import Array
 from sparsemodel.errors import InputError
-from sparsemodel.estimators.base import fitted, flag, penalty_factors, share, shares, solve_options, weights
+from sparsemodel.estimators.base import (
+    convex_options,
+    fitted,
+    flag,
+    penalty_factors,
+    share,
+    shares,
+    warm_start,
+    weights,
+)
 from sparsemodel.estimators.search import CrossValidated
 from sparsemodel.selection.data import Data
 from sparsemodel.selection.folds import require_classes
@@ -61,8 +70,7 @@ class _Classifier(ClassifierMixin, BaseEstimator):
 
     def _fit(self, data: Data, C: float, l1_ratio: float, start: tuple[Array, Array] | None = None) -> None:
         model = self._model(data, l1_ratio)
-        x0 = None if start is None else model.point(*start)
-        coefficients, intercepts = fitted(self, model, 1 / (C * data.w.sum()), x0, solver=self._solver)
+        coefficients, intercepts = fitted(self, model, 1 / (C * data.w.sum()), start, solver=self._solver)
         is_free = (penalty_factors(self.penalty_factor, data.X.shape[1]) == 0) | math.isinf(C)
         self.coef_ = np.where(is_free, _about_zero(coefficients, axis=0), coefficients)
         self.intercept_, self.n_iter_ = _about_zero(intercepts), np.array([self.n_iter_])
@@ -140,9 +148,7 @@ class LogisticRegression(_Classifier):
         data, C = self._checked(X, y, sample_weight), _inverse_strength("C", self.C)
         l1_ratio = L1_RATIOS.get(self.penalty, share("l1_ratio", self.l1_ratio or 0.0))
         shape = 1 if self.classes_.size == 2 else self.classes_.size, data.X.shape[1]
-        is_warm = self.warm_start and np.shape(getattr(self, "coef_", None)) == shape
-        start = (self.coef_, self.intercept_) if is_warm else None
-        self._fit(data, math.inf if self.penalty is None else C, l1_ratio, start)
+        self._fit(data, math.inf if self.penalty is None else C, l1_ratio, warm_start(self, shape))
         return self
 
 
@@ -220,7 +226,7 @@ class LogisticRegressionCV(CrossValidated, _Classifier):
     def _held_out(self, train: Data, test: Data, l1_ratio: float) -> tuple[Array, Array, Array]:
         """For each C: the coefficients with the intercept last, the score, and the iterations."""
         model, order = self._model(train, l1_ratio), np.argsort(self.Cs_, kind="stable")
-        options = {"tol": self.tol} | solve_options(self) | {"solver": self._solver}
+        options = convex_options(self) | {"solver": self._solver}
         fits = model.path(1 / (self.Cs_[order] * train.w.sum()), **options)
         path = np.concatenate([fits.coefficients, _about_zero(fits.intercepts)[..., None]], axis=-1)
         if self.scoring == "neg_log_loss":
@@ -231,7 +237,7 @@ class LogisticRegressionCV(CrossValidated, _Classifier):
         return path[back], scores[back], np.array([point.iterations for point in fits.points])[back]
 
     def _score_of(self, fit: Array, test: Data) -> float:
-        model = copy.copy(self)
+        model: Any = copy.copy(self)
         model.coef_, model.intercept_ = fit[:, :-1], fit[:, -1]
         vars(model).pop("feature_names_in_", None)
         given = {"sample_weight": test.w} if np.ptp(test.w) else {}

@@ -7,7 +7,7 @@ import numpy as np
 from sparsemodel import checks, prox
 from sparsemodel.arrays import Array
 from sparsemodel.errors import InputError
-from sparsemodel.estimators.base import LinearModel, fitted, flag, penalty_factors, share, solve_options
+from sparsemodel.estimators.base import LinearModel, convex_options, fitted, flag, penalty_factors, share, warm_start
 from sparsemodel.estimators.penalties import penalty_of
 from sparsemodel.estimators.search import CrossValidated, alphas_of
 from sparsemodel.selection.cross_validation import RULES, Curve
@@ -68,7 +68,7 @@ class _Penalized(LinearModel):
         intercept, positive = flag("fit_intercept", self.fit_intercept), flag("positive", self.positive)
         return Glm(data, self._likelihood(), penalty, intercept=intercept, positive=positive)
 
-    def _fit(self, model: Glm, alpha: float, start: Array | None) -> Self:
+    def _fit(self, model: Glm, alpha: float, start: tuple[Array, Array] | None) -> Self:
         (self.coef_,), (self.intercept_,) = fitted(self, model, alpha, start)
         return self
 
@@ -119,8 +119,7 @@ class PenalizedRegression(_Penalized):
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         alpha, model = checks.nonnegative("alpha", self.alpha), self._model(self._data(X, y, sample_weight))
-        is_warm = self.warm_start and np.shape(getattr(self, "coef_", None)) == model.means.shape
-        return self._fit(model, alpha, model.point(self.coef_[None], self.intercept_) if is_warm else None)
+        return self._fit(model, alpha, warm_start(self, model.means.shape))
 
 
 class PenalizedRegressionCV(CrossValidated, _Penalized):
@@ -164,7 +163,7 @@ class PenalizedRegressionCV(CrossValidated, _Penalized):
         """These `groups` label the samples, and go to the splitter."""
         if self.rule not in RULES:
             raise InputError(f"rule must be 'min' or '1se', not {self.rule!r}.")
-        data, options = self._data(X, y, sample_weight), {"tol": self.tol} | solve_options(self)
+        data, options = self._data(X, y, sample_weight), convex_options(self)
         splits, model = self._splits(data, groups), self._model(data)
         alphas = self.alphas_ = alphas_of(self.alphas, self.eps, model.alpha_max)
 
@@ -176,5 +175,5 @@ class PenalizedRegressionCV(CrossValidated, _Penalized):
         best = Curve.of(alphas, self.deviance_path_.T).best(self.rule)
         self.alpha_ = float(alphas[best])
         # Without convexity the solution depends on the way to it, which must be the one that the folds went.
-        start = None if model.form.convex else model.path(alphas[: best + 1], **options).points[-1].x
+        start = None if model.form.convex else model.unpacked(model.path(alphas[: best + 1], **options).points[-1].x)
         return self._fit(model, self.alpha_, start)

@@ -31,7 +31,7 @@ def penalty_of(penalty: Any, factors: Array, l1_ratio: float, groups: Any, gamma
         share = l1_ratio if penalty == "sparse-group" else 0.0
         parts = [(prox.L1(), share), (_of_groups(groups, factors.size), 1 - share)]
     elif penalty == "sorted-l1":
-        count = max(np.count_nonzero(factors), 1)
+        count = int(np.count_nonzero(factors)) or 1
         parts = [(prox.SortedL1(-ndtri(FALSE_DISCOVERIES * np.arange(1, count + 1) / (2 * count))), 1.0)]
     else:
         kind = prox.MCP if penalty == "mcp" else prox.SCAD

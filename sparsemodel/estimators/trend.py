@@ -9,7 +9,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from sparsemodel import checks
 from sparsemodel.arrays import Array
 from sparsemodel.errors import InputError
-from sparsemodel.estimators.base import solve_options, solved, weights
+from sparsemodel.estimators.base import convex_options, solved, weights
 from sparsemodel.forms.trend import trend_filter
 from sparsemodel.forms.trend.samples import DAY, as_dates
 
@@ -41,7 +41,7 @@ class TrendFilter(RegressorMixin, BaseEstimator):
         t, w = X[:, self.feature], weights(sample_weight, len(y))
         lam, used = checks.nonnegative("alpha", self.alpha) * w.sum(), w > 0
         form = trend_filter.TrendFilter(y[used], lam, self.order, t[used], w[used])
-        result = solved(form, **{"tol": self.tol} | solve_options(self))
+        result = solved(form, **convex_options(self))
         self.certificate_, self.n_iter_, self.solver_ = result.certificate, result.iterations, result.solver
         self.kinks_, self._trend = result.kink_times, result.details
         return self

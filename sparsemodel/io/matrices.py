@@ -15,12 +15,14 @@ import scipy.sparse as sp
 
 from sparsemodel.display import shorten
 from sparsemodel.errors import InputError
+from sparsemodel.io import octave
 from sparsemodel.io.files import too_large
 from sparsemodel.io.saved import archived_array
 from sparsemodel.io.spreadsheets import source
 from sparsemodel.io.spreadsheets.source import Dialect
 from sparsemodel.io.spreadsheets.table import table_of
 
+_NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _COMPRESSED = 15  # the tag of a zipped variable in a .mat file
 
 
@@ -97,6 +99,9 @@ def _parsed(content: bytes, label: Path, name: str | None, usual: list[str], dia
         return _mat(content, label, name, usual, notes)
     elif b"%%matrixmarket" in content[:80].replace(b"\0", b"").lower():
         return _matrix_market(source.text_of(content, label, dialect.encoding, []), label, dialect.max_bytes)
+    elif b"# name: " in content[:1000] and (found := octave.variables(source.text_of(content, label, None, []))):
+        chosen = _chosen(list(found), name, usual, label, notes)
+        return octave.array_of(*found[chosen], chosen, label)
     return _text(content, label, name, dialect, notes)
 
 
@@ -136,7 +141,13 @@ def _require_unpacked_size(content: bytes, label: Path, limit: int) -> None:
 def _mat(content: bytes, label: Path, name: str | None, usual: list[str], notes: list[str]) -> Any:
     from scipy.io import loadmat, whosmat
 
-    chosen = _chosen([entry[0] for entry in whosmat(io.BytesIO(content))], name, usual, label, notes)
+    kinds = {own: (shape, kind) for own, shape, kind in whosmat(io.BytesIO(content))}
+    if list(kinds.values()) == [((1, 1), "struct")]:  # as in the SuiteSparse collection: its fields are the arrays
+        (outer,) = kinds
+        fields = loadmat(io.BytesIO(content))[outer][0, 0]
+        field = None if name is None or name == outer else name.removeprefix(f"{outer}.")
+        return fields[_chosen(list(fields.dtype.names), field, usual, label, notes)]
+    chosen = _chosen(list(kinds), name, usual, label, notes)
     return loadmat(io.BytesIO(content), variable_names=[chosen])[chosen]
 
 
@@ -144,11 +155,13 @@ def _matrix_market(text: str, label: Path, limit: int) -> Any:
     from scipy.io import mminfo, mmread
 
     text = text.replace("\xa0", " ").rstrip() + "\n"
-    # SciPy would read 1,5 as 1.
-    if stray := re.search(r"^(?![ \t]*%)[-+.0-9eE \t]*[^-+.0-9eE \t\n]", text, re.M):
+    text = re.sub(r"(\.\d*)([+-]\d{3})(?=\s)", r"\1e\2", text)  # Fortran has no room for the E of such an exponent
+    # SciPy reads a number as far as it can, and drops the rest: 1,5 as 1, and in a file of integers 1e3 too.
+    if stray := re.search(rf"^(?![ \t]*%)(?:[ \t]*{_NUMBER}(?=\s))*+[ \t]*(\S+)", text, re.M):
         line = text.count("\n", 0, stray.start()) + 1
-        raise InputError(f"{label}, line {line}: {stray[0][-1]!r} has no place in a number such as -1.5e3. Correct it.")
-    content = text.lstrip().encode()
+        raise InputError(f"{label}, line {line}: {shorten(stray[1], 30)!r} is no number such as -1.5e3. Correct it.")
+    banner, _, body = re.sub(r"(?<=\s)\+", "", text).lstrip().partition("\n")
+    content = f"{re.sub('(unsigned-)?integer', 'real', banner, flags=re.I)}\n{body}".encode()
     if 8 * mminfo(io.BytesIO(content))[2] > limit:
         raise too_large(label, limit)
     return mmread(io.BytesIO(content))

@@ -76,6 +76,10 @@ def read_mps(path: str | Path, *, max_bytes: int = MAX_BYTES) -> QP:
     raise InputError(f"{path}, line {worst.line or max(reached, 1)}: {worst.cause}")
 
 
+def is_named_mps(path: Path) -> bool:
+    return path.name.lower().removesuffix(".gz").endswith((".mps", ".qps"))
+
+
 def _number(word: str, finite: bool = True) -> float:
     if not NUMBER.fullmatch(word):
         hint = "Write decimals with a point." if "," in word else "Check the line for a missing or an extra field."
@@ -112,6 +116,7 @@ class _Reader:
         self.notes: dict[str, str] = {}
         self.maximize = False
         self.objective: str | None = None
+        self.open_marker: int | None = None  # its line
         self.rows: dict[str, int] = {}
         self.kinds: list[str] = []
         self.columns: dict[str, int] = {}
@@ -133,6 +138,9 @@ class _Reader:
             **dict.fromkeys(QUADRATIC, self._product),
         }
         for self.line, line in enumerate(io.StringIO(text, newline=None), 1):
+            if not self.seen and line.strip().upper() == "*SENSE:MAXIMIZE":
+                self.maximize = True
+                self.notes["SENSE"] = f"line {self.line}: the objective is maximised, as this comment of PuLP's says."
             if line[0] == "*" or line.isspace():
                 continue
             if len(line) > LONGEST_LINE:
@@ -205,6 +213,7 @@ class _Reader:
         if len(words) != 1 or words[0].upper() not in SENSES:
             raise Malformed(f"OBJSENSE is {shorten(' '.join(words), 30)!r}. It must be MAX or MIN.")
         self.maximize = SENSES[words[0].upper()]
+        self.notes.pop("SENSE", None)
 
     def _objective_name(self, words: list[str]) -> None:
         if self.objective not in (None, " ".join(words)):
@@ -226,10 +235,14 @@ class _Reader:
             self.rows[name] = IGNORED
 
     def _column(self, words: list[str]) -> None:
-        if len(words) > 2 and words[-1].strip("'\"").upper() in ("INTORG", "INTEND", "SOSORG", "SOSEND"):
+        if len(words) > 2 and (marker := words[-1].strip("'\"").upper()) in ("INTORG", "INTEND", "SOSORG", "SOSEND"):
+            self.open_marker = self.line if marker.endswith("ORG") else None
+            return
+        if self.open_marker is not None:
             raise Malformed(
                 "this marker declares integer variables, which an LP or QP cannot have. For the continuous "
-                "relaxation, delete the MARKER lines."
+                "relaxation, delete the MARKER lines.",
+                self.open_marker,
             )
         words = self._require(words, (3, 5), "a column and one or two pairs of a row and a number")
         column = self.columns.setdefault(words[0], len(self.columns))
@@ -275,9 +288,14 @@ class _Reader:
             if len(words) == 1:
                 raise Malformed(f"the bound {kind} needs a column and a number.")
             value = _number(words.pop(), finite=False)  # some writers give a number even where none is needed
-        column = self._find(self.columns, words[-1])
         if len(words) == 2 and not self._is_in_use(words[0]):
             return
+        if words[-1] not in self.columns:
+            note = (
+                f"line {self.line}: {shorten(words[-1], 40)!r} is not in COLUMNS, and is read as a variable in no row."
+            )
+            self.notes.setdefault("unused", f"{note} If the name is misspelt, correct it.")
+        column = self.columns.setdefault(words[-1], len(self.columns))
         if math.isinf(value) and kind in ("FX", "LO" if value > 0 else "UP"):
             raise Malformed(f"no point can meet the bound {kind} {value}. Correct its type or its sign.")
         if kind in ("LO", "FX", "FR", "MI"):

@@ -19,11 +19,12 @@ import numpy as np
 from sparsemodel import checks
 from sparsemodel.arrays import Array
 from sparsemodel.display import shorten
-from sparsemodel.errors import InputError
+from sparsemodel.errors import InputError, warn
 from sparsemodel.forms.base import Form, argument_names
 from sparsemodel.forms.nonlinear.form import Nonlinear
 from sparsemodel.io.encoding import NotData, TooLong, decode, encode
 from sparsemodel.io.files import MAX_BYTES, as_path, reading, replacing, require_writable, too_large
+from sparsemodel.io.mps import is_named_mps
 from sparsemodel.names import public_name
 
 HEADER = "sparsemodel"
@@ -56,6 +57,8 @@ def save(problem: Form, path: str | Path) -> None:
         raise InputError(f"{path} exists and is not a saved problem, so it is kept. Choose another name, or delete it.")
     with replacing(path) as stream:
         np.savez(stream, **arrays)
+    if is_named_mps(path):
+        warn(f"{path} is a saved problem, which only sparsemodel.load reads. For an MPS file, use write_mps.")
 
 
 def load(path: str | Path, *, max_bytes: int | None = None) -> Any:

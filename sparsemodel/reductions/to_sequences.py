@@ -26,10 +26,10 @@ Parts = tuple[list[Term], Callable[[Array], Array]]
 
 def with_sequences(p: Composite) -> Reduction | None:
     """None if no term of the penalty is such a norm."""
-    split = {term: parts for term in p.penalty if (parts := _split(term)) is not None}
+    split = {term: found for term in p.penalty if (found := _split(term)) is not None}
     if not split:
         return None
-    parts = {term: split.get(term, ([term], np.asarray)) for term in p.terms}
+    parts: dict[Term, Parts] = {term: split.get(term, ([term], np.asarray)) for term in p.terms}
     penalty = tuple(new for term in p.penalty for new in parts[term][0])
     form = p._with_terms([new for terms, _ in parts.values() for new in terms], penalty)
     ends = np.cumsum([sum(new.b.size for new in terms) for terms, _ in parts.values()])

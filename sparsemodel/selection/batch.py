@@ -35,8 +35,8 @@ class Batch(NamedTuple):
         if type(form) is Lasso and form.features <= {"weights", "nonneg"}:
             found = cls(form, Term(prox.Squares(0.5), form.A, form.b), form.weights, form.nonneg)
         elif type(form) is Composite and _is_loss_and_norm(form):
-            (penalty,), weights = form.penalty, np.zeros(form.linear.size)
-            columns, gains = penalty.selection
+            penalty: Any = form.penalty[0]
+            (columns, gains), weights = penalty.selection, np.zeros(form.linear.size)
             weights[columns] = penalty.weight * penalty.per_entry(penalty.function.weights) * np.abs(gains)
             found = cls(form, form.splitting.h.terms[0], weights)
         else:
@@ -96,7 +96,7 @@ class Batch(NamedTuple):
         """Those of the form."""
         if isinstance(self.form, Lasso):
             return -Y
-        (penalty,) = self.form.penalty
+        penalty: Any = self.form.penalty[0]
         columns, gains = penalty.selection
         own = {self.loss: Y, penalty: C[:, columns] / -gains}
         return np.hstack([own[term] for term in self.form.terms])

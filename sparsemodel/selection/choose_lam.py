@@ -113,7 +113,8 @@ def choose_lam(
             samples, splits = of_trends.interleaved(model.form, checks.count("folds", folds, least=2))
         else:
             splits = splits_of(samples.count, folds, samples.classes, groups, blocked, options.get("seed", 0))
-        errors = _held_out(samples, splits, model.unit * lams, progress, {"solver": solver} | options)
+        options |= {"solver": solver, "x0": None}
+        errors = _held_out(samples, splits, model.unit * lams, progress, options)
         return _by_errors(walk, model, Curve.of(lams, errors), rule, samples.weighs_loss)
 
 
@@ -126,7 +127,7 @@ def _held_out(
     with closing(ProgressBar("cross-validation", 0.0, progress)) as bar:
         for k, (train, test) in enumerate(splits):
             bar.show(k / len(splits), f"fold {k + 1} of {len(splits)}")
-            points = fold_path(samples.training(train), lams, **options | {"x0": None})
+            points = fold_path(samples.training(train), lams, **options)
             with np.errstate(over="ignore"):
                 errors.append(samples.errors(test, np.array([point.x for point in points])))
     return errors

@@ -17,6 +17,7 @@ from sparsemodel.reductions.to_composite import of_generalized, of_lasso
 from sparsemodel.selection.family import Model
 from sparsemodel.solving.result import Result
 
+AS_TERMS: dict[type, Any] = {Lasso: of_lasso, GeneralizedLasso: of_generalized}
 FAINT = 1e-7  # of the largest entry: a difference that is the error of a solver
 
 
@@ -25,8 +26,7 @@ class Complexity:
 
     def __init__(self, model: Model) -> None:
         self._form, self._point = (form := model.form), model.point
-        reduce: Any = {Lasso: of_lasso, GeneralizedLasso: of_generalized}.get(type(form))
-        terms = form if reduce is None else reduce(form.with_lam(1.0)).form
+        terms = AS_TERMS[type(form)](form.with_lam(1.0)).form if type(form) in AS_TERMS else form
         self._penalty = penalty_among(terms.terms) or terms.penalty if isinstance(terms, Composite) else ()
 
     def nonzeros(self, result: Result) -> int:
@@ -50,11 +50,11 @@ class Complexity:
         for term in self._penalty:
             sizes = _magnitudes(term, x)
             if _is_spectral(term):
-                rank = np.count_nonzero(sizes)
+                rank = int(np.count_nonzero(sizes))
                 free = min(free, x.size - term.b.size + rank * (sum(term.shape) - rank))
             elif term.selection is None and not _ties_pairs(term):
-                free = min(free, max(x.size - np.count_nonzero(sizes == 0), 1))
-        return int(free)
+                free = min(free, max(x.size - int(np.count_nonzero(sizes == 0)), 1))
+        return free
 
     def _trend(self, result: Result) -> Any:
         return result.details or self._form.details(result.flat, None)

@@ -164,7 +164,8 @@ def _readings(compiled: Compiled) -> tuple[Any, Form | None]:
     """As a named form, and as a sum of terms. Both are made now, while the Parameter has its value."""
     if not compiled.plain.form.convex:
         return None, compiled.recognised
-    return compiled.first.form if compiled.is_named else None, compiled.terms and opened(compiled.terms.form)
+    terms = None if compiled.terms is None else opened(compiled.terms.form)
+    return compiled.first.form if compiled.is_named else None, terms
 
 
 def _agree_but_for_terms(compiled: Compiled, weaker: Compiled) -> bool:

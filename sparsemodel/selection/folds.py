@@ -54,7 +54,7 @@ def require_classes(splits: list[Split], classes: Array, names: Any = None) -> N
             count = np.count_nonzero(classes == missing[0])
             raise InputError(
                 f"Fold {k + 1} holds out every sample of {which}, which has {count}, so that none is left to train on. "
-                "Use stratified folds, and merge or leave out a class that has only one sample."
+                + ("Merge that class with another, or leave it out." if count == 1 else "Use stratified folds.")
             )
 
 

@@ -8,6 +8,7 @@ at zero. That takes only a prox, so it serves for sums of norms and for a user's
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -91,7 +92,7 @@ def _by_prox(form: Composite, x: Array, dual: Array) -> float:
     if all(form.terms[i].function.is_smooth for i in own):
         return 0.0
     force = -(h.K.H @ form.splitting.multipliers(dual) + form.linear)
-    steps = [(largest(x) or 1.0) / (largest(force) or 1.0)]
+    steps: list[Any] = [(largest(x) or 1.0) / (largest(force) or 1.0)]
     if not form.convex:  # zero must be stationary, and no step along one coordinate may jump away from it
         bends = sum(t.gram_diagonal(t.curvature(t.argument(x))) for t in h.terms if t.function.is_smooth)
         step = 1 / g.upper_bounds(positive(bends + np.zeros(x.size)))

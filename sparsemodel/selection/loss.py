@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import copy
 import math
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -19,11 +20,12 @@ from sparsemodel.prox.maxima import OfRows
 LIKELIHOODS = (prox.Logistic, prox.Poisson, prox.Softmax)
 """Each is minus a log-likelihood that has no unknown scale."""
 
-GROWTH = {prox.L2: 0.5, prox.LInf: 0.0}
+GROWTH: dict[type, float] = {prox.L2: 0.5, prox.LInf: 0.0}
 """The power of the number of samples with which a loss grows, where that is not 1."""
 
 
-class Loss(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Loss:
     """term(z) + ⟨tilt, z⟩. The tilt holds the labels of a loss that was written as log Σ exp(z) - ⟨labels, z⟩, say."""
 
     term: Term
@@ -53,10 +55,10 @@ class Loss(NamedTuple):
     def classes(self) -> Array | None:
         """A number for each sample's class, if it is the loss of a classifier."""
         f: Any = self.term.function
-        if not (isinstance(f, prox.Logistic | prox.Softmax) and (self.lanes == 1) == isinstance(f, prox.Logistic)):
-            return None
-        if self.lanes > 1:
+        if isinstance(f, prox.Softmax) and self.lanes > 1:
             return self.tilt.reshape(self.lanes, -1).argmin(axis=0)
+        if not isinstance(f, prox.Logistic) or self.lanes > 1:
+            return None
         # A share of successes counts for the class that it is nearer to.
         weights = self.term.weight * self.term.per_entry(f.weights)
         classes = 2 * np.abs(self.tilt) > weights if self.tilt.any() else self.term.per_entry(f.labels) > 0

@@ -96,7 +96,7 @@ class OfTerms(Samples):
 
     def errors(self, rows: Array, X: Array) -> Array:
         parts = [loss.on(rows) for loss in self._losses]
-        return sum(part.deviances(X) for part in parts) / _total(np.array([part.weight for part in parts]))
+        return np.sum([part.deviances(X) for part in parts], axis=0) / _total(np.array([part.weight for part in parts]))
 
     @property
     def entries(self) -> int:

@@ -67,8 +67,8 @@ def _in_use(p: Composite, at: Proposal) -> Array:
 
 def _solved_on(p: Composite, columns: Array, x0: Array, settings: Settings) -> Proposal | None:
     """With the other entries at zero."""
-    parts = {term: _on_columns(term, columns, term in p.splitting.g.terms) for term in p.terms}
-    small = Composite([part for part in parts.values() if part is not None], p.linear[columns], p.constant)
+    parts = {term: part for term in p.terms if (part := _on_columns(term, columns, term in p.splitting.g.terms))}
+    small = Composite(parts.values(), p.linear[columns], p.constant)
     if (found := Proposal.of(solved_aside(small, settings, x0[columns]))) is None:
         return None
     x, duals = p.zeros(), {term: found.dual[rows] for term, rows in small.stack}

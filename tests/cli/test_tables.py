@@ -1,10 +1,8 @@
 import csv
-import io
 import json
 import subprocess
 import sys
 import tracemalloc
-import warnings
 from pathlib import Path
 
 import cvxpy as cp
@@ -17,7 +15,7 @@ import scipy.sparse as sp
 from matplotlib.cbook import get_sample_data
 from sklearn import linear_model
 
-from sparsemodel.cli import COMMANDS, main
+from sparsemodel.cli import COMMANDS
 
 rng = np.random.default_rng(0)
 BENT = np.abs(np.arange(60) - 25) / 5 + 0.1 * rng.standard_normal(60)
@@ -29,23 +27,12 @@ X[[3, 17, 30]] = 2, -1, 0.5
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    """From a command line to the exit status, standard output and standard error."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(warnings, "formatwarning", warnings.formatwarning)  # main replaces it
+def run(command):
     SERIES.to_csv("series.csv", index=False)
     HOUSES.to_csv("houses.csv", index=False)
     np.save("A.npy", A)
     np.savetxt("b.txt", A @ X)
-
-    def run(line, *more, piped=b""):
-        monkeypatch.setattr(sys, "argv", ["sparsemodel", *line.split(), *map(str, more)])
-        monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BufferedReader(io.BytesIO(piped))))
-        with pytest.raises(SystemExit) as exit:
-            main()
-        return exit.value.code, *capsys.readouterr()
-
-    return run
+    return command
 
 
 def fields(run, line, *more, **options):
@@ -257,3 +244,14 @@ def test_a_million_rows_take_memory_in_proportion(run):
         tracemalloc.stop()
         assert np.abs(pd.read_csv("fit.csv")["trend"] - truth).mean() < 0.05
     assert peaks[1] < 1.2 * peaks[0]
+
+
+def test_every_command_that_reads_tables_takes_a_mark_for_gaps(run):
+    SERIES.assign(y=np.where(np.arange(60) == 9, -99.99, BENT)).to_csv("marked.csv", index=False)
+    assert "--missing -99.99" in fields(run, "trend marked.csv --lam 1")["err"]
+    assert fields(run, "trend marked.csv --lam 1 --missing -99.99")["y"][9] is None
+    HOUSES.assign(a=["void", *HOUSES["a"][1:]]).to_csv("void.csv", index=False)
+    assert fields(run, "lasso void.csv --target price --lam 1 --missing x --missing void")["rows"] == 59
+    np.savetxt("holed.txt", np.append(A[1:] @ X, -999))
+    status, _, err = run("recover A.npy holed.txt --missing -999")
+    assert status == 2 and "row 20" in err and "is a gap" in err

@@ -169,7 +169,7 @@ def test_only_the_first_of_several_sets_counts_and_that_is_said(read):
         ("bonds yield", "bonds yeild", "line 8: the row 'yeild' is not in ROWS"),
         ("bonds yield", "bonds budget", "line 8: this entry was already given on line 7"),
         ("yield 2.5", "yield", "line 8: .* has 2 fields"),
-        ("BND shares", "BND stocks", "line 17: the column 'stocks' is not in COLUMNS"),
+        ("shares shares", "shares stocks", "line 21: the column 'stocks' is not in COLUMNS"),
         (" G yield", " X yield", "line 5: 'X' is not a type of row"),
         (" G yield", " G budget", "line 5: the row 'budget' is declared twice"),
         (" UP ", " XX ", "line 17: 'XX' is not a type of bound"),
@@ -267,3 +267,22 @@ def test_the_public_files_read_as_they_do_in_highs(folder, data, tmp_path):
         assert isinstance(p, sm.LP) == (H.dim_ == 0)
         if H.dim_:
             assert abs(sp.csc_array((H.value_, H.index_, H.start_)) - sp.tril(p.P.matrix)).max() == 0, path
+
+
+def test_pulps_comment_on_the_sense_is_obeyed_with_a_note_unless_a_section_overrules_it(read):
+    body = "ROWS / N c / COLUMNS / x c 1 / BOUNDS / UP B x 4 / ENDATA"
+    with pytest.warns(sm.SparseModelWarning, match="line 1: the objective is maximised"):
+        assert sm.solve(read(f"*SENSE:Maximize / {body}")).objective == 4
+    assert not read(f"*SENSE:Minimize / {body}").maximize
+    assert not read(f"*SENSE:Maximize / OBJSENSE MIN / {body}").maximize
+
+
+def test_a_column_that_first_stands_in_bounds_is_a_variable_in_no_row(read):
+    with pytest.warns(sm.SparseModelWarning, match="'y' is not in COLUMNS"):
+        p = read("ROWS / N c / L r / COLUMNS / x c 1 r 2 / BOUNDS / FX B y 3 / FR B z / ENDATA")
+    assert p.column_names == ("x", "y", "z") and p.A.toarray().tolist() == [[2, 0, 0]]
+    assert p.bounds.tolist() == [[0, INF], [3, 3], [-INF, INF]]
+
+
+def test_integer_markers_with_nothing_between_them_declare_nothing(read):
+    assert_is_the_sample(read(FREE.replace("COLUMNS", "COLUMNS\n M 'MARKER' 'INTORG'\n M 'MARKER' 'INTEND'")))

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 
 import sparsemodel as sm
@@ -259,3 +260,75 @@ def test_the_limit_holds_for_what_a_file_unpacks_to(tmp_path):
         with pytest.raises(sm.InputError, match="limit of 5,000 bytes"):
             read_table(tmp_path / name, Dialect(max_bytes=5000))
     assert read_table(tmp_path / "gzipped", Dialect()).numbers(0).sum() == 10_000
+
+
+@pytest.mark.parametrize(
+    ("columns", "names"),
+    [
+        ([["Close"], ["ZZZ"]], ["Close"]),
+        ([["Close", "High"], ["ZZZ"]], ["Close", "High"]),
+        ([["ZZZ"], ["Close", "High"]], ["Close", "High"]),
+        ([["Close", "High"], ["A", "7203"]], ["Close A", "Close 7203", "High A", "High 7203"]),
+    ],
+)
+def test_a_header_of_several_levels_is_read_as_pandas_wrote_it(columns, names):
+    levels = pd.MultiIndex.from_product(columns, names=["Price", "Ticker"])
+    frame = pd.DataFrame(np.outer(SALES, np.arange(1, len(names) + 1)), pd.Index(DAYS, name="Date"), levels)
+    table = read(frame.to_csv(), ["Date"])
+    assert table.names == ["Date", *names] and table.times(0).astype("M8[D]").tolist() == DAYS
+    assert table.numbers(1).tolist() == SALES
+
+
+def test_asterisks_are_a_gap_and_a_note_says_so():
+    table = read("a,b\n1,***\n2,5\n3,6\n")
+    assert np.isnan(table.numbers(1)).tolist() == [True, False, False] and "'***' is read as a gap" in table.notes[0]
+
+
+@pytest.mark.parametrize(("cell", "mark"), [("-99.99", "-99.990"), ("-999.0", "-999"), ("Fehlt", "fehlt"), ("0", "0")])
+@pytest.mark.parametrize("separator", [",", " "])
+def test_a_declared_mark_is_a_gap_in_any_spelling(cell, mark, separator):
+    table = read(f"a,b\n1,{cell}\n2,10.5\n3,{cell}\n".replace(",", separator), missing=(mark,))
+    assert np.isnan(table.numbers(1)).tolist() == [True, False, True] and "2 of the cells" in table.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("values", "is_suspect"),
+    [
+        ("371.2 -99.99 372.5 370.1", True),
+        ("0 300 -99 12", True),
+        ("3 9999 5 4", True),
+        ("40 99 75 12", False),
+        ("-99 -40 60 10", False),
+    ],
+)
+def test_nines_far_from_the_rest_are_read_as_numbers_but_named(values, is_suspect):
+    table = read("v\n" + values.replace(" ", "\n"))
+    assert table.numbers(0).tolist() == list(map(float, values.split()))
+    assert any("--missing" in note for note in table.notes) == is_suspect
+
+
+def test_months_of_six_digits_are_a_month_apart_at_the_turn_of_the_year():
+    table = read("month,v\n200011,1\n200012,2\n200101,3\n")
+    assert np.diff(table.times(0).astype("M8[D]")).astype(int).tolist() == [30, 31] and "months" in table.notes[0]
+    assert read("id,v\n200012,1\n200013,2\n").times(0).tolist() == [200012, 200013]
+
+
+@pytest.mark.parametrize(
+    "below",
+    [
+        "Annual figures\nyear,v\n2000,5\n2001,6\n",
+        "year,v,w,x,y,z\n2000,5,6,7,8,9\n",
+        "".join(f"Footnote {letter}, with a comma, or two\n" for letter in "abcdefg"),
+    ],
+)
+@pytest.mark.parametrize("rows", [10, 300])
+def test_what_stands_below_the_table_is_left_out_and_named(below, rows):
+    table = read("t,v\n" + "".join(f"{i},{i}.5\n" for i in range(rows)) + "\n" + below)
+    assert table.numbers(1).tolist() == [i + 0.5 for i in range(rows)]
+    assert f"something else below its table, from row {rows + 3} on" in table.notes[0]
+
+
+def test_a_typing_error_after_an_empty_row_does_not_end_the_table():
+    for text in ("v\n1\n2\n3\n\noops\n4\n5\n", "t,v\n1,1\n2,2\n\n3,oops\n4,4\n"):
+        with pytest.raises(sm.InputError, match="'oops' is not a number"):
+            (table := read(text)).numbers(table.find("v"))

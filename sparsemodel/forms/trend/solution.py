@@ -10,7 +10,7 @@ import numpy as np
 
 from sparsemodel import checks
 from sparsemodel.arrays import Array, inner
-from sparsemodel.errors import InputError
+from sparsemodel.errors import InputError, warn
 from sparsemodel.forms.trend import samples
 from sparsemodel.forms.trend.smoothing import Smoothing
 from sparsemodel.forms.trend.spline import Spline, spline_of
@@ -116,6 +116,11 @@ class PiecewiseTrend(Decomposition):
             words = {"f": "numbers", "M": "dates", "m": "durations"}[wanted]
             counted = " (the samples are at 0, 1, 2, ...)" if own is None else ""
             raise InputError(f"The times of this trend are {words}{counted}. Pass {words} to predict.")
+        if own is None and _has_own_numbers(index := self._problem.index):
+            warn(
+                f"The index of y, which begins at {index[0]}, was not used as times: predict counts the samples 0, 1, "
+                "2, ... To predict by the index, pass t=y.index to TrendFilter."
+            )
         days = checks.numeric("t", t) if dates is None else samples.in_days(dates, own)
         checks.require_finite("t", days)
         values = self._form.series.interpolate(*self._values, np.ravel(days)).reshape(np.shape(t))
@@ -141,3 +146,7 @@ class PiecewiseTrend(Decomposition):
             return positions
         own = samples.dates_of(form.index)
         return form.index[positions] if own is not None and np.array_equal(own, form.t) else form.t[positions]
+
+
+def _has_own_numbers(index: Any) -> bool:
+    return index is not None and index.dtype.kind in "iuf" and not np.array_equal(index, np.arange(len(index)))

@@ -5,7 +5,7 @@ import unicodedata
 
 ERRORS = ("#n/a", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!")
 GAPS = frozenset(("", "na", "n/a", "n.a.", "nan", "-nan", "nat", "<na>", "null", "none", "-", "--", ".", "..", "?"))
-GAPS |= {"–", "—", *ERRORS}
+GAPS |= {"–", "—", *ERRORS, *("*" * count for count in range(1, 21))}
 TRUTHS = {"true": 1.0, "false": 0.0}
 UNITS = "$€£¥₹%"
 
@@ -44,6 +44,11 @@ _CLOCK = re.compile(
 
 def tidy(cell: str) -> str:
     return (cell if cell.isascii() else unicodedata.normalize("NFKC", cell).replace("−", "-")).strip()
+
+
+def key(name: str) -> str:
+    """What is left of a name without its letter case, stray spaces and comment mark."""
+    return " ".join(tidy(name).casefold().lstrip("#% ").split()) or name.strip()
 
 
 def is_gap(cell: str) -> bool:

@@ -14,7 +14,8 @@ from sparsemodel.arrays import Array
 from sparsemodel.display import shorten
 from sparsemodel.errors import InputError
 from sparsemodel.io.files import too_large
-from sparsemodel.io.spreadsheets import cells
+from sparsemodel.io.spreadsheets import cells, edges
+from sparsemodel.io.spreadsheets.cells import key
 from sparsemodel.io.spreadsheets.source import Dialect
 
 BLANKS, ONE_COLUMN = " ", "\x1f"
@@ -37,11 +38,6 @@ class Grid:
     comments: tuple[tuple[int, str], ...] = ()  # their rows are empty in `cells`
 
 
-def key(name: str) -> str:
-    """What is left of a name without its letter case, stray spaces and comment mark."""
-    return " ".join(cells.tidy(name).casefold().lstrip("#% ").split()) or name.strip()
-
-
 def listed(rows: Sequence[int] | Array) -> str:
     shown = ", ".join(map(str, rows[:5])) + (f" and {len(rows) - 5:,} more" if len(rows) > 5 else "")
     return f"row{'s' * (len(rows) > 1)} {shown}"
@@ -55,8 +51,6 @@ def grid_of_rows(rows: list[list[str]]) -> Grid:
 
 
 def grid_of_text(text: str, name: Path, dialect: Dialect) -> Grid:
-    import pandas as pd
-
     separator = SPELLED.get(dialect.separator or "", dialect.separator)
     if separator is not None and (len(separator) != 1 or not separator.isascii() or separator in '"\r\n'):
         raise InputError(f"--separator is one character, or tab, space or none, not {separator!r}.")
@@ -69,8 +63,14 @@ def grid_of_text(text: str, name: Path, dialect: Dialect) -> Grid:
     lines = list(islice(filter(str.strip, head.split("\n")), SAMPLED_ROWS))
     separator = separator or _separator(lines, name, dialect)
     width = max(len(_split(line, separator)) for line in lines or [""]) + 1
-    if width * text.count("\n") > 2 * dialect.max_bytes:
-        raise too_large(name, dialect.max_bytes)
+    return Grid(_cells(text, separator, width, name, dialect.max_bytes), separator, comments)
+
+
+def _cells(text: str, separator: str, width: int, name: Path, max_bytes: int) -> Array:
+    import pandas as pd
+
+    if width * text.count("\n") > 2 * max_bytes:
+        raise too_large(name, max_bytes)
     try:
         # The first line sets the width, so one of our own goes in front.
         frame = pd.read_csv(
@@ -83,18 +83,20 @@ def grid_of_text(text: str, name: Path, dialect: Dialect) -> Grid:
             skipinitialspace=True,
         )
     except pd.errors.ParserError as error:
-        if found := re.search(r"in line (\d+), saw", str(error)):
-            raise too_wide(name, int(found[1]) - 1) from None
+        if found := re.search(r"in line (\d+), saw (\d+)", str(error)):  # it may stand below the table
+            if (wider := 2 * int(found[2])) * text.count("\n") > max_bytes // 8:
+                raise too_wide(name, int(found[1]) - 1) from None
+            return _cells(text, separator, wider, name, max_bytes)
         place = f", row {found[1]}" if (found := re.search(r"starting at row (\d+)", str(error))) else ""
         cause = "a quotation mark is never closed" if found else shorten(error)
         raise InputError(f"{name}{place}: {cause}. Correct the file, or name its --separator.") from None
-    return Grid(frame.to_numpy()[1:], separator, comments)
+    return frame.to_numpy(copy=True)[1:]
 
 
 def too_wide(name: Path, row: int) -> InputError:
     return InputError(
         f"{name}, row {row}: it has more cells than the table has columns. Put quotation marks around a cell that "
-        "holds the separator, or pass --separator or --header."
+        "holds the separator, pass --separator or --header, or remove what stands below the table."
     )
 
 
@@ -169,11 +171,21 @@ def arrange(
     rows = np.flatnonzero(filled.any(axis=1))
     if not rows.size:
         raise InputError(f"{name} is empty. Check the export that made it.")
-    if header is None:
-        at, start = _header(table, filled, rows[:SAMPLED_ROWS], {key(word) for word in wanted}, grid.separator)
-    else:
+    keys = {key(word) for word in wanted}
+    if header is not None:
         at, start = header - 1 if header else None, header
+    elif levels := edges.levels(table, filled, rows[:SAMPLED_ROWS], keys):
+        at, start, joined = levels
+        table[at], filled[at] = joined, joined != ""
+    else:
+        at, start = _header(table, filled, rows[:SAMPLED_ROWS], keys, grid.separator)
     body = rows[rows >= start]
+    if (below := edges.below(table, body)) is not None:
+        notes.append(
+            f"The file holds something else below its table, from row {below + 1} on, and that is left out. "
+            "If it is another table, --header with the row of its names reads that one."
+        )
+        body = body[body < below]
     end = body.size
     while end > max(body.size - 5, 1) and _is_footer(table[body[end - 1]], table[body[0]]):
         end -= 1
@@ -286,7 +298,13 @@ def _require_even(name: Path, filled: Array, body: Array, at: int | None, separa
         return
     ends = filled.shape[1] - filled[:, ::-1].argmax(axis=1)
     named = at is not None and filled[at].any()
-    width = ends[at] if named else np.bincount(ends[body]).argmax() if separator == BLANKS else filled.shape[1] - 1
+    width = (
+        ends[at]
+        if named
+        else np.bincount(ends[body]).argmax()
+        if separator == BLANKS
+        else ends[body[:SAMPLED_ROWS]].max()
+    )
     if (beyond := body[ends[body] > width]).size:
         raise too_wide(name, beyond[0] + 1)
     if separator == BLANKS and (short := body[ends[body] < width]).size:

@@ -35,6 +35,7 @@ class Dialect:
     encoding: str | None = None
     sheet: str | None = None
     max_bytes: int = MAX_BYTES
+    missing: tuple[str, ...] = ()  # further marks of a gap
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):

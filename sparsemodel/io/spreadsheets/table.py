@@ -16,8 +16,9 @@ from sparsemodel.arrays import Array
 from sparsemodel.display import shorten
 from sparsemodel.errors import InputError
 from sparsemodel.io.spreadsheets import cells, layout, source
+from sparsemodel.io.spreadsheets.cells import key
 from sparsemodel.io.spreadsheets.dates import read_dates
-from sparsemodel.io.spreadsheets.layout import SAMPLED_ROWS, key, listed
+from sparsemodel.io.spreadsheets.layout import SAMPLED_ROWS, listed
 from sparsemodel.io.spreadsheets.source import Dialect
 
 MOST_NAMES = 40  # in a message
@@ -34,6 +35,8 @@ def table_of(content: bytes, name: Path, dialect: Dialect, wanted: Collection[st
         grid = layout.grid_of_rows(source.sheet_rows(content, name, dialect, notes))
     else:
         grid = layout.grid_of_text(source.text_of(content, name, dialect.encoding, notes), name, dialect)
+    for mark in dialect.missing:
+        _make_gaps(grid.cells, mark, dialect.decimal, notes)
     header, rows = layout.arrange(grid, name, dialect.header, wanted, notes)
     body, names = grid.cells[rows], header or [""] * grid.cells.shape[1]
     used = np.flatnonzero((body != "").any(axis=0) | np.array(list(map(bool, names))))
@@ -41,6 +44,22 @@ def table_of(content: bytes, name: Path, dialect: Dialect, wanted: Collection[st
         body, names, used = body[:, used[0] :], names[used[0] :], used - used[0]
     width = used[-1] + 1
     return DataTable(name, names[:width], body[:, :width], rows + 1, grid.separator, dialect, notes)
+
+
+def _make_gaps(table: Array, mark: str, decimal: str | None, notes: list[str]) -> None:
+    """A mark that is a number stands for that number, however many zeros follow it."""
+    import pandas as pd
+
+    def meaning(cell: str) -> str | float:
+        text = cells.tidy(cell).casefold()
+        fitting = (each for each in (decimal or ".", *cells.NUMBER) if cells.NUMBER[each].fullmatch(text))
+        return next((cells.value_of(text, each) for each in fitting), text)
+
+    wanted = meaning(mark)
+    places, spellings = pd.factorize(table.ravel())
+    is_mark = np.array([meaning(cell) == wanted for cell in spellings], bool)[places].reshape(table.shape)
+    table[is_mark] = "NA"
+    notes.append(f"{shorten(mark)!r} marks a gap, in {is_mark.sum():,} of the cells.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +127,17 @@ class DataTable:
             values = self._spelled(j)
         if np.isinf(values).any():
             raise self.fault(j, int(np.isinf(values).argmax()), "is not finite. Correct it, or empty the cell.")
+        for mark in _likely_marks(values[~np.isnan(values)]):
+            self.notes.append(
+                f"In column {self.quoted([j])}, {mark:.15g} lies far from the rest, in {self.listed(values == mark)}. "
+                f"It is read as a number. If it marks a gap, pass --missing {mark:.15g}"
+            )
         return values
+
+    def labels(self, j: int) -> Array:
+        """The text of each cell, and None for a gap. Among words, "none" is one like any other."""
+        texts = [" ".join(cells.tidy(cell).split()) for cell in self.cells[:, j]]
+        return np.array([None if text.lower() in cells.GAPS - {"none"} else text for text in texts], object)
 
     def _plain(self, j: int) -> Array | None:
         """The quick way, where Python reads each cell and a point is clearly the decimal mark."""
@@ -124,6 +153,8 @@ class DataTable:
         texts = [cells.tidy(cell) for cell in self.cells[:, j]]
         known = [i for i, text in enumerate(texts) if text.lower() not in cells.GAPS]
         values, column = np.full(len(texts), np.nan), self.quoted([j])
+        if stars := next((text for text in texts if text and not text.strip("*")), None):
+            self.notes.append(f"In column {column}, {stars!r} is read as a gap.")
         if known and all(texts[i].lower() in cells.TRUTHS for i in known):
             self.notes.append(f"In column {column}, true and false are read as 1 and 0.")
             values[known] = [cells.TRUTHS[texts[i].lower()] for i in known]
@@ -131,7 +162,7 @@ class DataTable:
         bare = [cells.bare(texts[i]) for i in known]
         fits = {mark: np.array([bool(rule.fullmatch(b)) for b in bare], bool) for mark, rule in cells.NUMBER.items()}
         if not (either := fits["."] | fits[","]).all():
-            raise self.fault(j, known[either.argmin()], "is not a number. Correct it, or empty the cell.")
+            raise self.fault(j, known[either.argmin()], f"is not a number. {self._remedy(known[either.argmin()])}")
         decimal = self.dialect.decimal or max(fits, key=lambda mark: fits[mark].sum())
         if not fits[decimal].all():
             words = (
@@ -155,6 +186,11 @@ class DataTable:
             self.notes.append(f"In column {column}, numbers in brackets are read as negative.")
         values[known] = [cells.value_of(b, decimal) for b in bare]
         return values
+
+    def _remedy(self, i: int) -> str:
+        if i and len(self.names) > 1 and not any(map(cells.is_value, self.cells[i])):
+            return "If the file holds something else below its table, put an empty row between the two."
+        return "Correct it, or if it marks a gap, pass it as --missing."
 
     def _settled(self, j: int, i: int) -> str:
         """The decimal mark of a column in which every number, like 1,234, can be read in two ways."""
@@ -185,13 +221,25 @@ class DataTable:
         """Numbers or dates, with NaN or NaT in the gaps."""
         column = self.cells[:, j]
         if self.kind(j) == "numbers":
-            compact = re.compile(r"\s*((?:1[6-9]|2[01])\d\d)(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])\s*")
-            if not all(compact.fullmatch(cell) or cells.is_gap(cell) for cell in column):
+            compact = re.compile(r"\s*((?:1[6-9]|2[01])\d\d)(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])?\s*")
+            known = (compact.fullmatch(cell) for cell in column if not cells.is_gap(cell))
+            has_days = {found and bool(found[3]) for found in known}
+            if has_days not in ({True}, {False}):
                 return self.numbers(j)
-            self.notes.append(f"In column {self.quoted([j])}, numbers such as 20240131 are read as dates.")
-            column = np.array([compact.sub(r"\1-\2-\3", cell) for cell in column], object)
+            what = "20240131 are read as dates" if True in has_days else "202401 are read as months"
+            self.notes.append(f"In column {self.quoted([j])}, numbers such as {what}.")
+            column = np.array([compact.sub(r"\1-\2-\3", cell).removesuffix("-") for cell in column], object)
         return read_dates(column, self.dialect.dates, partial(self.fault, j), self.notes)
 
     def listed(self, chosen: Array) -> str:
         """The rows of a mask, in words."""
         return listed(self.rows[chosen])
+
+
+def _likely_marks(values: Array) -> list[float]:
+    """Ends of the range that are all nines, and either the only negative value or further out than the rest is wide."""
+    ends = {float(values.min()), float(values.max())} if values.size else set()
+    nines = [end for end in sorted(ends) if re.fullmatch(r"-?99+(\.9+)?|-9\.9+", f"{end:.15g}")]
+    if not nines or (rest := values[~np.isin(values, nines)]).size < 3:
+        return []
+    return [end for end in nines if end < 0 <= rest.min() or np.abs(rest - end).min() > 2 * np.ptp(rest) > 0]

@@ -209,7 +209,7 @@ def test_cross_validation_finds_a_trend_near_the_best_one():
         (lambda: sm.TrendFilter([1, 2, 3], 1, t=["01/02/2024"] * 3), "2024-01-31"),
         (lambda: sm.TrendFilter([1, 2, 3], 1, t=pd.to_datetime(["2024-01-01", None, "2024-01-03"])), "index 1"),
         (lambda: sm.GeneralizedLasso(np.eye(3), [1, 2, 3], np.eye(2), 1), "W has 2 columns"),
-        (lambda: sm.choose_lam(sm.HodrickPrescott(Y, 1)), "takes a TrendFilter"),
+        (lambda: sm.choose_lam(sm.HodrickPrescott(Y, 1)), "Pass lams"),
         (lambda: sm.choose_lam(sm.TrendFilter(Y[:5], 1)), "too few values"),
         (lambda: sm.path(sm.HodrickPrescott(Y, 1)), "Pass lams"),
     ],
@@ -217,3 +217,11 @@ def test_cross_validation_finds_a_trend_near_the_best_one():
 def test_bad_input_is_named(make, words):
     with pytest.raises(sm.InputError, match=words):
         make()
+
+
+def test_predicting_by_an_index_that_was_not_used_as_times_brings_a_warning():
+    y = pd.Series(2.0 * np.arange(10), index=np.arange(1871, 1881))
+    with pytest.warns(sm.SparseModelWarning, match="t=y.index"):
+        assert sm.solve(sm.TrendFilter(y, 1)).predict(1880) == pytest.approx(3760)
+    assert sm.solve(sm.TrendFilter(y, 1, t=y.index)).predict(1880) == pytest.approx(18)
+    assert sm.solve(sm.TrendFilter(y.reset_index(drop=True), 1)).predict(9) == pytest.approx(18)
