@@ -18,6 +18,7 @@ BENCHMARKS = [
     "greedy",
     "dictionaries",
     "paths",
+    "selection",
     "programs",
     "trends",
     "trusses",

@@ -35,10 +35,7 @@ def write_mps(problem: Any, path: str | Path) -> None:
 
     Ranges and the senses of rows are written as they were stated. Names are kept, with `_` for what the format forbids.
     """
-    path, form = as_path(path), problem
-    if checks.is_cvxpy_problem(problem):
-        compiled = Compiled(problem)
-        form = compiled.shown(compiled.plain)
+    path, form = as_path(path), _as_program(problem) if checks.is_cvxpy_problem(problem) else problem
     if not isinstance(form, QP):
         raise InputError(
             f"An MPS file holds an LP or a QP without integers, and this {type(problem).__name__} is none. "
@@ -50,6 +47,16 @@ def write_mps(problem: Any, path: str | Path) -> None:
     content = "".join(f"{line}\n" for line in mps_lines(form, as_stated=True)).encode()
     with replacing(path) as stream:
         stream.write(gzip.compress(content) if path.suffix.lower() == ".gz" else content)
+
+
+def _as_program(problem: Any) -> QP | None:
+    """With the sense and the constant of its objective."""
+    compiled = Compiled(problem)
+    if not isinstance(p := compiled.shown(compiled.plain), QP):
+        return None
+    sense, rows = compiled.sense, (p.A_ub, p.b_ub, p.A_eq, p.b_eq, p.bounds)
+    constant = sense * (p.constant + compiled.statement.evaluator.constant)
+    return QP(sense * p.P.matrix, sense * p.q, *rows, constant=constant, maximize=sense < 0)
 
 
 def mps_lines(p: QP, as_stated: bool = False) -> Iterator[str]:

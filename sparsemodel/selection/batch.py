@@ -32,7 +32,7 @@ class Batch(NamedTuple):
     @classmethod
     def of(cls, form: Any) -> Batch | None:
         """None for a form of another kind, or one that needs a search for y at each point."""
-        if type(form) is Lasso and form.features <= {"weights", "nonneg"}:
+        if type(form) is Lasso and form.features <= {"weights", "nonneg", "per-entry"}:
             found = cls(form, Term(prox.Squares(0.5), form.A, form.b), form.weights, form.nonneg)
         elif type(form) is Composite and _is_loss_and_norm(form):
             penalty: Any = form.penalty[0]

@@ -16,6 +16,7 @@ from sparsemodel import prox
 from sparsemodel.arrays import EPS, Array, inner, largest, norm, positive
 from sparsemodel.forms.composite.form import Composite
 from sparsemodel.forms.composite.term import Term
+from sparsemodel.reductions.to_sequences import with_sequences
 from sparsemodel.selection.proposal import Proposal, solved_aside
 from sparsemodel.solving.budget import Settings
 
@@ -31,6 +32,9 @@ def lam_max(form: Composite, settings: Settings) -> tuple[float, Proposal] | Non
     """With the solution there. None if the penalty vanishes at no finite lam."""
     if all(term.function.is_smooth for term in form.penalty):
         return None
+    if (chained := with_sequences(form)) is not None and isinstance(chained.form, Composite):
+        found = lam_max(chained.form, settings)
+        return found and (found[0], found[1]._replace(dual=chained.duals(found[1].x, found[1].dual)))
     with np.errstate(all="ignore"):
         tangent, settings = _with_norms(form), replace(settings, tol=FINE, max_iter=None)
         tries = _below_lam_max(tangent) * GROWTH ** np.arange(1, TRIES + 1)

@@ -20,14 +20,14 @@ KIND = np.array(["barn", "flat", "house"])[np.argmax(2 * WHOLE.to_numpy()[:, :3]
 
 
 @pytest.fixture
-def lasso(command):
+def lasso(invoke):
     """From a frame and options to the JSON, with the notes as "err"."""
 
     def lasso(frame, options, new=None):
         frame.to_csv("t.csv", index=False)
         if new is not None:
             new.to_csv("new.csv", index=False)
-        status, out, err = command(f"lasso t.csv --target y --json {options}")
+        status, out, err = invoke(f"lasso t.csv --target y --json {options}")
         assert status == 0, err
         return json.loads(out) | {"err": err}
 
@@ -39,12 +39,12 @@ def standardised(model, X, y):
     return pipeline, pipeline[1].coef_ / pipeline[0].scale_
 
 
-def test_the_printed_result_says_how_much_was_left_out_and_names_the_flags(command):
+def test_the_printed_result_says_how_much_was_left_out_and_names_the_flags(invoke):
     GAPPY.join(WORDS).assign(y=PRICE).to_csv("t.csv", index=False)
-    status, out, _ = command("lasso t.csv --target y")
+    status, out, _ = invoke("lasso t.csv --target y")
     assert status == 0 and f"Used {len(GAPPY.dropna())} of 200 rows, and 6 of the 8 other columns" in out
     assert "held out in 5 folds" in out and "--fill" in out and "--encode" in out
-    assert "Warning" not in command("lasso t.csv --target y --fill --encode")[1]
+    assert "Warning" not in invoke("lasso t.csv --target y --fill --encode")[1]
 
 
 def test_encoded_and_filled_columns_give_scikit_learns_fit_by_name(lasso):
@@ -106,8 +106,8 @@ def test_a_level_that_only_new_rows_have_gets_the_mean_effect_and_is_named(lasso
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
-def test_bad_input_names_its_cause(command, y, options, words):
+def test_bad_input_names_its_cause(invoke, y, options, words):
     WHOLE.join(WORDS).assign(y=y).to_csv("t.csv", index=False)
     WORDS.to_csv("new.csv", index=False)
-    status, out, err = command(f"lasso t.csv --target y {options}")
+    status, out, err = invoke(f"lasso t.csv --target y {options}")
     assert (status, out) == (2, "") and words in err

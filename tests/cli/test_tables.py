@@ -27,12 +27,12 @@ X[[3, 17, 30]] = 2, -1, 0.5
 
 
 @pytest.fixture
-def run(command):
+def run(invoke):
     SERIES.to_csv("series.csv", index=False)
     HOUSES.to_csv("houses.csv", index=False)
     np.save("A.npy", A)
     np.savetxt("b.txt", A @ X)
-    return command
+    return invoke
 
 
 def fields(run, line, *more, **options):

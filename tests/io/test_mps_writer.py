@@ -48,7 +48,9 @@ def test_highs_reads_the_same_matrices_and_bounds_as_from_each_public_file(data,
         # HiGHS takes a set of right-hand sides for the row of the same name, as in DPKLO1, whose set is called 1.
         text = file.read_text()
         if file.stem == "DPKLO1":
-            text = re.sub(r"(?s)\nRHS.*?\n(?=[A-Z])", lambda sides: sides[0].replace("\n    1 ", "\n    B "), text)
+            text = re.sub(
+                r"(?s)\nRHS.*?\n(?=[A-Z])", lambda sides: sides[0].replace("\n           1 ", "\n           B "), text
+            )
         (tmp_path / "given.mps").write_text(text)
         given, written = by_highs(tmp_path / "given.mps"), by_highs(tmp_path / "written.mps")
         assert [name for name in given if not are_equal(given[name], written[name])] == [], file.name
