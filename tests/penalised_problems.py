@@ -53,6 +53,7 @@ MODELS = {
     "bends": ("squares", cp.norm1(cp.diff(x, 2)), []),
     "sorted": ("squares", cp.dotsort(cp.abs(x), np.linspace(2, 1, N)), []),
     "zero sum": ("squares", L1, [cp.sum(x) == 0]),
+    "turnover": ("squares", cp.norm1(x - 1 / N), [cp.sum(x) == 1, x >= -0.1]),
     "square root": ("root", L1, []),
     "huber": ("huber", cp.sum(x), [x >= 0]),
     "quantile": ("quantile", L1, []),

@@ -59,7 +59,7 @@ def tall_lasso() -> None:
 
 
 def logistic_paths(A: np.ndarray, y: np.ndarray) -> None:
-    """Five folds of 100 values down to lam_max/100. Each call gives the coefficients of all, with the intercept last."""
+    """Five folds of 100 values down to lam_max/100. Each call gives all the coefficients, the intercept last."""
     from skglm import SparseLogisticRegression
     from sklearn import linear_model
     from sklearn.model_selection import StratifiedKFold

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from sparsemodel.arrays import Array
+from sparsemodel.arrays import Array, positive
 from sparsemodel.selection.folds import Split, from_labels
 
-PANEL = 32  # columns that a QR factorisation takes at a time
+LEAST_EIGENVALUE = 1e-5  # of the correlations, above which sums of squares from them keep ten digits
 
 
 class Data(NamedTuple):
@@ -42,16 +42,24 @@ def _cover(count: int, parts: Any) -> bool:
 
 
 def _with_same_moments(data: Data) -> Data:
-    """The mean, plus and minus each row of a triangular root of the covariance."""
-    from scipy.linalg.lapack import dgeqrt
-
+    """The mean, plus and minus each row of a root of the covariance."""
     X, y, w = data
-    table = np.empty((len(X), X.shape[1] + 1), order="F")
-    table[:, :-1], table[:, -1] = X, y
+    table = np.column_stack([X, y])
     origin, size = table[w.argmax()].copy(), table.shape[1]  # so that a constant stays exactly that
     table -= origin
     table -= (mean := w @ table / w.sum())
     table *= np.sqrt(w / w.sum())[:, None]
-    root = math.sqrt(size) * np.triu(dgeqrt(min(PANEL, size), table, overwrite_a=True)[0][:size])
+    root = math.sqrt(size) * _root(table)
     rows = origin + (mean + np.vstack([root, -root]))
     return Data(rows[:, :-1], rows[:, -1], np.full(2 * size, w.sum() / (2 * size)))
+
+
+def _root(table: Array) -> Array:
+    """A square R with RᵀR = tableᵀ·table. That product is several times quicker than QR, and less exact."""
+    gram = table.T @ table
+    lengths = np.sqrt(gram.diagonal())
+    units = positive(lengths)
+    values, vectors = np.linalg.eigh(gram / np.outer(units, units) + np.diag(lengths == 0))
+    if values[0] < LEAST_EIGENVALUE:
+        return np.linalg.qr(table, mode="r")
+    return np.sqrt(values)[:, None] * vectors.T * lengths

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from sparsemodel import prox
-from sparsemodel.arrays import EPS, Array, inner, largest, norm, positive
+from sparsemodel.arrays import EPS, ROUNDING, Array, inner, largest, norm, positive
 from sparsemodel.forms.composite.form import Composite
 from sparsemodel.forms.composite.term import Term
 from sparsemodel.reductions.to_sequences import with_sequences
@@ -106,7 +106,8 @@ def _by_prox(form: Composite, x: Array, dual: Array) -> float:
         at = form.with_lam(lam)
         terms = [at.terms[i] for i in own if not at.terms[i].function.is_smooth]
         pairs = [(at.splitting.g.prox(x + step * force, step), x + step * force) for step in steps]
-        return all(t.cost(t.argument(u)) <= EPS * t.cost(t.argument(v)) for t in terms for u, v in pairs)
+        noise = {t: t.cost(ROUNDING * t.b) for t in terms}
+        return all(t.cost(t.argument(u)) <= EPS * t.cost(t.argument(v)) + noise[t] for t in terms for u, v in pairs)
 
     return _least(vanishes)
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from sparsemodel import clock
+from sparsemodel import checks, clock
 from sparsemodel.arrays import Array
 from sparsemodel.display import Report, Table, duration, number, printable
 from sparsemodel.errors import InputError
@@ -149,7 +149,9 @@ class Result(Report):
     def flat(self) -> Array:
         """x as one vector: the variables one after another, each in column-major order. NaN if there is no point."""
         if self.x is None:
-            return np.full(self.form.zeros().size, np.nan)
+            is_written = checks.is_cvxpy_problem(self.problem)  # its form may have more unknowns than it has
+            size = sum(v.size for v in self.problem.variables()) if is_written else self.form.zeros().size
+            return np.full(size, np.nan)
         parts = self.x.values() if isinstance(self.x, dict) else [self.x]
         return np.concatenate([np.ravel(part, order="F") for part in parts] or [np.zeros(0)])
 

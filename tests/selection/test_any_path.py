@@ -166,3 +166,9 @@ def test_a_very_wide_lasso_has_the_points_of_separate_solves():
 def test_a_problem_without_a_penalty_to_vary_says_so(call, words):
     with pytest.raises(sm.InputError, match=words):
         call()
+
+
+def test_values_without_a_solution_have_rows_of_nan():
+    path = sm.path(cp.Problem(cp.Minimize(B[:N] @ x + cp.Parameter(nonneg=True) * cp.norm1(x))), [99, 0.1])
+    assert [result.status for result in path.results] == ["optimal", "unbounded"]
+    assert path.x.shape == (2, N) and np.isnan(path.x[1]).all()

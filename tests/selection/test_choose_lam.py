@@ -145,15 +145,16 @@ def test_the_picture_shows_what_lam_was_chosen_by_and_the_choice(options):
     plt.close("all")
 
 
-def test_condensed_folds_have_the_sums_of_squares_of_their_rows():
+@pytest.mark.parametrize("noise", [1, 1e-7])
+def test_condensed_folds_have_the_sums_of_squares_of_their_rows(noise):
     rng = np.random.default_rng(0)
-    data = Data(np.c_[rng.standard_normal((300, 3)) + 1e3, np.full(300, 0.1)], rng.random(300), rng.random(300))
+    X, z = np.c_[rng.standard_normal((300, 3)) + 5, np.full(300, 0.1)], rng.standard_normal(4)
+    data = Data(X, X @ z + noise * rng.standard_normal(300), rng.random(300))
     small, parts = condensed(data, splits := splits_of(300, 3))
     assert len(small.X) == 30 and (small.X[:, 3] == 0.1).all()
     for rows, own in zip(sum(splits, ()), sum(parts, ()), strict=True):
-        z = rng.standard_normal(4)
-        sums = [w @ (X @ z - 1e3 * z[:3].sum() - y) ** 2 for X, y, w in (data.on(rows), small.on(own))]
-        assert sums[0] == pytest.approx(sums[1], rel=1e-10)
+        sums = [w @ (X @ z - y) ** 2 for X, y, w in (data.on(rows), small.on(own))]
+        assert sums[0] == pytest.approx(sums[1], rel=1e-6, abs=0)
     assert condensed(data, list(TimeSeriesSplit(2).split(data.X)))[0] is data
 
 

@@ -32,6 +32,7 @@ from sparsemodel_reference.shared.common import SLICE, Array, kernel
 
 STAGE = 1e-7  # the fall of lam after which the correlations are computed anew
 NEAR = 0.65  # the share of its bound from which a correlation is watched
+REACH = 0.75  # the share of lam down to which one stretch of a path goes
 STRETCH = 16  # steps between two looks at all the columns; more on a large support, whose factor each look copies
 ARRIVED, PAUSED, FULL = 0, 1, 2
 INACTIVE, ACTIVE, SET_ASIDE = 0, 1, 2
@@ -109,8 +110,8 @@ class Homotopy:
         """The solution at each of these falling values."""
         steps, done = sum(iterate.steps for iterate in self.begin()), 0
         while done < lams.size:
-            near = lams[done:][lams[done:] >= NEAR * self.lam]
-            if near.size > 1 and self._is_very_wide:
+            near = lams[done:][lams[done:] >= REACH * self.lam]
+            if near.size and self._stretches_pay(0.0):
                 points = self._watching(self.weights, partial(self._points_at, near))
             else:
                 points = self._points_at(lams[done : done + 1])
@@ -161,12 +162,9 @@ class Homotopy:
 
     def _stretches_pay(self, lam: float) -> bool:
         """If a pass over the matrix is dear, or if it is very wide and the way is long."""
-        is_dear = self.columns[0].size > 2e6 and self.x.size > 3 * self.most
-        return self._watched is None and (is_dear or (self._is_very_wide and lam < self.lam / 2))
-
-    @property
-    def _is_very_wide(self) -> bool:
-        return self.columns[0].size > 1e5 and self.x.size > 8 * self.most
+        size, width = self.columns[0].size, self.x.size / max(self.most, 1)
+        pays = (size > 2e6 and width > 3) or (size > 1e5 and width > 8 and lam < self.lam / 2)
+        return pays and self._watched is None
 
     def _advance(self, weights: Array, goal: tuple, allowed: int) -> tuple[int, int]:
         """The outcome and the steps taken."""
@@ -219,6 +217,7 @@ def _follow(
     target, sigma, tau, floor = goal
     m, n = r.size, x.size
     d, u, a = np.zeros(R.shape[0]), np.zeros(m), np.zeros(n)
+    places = np.empty(watched.size, np.uint64)
 
     _residual(A, b, x, active, k, r)
     if renew:
@@ -245,8 +244,13 @@ def _follow(
             add_column(A, active[i], d[i], u)
             size += w[active[i]] * abs(x[active[i]])
             growth += w[active[i]] * signs[i] * d[i]
+        count = 0
+        for j in watched:  # an active column's correlation is worked out again when it leaves
+            places[count] = j
+            count += state[j] != ACTIVE
+        outside = places[:count]
         if k > 0:
-            correlate(A, watched, u, a)
+            correlate(A, outside, u, a)
         rr = ru = uu = 0.0
         for i in range(m):
             rr, ru, uu = rr + r[i] * r[i], ru + r[i] * u[i], uu + u[i] * u[i]
@@ -270,7 +274,7 @@ def _follow(
         noise = NO_RATE * np.sqrt(uu)
         while k < most:
             entry_fall, entering = fall, n
-            for j in watched:
+            for j in outside:
                 later = c[j] - entry_fall * a[j]
                 if abs(later) >= (lam - entry_fall) * w[j] and state[j] == INACTIVE and (later > 0 or not nonneg[j]):
                     side = 1.0 if later > 0 else -1.0
@@ -292,7 +296,7 @@ def _follow(
             x[active[i]] += fall * d[i]
         for i in range(m):
             r[i] -= fall * u[i]
-        for j in watched:
+        for j in outside:
             c[j] -= fall * a[j]
         steps += 1
         if fall == rest:
