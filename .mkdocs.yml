@@ -54,6 +54,7 @@ nav:
   - Solving:
       - solving.md
       - cvxpy.md
+      - paths.md
       - solvers.md
       - certificates.md
       - limits.md

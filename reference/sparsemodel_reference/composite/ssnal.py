@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg import cho_factor, cho_solve
 
 import sparsemodel as sm
 from sparsemodel_reference.shared import rates
@@ -131,10 +130,8 @@ def _solved(B: Array, sigma: float, r: Array) -> Array:
     is_tall = B.shape[0] > B.shape[1]
     H = gram(B if is_tall else B.T)
     H.flat[:: len(H) + 1] += 1 / sigma
-    factor = cho_factor(H, overwrite_a=True, check_finite=False)
-    if is_tall:
-        return r - B @ cho_solve(factor, r @ B, check_finite=False)
-    return cho_solve(factor, r, check_finite=False) / sigma
+    solve = sm.linalg.factorise(H).solve if H.size else np.asarray
+    return r - B @ solve(r @ B) if is_tall else solve(r) / sigma
 
 
 def _multipliers(p: sm.Composite, fit: Fit, at: Dual, x: Array, sigma: float) -> Array:

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf
 
 import sparsemodel as sm
 from sparsemodel_reference.composite.working_set.hessian import Hessian
@@ -83,10 +82,12 @@ def _least_in_box(H: Array, slope: Array, z: Array, lower: Array, upper: Array) 
     H, moved, new = part_of(H, order), z[order], z.copy()
     H.flat[:: z.size + 1] *= 1 + DAMPING
     sm.linalg.announce(z.size**3 / 6)
-    factor, failed = dpotrf(H.T, lower=True, overwrite_a=True)
-    if not failed:
-        descend(factor.T, -slope[order], moved, lower[order], upper[order])
-        new[order] = moved
+    try:
+        R = np.linalg.cholesky(H.T, upper=True)  # SciPy's threads would wait for NumPy's, which formed H
+    except np.linalg.LinAlgError:
+        return new
+    descend(R, -slope[order], moved, lower[order], upper[order])
+    new[order] = moved
     return new
 
 
