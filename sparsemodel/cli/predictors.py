@@ -146,16 +146,17 @@ def _classes(table: DataTable, j: int) -> Array:
 
 def _counted(table: DataTable, goal: int, y: Array) -> tuple[list[str], Array]:
     classes, counted = np.unique(y, return_inverse=True)
+    _tell_of_near_twins(table, goal, classes)
     if not 2 <= classes.size <= max(y.size / 2, 2):
-        cause = f"only one class, {shorten(name_of(classes[0]))!r}. Give rows of another."
+        cause = f"only one class, {shorten(_name_of(classes[0]))!r}. Give rows of another."
         if classes.size > 1:
             remedy = "Merge them, or pick another --target." if y.dtype == object else "Pass --loss squared."
             cause = f"{classes.size:,} values in {y.size:,} rows, too many for classes. {remedy}"
         raise InputError(f"Column {table.quoted([goal])} of {table.source} has {cause}")
-    return [name_of(each) for each in classes], counted
+    return [_name_of(each) for each in classes], counted
 
 
-def name_of(label: str | float) -> str:
+def _name_of(label: str | float) -> str:
     return label if isinstance(label, str) else f"{label:.15g}"
 
 
@@ -175,6 +176,7 @@ def _predictors(table: DataTable, values: dict[int, Array]) -> list[Predictor]:
         name = table.names[j] if counts[table.names[j]] == 1 else f"{table.names[j]} (column {j + 1})"
         distinct = np.unique(own if own.dtype == object else own[~np.isnan(own)])
         predictors.append(Predictor(j, name, tuple(distinct) if own.dtype == object else None))
+        _tell_of_near_twins(table, j, distinct)
         constant += [j] if distinct.size < 2 else []
         if own.dtype != object:
             checks.require_moderate(f"Column {table.quoted([j])}", float(np.abs(distinct).max(initial=0.0)))
@@ -190,6 +192,18 @@ def _predictors(table: DataTable, values: dict[int, Array]) -> list[Predictor]:
     if twice := next((name for name in names if names[name] > 1), None):
         raise InputError(f"{shorten(twice)!r} would name two predictors. Rename a column of {table.source}.")
     return predictors
+
+
+def _tell_of_near_twins(table: DataTable, j: int, distinct: Array) -> None:
+    """Letter case can carry meaning, as in the genotypes Aa and aa, so they are not merged."""
+    first: dict[str, str] = {}
+    for level in distinct if distinct.dtype == object else ():
+        if (other := first.setdefault(level.casefold().rstrip("."), level)) != level:
+            table.notes.append(
+                f"In column {table.quoted([j])}, {shorten(other)!r} and {shorten(level)!r} count as different. "
+                "If they mean the same, spell them alike."
+            )
+            return
 
 
 def _tell_of_filling(table: DataTable, predictors: list[Predictor], values: dict[int, Array]) -> None:

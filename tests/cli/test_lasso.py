@@ -92,6 +92,12 @@ def test_a_level_that_only_new_rows_have_gets_the_mean_effect_and_is_named(lasso
     assert [row[0] for row in csv.reader(Path("p.csv").read_text().splitlines())] == ["row", "2", "3", "4"]
 
 
+def test_levels_that_differ_in_letter_case_alone_are_named(lasso):
+    assert (
+        "'Zug' and 'zug'" in lasso(WORDS.assign(town=["zug", *WORDS["town"][1:]], y=PRICE), "--encode --lam 9")["err"]
+    )
+
+
 @pytest.mark.parametrize(
     ("y", "options", "words"),
     [
