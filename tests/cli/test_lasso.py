@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from sklearn import linear_model
+from sklearn.impute import SimpleImputer
 from sklearn.model_selection import PredefinedSplit, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -57,11 +58,11 @@ def test_encoded_and_filled_columns_give_scikit_learns_fit_by_name(lasso):
     assert found["rows"] == 200 and "median" in found["err"] and "town=Zug" in Path("c.csv").read_text()
 
 
-def test_the_held_out_score_is_that_of_folds_which_are_standardised_on_their_own(lasso):
-    found = lasso(WHOLE.assign(y=PRICE), "--lam 20")
+def test_the_held_out_score_is_that_of_folds_which_are_filled_and_standardised_on_their_own(lasso):
+    found = lasso(GAPPY.assign(y=PRICE), "--lam 20 --fill")
     folds = PredefinedSplit(np.random.default_rng(0).permutation(200) % 5)
-    peer = make_pipeline(StandardScaler(), linear_model.Lasso(0.1, tol=1e-13))
-    error = -cross_val_score(peer, WHOLE, PRICE, cv=folds, scoring="neg_mean_squared_error").mean()
+    peer = make_pipeline(SimpleImputer(strategy="median"), StandardScaler(), linear_model.Lasso(0.1, tol=1e-13))
+    error = -cross_val_score(peer, GAPPY, PRICE, cv=folds, scoring="neg_mean_squared_error").mean()
     assert found["held_out"] == pytest.approx({"folds": 5, "error": error, "r2": 1 - error / np.var(PRICE)})
     assert found["cross_validation"] is None and lasso(WHOLE.assign(y=PRICE)[:4], "--lam 1")["held_out"] is None
 

@@ -87,7 +87,7 @@ def test_one_run_serves_the_whole_path(problem, solves):
 
 def test_a_loss_with_kinks_is_solved_on_few_of_the_columns(solves):
     problem = sm.Composite([sm.Term(prox.L1(), WIDE, 3 * WIDE[:, 0] + B), sm.Term(prox.L1(), 300)])
-    path = sm.path(problem, num=20, min_ratio=0.5)
+    path = sm.path(problem, num=60, min_ratio=0.5)
     assert solves.count(300) <= 3 and np.median(solves) < 60
     alone = sm.solve(problem.with_lam(path.lams[-1]), "clarabel")
     assert path.results[-1].objective == pytest.approx(alone.objective, rel=1e-6)
@@ -140,6 +140,19 @@ def test_a_batch_of_certificates_bounds_the_optimum_and_passes_only_what_is_near
         for verdict, optimum in zip(batch.certificates(lams, moved, 1e-6), optima, strict=True):
             assert verdict.bound is None or verdict.bound <= optimum + 1e-7 * abs(optimum)
             assert not verdict.passed or verdict.objective <= optimum + 2e-6 * abs(optimum)
+
+
+def test_a_batch_refuses_the_optimum_of_a_problem_without_its_signs_or_its_intercept():
+    lams, signed, shifted = np.array([2.0]), sm.Lasso(A, B, 1, nonneg=True), with_intercept(prox.Poisson(COUNTS))
+    assert not Batch.of(signed).certificates(lams, sm.path(sm.Lasso(A, B, 1), lams).x, 1e-6)[0].passed
+    through_zero = sm.path(sm.Composite([sm.Term(prox.Poisson(COUNTS), A), sm.Term(prox.L1(2), N)]), lams, tol=1e-12)
+    assert not Batch.of(shifted).certificates(lams, np.c_[through_zero.x, 0], 1e-6)[0].passed
+
+
+def test_a_constant_that_lam_weighs_is_in_each_bound():
+    objective = cp.sum(cp.huber(A @ x - B)) + cp.Parameter(nonneg=True) * (cp.norm1(x) + 5)
+    results = sm.path(cp.Problem(cp.Minimize(objective)), [9, 3, 1]).results
+    assert [each.certificate.bound for each in results] == pytest.approx([each.objective for each in results], rel=1e-6)
 
 
 def test_a_very_wide_lasso_has_the_points_of_separate_solves():
