@@ -86,15 +86,10 @@ def lasso(
     others = None if predict is None else read_table(predict, dialect, [each.name for each in design.predictors])
     model = Model(design)
     tables.check_solver(model.form(1.0 if lam is None else lam), solver, tol, time_limit)
-    if lam is None:
-        model.require_folds(folds, seed)
-    tables.tell(table.notes)
 
     options: dict[str, Any] = {"solver": solver, "tol": tol, "time_limit": time_limit}
     fields: dict[str, Any] = {"chosen_by": "cross-validation" if lam is None else "user"}
-    if lam is None:
-        tables.tell([f"Choosing lam by {folds}-fold cross-validation. --lam sets it instead."])
-    held_out = _held_out(model, lam, folds, seed, options)
+    held_out = _held_out(model, lam, folds, seed, table.notes, options)
     best = 0 if held_out is None else held_out.curve.best(rule)
     fields["cross_validation"] = held_out.curve._asdict() if held_out and lam is None else None
     lam = fields["cross_validation"]["lams"][best] if lam is None else lam
@@ -119,16 +114,24 @@ def lasso(
     raise typer.Exit(output.exit_status(fit.result))
 
 
-def _held_out(model: Model, lam: float | None, folds: int, seed: int, options: dict[str, Any]) -> HeldOut | None:
-    """A lam that was given can do without its score."""
+def _held_out(
+    model: Model, lam: float | None, folds: int, seed: int, notes: list[str], options: dict[str, Any]
+) -> HeldOut | None:
+    """A given lam can do without its score. The notes wait for the folds, so that bad input gets one message."""
     try:
-        with tables.searching():
-            return model.held_out(model.grid() if lam is None else np.array([lam]), folds, seed, **options)
-    except InputError as error:
+        splits = model.splits(folds, seed)
+    except InputError:
         if lam is None:
             raise
-        tables.tell([f"There is no held-out score. {error}"])
+        tables.tell(
+            [*notes, f"There is no held-out score: the rows, or a class's rows, are too few for {folds} folds."]
+        )
         return None
+    if lam is None:
+        notes = [*notes, f"Choosing lam by {folds}-fold cross-validation. --lam sets it instead."]
+    tables.tell(notes)
+    with tables.searching():
+        return model.held_out(model.grid() if lam is None else np.array([lam]), splits, **options)
 
 
 def _score(fit: Fit, model: Model, design: Design) -> float:

@@ -72,7 +72,7 @@ class Model:
             intercepts = model.intercept(coefficients)
         return Fit(result, coefficients, coefficients * model.scales, intercepts)
 
-    def require_folds(self, folds: int, seed: int) -> list[Split]:
+    def splits(self, folds: int, seed: int) -> list[Split]:
         data, classes = self._data, self._design.classes
         if data.w.size < max(folds, 3):
             remedies = " ".join(["Pass fewer --folds, or --lam.", *self._design.warnings])
@@ -82,9 +82,9 @@ class Model:
             require_classes(splits, data.y, classes)
         return splits
 
-    def held_out(self, lams: Array, folds: int, seed: int, **options: Any) -> HeldOut:
+    def held_out(self, lams: Array, splits: list[Split], **options: Any) -> HeldOut:
         """Each fold is filled and standardised by its own training rows."""
-        data, splits, alphas = self._data, self.require_folds(folds, seed), lams / self._data.w.size
+        data, alphas = self._data, lams / self._data.w.size
         if self._design.classes is None and not self._design.fills:
             data, splits = condensed(data, splits)
         errors, shares = [], []

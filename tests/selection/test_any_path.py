@@ -86,8 +86,8 @@ def test_one_run_serves_the_whole_path(problem, solves):
 
 
 def test_a_loss_with_kinks_is_solved_on_few_of_the_columns(solves):
-    problem = sm.Composite([sm.Term(prox.L1(), WIDE, 3 * WIDE[:, 0] + B), sm.Term(prox.L1(), 300)])
-    path = sm.path(problem, num=60, min_ratio=0.5)
+    problem = sm.Composite([sm.Term(prox.L1(), WIDE, 3 * WIDE[:, 0] + B - 2), sm.Term(prox.L1(), 300)])
+    path = sm.path(problem, num=60, min_ratio=0.3)
     assert solves.count(300) <= 3 and np.median(solves) < 60
     alone = sm.solve(problem.with_lam(path.lams[-1]), "clarabel")
     assert path.results[-1].objective == pytest.approx(alone.objective, rel=1e-6)
