@@ -40,7 +40,7 @@ def _subject(fields: Fields) -> str:
     return (
         f"the log odds of {target} = {tables.printable(classes[1])}"
         if len(classes) == 2
-        else f"the classes of {target}"
+        else f"the class scores of {target}"
     )
 
 

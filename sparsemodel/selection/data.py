@@ -61,5 +61,5 @@ def _root(table: Array) -> Array:
     units = positive(lengths)
     values, vectors = np.linalg.eigh(gram / np.outer(units, units) + np.diag(lengths == 0))
     if values[0] < LEAST_EIGENVALUE:
-        return np.linalg.qr(table, mode="r")
+        return np.asarray(np.linalg.qr(table, mode="r"))
     return np.sqrt(values)[:, None] * vectors.T * lengths

@@ -33,8 +33,10 @@ def lam_max(form: Composite, settings: Settings) -> tuple[float, Proposal] | Non
     if all(term.function.is_smooth for term in form.penalty):
         return None
     if (chained := with_sequences(form)) is not None and isinstance(chained.form, Composite):
-        found = lam_max(chained.form, settings)
-        return found and (found[0], found[1]._replace(dual=chained.duals(found[1].x, found[1].dual)))
+        if (of_chain := lam_max(chained.form, settings)) is None:
+            return None
+        high, at = of_chain
+        return high, at._replace(dual=chained.duals(at.x, at.dual))
     with np.errstate(all="ignore"):
         tangent, settings = _with_norms(form), replace(settings, tol=FINE, max_iter=None)
         tries = _below_lam_max(tangent) * GROWTH ** np.arange(1, TRIES + 1)
