@@ -212,4 +212,6 @@ def _is_weighed(term: Term, weaker: Term) -> bool:
     if term.is_set or not (are_equal(term.A, weaker.A) and are_equal(term.b, weaker.b)):
         return False
     z = np.random.default_rng(0).uniform(0.5, 2, term.b.size)
-    return math.isclose(term.cost(z), APART * weaker.cost(z))
+    costs = [(term.cost(side), APART * weaker.cost(side)) for side in (z, -z)]
+    telling = [pair for pair in costs if 0 < abs(pair[0]) < math.inf]
+    return bool(telling) and all(math.isclose(*pair) for pair in telling)

@@ -56,6 +56,7 @@ def users_files():
     A = rng.standard_normal((30, 40))
     houses = {"id": range(30), "area": A[:, 0], "age": A[:, 1], "price": 3 * A[:, 0] + A[:, 2]}
     pd.DataFrame(houses).to_excel("houses.xlsx", index=False)
+    pd.DataFrame(houses).drop(columns="price").to_csv("offers.csv", index=False)
     np.save("A.npy", A)
     np.savetxt("b.txt", A[:, 3] - A[:, 7])
 

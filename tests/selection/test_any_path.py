@@ -9,6 +9,7 @@ import sparsemodel as sm
 from penalised_problems import COUNTS, LABELS, MODELS, WIDE, A, B, M, N, stated, with_parameter, x
 from sparsemodel import prox
 from sparsemodel.selection.batch import Batch
+from sparsemodel.selection.family import family_of
 from sparsemodel.solving.run import Run
 
 pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
@@ -102,6 +103,26 @@ def test_a_parameter_that_only_seems_to_weigh_a_term_gets_its_own_optimum_at_eac
     path = sm.path(cp.Problem(cp.Minimize(objective(lam))), lams)
     optima = [cp.Problem(cp.Minimize(objective(each))).solve(cp.CLARABEL) for each in lams]
     assert [result.objective for result in path.results] == pytest.approx(optima, rel=1e-6)
+
+
+def test_a_weight_with_a_fixed_part_is_kept_even_on_a_penalty_that_is_mostly_zero():
+    class Shortfall(prox.Function):
+        entrywise = True
+
+        def to_cvxpy(self, z):
+            return cp.sum(cp.neg(z))
+
+        def prox(self, v, step):
+            return v - v.clip(-step, 0)
+
+    def objective(lam):
+        return cp.sum_squares(A @ x - B) + (20 + lam) * Shortfall()(x)
+
+    path = sm.path(cp.Problem(cp.Minimize(objective(cp.Parameter(nonneg=True)))), [10, 1])
+    assert path.results[1].objective == pytest.approx(
+        cp.Problem(cp.Minimize(objective(1))).solve(cp.CLARABEL), rel=1e-6
+    )
+    assert family_of(path.results[1].problem).model is None
 
 
 def test_a_wrong_point_of_a_run_is_never_called_optimal():
