@@ -40,12 +40,8 @@ class Model:
 
     def __init__(self, design: Design) -> None:
         self._design, self._data = design, Data(design.X, design.y, np.ones(design.y.size))
-        self._medians = medians(design.X) if design.fills else 0.0
-        self._whole = self._of(_filled(self._data, self._medians))
-
-    @property
-    def X(self) -> Array:
-        return _filled(self._data, self._medians).X
+        whole = _filled(self._data, medians(design.X)) if design.fills else self._data
+        self.X, self._whole = whole.X, self._of(whole)
 
     def _of(self, data: Data) -> Regression | Glm:
         if self._design.classes is None:
@@ -96,7 +92,7 @@ class Model:
                 errors.append(model.errors(fits, test))
                 shares.append(np.mean(likeliest(fits.predictions(test.X)) == test.y, axis=-1))
             else:
-                errors.append(np.average((fits.predictions(test.X) - test.y) ** 2, axis=1, weights=test.w))
+                errors.append(fits.squared_errors(test))
         curve = Curve.of(lams, errors)
         return HeldOut(
             curve, np.mean(shares, axis=0) if shares else 1 - curve.errors / (np.var(self._data.y) or np.nan)

@@ -71,20 +71,25 @@ def convex_options(estimator: Any) -> dict[str, Any]:
     return {"tol": estimator.tol} | solve_options(estimator)
 
 
-def warm_start(estimator: Any, shape: tuple[int, ...]) -> tuple[Array, Array] | None:
+def warm_start(estimator: Any, shape: tuple[int, int]) -> tuple[Array, Array] | None:
     """The last fit's coefficients and intercepts, with a row for each output, if they are wanted and suit the data."""
-    if not (estimator.warm_start and hasattr(estimator, "coef_") and estimator.coef_.shape == shape):
+    if not (estimator.warm_start and hasattr(estimator, "coef_")):
         return None
-    return np.atleast_2d(estimator.coef_), np.atleast_1d(estimator.intercept_)
+    coefficients = np.atleast_2d(estimator.coef_)
+    return (coefficients, np.atleast_1d(estimator.intercept_)) if coefficients.shape == shape else None
 
 
 def solved(form: Any, **options: Any) -> Result:
+    return require_point(finished(form, **options))
+
+
+def finished(form: Any, **options: Any) -> Result:
     """Ctrl-C must end a whole grid search, not one fit in it."""
     options.setdefault("progress", False)
     result = solve(form, **options)
     if result.stopped == Stopped.INTERRUPTED and "callback" not in options:
         raise KeyboardInterrupt
-    return require_point(result)
+    return result
 
 
 def fitted(

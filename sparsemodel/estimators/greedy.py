@@ -8,10 +8,12 @@ from sklearn.base import MultiOutputMixin
 from sklearn.exceptions import ConvergenceWarning
 
 from sparsemodel import checks
+from sparsemodel.arrays import Array
 from sparsemodel.errors import InputError, warn
-from sparsemodel.estimators.base import LinearModel, flag, solve_options, solved
+from sparsemodel.estimators.base import LinearModel, finished, flag, solve_options, solved
 from sparsemodel.forms.recovery.form import SparseApproximation
 from sparsemodel.selection.regression import Regression
+from sparsemodel.solving.result import Status, require_point
 
 
 class OrthogonalMatchingPursuit(MultiOutputMixin, LinearModel):
@@ -49,20 +51,17 @@ class OrthogonalMatchingPursuit(MultiOutputMixin, LinearModel):
             # No proof is reported, so none is searched for, except by a solver that lives on that budget.
             budget = {"budget": 0} if self.solver == "omp" else {}
             form = SparseApproximation(model.A, model.b, k, sigma, **budget)
-            coefficients.append(solved(_within_reach(form), **options).x)
+            coefficients.append(_nearest_fit(form, options))
             intercepts.append(float(model.intercept(coefficients[-1])))
         self.n_nonzero_coefs_ = k
         self._keep(y, coef_=coefficients, intercept_=intercepts, n_iter_=list(map(np.count_nonzero, coefficients)))
         return self
 
 
-def _within_reach(form: SparseApproximation) -> SparseApproximation:
+def _nearest_fit(form: SparseApproximation, options: dict[str, Any]) -> Array:
     """If no fit comes down to `tol`, the best of them all, as in scikit-learn."""
-    ray = form.suspected_ray(careful=True)
-    if ray is None or not form.ray_certificate(None, ray, 1e-6).passed:
-        return form
-    warn(
-        f"No fit has a sum of squares as low as tol = {(form.sigma or 0) ** 2:g}, so it is least squares.",
-        ConvergenceWarning,
-    )
-    return form.with_data(k=min(form.A.shape), sigma=None)
+    result = finished(form, **options)
+    if form.sigma is None or result.status != Status.INFEASIBLE:
+        return require_point(result).x
+    warn(f"No fit has a sum of squares as low as tol = {form.sigma**2:g}, so it is least squares.", ConvergenceWarning)
+    return solved(form.with_data(k=min(form.A.shape), sigma=None), **options).x

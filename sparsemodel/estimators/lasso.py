@@ -91,21 +91,15 @@ class ElasticNet(MultiOutputMixin, _Penalised):
     ) -> None:
         self.alpha, self.l1_ratio, self.fit_intercept, self.positive = alpha, l1_ratio, fit_intercept, positive
         self.max_iter, self.tol, self.warm_start, self.random_state = max_iter, tol, warm_start, random_state
-        self.precompute, self.copy_X, self.selection, self.penalty_factor = (
-            precompute,
-            copy_X,
-            selection,
-            penalty_factor,
-        )
-        self.solver, self.solver_options = solver, solver_options
+        self.precompute, self.copy_X, self.selection = precompute, copy_X, selection
+        self.penalty_factor, self.solver, self.solver_options = penalty_factor, solver, solver_options
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, check_input: bool = True) -> Self:
         """The input is checked whatever `check_input` says, since a proof must not rest on NaN."""
         alpha, l1_ratio = checks.nonnegative("alpha", self.alpha), share("l1_ratio", self.l1_ratio)
         X, y, w = self._checked(X, y, sample_weight)
-        starts = np.atleast_2d(self.coef_) if self.warm_start and hasattr(self, "coef_") else None
-        fits = starts is not None and starts.shape == (y.size // len(y), X.shape[1])
-        return self._fit(X, y, w, alpha, l1_ratio, starts if fits else None)
+        start = warm_start(self, (y.size // len(y), X.shape[1]))
+        return self._fit(X, y, w, alpha, l1_ratio, None if start is None else start[0])
 
 
 class Lasso(ElasticNet):
@@ -199,8 +193,8 @@ class _PenalisedCV(CrossValidated, _Penalised):
             return Regression(*data, **settings).alpha_max() / ratio if ratio else None
 
         def held_out(ratio: float, alphas: Array, train: Array, test: Array) -> Array:
-            fits, (X, y, w) = squares_model(data.on(train), ratio, **settings).path(alphas, **options), data.on(test)
-            return np.average((fits.predictions(X).reshape(alphas.size, -1) - y) ** 2, axis=1, weights=w)
+            fits = squares_model(data.on(train), ratio, **settings).path(alphas, **options)
+            return fits.squared_errors(data.on(test))
 
         grids = np.array([alphas_of(self.alphas, self.eps, partial(alpha_max, ratio)) for ratio in ratios])
         runs = [(ratio, alphas, *split) for ratio, alphas in zip(ratios, grids, strict=True) for split in splits]

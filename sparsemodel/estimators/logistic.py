@@ -195,7 +195,7 @@ class LogisticRegressionCV(CrossValidated, _Classifier):
         splits, w = self._splits(data, groups), weights(sample_weight, data.w.size)
         require_classes(splits, data.y, self.classes_)
         self.Cs_, self.l1_ratios_ = self._grid(), np.array(ratios)
-        runs = [(data.on(train), data._replace(w=w).on(test), ratio) for train, test in splits for ratio in ratios]
+        runs = ((data.on(train), data._replace(w=w).on(test), ratio) for train, test in splits for ratio in ratios)
         outcomes = zip(*self._for_each(self._held_out, runs), strict=True)
         paths, scores, iterations = (np.reshape(each, (len(splits), len(ratios), *each[0].shape)) for each in outcomes)
 

@@ -119,7 +119,7 @@ class PenalizedRegression(_Penalized):
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         alpha, model = checks.nonnegative("alpha", self.alpha), self._model(self._data(X, y, sample_weight))
-        return self._fit(model, alpha, warm_start(self, model.means.shape))
+        return self._fit(model, alpha, warm_start(self, (1, model.means.size)))
 
 
 class PenalizedRegressionCV(CrossValidated, _Penalized):

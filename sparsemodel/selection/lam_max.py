@@ -66,8 +66,7 @@ def _with_norms(form: Composite) -> Composite:
         for term in form.penalty
         if isinstance(term.function, prox.Concave)
     }
-    terms, penalty = ([new.get(term, term) for term in some] for some in (form.terms, form.penalty))
-    return form._with_terms(terms, tuple(penalty)) if new else form
+    return form._substituted(new) if new else form
 
 
 def _without_penalty(form: Composite, lam: float, settings: Settings) -> Proposal | None:

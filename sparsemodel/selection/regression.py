@@ -13,6 +13,7 @@ from sparsemodel.forms.l1.lasso import Lasso
 from sparsemodel.operators import Operator, operator
 from sparsemodel.reductions.compiled import Compiled
 from sparsemodel.selection.cross_validation import fold_path
+from sparsemodel.selection.data import Data
 from sparsemodel.selection.walk import Point
 from sparsemodel.solving import choice
 from sparsemodel.solving.registry import REGISTRY
@@ -29,6 +30,11 @@ class Fits(NamedTuple):
         """With the samples along the last axis."""
         flat = self.coefficients.reshape(-1, X.shape[1])
         return np.transpose(X @ flat.T).reshape(*self.intercepts.shape, -1) + self.intercepts[..., None]
+
+    def squared_errors(self, held_out: Data) -> Array:
+        """The mean for each fit of a single output."""
+        residuals = self.predictions(held_out.X).reshape(len(self.points), -1) - held_out.y
+        return np.average(residuals**2, axis=1, weights=held_out.w)
 
 
 class Centred(Operator, trusted=True):

@@ -86,9 +86,8 @@ class OfTerms(Samples):
 
     def training(self, rows: Array) -> Composite:
         form, parts = self._form, {loss.term: loss.on(rows).as_heavy_as(loss) for loss in self._losses}
-        terms, penalty = ([parts[t].term if t in parts else t for t in some] for some in (form.terms, form.penalty))
         linear = sum((part.term.A.H @ part.tilt for part in parts.values() if part.tilt.any()), form.zeros())
-        training = form._with_terms(terms, tuple(penalty), linear)
+        training = form._substituted({term: part.term for term, part in parts.items()}, linear)
         if linear.any():
             anchor = [-parts[term].tilt if term in parts else 0 * term.b for term in form.terms]
             training._assign(_anchor=np.concatenate(anchor))

@@ -119,6 +119,11 @@ class Composite(HasTerms, Form):
         other._assign(penalty=penalty, _varied=self._varied)
         return other
 
+    def _substituted(self, new: Mapping[Term, Term], linear: Array | None = None) -> Composite:
+        """With new terms in the places of some, also in the `penalty`."""
+        penalty = tuple(new.get(term, term) for term in self.penalty)
+        return self._with_terms([new.get(term, term) for term in self.terms], penalty, linear)
+
     @derived_from("terms")
     def stack(self) -> Stack:
         """All the terms, as one function of `stack.K @ x - stack.b`."""
