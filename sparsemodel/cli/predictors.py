@@ -77,10 +77,11 @@ def design_of(table: DataTable, goal: int, has_classes: bool, choices: Choices) 
     values = {j: _values(table, j, kind == "text", choices.fills) for j, kind in kinds.items()}
     gaps = {j: pd.isna(own) for j, own in ({goal: y} | values).items()}
     used = _whole_rows(table, {goal: gaps[goal]} if choices.fills else gaps)
-    predictors = _predictors(table, {j: own[used] for j, own in values.items()})
-    X = np.hstack([predictor.encoded(values[predictor.column][used]) for predictor in predictors])
+    kept = {j: own[used] for j, own in values.items()}
+    predictors = _predictors(table, kept)
+    X = np.hstack([predictor.encoded(kept[predictor.column]) for predictor in predictors])
     if choices.fills:
-        _tell_of_filling(table, predictors, {j: own[used] for j, own in values.items()})
+        _tell_of_filling(table, predictors, kept)
     classes, y = (None, y[used]) if not has_classes else _counted(table, goal, y[used])
     checks.require_moderate(f"Column {table.quoted([goal])}", float(np.abs(y).max()))
 

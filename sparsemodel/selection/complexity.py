@@ -1,5 +1,6 @@
 """How much of its freedom a solution uses."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -36,9 +37,8 @@ class Complexity:
         x = self._cleaned(result)
         if not self._penalty:
             return int(np.count_nonzero(x))
-        is_penalised = np.any([_penalised_entries(term) for term in self._penalty], axis=0)
-        if is_penalised.any():
-            return int(np.count_nonzero(x[is_penalised]))
+        if self._is_penalised.any():
+            return int(np.count_nonzero(x[self._is_penalised]))
         return sum(int(np.count_nonzero(_magnitudes(term, x))) for term in self._penalty)
 
     def degrees_of_freedom(self, result: Result) -> int:
@@ -55,6 +55,10 @@ class Complexity:
             elif term.selection is None and not _ties_pairs(term):
                 free = min(free, max(x.size - int(np.count_nonzero(sizes == 0)), 1))
         return free
+
+    @cached_property
+    def _is_penalised(self) -> Array:
+        return np.logical_or.reduce([_penalised_entries(term) for term in self._penalty])
 
     def _trend(self, result: Result) -> Any:
         return result.details or self._form.details(result.flat, None)

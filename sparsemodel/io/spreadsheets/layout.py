@@ -297,14 +297,12 @@ def _require_even(name: Path, filled: Array, body: Array, at: int | None, separa
     if separator is None:
         return
     ends = filled.shape[1] - filled[:, ::-1].argmax(axis=1)
-    named = at is not None and filled[at].any()
-    width = (
-        ends[at]
-        if named
-        else np.bincount(ends[body]).argmax()
-        if separator == BLANKS
-        else ends[body[:SAMPLED_ROWS]].max()
-    )
+    if at is not None and filled[at].any():
+        width = ends[at]
+    elif separator == BLANKS:
+        width = np.bincount(ends[body]).argmax()
+    else:
+        width = ends[body[:SAMPLED_ROWS]].max()
     if (beyond := body[ends[body] > width]).size:
         raise too_wide(name, beyond[0] + 1)
     if separator == BLANKS and (short := body[ends[body] < width]).size:

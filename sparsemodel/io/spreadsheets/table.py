@@ -137,7 +137,8 @@ class DataTable:
     def labels(self, j: int) -> Array:
         """The text of each cell, and None for a gap. Among words, "none" is one like any other."""
         texts = [" ".join(cells.tidy(cell).split()) for cell in self.cells[:, j]]
-        return np.array([None if text.lower() in cells.GAPS - {"none"} else text for text in texts], object)
+        gaps = cells.GAPS - {"none"}
+        return np.array([None if text.lower() in gaps else text for text in texts], object)
 
     def _plain(self, j: int) -> Array | None:
         """The quick way, where Python reads each cell and a point is clearly the decimal mark."""
