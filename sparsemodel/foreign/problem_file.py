@@ -13,7 +13,7 @@ import scipy.sparse as sp
 
 from sparsemodel import prox
 from sparsemodel.errors import InputError
-from sparsemodel.forms.base import Form, argument_names
+from sparsemodel.forms.base import Form, argument_names, given_arguments
 from sparsemodel.forms.composite.term import Term
 from sparsemodel.forms.program.qp import QP
 from sparsemodel.forms.truss.form import Truss
@@ -46,8 +46,8 @@ def write_problem(path: Path, form: Form, settings: Mapping[str, Any], sparse: b
 
 def fields_of(form: Form) -> dict[str, Any]:
     left_out = LABELS if public_name(type(form)) else ()
-    kind = QP if isinstance(form, QP) else type(form)  # a program for QP gets P and q with an LP too
-    names = [name for name in argument_names(kind) + argument_names(type(form)) if name not in left_out]
+    inherited = argument_names(QP) if isinstance(form, QP) else []  # a program for QP gets P and q with an LP too
+    names = [name for name in (*inherited, *given_arguments(form)) if name not in left_out]
     names += ["A", "f"] if isinstance(form, Truss) else []
     return {name: getattr(form, name) for name in names}
 

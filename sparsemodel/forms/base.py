@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, field, fields, is_dataclass
 from functools import cached_property
 from typing import Any, Self, TypeVar
 
@@ -26,6 +26,10 @@ FEATURES = {
     "matrix-free": "operators without a matrix",
     "sample-weights": "sample weights or missing values",
     "times": "uneven, unsorted or repeated times",
+    "losses": "a loss other than squares",
+    "monotone": "a trend that only rises or only falls",
+    "seasons": "seasons",
+    "many-series": "many series at once",
     "many-signals": "many signals at once",
     "coherence-bound": "a bound on coherence",
     "coherence-penalty": "a penalty on coherence",
@@ -104,13 +108,7 @@ class Form(ABC):
 
     def accept(self, name: str, x: Any) -> Array:
         """A copy of x as a point of this form. Its entries may still be NaN."""
-        like, point = self.zeros(), checks.numeric(name, x)
-        if point.shape != like.shape and point.squeeze().shape != like.squeeze().shape:
-            raise InputError(f"{name} has shape {point.shape}, but a point of this problem has shape {like.shape}.")
-        if point.dtype.kind == "c" and like.dtype.kind != "c":
-            raise InputError(f"{name} is complex, but the problem is real. Pass its real part.")
-        like[...] = point.reshape(like.shape)
-        return like
+        return accepted(name, x, self.zeros())
 
     @derived_from()
     def _memory(self) -> list[Any]:
@@ -127,13 +125,40 @@ class Form(ABC):
         vars(self).update(fields)
 
 
+def accepted(name: str, x: Any, like: Array) -> Array:
+    """`like`, filled with the entries of x."""
+    point = checks.numeric(name, x)
+    if point.shape != like.shape and point.squeeze().shape != like.squeeze().shape:
+        raise InputError(f"{name} has shape {point.shape}, but a point of this problem has shape {like.shape}.")
+    if point.dtype.kind == "c" and like.dtype.kind != "c":
+        raise InputError(f"{name} is complex, but the problem is real. Pass its real part.")
+    like[...] = point.reshape(like.shape)
+    return like
+
+
+def added(default: Any) -> Any:
+    """A field that a form has gained since its release. At its default it is left out of `given_arguments`."""
+    return field(default=default, metadata={"added": True})
+
+
+def given_arguments(form: Any) -> dict[str, Any]:
+    """What makes the form again. So a problem that uses nothing new has the files and the keys that it always had."""
+    defaults = {f.name: f.default for f in fields(form) if "added" in f.metadata} if is_dataclass(form) else {}
+    given = {name: getattr(form, name) for name in argument_names(type(form))}
+    return {name: v for name, v in given.items() if name not in defaults or not _is_default(v, defaults[name])}
+
+
+def _is_default(value: Any, default: Any) -> bool:
+    return type(value) is type(default) and value == default
+
+
 def argument_names(kind: Any) -> list[str]:
     """The fields of a form from which its constructor makes it again."""
     parameters = inspect.signature(kind).parameters
     if not is_dataclass(kind):
         return list(parameters)
     takes_any = any(parameter.kind == parameter.VAR_KEYWORD for parameter in parameters.values())
-    return [field.name for field in fields(kind) if field.init and (takes_any or field.name in parameters)]
+    return [each.name for each in fields(kind) if each.init and (takes_any or each.name in parameters)]
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,7 +20,7 @@ from sparsemodel import checks
 from sparsemodel.arrays import Array
 from sparsemodel.display import shorten
 from sparsemodel.errors import InputError, warn
-from sparsemodel.forms.base import Form, argument_names
+from sparsemodel.forms.base import Form, given_arguments
 from sparsemodel.forms.nonlinear.form import Nonlinear
 from sparsemodel.io.encoding import NotData, TooLong, decode, encode
 from sparsemodel.io.files import MAX_BYTES, as_path, reading, replacing, require_writable, too_large
@@ -45,9 +45,9 @@ def save(problem: Form, path: str | Path) -> None:
         )
     arrays: dict[str, Any] = {}
     arguments = {}
-    for name in argument_names(kind):
+    for name, value in given_arguments(problem).items():
         try:
-            arguments[name] = encode(getattr(problem, name), arrays)
+            arguments[name] = encode(value, arrays)
         except NotData as refusal:
             raise InputError(f"This {kind.__name__} cannot be saved: its {name} {refusal}") from None
     header = json.dumps({"version": VERSION, "form": kind.__name__, "arguments": arguments})

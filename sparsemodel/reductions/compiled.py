@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -26,6 +26,7 @@ from sparsemodel.forms.generalized.form import GeneralizedLasso
 from sparsemodel.forms.nonlinear.form import Nonlinear
 from sparsemodel.forms.nonlinear.written import Multipliers, Written
 from sparsemodel.forms.program.qp import QP
+from sparsemodel.forms.trend.written import WrittenTrend, trend_among
 from sparsemodel.reductions.admission import as_conic, local_reading, plain_reading
 from sparsemodel.reductions.inheritance import inherit
 from sparsemodel.reductions.rule import Rule
@@ -165,6 +166,9 @@ class Compiled:
         if isinstance(unknowns := self.source.unknowns, Triangles):
             reading = Symmetric.around(reading, unknowns)
             self.reduced(reading, (OPENING,))  # it costs nothing, and solvers can then be asked about what they get
+        elif self._named is None:
+            trend = self._recognising("TrendFilter", partial(trend_among, layout=self.conic.layout), reading.form)
+            reading = reading if trend is None else replace(reading, form=trend)
         return reading
 
     def _has_only(self, *kinds: type[prox.Function]) -> bool:
@@ -294,7 +298,7 @@ class Compiled:
         """The form that users are shown for a reading."""
         if self.conic is None:
             return self.problem
-        if isinstance(reading.form, Written):
+        if isinstance(reading.form, Written | WrittenTrend):
             return reading.form.shown
         return self._as_program if reading is self.plain else opened(reading.form)
 

@@ -15,12 +15,15 @@ import scipy.sparse as sp
 
 from sparsemodel.arrays import Array
 from sparsemodel.forms.base import Reduction
+from sparsemodel.forms.composite.form import Composite
 from sparsemodel.forms.generalized.form import GeneralizedLasso
 from sparsemodel.forms.l1.lasso import Lasso
 from sparsemodel.forms.l1.least_squares import LeastSquares
+from sparsemodel.forms.trend.general import GeneralTrend
 from sparsemodel.forms.trend.hodrick_prescott import HodrickPrescott
 from sparsemodel.forms.trend.series import Series
 from sparsemodel.forms.trend.trend_filter import TrendFilter
+from sparsemodel.forms.trend.written import WrittenTrend
 from sparsemodel.operators import Operator
 from sparsemodel.reductions.rule import Rule
 
@@ -64,8 +67,14 @@ def to_least_squares(p: HodrickPrescott) -> Reduction:
     return Reduction(form, value=lambda value: 2 * value)
 
 
+def _is_plain(p: TrendFilter) -> bool:
+    return p._model is None
+
+
 RULES = [
-    Rule(TrendFilter, GeneralizedLasso, to_generalized_lasso),
-    Rule(TrendFilter, Lasso, to_lasso),
+    Rule(TrendFilter, GeneralizedLasso, to_generalized_lasso, applies=_is_plain),
+    Rule(TrendFilter, Lasso, to_lasso, applies=_is_plain),
+    Rule(TrendFilter, Composite, TrendFilter.as_terms, applies=lambda p: isinstance(p._model, GeneralTrend)),
+    Rule(WrittenTrend, TrendFilter, lambda p: Reduction(p.shown), applies=lambda p: p.shown.period is None),
     Rule(HodrickPrescott, LeastSquares, to_least_squares),
 ]

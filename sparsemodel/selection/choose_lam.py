@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,8 +14,9 @@ from sparsemodel import checks
 from sparsemodel.arrays import Array
 from sparsemodel.display import Report, Table, number
 from sparsemodel.errors import InputError, warn
+from sparsemodel.forms.trend.frame import each_series
 from sparsemodel.forms.trend.trend_filter import TrendFilter
-from sparsemodel.selection import of_trends
+from sparsemodel.selection import of_trends, persistence
 from sparsemodel.selection.complexity import Complexity
 from sparsemodel.selection.cross_validation import RULES, Curve, fold_path, required
 from sparsemodel.selection.family import Model
@@ -40,6 +41,7 @@ class LamChoice(Report):
     bic: Array | None = None  # by that rule
     counts: Array | None = None  # by that rule or by their number: the non-zeros or kinks, for each
     nonzeros: int = 0  # or kinks, of the result
+    gap: int = 0  # the samples between those that were held out and those that were trained on
 
     @property
     def _counted(self) -> str:
@@ -57,6 +59,8 @@ class LamChoice(Report):
             if values is not None:
                 rows.append((label, number(values[self.lams == self.lam][0], ".6g")))
         rows.append(("status", self.result.status))
+        if self.gap:
+            rows.append(("folds", f"{self.gap} samples apart, to allow for errors that persist"))
         if len(rows) > 3 and 0 < self.lam == self.lams[-1] < self.lams[0]:
             rows.append(("note", "this is the least value that was tried, and a smaller one may do better"))
         return Table(f"Choice of lam by {self._method}, among {self.lams.size} values", rows)
@@ -70,6 +74,7 @@ def choose_lam(
     folds: Any = 5,
     groups: Any = None,
     blocked: bool = False,
+    gap: int | str = 0,
     lams: Any = None,
     num: int | None = None,
     min_ratio: float | None = None,
@@ -86,6 +91,8 @@ def choose_lam(
     runs of rows, and `seed=` draws others. `rule="1se"` takes the simplest model whose error is within one standard
     error of the least, and `rule="bic"` needs no folds.
     With `nonzeros`, or for a trend `kinks`, it is a lam that gives that many, or fewer if none is found that does.
+    For a trend whose errors persist, `gap` samples on each side of those held out are not trained on either. With
+    `gap="auto"` that is done only if the errors plainly persist, and then under `rule="1se"`.
     """
     if rule not in (*RULES, "bic"):
         raise InputError(f"rule must be 'min', '1se' or 'bic', not {rule!r}.")
@@ -100,22 +107,34 @@ def choose_lam(
                 "The Parameter does not weigh terms of a sum that can be read, so there is no penalty to choose it "
                 "for. Write it as lam * penalty; explain(problem) shows what was read. Or look at path(problem, lams)."
             )
+        is_trend = isinstance(model.form, TrendFilter)
+        takes_turns = isinstance(folds, numbers.Real) and groups is None and not blocked
+        if gap != 0 and not (is_trend and takes_turns and rule != "bic" and wanted is None):
+            raise InputError("gap is for the cross-validation of a trend with a number of folds. Leave it out here.")
         if wanted is not None:
             return _by_count(walk, model, checks.count(name, wanted))
-        samples, is_trend = samples_of(model.form), isinstance(model.form, TrendFilter)
+        samples = samples_of(model.form)
         if lams is None and is_trend and num is None and min_ratio is None:
             lams = of_trends.grid(model.form) / model.unit
         elif lams is None:
             lams = walk.grid(*checked_grid(100 if num is None else num, 1e-3 if min_ratio is None else min_ratio))
         if rule == "bic":
             return _by_bic(walk, model, samples, lams)
-        if is_trend and isinstance(folds, numbers.Real) and groups is None and not blocked:
-            samples, splits = of_trends.interleaved(model.form, checks.count("folds", folds, least=2))
-        else:
-            splits = splits_of(samples.count, folds, samples.classes, groups, blocked, options.get("seed", 0))
         options |= {"solver": solver, "x0": None}
-        errors = _held_out(samples, splits, model.unit * lams, progress, options)
-        return _by_errors(walk, model, Curve.of(lams, errors), rule, samples.weighs_loss)
+        seed = checks.count("seed", options.get("seed", 0))
+
+        def by_folds(samples: Samples, splits: list[Split], rule: str) -> LamChoice:
+            errors = _held_out(samples, splits, model.unit * lams, progress, options)
+            return _by_errors(walk, model, Curve.of(lams, errors), rule, samples.weighs_loss)
+
+        if not (is_trend and takes_turns):
+            return by_folds(samples, splits_of(samples.count, folds, samples.classes, groups, blocked, seed), rule)
+        folds, apart = checks.count("folds", folds, least=2), 0 if gap == "auto" else checks.count("gap", gap)
+        choice = by_folds(*of_trends.along_time(model.form, folds, apart, seed), rule)
+        if gap == "auto" and (apart := max(map(persistence.reach, each_series(choice.result.details)))):
+            # Across a gap many values of lam predict about as well, and the least error is a matter of chance.
+            choice = by_folds(*of_trends.along_time(model.form, folds, apart, seed), "1se")
+        return replace(choice, gap=apart)
 
 
 def _held_out(
@@ -129,7 +148,7 @@ def _held_out(
             bar.show(k / len(splits), f"fold {k + 1} of {len(splits)}")
             points = fold_path(samples.training(train), lams, **options)
             with np.errstate(over="ignore"):
-                errors.append(samples.errors(test, np.array([point.x for point in points])))
+                errors.append(samples.errors(test, samples.fits(points)))
     return errors
 
 
@@ -149,11 +168,11 @@ def _by_bic(walk: Walk, model: Model, samples: Samples, lams: Array) -> LamChoic
     from scipy.special import betaln
 
     points, complexity = [required(point) for point in walk.points(lams)], Complexity(model)
-    X, results = np.array([model.point(point.x) for point in points]), [point.result for point in points]
+    X, results = samples.fits(points, model.point), [point.result for point in points]
     freedom = np.array([complexity.degrees_of_freedom(result) for result in results])
     with np.errstate(divide="ignore"):
         bic = samples.misfits(X) + math.log(samples.count) * freedom
-    if (unknowns := X.shape[1]) >= samples.entries:
+    if (unknowns := X[0].size) >= samples.entries:
         bic -= math.log(unknowns + 1) + betaln(unknowns - freedom + 1, freedom + 1)
         bic[freedom > max(samples.entries / 2, freedom.min())] = np.inf
     best, counts = int(bic.argmin()), np.array([complexity.nonzeros(result) for result in results])
@@ -166,7 +185,10 @@ def _by_count(walk: Walk, model: Model, wanted: int) -> LamChoice:
     high, low = float(walk.grid(1, 1.0)[0]), 0.0
     floor, most = LEAST_SHARE * high, form.zeros().size
     if isinstance(form, TrendFilter):
-        floor, most = LEAST_SHARE_FOR_TRENDS * high, np.count_nonzero(form.series.w) - form.order - 1
+        floor, most = (
+            LEAST_SHARE_FOR_TRENDS * high,
+            max(np.count_nonzero(each.series.w) for each in form.columns) - form.order - 1,
+        )
     chosen, result = high, required(next(walk.points(np.array([high])))).result
     counts = {high: complexity.nonzeros(result)}
     while wanted and walk.lam_max and high > max(low * (1.01 if wanted in counts.values() else 1 + 1e-6), floor):

@@ -13,6 +13,7 @@ from sparsemodel.forms.composite.penalty import penalty_among
 from sparsemodel.forms.composite.term import Term
 from sparsemodel.forms.generalized.form import GeneralizedLasso
 from sparsemodel.forms.l1.lasso import Lasso
+from sparsemodel.forms.trend.frame import each_series
 from sparsemodel.forms.trend.trend_filter import TrendFilter
 from sparsemodel.reductions.to_composite import of_generalized, of_lasso
 from sparsemodel.selection.family import Model
@@ -31,9 +32,12 @@ class Complexity:
         self._penalty = penalty_among(terms.terms) or terms.penalty if isinstance(terms, Composite) else ()
 
     def nonzeros(self, result: Result) -> int:
-        """The penalised entries that are not zero. Where none is penalised itself: the kinks, jumps or rank."""
+        """The penalised entries that are not zero. Where none is penalised itself: the kinks, jumps or rank.
+
+        Of many series, it is the one with the most kinks that counts.
+        """
         if isinstance(self._form, TrendFilter):
-            return int(np.count_nonzero(self._trend(result).jumps))
+            return max(each.jumps.size for each in self._trends(result))
         x = self._cleaned(result)
         if not self._penalty:
             return int(np.count_nonzero(x))
@@ -44,7 +48,7 @@ class Complexity:
     def degrees_of_freedom(self, result: Result) -> int:
         """The dimension of the face on which the solution lies. Tibshirani and Taylor (2012)."""
         if isinstance(self._form, TrendFilter):
-            return self.nonzeros(result) + self._form.order + 1
+            return sum(each.jumps.size + self._form.order + 1 for each in self._trends(result))
         x = self._cleaned(result)
         free = np.unique(np.abs(x[x != 0])).size  # entries that are tied count once
         for term in self._penalty:
@@ -60,8 +64,8 @@ class Complexity:
     def _is_penalised(self) -> Array:
         return np.logical_or.reduce([_penalised_entries(term) for term in self._penalty])
 
-    def _trend(self, result: Result) -> Any:
-        return result.details or self._form.details(result.flat, None)
+    def _trends(self, result: Result) -> list[Any]:
+        return each_series(result.details or self._form.details(result.flat, None))
 
     def _cleaned(self, result: Result) -> Array:
         x = np.zeros_like(result.flat)

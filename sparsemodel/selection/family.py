@@ -20,6 +20,7 @@ from sparsemodel.forms.composite.penalty import weighed
 from sparsemodel.forms.composite.symmetric import Symmetric, opened
 from sparsemodel.forms.composite.term import Term
 from sparsemodel.forms.generalized.form import GeneralizedLasso
+from sparsemodel.forms.trend.written import WrittenTrend
 from sparsemodel.reductions.compiled import Compiled
 from sparsemodel.reductions.inheritance import are_equal
 
@@ -135,7 +136,8 @@ def family_of(problem: Any, penalty: Any = None, typical: float = 1.0, nlp: bool
     if scalars:
         return OfParameter(problem, scalars[0], typical, nlp)
     compiled = Compiled(problem)
-    form: Any = compiled.first.form if compiled.first.form.convex else compiled.recognised
+    first = compiled.first.form
+    form: Any = first if first.convex and not isinstance(first, WrittenTrend) else compiled.recognised
     if not (_has_trade_off(form) if isinstance(form, Composite) else hasattr(form, "lam")):
         raise InputError(
             f"This {type(opened(form)).__name__} has no lam to vary: there is no penalty beside a loss. Pass a form "
@@ -165,6 +167,8 @@ def _readings(compiled: Compiled) -> tuple[Any, Form | None]:
     if not compiled.plain.form.convex:
         return None, compiled.recognised
     terms = None if compiled.terms is None else opened(compiled.terms.form)
+    if isinstance(terms, WrittenTrend):
+        return terms.shown, terms
     return compiled.first.form if compiled.is_named else None, terms
 
 

@@ -13,6 +13,7 @@ from sparsemodel import checks
 from sparsemodel.arrays import Array
 from sparsemodel.display import Report, Table, duration, number
 from sparsemodel.errors import InputError
+from sparsemodel.forms.trend.frame import Trends, each_series
 from sparsemodel.forms.trend.solution import PiecewiseTrend
 from sparsemodel.selection.family import family_of
 from sparsemodel.selection.walk import Point, Walk
@@ -32,13 +33,13 @@ class Path(Report):
 
     def _table(self) -> Table:
         shown = sorted({round(k * (len(self.results) - 1) / 11) for k in range(12)})
-        counted = "kinks" if isinstance(self.results[0].details, PiecewiseTrend) else "non-zeros"
+        counted = "kinks" if isinstance(self.results[0].details, PiecewiseTrend | Trends) else "non-zeros"
         rows = [
             (
                 number(self.lams[i], ".6g"),
                 r.status,
                 number(r.objective),
-                str(getattr(r, "kinks", r.support).size),
+                str(_count(r)),
                 r.solver,
             )
             for i, r in ((i, self.results[i]) for i in shown)
@@ -47,6 +48,12 @@ class Path(Report):
         seconds = sum(r.seconds for r in self.results)
         title = f"Path: {len(self.results)} values of lam, {proven} proven optimal, {duration(seconds)}"
         return Table(title, rows, ("lam", "status", "objective", counted, "solver"))
+
+
+def _count(result: Result) -> int:
+    if isinstance(result.details, PiecewiseTrend | Trends):
+        return sum(each.kinks.size for each in each_series(result.details))
+    return result.support.size
 
 
 def path(

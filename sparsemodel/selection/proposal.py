@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sparsemodel.arrays import Array
-from sparsemodel.forms.base import Form
+from sparsemodel.forms.base import Form, Iterate
 from sparsemodel.solving.budget import Budget, Settings
 from sparsemodel.solving.convex import solved
-from sparsemodel.solving.result import Result, Stopped
+from sparsemodel.solving.result import Result, Stopped, require_point
+
+FINE = 1e-9
 
 
 class Proposal(NamedTuple):
@@ -34,3 +36,9 @@ def solved_aside(form: Form, settings: Settings, x0: Array | None = None) -> Res
     if result.stopped == Stopped.INTERRUPTED:
         raise KeyboardInterrupt
     return result
+
+
+def solved_finely(form: Form) -> Iterate:
+    """The point and the dual of a small problem that a form asks about itself."""
+    result = require_point(solved_aside(form, Settings(FINE, progress=False)))
+    return Iterate(result.x, result.certificate.dual)

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,11 @@ from sparsemodel.forms.composite.parts import rows_of
 from sparsemodel.forms.composite.penalty import is_penalty
 from sparsemodel.forms.composite.term import Term
 from sparsemodel.forms.l1.linear_data import LinearData
+from sparsemodel.forms.trend.frame import each_series
 from sparsemodel.forms.trend.smoothing import Smoothing
+from sparsemodel.forms.trend.trend_filter import TrendFilter
 from sparsemodel.selection.loss import LIKELIHOODS, Loss
+from sparsemodel.selection.walk import Point
 
 
 class Samples(ABC):
@@ -35,6 +39,10 @@ class Samples(ABC):
     def errors(self, rows: Array, X: Array) -> Array:
         """The mean deviance on these rows, for each point in X."""
 
+    def fits(self, points: list[Point], of_point: Callable[[Array], Array] = np.asarray) -> Array:
+        """The X of some solutions, which `of_point` takes to the form's own points."""
+        return np.array([of_point(point.x) for point in points])
+
     def misfits(self, X: Array) -> Array:
         """Minus twice the log-likelihood of all the rows, but for a constant, with the scale of the noise fitted."""
         return self.entries * np.log(self.errors(np.arange(self.count), X))
@@ -43,8 +51,7 @@ class Samples(ABC):
 class OfSeries(Samples):
     def __init__(self, form: Smoothing) -> None:
         self._form, self.count = form, form.y.size
-        given = vars(form)["sample_weight"]
-        self._w = np.where(np.isnan(form.y), 0.0, 1.0 if given is None else given)
+        self._w = form._weights
 
     def training(self, rows: Array) -> Smoothing:
         w = self._w * np.bincount(rows, minlength=self.count)
@@ -57,6 +64,45 @@ class OfSeries(Samples):
     @property
     def entries(self) -> int:
         return int(np.count_nonzero(self._w))
+
+
+class OfTrends(Samples):
+    """For a trend that is not plain. A row is a sample of every series, and X holds the fits with their seasons."""
+
+    def __init__(self, form: TrendFilter) -> None:
+        self._form, self.count = form, len(form.y)
+        self._w = np.column_stack([column._weights for column in form.columns])
+
+    def training(self, rows: Array) -> TrendFilter:
+        w = self._w * np.bincount(rows, minlength=self.count)[:, None]
+        w *= self._w.sum(axis=0) / [_total(column) for column in w.T]
+        return self._form.with_data(sample_weight=w.reshape(self._form.y.shape))
+
+    def fits(self, points: list[Point], of_point: Callable[[Array], Array] = np.asarray) -> Array:
+        return np.array([[each._fit for each in each_series(point.result.details)] for point in points])
+
+    def errors(self, rows: Array, X: Array) -> Array:
+        return self._deviances(rows, X).sum(axis=0) / _total(self._w[rows])
+
+    def _deviances(self, rows: Array, X: Array) -> Array:
+        """For each series and each solution."""
+        totals = []
+        for j, column in enumerate(self._form.columns):
+            used = rows[self._w[rows, j] > 0]
+            totals.append(column._observations.loss.deviances(column.y[used], X[:, j, used]) @ self._w[used, j])
+        return np.array(totals)
+
+    @property
+    def entries(self) -> int:
+        return int(np.count_nonzero(self._w))
+
+    def misfits(self, X: Array) -> Array:
+        """Each series has noise of its own: Poisson's, Laplace's, or else Gauss's."""
+        deviances = self._deviances(np.arange(self.count), X)
+        if self._form.loss == "poisson":
+            return deviances.sum(axis=0)
+        power = 2 if self._form.loss in ("absolute", "quantile") else 1
+        return power * np.count_nonzero(self._w, axis=0) @ np.log(deviances)
 
 
 class OfSquares(Samples):
@@ -109,6 +155,8 @@ class OfTerms(Samples):
 
 
 def samples_of(form: Any) -> Samples:
+    if isinstance(form, TrendFilter) and form._model is not None:
+        return OfTrends(form)
     if isinstance(form, Smoothing):
         return OfSeries(form)
     if isinstance(form, LinearData):

@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from sparsemodel.forms.base import Form, argument_names
+from sparsemodel.forms.base import Form, given_arguments
 from sparsemodel.io.recipes import recipe_of
 from sparsemodel.names import public_name
 from sparsemodel.operators import Operator
@@ -118,7 +118,7 @@ class _Walk:
         if isinstance(thing, Operator):
             return [thing.matrix] if thing.matrix is not None else recipe_of(thing) or _probed(thing)
         if isinstance(thing, Form) and public_name(type(thing)):
-            return type(thing).__name__, {name: getattr(thing, name) for name in argument_names(type(thing))}
+            return type(thing).__name__, given_arguments(thing)
         if "cvxpy" in sys.modules and not isinstance(thing, type):
             from sparsemodel.cvxpy_internals import content
 

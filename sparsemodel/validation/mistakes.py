@@ -7,7 +7,7 @@ import numpy as np
 
 from sparsemodel.arrays import Array, inner
 from sparsemodel.errors import InputError
-from sparsemodel.forms.base import Form, argument_names
+from sparsemodel.forms.base import Form, given_arguments
 from sparsemodel.forms.composite.form import Composite
 from sparsemodel.forms.composite.term import Term
 from sparsemodel.forms.l1.lasso import Lasso
@@ -84,7 +84,7 @@ def _suits_any_larger_lam(form: Any, x: Array, tol: float) -> bool:
 
 
 def _mistakes(form: Form, x: Array) -> Iterator[tuple[str, dict[str, Any]]]:
-    given = {name: value for name in argument_names(type(form)) if (value := getattr(form, name)) is not None}
+    given = {name: value for name, value in given_arguments(form).items() if value is not None}
     for name, (absent, held, words) in IGNORED.items():
         if name in given and (held is None or np.any(np.not_equal(given[name], held))):
             yield f"without {words}", {name: absent}

@@ -20,7 +20,7 @@ import cloudpickle
 from sparsemodel.checks import is_cvxpy_problem
 from sparsemodel.display import shorten
 from sparsemodel.errors import InputError
-from sparsemodel.forms.base import Form, argument_names
+from sparsemodel.forms.base import Form, given_arguments
 from sparsemodel.names import public_name
 from sparsemodel.operators import Operator
 from sparsemodel.operators.matrices import Matrix
@@ -48,7 +48,7 @@ class _Pickler(cloudpickle.Pickler):
         if isinstance(thing, Matrix):
             return _with_matrix, (type(thing), thing.matrix)
         if isinstance(thing, Form) and public_name(type(thing)):
-            return _made, (type(thing), {name: getattr(thing, name) for name in argument_names(type(thing))})
+            return _made, (type(thing), given_arguments(thing))
         if isinstance(thing, Form | Operator):
             return uncached(thing)
         if is_cvxpy_problem(thing):

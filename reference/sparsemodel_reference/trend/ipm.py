@@ -5,6 +5,7 @@ import numpy as np
 import sparsemodel as sm
 from sparsemodel_reference.shared.common import ANY_SERIES, Array, inner, leaf
 from sparsemodel_reference.shared.cost import seconds
+from sparsemodel_reference.trend.general import AS_TERMS, as_terms, in_turn
 
 MARGIN = 0.95
 MOST_CENTRING = 0.1  # on a long series some stretch always blocks the affine step, however well the rest is centred
@@ -13,8 +14,16 @@ KINKS_SHOW = 1e-6  # the relative gap from which the kinks can be told apart
 WARM_STEPS = 25
 
 
+def _seconds(p: sm.TrendFilter) -> float:
+    return seconds((20_000 if p.features & AS_TERMS else 4000) * p.y.size)
+
+
 @sm.register(
-    "ipm", solves=sm.TrendFilter, handles=ANY_SERIES, family="interior-point", cost=lambda p: seconds(4000 * p.y.size)
+    "ipm",
+    solves=sm.TrendFilter,
+    handles={*ANY_SERIES, *AS_TERMS, "many-series"},
+    family="interior-point",
+    cost=_seconds,
 )
 def ipm(p: sm.TrendFilter, tol: float, x0: Array | None = None) -> Iterator[Array | sm.Iterate]:
     """Mehrotra's predictor-corrector method on the dual box |v| ≤ lam, ending on the exact kinks.
@@ -22,7 +31,15 @@ def ipm(p: sm.TrendFilter, tol: float, x0: Array | None = None) -> Iterator[Arra
     The slacks lam ∓ v pair with the parts z⁺ and z⁻ of Dx. Each Newton system is banded, and is solved in O(n) by a
     Riccati recursion; it takes 10 to 25 of them. Once the kinks show, the spline that has them is solved for directly.
     Choose it for orders 1 to 3. After Kim, Koh, Boyd and Gorinevsky (2009), with the indicators of Tapia (1980).
+
+    Other losses, shapes and seasons go to the interior point for sums of terms, and many series are taken in turn.
     """
+    if "many-series" in p.features:
+        return in_turn(p, tol, ipm)
+    return as_terms(p, tol) if p.features & AS_TERMS else _plain(p, tol, x0)
+
+
+def _plain(p: sm.TrendFilter, tol: float, x0: Array | None) -> Iterator[Array | sm.Iterate]:
     if x0 is not None:
         spline = p.spline(p.jumps_of(x0), WARM_STEPS)
         yield sm.Iterate(spline, check=True, steps=spline.steps)

@@ -47,16 +47,21 @@ def differences(term: Summand, model: Model) -> tuple[int, float] | None:
     if found is None:
         return None
     M, b, weights = found
+    return None if b.any() else stencil(M, weights, 2 if term.is_one_of(Squares) else 1)
+
+
+def stencil(M: Any, weights: Array, power: int) -> tuple[int, float] | None:
+    """The same for Σ weightsᵢ·|Mx|ᵢ^power, where M is in CSR and has sorted rows."""
     used = np.flatnonzero((np.diff(M.indptr) > 0) & (weights != 0))
     M, n = M[used], M.shape[1]
     order = n - used.size - 1
-    if b.any() or not used.size or not 0 <= order <= HIGHEST_ORDER or (np.diff(M.indptr) != order + 2).any():
+    if not used.size or not 0 <= order <= HIGHEST_ORDER or (np.diff(M.indptr) != order + 2).any():
         return None
     columns, entries = M.indices.reshape(-1, order + 2), M.data.reshape(-1, order + 2)
-    stencil = np.array([(-1) ** j * math.comb(order + 1, j) for j in range(order + 2)])
-    sizes = weights[used] * np.abs(entries[:, 0]) ** (2 if term.is_one_of(Squares) else 1)
+    binomials = np.array([(-1) ** j * math.comb(order + 1, j) for j in range(order + 2)])
+    sizes = weights[used] * np.abs(entries[:, 0]) ** power
     banded = (columns[:, -1] - columns[:, 0] == order + 1).all() and np.bincount(columns[:, 0]).max() == 1
-    if not banded or not _same(entries, entries[:, :1] * stencil) or not _same(sizes, sizes[0]):
+    if not banded or not _same(entries, entries[:, :1] * binomials) or not _same(sizes, sizes[0]):
         return None
     return order, float(sizes[0])
 

@@ -19,21 +19,31 @@ SHORTEST_STEP, LONGEST_SPAN = 1e-20, 1e20  # their sixth powers must stay well i
 
 
 def unlabelled(y: Any) -> tuple[Any, Any, Any]:
-    """(values, index, name): the last two are None unless y is a pandas Series, or a frame of one column."""
+    """(values, index, name): the last two are None unless y is from pandas. A frame's name is that of its columns."""
     pandas = sys.modules.get("pandas")
     if pandas is not None and isinstance(y, pandas.DataFrame) and y.shape[1] == 1:
         y = y.iloc[:, 0]
+    if pandas is not None and isinstance(y, pandas.DataFrame) and y.shape[1] > 1:
+        columns = [_numbers(f"The column {name!r} of y", unlabelled(column)[0]) for name, column in y.items()]
+        return np.column_stack(columns), y.index, y.columns
     if pandas is None or not isinstance(y, pandas.Series):
         return y, None, None
     numbers = pandas.api.types.is_numeric_dtype(y) and not pandas.api.types.is_complex_dtype(y)
     return y.to_numpy(float, na_value=np.nan) if numbers else y.to_numpy(na_value=np.nan), y.index, y.name
 
 
-def values(y: Any) -> Array:
-    """A read-only copy, with NaN where a value is missing or masked."""
-    array = checks.numeric("y", np.ma.filled(y.astype(float), np.nan) if np.ma.isMaskedArray(y) else y)
+def _numbers(name: str, y: Any) -> Array:
+    array = checks.numeric(name, np.ma.filled(y.astype(float), np.nan) if np.ma.isMaskedArray(y) else y)
     if array.dtype.kind == "c":
-        raise InputError("y is complex, but a trend is real. Filter its real and imaginary parts apart.")
+        raise InputError(f"{name} is complex, but a trend is real. Filter its real and imaginary parts apart.")
+    return array
+
+
+def values(y: Any, takes_many: bool) -> Array:
+    """A read-only copy, with NaN where a value is missing or masked. Many series are checked one by one, later."""
+    array = _numbers("y", y)
+    if takes_many and array.ndim == 2 and min(array.shape) > 1:
+        return read_only(array.copy())
     missing = np.isnan(array)
     known = checks.vector("y", np.where(missing, 0.0, array))
     checks.require_moderate("y", largest(known))

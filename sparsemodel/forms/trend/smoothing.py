@@ -14,7 +14,7 @@ import numpy as np
 from sparsemodel import checks
 from sparsemodel.arrays import EPS, Array, inner, largest, norm
 from sparsemodel.errors import InputError
-from sparsemodel.forms.base import Form, Iterate
+from sparsemodel.forms.base import Form, Iterate, accepted
 from sparsemodel.forms.certificate import Certificate, judge
 from sparsemodel.forms.trend import samples
 from sparsemodel.forms.trend.certificate import Primal
@@ -33,13 +33,13 @@ class Smoothing(Form):
     _squared: ClassVar[bool]  # the penalty is ½·lam·‖Dx‖², and the objective is doubled
     _as_written = False  # for a CVXPY problem, whose objective is that of the rounded values and of nothing else
 
-    def __init__(self, y: Any, lam: float, index: Any, name: Any) -> None:
+    def __init__(self, y: Any, lam: float, index: Any, name: Any, takes_many: bool = False) -> None:
         y, own_index, own_name = samples.unlabelled(y)
-        y = samples.values(y)
+        y = samples.values(y, takes_many)
         self._assign(y=y, lam=checks.nonnegative("lam", lam))
         if own_index is not None:
             index, name = own_index, own_name
-        self._assign(index=samples.labels(index, y.size), name=name)
+        self._assign(index=samples.labels(index, len(y)), name=name)
 
     def _pool(self, t: Array | None, sample_weight: Any, order: int) -> None:
         if sample_weight is not None:
@@ -51,6 +51,12 @@ class Smoothing(Form):
     def series(self) -> Series:
         """The samples in order of time, with repeated times pooled: what solvers work on."""
         return vars(self)["_pooled"][0]
+
+    @property
+    def _weights(self) -> Array:
+        """Of the user's samples, with 0 where a value is missing."""
+        given = vars(self)["sample_weight"]
+        return np.where(np.isnan(self.y), 0.0, 1.0 if given is None else given)
 
     @property
     def _pooling(self) -> Pooling:
@@ -74,9 +80,12 @@ class Smoothing(Form):
         return frozenset(feature for feature, has in present.items() if has)
 
     def accept(self, name: str, x: Any) -> Array:
+        return self._accept_trend(name, x)
+
+    def _accept_trend(self, name: str, x: Any) -> Array:
         spline = x if isinstance(x, Spline) else spline_of(x)
         if spline is None:
-            return super().accept(name, x)
+            return accepted(name, x, np.zeros(self.y.size))
         if (spline.x.size, spline.v.size) != (self.series.t.size, self.series.rows):
             raise InputError(f"{name} is the spline of a series of another length or order. Pass an array.")
         point = np.array(self.spread(spline.x)).view(Point)
@@ -84,6 +93,9 @@ class Smoothing(Form):
         return point
 
     def present(self, x: Array) -> Any:
+        return self._labelled(x)
+
+    def _labelled(self, x: Array) -> Any:
         index, values = vars(self)["index"], np.array(x)
         if index is None:
             return values
@@ -219,9 +231,8 @@ class Smoothing(Form):
         """A CVXPY variable x, Σ wᵢ(yᵢ - xᵢ)², Dx, and the constraints that tie samples of the same time."""
         import cvxpy as cp
 
-        series, pooling, weights = self.series, self._pooling, vars(self)["sample_weight"]
+        series, pooling, w = self.series, self._pooling, self._weights
         x = cp.Variable(self.y.size, name="x")
-        w = ~np.isnan(self.y) * (1.0 if weights is None else weights)
         residual = np.where(w > 0, self.y, 0.0) - x
         fit = cp.sum_squares(residual if (w == 1).all() else cp.multiply(np.sqrt(w), residual))
         Dx = x if pooling.first is None else x[pooling.first]
@@ -232,9 +243,9 @@ class Smoothing(Form):
         return x, fit, Dx, [x[others] == x[leaders[others]]] if others.size else []
 
     def _described(self, *settings: str) -> str:
-        missing = int(np.isnan(self.y).sum())
+        missing, many = int(np.isnan(self.y).sum()), f"{self.y.shape[-1]} series of " if self.y.ndim > 1 else ""
         extras = {f"{missing} missing": missing, "weights": vars(self)["sample_weight"] is not None}
-        parts = [type(self).__name__, f"{self.y.size} samples", *settings, f"lam = {self.lam:.6g}"]
+        parts = [type(self).__name__, f"{many}{len(self.y)} samples", *settings, f"lam = {self.lam:.6g}"]
         return ", ".join(parts + [words for words, has in extras.items() if has])
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -24,12 +25,16 @@ class Decomposition:
     @property
     def trend(self) -> Any:
         """The same as `x`: a pandas Series if y was one."""
-        return self._form.present(self._x)
+        return self._form._labelled(self._x)
 
     @property
     def residual(self) -> Any:
-        """y - trend."""
-        return self._form.present(self._form.y - self._x)
+        """y less what was fitted."""
+        return self._form._labelled(self._form.y - self._expected)
+
+    @property
+    def _expected(self) -> Array:
+        return self._x
 
     @property
     def spline(self) -> Spline | None:
@@ -47,7 +52,38 @@ class Cycle(Decomposition):
         return self.residual
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class PiecewiseTrend(Decomposition):
+    _levels: Array | None = None  # of the seasons
+
+    @property
+    def season(self) -> Any:
+        """The sum of the seasons at each sample; zeros if there is none."""
+        return self._form._labelled(self._form.spread(self._season_at(self._form.series.t)))
+
+    @property
+    def seasons(self) -> dict[float, Any]:
+        """Each season on its own, by its period."""
+        form, data = self._form, self._problem._observations
+        pairs = [] if self._levels is None else zip(data.seasons, data.split(self._levels), strict=True)
+        return {season.period: form._labelled(form.spread(season.at(own, form.series.t))) for season, own in pairs}
+
+    @property
+    def fitted(self) -> Any:
+        """The trend plus the season. Under the Poisson loss those are logarithms, and this is the expected count."""
+        return self._form._labelled(self._expected)
+
+    def _season_at(self, t: Array) -> Array:
+        return np.zeros(t.size) if self._levels is None else self._problem._observations.season_at(self._levels, t)
+
+    @cached_property
+    def _fit(self) -> Array:
+        return self._x + self._form.spread(self._season_at(self._form.series.t))
+
+    @property
+    def _expected(self) -> Array:
+        return self._problem._observations.loss.expected(self._fit)
+
     @cached_property
     def _values(self) -> tuple[Array, Any]:
         return self._form.gather(self._x), 0.0 if self.spline is None else self.spline.x_low
@@ -59,8 +95,9 @@ class PiecewiseTrend(Decomposition):
             z = series.differences(x)
             return np.where(np.abs(z) > series.rounding_level(x), z, 0.0)
         # A kink that is tied with none has the size of rounding error, which shows in its share of the objective.
-        z, r, lam = self.spline.jumps, series.y - x, self._form.lam
-        return np.where(lam * np.abs(z) >= 1e-14 * (inner(series.w * r, r) + lam * np.abs(z).sum()), z, 0.0)
+        z, lam, data = self.spline.jumps, self._form.lam, self._problem._observations
+        deviance = inner(data.w, data.loss.deviances(data.y, self._fit[data.used]))
+        return np.where(lam * np.abs(z) >= 1e-14 * (deviance + lam * np.abs(z).sum()), z, 0.0)
 
     @property
     def _kinks(self) -> Array:
@@ -84,7 +121,7 @@ class PiecewiseTrend(Decomposition):
     @property
     def slopes(self) -> Any:
         """From each sample to the next in time, per unit of time or per day. The last sample repeats the one before."""
-        return self._form.present(self._form.spread(np.append(self._slopes, self._slopes[-1])))
+        return self._form._labelled(self._form.spread(np.append(self._slopes, self._slopes[-1])))
 
     @property
     def _slopes(self) -> Array:
@@ -105,11 +142,22 @@ class PiecewiseTrend(Decomposition):
 
     @property
     def lam_max(self) -> float:
-        """From this lam on, the trend is the least-squares polynomial."""
+        """From this lam on, the trend is one polynomial."""
         return self._problem.lam_max
 
     def predict(self, t: Any) -> Any:
         """The trend at one time or at many, between the samples or beyond them. Dates give a pandas Series."""
+        return self._at(t, self._trend_at)
+
+    def forecast(self, t: Any) -> Any:
+        """What `fitted` would be at these times. A season that drifts repeats its last cycle."""
+        loss = self._problem._observations.loss
+        return self._at(t, lambda times: loss.expected(self._trend_at(times) + self._season_at(times)))
+
+    def _trend_at(self, t: Array) -> Array:
+        return self._form.series.interpolate(*self._values, t)
+
+    def _at(self, t: Any, evaluate: Callable[[Array], Array]) -> Any:
         own, dates = self._problem.t, samples.as_dates("t", t)
         wanted = "f" if own is None else own.dtype.kind
         if ("f" if dates is None else dates.dtype.kind) != wanted:
@@ -123,7 +171,7 @@ class PiecewiseTrend(Decomposition):
             )
         days = checks.numeric("t", t) if dates is None else samples.in_days(dates, own)
         checks.require_finite("t", days)
-        values = self._form.series.interpolate(*self._values, np.ravel(days)).reshape(np.shape(t))
+        values = evaluate(np.ravel(days)).reshape(np.shape(t))
         if dates is None or values.ndim != 1:
             return values[()]
         import pandas as pd

@@ -40,6 +40,7 @@ class Point(np.ndarray):
     """Rounded values that remember their spline. Whatever is computed from them does not."""
 
     spline: Spline | None = None
+    parts: list[Array] | None = None  # for many series: the point of each
 
     def __array_wrap__(self, array: Array, context: Any = None, return_scalar: bool = False) -> Any:
         return array[()] if return_scalar else array.view(np.ndarray)
@@ -77,6 +78,22 @@ def with_jumps(series: Series, z: Array) -> Spline:
     """The spline nearest to the data among those with Dx = z."""
     x, v, _ = series.rigid.solve(series.detrended, z)
     return refined(series, series.rigid, np.zeros_like(z), None, x + series.polynomial, v, z)
+
+
+def nearest_with_jumps(series: Series, x: Array, z: Array) -> Spline:
+    """The spline nearest to x among those with Dx = z."""
+    return replace(with_jumps(_through(series, x), z), settled=False)
+
+
+def before_rounding(series: Series, x: Array) -> Spline | None:
+    """The spline of few kinks from which x was rounded, if there is one."""
+    z = series.differences(x)
+    spline = _walk(_through(series, x), 0.0, np.where(np.abs(z) > series.rounding_level(x), z, 0.0), 1, None)
+    return spline if largest(spline.x - x) <= 4 * EPS * largest(x) else None
+
+
+def _through(series: Series, x: Array) -> Series:
+    return Series(series.t, np.asarray(x), np.ones(x.size), series.order)
 
 
 def search(series: Series, lam: float, jumps: Array, most_steps: int) -> Spline:
@@ -165,9 +182,9 @@ def _peaks(heights: Array, v: Array, limit: float) -> Array:
     return over[highest[np.append(True, np.diff(run[highest]) > 0)]]
 
 
-def likely_jumps(series: Series, x: Array) -> Array:
+def likely_jumps(series: Series, x: Array, low: Array | float = 0.0) -> Array:
     """A guess at the optimal Dx from a point near the optimum, whose kinks are smeared and whose zeros are inexact."""
-    z = series.differences(x)
+    z = series.differences(x, low)
     sizes = np.where(np.abs(z) > series.rounding_level(x), np.abs(z), 0.0)
     sizes[sizes <= 1e-4 * largest(sizes)] = 0
     # Each smear keeps its peak, and whatever is nearly as high.

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sparsemodel_reference.composite.interior.augmented import AugmentedSystem
 from sparsemodel_reference.composite.interior.lifted import Lifted
 from sparsemodel_reference.composite.interior.start import start
 from sparsemodel_reference.composite.interior.system import NewtonSystem, Step
@@ -51,10 +52,12 @@ class CentralPath:
     def step(self) -> bool:
         """Whether there was one to take."""
         try:
-            self.system.factorise()
+            step, length = self._newton()
+            if self.system.has_failed and AugmentedSystem.can_replace(self.system):
+                self.system = AugmentedSystem(self.system)
+                step, length = self._newton()
         except np.linalg.LinAlgError:
             return False
-        step, length = self._predicted_and_corrected() if self.gap > 0 else self._direction(None, is_last=True)
         length = self._shortened(step, length)
         if not (length >= SHORTEST and np.isfinite(step.dx).all()):
             return False
@@ -76,6 +79,10 @@ class CentralPath:
         of_force, of_miss = self.system.term_sizes(self.x, self.u)
         step = self.system.solve(self.force, self.miss, (EPS * of_force, EPS * of_miss))
         return (self.x + step.dx, self.u + step.du) if np.isfinite(step.dx).all() else (self.x, self.u)
+
+    def _newton(self) -> tuple[Step, float]:
+        self.system.factorise()
+        return self._predicted_and_corrected() if self.gap > 0 else self._direction(None, is_last=True)
 
     def _predicted_and_corrected(self) -> tuple[Step, float]:
         _, length = self._direction(None, is_last=False)
@@ -136,7 +143,8 @@ class Progress:
         is_nearer = ((errors < 0.9 * self._least) & (errors > 1e-3 * errors.max())).any()
         is_lower = -path.first_gap / EPS**0.5 < path.value < self._value - 1e-2 * abs(path.value)
         self._idle = 0 if is_nearer or is_lower else self._idle + 1
-        self._least, self._value = np.minimum(self._least, errors), min(self._value, path.value)
+        if not self._idle:  # short steps count once they have added up
+            self._least, self._value = np.minimum(self._least, errors), min(self._value, path.value)
         self._steps += 1
         is_slow = self._idle >= PATIENCE or self._steps >= MOST_STEPS
         return is_slow or path.error < EPS or errors.sum() <= EPS**2 * path.first_gap

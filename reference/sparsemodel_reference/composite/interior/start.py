@@ -47,7 +47,9 @@ def _columns(lifted: Lifted, each: Placed) -> Array:
 
 
 def _moved(lifted: Lifted, each: Placed, x: Array) -> float:
-    return norm(_columns(lifted, each) * x)
+    is_ordered = isinstance(lifted.p.terms[each.block.term].function, sm.prox.Monotone)
+    # Steps that all have one sign share the range of the entries between them.
+    return norm(_columns(lifted, each) * x) / (each.own.size if is_ordered else 1)
 
 
 def _typical_point(lifted: Lifted) -> Array:

@@ -18,6 +18,7 @@ FIRM, AHEAD = 1e7, 1e2  # how much stiffer an equation is than the softest of it
 FLOOR = 1e-12  # of the first diagonal
 FAINT = 1e-3  # of the largest
 MOST_REFINEMENTS = 8
+SPOILT = 100  # times the error that is allowed: a tenth of the gap
 
 
 class Step(NamedTuple):
@@ -35,6 +36,7 @@ class NewtonSystem:
         self.lifted, self.rows = lifted, rows_of(lifted)
         self.layout, self.seconds = quickest(self.rows, lifted.c.size)
         self.equations = lifted.equations
+        self.has_failed = False  # whether refinement has left the last step far from right
         self._squares = [_squared(block.A).T for block in lifted.blocks]
         weights = lifted.gathered((piece.weights for piece in lifted.pieces), is_signed=False)
         self.units = self._diagonal(weights)
@@ -131,6 +133,7 @@ class NewtonSystem:
             share = left @ effect / (effect @ effect)
             step, left = step.plus(share, change), left - share * effect
             errors.append(left @ left)
+        self.has_failed = not errors[-1] <= SPOILT**2
         return step
 
 

@@ -1,0 +1,58 @@
+"""Newton's equations with the multipliers of the rows that join entries kept as unknowns:
+
+    [ H    Cᵀ  ] [dx]   [force]
+    [ C  -W⁻¹ ] [du] = [ miss]        H is the diagonal that the rows of one entry make, and W⁻¹ = 0 on equations.
+
+The normal equations square the condition of C, which a long chain of differences does not survive. This system keeps
+it as it is, at several times the cost, since it needs pivoting. Björck (1992).
+"""
+
+import numpy as np
+import scipy.sparse as sp
+
+import sparsemodel as sm
+from sparsemodel_reference.composite.interior.system import NewtonSystem, Step
+from sparsemodel_reference.shared.common import EPS, Array
+
+PIVOTING = 10  # times the cost of the normal equations
+NARROW = 1e-6  # seconds of a factorisation for each unknown, up to which that is affordable
+SOFTEST = 1e-200  # a weight whose inverse can still be multiplied
+
+
+class AugmentedSystem(NewtonSystem):
+    """It takes over from the normal equations, with their units."""
+
+    def __init__(self, normal: NewtonSystem) -> None:
+        vars(self).update(vars(normal))
+        self.seconds = PIVOTING * normal.seconds
+        K = sp.vstack([block.A for block in self.lifted.blocks], format="csr")
+        self._is_kept = (np.diff(K.indptr) > 1) | self.lifted.is_equation
+        self._C = K[self._is_kept]
+
+    @staticmethod
+    def can_replace(normal: NewtonSystem) -> bool:
+        lifted = normal.lifted
+        is_sparse = all(sp.issparse(block.A) for block in lifted.blocks) and not any(p.ties for p in lifted.pieces)
+        return is_sparse and type(normal) is NewtonSystem and normal.seconds <= max(NARROW * lifted.c.size, 1e-3)
+
+    def factorise(self) -> None:
+        lifted, kept = self.lifted, self._is_kept
+        self.weights = lifted.gathered((piece.weights for piece in lifted.pieces), is_signed=False)
+        H = self._diagonal(np.where(kept, 0.0, self.weights)) + EPS * self.units
+        give = 1 / np.maximum(self.weights, SOFTEST)
+        give[self.equations] = EPS**2 / self._least_firmness
+        self._give = give[kept]
+        M = sp.block_array([[sp.diags_array(H), self._C.T], [self._C, sp.diags_array(-self._give)]], format="csc")
+        self._solve = sm.linalg.factorise(M, "indefinite").solve
+
+    def _rough(self, force: Array, miss: Array) -> Step:
+        lifted, kept = self.lifted, self._is_kept
+        sides = np.zeros(lifted.size)
+        sides[self.equations] = miss
+        dx, of_kept = np.split(self._solve(np.concatenate([force, sides[kept]])), [force.size])
+        dz = lifted.times(dx)
+        du = self.weights * dz
+        # On a stiff row the product K dx is all rounding error, and the multiplier is what is known.
+        du[kept] = of_kept
+        dz[kept] = np.where(lifted.is_equation[kept], dz[kept], self._give * of_kept)
+        return Step(dx, dz, du)

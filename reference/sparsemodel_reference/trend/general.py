@@ -1,0 +1,44 @@
+"""How the interior points take the trends that are not plain."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import sparsemodel as sm
+from sparsemodel_reference.composite.interior.ipm import ipm as on_terms
+
+AS_TERMS = frozenset({"losses", "monotone", "seasons"})
+MOST_TRIES = 4  # at the exact kinks, after which the points are offered as they are
+
+
+def as_terms(p: sm.TrendFilter, tol: float) -> Iterator[sm.Iterate]:
+    """A point that may pass is offered with its exact kinks. If those do not show yet, further steps sharpen them."""
+    terms: Any = p.as_terms()
+    smeared: list[sm.Iterate] = []
+    for iterate in on_terms(terms.form, tol):
+        found = replace(terms.back(iterate), expects=iterate.expects)
+        if not found.check:
+            yield found
+            continue
+        exact = p.cleaned(found.x, found.dual, tol)
+        yield replace(exact or found, check=True, steps=found.steps, stopped=None)
+        smeared.append(replace(found, steps=0))
+        if len(smeared) == MOST_TRIES or found.stopped:
+            yield from smeared
+            smeared = []
+
+
+def in_turn(p: sm.TrendFilter, tol: float, solver: Callable[..., Iterator[Any]]) -> Iterator[sm.Iterate]:
+    """Each series is run until its own certificate passes."""
+    points, duals = [column.zeros() for column in p.columns], [None for _ in p.columns]
+    for j, column in enumerate(p.columns):
+        obvious = column.obvious()
+        for given in solver(column, tol) if obvious is None else [obvious]:
+            iterate = given if isinstance(given, sm.Iterate) else sm.Iterate(given)
+            yield sm.Iterate(None, steps=iterate.steps)
+            if iterate.x is None:
+                continue
+            points[j], duals[j] = column.accept("x", iterate.x), iterate.dual
+            if iterate.check and column.certificate(points[j], duals[j], tol, careful=False).passed:
+                break
+    yield sm.Iterate(points, duals, check=True, stopped="stalled", steps=0)

@@ -1,0 +1,166 @@
+"""A trend with another loss, a shape or seasons. It is solved and certified as a sum of terms.
+
+Its point is the trend, with an entry for each sample, and after that the levels of the seasons.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from sparsemodel import checks
+from sparsemodel.arrays import EPS, Array, largest
+from sparsemodel.forms.base import Iterate, Reduction, Statement
+from sparsemodel.forms.certificate import Certificate, Witness
+from sparsemodel.forms.composite.form import Composite
+from sparsemodel.forms.composite.term import Term
+from sparsemodel.forms.trend.kinks import on_kinks
+from sparsemodel.forms.trend.solution import PiecewiseTrend
+from sparsemodel.forms.trend.spline import Point, Spline, before_rounding, spline_of
+from sparsemodel.forms.trend.terms import SIGNS, TrendTerms, terms_beside_penalty
+
+if TYPE_CHECKING:
+    from sparsemodel.forms.trend.trend_filter import TrendFilter
+
+ABOVE_LAM_MAX = 1.001  # at lam_max itself a kink is about to open, and no solver could tell that it has not
+
+
+class GeneralTrend:
+    """What a `TrendFilter` of one series asks when it is not the plain one."""
+
+    def __init__(self, form: TrendFilter) -> None:
+        self._form, self._data, self._count = form, form._observations, form.y.size
+        self.terms = TrendTerms(self._data, form.lam)
+
+    def zeros(self) -> Array:
+        return np.zeros(self._count + sum(season.size for season in self._data.seasons))
+
+    def accept(self, name: str, x: Any) -> Array:
+        """A trend alone gets the seasons that suit it best."""
+        if np.shape(x) == self.zeros().shape:
+            return self._point(checks.numeric(name, x)[: self._count], spline_of(x), np.asarray(x)[self._count :])
+        trend = self._form._accept_trend(name, x)
+        if not (self._data.seasons and np.isfinite(trend).all()):
+            return self._point(trend, spline_of(trend), self.zeros()[self._count :])
+        return self._point(trend, spline_of(trend), self._best_levels(self._form.gather(trend)))
+
+    def _point(self, trend: Array, spline: Spline | None, levels: Array) -> Array:
+        point = np.concatenate([self._form._accept_trend("x", np.asarray(trend)), levels.real]).view(Point)
+        point.spline = spline
+        return point
+
+    def _from_parts(self, trend: Array | Spline, levels: Array) -> Array:
+        if isinstance(trend, Spline):
+            return self._point(self._form.spread(trend.x), trend, levels)
+        return self._point(self._form.spread(trend), None, levels)
+
+    def _parts(self, x: Array) -> tuple[Array, Spline | None, Array]:
+        """The trend at the distinct times, its spline if it has one, and the levels."""
+        trend, spline = self._form.gather(x[: self._count]), spline_of(x)
+        if spline is None and self.terms.needs_spline and np.isfinite(trend).all():
+            spline = before_rounding(self._data.series, trend)
+        return trend if spline is None else spline.x, spline, np.asarray(x[self._count :])
+
+    def _as_terms(self, x: Array) -> Array:
+        return self.terms.point(*self._parts(x))
+
+    def reduction(self) -> Reduction:
+        def point(u: Array) -> Array:
+            return self._from_parts(*self.terms.parts(u))
+
+        return replace(Reduction.keeping(self.terms.form), point=point, start=self._as_terms)
+
+    def present(self, x: Array) -> Any:
+        return self._form._labelled(x[: self._count])
+
+    def details(self, x: Array) -> PiecewiseTrend:
+        _, spline, levels = self._parts(x)
+        return PiecewiseTrend(self._form, self._point(x[: self._count], spline, levels[:0]), levels)
+
+    def objective(self, x: Array) -> float:
+        return self.terms.form.objective(self._as_terms(self.accept("x", x)))
+
+    def trade_off(self, x: Array) -> dict[str, float]:
+        found, data = self.details(self.accept("x", x)), self._data
+        deviance = float(data.w @ data.loss.deviances(data.y, found._fit[data.used]))
+        return {"‖Dx‖₁": float(np.abs(found.jumps).sum()), "deviance": deviance}
+
+    def certificate(self, x: Array, dual: Any, tol: float, careful: bool) -> Certificate:
+        x = x if x.shape == self.zeros().shape else self.accept("x", x)
+        verdict = self.terms.form.certificate(self._as_terms(x), dual, tol, careful)
+        trend = np.asarray(x[: self._count])
+        apart = largest(trend - self._form.spread(self._form.gather(trend)))
+        apart /= max(self._data.scales.residual, 4 * EPS * largest(trend) / tol)
+        if not apart > max(tol, verdict.infeasibility):
+            return verdict
+        reason = f"the trend differs between samples of the same time by {apart:.1e} (relative)"
+        return replace(verdict, proves=None, infeasibility=apart, reason=reason, attained=None, inconclusive=False)
+
+    def cleaned(self, x: Array, dual: Any, tol: float) -> Iterate | None:
+        if (own := spline_of(x)) is not None and own.settled:
+            return None
+        form, (trend, spline, levels) = self.terms.form, self._parts(x)
+        hint = checks.usable_hint(dual.dual if isinstance(dual, Witness) else dual, form.stack.b)
+        if not self._form.lam:
+            found = form.cleaned(self._as_terms(x), hint, tol)
+            return None if found is None else Iterate(self._from_parts(*self.terms.parts(found.x)), hint)
+        if hint is None:
+            return None
+        fit = form.terms[0].A @ self.terms.point(trend, spline, levels)
+        low = 0.0 if spline is None else spline.x_low
+        exact = on_kinks(self._data, self._form.lam, trend, low, fit, self.terms.force(hint))
+        return Iterate(self._from_parts(exact, levels), hint)
+
+    @cached_property
+    def lam_max(self) -> float:
+        """The dual point of the best polynomial shows it. Where there are several, it may show a larger one."""
+        series = self._data.series
+        times = (2 * series.t - series.t[0] - series.t[-1]) / (series.t[-1] - series.t[0])
+        form = self._on_basis(np.polynomial.legendre.legvander(times, series.order))
+        dual = type(self._form)._solved_aside(form).dual
+        force = -np.bincount(self._data.where, dual[form.stack.rows[0]], series.t.size)
+        sign = SIGNS.get(self._data.monotone or "")
+        if sign and not series.order:  # the constraint itself holds back every jump of the other sign
+            return ABOVE_LAM_MAX * max(float((sign * series.rigid.solve(force)[1]).max()), 0.0)
+        if sign:
+            force -= sign * dual[form.stack.rows[1]]
+        return ABOVE_LAM_MAX * largest(series.rigid.solve(force)[1])
+
+    def _on_basis(self, basis: Array) -> Composite:
+        """For a trend that is a combination of these columns, without the penalty."""
+        sizes = [basis.shape[1], *(season.size for season in self._data.seasons)]
+        identity = sp.eye_array(sum(sizes), format="csr")
+        parts = [identity[stop - size : stop] for size, stop in zip(sizes, np.cumsum(sizes), strict=True)]
+        return Composite(terms_beside_penalty(self._data, sp.csr_array(basis) @ parts[0], parts[1:]))
+
+    def _best_levels(self, trend: Array) -> Array:
+        terms = self._on_basis(trend[:, None]).terms
+        held = [Term(term.function, term.A.matrix[:, 1:], term.b - term.A.matrix[:, [0]] @ [1.0]) for term in terms]
+        del held[1 : 1 + (self._data.monotone is not None)]
+        return type(self._form)._solved_aside(Composite(held)).x
+
+    def with_multipliers(self) -> Statement:
+        return self.terms.form._with_multipliers()
+
+    def to_cvxpy(self) -> Statement:
+        import cvxpy as cp
+
+        data, (x, _, Dx, constraints) = self._data, self._form._symbols()
+        seasons = [cp.Variable(season.size, name=f"season_{season.period:g}") for season in data.seasons]
+        fit = x if data.used.size == self._count else x[data.used]
+        fit = sum((levels[places] for levels, places in zip(seasons, data.places, strict=True)), fit)
+        loss = self.terms.form.terms[0]
+        cost = loss.stated(fit - loss.b) + self._form.lam * cp.norm1(Dx)
+        if data.monotone is not None:
+            in_order = x[self._form.gather(np.arange(self._count))]
+            constraints.append(SIGNS[data.monotone] * cp.diff(in_order) >= 0)
+        for season, levels in zip(data.seasons, seasons, strict=True):
+            constraints.append(season.centring() @ levels == 0)
+            if season.shape[0] > 1:
+                changes, weights = season.changes()
+                cost += weights @ cp.square(changes @ levels)
+        return Statement(cp.Problem(cp.Minimize(cost), constraints), x)

@@ -1,0 +1,56 @@
+"""The exact kinks of a trend with any loss.
+
+The optimal trend x is also that of plain trend filtering on the values x + force/w, for any weights w, where the force
+is what all the other terms exert on it. So from near the optimum, one such proximal step lands on an exact spline.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from sparsemodel.arrays import Array
+from sparsemodel.forms.trend.observations import Observations
+from sparsemodel.forms.trend.series import Series
+from sparsemodel.forms.trend.spline import Spline, likely_jumps, search
+from sparsemodel.forms.trend.terms import SIGNS
+
+SEARCH_STEPS = 100
+LEAST_WEIGHT = 1e-6  # of the mean, so that a force moves no sample far
+
+
+def on_kinks(data: Observations, lam: float, trend: Array, low: Array | float, fit: Array, force: Array) -> Spline:
+    """`fit` is the trend with the seasons, for each sample."""
+    series, w = data.series, _curvatures(data, fit, force)
+    if data.monotone is not None:  # that constraint has a force in the gaps too
+        w = np.where(w > 0, w, w.mean())
+    values = np.where(w > 0, trend + force / np.where(w > 0, w, 1.0), 0.0)
+    spline = search(Series(series.t, values, w, series.order), lam, likely_jumps(series, trend, low), SEARCH_STEPS)
+    return spline if data.monotone is None else _monotone(series, spline, SIGNS[data.monotone])
+
+
+def _curvatures(data: Observations, fit: Array, force: Array) -> Array:
+    """About that of the loss at each time. For a loss with corners, it is the mean slope over the mean residual."""
+    if data.loss.name == "poisson":
+        bends = np.exp(fit)
+        bends += LEAST_WEIGHT * bends.mean()
+    else:
+        missed, scales = float(data.w @ np.abs(data.y - fit)), data.scales
+        slope = data.loss.scales(data.y, max(missed / data.w.sum(), scales.residual))
+        bends = np.full(fit.size, slope.slope / slope.residual)
+    return np.bincount(data.where, data.w * bends, force.size)
+
+
+def _monotone(series: Series, spline: Spline, sign: float) -> Spline:
+    """The step leaves flat pieces tilted by a solver's error. A line that is added takes that out, and adds no kink."""
+    from sparsemodel.forms.trend.twofold import add
+
+    wrong = np.maximum(-sign * series.differences(spline.x, spline.x_low, times=1), 0)
+    x, low = spline.x.copy(), spline.x_low.copy()
+    if series.order:
+        elapsed = series.t - series.t.mean()
+        add(x, low, 2 * sign * (wrong / np.diff(series.t)).max() * elapsed)
+        return replace(spline, x=x, x_low=low)
+    jumps = np.where(sign * spline.jumps > 0, spline.jumps, 0.0)
+    return replace(spline, x=x[0] + np.append(0, np.cumsum(jumps)), x_low=0 * low, jumps=jumps)

@@ -1,0 +1,62 @@
+"""All that is known of a trend problem but lam: its values, its loss, its shape and its seasons."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sparsemodel.arrays import Array
+from sparsemodel.errors import InputError
+from sparsemodel.forms.trend.losses import Loss, Scales
+from sparsemodel.forms.trend.noise import deviation
+from sparsemodel.forms.trend.seasons import Season
+from sparsemodel.forms.trend.series import Series
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Observations:
+    """Only a squared loss could be pooled, so each sample that counts keeps a row of its own."""
+
+    series: Series
+    used: Array  # the positions of those samples in the user's y
+    where: Array  # and among the times of the series
+    y: Array
+    w: Array
+    loss: Loss
+    monotone: str | None
+    seasons: tuple[Season, ...]
+
+    @cached_property
+    def noise(self) -> float:
+        times, first = np.unique(self.where, return_index=True)
+        return deviation(self.series.t[times], self.y[first], self.seasons)
+
+    @cached_property
+    def scales(self) -> Scales:
+        return self.loss.scales(self.y, self.noise)
+
+    @cached_property
+    def places(self) -> list[Array]:
+        """For each season, the level that each sample has."""
+        return [season.places(self.series.t[self.where]) for season in self.seasons]
+
+    def split(self, levels: Array) -> list[Array]:
+        """The levels of all the seasons, by season."""
+        return np.split(levels, np.cumsum([season.size for season in self.seasons]))[:-1]
+
+    def season_at(self, levels: Array, t: Array) -> Array:
+        """The sum of the seasons."""
+        parts = zip(self.seasons, self.split(levels), strict=True)
+        return sum((season.at(own, t) for season, own in parts), np.zeros(t.size))
+
+    def require_counts_in_each_phase(self) -> None:
+        for season, places in zip(self.seasons, self.places, strict=True):
+            phases = places % season.shape[1]
+            if (empty := np.bincount(phases, self.y)[phases] == 0).any():
+                raise InputError(
+                    f"The count at index {self.used[empty.argmax()]} is 0, as in every cycle of period "
+                    f"{season.period:g}, so that the season would be minus infinity there. Mark those counts as "
+                    "missing with NaN."
+                )

@@ -1,0 +1,103 @@
+"""A trend with any loss, shape and seasons as a sum of terms, which the general solvers and certificate take.
+
+Its unknowns are the trend at the distinct times, perhaps its states, and then the levels of each season.
+
+Rounding a trend leaves noise in Dx, which lam multiplies. Where that would show, the divided differences of each order
+become unknowns too: these *states* follow from each other by first differences, and the penalty is the total variation
+of the last. Each is measured over the length of a typical piece, so that all are of one size.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from sparsemodel import prox
+from sparsemodel.arrays import EPS, Array
+from sparsemodel.forms.composite.form import Composite
+from sparsemodel.forms.composite.term import Term
+from sparsemodel.forms.trend.spline import Spline, nearest_with_jumps
+
+if TYPE_CHECKING:
+    from sparsemodel.forms.trend.observations import Observations
+
+HARMLESS_NOISE = 1e-9  # of the objective
+SIGNS = {"increasing": 1.0, "decreasing": -1.0}
+
+
+class TrendTerms:
+    def __init__(self, data: Observations, lam: float) -> None:
+        self.data, self.lam, self.series = data, lam, data.series
+        series, scales = self.series, data.scales
+        stiffness = lam * float(series.gains.mean()) / (scales.slope * float(series.w.mean()))
+        has_states = EPS * stiffness * scales.fit > HARMLESS_NOISE * scales.residual
+        self._states = series.order if has_states else 0
+        pieces = np.clip(stiffness ** (1 / (series.order + 1)) / 2, 1, series.t.size)
+        self._length = float(pieces * (series.t[-1] - series.t[0]) / (series.t.size - 1))
+        sizes = [series.t.size - j for j in range(self._states + 1)]
+        self._starts = np.cumsum([0, *sizes, *(season.size for season in data.seasons)])
+
+    @cached_property
+    def form(self) -> Composite:
+        """The loss comes first, and the penalty, if lam is not 0, last."""
+        identity = sp.eye_array(self._starts[-1], format="csr")
+        parts = [identity[start:stop] for start, stop in zip(self._starts, self._starts[1:], strict=False)]
+        states, seasons = parts[: self._states + 1], parts[self._states + 1 :]
+        terms = terms_beside_penalty(self.data, states[0], seasons)
+        if self._states:
+            rates = self.series.spacings / self._length
+            links = [_steps(states[j]) - states[j + 1].multiply(rates[: -j - 1, [j]]) for j in range(self._states)]
+            terms.append(Term(prox.Box(0, 0), sp.vstack(links)))
+            terms.append(Term(prox.L1(self.lam / self._length**self._states), _steps(states[-1])))
+        elif self.lam:
+            terms.append(Term(prox.L1(self.lam), self.series.matrix() @ states[0]))
+        return Composite(terms)
+
+    @property
+    def needs_spline(self) -> bool:
+        """Whether rounded values of the trend are too coarse to give its states."""
+        return bool(self._states)
+
+    def point(self, trend: Array, spline: Spline | None, levels: Array) -> Array:
+        series, low = self.series, 0.0 if spline is None else spline.x_low
+        states = [
+            self._length**j * series.differences(trend, low, times=j) / series.spacings[:-j, j - 1]
+            for j in range(1, self._states + 1)
+        ]
+        if states and spline is not None:  # so that it stays exactly as it is from one kink to the next
+            states[-1] = states[-1][0] + np.append(0, np.cumsum(self._length**self._states * spline.jumps))
+        return np.concatenate([trend, *states, levels])
+
+    def parts(self, u: Array) -> tuple[Array | Spline, Array]:
+        """The trend and the seasons' levels."""
+        trend, levels = u[: self._starts[1]], u[self._starts[self._states + 1] :]
+        if not (self._states and np.isfinite(u).all()):
+            return trend, levels
+        last = u[self._starts[self._states] : self._starts[self._states + 1]]
+        return nearest_with_jumps(self.series, trend, np.diff(last) / self._length**self._states), levels
+
+    def force(self, dual: Array) -> Array:
+        """What the loss and the shape exert on the trend, which is Dᵀv at the optimum."""
+        own = list(self.form.stack)[: 1 + (self.data.monotone is not None)]
+        return -np.sum([term.A.H @ dual[rows] for term, rows in own], axis=0)[: self._starts[1]]
+
+
+def terms_beside_penalty(data: Observations, trend: Any, seasons: list[Any]) -> list[Term]:
+    """The loss, the shape and then the seasons' own terms, for the matrices that give each part from the unknowns."""
+    fit = sum((levels[places] for levels, places in zip(seasons, data.places, strict=True)), trend[data.where])
+    terms = [data.loss.term(fit, data.y, data.w)]
+    if data.monotone is not None:
+        terms.append(Term(prox.Monotone(), SIGNS[data.monotone] * trend))
+    for season, levels in zip(data.seasons, seasons, strict=True):
+        terms.append(Term(prox.Box(0, 0), season.centring() @ levels))
+        if season.shape[0] > 1:
+            changes, weights = season.changes()
+            terms.append(Term(prox.Squares(weights), changes @ levels))
+    return terms
+
+
+def _steps(M: Any) -> Any:
+    return M[1:] - M[:-1]
