@@ -5,7 +5,7 @@ from typing import Any
 from sparsemodel.forms.base import Form
 from sparsemodel.forms.custom import CustomForm
 from sparsemodel.forms.recovery.form import SparseApproximation
-from sparsemodel.forms.trend.trend_filter import TrendFilter
+from sparsemodel.forms.trend.general import GeneralTrend
 from sparsemodel.reductions.compiled import rule_to
 from sparsemodel.selection.proposal import solved_finely
 from sparsemodel.solving.choice import ranking
@@ -14,7 +14,7 @@ MEMBERS: list[tuple[type, str, Any]] = [
     (Form, "ranking", ranking),
     (SparseApproximation, "patience", lambda self: None),
     (CustomForm, "conversion", property(rule_to)),
-    (TrendFilter, "_solved_aside", staticmethod(solved_finely)),
+    (GeneralTrend, "solved", staticmethod(solved_finely)),
 ]
 
 for kind, name, member in MEMBERS:

@@ -1,35 +1,31 @@
 """`sparsemodel trend`."""
 
-from collections.abc import Iterator
 from typing import Annotated, Any
 
 import numpy as np
 import typer
 
 from sparsemodel import checks
-from sparsemodel.arrays import Array
 from sparsemodel.cli import output, plugins, tables
 from sparsemodel.cli.output import JsonOption, SolverOption, TimeLimitOption, TolOption
 from sparsemodel.cli.plugins import Plugins
-from sparsemodel.display import Table, number
+from sparsemodel.cli.trend_report import Fit, Fits
 from sparsemodel.errors import InputError
+from sparsemodel.forms.trend.losses import LOSSES
 from sparsemodel.forms.trend.trend_filter import TrendFilter
 from sparsemodel.io.files import MAX_BYTES
 from sparsemodel.io.spreadsheets.source import Dialect
 from sparsemodel.io.spreadsheets.table import DataTable, read_table
-from sparsemodel.plotting.trend import plot_trend
 from sparsemodel.selection.choose_lam import choose_lam
 from sparsemodel.selection.cross_validation import RULES
-from sparsemodel.solving.result import Result
 from sparsemodel.solving.solve import solve
-
-SHOWN = 12  # pieces under the table
 
 
 def trend(
     file: tables.FileArgument,
     column: Annotated[
-        str | None, typer.Option("--column", metavar="NAME", help="The series; needed if there are several.")
+        list[str] | None,
+        typer.Option("--column", metavar="NAME", help="The series; needed if there are several. May be repeated."),
     ] = None,
     time: Annotated[
         str | None, typer.Option("--time", metavar="NAME", help="Dates or numbers. Without it, rows count 1, 2, ...")
@@ -37,8 +33,25 @@ def trend(
     order: Annotated[int, typer.Option("--order", min=0, max=3, help="0 for steps, 1 for lines, 2 or 3.")] = 1,
     lam: Annotated[float | None, typer.Option("--lam", help="The penalty: a larger one gives fewer kinks.")] = None,
     kinks: Annotated[int | None, typer.Option("--kinks", help="Find the penalty that gives this many.")] = None,
-    folds: tables.FoldsOption = 5,
-    rule: tables.RuleOption = "min",
+    loss: Annotated[str, typer.Option("--loss", metavar="NAME", help=f"One of {', '.join(LOSSES)}.")] = "squared",
+    delta: Annotated[
+        float | None, typer.Option("--delta", help="Where the Huber loss turns linear; by default from the noise.")
+    ] = None,
+    quantile: Annotated[float | None, typer.Option("--quantile", help="For the quantile loss, such as 0.9.")] = None,
+    monotone: Annotated[
+        str | None, typer.Option("--monotone", metavar="increasing|decreasing", help="The trend goes one way only.")
+    ] = None,
+    period: Annotated[
+        list[float] | None, typer.Option("--period", help="Of a season, such as 12 for months. May be repeated.")
+    ] = None,
+    drift: Annotated[
+        list[float] | None, typer.Option("--drift", help="Lets the seasons change, such as 0.05; or one for each.")
+    ] = None,
+    folds: Annotated[int | None, typer.Option("--folds", help="For plain cross-validation; 5 by default.")] = None,
+    rule: Annotated[
+        str | None,
+        typer.Option("--rule", metavar="min|1se", help="The least held-out error, or the sparsest fit near it."),
+    ] = None,
     plot: tables.PlotOption = None,
     out: tables.OutOption = None,
     json: JsonOption = False,
@@ -55,9 +68,10 @@ def trend(
     max_bytes: tables.MaxBytesOption = MAX_BYTES,
     plugin: Plugins = None,
 ) -> None:
-    """Fit a trend with few kinks to a column of a table.
+    """Fit a trend with few kinks to one column of a table, or to each of several.
 
-    Without --lam or --kinks, cross-validation chooses the penalty.
+    Without --lam or --kinks, cross-validation chooses the penalty. It allows for errors that plainly persist, as those
+    of prices do, unless --folds or --rule is given.
 
     Exit status: 0 optimal, 1 unproven, 2 bad input.
 
@@ -65,56 +79,66 @@ def trend(
     """
     if lam is not None and kinks is not None:
         raise InputError("--lam and --kinks both set the penalty. Pass only one of them.")
-    if rule not in RULES:
+    if rule not in (None, *RULES):
         raise InputError(f"--rule is min or 1se, not {rule!r}.")
-    penalty, folds = checks.nonnegative("--lam", lam or 0.0), checks.count("--folds", folds, 2)
+    search: dict[str, Any] = {"kinks": kinks}
+    if lam is None and kinks is None:
+        search = {"gap": "auto" if folds is None and rule is None else 0, "rule": rule or "min"}
+    penalty = checks.nonnegative("--lam", lam or 0.0)
+    search["folds"] = checks.count("--folds", 5 if folds is None else folds, 2)
     checks.count("--kinks", kinks or 0)
     plugins.load(plugin)
     tables.check_targets(out, plot, file)
     dialect = Dialect(separator, decimal, dates, header, encoding, sheet, max_bytes, tuple(missing or ()))
-    table = read_table(file, dialect, [name for name in (column, time) if name])
+    table = read_table(file, dialect, [name for name in (*(column or ()), time) if name])
     chosen_by = "user" if lam is not None else "cross-validation" if kinks is None else "kinks"
-    problem, time_name = _problem(table, column, time, penalty, order, folds if chosen_by == "cross-validation" else 0)
-    tables.check_solver(problem, solver, tol, time_limit)
-    tables.tell(table.notes)
+    clock = None if time is None else table.find(time)
+    time_name = None if clock is None else table.names[clock]
+    model = {"lam": penalty, "order": order, "loss": loss, "delta": delta, "quantile": quantile, "monotone": monotone}
+    model |= {"period": period or None, "drift": drift or 0.0}
+    least_folds = search["folds"] if chosen_by == "cross-validation" else 0
+    chosen = dict.fromkeys(map(table.find, column)) if column else [_only_series(table, clock)]
+    problems = [_problem(table, j, clock, least_folds, model) for j in chosen]
+    for problem in problems:
+        tables.check_solver(problem, solver, tol, time_limit)
+    tables.tell(dict.fromkeys(table.notes))
     del table  # its text takes more memory than the solve
 
-    options: dict[str, Any] = {"solver": solver, "tol": tol, "time_limit": time_limit}
-    if lam is None:
-        if kinks is None:
-            tables.tell([f"Choosing lam by {folds}-fold cross-validation. --lam or --kinks sets it instead."])
-        with tables.searching():
-            choice = choose_lam(problem, kinks=kinks, folds=folds, rule=rule, **options)
-        result, penalty = choice.result, choice.lam
-    else:
-        result = solve(problem, **options)
-    assert problem.t is not None
-    times = _spelled(problem.t)
-
-    def fields() -> dict[str, Any]:
-        own = {"column": problem.name, "time_column": time_name, "order": order, "lam": penalty, "chosen_by": chosen_by}
-        own |= {"time": times, "y": problem.y, "x": result.x}
-        at = None if result.x is None else result.kinks
-        own |= {"kinks": at, "kink_times": None if at is None else times[at], "pieces": _pieces(result, times)}
-        return output.result_fields(result, points=False) | own
-
-    print(output.as_json(fields()) if json else _report(result, times, penalty, chosen_by))
+    if least_folds:
+        tables.tell([f"Choosing lam by {least_folds}-fold cross-validation. --lam or --kinks sets it instead."])
+    options = {"solver": solver, "tol": tol, "time_limit": time_limit}
+    fits = Fits([_fit(problem, chosen_by, search, options) for problem in problems], time_name)
+    print(output.as_json(fits.fields()) if json else fits.report())
     if out is not None:
-        names = (time_name or "time", problem.name, "trend", "residual", "kink", "status")
-        tables.write(out, fields, names, _lines(problem, result, times))
-    if plot is not None and result.x is not None:
-        label = time_name or "row"
-        tables.draw(plot, lambda figure: plot_trend(result, figure.add_subplot()).set_xlabel(label, parse_math=False))
-    raise typer.Exit(output.exit_status(result))
+        tables.write(out, fits.fields, fits.header(), fits.lines())
+    if plot is not None:
+        fits.draw(plot)
+    raise typer.Exit(max(output.exit_status(fit.result) for fit in fits.each))
 
 
-def _problem(
-    table: DataTable, column: str | None, time: str | None, lam: float, order: int, folds: int
-) -> tuple[TrendFilter, str | None]:
+def _fit(problem: TrendFilter, chosen_by: str, search: dict[str, Any], options: dict[str, Any]) -> Fit:
+    if chosen_by == "user":
+        return Fit(problem, solve(problem, **options), chosen_by)
+    with tables.searching():
+        choice = choose_lam(problem, **search, **options)
+    if choice.gap:
+        tables.tell(
+            [
+                f"The errors of {tables.printable(problem.name)!r} persist from one row to the next, and plain folds "
+                f"would follow them. So the folds were kept {choice.gap} rows apart. --folds 5 keeps the plain ones."
+            ]
+        )
+    return Fit(problem.with_lam(choice.lam), choice.result, chosen_by, choice.gap)
+
+
+def _problem(table: DataTable, j: int, clock: int | None, folds: int, model: dict[str, Any]) -> TrendFilter:
     """In order of time. `folds` is 0 if there is no cross-validation."""
-    clock = None if time is None else table.find(time)
-    j = _only_series(table, clock) if column is None else table.find(column)
-    y = table.numbers(j)
+    y, order = table.numbers(j), model["order"]
+    if model["loss"] == "poisson" and (y < 0).any():
+        raise InputError(
+            f"The Poisson loss takes counts, but column {table.quoted([j])} is negative in {table.listed(y < 0)}. "
+            "If that marks a gap, pass it to --missing. Or use another loss."
+        )
     if clock is None:
         t = np.arange(1.0, y.size + 1)
         if dated := [k for k in range(min(len(table.names), 50)) if table.kind(k) == "dates"]:
@@ -146,7 +170,7 @@ def _problem(
         raise InputError(
             f"{table.source} has values of {table.quoted([j])} at {count} times, and {needs} {least}. {remedy}"
         )
-    return TrendFilter(y, lam, order, t, name=table.names[j]), None if clock is None else table.names[clock]
+    return TrendFilter(y, t=t, name=table.names[j], **model)
 
 
 def _only_series(table: DataTable, clock: int | None) -> int:
@@ -159,41 +183,3 @@ def _only_series(table: DataTable, clock: int | None) -> int:
     if len(others) > 1:
         table.notes.append(f"The series is {table.quoted(found)}, the only column of numbers.")
     return found[0]
-
-
-def _spelled(t: Array) -> Array:
-    """Dates in ISO 8601, no finer than they need, and whole numbers without a point."""
-    if t.dtype.kind == "M":
-        unit: Any = next((unit for unit in ("D", "s", "ms", "us") if (t.astype(f"M8[{unit}]") == t).all()), "ns")
-        return np.datetime_as_string(t, unit)
-    return t.astype(np.int64) if (t == np.round(t)).all() and np.abs(t).max() < 2**53 else t
-
-
-def _pieces(result: Result, times: Array) -> list[dict[str, Any]] | None:
-    if result.x is None:
-        return None
-    pieces = result.pieces.assign(start=times[np.append(0, result.kinks)], end=times[np.append(result.kinks, -1)])
-    return list(pieces.to_dict("records"))
-
-
-def _report(result: Result, times: Array, lam: float, chosen_by: str) -> str:
-    how = {"user": "as given", "kinks": "chosen by the number of kinks"}.get(chosen_by, "chosen by cross-validation")
-    parts = [output.summary(result), f"lam = {lam:.6g}, {how}"]
-    if pieces := _pieces(result, times):
-        title = "Pieces" if len(pieces) <= SHOWN else f"The last {SHOWN} of {len(pieces):,} pieces (--json lists all)"
-        rows = [
-            (str(piece["start"]), str(piece["end"]), number(piece["level"], ".6g"), number(piece["slope"], ".6g"))
-            for piece in pieces[-SHOWN:]
-        ]
-        slope = "slope per day" if times.dtype.kind == "U" else "slope"
-        parts.append(Table(title, rows, ("start", "end", "level", slope)).text())
-    return "\n".join(parts)
-
-
-def _lines(problem: TrendFilter, result: Result, times: Array) -> Iterator[tuple[Any, ...]]:
-    """Each row carries the status, so that no table passes for a proven one."""
-    is_kink, status = np.zeros(times.size, int), str(result.status)
-    is_kink[[] if result.x is None else result.kinks] = 1
-    numbers = (np.where(np.isnan(v), np.array(None), v) for v in (problem.y, result.flat, problem.y - result.flat))
-    for row in zip(times.tolist(), *numbers, is_kink.tolist(), strict=True):
-        yield *row, status

@@ -8,6 +8,7 @@ import numpy as np
 from sparsemodel.arrays import EPS, Array
 from sparsemodel.errors import InputError
 from sparsemodel.forms.capabilities import TradesOff
+from sparsemodel.forms.trend.trend_filter import TrendFilter
 from sparsemodel.selection.choose_lam import LamChoice
 from sparsemodel.selection.cross_validation import Curve
 from sparsemodel.selection.path import Path
@@ -51,13 +52,19 @@ def plot_path(path: Path, ax: Any, **style: Any) -> None:
 def plot_trade_off(path: Path, ax: Any, **style: Any) -> None:
     """What lam multiplies, against the rest of the objective. The knee is a usual compromise."""
     solved = [path.results[i] for i in np.argsort(-path.lams) if path.results[i].x is not None]
-    shaped = [(r.form, r.flat.reshape(r.form.zeros().shape, order="F")) for r in solved]
-    points = [form.trade_off(x) for form, x in shaped if isinstance(form, TradesOff)]
+    points = [_trade_off(result) for result in solved if isinstance(result.form, TradesOff)]
     if not points:
         raise InputError(f"A path of {type(path.results[0].form).__name__} has no trade-off curve. Draw kind='path'.")
     (penalty, fit), values = points[0], np.array([list(point.values()) for point in points])
     ax.plot(values[:, 0], values[:, 1], **{"marker": "."} | style)
     ax.set(xlabel=penalty, ylabel=fit)
+
+
+def _trade_off(result: Result) -> dict[str, float]:
+    form = result.form
+    if isinstance(form, TrendFilter) and form._model is not None:  # x is only a part of its solution
+        return result.details._trade_off()
+    return form.trade_off(result.flat.reshape(form.zeros().shape, order="F"))
 
 
 def plot_choice(choice: LamChoice, ax: Any, **style: Any) -> None:

@@ -168,7 +168,9 @@ class Compiled:
             self.reduced(reading, (OPENING,))  # it costs nothing, and solvers can then be asked about what they get
         elif self._named is None:
             trend = self._recognising("TrendFilter", partial(trend_among, layout=self.conic.layout), reading.form)
-            reading = reading if trend is None else replace(reading, form=trend)
+            if trend is not None:
+                self.misses.pop("TrendFilter", None)
+                reading = replace(reading, form=trend)
         return reading
 
     def _has_only(self, *kinds: type[prox.Function]) -> bool:

@@ -88,7 +88,9 @@ class OfTrends(Samples):
         """For each series and each solution."""
         totals = []
         for j, column in enumerate(self._form.columns):
-            used = rows[self._w[rows, j] > 0]
+            used = rows[
+                (self._w[rows, j] > 0) & np.isfinite(X[0, j, rows])
+            ]  # no lam predicts a count in a silent phase
             totals.append(column._observations.loss.deviances(column.y[used], X[:, j, used]) @ self._w[used, j])
         return np.array(totals)
 

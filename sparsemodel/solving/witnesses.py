@@ -1,4 +1,4 @@
-"""The search for what a certificate lacks. Backends do it, within the budget, and nothing that they find is trusted."""
+"""The search for what a certificate lacks. Solvers do it, within the budget, and nothing that they find is trusted."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ import numpy as np
 from sparsemodel import clock
 from sparsemodel.arrays import Array, largest, norm
 from sparsemodel.backends import BACKENDS, cost
+from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Form, Iterate
 from sparsemodel.forms.capabilities import StatesMultipliers
 from sparsemodel.forms.certificate import Certificate, Witness
@@ -22,6 +23,7 @@ from sparsemodel.forms.cone.form import ConeProgram
 from sparsemodel.forms.l1.linear_data import LinearData
 from sparsemodel.forms.l1.pursuit import Pursuit
 from sparsemodel.forms.program.qp import QP
+from sparsemodel.forms.trend.trend_filter import TrendFilter
 from sparsemodel.forms.truss.form import Truss
 from sparsemodel.prox import Function, by_gradient
 from sparsemodel.prox.check import prox_problem, shortfall
@@ -60,6 +62,8 @@ class WitnessSearch:
             yield Iterate(x, Witness(free.x, dual))
         elif isinstance(form, Truss):
             yield from (Iterate(x, v) for v in self._displacements(form, x))
+        elif isinstance(form, TrendFilter):
+            yield from (Iterate(x, dual) for dual in self._of_trend(form))
         elif isinstance(form, StatesMultipliers):
             yield from (Iterate(x, witness) for witness in self._multipliers(form))
 
@@ -102,6 +106,13 @@ class WitnessSearch:
             self._known[id(form), self._tol] = found, False
             yield found[-1]
         self._known[id(form), self._tol] = found, self._seconds_left > 0
+
+    def _of_trend(self, form: TrendFilter) -> list[Any]:
+        """By whichever solver suits its terms. On a stiff trend the backends seldom come near enough."""
+        if id(form) not in self._known:
+            with contextlib.suppress(clock.OutOfTime, InputError), clock.within(self._seconds_left):
+                self._known[id(form)] = [form._optimal_dual()]
+        return self._known.get(id(form), [])
 
     def _pairs(self, program: ConeProgram, own: Witness | None) -> Iterator[Witness]:
         """For a cone program. A pair that is too large to show feasibility comes with a point that does."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -12,19 +12,17 @@ from sparsemodel import checks
 from sparsemodel.arrays import Array
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Iterate, Statement
-from sparsemodel.forms.certificate import Certificate, Witness
+from sparsemodel.forms.certificate import Certificate
+from sparsemodel.forms.trend.smoothing import Smoothing
 from sparsemodel.forms.trend.solution import PiecewiseTrend
 from sparsemodel.forms.trend.spline import Point
-
-if TYPE_CHECKING:
-    from sparsemodel.forms.trend.trend_filter import TrendFilter
 
 
 class ManyTrends:
     """What a `TrendFilter` of many series asks. Its point is those of its columns, one after another."""
 
-    def __init__(self, form: TrendFilter) -> None:
-        self._form, self._columns = form, form.columns
+    def __init__(self, form: Smoothing, columns: Sequence[Smoothing]) -> None:
+        self._form, self._columns = form, columns
         self._ends = np.cumsum([column.zeros().size for column in self._columns])
 
     def zeros(self) -> Array:
@@ -45,12 +43,11 @@ class ManyTrends:
         point.parts = parts
         return point
 
-    def _pairs(self, x: Array) -> list[tuple[TrendFilter, Array]]:
+    def _pairs(self, x: Array) -> list[tuple[Smoothing, Array]]:
         point: Any = x if getattr(x, "parts", None) else self.accept("x", x)
         return list(zip(self._columns, point.parts, strict=True))
 
     def _duals(self, dual: Any) -> Sequence[Any]:
-        dual = dual.dual if isinstance(dual, Witness) else dual
         is_one_each = isinstance(dual, list) and len(dual) == len(self._columns)
         return dual if is_one_each else [None] * len(self._columns)
 
@@ -63,10 +60,6 @@ class ManyTrends:
 
     def objective(self, x: Array) -> float:
         return sum(column.objective(part) for column, part in self._pairs(x))
-
-    def trade_off(self, x: Array) -> dict[str, float]:
-        each = [column.trade_off(part) for column, part in self._pairs(x)]
-        return {name: sum(own[name] for own in each) for name in each[0]}
 
     def certificate(self, x: Array, dual: Any, tol: float, careful: bool) -> Certificate:
         """That of the worst column, with the sums of all the bounds."""
@@ -93,33 +86,21 @@ class ManyTrends:
             parts.append(found.x if found is not None and passes else part)
         return Iterate(self.accept("x", parts), duals)
 
-    @property
-    def lam_max(self) -> float:
-        return max(column.lam_max for column in self._columns)
-
-    def with_multipliers(self) -> Statement:
-        statements = [column._with_multipliers() for column in self._columns]
-        return Statement(_together(statements), statements[0].x, lambda duals: [s.dual_from(duals) for s in statements])
-
     def to_cvxpy(self) -> Statement:
         import cvxpy as cp
 
         statements = [column.to_cvxpy() for column in self._columns]
-        return Statement(_together(statements), cp.vstack([statement.x for statement in statements]).T)
+        cost = cp.sum(cp.hstack([statement.problem.objective.expr for statement in statements]))
+        constraints = [each for statement in statements for each in statement.problem.constraints]
+        trends = cp.vstack([statement.x for statement in statements]).T
+        return Statement(cp.Problem(cp.Minimize(cost), constraints), trends)
 
 
-def _together(statements: list[Statement]) -> Any:
-    import cvxpy as cp
-
-    cost = cp.sum(cp.hstack([statement.problem.objective.expr for statement in statements]))
-    return cp.Problem(cp.Minimize(cost), [each for statement in statements for each in statement.problem.constraints])
-
-
-def labels_of(form: TrendFilter) -> list[Any]:
+def labels_of(form: Smoothing) -> list[Any]:
     return list(range(form.y.shape[1]) if form.name is None else form.name)
 
 
-def table_of(form: TrendFilter, columns: list[Any], index: Any) -> Any:
+def table_of(form: Smoothing, columns: list[Any], index: Any) -> Any:
     """A frame if there is an index, and otherwise an array."""
     values = np.stack([np.asarray(column) for column in columns], axis=-1)
     if index is None:
@@ -147,7 +128,7 @@ def _by_series(name: str) -> property:
 class Trends:
     """The attributes of a `PiecewiseTrend`, for many series."""
 
-    _form: TrendFilter
+    _form: Smoothing
     series: dict[Any, PiecewiseTrend]
 
     trend = _side_by_side("trend")
@@ -164,7 +145,7 @@ class Trends:
     @property
     def lam_max(self) -> float:
         """From this lam on, no series has a kink."""
-        return self._form.lam_max
+        return max(each.lam_max for each in self.series.values())
 
     def predict(self, t: Any) -> Any:
         """The trends at these times, with a column for each series."""
@@ -177,6 +158,10 @@ class Trends:
     def _at(self, values: Callable[[PiecewiseTrend], Any]) -> Any:
         columns = [values(each) for each in self.series.values()]
         return table_of(self._form, columns, getattr(columns[0], "index", None))
+
+    def _trade_off(self) -> dict[str, float]:
+        each = [trend._trade_off() for trend in self.series.values()]
+        return {name: sum(own[name] for own in each) for name in each[0]}
 
     def _rows(self) -> list[tuple[str, str]]:
         counts = [each.kinks.size for each in self.series.values()]

@@ -5,9 +5,10 @@ Its point is the trend, with an entry for each sample, and after that the levels
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any, ClassVar
 
 import numpy as np
 import scipy.sparse as sp
@@ -15,16 +16,15 @@ import scipy.sparse as sp
 from sparsemodel import checks
 from sparsemodel.arrays import EPS, Array, largest
 from sparsemodel.forms.base import Iterate, Reduction, Statement
-from sparsemodel.forms.certificate import Certificate, Witness
+from sparsemodel.forms.certificate import Certificate
 from sparsemodel.forms.composite.form import Composite
 from sparsemodel.forms.composite.term import Term
 from sparsemodel.forms.trend.kinks import on_kinks
+from sparsemodel.forms.trend.observations import Observations
+from sparsemodel.forms.trend.smoothing import Smoothing
 from sparsemodel.forms.trend.solution import PiecewiseTrend
 from sparsemodel.forms.trend.spline import Point, Spline, before_rounding, spline_of
 from sparsemodel.forms.trend.terms import SIGNS, TrendTerms, terms_beside_penalty
-
-if TYPE_CHECKING:
-    from sparsemodel.forms.trend.trend_filter import TrendFilter
 
 ABOVE_LAM_MAX = 1.001  # at lam_max itself a kink is about to open, and no solver could tell that it has not
 
@@ -32,8 +32,11 @@ ABOVE_LAM_MAX = 1.001  # at lam_max itself a kink is about to open, and no solve
 class GeneralTrend:
     """What a `TrendFilter` of one series asks when it is not the plain one."""
 
-    def __init__(self, form: TrendFilter) -> None:
-        self._form, self._data, self._count = form, form._observations, form.y.size
+    solved: ClassVar[Callable[[Composite], Iterate]]
+    """For the problems that it asks about itself. A form may not import the solvers, so that is given."""
+
+    def __init__(self, form: Smoothing, data: Observations) -> None:
+        self._form, self._data, self._count = form, data, form.y.size
         self.terms = TrendTerms(self._data, form.lam)
 
     def zeros(self) -> Array:
@@ -84,11 +87,6 @@ class GeneralTrend:
     def objective(self, x: Array) -> float:
         return self.terms.form.objective(self._as_terms(self.accept("x", x)))
 
-    def trade_off(self, x: Array) -> dict[str, float]:
-        found, data = self.details(self.accept("x", x)), self._data
-        deviance = float(data.w @ data.loss.deviances(data.y, found._fit[data.used]))
-        return {"‖Dx‖₁": float(np.abs(found.jumps).sum()), "deviance": deviance}
-
     def certificate(self, x: Array, dual: Any, tol: float, careful: bool) -> Certificate:
         x = x if x.shape == self.zeros().shape else self.accept("x", x)
         verdict = self.terms.form.certificate(self._as_terms(x), dual, tol, careful)
@@ -100,19 +98,22 @@ class GeneralTrend:
         reason = f"the trend differs between samples of the same time by {apart:.1e} (relative)"
         return replace(verdict, proves=None, infeasibility=apart, reason=reason, attained=None, inconclusive=False)
 
+    def optimal_dual(self) -> Any:
+        """A witness for a point that came without one."""
+        return GeneralTrend.solved(self.terms.form).dual
+
     def cleaned(self, x: Array, dual: Any, tol: float) -> Iterate | None:
         if (own := spline_of(x)) is not None and own.settled:
             return None
         form, (trend, spline, levels) = self.terms.form, self._parts(x)
-        hint = checks.usable_hint(dual.dual if isinstance(dual, Witness) else dual, form.stack.b)
+        hint = checks.usable_hint(dual, form.stack.b)
         if not self._form.lam:
             found = form.cleaned(self._as_terms(x), hint, tol)
             return None if found is None else Iterate(self._from_parts(*self.terms.parts(found.x)), hint)
         if hint is None:
             return None
-        fit = form.terms[0].A @ self.terms.point(trend, spline, levels)
         low = 0.0 if spline is None else spline.x_low
-        exact = on_kinks(self._data, self._form.lam, trend, low, fit, self.terms.force(hint))
+        exact = on_kinks(self._data, self._form.lam, trend, low, levels, self.terms.force(hint))
         return Iterate(self._from_parts(exact, levels), hint)
 
     @cached_property
@@ -121,7 +122,7 @@ class GeneralTrend:
         series = self._data.series
         times = (2 * series.t - series.t[0] - series.t[-1]) / (series.t[-1] - series.t[0])
         form = self._on_basis(np.polynomial.legendre.legvander(times, series.order))
-        dual = type(self._form)._solved_aside(form).dual
+        dual = GeneralTrend.solved(form).dual
         force = -np.bincount(self._data.where, dual[form.stack.rows[0]], series.t.size)
         sign = SIGNS.get(self._data.monotone or "")
         if sign and not series.order:  # the constraint itself holds back every jump of the other sign
@@ -138,13 +139,10 @@ class GeneralTrend:
         return Composite(terms_beside_penalty(self._data, sp.csr_array(basis) @ parts[0], parts[1:]))
 
     def _best_levels(self, trend: Array) -> Array:
-        terms = self._on_basis(trend[:, None]).terms
+        terms = self._on_basis(trend[:, None] - self._data.scales.origin).terms
         held = [Term(term.function, term.A.matrix[:, 1:], term.b - term.A.matrix[:, [0]] @ [1.0]) for term in terms]
         del held[1 : 1 + (self._data.monotone is not None)]
-        return type(self._form)._solved_aside(Composite(held)).x
-
-    def with_multipliers(self) -> Statement:
-        return self.terms.form._with_multipliers()
+        return GeneralTrend.solved(Composite(held)).x
 
     def to_cvxpy(self) -> Statement:
         import cvxpy as cp
@@ -153,7 +151,7 @@ class GeneralTrend:
         seasons = [cp.Variable(season.size, name=f"season_{season.period:g}") for season in data.seasons]
         fit = x if data.used.size == self._count else x[data.used]
         fit = sum((levels[places] for levels, places in zip(seasons, data.places, strict=True)), fit)
-        loss = self.terms.form.terms[0]
+        loss = data.loss.term(data.y.size, data.y, data.w, 0.0)
         cost = loss.stated(fit - loss.b) + self._form.lam * cp.norm1(Dx)
         if data.monotone is not None:
             in_order = x[self._form.gather(np.arange(self._count))]

@@ -20,9 +20,9 @@ SEARCH_STEPS = 100
 LEAST_WEIGHT = 1e-6  # of the mean, so that a force moves no sample far
 
 
-def on_kinks(data: Observations, lam: float, trend: Array, low: Array | float, fit: Array, force: Array) -> Spline:
-    """`fit` is the trend with the seasons, for each sample."""
-    series, w = data.series, _curvatures(data, fit, force)
+def on_kinks(data: Observations, lam: float, trend: Array, low: Array | float, levels: Array, force: Array) -> Spline:
+    series = data.series
+    w = _curvatures(data, (trend + data.season_at(levels, series.t))[data.where])
     if data.monotone is not None:  # that constraint has a force in the gaps too
         w = np.where(w > 0, w, w.mean())
     values = np.where(w > 0, trend + force / np.where(w > 0, w, 1.0), 0.0)
@@ -30,16 +30,15 @@ def on_kinks(data: Observations, lam: float, trend: Array, low: Array | float, f
     return spline if data.monotone is None else _monotone(series, spline, SIGNS[data.monotone])
 
 
-def _curvatures(data: Observations, fit: Array, force: Array) -> Array:
+def _curvatures(data: Observations, fit: Array) -> Array:
     """About that of the loss at each time. For a loss with corners, it is the mean slope over the mean residual."""
     if data.loss.name == "poisson":
         bends = np.exp(fit)
         bends += LEAST_WEIGHT * bends.mean()
     else:
-        missed, scales = float(data.w @ np.abs(data.y - fit)), data.scales
-        slope = data.loss.scales(data.y, max(missed / data.w.sum(), scales.residual))
-        bends = np.full(fit.size, slope.slope / slope.residual)
-    return np.bincount(data.where, data.w * bends, force.size)
+        residual = max(float(data.w @ np.abs(data.y - fit) / data.w.sum()), data.scales.residual)
+        bends = np.full(fit.size, data.loss.slope(residual) / residual)
+    return np.bincount(data.where, data.w * bends, data.series.t.size)
 
 
 def _monotone(series: Series, spline: Spline, sign: float) -> Spline:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -20,7 +21,8 @@ EFFICIENT_DELTA = 1.345  # deviations: under normal noise it keeps 95% of the ef
 class Scales(NamedTuple):
     """Typical sizes for one sample of weight 1."""
 
-    fit: float
+    origin: float  # a level of the fit
+    fit: float  # its distance from that
     residual: float  # in the units of the fit
     slope: float  # of the loss there
 
@@ -31,10 +33,11 @@ class Loss:
     delta: float = 0.0
     quantile: float = 0.5
 
-    def term(self, A: Any, y: Array, w: Array) -> Term:
-        """For the fit Ax."""
+    def term(self, A: Any, y: Array, w: Array, origin: float) -> Term:
+        """For the fit origin + Ax."""
         if self.name == "poisson":
-            return Term(prox.Poisson(y, w), A)
+            return Term(prox.Poisson(y, w), A, -origin)
+        y = y - origin
         if self.name == "quantile":  # the term's argument is -r
             return Term(prox.Quantile(1 - self.quantile, w), A, y)
         if self.name == "huber":
@@ -60,11 +63,15 @@ class Loss:
         return 2 * np.abs(r) if self.name == "absolute" else r * r
 
     def scales(self, y: Array, noise: float) -> Scales:
-        size = float(np.abs(y).mean())
         if self.name == "poisson":
-            return Scales(1 + abs(np.log(size)), size**-0.5, size**0.5)
-        slope = float(self.deviances(np.array([noise, -noise]), np.zeros(2)).mean()) / noise
-        return Scales(size, noise, slope)
+            mean = float(y.mean())
+            return Scales(math.log(mean), 1.0, mean**-0.5, mean**0.5)
+        origin = float(np.median(y))
+        return Scales(origin, float(np.abs(y - origin).mean()), noise, self.slope(noise))
+
+    def slope(self, residual: float) -> float:
+        """About that of the loss, at a residual of this size."""
+        return float(self.deviances(np.array([residual, -residual]), np.zeros(2)).mean()) / residual
 
     def __str__(self) -> str:
         settings = {"huber": f"Huber loss with delta = {self.delta:.4g}", "quantile": f"quantile {self.quantile:g}"}

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from sparsemodel.arrays import Array
-from sparsemodel.errors import InputError
 from sparsemodel.forms.trend.losses import Loss, Scales
 from sparsemodel.forms.trend.noise import deviation
 from sparsemodel.forms.trend.seasons import Season
@@ -51,12 +50,15 @@ class Observations:
         parts = zip(self.seasons, self.split(levels), strict=True)
         return sum((season.at(own, t) for season, own in parts), np.zeros(t.size))
 
-    def require_counts_in_each_phase(self) -> None:
+    def without_silent_phases(self) -> Observations:
+        """Where a phase has no count in any cycle, the best level is minus infinity, and its samples cost nothing."""
+        silent = []
         for season, places in zip(self.seasons, self.places, strict=True):
             phases = places % season.shape[1]
-            if (empty := np.bincount(phases, self.y)[phases] == 0).any():
-                raise InputError(
-                    f"The count at index {self.used[empty.argmax()]} is 0, as in every cycle of period "
-                    f"{season.period:g}, so that the season would be minus infinity there. Mark those counts as "
-                    "missing with NaN."
-                )
+            silent.append(np.bincount(phases, self.y)[phases] == 0)
+        kept, t = ~np.any([np.zeros(self.y.size, bool), *silent], axis=0), self.series.t[self.where]
+        pairs = zip(self.seasons, silent, strict=True)
+        seasons = tuple(replace(season, seen=t[kept], silent=t[own]) for season, own in pairs)
+        return replace(
+            self, used=self.used[kept], where=self.where[kept], y=self.y[kept], w=self.w[kept], seasons=seasons
+        )

@@ -69,6 +69,7 @@ class Season:
     seen: Array  # the times of the values
     centre: str
     shorter: tuple[Season, ...]
+    silent: Array | None = None  # the times of the counts in phases that never have one above 0
 
     @cached_property
     def length(self) -> int:
@@ -107,7 +108,10 @@ class Season:
         return np.add.outer(self.length * cycles, phases).ravel().astype(np.int64)
 
     def at(self, levels: Array, t: Array) -> Array:
-        return np.append(levels, 0.0)[self.places(t)]
+        values = np.append(levels, 0.0)[self.places(t)]
+        if self.silent is not None:
+            values[np.isin(self.slots(t)[1], self.slots(self.silent)[1])] = -np.inf
+        return values
 
     def changes(self) -> tuple[Any, Array]:
         """(M, weights): drifting costs Σ weights·(M @ levels)². A change is spread evenly over skipped cycles."""

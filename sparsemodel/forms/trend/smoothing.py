@@ -7,7 +7,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
@@ -29,6 +29,10 @@ CLEANING_REACH = 1e-2  # cleaning polishes a point; it must not solve the proble
 class Smoothing(Form):
     y: Array  # NaN where a value is missing
     lam: float
+
+    if TYPE_CHECKING:  # each filter has these fields, in an order of its own
+        index: Any
+        name: Any
 
     _squared: ClassVar[bool]  # the penalty is ½·lam·‖Dx‖², and the objective is doubled
     _as_written = False  # for a CVXPY problem, whose objective is that of the rounded values and of nothing else
@@ -96,12 +100,12 @@ class Smoothing(Form):
         return self._labelled(x)
 
     def _labelled(self, x: Array) -> Any:
-        index, values = vars(self)["index"], np.array(x)
+        index, values = self.index, np.array(x)
         if index is None:
             return values
         import pandas as pd
 
-        return pd.Series(values, index=index, name=vars(self)["name"])
+        return pd.Series(values, index=index, name=self.name)
 
     def cones(self) -> frozenset[str]:
         return frozenset()
@@ -137,6 +141,9 @@ class Smoothing(Form):
 
     def _primal(self, x: Array, spline: Spline | None) -> Primal:
         return Primal(self.series, self.lam, x, 0.0 if spline is None else spline.x_low, self._squared)
+
+    @abstractmethod
+    def details(self, x: Array, dual: Any) -> Any: ...
 
     @abstractmethod
     def _optimum_near(self, x: Array) -> Spline:

@@ -95,9 +95,16 @@ class PiecewiseTrend(Decomposition):
             z = series.differences(x)
             return np.where(np.abs(z) > series.rounding_level(x), z, 0.0)
         # A kink that is tied with none has the size of rounding error, which shows in its share of the objective.
-        z, lam, data = self.spline.jumps, self._form.lam, self._problem._observations
-        deviance = inner(data.w, data.loss.deviances(data.y, self._fit[data.used]))
-        return np.where(lam * np.abs(z) >= 1e-14 * (deviance + lam * np.abs(z).sum()), z, 0.0)
+        z, lam = self.spline.jumps, self._form.lam
+        return np.where(lam * np.abs(z) >= 1e-14 * (self._deviance + lam * np.abs(z).sum()), z, 0.0)
+
+    @property
+    def _deviance(self) -> float:
+        data = self._problem._observations
+        return inner(data.w, data.loss.deviances(data.y, self._fit[data.used]))
+
+    def _trade_off(self) -> dict[str, float]:
+        return {"‖Dx‖₁": float(np.abs(self.jumps).sum()), "deviance": self._deviance}
 
     @property
     def _kinks(self) -> Array:

@@ -1,6 +1,6 @@
 """A trend with any loss, shape and seasons as a sum of terms, which the general solvers and certificate take.
 
-Its unknowns are the trend at the distinct times, perhaps its states, and then the levels of each season.
+Its unknowns are the trend at the distinct times less a typical level, perhaps its states, and then the seasons.
 
 Rounding a trend leaves noise in Dx, which lam multiplies. Where that would show, the divided differences of each order
 become unknowns too: these *states* follow from each other by first differences, and the penalty is the total variation
@@ -10,7 +10,7 @@ of the last. Each is measured over the length of a typical piece, so that all ar
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -19,10 +19,8 @@ from sparsemodel import prox
 from sparsemodel.arrays import EPS, Array
 from sparsemodel.forms.composite.form import Composite
 from sparsemodel.forms.composite.term import Term
+from sparsemodel.forms.trend.observations import Observations
 from sparsemodel.forms.trend.spline import Spline, nearest_with_jumps
-
-if TYPE_CHECKING:
-    from sparsemodel.forms.trend.observations import Observations
 
 HARMLESS_NOISE = 1e-9  # of the objective
 SIGNS = {"increasing": 1.0, "decreasing": -1.0}
@@ -33,8 +31,9 @@ class TrendTerms:
         self.data, self.lam, self.series = data, lam, data.series
         series, scales = self.series, data.scales
         stiffness = lam * float(series.gains.mean()) / (scales.slope * float(series.w.mean()))
-        has_states = EPS * stiffness * scales.fit > HARMLESS_NOISE * scales.residual
-        self._states = series.order if has_states else 0
+        blur = EPS * stiffness / scales.residual  # the share of the objective that rounding a trend of size 1 makes
+        self._states = series.order if blur * scales.fit > HARMLESS_NOISE else 0
+        self.needs_spline = series.order > 0 and blur * (scales.fit + abs(scales.origin)) > HARMLESS_NOISE
         pieces = np.clip(stiffness ** (1 / (series.order + 1)) / 2, 1, series.t.size)
         self._length = float(pieces * (series.t[-1] - series.t[0]) / (series.t.size - 1))
         sizes = [series.t.size - j for j in range(self._states + 1)]
@@ -56,11 +55,6 @@ class TrendTerms:
             terms.append(Term(prox.L1(self.lam), self.series.matrix() @ states[0]))
         return Composite(terms)
 
-    @property
-    def needs_spline(self) -> bool:
-        """Whether rounded values of the trend are too coarse to give its states."""
-        return bool(self._states)
-
     def point(self, trend: Array, spline: Spline | None, levels: Array) -> Array:
         series, low = self.series, 0.0 if spline is None else spline.x_low
         states = [
@@ -69,15 +63,17 @@ class TrendTerms:
         ]
         if states and spline is not None:  # so that it stays exactly as it is from one kink to the next
             states[-1] = states[-1][0] + np.append(0, np.cumsum(self._length**self._states * spline.jumps))
-        return np.concatenate([trend, *states, levels])
+        return np.concatenate([(trend - self.data.scales.origin) + low, *states, levels])
 
     def parts(self, u: Array) -> tuple[Array | Spline, Array]:
         """The trend and the seasons' levels."""
         trend, levels = u[: self._starts[1]], u[self._starts[self._states + 1] :]
-        if not (self._states and np.isfinite(u).all()):
-            return trend, levels
+        values = trend + self.data.scales.origin
+        if not (self.needs_spline and np.isfinite(u).all()):
+            return values, levels
         last = u[self._starts[self._states] : self._starts[self._states + 1]]
-        return nearest_with_jumps(self.series, trend, np.diff(last) / self._length**self._states), levels
+        jumps = np.diff(last) / self._length**self._states if self._states else self.series.differences(trend)
+        return nearest_with_jumps(self.series, values, jumps), levels
 
     def force(self, dual: Array) -> Array:
         """What the loss and the shape exert on the trend, which is Dᵀv at the optimum."""
@@ -88,7 +84,7 @@ class TrendTerms:
 def terms_beside_penalty(data: Observations, trend: Any, seasons: list[Any]) -> list[Term]:
     """The loss, the shape and then the seasons' own terms, for the matrices that give each part from the unknowns."""
     fit = sum((levels[places] for levels, places in zip(seasons, data.places, strict=True)), trend[data.where])
-    terms = [data.loss.term(fit, data.y, data.w)]
+    terms = [data.loss.term(fit, data.y, data.w, data.scales.origin)]
     if data.monotone is not None:
         terms.append(Term(prox.Monotone(), SIGNS[data.monotone] * trend))
     for season, levels in zip(data.seasons, seasons, strict=True):

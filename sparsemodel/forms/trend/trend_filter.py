@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -15,7 +15,6 @@ from sparsemodel.display import shorten
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Iterate, Match, Statement, added, argument_names
 from sparsemodel.forms.certificate import Certificate
-from sparsemodel.forms.composite.form import Composite
 from sparsemodel.forms.trend import losses, recognition, samples, seasons
 from sparsemodel.forms.trend.certificate import Primal
 from sparsemodel.forms.trend.frame import ManyTrends, labels_of
@@ -65,7 +64,6 @@ class TrendFilter(Smoothing):
     centre: str = added("each")
 
     _squared = False
-    _solved_aside: ClassVar[Callable[[Composite], Iterate]]
 
     def __init__(
         self,
@@ -149,7 +147,7 @@ class TrendFilter(Smoothing):
         loss = Loss(self.loss, self.delta or 0.0, self.quantile or 0.5)
         data = Observations(series, used, where, self.y[used], w[used], loss, self.monotone, found)
         if self.loss == "poisson":
-            data.require_counts_in_each_phase()
+            return data.without_silent_phases()
         if self.loss == "huber" and self.delta is None:
             return replace(data, loss=replace(loss, delta=losses.EFFICIENT_DELTA * data.noise))
         return data
@@ -162,8 +160,8 @@ class TrendFilter(Smoothing):
     def _model(self) -> GeneralTrend | ManyTrends | None:
         """What answers for the problem, unless it is the plain one."""
         if self.y.ndim > 1:
-            return ManyTrends(self)
-        return GeneralTrend(self) if self._is_general else None
+            return ManyTrends(self, self.columns)
+        return GeneralTrend(self, self._observations) if self._is_general else None
 
     def with_lam(self, lam: float) -> Self:
         other = super().with_lam(lam)
@@ -199,7 +197,7 @@ class TrendFilter(Smoothing):
         return self._model.objective(x) if self._model else super().objective(x)
 
     def trade_off(self, x: Array) -> dict[str, float]:
-        return self._model.trade_off(x) if self._model else super().trade_off(x)
+        return self.details(self.accept("x", x), None)._trade_off() if self._model else super().trade_off(x)
 
     def certificate(self, x: Array, dual: Any, tol: float, careful: bool) -> Certificate:
         if self._model:
@@ -216,9 +214,11 @@ class TrendFilter(Smoothing):
     def cones(self) -> frozenset[str]:
         return frozenset({"exponential"} if self.loss == "poisson" else ())
 
-    def _with_multipliers(self) -> Statement:
+    def _optimal_dual(self) -> Any:
         """A plain trend finds its own."""
-        return self._model.with_multipliers() if self._model else self.to_cvxpy()
+        if isinstance(self._model, ManyTrends):
+            return [column._optimal_dual() for column in self.columns]
+        return self._model and self._model.optimal_dual()
 
     @cached_property
     def _polynomial(self) -> Spline:
@@ -227,8 +227,10 @@ class TrendFilter(Smoothing):
     @cached_property
     def lam_max(self) -> float:
         """From this lam on, the trend is one polynomial. For a problem that is not plain, a smaller one may do."""
-        if self._model:
+        if isinstance(self._model, GeneralTrend):
             return self._model.lam_max
+        if self._model:
+            return max(column.lam_max for column in vars(self)["_columns"])
         return 0.0 if self.series.is_polynomial else largest(self._polynomial.v)
 
     def spline(self, jumps: Array, most_steps: int = 1) -> Spline:

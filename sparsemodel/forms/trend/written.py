@@ -45,10 +45,9 @@ class WrittenTrend(Composite):
             return super().cleaned(x, dual, tol)
         pulls = (term.A.H @ hint[rows] for term, rows in self.stack if term is not self._kinked)
         force = -sum(pulls, self.linear)[self._trend] / self.scale
-        data, trend = self.shown._observations, np.asarray(x[self._trend])
-        fit = trend[data.used] + data.season_at(x[self._levels], data.series.t[data.used])
+        trend, levels = np.asarray(x[self._trend]), np.asarray(x[self._levels])
         point = np.array(x).view(Point)
-        point.spline = on_kinks(data, self.shown.lam, trend, 0.0, fit, force)
+        point.spline = on_kinks(self.shown._observations, self.shown.lam, trend, 0.0, levels, force)
         point[self._trend] = point.spline.x
         return Iterate(point, hint)
 
@@ -117,7 +116,7 @@ def _has_short_rows(term: Term) -> bool:
 
 
 def _whole_variable(term: Term, places: list[slice]) -> tuple[slice, float] | None:
-    """(place, gain) if the term's argument is a multiple of one variable, forward or, with the sign turned, backward."""
+    """(place, gain) if the term's argument is a multiple of one variable. Backward, the gain changes its sign."""
     if term.selection is None or term.b.any() or np.ptp(term.selection[1]):
         return None
     columns, gain = term.selection[0], float(term.selection[1][0])

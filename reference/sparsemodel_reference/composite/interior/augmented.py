@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 import sparsemodel as sm
+from sparsemodel_reference.composite.interior.lifted import Lifted
 from sparsemodel_reference.composite.interior.system import NewtonSystem, Step
 from sparsemodel_reference.shared.common import EPS, Array
 
@@ -20,11 +21,9 @@ SOFTEST = 1e-200  # a weight whose inverse can still be multiplied
 
 
 class AugmentedSystem(NewtonSystem):
-    """It takes over from the normal equations, with their units."""
-
-    def __init__(self, normal: NewtonSystem) -> None:
-        vars(self).update(vars(normal))
-        self.seconds = PIVOTING * normal.seconds
+    def __init__(self, lifted: Lifted) -> None:
+        super().__init__(lifted)
+        self.seconds *= PIVOTING
         K = sp.vstack([block.A for block in self.lifted.blocks], format="csr")
         self._is_kept = (np.diff(K.indptr) > 1) | self.lifted.is_equation
         self._C = K[self._is_kept]

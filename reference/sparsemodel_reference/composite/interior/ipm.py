@@ -1,9 +1,10 @@
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 
 import numpy as np
 
 import sparsemodel as sm
 from sparsemodel_reference.composite.interior import cost
+from sparsemodel_reference.composite.interior.augmented import AugmentedSystem
 from sparsemodel_reference.composite.interior.feasibility import rays
 from sparsemodel_reference.composite.interior.lifted import Lifted
 from sparsemodel_reference.composite.interior.lifting import is_known
@@ -30,13 +31,21 @@ def ipm(p: sm.Composite, tol: float) -> Iterator[sm.Iterate]:
 
     That leaves a system of the size of x with the structure of the data, which is factorised once in each of 10 to 40
     steps: as a band, dense, as low rank, or sparse. Choose it for anything that is badly conditioned, and for all but
-    the largest problems. It proves infeasibility too. After Aravkin, Burke and Pillonetto (2013).
+    the largest problems. If that system loses too many digits, it starts again with the augmented one. It proves
+    infeasibility too. After Aravkin, Burke and Pillonetto (2013).
     """
     lifted = Lifted(p)
     if not lifted.pieces:
         yield from proximal_point(p, p.zeros())
         return
-    path = CentralPath(lifted)
+    if (yield from _follow(CentralPath(lifted), tol)):
+        # By the time that they are seen to fail, the normal equations have led the point far from the path.
+        yield from _follow(CentralPath(Lifted(p), AugmentedSystem), tol)
+
+
+def _follow(path: CentralPath, tol: float) -> Generator[sm.Iterate, None, bool]:
+    """Returns whether it has broken off, for want of a more accurate system."""
+    lifted, p = path.lifted, path.lifted.p
     per_step = path.system.seconds + cost.beside_factor(p)
     yield sm.Iterate(None, steps=0, expects=cost.STEPS * per_step)
     progress, kept_back, is_in_doubt = Progress(), None, True
@@ -48,6 +57,9 @@ def ipm(p: sm.Composite, tol: float) -> Iterator[sm.Iterate]:
         if is_in_doubt and (has_ended or path.length < JAMMED) and path.primal > tol * path.scale:
             yield from (sm.Iterate(None, ray=ray, steps=0) for ray in rays(p))
             is_in_doubt = False
+        is_astray = path.system.has_failed and (has_ended or path.error > NEARLY_PASSES * tol)
+        if is_astray and AugmentedSystem.can_replace(path.system):
+            return True
         if has_ended:
             break
         kept_back, expects = None, per_step * np.clip(STEPS_PER_DIGIT * np.log10(path.error / tol), 2, cost.STEPS)
@@ -58,3 +70,4 @@ def ipm(p: sm.Composite, tol: float) -> Iterator[sm.Iterate]:
             x, u = path.polished() if path.error <= tol else (path.x, path.u)
             yield sm.Iterate(x, lifted.dual(u), check=path.error <= tol, expects=expects)
     yield sm.Iterate(path.x, lifted.dual(path.u), check=True, stopped="stalled")
+    return False

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from sparsemodel_reference.composite.interior.augmented import AugmentedSystem
 from sparsemodel_reference.composite.interior.lifted import Lifted
 from sparsemodel_reference.composite.interior.start import start
 from sparsemodel_reference.composite.interior.system import NewtonSystem, Step
@@ -21,14 +20,14 @@ SHORTEST = 1e-10
 class CentralPath:
     """`gap`, and what the `primal` and the `dual` residuals are worth, are in the units of the objective."""
 
-    def __init__(self, lifted: Lifted) -> None:
+    def __init__(self, lifted: Lifted, system: type[NewtonSystem] = NewtonSystem) -> None:
         self.lifted, self.pieces = lifted, lifted.pieces
         self.x = np.zeros(lifted.c.size)
         start(lifted)
         self.pairs = [pairs for piece in self.pieces for pairs in piece.pairs]
         self.count = sum(pairs.count for pairs in self.pairs)
         self._linearise()
-        self.system = NewtonSystem(lifted)
+        self.system = system(lifted)
         self.length = 1.0  # of the last step
         self.first_gap = self.gap + self.scale + self.primal
 
@@ -52,12 +51,10 @@ class CentralPath:
     def step(self) -> bool:
         """Whether there was one to take."""
         try:
-            step, length = self._newton()
-            if self.system.has_failed and AugmentedSystem.can_replace(self.system):
-                self.system = AugmentedSystem(self.system)
-                step, length = self._newton()
+            self.system.factorise()
         except np.linalg.LinAlgError:
             return False
+        step, length = self._predicted_and_corrected() if self.gap > 0 else self._direction(None, is_last=True)
         length = self._shortened(step, length)
         if not (length >= SHORTEST and np.isfinite(step.dx).all()):
             return False
@@ -79,10 +76,6 @@ class CentralPath:
         of_force, of_miss = self.system.term_sizes(self.x, self.u)
         step = self.system.solve(self.force, self.miss, (EPS * of_force, EPS * of_miss))
         return (self.x + step.dx, self.u + step.du) if np.isfinite(step.dx).all() else (self.x, self.u)
-
-    def _newton(self) -> tuple[Step, float]:
-        self.system.factorise()
-        return self._predicted_and_corrected() if self.gap > 0 else self._direction(None, is_last=True)
 
     def _predicted_and_corrected(self) -> tuple[Step, float]:
         _, length = self._direction(None, is_last=False)
