@@ -5,7 +5,7 @@ from typing import Any
 from sparsemodel.forms.base import Form
 from sparsemodel.forms.custom import CustomForm
 from sparsemodel.forms.recovery.form import SparseApproximation
-from sparsemodel.forms.trend.general import GeneralTrend
+from sparsemodel.forms.trend.parts import Aside
 from sparsemodel.reductions.compiled import rule_to
 from sparsemodel.selection.proposal import solved_finely
 from sparsemodel.solving.choice import ranking
@@ -14,7 +14,7 @@ MEMBERS: list[tuple[type, str, Any]] = [
     (Form, "ranking", ranking),
     (SparseApproximation, "patience", lambda self: None),
     (CustomForm, "conversion", property(rule_to)),
-    (GeneralTrend, "solved", staticmethod(solved_finely)),
+    (Aside, "solved", staticmethod(solved_finely)),
 ]
 
 for kind, name, member in MEMBERS:

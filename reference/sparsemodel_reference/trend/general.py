@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import sparsemodel as sm
 from sparsemodel_reference.composite.interior.ipm import ipm as on_terms
 
 AS_TERMS = frozenset({"losses", "monotone", "seasons"})
-MOST_TRIES = 4  # at the exact kinks, after which the points are offered as they are
+MOST_TRIES = 5  # at the exact kinks, after which the points are offered as they are
 
 
 def as_terms(p: sm.TrendFilter, tol: float) -> Iterator[sm.Iterate]:
@@ -33,7 +34,8 @@ def in_turn(p: sm.TrendFilter, tol: float, solver: Callable[..., Iterator[Any]])
     points, duals = [column.zeros() for column in p.columns], [None for _ in p.columns]
     for j, column in enumerate(p.columns):
         obvious = column.obvious()
-        for given in solver(column, tol) if obvious is None else [obvious]:
+        starts = [] if obvious is None else [replace(obvious, check=True, steps=0)]
+        for given in chain(starts, solver(column, tol)):
             iterate = given if isinstance(given, sm.Iterate) else sm.Iterate(given)
             yield sm.Iterate(None, steps=iterate.steps)
             if iterate.x is None:

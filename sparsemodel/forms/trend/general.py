@@ -5,35 +5,26 @@ Its point is the trend, with an entry for each sample, and after that the levels
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from sparsemodel import checks
 from sparsemodel.arrays import EPS, Array, largest
 from sparsemodel.forms.base import Iterate, Reduction, Statement
 from sparsemodel.forms.certificate import Certificate
-from sparsemodel.forms.composite.form import Composite
-from sparsemodel.forms.composite.term import Term
 from sparsemodel.forms.trend.kinks import on_kinks
 from sparsemodel.forms.trend.observations import Observations
+from sparsemodel.forms.trend.parts import Aside, BestPolynomial, best_levels
 from sparsemodel.forms.trend.smoothing import Smoothing
 from sparsemodel.forms.trend.solution import PiecewiseTrend
 from sparsemodel.forms.trend.spline import Point, Spline, before_rounding, spline_of
-from sparsemodel.forms.trend.terms import SIGNS, TrendTerms, terms_beside_penalty
-
-ABOVE_LAM_MAX = 1.001  # at lam_max itself a kink is about to open, and no solver could tell that it has not
+from sparsemodel.forms.trend.terms import SIGNS, TrendTerms
 
 
 class GeneralTrend:
     """What a `TrendFilter` of one series asks when it is not the plain one."""
-
-    solved: ClassVar[Callable[[Composite], Iterate]]
-    """For the problems that it asks about itself. A form may not import the solvers, so that is given."""
 
     def __init__(self, form: Smoothing, data: Observations) -> None:
         self._form, self._data, self._count = form, data, form.y.size
@@ -49,7 +40,7 @@ class GeneralTrend:
         trend = self._form._accept_trend(name, x)
         if not (self._data.seasons and np.isfinite(trend).all()):
             return self._point(trend, spline_of(trend), self.zeros()[self._count :])
-        return self._point(trend, spline_of(trend), self._best_levels(self._form.gather(trend)))
+        return self._point(trend, spline_of(trend), best_levels(self._data, self._form.gather(trend)))
 
     def _point(self, trend: Array, spline: Spline | None, levels: Array) -> Array:
         point = np.concatenate([self._form._accept_trend("x", np.asarray(trend)), levels.real]).view(Point)
@@ -100,7 +91,7 @@ class GeneralTrend:
 
     def optimal_dual(self) -> Any:
         """A witness for a point that came without one."""
-        return GeneralTrend.solved(self.terms.form).dual
+        return Aside.solved(self.terms.form).dual
 
     def cleaned(self, x: Array, dual: Any, tol: float) -> Iterate | None:
         if (own := spline_of(x)) is not None and own.settled:
@@ -116,33 +107,8 @@ class GeneralTrend:
         exact = on_kinks(self._data, self._form.lam, trend, low, levels, self.terms.force(hint))
         return Iterate(self._from_parts(exact, levels), hint)
 
-    @cached_property
-    def lam_max(self) -> float:
-        """The dual point of the best polynomial shows it. Where there are several, it may show a larger one."""
-        series = self._data.series
-        times = (2 * series.t - series.t[0] - series.t[-1]) / (series.t[-1] - series.t[0])
-        form = self._on_basis(np.polynomial.legendre.legvander(times, series.order))
-        dual = GeneralTrend.solved(form).dual
-        force = -np.bincount(self._data.where, dual[form.stack.rows[0]], series.t.size)
-        sign = SIGNS.get(self._data.monotone or "")
-        if sign and not series.order:  # the constraint itself holds back every jump of the other sign
-            return ABOVE_LAM_MAX * max(float((sign * series.rigid.solve(force)[1]).max()), 0.0)
-        if sign:
-            force -= sign * dual[form.stack.rows[1]]
-        return ABOVE_LAM_MAX * largest(series.rigid.solve(force)[1])
-
-    def _on_basis(self, basis: Array) -> Composite:
-        """For a trend that is a combination of these columns, without the penalty."""
-        sizes = [basis.shape[1], *(season.size for season in self._data.seasons)]
-        identity = sp.eye_array(sum(sizes), format="csr")
-        parts = [identity[stop - size : stop] for size, stop in zip(sizes, np.cumsum(sizes), strict=True)]
-        return Composite(terms_beside_penalty(self._data, sp.csr_array(basis) @ parts[0], parts[1:]))
-
-    def _best_levels(self, trend: Array) -> Array:
-        terms = self._on_basis(trend[:, None] - self._data.scales.origin).terms
-        held = [Term(term.function, term.A.matrix[:, 1:], term.b - term.A.matrix[:, [0]] @ [1.0]) for term in terms]
-        del held[1 : 1 + (self._data.monotone is not None)]
-        return GeneralTrend.solved(Composite(held)).x
+    def at(self, best: BestPolynomial) -> Iterate:
+        return Iterate(self._from_parts(best.spline, best.levels), self.terms.completed(best.dual, best.force))
 
     def to_cvxpy(self) -> Statement:
         import cvxpy as cp

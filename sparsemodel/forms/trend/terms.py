@@ -42,8 +42,7 @@ class TrendTerms:
     @cached_property
     def form(self) -> Composite:
         """The loss comes first, and the penalty, if lam is not 0, last."""
-        identity = sp.eye_array(self._starts[-1], format="csr")
-        parts = [identity[start:stop] for start, stop in zip(self._starts, self._starts[1:], strict=False)]
+        parts = selections(np.diff(self._starts))
         states, seasons = parts[: self._states + 1], parts[self._states + 1 :]
         terms = terms_beside_penalty(self.data, states[0], seasons)
         if self._states:
@@ -75,6 +74,14 @@ class TrendTerms:
         jumps = np.diff(last) / self._length**self._states if self._states else self.series.differences(trend)
         return nearest_with_jumps(self.series, values, jumps), levels
 
+    def completed(self, dual: Array, force: Array) -> Array:
+        """The dual point, from its part for the terms beside the penalty and their force, by running sums."""
+        sums = [-np.cumsum(force)[:-1]]
+        for j in range(self.series.order):
+            rates = self.series.spacings[: -j - 1, j] / (self._length if self._states else 1.0)
+            sums.append(-np.cumsum(rates * sums[-1])[:-1])
+        return np.concatenate([dual, *sums[-1 - self._states :]])
+
     def force(self, dual: Array) -> Array:
         """What the loss and the shape exert on the trend, which is Dᵀv at the optimum."""
         own = list(self.form.stack)[: 1 + (self.data.monotone is not None)]
@@ -93,6 +100,12 @@ def terms_beside_penalty(data: Observations, trend: Any, seasons: list[Any]) -> 
             changes, weights = season.changes()
             terms.append(Term(prox.Squares(weights), changes @ levels))
     return terms
+
+
+def selections(sizes: Any) -> list[Any]:
+    """The matrices that take each part from a vector with parts of these sizes."""
+    identity = sp.eye_array(sum(sizes), format="csr")
+    return [identity[stop - size : stop] for size, stop in zip(sizes, np.cumsum(sizes), strict=True)]
 
 
 def _steps(M: Any) -> Any:

@@ -21,6 +21,7 @@ from sparsemodel.forms.trend.frame import ManyTrends, labels_of
 from sparsemodel.forms.trend.general import GeneralTrend
 from sparsemodel.forms.trend.losses import Loss
 from sparsemodel.forms.trend.observations import Observations
+from sparsemodel.forms.trend.parts import BestPolynomial
 from sparsemodel.forms.trend.series import Series
 from sparsemodel.forms.trend.smoothing import Smoothing
 from sparsemodel.forms.trend.solution import PiecewiseTrend
@@ -225,10 +226,14 @@ class TrendFilter(Smoothing):
         return self.with_jumps(np.zeros(self.series.rows))
 
     @cached_property
+    def _best_polynomial(self) -> BestPolynomial:
+        return BestPolynomial(self._observations)
+
+    @cached_property
     def lam_max(self) -> float:
         """From this lam on, the trend is one polynomial. For a problem that is not plain, a smaller one may do."""
         if isinstance(self._model, GeneralTrend):
-            return self._model.lam_max
+            return self._best_polynomial.lam_max
         if self._model:
             return max(column.lam_max for column in vars(self)["_columns"])
         return 0.0 if self.series.is_polynomial else largest(self._polynomial.v)
@@ -257,6 +262,10 @@ class TrendFilter(Smoothing):
         yield self.series.rigid.solve(self.series.w * primal.r)[1]
 
     def obvious(self) -> Iterate | None:
+        if isinstance(self._model, GeneralTrend):
+            # lam_max takes a solve, which is spent only where lam is large.
+            is_worth_asking = "_best_polynomial" in vars(self) or self._model.terms.needs_spline
+            return self._model.at(self._best_polynomial) if is_worth_asking and self.lam >= self.lam_max > 0 else None
         if self._model:
             return None
         series = self.series

@@ -7,6 +7,9 @@ The normal equations square the condition of C, which a long chain of difference
 it as it is, at several times the cost, since it needs pivoting. Björck (1992).
 """
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -17,6 +20,7 @@ from sparsemodel_reference.shared.common import EPS, Array
 
 PIVOTING = 10  # times the cost of the normal equations
 NARROW = 1e-6  # seconds of a factorisation for each unknown, up to which that is affordable
+CROWDED, WIDEST_BORDER = 50, 200  # the entries from which a row joins the border, and the rows that it may have
 SOFTEST = 1e-200  # a weight whose inverse can still be multiplied
 
 
@@ -42,7 +46,7 @@ class AugmentedSystem(NewtonSystem):
         give[self.equations] = EPS**2 / self._least_firmness
         self._give = give[kept]
         M = sp.block_array([[sp.diags_array(H), self._C.T], [self._C, sp.diags_array(-self._give)]], format="csc")
-        self._solve = sm.linalg.factorise(M, "indefinite").solve
+        self._solve = _bordered(M)
 
     def _rough(self, force: Array, miss: Array) -> Step:
         lifted, kept = self.lifted, self._is_kept
@@ -55,3 +59,24 @@ class AugmentedSystem(NewtonSystem):
         du[kept] = of_kept
         dz[kept] = np.where(lifted.is_equation[kept], dz[kept], self._give * of_kept)
         return Step(dx, dz, du)
+
+
+def _bordered(M: Any) -> Callable[[Array], Array]:
+    """Pivoting would spread a crowded row through the whole factor, so a few such rows are eliminated last."""
+    entries = np.diff(M.indptr)
+    is_border = entries > max(CROWDED, np.sort(entries)[-min(WIDEST_BORDER, entries.size)])
+    is_border |= np.diff(M[~is_border].tocsc().indptr) <= 1  # it has no neighbour inside
+    if not 0 < np.count_nonzero(is_border) <= 2 * WIDEST_BORDER or is_border.all():
+        return sm.linalg.factorise(M, "indefinite").solve
+    inside, border = np.flatnonzero(~is_border), np.flatnonzero(is_border)
+    inner, U = sm.linalg.factorise(M[inside][:, inside], "indefinite"), sp.csr_array(M[border][:, inside])
+    effects = [U @ inner.solve(U[[i]].toarray()[0]) for i in range(border.size)]
+    outer = sm.linalg.factorise(M[border][:, border].toarray() - np.array(effects), "indefinite")
+
+    def solve(right: Array) -> Array:
+        x = np.empty(right.size)
+        x[border] = outer.solve(right[border] - U @ inner.solve(right[inside]))
+        x[inside] = inner.solve(right[inside] - U.T @ x[border])
+        return x
+
+    return solve
