@@ -7,12 +7,15 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
+from scipy.special import huber
 
 import sparsemodel as sm
 from harness import at_loosest, show, timed
 from l1_data import SEED
 
 LAM = 5000.0
+DELTA = 30.0
+TOLERANCES = [1e-5, 1e-6, 1e-7, 1e-8, 1e-9]
 
 
 def series(n: int) -> np.ndarray:
@@ -27,8 +30,7 @@ def stated(y: np.ndarray, lam: float, order: int = 1) -> cp.Problem:
     return cp.Problem(cp.Minimize(0.5 * cp.sum_squares(y - x) + lam * cp.norm1(cp.diff(x, order + 1))))
 
 
-def clarabel(y: np.ndarray, tol: float) -> np.ndarray:
-    problem = stated(y, LAM)
+def clarabel(problem: cp.Problem, tol: float) -> np.ndarray:
     problem.solve("CLARABEL", tol_gap_rel=tol, tol_gap_abs=tol, tol_feas=tol)
     return problem.variables()[0].value
 
@@ -59,13 +61,34 @@ def speed() -> None:
     named = timed(lambda: ours(y), gap)
     long = timed(lambda: ours(longer), gap_of(longer))
     written = timed(lambda: sm.solve(stated(y, LAM), progress=False).flat, gap)
-    peers = {"Clarabel": at_loosest(lambda tol: clarabel(y, tol), [1e-5, 1e-6, 1e-7, 1e-8, 1e-9], gap)}
+    peers = {"Clarabel": at_loosest(lambda tol: clarabel(stated(y, LAM), tol), TOLERANCES, gap)}
     show("Trend of 100,000 samples", named, peers, 40)
     show("The same, written in CVXPY", written, peers, None)
     show("Trend of 1,000,000 samples", long, {}, None)
     small, large = peak_megabytes(y), peak_megabytes(longer)
     print(f"  time: {long.seconds / named.seconds:.1f}x that of 100,000 (target at most 15x)")
     print(f"  memory: {large:.0f} MB against {small:.0f} MB, {large / small:.1f}x (target at most 12x)")
+
+
+def robust() -> None:
+    """One value in fifty is an outlier. Every point is held against the bound that is proven here."""
+    rng, y = np.random.default_rng(SEED + 1), series(100_000)
+    y += 300 * rng.standard_normal(y.size) * (rng.random(y.size) < 0.02)
+    form = sm.TrendFilter(y, LAM, loss="huber", delta=DELTA)
+    bound = sm.solve(form, tol=1e-8, progress=False).certificate.bound
+
+    def gap(x: np.ndarray) -> float:
+        return abs(1 - bound / (huber(DELTA, y - x).sum() + LAM * np.abs(np.diff(x, 2)).sum()))
+
+    def written() -> cp.Problem:
+        x = cp.Variable(y.size)
+        return cp.Problem(cp.Minimize(cp.sum(cp.huber(y - x, DELTA)) / 2 + LAM * cp.norm1(cp.diff(x, 2))))
+
+    named = timed(lambda: sm.solve(sm.TrendFilter(y, LAM, loss="huber", delta=DELTA), progress=False).x, gap)
+    recognised = timed(lambda: sm.solve(written(), progress=False).flat, gap)
+    peers = {"Clarabel": at_loosest(lambda tol: clarabel(written(), tol), TOLERANCES, gap)}
+    show("Robust trend of 100,000 samples", named, peers, 15)
+    show("The same, written in CVXPY", recognised, peers, None)
 
 
 def boundary() -> None:
@@ -85,4 +108,5 @@ def boundary() -> None:
 
 def run() -> None:
     speed()
+    robust()
     boundary()

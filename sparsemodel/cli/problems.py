@@ -162,6 +162,8 @@ def _lines(result: Result) -> Iterator[tuple[str, Any, Any, Any]]:
             yield "row", name, value, result.row_duals[name]
     else:
         labels = getattr(result.form, "index", None)
+        if labels is not None and np.ndim(result.x) > 1:  # many series
+            labels = [f"{label}, {column}" for label in labels for column in result.x.columns]
         for i, entry in enumerate(np.ravel(result.x).tolist()):
             yield "x", i if labels is None else str(labels[i]), entry, None
 

@@ -304,8 +304,14 @@ class Compiled:
             return reading.form.shown
         return self._as_program if reading is self.plain else opened(reading.form)
 
+    def presenting(self, reading: Reduction) -> Reduction:
+        """A trend that was recognised keeps its kinks and its picture, whichever reading a solver took."""
+        terms = vars(self).get("_composite")
+        return terms if terms is not None and isinstance(terms.form, WrittenTrend) else reading
+
     def shown_later(self, reading: Reduction, problem: Any) -> Form | Callable[[], Form]:
         """The same for a result. An LP or QP that no solver has needed is made only if the user asks for it."""
+        reading = self.presenting(reading)
         if self.conic is None or reading is not self.plain or not reading.form.convex:
             return self.shown(self._named or reading)
 

@@ -71,10 +71,14 @@ def _is_plain(p: TrendFilter) -> bool:
     return p._model is None
 
 
+def _has_seasons(p: WrittenTrend) -> str | None:
+    return None if p.shown.period is None else "it could take these seasons only from sparsemodel.recognize(problem)"
+
+
 RULES = [
     Rule(TrendFilter, GeneralizedLasso, to_generalized_lasso, applies=_is_plain),
     Rule(TrendFilter, Lasso, to_lasso, applies=_is_plain),
     Rule(TrendFilter, Composite, TrendFilter.as_terms, applies=lambda p: isinstance(p._model, GeneralTrend)),
-    Rule(WrittenTrend, TrendFilter, lambda p: Reduction(p.shown), applies=lambda p: p.shown.period is None),
+    Rule(WrittenTrend, TrendFilter, WrittenTrend.as_shown, _has_seasons, features=lambda p: p.shown.features),
     Rule(HodrickPrescott, LeastSquares, to_least_squares),
 ]

@@ -16,6 +16,7 @@ from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Iterate
 from sparsemodel.forms.certificate import Certificate
 from sparsemodel.forms.composite.form import Composite
+from sparsemodel.forms.trend.trend_filter import TrendFilter
 from sparsemodel.reductions.compiled import Compiled
 from sparsemodel.selection.batch import Batch
 from sparsemodel.selection.family import Family, OfParameter
@@ -97,7 +98,9 @@ class Walk:
         if result.x is not None:
             # `auto` goes on from more than the point where a convex problem itself is kept.
             is_kept = isinstance(self.family, OfParameter) and self._solver == "auto" and not result.heuristic
-            self._x0 = None if is_kept else result.x
+            # A trend without its seasons would cost a solve to complete.
+            is_part = isinstance(result.problem, TrendFilter) and result.problem.period is not None
+            self._x0 = None if is_kept or is_part else result.x
         return Point(result.flat, result.iterations, result)
 
     def _proven(self, lams: Array) -> Iterator[Point | None]:

@@ -61,6 +61,7 @@ class Judged:
         """This point in the user's own terms. `problem` is the user's, if the compiled one is its twin."""
         problem = compiled.problem if problem is None else problem
         x, dual, form = self.x, self.certificate.dual, reading.form
+        detailed = compiled.presenting(reading).form
         return Result(
             status=self.status,
             x=None if x is None else compiled.present(x),
@@ -70,7 +71,7 @@ class Judged:
             certificate=compiled.present_certificate(reading, self.certificate),
             problem=problem,
             form=compiled.shown_later(reading, problem),
-            details=form.details(x, dual) if x is not None and isinstance(form, HasDetails) else None,
+            details=detailed.details(x, dual) if x is not None and isinstance(detailed, HasDetails) else None,
             _may_be_noisy=isinstance(form, MayBeNoisy) and not self.is_clean and form._has_kinks(),
             **account._asdict(),
         )

@@ -16,6 +16,7 @@ from sparsemodel.forms.l1.linear_data import LinearData
 from sparsemodel.forms.l1.pursuit import Pursuit
 from sparsemodel.forms.program.qp import QP
 from sparsemodel.forms.trend.smoothing import Smoothing
+from sparsemodel.forms.trend.trend_filter import TrendFilter
 from sparsemodel.forms.truss.form import Truss
 from sparsemodel.solving.budget import Budget
 from sparsemodel.solving.result import Stopped
@@ -83,6 +84,9 @@ def _error(p: Any, x: Array, y: Array, reference: Array) -> float:
         return max(ratio(norm(p.W.H @ y - wanted), norm(wanted) + p.lam), ratio(largest(y) - p.lam, p.lam))
     if isinstance(p, QP):
         return min(_of_program(p, x, y), _in_balanced_units(p, x, y))
+    if isinstance(p, TrendFilter) and p._model is not None:
+        terms: Any = p.as_terms()
+        return terms.form._misfit(terms.start(x), y)
     if isinstance(p, Composite):
         return p._misfit(x, y)
     # The other forms' duals are unique.

@@ -18,6 +18,8 @@ SOURCES = [
     sm.LeastSquares(rng.standard_normal((12, 4)), y),
     sm.GeneralizedLasso(np.eye(12), y, np.diff(np.eye(12), axis=0), 0.5),
     sm.TrendFilter(y, 0.5),
+    sm.TrendFilter(y, 0.5, loss="huber", period=3),
+    Compiled(sm.TrendFilter(y, 0.5, loss="huber").to_cvxpy().problem).first.form,
     sm.HodrickPrescott(y, 5),
     sm.Truss.cantilever(3, 4),
     sm.Truss.cantilever(3, 4, lam=0.01),

@@ -7,9 +7,14 @@ from typing import Any
 
 import sparsemodel as sm
 from sparsemodel_reference.composite.interior.ipm import ipm as on_terms
+from sparsemodel_reference.shared.cost import seconds
 
 AS_TERMS = frozenset({"losses", "monotone", "seasons"})
 MOST_TRIES = 5  # at the exact kinks, after which the points are offered as they are
+
+
+def cost(p: sm.TrendFilter) -> float:
+    return (p.y.size // len(p.y)) * seconds((12_000 if p.features & AS_TERMS else 4000) * len(p.y))
 
 
 def as_terms(p: sm.TrendFilter, tol: float) -> Iterator[sm.Iterate]:
@@ -31,13 +36,15 @@ def as_terms(p: sm.TrendFilter, tol: float) -> Iterator[sm.Iterate]:
 
 def in_turn(p: sm.TrendFilter, tol: float, solver: Callable[..., Iterator[Any]]) -> Iterator[sm.Iterate]:
     """Each series is run until its own certificate passes."""
-    points, duals = [column.zeros() for column in p.columns], [None for _ in p.columns]
-    for j, column in enumerate(p.columns):
+    columns = p.columns
+    points, duals = [column.zeros() for column in columns], [None for _ in columns]
+    for j, column in enumerate(columns):
+        expects = (len(columns) - j) * cost(column)
         obvious = column.obvious()
         starts = [] if obvious is None else [replace(obvious, check=True, steps=0)]
         for given in chain(starts, solver(column, tol)):
             iterate = given if isinstance(given, sm.Iterate) else sm.Iterate(given)
-            yield sm.Iterate(None, steps=iterate.steps)
+            yield sm.Iterate(None, steps=iterate.steps, expects=expects)
             if iterate.x is None:
                 continue
             points[j], duals[j] = column.accept("x", iterate.x), iterate.dual

@@ -4,8 +4,7 @@ import numpy as np
 
 import sparsemodel as sm
 from sparsemodel_reference.shared.common import ANY_SERIES, Array, inner, leaf
-from sparsemodel_reference.shared.cost import seconds
-from sparsemodel_reference.trend.general import AS_TERMS, as_terms, in_turn
+from sparsemodel_reference.trend.general import AS_TERMS, as_terms, cost, in_turn
 
 MARGIN = 0.95
 MOST_CENTRING = 0.1  # on a long series some stretch always blocks the affine step, however well the rest is centred
@@ -14,16 +13,12 @@ KINKS_SHOW = 1e-6  # the relative gap from which the kinks can be told apart
 WARM_STEPS = 25
 
 
-def _seconds(p: sm.TrendFilter) -> float:
-    return seconds((20_000 if p.features & AS_TERMS else 4000) * p.y.size)
-
-
 @sm.register(
     "ipm",
     solves=sm.TrendFilter,
     handles={*ANY_SERIES, *AS_TERMS, "many-series"},
     family="interior-point",
-    cost=_seconds,
+    cost=cost,
 )
 def ipm(p: sm.TrendFilter, tol: float, x0: Array | None = None) -> Iterator[Array | sm.Iterate]:
     """Mehrotra's predictor-corrector method on the dual box |v| ≤ lam, ending on the exact kinks.

@@ -104,7 +104,7 @@ class GeneralTrend:
         if hint is None:
             return None
         low = 0.0 if spline is None else spline.x_low
-        exact = on_kinks(self._data, self._form.lam, trend, low, levels, self.terms.force(hint))
+        exact = on_kinks(self._data, self._form.lam, trend, low, levels, np.sum(self.terms.forces(hint), axis=0))
         return Iterate(self._from_parts(exact, levels), hint)
 
     def at(self, best: BestPolynomial) -> Iterate:

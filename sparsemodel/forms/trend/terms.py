@@ -82,10 +82,14 @@ class TrendTerms:
             sums.append(-np.cumsum(rates * sums[-1])[:-1])
         return np.concatenate([dual, *sums[-1 - self._states :]])
 
-    def force(self, dual: Array) -> Array:
-        """What the loss and the shape exert on the trend, which is Dᵀv at the optimum."""
+    def forces(self, dual: Array) -> list[Array]:
+        """What the loss exerts on the trend, and the shape if there is one. At the optimum they add up to Dᵀv."""
         own = list(self.form.stack)[: 1 + (self.data.monotone is not None)]
-        return -np.sum([term.A.H @ dual[rows] for term, rows in own], axis=0)[: self._starts[1]]
+        return [-(term.A.H @ dual[rows])[: self._starts[1]] for term, rows in own]
+
+    def of_penalty(self, dual: Array) -> Array:
+        """That v."""
+        return dual[self.form.stack.rows[-1]] * self._length**self._states
 
 
 def terms_beside_penalty(data: Observations, trend: Any, seasons: list[Any]) -> list[Term]:

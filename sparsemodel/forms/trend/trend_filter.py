@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -164,10 +164,9 @@ class TrendFilter(Smoothing):
             return ManyTrends(self, self.columns)
         return GeneralTrend(self, self._observations) if self._is_general else None
 
-    def with_lam(self, lam: float) -> Self:
-        other = super().with_lam(lam)
-        vars(other).pop("_model", None)
-        return other
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy, as `with_lam` makes, gets a model of its own."""
+        return {name: value for name, value in vars(self).items() if name != "_model"}
 
     @property
     def features(self) -> frozenset[str]:

@@ -13,13 +13,14 @@ import scipy.sparse as sp
 from sparsemodel import checks, linalg, prox
 from sparsemodel.arrays import ROUNDING, Array
 from sparsemodel.errors import InputError
-from sparsemodel.forms.base import Iterate
+from sparsemodel.forms.base import Iterate, Reduction
 from sparsemodel.forms.composite.form import Composite
 from sparsemodel.forms.composite.term import Term
 from sparsemodel.forms.trend import recognition
 from sparsemodel.forms.trend.kinks import on_kinks
 from sparsemodel.forms.trend.solution import PiecewiseTrend
 from sparsemodel.forms.trend.spline import Point, before_rounding, spline_of
+from sparsemodel.forms.trend.terms import TrendTerms
 from sparsemodel.forms.trend.trend_filter import TrendFilter
 from sparsemodel.forms.trend.written_loss import Fit, fit_of, is_same, rows_of
 from sparsemodel.symbolic.errors import Unrecognised
@@ -40,9 +41,36 @@ class WrittenTrend(Composite):
         trend.spline = spline_of(x) or before_rounding(self.shown.series, trend)
         return PiecewiseTrend(self.shown, trend, np.asarray(x[self._levels]))
 
+    def as_shown(self) -> Reduction:
+        """Without seasons the two have the same point."""
+        zeros = self.zeros()
+        constant = self.objective(zeros) - self.scale * self.shown.objective(zeros)
+        return Reduction(self.shown, lambda value: self.scale * value + constant, lambda _, dual: self._dual_for(dual))
+
+    def _dual_for(self, dual: Any) -> Array | None:
+        """Each term is offered the whole force of its kind. The certificate keeps of it what the term can exert."""
+        terms = TrendTerms(self.shown._observations, self.shown.lam)
+        if (hint := checks.usable_hint(dual, terms.form.stack.b)) is None:
+            return None
+        of_loss, *of_shape = (self.scale * force for force in terms.forces(hint))
+        parts = []
+        for term in self.terms:
+            if term.selection is None:
+                D = rows_of(term)
+                v = self.scale * terms.of_penalty(hint)
+                parts.append(v[D.indices[D.indptr[:-1]]] / D.data[D.indptr[1:] - 1])
+                continue
+            if term is self._kinked:
+                force = -sum(of_shape, of_loss)
+            else:
+                force = of_shape[0] if term.is_set else of_loss + self.linear
+            parts.append(-force[term.selection[0]] / term.selection[1])
+        return np.concatenate(parts)
+
     def cleaned(self, x: Array, dual: Any, tol: float) -> Iterate | None:
-        if (hint := checks.usable_hint(dual, self.stack.b)) is None:
-            return super().cleaned(x, dual, tol)
+        hint = checks.usable_hint(dual, self.stack.b)
+        if hint is None and (hint := self.certificate(x, None, tol, careful=True).dual) is None:
+            return None
         pulls = (term.A.H @ hint[rows] for term, rows in self.stack if term is not self._kinked)
         force = -sum(pulls, self.linear)[self._trend] / self.scale
         trend, levels = np.asarray(x[self._trend]), np.asarray(x[self._levels])

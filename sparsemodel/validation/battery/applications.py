@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from sparsemodel.arrays import Array
 from sparsemodel.forms.trend.trend_filter import TrendFilter
 from sparsemodel.forms.truss.form import Truss
-from sparsemodel.validation.battery.case import Case, by_hand, gaussian
+from sparsemodel.validation.battery.case import POWERS, Case, by_hand, gaussian
 
 PEAK = [0, 1, 0]
 SMALL_TRENDS: dict[str, tuple[Any, ...]] = {
@@ -19,6 +20,13 @@ SMALL_TRENDS: dict[str, tuple[Any, ...]] = {
     "lam past lam_max": ({"y": PEAK, "lam": 1e6}, [1 / 3] * 3),
     "lam of 0": ({"y": PEAK, "lam": 0}, PEAK),
     "a gap in a line": ({"y": [0, 1, np.nan, 3, 4], "lam": 1}, [0, 1, 2, 3, 4]),
+}
+LOSS_POWERS: dict[str, dict[str, tuple[int, int]]] = {
+    "squared": POWERS,
+    "huber": POWERS | {"delta": (0, 1)},
+    "absolute": {"y": (0, 1)},
+    "quantile": {"y": (0, 1)},
+    "poisson": {},
 }
 
 
@@ -55,6 +63,43 @@ def trends(form: Any, rng: np.random.Generator) -> Iterator[Case]:
             yield case(f"ordinary, order {order}", order + 3, order=order, easy=True)
             yield case(f"uneven times, order {order}", 30, 0.01, order, t=np.cumsum(rng.uniform(0.2, 2, 30)))
         yield from by_hand(form, SMALL_TRENDS)
+        yield from _further_trends(rng)
+
+
+def _further_trends(rng: np.random.Generator) -> Iterator[Case]:
+    """With the features that the plain trend lacks."""
+
+    def case(name: str, y: Any, share: float = 0.1, **rest: Any) -> Case:
+        flags = dict.fromkeys(("easy", "behaviour"), rest.pop("easy", False))
+        lam = share * TrendFilter(y, 1, **rest).lam_max
+        return Case(
+            name, TrendFilter, {"y": y, "lam": lam} | rest, powers=LOSS_POWERS[rest.get("loss", "squared")], **flags
+        )
+
+    def series(n: int) -> Array:
+        return np.abs(np.arange(n) - n / 3) / 2 + gaussian(rng, n)
+
+    def gappy(y: Array) -> Array:
+        return np.where(np.arange(y.size) % 11 == 3, np.nan, y)
+
+    spiked, wave = series(16) + 20 * (np.arange(16) == 5), np.tile([2.0, 0, -3, 1], 6)
+    counts, weights = rng.poisson(np.exp(series(24) / 3)) * 1.0, rng.uniform(0.3, 3, 24)
+    yield case("a Huber loss", spiked, loss="huber", delta=1.0, easy=True)
+    yield case("a Huber loss in huge units", 1e8 * spiked, loss="huber", order=2)
+    yield case("an absolute loss", gappy(series(24)), loss="absolute", sample_weight=weights)
+    yield case("an absolute loss with ties", np.round(series(20)), loss="absolute", order=0)
+    yield case("a quantile", series(24), loss="quantile", quantile=0.8, t=rng.permutation(np.arange(24) // 1.5))
+    yield case("counts", counts, loss="poisson")
+    yield case("counts with a season", gappy(counts + 1), loss="poisson", period=3, sample_weight=weights)
+    yield case("an increasing trend", series(12), monotone="increasing", easy=True)
+    yield case("decreasing steps", -series(20), monotone="decreasing", order=0, loss="huber")
+    yield case("a season", series(24) + wave, period=4, easy=True)
+    yield case("a drifting season", gappy(series(24) + wave), period=4, drift=0.1, loss="huber")
+    yield case("two seasons", series(24) + wave, period=(4, 6), drift=(0, 1))
+    yield case("many series", np.column_stack([series(10), series(10)]), easy=True)
+    yield case(
+        "many robust series", np.column_stack([gappy(series(16)), 10 * spiked]), loss="huber", monotone="increasing"
+    )
 
 
 def trusses(form: Any, rng: np.random.Generator) -> Iterator[Case]:
