@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from functools import reduce
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -109,13 +110,11 @@ class Lifted:
         return block.mix is None and any(part and part[0].storage == "dense" for part in parts)
 
     def times(self, x: Array) -> Array:
-        return np.concatenate([A @ x for _, A, _ in self._products])
+        parts = [A @ x for _, A, _ in self._products]
+        return np.concatenate(parts) if parts[1:] else parts[0]
 
     def transposed_times(self, u: Array) -> Array:
-        total = np.zeros(self.c.size)
-        for rows, _, At in self._products:
-            total += At @ u[rows]
-        return total
+        return reduce(np.add, (At @ u[rows] for rows, _, At in self._products))
 
     def value(self, x: Array, z: Array) -> float:
         """The objective at x, whose rows are z, without the constant."""

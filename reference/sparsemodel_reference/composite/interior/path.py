@@ -8,6 +8,7 @@ from sparsemodel_reference.composite.interior.system import NewtonSystem, Step
 from sparsemodel_reference.shared.common import EPS, Array
 
 MARGIN = 0.99  # of the way to the boundary
+MOST_CENTRING = 0.05  # among many pairs some always block the predictor, however well the rest are centred
 SHORT_STEP = 0.1  # a corrected step that is no longer than this has been misled
 RECENTRING = 0.3  # the σ of the plain step that takes its place
 ABREAST = 0.05  # of what the curved pieces lag behind: the gap must wait for them, or the point sticks to the boundary
@@ -79,7 +80,7 @@ class CentralPath:
 
     def _predicted_and_corrected(self) -> tuple[Step, float]:
         _, length = self._direction(None, is_last=False)
-        sigma = min(max(self._gap_after(min(length / MARGIN, 1.0)) / self.gap, 0.0), 1.0) ** 3
+        sigma = min(max(self._gap_after(min(length / MARGIN, 1.0)) / self.gap, 0.0) ** 3, MOST_CENTRING)
         aim = max(sigma * self.gap, min(ABREAST * self.lag, self.gap))
         step, length = self._direction(aim / self.count, is_last=True)
         overshoots = self._gap_after(length) > self.gap > self.primal + self.dual

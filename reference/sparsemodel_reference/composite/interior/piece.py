@@ -64,12 +64,14 @@ def _follow(a: Array, s: Array, e: Array, da: Array, ds: Array) -> tuple[float, 
     """Fills ds. Gives the steepest relative fall, and the coefficients of the gap as a polynomial in the step."""
     steepest = now = slope = bend = 0.0
     for i in range(a.size):
-        rate = da[i] / a[i]
-        ds[i] = e[i] - s[i] * rate
-        steepest = max(steepest, -rate, -ds[i] / s[i])
+        ds[i] = e[i] - s[i] * (da[i] / a[i])
         now += a[i] * s[i]
         slope += a[i] * ds[i] + da[i] * s[i]
         bend += da[i] * ds[i]
+    # A maximum would keep the loop above from running on vectors, and here few entries need a division.
+    for i in range(a.size):
+        if -da[i] > steepest * a[i] or -ds[i] > steepest * s[i]:
+            steepest = max(steepest, -da[i] / a[i], -ds[i] / s[i])
     return steepest, now, slope, bend
 
 
