@@ -42,6 +42,7 @@ __all__ = [
     "Term",
     "TrendFilter",
     "Truss",
+    "TrussLayout",
     "UnprovenWarning",
     "analysis",
     "certify",

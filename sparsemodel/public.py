@@ -25,6 +25,7 @@ from sparsemodel.forms.recovery.form import SparseApproximation
 from sparsemodel.forms.trend.hodrick_prescott import HodrickPrescott
 from sparsemodel.forms.trend.trend_filter import TrendFilter
 from sparsemodel.forms.truss.form import Truss
+from sparsemodel.forms.truss.layout.form import TrussLayout
 from sparsemodel.io.mps import read_mps
 from sparsemodel.io.mps_writer import write_mps
 from sparsemodel.io.saved import load, save

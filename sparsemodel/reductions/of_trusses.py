@@ -1,4 +1,4 @@
-"""The exact truss is basis pursuit as it stands. The penalised one is twice the LASSO at lam/2."""
+"""The exact truss is basis pursuit as it stands. The penalised one is twice the LASSO at lam/2. A layout is an LP."""
 
 from typing import Any
 
@@ -7,7 +7,9 @@ import numpy as np
 from sparsemodel.forms.base import Reduction
 from sparsemodel.forms.l1.basis_pursuit import BasisPursuit
 from sparsemodel.forms.l1.lasso import Lasso
+from sparsemodel.forms.program.lp import LP
 from sparsemodel.forms.truss.form import Truss
+from sparsemodel.forms.truss.layout.form import TrussLayout
 from sparsemodel.reductions.rule import Rule
 
 
@@ -25,6 +27,17 @@ def to_lasso(p: Truss) -> Reduction:
     return Reduction(lasso, value=lambda value: 2 * value, duals=displacement)
 
 
+def to_linear_program(p: TrussLayout) -> Reduction:
+    program = p.program()
+    return Reduction(
+        program.lp,
+        value=lambda value: program.volume * value,
+        duals=lambda _, y: program.displacements(y),
+        point=program.point,
+        start=program.start,
+    )
+
+
 def _unless_exact(p: Truss) -> str | None:
     return p.too_many_bars() if p.lam is None else "it takes the exact form of a truss, without lam"
 
@@ -33,4 +46,8 @@ def _unless_penalised(p: Truss) -> str | None:
     return "it takes the penalised form of a truss: pass lam" if p.lam is None else p.too_many_bars()
 
 
-RULES = [Rule(Truss, BasisPursuit, to_basis_pursuit, _unless_exact), Rule(Truss, Lasso, to_lasso, _unless_penalised)]
+RULES = [
+    Rule(Truss, BasisPursuit, to_basis_pursuit, _unless_exact),
+    Rule(Truss, Lasso, to_lasso, _unless_penalised),
+    Rule(TrussLayout, LP, to_linear_program, TrussLayout.too_many_bars),
+]

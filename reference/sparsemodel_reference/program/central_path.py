@@ -11,15 +11,17 @@ from sparsemodel_reference.program.loops import eliminated, reduced, residuals, 
 from sparsemodel_reference.program.model import ScaledQP
 from sparsemodel_reference.shared.common import Array
 
+Point = tuple[Array, Array, Array, Array]  # x, y, s and z
+
 FAR = 1e5  # a slack this many times larger than all below it is taken to belong to a bound that will not bind
 
 
 class BarrierPath:
     """An iterate (x, y, s, z) and its residuals. The first k entries of y are those of z."""
 
-    def __init__(self, model: ScaledQP, kkt: KKT, wide: bool = False) -> None:
+    def __init__(self, model: ScaledQP, kkt: KKT, wide: bool = False, start: Point | None = None) -> None:
         self.model, self.kkt = model, kkt
-        self.x, self.y, self.s, self.z = _start(model, kkt, wide)
+        self.x, self.y, self.s, self.z = start or _start(model, kkt, wide)
         self.measure()
 
     def measure(self) -> None:
@@ -76,7 +78,7 @@ class BarrierPath:
         self.measure()
 
 
-def _start(model: ScaledQP, kkt: KKT, wide: bool) -> tuple[Array, Array, Array, Array]:
+def _start(model: ScaledQP, kkt: KKT, wide: bool) -> Point:
     """Least-squares solutions of the primal and of the dual equations, moved inside (Mehrotra, 1992).
 
     Bounds that lie far out are left out of this, unless the start is to be `wide`.

@@ -56,10 +56,10 @@ def path_steps(
     model: ScaledQP, tol: float, jump: bool, largest_face: float, firm: bool = False, cautious: bool = False
 ) -> Iterator[Candidate]:
     path = BarrierPath(model, KKT(model, pivoting=cautious, firm=firm), wide=cautious)
-    progress, jump_below, spare = _Progress(), FIRST_JUMP, SPARE_STEPS
+    progress, jump_below, spare = Progress(), FIRST_JUMP, SPARE_STEPS
     for _ in range(MOST_STEPS):
         s, z, before = path.s, path.z, path.error
-        _step(path, _boundary_margin(before, cautious))
+        step(path, _boundary_margin(before, cautious))
         if not np.isfinite(path.gap + path.primal + path.dual):
             return
         error, steps = path.error, 1
@@ -91,7 +91,7 @@ def _jumps(path: BarrierPath, s: Array, z: Array, tol: float, largest_face: floa
         yield landed
 
 
-class _Progress:
+class Progress:
     """Whether the products, or either residual, still fall while they are above rounding error."""
 
     def __init__(self) -> None:
@@ -107,7 +107,7 @@ class _Progress:
         return self._idle >= PATIENCE or (now[0] <= floors[0] and self._idle >= 2)
 
 
-def _step(path: BarrierPath, margin: float) -> None:
+def step(path: BarrierPath, margin: float) -> None:
     path.factor()
     s, z = path.s, path.z
     if s.size == 0:

@@ -66,6 +66,10 @@ class CentralPath:
         if self.error < self._best[0]:
             self._best = self.error, self.x, self.v
 
+    def excesses(self) -> Array:
+        """By how much each candidate bar is overstrained."""
+        return np.abs(self.p.pulls(self.v)) - 1
+
     def add(self, bars: Array, recentre: bool) -> None:
         """Goes on with more bars. To `recentre`, v is drawn back until they are slack; otherwise they start misfit."""
         n, pulls, mean = self.bars.size, self.p.columns(bars).T @ self.v, self.s @ self.z / self.s.size

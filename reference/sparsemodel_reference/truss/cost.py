@@ -13,3 +13,8 @@ def ipm(p: sm.Truss) -> float:
 
 def member_adding(p: sm.Truss) -> float:
     return seconds(WORK_PER_BAR * level_at(max(FEW_BARS, BARS_PER_DIRECTION * p.f.size), p.bar_count))
+
+
+def of_layout(p: sm.TrussLayout) -> float:
+    """It stays below the estimates of the backends, which would work on all the bars."""
+    return seconds(WORK_PER_BAR * len(p.f) * min(p.bar_count, BARS_PER_DIRECTION * p.f.shape[1]))

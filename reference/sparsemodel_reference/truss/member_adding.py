@@ -6,6 +6,7 @@ import sparsemodel as sm
 from sparsemodel_reference.shared.common import Array
 from sparsemodel_reference.truss import cost
 from sparsemodel_reference.truss.central_path import SPARE, CentralPath
+from sparsemodel_reference.truss.restricted import Restricted
 
 MOST_STEPS = 1000
 FIRST_GOAL, PROGRESS = 0.1, 0.3  # it looks at all the bars when the error falls to this share of the last overstrain
@@ -20,13 +21,27 @@ def member_adding(p: sm.Truss, tol: float) -> Iterator[sm.Iterate]:
     bars is one pass, which works each out from its nodes and stores none. Choose it for ground structures. Gilbert and
     Tyas (2003); the warm starts are after Weldeyesus and Gondzio (2018).
     """
-    path, goal = CentralPath(p, p.starting_bars(), tol), FIRST_GOAL
+    return _adding(CentralPath(p, p.starting_bars(), tol), tol)
+
+
+@sm.register("member-adding", solves=sm.TrussLayout, family="active-set", cost=cost.of_layout)
+def member_adding_for_layouts(p: sm.TrussLayout, tol: float) -> Iterator[sm.Iterate]:
+    """Solve loosely on the short bars, add those that the load cases together overstrain, and go on from there.
+
+    The steps are those of the interior point for linear programs, on the chosen bars. It does not start again when
+    bars are added. Choose it for any layout. Gilbert and Tyas (2003); for several cases, He, Gilbert and Song (2019).
+    """
+    return _adding(Restricted(p, p.starting_bars(), tol), tol)
+
+
+def _adding(path: CentralPath | Restricted, tol: float) -> Iterator[sm.Iterate]:
+    p, goal = path.p, FIRST_GOAL
     for _ in range(MOST_STEPS):
         path.step()
         yield path.iterate()
         if path.gap > goal and not path.done:
             continue
-        excess = np.abs(p.pulls(path.v)) - 1
+        excess = path.excesses()
         excess[path.bars] = 0
         over = np.flatnonzero(excess > SPARE * tol)
         if not over.size and path.done:
@@ -39,7 +54,7 @@ def member_adding(p: sm.Truss, tol: float) -> Iterator[sm.Iterate]:
     yield from path.answers()
 
 
-def _most_useful(p: sm.Truss, over: Array, excess: Array) -> Array:
+def _most_useful(p: sm.Truss | sm.TrussLayout, over: Array, excess: Array) -> Array:
     """Short bars come first: they relieve the long ones beside them, and keep the factors sparse."""
     start, end = p.nodes[p.ends(over).T]
     lengths = np.linalg.norm(end - start, axis=1)

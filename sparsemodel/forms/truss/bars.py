@@ -14,27 +14,27 @@ NODES_AT_ONCE = 500  # so that Ctrl-C acts
 
 class Listed:
     def __init__(self, nodes: Array, pairs: Array) -> None:
-        self.nodes, self._pairs, self.count = nodes, pairs, len(pairs)
+        self.nodes, self.pairs, self.count = nodes, pairs, len(pairs)
 
     def ends(self, chosen: Array) -> Array:
-        return self._pairs[chosen]
+        return self.pairs[chosen]
 
     def strains(self, u: Array) -> Array:
         """The stretch per length of each bar, when the nodes move by u."""
-        p, q = self._pairs.T
+        p, q = self.pairs.T
         spans = self.nodes[q] - self.nodes[p]
         return np.vecdot(spans, u[q] - u[p]) / np.vecdot(spans, spans)
 
     @property
     def frame(self) -> Array:
         """Pairs of nodes that can carry every load that the bars can."""
-        return self._pairs
+        return self.pairs
 
     def shortest(self, each: int) -> Array:
         """The bars that are among the `each` shortest at one of their ends."""
-        lengths = np.linalg.norm(self.nodes[self._pairs[:, 0]] - self.nodes[self._pairs[:, 1]], axis=1)
-        order = np.lexsort((np.repeat(lengths, 2), self._pairs.ravel()))
-        owners = self._pairs.ravel()[order]
+        lengths = np.linalg.norm(self.nodes[self.pairs[:, 0]] - self.nodes[self.pairs[:, 1]], axis=1)
+        order = np.lexsort((np.repeat(lengths, 2), self.pairs.ravel()))
+        owners = self.pairs.ravel()[order]
         return np.unique(order[np.arange(owners.size) - np.searchsorted(owners, owners) < each] // 2)
 
 

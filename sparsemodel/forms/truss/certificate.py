@@ -17,8 +17,8 @@ import numpy as np
 from sparsemodel.arrays import EPS, Array, largest, norm, ratio
 from sparsemodel.forms.base import Iterate
 from sparsemodel.forms.certificate import Certificate, judge
+from sparsemodel.forms.truss.elastic import GroundStructure
 from sparsemodel.forms.truss.statics import Frame, stiffness
-from sparsemodel.forms.truss.structure import GroundStructure
 
 HOPELESS = 1e-2  # a gap beyond which a dual point that a solver gave is not improved upon
 

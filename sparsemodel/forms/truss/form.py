@@ -21,8 +21,9 @@ from sparsemodel.forms.base import Iterate, Statement, derived_from
 from sparsemodel.forms.certificate import Certificate, false_ray
 from sparsemodel.forms.truss import geometry
 from sparsemodel.forms.truss.certificate import Proof, usable
+from sparsemodel.forms.truss.elastic import GEOMETRY, GroundStructure
+from sparsemodel.forms.truss.grid import Grid
 from sparsemodel.forms.truss.solution import Design
-from sparsemodel.forms.truss.structure import GroundStructure
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -32,6 +33,7 @@ class Truss(GroundStructure):
     `nodes` has a row of 2 or 3 coordinates for each node. Elsewhere a node is its number, or its coordinates.
     `supports` lists pinned nodes, or maps a node to its fixed directions, such as "y". `loads` maps a node to a force.
     `bars` lists pairs of node numbers; by default every pair is a bar, unless another node lies between the two.
+    `outline` and `holes` are polygons in x and y. Then `bars` lists those of the default that lie in the material.
 
     The point x has an entry per bar, force · length / √young, and is positive in tension. The dual is a displacement v
     with an entry per free direction, and |Aᵀv| ≤ 1. If the load cannot be carried, the ray is a mechanism: a motion,
@@ -44,10 +46,11 @@ class Truss(GroundStructure):
     ) -> Truss:
         """A ground structure on a grid with `shape` nodes along x, y and perhaps z, from the origin.
 
-        x runs fastest in the nodes' numbers. `max_length` leaves out longer bars. `options` are young, volume and lam.
+        x runs fastest in the nodes' numbers. `max_length` leaves out longer bars. `options` are young, volume, lam,
+        outline and holes. Nodes outside the material are dropped, once `supports` and `loads` have been read.
         """
-        nodes, bars = geometry.grid(shape, spacing, max_length)
-        return cls(nodes, supports, loads, bars, **options)
+        grid = Grid(shape, spacing, max_length, options.get("outline"), options.get("holes"))
+        return cls(grid.nodes, grid.fixed(supports), grid.forces(loads), grid.bars(), **options)
 
     @classmethod
     def bridge(cls, rows: int = 6, cols: int = 39, piers: Any = 4, *, young: float = 200, **options: Any) -> Truss:
@@ -100,7 +103,7 @@ class Truss(GroundStructure):
     def suspected_ray(self, careful: bool) -> Any:
         return None if self.lam is not None else self._mechanism
 
-    @derived_from("nodes", "bars", "supports", "young", "loads")
+    @derived_from(*GEOMETRY, "loads")
     def _mechanism(self) -> Array | None:
         return self._frame.mechanism(self.f)
 
@@ -110,9 +113,8 @@ class Truss(GroundStructure):
         if u is None or largest(self.pulls(u)) > 1e-12 * self._steepest:
             return false_ray(tol, "infeasible")
         motion = self.at_nodes(u)
-        node = int(np.vecdot(self.loads, motion).argmax())
         reason = (
-            f"the supports cannot carry the load: node {node}, at {geometry.place(self.nodes[node])}, can give way "
+            f"the supports cannot carry the load: {self._giving_way(self.loads, motion)} "
             f"to it in a motion that stretches no bar, leaving a force of {abs(self.f @ u) / norm(u):.1e} unbalanced"
         )
         return Certificate("infeasible", 0.0, 0.0, reason, tol, math.inf, dual=motion)

@@ -13,16 +13,14 @@ from sparsemodel import checks
 from sparsemodel.arrays import EPS, Array, largest, read_only
 from sparsemodel.display import shorten
 from sparsemodel.errors import InputError
+from sparsemodel.forms.truss.domain import Domain, place
 
 AXES = "xyz"
 MOST_GROUND_NODES = 10_000  # up to 50 million bars, and a point has a number for each
+MOST_PAIRED_NODES = 4_000  # where the pairs are stored: in a domain, and for a layout
 MOST_GRID_NODES = 1_000_000
 MOST_LISTED_BARS = 5_000_000
 SAME_PLACE = 1e-9  # of the structure's size
-
-
-def place(point: Any) -> str:
-    return "(" + ", ".join(f"{value:.10g}" for value in point) + ")"
 
 
 def positive(name: str, value: Any) -> float:
@@ -33,11 +31,11 @@ def positive(name: str, value: Any) -> float:
     return float(number.item())
 
 
-def require_ground_size(count: int) -> None:
-    if count > MOST_GROUND_NODES:
+def require_ground_size(count: int, most: int = MOST_GROUND_NODES) -> None:
+    if count > most:
         raise InputError(
             f"A ground structure on {count:,} nodes has up to {count * (count - 1) // 2:,} bars, past the limit of "
-            f"{MOST_GROUND_NODES:,} nodes. Use fewer nodes, list the bars, or give a grid a max_length."
+            f"{most:,} nodes. Use fewer nodes, list the bars, or give a grid a max_length."
         )
 
 
@@ -52,13 +50,25 @@ def coordinates(nodes: Any) -> Array:
     return read_only(array)
 
 
-class Nodes:
-    """Distinct nodes, which users name by number or by coordinates."""
+def bars_within(domain: Domain, nodes: Array, ends: Array) -> Array:
+    held = ends[domain.holds_bars(nodes, ends)]
+    if not held.size:
+        raise InputError("No bar between two nodes lies within the domain. Add nodes, or check the outline and holes.")
+    return held
 
-    def __init__(self, points: Array) -> None:
+
+def _outside(what: str, point: Array) -> InputError:
+    return InputError(f"{what} is at {place(point)}, outside the domain. Move it, or change the outline or the holes.")
+
+
+class Nodes:
+    """Distinct nodes, which users name by number or by coordinates. None outside the `domain` can be named."""
+
+    def __init__(self, points: Array, domain: Domain | None = None) -> None:
         from scipy.spatial import KDTree
 
-        self.points = points
+        self.points, self.domain = points, domain
+        self.is_inside = np.ones(len(points), bool) if domain is None else domain.holds_points(points)
         self.slack = SAME_PLACE * float(np.ptp(points, axis=0).max()) + 4 * EPS * largest(points)
         _, first, group = np.unique(points, axis=0, return_index=True, return_inverse=True)
         twins = np.flatnonzero(first[group] != np.arange(len(points)))
@@ -73,7 +83,18 @@ class Nodes:
     def _coincident(self, one: int, other: int) -> InputError:
         return InputError(f"Nodes {one} and {other} coincide, at {place(self.points[one])}. Remove one of them.")
 
+    def require_inside(self, what: str, chosen: Array) -> None:
+        """For a mask of nodes. `what` may have a place for the number of the node."""
+        if (strays := np.flatnonzero(chosen & ~self.is_inside)).size:
+            raise _outside(what.format(strays[0]), self.points[strays[0]])
+
     def find(self, what: str, node: Any) -> int:
+        number = self._number(what, node)
+        if not self.is_inside[number]:
+            raise _outside(what, self.points[number])
+        return number
+
+    def _number(self, what: str, node: Any) -> int:
         count, dimension = self.points.shape
         if isinstance(node, numbers.Integral) and not isinstance(node, bool):
             if not 0 <= int(node) < count:
@@ -86,6 +107,8 @@ class Nodes:
             )
         distance, nearest = self._tree.query(np.clip(point, -1e100, 1e100))
         if distance > self._near:
+            if self.domain is not None and not self.domain.holds_points(point):
+                raise _outside(what, point)
             raise InputError(
                 f"{what} is at {place(point)}, off the structure. "
                 f"The nearest node is number {nearest}, at {place(self.points[nearest])}."
@@ -93,10 +116,10 @@ class Nodes:
         return int(nearest)
 
     def between(self, what: str, one: Array, other: Array) -> Array:
-        """The nodes in the box that has these two nodes at opposite corners. It may be flat, or a line."""
+        """The material's nodes in the box that has these two nodes at opposite corners. It may be flat, or a line."""
         corners = self.points[[self.find(f"{what}'s {end}", at) for end, at in (("start", one), ("end", other))]]
         low, high = corners.min(axis=0) - self._near, corners.max(axis=0) + self._near
-        return np.flatnonzero(((self.points >= low) & (self.points <= high)).all(axis=1))
+        return np.flatnonzero(((self.points >= low) & (self.points <= high)).all(axis=1) & self.is_inside)
 
     @property
     def _near(self) -> float:
@@ -108,6 +131,7 @@ class Nodes:
         if isinstance(supports, np.ndarray) and supports.dtype == bool:
             if supports.shape not in (self.points.shape, self.points.shape[:1]):
                 raise InputError(f"supports, as a mask, needs the shape {self.points.shape}, not {supports.shape}.")
+            self.require_inside("A support", supports.reshape(len(supports), -1).any(axis=1))
             return read_only(np.broadcast_to(supports.reshape(len(supports), -1), self.points.shape).copy())
         if isinstance(supports, str) or not isinstance(supports, Iterable):
             raise InputError("supports must list the pinned nodes, or map each node to its fixed directions.")
@@ -133,6 +157,7 @@ class Nodes:
         if forces.imag.any():
             raise InputError("loads holds complex numbers. Pass real forces.")
         checks.require_moderate("loads", largest(forces))
+        self.require_inside("A load", forces.any(axis=1))
         return read_only(forces.real.copy())
 
     def pairs(self, bars: Any) -> Array:
@@ -146,7 +171,14 @@ class Nodes:
         if (loops := np.flatnonzero(ends[:, 0] == ends[:, 1])).size:
             k = loops[0]
             raise InputError(f"Bar {k} joins node {ends[k, 0]:g} to itself. Remove it.")
-        return read_only(ends.astype(np.int64))
+        ends = read_only(ends.astype(np.int64))
+        if self.domain is not None and not (held := self.domain.holds_bars(self.points, ends)).all():
+            start, end = self.points[ends[held.argmin()]]
+            raise InputError(
+                f"Bar {held.argmin()}, from {place(start)} to {place(end)}, runs outside the domain. "
+                "Remove it, or pass bars=None for all the bars that lie inside."
+            )
+        return ends
 
 
 def directions(held: Any, dimension: int) -> Array:
@@ -168,43 +200,3 @@ def directions(held: Any, dimension: int) -> Array:
 
 def _is_axis(part: Any, dimension: int) -> bool:
     return isinstance(part, numbers.Integral) and not isinstance(part, bool) and 0 <= int(part) < dimension
-
-
-def grid(shape: Any, spacing: Any, max_length: Any) -> tuple[Array, Array | None]:
-    """The nodes of a grid, with x running fastest, and its bars if their length is limited."""
-    if np.ndim(shape) != 1 or len(shape) not in (2, 3):
-        raise InputError(f"shape must give the number of nodes along each of 2 or 3 axes, not {shorten(repr(shape))}.")
-    counts = [checks.count("Each entry of shape", count, least=1) for count in shape]
-    if np.size(spacing) not in (1, len(counts)):
-        raise InputError(f"spacing must be one number, or one for each of the {len(counts)} axes.")
-    steps = np.array([positive("spacing", step) for step in np.broadcast_to(np.ravel(spacing), len(counts))])
-    if max_length is None:
-        require_ground_size(math.prod(counts))
-    elif math.prod(counts) > MOST_GRID_NODES:
-        raise InputError(
-            f"The grid has {math.prod(counts):,} nodes, past the limit of {MOST_GRID_NODES:,}. Coarsen it."
-        )
-    cells = np.indices(counts).reshape(len(counts), -1, order="F").T
-    if max_length is None:
-        return cells * steps, None
-    return cells * steps, _short_bars(cells, np.array(counts), steps, positive("max_length", max_length))
-
-
-def _short_bars(cells: Array, counts: Array, steps: Array, max_length: float) -> Array:
-    longest = max_length * (1 + SAME_PLACE)
-    reach = np.minimum(counts - 1, longest // steps).astype(int)
-    offsets = np.indices(2 * reach + 1).reshape(counts.size, -1).T - reach
-    offsets = offsets[len(offsets) // 2 + 1 :]  # one of each pair of opposites
-    offsets = offsets[(np.gcd.reduce(offsets, axis=1) == 1) & (np.linalg.norm(offsets * steps, axis=1) <= longest)]
-    total = int(np.prod(counts - np.abs(offsets), axis=1).sum())
-    if not 0 < total <= MOST_LISTED_BARS:
-        raise InputError(
-            f"With max_length = {max_length:g} the grid has {total:,} bars, but needs from 1 to {MOST_LISTED_BARS:,}. "
-            "Change max_length, or the grid."
-        )
-    numbers, strides = np.arange(len(cells)).reshape(counts, order="F"), np.cumprod(counts) // counts
-    starts = [
-        numbers[tuple(map(slice, np.maximum(-step, 0), counts - np.maximum(step, 0)))].ravel() for step in offsets
-    ]
-    ends = [start + step @ strides for start, step in zip(starts, offsets, strict=True)]
-    return np.column_stack([np.concatenate(starts), np.concatenate(ends)])

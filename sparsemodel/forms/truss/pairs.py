@@ -72,3 +72,24 @@ def ends(n: int, clear: Array, wanted: Array, out: Array) -> None:
             pair += 1
         if found == wanted.size:
             break
+
+
+@_kernel
+def works(nodes: Array, pairs: Array, u: Array, tension: float, compression: float, weight: float, out: Array) -> None:
+    """For each of the listed bars, per area: the most work that it can take up over the cases u, less its weight's.
+
+    The coordinates may also have two columns. The last one points up.
+    """
+    up = nodes.shape[1] - 1
+    for bar in range(len(pairs)):
+        p, q = pairs[bar, 0], pairs[bar, 1]
+        square = plastic = lift = 0.0
+        for axis in range(up + 1):
+            square += (nodes[q, axis] - nodes[p, axis]) ** 2
+        for case in range(len(u)):
+            stretch = 0.0
+            for axis in range(up + 1):
+                stretch += (nodes[q, axis] - nodes[p, axis]) * (u[case, q, axis] - u[case, p, axis])
+            plastic += max(tension * stretch, -compression * stretch)
+            lift += (u[case, p, up] + u[case, q, up]) / 2
+        out[bar] = (plastic + weight * square * lift) / np.sqrt(square)

@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from sparsemodel.arrays import Array
+from sparsemodel.arrays import Array, ratio
 from sparsemodel.display import number
-from sparsemodel.forms.truss.geometry import AXES
-from sparsemodel.forms.truss.structure import GroundStructure
+from sparsemodel.forms.truss.elastic import GroundStructure
+from sparsemodel.forms.truss.members import Members
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Design:
-    """`bars`, `volumes` and `forces` have a row for each candidate bar, as x has. `members` has those in use."""
+class Design(Members):
+    """`bars`, `volumes`, `areas`, `forces` and `stresses` cover each candidate bar. `members` has those in use."""
 
     _form: GroundStructure
     _x: Array
@@ -31,38 +31,47 @@ class Design:
     def _cost(self) -> float:
         return float(np.abs(self._x[self._used]).sum())
 
-    @cached_property
-    def _ends(self) -> Array:
-        return self._form.ends(self._used)
-
-    @cached_property
-    def _spans(self) -> Array:
-        return self._form.nodes[self._ends[:, 1]] - self._form.nodes[self._ends[:, 0]]
+    @property
+    def _volumes(self) -> Array:
+        return np.abs(self._x[self._used]) * (self._form.volume / (self._cost or 1.0))
 
     @property
-    def _lengths(self) -> Array:
-        return np.linalg.norm(self._spans, axis=1)
+    def _areas(self) -> Array:
+        return self._volumes / self._lengths
 
     @property
     def _forces(self) -> Array:
-        return self._x[self._used] * math.sqrt(self._form.young) / self._lengths
+        return (self._x[self._used] * math.sqrt(self._form.young) / self._lengths)[None]
 
-    @cached_property
-    def bars(self) -> Array:
-        """The two nodes of each bar."""
-        return self._form.ends()
+    @property
+    def _loads(self) -> Array:
+        return self._form.loads[None]
+
+    @property
+    def _volume(self) -> float:
+        return self._form.volume
+
+    def _volume_to_match(self, other: Design) -> float:
+        return self._volume * (ratio(self.compliance, other.compliance) or 1.0)
 
     @cached_property
     def volumes(self) -> Array:
         """They add up to the problem's `volume`."""
-        return np.abs(self._x) * (self._form.volume / (self._cost or 1.0))
+        return self._on_all_bars(self._volumes)
+
+    @cached_property
+    def areas(self) -> Array:
+        return self._on_all_bars(self._areas)
 
     @cached_property
     def forces(self) -> Array:
         """Positive in tension, negative in compression."""
-        forces = np.zeros(self._x.size)
-        forces[self._used] = self._forces
-        return forces
+        return self._on_all_bars(self._forces[0])
+
+    @cached_property
+    def stresses(self) -> Array:
+        """Force over area. Its size is the same in all the members."""
+        return self._on_all_bars(self._forces[0] / self._areas)
 
     @property
     def displacements(self) -> Array:
@@ -74,37 +83,21 @@ class Design:
         """Half the work of the load that is carried."""
         return self._cost**2 / (2 * self._form.volume)
 
-    @cached_property
-    def _resultants(self) -> Array:
-        pushes, total = self._spans * (self._forces / self._lengths)[:, None], np.zeros(self._form.nodes.shape)
-        np.add.at(total, self._ends[:, 1], pushes)
-        np.subtract.at(total, self._ends[:, 0], pushes)
-        return total
-
     @property
     def reactions(self) -> Array:
         """The force of the supports on each node."""
-        return np.where(self._form.supports, self._resultants - self._form.loads, 0.0)
+        return np.where(self._form.supports, self._resultants[0] - self._form.loads, 0.0)
 
     @property
     def carried(self) -> Array:
         """The load on each node that the forces balance. With `lam`, it falls a little short of `loads`."""
-        return np.where(self._form.supports, self._form.loads, self._resultants)
+        return np.where(self._form.supports, self._form.loads, self._resultants[0])
 
     @property
     def members(self) -> Any:
         """A pandas frame with a row for each bar in use, by its number: its ends, size, force and state."""
-        import pandas as pd
-
-        volumes, nodes = np.abs(self._x[self._used]) * (self._form.volume / (self._cost or 1.0)), self._form.nodes
-        columns: dict[str, Any] = {"start": self._ends[:, 0], "end": self._ends[:, 1]}
-        for side in ("start", "end"):
-            columns |= {f"{side}_{axis}": nodes[columns[side], i] for i, axis in enumerate(AXES[: nodes.shape[1]])}
-        columns |= {"length": self._lengths, "volume": volumes, "area": volumes / self._lengths, "force": self._forces}
-        columns["state"] = np.where(self._forces > 0, "tension", "compression")
-        return pd.DataFrame(columns, index=pd.Index(self._used, name="bar"))
+        figures = {"volume": self._volumes, "area": self._areas, "force": self._forces[0], "state": self._states()}
+        return self._table(figures)
 
     def _rows(self) -> list[tuple[str, str]]:
-        pulled = np.count_nonzero(self._x[self._used] > 0)
-        members = f"{self._used.size:,}: {pulled:,} in tension, {self._used.size - pulled:,} in compression"
-        return [("members", members), ("compliance", number(self.compliance))]
+        return [*super()._rows(), ("compliance", number(self.compliance))]

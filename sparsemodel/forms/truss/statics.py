@@ -80,7 +80,10 @@ class Frame:
     def _motions(self, f: Array) -> Iterator[Array]:
         u = self._solve(f)  # whatever nothing resists moves by far the most
         for _ in range(MOST_REFINEMENTS):
-            u = u - self._solve(self.A @ (self.volumes * (self.A.T @ u)))
-            yield u
+            yield (u := self.relaxed(u))
         if self._span is not None:
             yield self._span.complement(f)
+
+    def relaxed(self, u: Array) -> Array:
+        """The motion u, less the part of it that stretches the bars."""
+        return u - self._solve(self.A @ (self.volumes * (self.A.T @ u)))

@@ -1,60 +1,59 @@
-"""The nodes, supports, loads and candidate bars of a truss, and the matrix that they make."""
+"""What both forms of truss stand on: nodes, supports, a domain and the candidate bars."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
+from abc import abstractmethod
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from sparsemodel import checks
 from sparsemodel.arrays import Array, read_only
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Form, derived_from
 from sparsemodel.forms.truss import geometry, statics
 from sparsemodel.forms.truss.bars import Ground, Listed
-from sparsemodel.operators import Operator, operator
+from sparsemodel.forms.truss.domain import Domain, Polygons
 
 
-@dataclass(frozen=True, init=False, repr=False, eq=False)
-class GroundStructure(Form):
+class Structure(Form):
     nodes: Array
     supports: Array  # for each node and axis, whether it is fixed
-    loads: Array  # a row per node
     bars: Array | None
-    young: float
-    volume: float
-    lam: float | None
+    outline: Polygons | None
+    holes: Polygons | None
 
-    def __init__(
-        self,
-        nodes: Any,
-        supports: Any,
-        loads: Any,
-        bars: Any = None,
-        young: float = 1,
-        volume: float = 1,
-        lam: float | None = None,
-    ) -> None:
-        nodes = geometry.coordinates(nodes)
-        if bars is None:
-            geometry.require_ground_size(len(nodes))
-        named = geometry.Nodes(nodes)
-        self._assign(nodes=nodes, supports=named.fixed(supports), loads=named.forces(loads))
-        self._assign(bars=None if bars is None else named.pairs(bars), young=geometry.positive("young", young))
-        self._assign(volume=geometry.positive("volume", volume), lam=lam)
-        if lam is not None:
-            self._assign(lam=geometry.positive("lam, unless it is None for the exact form,", lam))
+    def _place(self, nodes: Array, supports: Any, outline: Any, holes: Any) -> geometry.Nodes:
+        """Takes in the nodes, the domain and the supports. Loads and bars are then read by what it returns."""
+        domain = Domain.of(outline, holes, nodes)
+        named = geometry.Nodes(nodes, domain)
+        self._assign(nodes=nodes, supports=named.fixed(supports), _least_distance=named.least_distance)
+        self._assign(outline=domain and domain.outline, holes=domain and domain.holes)
+        return named
+
+    def _list(self, named: geometry.Nodes, bars: Any) -> None:
+        """Comes after the loads, since a load outside the domain is worth naming before its node is."""
+        named.require_inside("Node {}", np.ones(len(self.nodes), bool))
+        self._assign(bars=None if bars is None else named.pairs(bars))
         if self.supports.all():
             raise InputError("supports fixes every node in every direction, so there is nothing to design. Free some.")
-        self._assign(_least_distance=named.least_distance)
-        checks.require_moderate("√young over the length of a bar", self._steepest)
 
-    @derived_from("nodes", "bars")
+    @property
+    def _domain(self) -> Domain | None:
+        return Domain.of(self.outline, self.holes, self.nodes)
+
+    def _every_bar(self, overlapping: bool = False) -> Array:
+        """The pairs of nodes that see each other within the domain. `overlapping` ones may pass over other nodes."""
+        geometry.require_ground_size(len(self.nodes), geometry.MOST_PAIRED_NODES)
+        if overlapping:
+            ends = np.column_stack(np.triu_indices(len(self.nodes), 1))
+        else:
+            ground = Ground(self.nodes)
+            ends = ground.ends(np.arange(ground.count))
+        domain = self._domain
+        return read_only(ends if domain is None else geometry.bars_within(domain, self.nodes, ends))
+
+    @derived_from("nodes", "bars", "outline", "holes")
     def _candidates(self) -> Ground | Listed:
         return Ground(self.nodes) if self.bars is None else Listed(self.nodes, self.bars)
 
@@ -69,77 +68,47 @@ class GroundStructure(Form):
             raise InputError(f"The bars have the whole numbers from 0 to {self.bar_count - 1}. Choose among those.")
         return self._candidates.ends(chosen.astype(np.int64, copy=False))
 
-    @cached_property
-    def f(self) -> Array:
-        """The load in the free directions, node by node."""
-        return read_only(self.loads[~self.supports])
-
     def at_nodes(self, v: Array) -> Array:
         """A vector over the free directions, with a row per node."""
-        u = np.zeros(self.nodes.shape)
-        u[~self.supports] = v
+        u = np.zeros((*np.shape(v)[:-1], *self.nodes.shape))
+        u[..., ~self.supports] = v
         return u
 
+    @abstractmethod
     def columns(self, chosen: Any) -> Any:
-        """The columns of A for the bars with these numbers, as a sparse matrix."""
-        return self._columns_between(self.ends(chosen))
+        """The equations of balance for the bars with these numbers, as a sparse matrix."""
 
-    def _columns_between(self, ends: Array) -> Any:
-        spans = self.nodes[ends[:, 1]] - self.nodes[ends[:, 0]]
-        spans *= (math.sqrt(self.young) / np.vecdot(spans, spans))[:, None]
-        entries = np.stack([-spans, spans], axis=1)
+    def _assembled(self, ends: Array, at_start: Array, at_end: Array) -> Any:
+        """A column for each bar, with a vector at each of its ends, and without the rows that supports fix."""
+        entries = np.stack([at_start, at_end], axis=1)
         kept = ~self.supports[ends] & (entries != 0)
         rows = (np.cumsum(~self.supports, dtype=np.int32) - 1).reshape(self.nodes.shape)[ends]
         starts = np.append(0, np.cumsum(kept.sum(axis=(1, 2)))).astype(np.int32)
-        return sp.csc_array((entries[kept], rows[kept], starts), shape=(self.f.size, len(ends)))
+        shape = np.count_nonzero(~self.supports), len(ends)
+        return sp.csc_array((entries[kept], rows[kept], starts), shape=shape)
 
-    @derived_from("nodes", "bars", "supports", "young")
-    def A(self) -> Operator:
-        """All the columns. `columns` and `pulls` do without them."""
-        if reason := self.too_many_bars():
-            raise InputError(f"The matrix of this truss is not built: {reason}. Use the solver 'member-adding'.")
-        return operator(self.columns(None))
+    def _shortest_bars(self) -> Array:
+        return self._candidates.shortest(3 ** self.nodes.shape[1] - 1)
 
-    def too_many_bars(self) -> str | None:
-        """Why the matrix of all the bars will not be built, or None if it may be."""
-        if self.bars is not None or self.bar_count <= geometry.MOST_LISTED_BARS:
-            return None
-        return f"it would store {self.bar_count:,} bars, past the limit of {geometry.MOST_LISTED_BARS:,}"
-
-    def dense_shape(self) -> tuple[int, int] | None:
-        return (self.f.size, self.bar_count) if self.too_many_bars() else None
-
-    def pulls(self, v: Array) -> Array:
-        """Aᵀv."""
-        return self._candidates.strains(self.at_nodes(math.sqrt(self.young) * v))
-
-    def overstrained(self, v: Array, besides: Array, most: int, limit: float = 1.0) -> Array:
-        """The numbers of the `most` bars with the largest |aᵀv| above the limit, other than those `besides`."""
-        pulls = self.pulls(v)
-        np.abs(pulls, out=pulls)[besides] = 0
-        over = np.flatnonzero(pulls > limit)
-        return over if over.size <= most else np.sort(over[np.argpartition(pulls[over], -most)[-most:]])
-
-    def starting_bars(self) -> Array:
-        """The numbers of the shortest bars at each node, and of as many others as it takes to carry the load."""
-        chosen = self._candidates.shortest(3 ** self.nodes.shape[1] - 1)
-        while (motion := statics.Frame(self.columns(chosen)).mechanism(self.f)) is not None:
-            new = self.overstrained(motion, chosen, self.f.size, statics.NO_STRETCH * self._steepest)
+    def _braced(self, chosen: Array, f: Array) -> tuple[Array, Array | None]:
+        """These bars and as many others as it takes to carry f, with the mechanism if not even all of them can."""
+        least = statics.NO_STRETCH / vars(self)["_least_distance"]
+        while (motion := statics.Frame(self.columns(chosen)).mechanism(f)) is not None:
+            new = most_above(np.abs(self._candidates.strains(self.at_nodes(motion))), least, chosen, f.size)
             if not new.size:
                 break
             chosen = np.union1d(chosen, new)
-        return chosen
+        return chosen, motion
 
-    @staticmethod
-    def stiffness(columns: Any, volumes: Array, springs: float = 0.0) -> Callable[[Array], Array]:
-        """A function that solves (Σ volumesᵢ·aᵢaᵢᵀ + springs·I) u = f for these `columns`, with one factorisation."""
-        return statics.stiffness(columns, volumes, springs)
+    def _giving_way(self, loads: Array, motion: Array) -> str:
+        """Names the node at which the loads do the most work."""
+        node = int(np.vecdot(loads, motion).argmax())
+        return f"node {node}, at {geometry.place(self.nodes[node])}, can give way"
 
-    @property
-    def _steepest(self) -> float:
-        """No entry of A is larger."""
-        return math.sqrt(self.young) / vars(self)["_least_distance"]
 
-    @derived_from("nodes", "bars", "supports", "young")
-    def _frame(self) -> statics.Frame:
-        return statics.Frame(self._columns_between(self._candidates.frame))
+def most_above(values: Array, limit: float, besides: Array, most: int) -> Array:
+    """The numbers of the `most` largest values above the limit, other than those `besides`."""
+    is_over = values > limit
+    is_over[besides] = False
+    over = np.flatnonzero(is_over)
+    return over if over.size <= most else np.sort(over[np.argpartition(values[over], -most)[-most:]])

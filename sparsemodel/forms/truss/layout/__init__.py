@@ -1,0 +1,1 @@
+"""Layout optimisation: the truss of least volume that carries several load cases within limits on its stresses."""
