@@ -22,6 +22,7 @@ BENCHMARKS = [
     "programs",
     "trends",
     "trusses",
+    "layouts",
     "composites",
     "nonconvex",
     "atlas",

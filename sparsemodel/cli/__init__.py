@@ -22,7 +22,7 @@ COMMANDS = {
     "trend": ("trend", "Fit a trend with few kinks to a column of a table."),
     "lasso": ("lasso", "Predict one column of a table from few of the others."),
     "recover": ("recover", "Recover a sparse x from measurements b = Ax."),
-    "truss": ("truss", "Design the stiffest truss of a given volume."),
+    "truss": ("truss", "Design the stiffest truss, or the lightest."),
     "demo": ("demo", "Explain, solve and cross-check a LASSO on share prices."),
 }
 """For each command, the module that holds a function of its name, and its line in `sparsemodel --help`."""

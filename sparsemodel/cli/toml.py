@@ -38,7 +38,7 @@ def _parsed(text: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except RecursionError:
-        raise InputError("Its lists are nested too deeply. No key takes more than a list of lists.") from None
+        raise InputError("Its lists are nested too deeply. No key takes lists more than three deep.") from None
     except ValueError as error:
         number = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(number[1]) - 1].strip() if number else ""

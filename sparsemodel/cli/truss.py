@@ -1,5 +1,6 @@
 """`sparsemodel truss`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,20 +15,32 @@ from sparsemodel.display import Table, number
 from sparsemodel.errors import InputError
 from sparsemodel.forms.truss.form import Truss
 from sparsemodel.forms.truss.geometry import AXES, place
+from sparsemodel.forms.truss.layout.form import TrussLayout
+from sparsemodel.forms.truss.members import HAIRLINE
+from sparsemodel.io.dxf import require_ezdxf, write_dxf
 from sparsemodel.io.files import replacing, require_writable
 from sparsemodel.io.tables import as_csv
-from sparsemodel.plotting.truss import figure_size, plot_truss
+from sparsemodel.plotting.truss import figure_size, plot_cases, plot_truss
+from sparsemodel.selection.simplify import require_simplifiable
 from sparsemodel.solving.result import Result, Status
 from sparsemodel.solving.solve import solve
 
 PICTURES = (".png", ".svg", ".pdf")
 SHOWN = 10  # members under the table
+MOST_PANELS = 24  # more load cases are drawn together only
 
 
 def truss(
     spec: Annotated[Path, typer.Argument(help="The structure, its supports and its loads, in TOML.")],
     plot: Annotated[Path | None, typer.Option("--plot", help="Draw the truss in a .png, .svg or .pdf file.")] = None,
-    out: Annotated[Path | None, typer.Option("--out", help="Write the design to a .json or a .csv file.")] = None,
+    out: Annotated[Path | None, typer.Option("--out", help="Write the design to a .json, .csv or .dxf file.")] = None,
+    simplify: Annotated[
+        bool, typer.Option("--simplify", help="Remove hairlines, merge bars, and solve again.")
+    ] = False,
+    threshold: Annotated[
+        float | None,
+        typer.Option("--threshold", help=f"A hairline's share of the largest area; by default {HAIRLINE}."),
+    ] = None,
     solver: SolverOption = "auto",
     tol: TolOption = 1e-6,
     time_limit: TimeLimitOption = None,
@@ -35,7 +48,7 @@ def truss(
     max_bytes: Annotated[int, typer.Option("--max-bytes", help="The most that the file may unpack to.")] = MAX_BYTES,
     plugin: Plugins = None,
 ) -> None:
-    """Design the stiffest truss of a given volume, and prove it so.
+    """Design the stiffest truss of a given volume, or the lightest for given stresses, and prove it so.
 
     \b
     A specification, which docs/trusses.md describes in full:
@@ -48,68 +61,93 @@ def truss(
         at = [20, 5]
         force = [0, -1]
 
+    With tension, compression, joint_cost, self_weight or [[load_cases]], it is the layout of least volume.
+
     Exit status: 0 optimal, 1 unproven, 2 bad input, 3 the supports cannot carry the load.
 
     Example: sparsemodel truss examples/trusses/bridge.toml --plot bridge.png --out bridge.csv
     """
     plugins.load(plugin)
-    output.check_out(out, (".json", ".csv"), spec)
+    output.check_out(out, (".json", ".csv", ".dxf"), spec)
+    if out is not None and out.suffix.lower() == ".dxf":
+        require_ezdxf()
     if plot is not None:
         require_writable(plot, [spec])
         if plot.suffix.lower() not in PICTURES:
             raise InputError(f"--plot {plot} names no format of picture. End it in {' or '.join(PICTURES)}.")
-    problem = read_truss(spec, max_bytes)
+    if threshold is not None and not simplify:
+        raise InputError("--threshold says which members --simplify removes. Add --simplify, or leave it out.")
+    problem, threshold = read_truss(spec, max_bytes), HAIRLINE if threshold is None else threshold
+    if simplify:
+        require_simplifiable(problem, threshold)
     result = solve(problem, solver, tol=tol, time_limit=time_limit)
-    print(
-        output.as_json(_fields(problem, result))
-        if json
-        else "\n".join([output.summary(result), *_largest(problem, result)])
-    )
+    if simplify and result.status == Status.OPTIMAL:
+        result = result.simplify(threshold, solver=solver, tol=tol, time_limit=time_limit)
+    print(output.as_json(_fields(result)) if json else "\n".join([output.summary(result), *_largest(result)]))
     if out is not None:
-        is_json = out.suffix.lower() == ".json"
-        output.write_text(out, output.as_json(_fields(problem, result)) + "\n" if is_json else _csv(problem, result))
+        _write(result, out)
     if plot is not None and result.status != Status.FAILED:
-        _draw(problem, result, plot)
+        _draw(result, plot)
     raise typer.Exit(output.exit_status(result))
 
 
-def _fields(problem: Truss, result: Result) -> dict[str, Any]:
+def _write(result: Result, out: Path) -> None:
+    if out.suffix.lower() == ".json":
+        output.write_text(out, output.as_json(_fields(result)) + "\n")
+    elif out.suffix.lower() == ".csv":
+        output.write_text(out, _csv(result))
+    elif result.x is None:
+        print(f"There is no design, so {out} was not written.", file=sys.stderr)
+    else:
+        write_dxf(result.details, out, None if result.certificate.passed else f"Not proven optimal: {result.status}")
+
+
+def _fields(result: Result) -> dict[str, Any]:
     """`members` stands in for x, which is mostly zeros and can have millions of them."""
-    fields = output.result_fields(result, points=False) | {"dual": result.dual, "ray": result.ray}
-    fields |= {name: getattr(result, name, None) for name in ("compliance", "displacements", "reactions")}
+    p, fields = result.form, output.result_fields(result, points=False) | {"dual": result.dual, "ray": result.ray}
+    own = ("compliance", "displacements") if isinstance(p, Truss) else ("volume", "material")
+    fields |= {name: getattr(result, name, None) for name in (*own, "reactions", "extra_volume")}
+    fields |= {} if isinstance(p, Truss) else {"case_names": p.case_names}
     members = None if result.x is None else result.members.reset_index().to_dict("records")
-    return fields | {"nodes": problem.nodes, "members": members}
+    return fields | {"nodes": p.nodes, "members": members}
 
 
-def _csv(problem: Truss, result: Result) -> str:
+def _csv(result: Result) -> str:
     """The members, or else the mechanism. Each row carries the status, so that no table passes for a proven one."""
     if result.x is not None:
         table = result.members.reset_index().assign(status=str(result.status))
         return as_csv(list(table.columns), table.itertuples(index=False))
-    axes = AXES[: problem.nodes.shape[1]]
-    motions = [] if result.ray is None else np.hstack([problem.nodes, result.ray]).tolist()
-    header = ["node", *axes, *(f"motion_{axis}" for axis in axes), "status"]
-    return as_csv(header, ([node, *row, str(result.status)] for node, row in enumerate(motions)))
+    nodes, has_cases = result.form.nodes, isinstance(result.form, TrussLayout)
+    axes, rows = AXES[: nodes.shape[1]], []
+    for case, motion in enumerate(() if result.ray is None else result.ray.reshape(-1, *nodes.shape)):
+        for node, row in enumerate(np.hstack([nodes, motion]).tolist() if motion.any() else ()):
+            rows.append([*([case] if has_cases else []), node, *row, str(result.status)])
+    return as_csv([*(["case"] if has_cases else []), "node", *axes, *(f"motion_{a}" for a in axes), "status"], rows)
 
 
-def _largest(problem: Truss, result: Result) -> list[str]:
+def _largest(result: Result) -> list[str]:
     if result.x is None or not len(members := result.members):
         return []
     title = "Members" if len(members) <= SHOWN else f"The {SHOWN} members of most volume (--out writes all)"
+    forces = members.filter(regex="^force")
+    if forces.shape[1] > 1:
+        shown = {"least force": forces.min(axis=1), "most force": forces.max(axis=1)}
+    else:
+        shown = {"force": forces.iloc[:, 0]}
+    figures, volumes = members[["volume", "area"]].assign(**shown), members["volume"].to_numpy()
     # Rounded, so that the order of equal volumes does not hang on their last digits.
-    chosen = members.iloc[np.argsort(-np.round(members["volume"].to_numpy() / problem.volume, 6), stable=True)[:SHOWN]]
-    ends, figures = problem.nodes[chosen[["start", "end"]].to_numpy()], chosen[["volume", "area", "force"]].to_numpy()
-    rows = [
-        [place(start), place(end), *(number(value, ".5g") for value in values), state]
-        for (start, end), values, state in zip(ends, figures, chosen["state"], strict=True)
-    ]
-    return [Table(title, rows, ("from", "to", "volume", "area", "force", "state")).text()]
+    chosen = np.argsort(-np.round(volumes / volumes.sum(), 6), stable=True)[:SHOWN]
+    ends, states = result.form.nodes[members[["start", "end"]].to_numpy()], members["state"].to_numpy()
+    rows = [[*map(place, ends[i]), *(number(value, ".5g") for value in figures.iloc[i]), states[i]] for i in chosen]
+    return [Table(title, rows, ("from", "to", *figures.columns, "state")).text()]
 
 
-def _draw(problem: Truss, result: Result, path: Path) -> None:
+def _draw(result: Result, path: Path) -> None:
     from matplotlib.figure import Figure  # not pyplot, which would look for a screen
 
-    figure = Figure(figsize=figure_size(problem), layout="constrained")
-    plot_truss(result, figure.add_subplot())
+    cases = 1 if isinstance(result.form, Truss) or result.x is None else len(result.form.load_cases)
+    has_panels = 1 < cases <= MOST_PANELS
+    figure = Figure(figsize=figure_size(result.form, 1 + cases if has_panels else 1), layout="constrained")
+    (plot_cases if has_panels else plot_truss)(result, figure.add_subplot())
     with replacing(path) as stream:
         figure.savefig(stream, format=path.suffix[1:].lower(), dpi=150, bbox_inches="tight")

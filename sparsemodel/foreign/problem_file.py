@@ -17,6 +17,7 @@ from sparsemodel.forms.base import Form, argument_names
 from sparsemodel.forms.composite.term import Term
 from sparsemodel.forms.program.qp import QP
 from sparsemodel.forms.truss.form import Truss
+from sparsemodel.forms.truss.layout.form import TrussLayout
 from sparsemodel.io.mps_writer import mps_lines
 from sparsemodel.names import public_name
 from sparsemodel.operators import Operator
@@ -49,7 +50,10 @@ def fields_of(form: Form) -> dict[str, Any]:
     kind = QP if isinstance(form, QP) else type(form)  # a program for QP gets P and q with an LP too
     names = [name for name in argument_names(kind) + argument_names(type(form)) if name not in left_out]
     names += ["A", "f"] if isinstance(form, Truss) else []
-    return {name: getattr(form, name) for name in names}
+    fields = {name: getattr(form, name) for name in names}
+    if isinstance(form, TrussLayout):
+        fields |= {"B": form.columns(None), "W": form.weights(None), "f": form.f, "costs": form.costs}
+    return fields
 
 
 def _plain(name: str, value: Any, sparse: bool) -> Any:

@@ -12,11 +12,12 @@ from sparsemodel.forms.dictionary.frame_design import FrameDesign
 from sparsemodel.forms.trend.hodrick_prescott import HodrickPrescott
 from sparsemodel.forms.trend.trend_filter import TrendFilter
 from sparsemodel.forms.truss.form import Truss
+from sparsemodel.forms.truss.layout.form import TrussLayout
 from sparsemodel.plotting.atoms import plot_atoms
 from sparsemodel.plotting.runs import plot_choice, plot_history, plot_path, plot_trade_off
 from sparsemodel.plotting.solution import plot_solution
 from sparsemodel.plotting.trend import plot_trend, plot_trends
-from sparsemodel.plotting.truss import plot_truss
+from sparsemodel.plotting.truss import plot_cases, plot_truss
 from sparsemodel.selection.choose_lam import LamChoice
 from sparsemodel.selection.path import Path
 from sparsemodel.solving.result import Result
@@ -58,14 +59,22 @@ class HasPictures(Protocol):
     def _pictures(self) -> dict[str, Callable[..., Any]]: ...
 
 
+def _own_history(result: Result, ax: Any, **options: Any) -> Any:
+    return plot_history([result], ax, **options)
+
+
 def _kinds(thing: Any) -> dict[str, Callable[..., Any]]:
     if isinstance(thing, HasPictures):
         return thing._pictures()
     form = thing.form if isinstance(thing, Result) else thing
     own = OWN_PICTURES.get(type(form))
+    if isinstance(form, TrussLayout):
+        if form is thing:
+            return {"problem": plot_truss, "cases": plot_cases}
+        return {"solution": plot_truss, "cases": plot_cases, "history": _own_history}
     if isinstance(thing, Result):
         own = plot_atoms if isinstance(form, DictionaryLearning | FrameDesign) else own
-        return {"solution": own or plot_solution, "history": lambda r, ax, **options: plot_history([r], ax, **options)}
+        return {"solution": own or plot_solution, "history": _own_history}
     if own is not None:
         return {"problem": own}
     if isinstance(thing, np.ndarray) and thing.ndim == 2 and thing.size:

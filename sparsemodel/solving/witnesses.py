@@ -23,6 +23,8 @@ from sparsemodel.forms.l1.linear_data import LinearData
 from sparsemodel.forms.l1.pursuit import Pursuit
 from sparsemodel.forms.program.qp import QP
 from sparsemodel.forms.truss.form import Truss
+from sparsemodel.forms.truss.layout.form import TrussLayout
+from sparsemodel.forms.truss.structure import most_above
 from sparsemodel.prox import Function, by_gradient
 from sparsemodel.prox.check import prox_problem, shortfall
 from sparsemodel.reductions.to_cone_programs import why_not_stated
@@ -60,6 +62,8 @@ class WitnessSearch:
             yield Iterate(x, Witness(free.x, dual))
         elif isinstance(form, Truss):
             yield from (Iterate(x, v) for v in self._displacements(form, x))
+        elif isinstance(form, TrussLayout):
+            yield from (Iterate(x, u) for u in self._displacements_by_case(form, x))
         elif isinstance(form, StatesMultipliers):
             yield from (Iterate(x, witness) for witness in self._multipliers(form))
 
@@ -163,6 +167,21 @@ class WitnessSearch:
             new = p.overstrained(v, chosen, max(p.f.size, chosen.size // 2), 1 + tol / 100)
             beaten = p.f / load @ found - softness * norm(found) ** 2 < 1 - 2 * tol
             if beaten or not new.size or chosen.size > TRUSS_BARS:
+                return
+            chosen = np.union1d(chosen, new)
+
+    def _displacements_by_case(self, p: TrussLayout, x: Array) -> Iterator[Array]:
+        """The same for a layout, from its linear program."""
+        areas, tol = p._split(x)[0], self._tol
+        chosen = np.union1d(p.starting_bars(), np.flatnonzero(areas > 1e-5 * largest(areas)))
+        for _ in range(TRUSS_ROUNDS):
+            program = p.program(chosen)
+            answer = next(self._cone_answers(program.lp._program, tol / 100), None)
+            if answer is None or (u := program.displacements(program.lp._from_program(answer.dual))) is None:
+                return
+            yield u
+            new = most_above(p.pulls(u), 1 + tol / 100, chosen, max(p.f.size, chosen.size // 2))
+            if np.vdot(p.f, u) < (1 - 2 * tol) * p.objective(x) or not new.size or chosen.size > TRUSS_BARS:
                 return
             chosen = np.union1d(chosen, new)
 

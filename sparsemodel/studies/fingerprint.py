@@ -20,6 +20,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsemodel.forms.base import Form, argument_names
+from sparsemodel.forms.truss.domain import ARGUMENTS as DOMAIN
 from sparsemodel.io.recipes import recipe_of
 from sparsemodel.names import public_name
 from sparsemodel.operators import Operator
@@ -118,7 +119,9 @@ class _Walk:
         if isinstance(thing, Operator):
             return [thing.matrix] if thing.matrix is not None else recipe_of(thing) or _probed(thing)
         if isinstance(thing, Form) and public_name(type(thing)):
-            return type(thing).__name__, {name: getattr(thing, name) for name in argument_names(type(thing))}
+            # A truss without a domain keeps the digest that stores of the first release know it by.
+            names = [name for name in argument_names(type(thing)) if name not in DOMAIN or getattr(thing, name)]
+            return type(thing).__name__, {name: getattr(thing, name) for name in names}
         if "cvxpy" in sys.modules and not isinstance(thing, type):
             from sparsemodel.cvxpy_internals import content
 

@@ -17,12 +17,13 @@ from sparsemodel.forms.l1.pursuit import Pursuit
 from sparsemodel.forms.program.qp import QP
 from sparsemodel.forms.trend.smoothing import Smoothing
 from sparsemodel.forms.truss.form import Truss
+from sparsemodel.forms.truss.layout.form import TrussLayout
 from sparsemodel.solving.budget import Budget
 from sparsemodel.solving.result import Stopped
 from sparsemodel.solving.run import Observer, Run
 
 ROUGHLY = 0.05  # a dual point may lag behind, and is only accused of being another vector altogether
-WITH_KNOWN_DUALS = (LinearData, QP, Composite, Smoothing, Truss)
+WITH_KNOWN_DUALS = (LinearData, QP, Composite, Smoothing, Truss, TrussLayout)
 
 
 def fault_of(run: Run) -> str | None:
@@ -78,6 +79,8 @@ def _error(p: Any, x: Array, y: Array, reference: Array) -> float:
         return _as_bound(np.abs(p.A.H @ (p.A @ y)), p.weights, value, p.objective(x))
     if isinstance(p, Truss) and p.lam is None:
         return _as_bound(np.abs(p.A.H @ y), np.ones(1), inner(p.f, y), p.objective(x))
+    if isinstance(p, TrussLayout):
+        return _as_bound(p.pulls(y), np.ones(1), inner(p.f, y), p.objective(x))
     if isinstance(p, GeneralizedLasso):
         wanted = p.A.H @ (p.b - p.A @ x)
         return max(ratio(norm(p.W.H @ y - wanted), norm(wanted) + p.lam), ratio(largest(y) - p.lam, p.lam))

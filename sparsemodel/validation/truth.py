@@ -20,7 +20,7 @@ from sparsemodel.forms.capabilities import Enumerates, is_local
 from sparsemodel.forms.composite.form import Composite
 from sparsemodel.forms.l1.weighted import Weighted
 from sparsemodel.forms.nonlinear.written import Multipliers, Written
-from sparsemodel.forms.truss.form import Truss
+from sparsemodel.forms.truss.structure import Structure
 from sparsemodel.reductions.compiled import Compiled, Route
 from sparsemodel.reductions.to_cone_programs import STATEMENT
 from sparsemodel.solving import choice
@@ -75,7 +75,7 @@ class Truth:
         """On the user's own constraints. Without a statement there are none beyond those that the form certifies."""
         if not self.reading.form.convex:
             return 0.0
-        in_norm = isinstance(self.reading.form, Weighted | Truss)  # as their certificates judge a violation
+        in_norm = isinstance(self.reading.form, Weighted | Structure)  # as their certificates judge a violation
         evaluator = self.compiled.statement.evaluator
         return evaluator.infeasibility(x, lambda: np.abs(x) + self._least_sizes, in_norm, thorough=True)
 

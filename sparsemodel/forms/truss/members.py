@@ -20,7 +20,7 @@ HAIRLINE = 1e-2  # of the largest area
 
 
 class Members(ABC):
-    """`_used` numbers the bars in use. `_areas` has an entry for each of those, and `_forces` a row of them per case."""
+    """`_used` numbers the bars in use. `_areas` has an entry for each, and `_forces` a row of them per case."""
 
     _form: Structure
     extra_volume: float | None = None

@@ -15,7 +15,8 @@ from sparsemodel.forms.recovery.form import SparseApproximation
 from sparsemodel.forms.trend.hodrick_prescott import HodrickPrescott
 from sparsemodel.forms.trend.trend_filter import TrendFilter
 from sparsemodel.forms.truss.form import Truss
-from sparsemodel.validation.battery import applications, dictionaries, l1, nonlinear, programs, recovery, sums
+from sparsemodel.forms.truss.layout.form import TrussLayout
+from sparsemodel.validation.battery import applications, dictionaries, l1, layouts, nonlinear, programs, recovery, sums
 from sparsemodel.validation.battery.case import Case
 
 BATTERIES: dict[type, Any] = {
@@ -25,6 +26,7 @@ BATTERIES: dict[type, Any] = {
     TrendFilter: applications.trends,
     HodrickPrescott: applications.trends,
     Truss: applications.trusses,
+    TrussLayout: layouts.cases,
     Composite: sums.cases,
     Nonlinear: nonlinear.cases,
     SparseApproximation: recovery.cases,

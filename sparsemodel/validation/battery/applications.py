@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from importlib.util import find_spec
 from itertools import combinations
 from typing import Any
 
@@ -88,3 +89,6 @@ def trusses(form: Any, rng: np.random.Generator) -> Iterator[Case]:
     yield case("in space", (3, 2, 2))
     yield case("millimetres and meganewtons", (3, 2), size=1e3, force=1e6)
     yield case("tiny units", (3, 2), size=1e-6, force=1e-8)
+    if find_spec("shapely"):
+        hole = [(1.2, 0.2), (1.8, 0.2), (1.8, 0.8), (1.2, 0.8)]
+        yield variant(case("", (4, 3), shake=0), "a hole", bars=None, holes=[hole])

@@ -13,14 +13,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sparsemodel import checks
-from sparsemodel.arrays import EPS, Array, inner, largest, largest_ratio
+from sparsemodel.arrays import EPS, Array, inner, largest, largest_ratio, norm
 from sparsemodel.forms.base import Iterate
 from sparsemodel.forms.certificate import Certificate, judge, width
 from sparsemodel.forms.truss.certificate import HOPELESS
 from sparsemodel.forms.truss.layout.data import LayoutData
+from sparsemodel.forms.truss.layout.program import BarProgram
 from sparsemodel.forms.truss.statics import Frame
 
-MOST_ROUNDS = 300  # of more area for more force, and more force for the weight of that area
+MOST_ROUNDS = 20  # of more area for more force, and more force for the weight of that area
+NEGLIGIBLE = 1e-3  # of tol: the share of the volume that may be spent on plainer forces
 CAUTIONS = (1.0, 1e-2, 1e-4, 1e-6, 0.0)  # a bar is negligible if its share of the area is this far below its slack
 
 
@@ -62,7 +64,18 @@ class OnBars:
         )
 
     def feasible(self, areas: Array, forces: Array, frames: Sequence[Frame]) -> State | None:
-        """A state near this one that is feasible to rounding error. The `frames` in turn take up what is left."""
+        """A state near this one that is feasible to rounding error, if one is found.
+
+        Under its own weight a truss may hang like a chain, in balance only at the right areas. Then those move too.
+        """
+        state = self._by_forces(areas, forces, frames)
+        if state is not None or not self.p.self_weight:
+            return state
+        program = BarProgram(self.p, self.bars)
+        return self._by_forces(*self.state(program.nearest(self.p._joined(self.bars, areas, forces))), frames)
+
+    def _by_forces(self, areas: Array, forces: Array, frames: Sequence[Frame]) -> State | None:
+        """Case by case, the `frames` in turn take up what is left, and the areas grow to bear it."""
         forces, first = forces.copy(), None
         for _ in range(MOST_ROUNDS):
             areas = np.maximum(areas, self.p._needed(forces).max(axis=0))
@@ -144,20 +157,20 @@ class Proof:
         slacks = 1e-6 if u is None else np.maximum(1 - p.pulls(u)[self.used.bars], 1e-12)
         for caution in CAUTIONS:
             on = OnBars(p, self.used.bars[shares > caution * slacks])
-            state = self._settled(on) if on.bars.size else None
+            state = self._settled(on, NEGLIGIBLE * tol * self.objective) if on.bars.size else None
             if state is not None and on.costs @ state.areas <= self.objective * (1 + tol / 10):
                 return Iterate(p._joined(on.bars, *state), u)
         return None
 
-    def _settled(self, on: OnBars) -> State | None:
-        """A case that leaves room has many sets of forces. It gets the elastic ones, if those keep within the limits."""
+    def _settled(self, on: OnBars, spare: float) -> State | None:
+        """A case that leaves room has many sets of forces. It gets the elastic ones, if `spare` volume allows."""
         p, (areas, forces) = self.p, on.state(self.x)
-        frame = Frame(on.B, areas / p.lengths[on.bars])
+        frames = [Frame(on.B, areas / p.lengths[on.bars]), Frame(on.B)]
         for k, load in enumerate(p.f + on.W @ areas):
-            elastic, is_balanced = frame.balance(load, 0.0, thorough=False)
-            if is_balanced and (p._needed(elastic) <= areas).all():
+            elastic = _balancing(frames, load, EPS * norm(load))
+            if elastic is not None and on.costs @ np.maximum(p._needed(elastic) - areas, 0) <= spare:
                 forces[k] = elastic
-        state = on.feasible(areas, forces, [frame, Frame(on.B)])
+        state = on.feasible(areas, forces, frames)
         if state is None:
             return None
         # What rounding has left of a force of 0 must not show as tension or compression.

@@ -1,6 +1,6 @@
 """The data of a layout, and the matrices that they make.
 
-With the areas a and the forces qₖ in case k, it is min cᵀa subject to Bqₖ = fₖ + Wa and -compression·a ≤ qₖ ≤ tension·a.
+For the areas a and the forces qₖ of case k: min cᵀa subject to Bqₖ = fₖ + Wa and -compression·a ≤ qₖ ≤ tension·a.
 A bar's column of B holds its direction at one end and the opposite at the other, and that of W half its weight at each.
 """
 
@@ -148,7 +148,8 @@ class LayoutData(Structure):
         return np.maximum(forces / self.tension, -forces / self.compression)
 
     def _case(self, k: int) -> str:
-        return f"load case {k}" if self.case_names is None else f"load case {k} ({shorten(repr(self.case_names[k]))})"
+        name = self.case_names[k] if self.case_names else ""
+        return f"load case {k} ({shorten(repr(name))})" if name else f"load case {k}"
 
 
 def overlaps_pay(joint_cost: Any, self_weight: Any) -> bool:

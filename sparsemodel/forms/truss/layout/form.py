@@ -25,7 +25,7 @@ class TrussLayout(LayoutData):
 
     `nodes`, `supports`, `bars`, `outline` and `holes` are as for `Truss`, and `load_cases` is a list of its `loads`.
     `tension` and `compression` are the sizes of the two limits. `self_weight` is weight per volume: half of a bar's
-    acts at each end, down the last axis, in every case. With it or a `joint_cost`, the default bars also pass over nodes.
+    acts at each end, down the last axis, in every case. With it or `joint_cost`, default bars also pass over nodes.
 
     The point x holds the areas of all the bars, and then their forces in one case after the other. The dual u has a row
     for each case: virtual displacements in the free directions, with pulls(u) ≤ 1. If there is no layout, the ray has

@@ -14,6 +14,9 @@ import scipy.sparse as sp
 from sparsemodel.arrays import Array, largest
 from sparsemodel.forms.program.lp import LP
 from sparsemodel.forms.truss.layout.data import LayoutData
+from sparsemodel.forms.truss.statics import Frame
+
+PROJECTIONS = 3  # a variable that one would take below 0 stays there in the next
 
 
 class BarProgram:
@@ -49,6 +52,13 @@ class BarProgram:
         rows[1::2] = p.tension * (forces + p.compression * areas) / (p.tension + p.compression)
         rows[2::2] = rows[1::2] - forces
         return np.maximum(rows.T.ravel(), 0) / self._force
+
+    def nearest(self, x: Array) -> Array:
+        """The point moved onto the equations. Each variable moves in proportion to its size, and so keeps its sign."""
+        A, b, z = sp.csc_array(self.lp.A_eq.matrix), self.lp.b_eq, self.start(x)
+        for _ in range(PROJECTIONS):
+            z = np.maximum(z + Frame(A, z).balance(b - A @ z, 0.0, thorough=False)[0], 0)
+        return self.point(z)
 
     def displacements(self, y: Any) -> Array | None:
         """For a dual point of the program, or a ray."""

@@ -1,0 +1,64 @@
+"""A truss of fewer members: hairlines are removed, members in line are merged, and the rest is solved again."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sparsemodel import checks
+from sparsemodel.errors import InputError
+from sparsemodel.forms.truss.chains import merged
+from sparsemodel.forms.truss.form import Truss
+from sparsemodel.forms.truss.members import Members
+from sparsemodel.solving.result import Result, Status, require_point
+from sparsemodel.solving.solve import solve
+
+RESTORED = 0.5  # of the most that a removed member does against a mechanism: those that do this much come back
+
+
+def simplify(design: Members, threshold: float, **options: Any) -> Result:
+    """What `result.simplify` does. It goes on while members disappear, since a solve can make new hairlines."""
+    require_simplifiable(design._form, threshold)
+    if not design._used.size and design._loads[:, ~design._form.supports].any():
+        raise InputError("The design has no members to simplify, and carries no load. Solve it to the end first.")
+    result = _round(design, threshold, options) if design._used.size else solve(design._form, **options)
+    while result.details._used.size:
+        other = _round(result.details, threshold, options)
+        if other.details._used.size >= result.details._used.size:
+            break
+        result = other
+    simpler = replace(result.details)
+    vars(simpler).update(extra_volume=simpler._volume_to_match(design) - design._volume, _first_volume=design._volume)
+    return replace(result, details=simpler)
+
+
+def require_simplifiable(form: Any, threshold: float) -> None:
+    if not checks.nonnegative("threshold", threshold) < 1:
+        raise InputError(f"threshold is a share of the largest area, from 0 to below 1, not {threshold:g}. Try 0.01.")
+    if getattr(form, "lam", None) is not None:
+        raise InputError("A truss with lam carries only part of its load, so it is not simplified. Leave lam out.")
+
+
+def _round(design: Members, threshold: float, options: dict[str, Any]) -> Result:
+    return _merged(_without_hairlines(design, threshold, options), options)
+
+
+def _without_hairlines(design: Members, threshold: float, options: dict[str, Any]) -> Result:
+    """While the rest cannot stand, its mechanism shows which of the hairlines it needs."""
+    p: Any = design._form.with_data(bars=design._ends)
+    is_kept = design._areas >= threshold * design._areas.max()
+    while (result := solve(p.with_data(bars=p.bars[is_kept]), **options)).status == Status.INFEASIBLE:
+        pulls = p.pulls(result.ray[..., ~p.supports])
+        resistance = np.where(is_kept, 0, design._areas * (np.abs(pulls) if isinstance(p, Truss) else pulls))
+        if not resistance.max() > 0:
+            raise InputError("The design does not carry its loads, so it is not simplified. Solve it to the end first.")
+        is_kept |= resistance >= RESTORED * resistance.max()
+    return require_point(result)
+
+
+def _merged(result: Result, options: dict[str, Any]) -> Result:
+    """A long bar puts its weight on other nodes than its pieces did. If they cannot bear it, the pieces stay."""
+    p, design = result.form, result.details
+    is_idle = ~(p.supports.any(axis=1) | design._loads.any(axis=(0, 2)))
+    other = solve(p.with_data(bars=merged(p.nodes, design._ends, is_idle)), **options)
+    return other if other.status == Status.OPTIMAL else result
