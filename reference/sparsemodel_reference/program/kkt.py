@@ -9,7 +9,7 @@ Iterative refinement takes the shifts out again.
 """
 
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import scipy.sparse as sp
@@ -29,14 +29,27 @@ DEAREST = 30  # times the work of a usual step: what the bound on that of a pivo
 TRIFLE = 5e8  # multiplications that are always worth a try: a quarter of a second
 
 
-class KKT:
-    """With `pivoting`, where it can afford that, it is slower and more accurate. If `firm`, the shifts stay in."""
+class Equations(Protocol):
+    """A way to solve the system for the diagonals d and e, with the `work` of one step."""
 
-    def __init__(self, model: ScaledQP, pivoting: bool = False, firm: bool = False) -> None:
+    work: float
+
+    def __call__(self, d: Array, e: Array) -> Solve: ...
+
+
+class KKT:
+    """With `pivoting`, where it can afford that, it is slower and more accurate. If `firm`, the shifts stay in.
+
+    A caller who knows the model's structure may bring its own `normal` equations.
+    """
+
+    def __init__(
+        self, model: ScaledQP, pivoting: bool = False, firm: bool = False, normal: Equations | None = None
+    ) -> None:
         self.model, self.firm, self.shift = model, firm, FIRST_SHIFT
         self.m, self.n = model.A.shape
         self._ldl: sm.linalg.SparseLDL | None = None
-        self._normal = Normal.if_faster(model, None) or Network.if_faster(model)
+        self._normal: Equations | None = normal or Normal.if_faster(model, None) or Network.if_faster(model)
         self.pivoting = pivoting and self._can_pivot
 
     def factor(self, d: Array, e: Array, exchange: float = 1.0) -> None:

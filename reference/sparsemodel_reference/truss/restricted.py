@@ -12,6 +12,7 @@ from sparsemodel_reference.program.kkt import KKT
 from sparsemodel_reference.program.model import Prepared
 from sparsemodel_reference.shared.common import Array
 from sparsemodel_reference.truss.central_path import SPARE
+from sparsemodel_reference.truss.condensed import Condensed
 
 MARGIN = 0.99  # of the way to the boundary
 RUNAWAY = 1e9  # the size, in the program's units, from which a dual point is taken for a ray
@@ -28,7 +29,8 @@ class Restricted:
         self.model = Prepared(self.program.lp, equilibrate=False).model
 
     def _follow(self, start: Point | None) -> None:
-        self.path, self._progress = BarrierPath(self.model, KKT(self.model), start=start), Progress()
+        kkt = KKT(self.model, normal=Condensed(self.model, *self.p.f.shape))
+        self.path, self._progress = BarrierPath(self.model, kkt, start=start), Progress()
         self._best, self._has_ended = (self.path.error, self.path.x, self.path.y), False
 
     @property
@@ -85,12 +87,11 @@ class Restricted:
         return sm.Iterate(self.program.point(self.path.x), self.program.displacements(self.path.y))
 
     def answers(self) -> list[sm.Iterate]:
-        """The best point with exact zeros, and, should that not pass, as it is. Far from any optimum, the ray."""
+        """The best point with exact zeros, and, should that not pass, as it is. Failing a clean one, the ray."""
         error, x, y = self._best
         x, u = self.program.point(x), self.program.displacements(y)
-        if error > self.tol:
-            first = [sm.Iterate(None, ray=self.program.displacements(self.path.y), steps=0)]
+        if error <= self.tol and (clean := self.p.cleaned(x, u, self.tol)) is not None:
+            first = sm.Iterate(clean.x, u, check=True, steps=0)
         else:
-            clean = self.p.cleaned(x, u, self.tol)
-            first = [] if clean is None else [sm.Iterate(clean.x, u, check=True, steps=0)]
-        return [*first, sm.Iterate(x, u, stopped="stalled", steps=0)]
+            first = sm.Iterate(None, ray=self.program.displacements(self.path.y), steps=0)
+        return [first, sm.Iterate(x, u, stopped="stalled", steps=0)]

@@ -19,6 +19,7 @@ from sparsemodel.forms.truss.statics import NO_STRETCH, Frame
 from sparsemodel.forms.truss.structure import most_above
 
 NOISE_LEVELS = (EPS, 1e-10, 1e-6)  # of the largest motion: a solver's ray is tried without what is below each
+MOST_NAMED = 4  # cases in a message
 MOST_ROUNDS = 12  # of holding more bars to a pull of 0
 
 
@@ -52,8 +53,9 @@ def certificate(p: LayoutData, ray: Array | None, tol: float) -> Certificate:
 
 
 def _cases(p: LayoutData, cases: list[int]) -> str:
-    counting = " (counting from 0)" if p.case_names is None and len(p.f) > 1 else ""
-    return " and ".join(map(p._case, cases)) + counting
+    named = [p._case(k) for k in cases[:MOST_NAMED]]
+    named += [f"{len(cases) - MOST_NAMED} more"] if len(cases) > MOST_NAMED else []
+    return " and ".join(named) + (" (counting from 0)" if p.case_names is None and len(p.f) > 1 else "")
 
 
 def _checked(p: LayoutData, ray: Array) -> Array | None:
