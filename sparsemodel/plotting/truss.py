@@ -48,12 +48,9 @@ def plot_truss(
     elif p.bar_count <= MOST_CANDIDATES:
         view.lines(p.nodes[p.ends()], colors="0.6", linewidths=1.0 if p.bar_count <= 100 else 0.3)
     _draw_supports(view, p)
-    shown = loads if case is None else loads[[case]]
-    share = 0.025 if np.count_nonzero(loads.any(axis=2), axis=1).max() > 10 else 0.09
-    view.arrows(shown, LOAD, "load", share * largest(shown) / (largest(loads) or 1.0))
+    view.arrows(loads, case, LOAD, "load", 0.025 if np.count_nonzero(loads.any(axis=2), axis=1).max() > 10 else 0.09)
     if rays is not None:
-        motion = rays[[case]]
-        view.arrows(np.where(np.abs(motion) > 1e-6 * largest(motion), motion, 0), MOTION, "mechanism", 0.15)
+        view.arrows(np.where(np.abs(rays) > 1e-6, rays, 0), case, MOTION, "mechanism", 0.15)
     view.finish(_title(p, result, case), legend)
     return ax
 
@@ -65,7 +62,8 @@ def plot_cases(thing: Any, ax: Any, **options: Any) -> Any:
         raise InputError("The panels of the cases take the place of a subplot. Pass one as ax, or draw each by case=.")
     ax.set_axis_off()
     cases, legend = [None, *range(len(p.load_cases))], options.pop("legend", True)
-    grid = place.subgridspec(*_panels(p, len(cases)))
+    above, below = place.subgridspec(2, 1, height_ratios=[1, 0.01])
+    grid = above.subgridspec(*_panels(p, len(cases), ax.bbox.height / ax.bbox.width))
     keys = {}
     for case, cell in zip(cases, grid, strict=False):
         panel = ax.figure.add_subplot(cell, projection="3d" if ax.name == "3d" else None)
@@ -73,13 +71,15 @@ def plot_cases(thing: Any, ax: Any, **options: Any) -> Any:
         panel.title.set_fontsize("medium")
         keys |= {label: handle for handle, label in zip(*panel.get_legend_handles_labels(), strict=True)}
     if legend:
-        ax.legend(keys.values(), keys, **_LEGEND)
+        strip = ax.figure.add_subplot(below)
+        strip.set_axis_off()
+        strip.legend(keys.values(), keys, **_LEGEND)
     return ax
 
 
 def figure_size(p: Structure, panels: int = 1) -> tuple[float, float]:
     """In inches: the shape of the structure on plane axes, with room for the titles and the legend."""
-    rows, columns = _panels(p, panels)
+    rows, columns = _panels(p, panels, room=0.6)
     return PAGE, rows * min(PAGE / columns * _tallness(p) + 0.4, (PAGE - 0.4) / math.sqrt(rows)) + 0.4
 
 
@@ -88,10 +88,10 @@ def _tallness(p: Structure) -> float:
     return float(up / across)
 
 
-def _panels(p: Structure, count: int) -> tuple[int, int]:
-    """The rows and columns that make the whole about square."""
-    columns = min(max(round(math.sqrt(count * _tallness(p))), 1), count)
-    return math.ceil(count / columns), columns
+def _panels(p: Structure, count: int, room: float) -> tuple[int, int]:
+    """The rows and columns that make the panels largest, in a space that is `room` times as high as it is wide."""
+    grids = [(math.ceil(count / columns), columns) for columns in range(1, count + 1)]
+    return min(grids, key=lambda grid: max(grid[0] * _tallness(p) / room, grid[1]))
 
 
 def _flattening(p: Structure) -> Array:
@@ -181,16 +181,17 @@ class _View:
     def key(self, colour: str, label: str, **style: Any) -> None:
         self.ax.plot(*[[]] * self._matrix.shape[1], color=colour, label=label, **style)
 
-    def arrows(self, vectors: Array, colour: str, label: str, share: float) -> None:
-        """For each case, a row per node. The longest is this share of the structure's size."""
+    def arrows(self, vectors: Array, case: int | None, colour: str, label: str, share: float) -> None:
+        """Those of one case, or of all. The longest of all is this share of the structure's size."""
         at = vectors.any(axis=2)
-        if not at.any():
+        cases, nodes = np.nonzero(at)
+        if not (shown := np.ones(cases.size, bool) if case is None else cases == case).any():
             return
         size = np.ptp(self.nodes, axis=0).max() * share
-        tails, shafts = self.of(self.nodes[np.nonzero(at)[1]]), self.of(vectors[at] * (size / largest(vectors)))
+        tails, shafts = self.of(self.nodes[nodes]), self.of(vectors[at] * (size / largest(vectors)))
         flat = {"angles": "xy", "scale_units": "xy", "scale": 1, "units": "inches", "width": 0.014, "headwidth": 4}
-        self.ax.quiver(*tails.T, *shafts.T, color=colour, zorder=3, **{} if self.spatial else flat)
-        self.ax.plot(*(tails + shafts).T, linestyle="")  # so that the tips are in view
+        self.ax.quiver(*tails[shown].T, *shafts[shown].T, color=colour, zorder=3, **{} if self.spatial else flat)
+        self.ax.plot(*(tails + shafts).T, linestyle="")  # so that the tips are in view, and each case has the same view
         self.key(colour, label, marker="$\\downarrow$" if label == "load" else "$\\rightarrow$", linestyle="")
 
     def finish(self, title: str, legend: bool) -> None:

@@ -14,6 +14,7 @@ from sparsemodel.forms.cone.conic import Conic
 from sparsemodel.forms.generalized.form import GeneralizedLasso
 from sparsemodel.forms.l1.linear_data import LinearData
 from sparsemodel.forms.program.qp import QP
+from sparsemodel.forms.truss.layout.form import TrussLayout
 from sparsemodel.linalg.counts import sparse_work
 from sparsemodel.operators import Operator
 
@@ -105,6 +106,9 @@ def census(form: Form) -> Census:
         return of_statement(form)
     if isinstance(form, Composite):
         return of_terms(form)
+    if isinstance(form, TrussLayout):  # long bars and shared areas tie all the equations of balance together
+        in_all = len(form.f) * form.bar_count * (2.0 * form.nodes.shape[1] + 6)
+        return Census(0, in_all, min(float(form.f.size) ** 3, sparse_work(in_all)), [])
     matrices: list[Operator] = []
     if isinstance(form, QP):
         matrices = [form.P, form.A_ub, form.A_eq]

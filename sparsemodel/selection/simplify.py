@@ -13,7 +13,7 @@ from sparsemodel.forms.truss.members import Members
 from sparsemodel.solving.result import Result, Status, require_point
 from sparsemodel.solving.solve import solve
 
-RESTORED = 0.5  # of the most that a removed member does against a mechanism: those that do this much come back
+RESTORED = 0.5  # of the most that a removed member would save: those that would save this much come back
 
 
 def simplify(design: Members, threshold: float, **options: Any) -> Result:
@@ -21,9 +21,9 @@ def simplify(design: Members, threshold: float, **options: Any) -> Result:
     require_simplifiable(design._form, threshold)
     if not design._used.size and design._loads[:, ~design._form.supports].any():
         raise InputError("The design has no members to simplify, and carries no load. Solve it to the end first.")
-    result = _round(design, threshold, options) if design._used.size else solve(design._form, **options)
+    result = _round(design, design, threshold, options) if design._used.size else solve(design._form, **options)
     while result.details._used.size:
-        other = _round(result.details, threshold, options)
+        other = _round(result.details, design, threshold, options)
         if other.details._used.size >= result.details._used.size:
             break
         result = other
@@ -39,21 +39,29 @@ def require_simplifiable(form: Any, threshold: float) -> None:
         raise InputError("A truss with lam carries only part of its load, so it is not simplified. Leave lam out.")
 
 
-def _round(design: Members, threshold: float, options: dict[str, Any]) -> Result:
-    return _merged(_without_hairlines(design, threshold, options), options)
+def _round(design: Members, first: Members, threshold: float, options: dict[str, Any]) -> Result:
+    return _merged(_without_hairlines(design, first, threshold, options), options)
 
 
-def _without_hairlines(design: Members, threshold: float, options: dict[str, Any]) -> Result:
-    """While the rest cannot stand, its mechanism shows which of the hairlines it needs."""
+def _without_hairlines(design: Members, first: Members, threshold: float, options: dict[str, Any]) -> Result:
+    """While the rest cannot stand, or only at a high cost, its motion shows which of the hairlines it needs."""
     p: Any = design._form.with_data(bars=design._ends)
     is_kept = design._areas >= threshold * design._areas.max()
-    while (result := solve(p.with_data(bars=p.bars[is_kept]), **options)).status == Status.INFEASIBLE:
-        pulls = p.pulls(result.ray[..., ~p.supports])
-        resistance = np.where(is_kept, 0, design._areas * (np.abs(pulls) if isinstance(p, Truss) else pulls))
-        if not resistance.max() > 0:
+    affordable = max((1 + threshold) * first._volume, design._volume_to_match(first))
+    while True:
+        result = solve(p.with_data(bars=p.bars[is_kept]), **options)
+        stands = result.status != Status.INFEASIBLE
+        if stands and require_point(result).details._volume_to_match(first) <= affordable:
+            return result
+        pulls = p.pulls(result.dual if stands else result.ray[..., ~p.supports])
+        excesses = (np.abs(pulls) if isinstance(p, Truss) else pulls) - (1 if stands else 0)
+        savings = np.where(is_kept, 0, design._areas * design._lengths * excesses)
+        if savings.max() > 0:
+            is_kept |= savings >= RESTORED * savings.max()
+        elif stands:
+            return result
+        else:
             raise InputError("The design does not carry its loads, so it is not simplified. Solve it to the end first.")
-        is_kept |= resistance >= RESTORED * resistance.max()
-    return require_point(result)
 
 
 def _merged(result: Result, options: dict[str, Any]) -> Result:

@@ -3,6 +3,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import sparsemodel as sm
+from sparsemodel_reference.program.ipm import ipm
 from sparsemodel_reference.shared.common import Array
 from sparsemodel_reference.truss import cost
 from sparsemodel_reference.truss.central_path import SPARE, CentralPath
@@ -31,7 +32,10 @@ def member_adding_for_layouts(p: sm.TrussLayout, tol: float) -> Iterator[sm.Iter
     The steps are those of the interior point for linear programs, on the chosen bars. It does not start again when
     bars are added. Choose it for any layout. Gilbert and Tyas (2003); for several cases, He, Gilbert and Song (2019).
     """
-    return _adding(Restricted(p, p.starting_bars(), tol), tol)
+    path = Restricted(p, p.starting_bars(), tol)
+    yield from _adding(path, tol)
+    yield from _afresh(p, path.bars, tol)
+    yield sm.Iterate(None, stopped="stalled", steps=0)
 
 
 def _adding(path: CentralPath | Restricted, tol: float) -> Iterator[sm.Iterate]:
@@ -52,6 +56,26 @@ def _adding(path: CentralPath | Restricted, tol: float) -> Iterator[sm.Iterate]:
         if over.size:
             path.add(_most_useful(p, over, excess[over]), recentre=many)
     yield from path.answers()
+
+
+def _afresh(p: sm.TrussLayout, bars: Array, tol: float) -> Iterator[sm.Iterate]:
+    """Where a truss can hardly bear its own weight, the path gets lost. Each round is then solved with all care."""
+    while True:
+        program, u, limit = p.program(bars), None, 0.0
+        for iterate in ipm(program.lp, SPARE * tol, vertex=False):
+            yield sm.Iterate(None, steps=iterate.steps)
+            if iterate.ray is not None and (verdict := program.lp.ray_certificate(None, iterate.ray, tol)):
+                u = program.displacements(verdict.dual)
+                yield sm.Iterate(None, ray=u, steps=0)
+                break
+            if iterate.check and program.lp.certificate(iterate.x, iterate.dual, tol / 10, careful=False):
+                u, limit = program.displacements(iterate.dual), 1.0
+                yield sm.Iterate(program.point(iterate.x), u, complete=True, steps=0)
+                break
+        excess = np.zeros(0) if u is None else p.pulls(u) - limit
+        if not (over := np.setdiff1d(np.flatnonzero(excess > 0), bars)).size:
+            return
+        bars = np.append(bars, over[np.argsort(-excess[over])[: bars.size]])
 
 
 def _most_useful(p: sm.Truss | sm.TrussLayout, over: Array, excess: Array) -> Array:

@@ -94,4 +94,4 @@ class Restricted:
             first = sm.Iterate(clean.x, u, check=True, steps=0)
         else:
             first = sm.Iterate(None, ray=self.program.displacements(self.path.y), steps=0)
-        return [first, sm.Iterate(x, u, stopped="stalled", steps=0)]
+        return [first, sm.Iterate(x, u, check=True, steps=0)]

@@ -117,8 +117,8 @@ class Members(ABC):
     def simplify(self, threshold: float = HAIRLINE, **options: Any) -> Any:
         """The result for fewer members, solved again and certified. Its `extra_volume` says what that has cost.
 
-        Members thinner than `threshold` times the thickest are removed, unless the rest cannot stand without them, and
-        members in line are merged. `options` are those of `solve`.
+        Members thinner than `threshold` times the thickest are removed, as far as the rest can stand without them
+        for no more than that share of extra volume. Members in line are merged. `options` are those of `solve`.
         """
         return importlib.import_module("sparsemodel.selection.simplify").simplify(self, threshold, **options)
 
