@@ -1,11 +1,13 @@
 """A truss of fewer members: hairlines are removed, members in line are merged, and the rest is solved again."""
 
 from dataclasses import replace
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 
 from sparsemodel import checks
+from sparsemodel.arrays import Array
 from sparsemodel.errors import InputError
 from sparsemodel.forms.truss.chains import merged
 from sparsemodel.forms.truss.form import Truss
@@ -45,8 +47,13 @@ def _round(design: Members, first: Members, threshold: float, options: dict[str,
 
 def _without_hairlines(design: Members, first: Members, threshold: float, options: dict[str, Any]) -> Result:
     """While the rest cannot stand, or only at a high cost, its motion shows which of the hairlines it needs."""
-    p: Any = design._form.with_data(bars=design._ends)
     is_kept = design._areas >= threshold * design._areas.max()
+    new = _shortcuts(design, is_kept) if first._form._chooses_bars else np.zeros((0, 2), int)
+    p: Any = design._form.with_data(bars=np.vstack([design._ends, new]))
+    is_kept, volumes = (
+        np.append(is_kept, np.ones(len(new), bool)),
+        np.pad(design._areas * design._lengths, (0, len(new))),
+    )
     affordable = max((1 + threshold) * first._volume, design._volume_to_match(first))
     while True:
         result = solve(p.with_data(bars=p.bars[is_kept]), **options)
@@ -55,13 +62,23 @@ def _without_hairlines(design: Members, first: Members, threshold: float, option
             return result
         pulls = p.pulls(result.dual if stands else result.ray[..., ~p.supports])
         excesses = (np.abs(pulls) if isinstance(p, Truss) else pulls) - (1 if stands else 0)
-        savings = np.where(is_kept, 0, design._areas * design._lengths * excesses)
+        savings = np.where(is_kept, 0, volumes * excesses)
         if savings.max() > 0:
             is_kept |= savings >= RESTORED * savings.max()
         elif stands:
             return result
         else:
             raise InputError("The design does not carry its loads, so it is not simplified. Solve it to the end first.")
+
+
+def _shortcuts(design: Members, is_kept: Array) -> Array:
+    """A hairline often holds a kink in a chord. These are the bars that would pass by the nodes of those removed."""
+    p, kept, pairs = design._form, design._ends[is_kept], set()
+    for node in np.unique(design._ends[~is_kept]):
+        neighbours = np.setdiff1d(kept[(kept == node).any(axis=1)], node)
+        pairs |= set(combinations(neighbours.tolist(), 2))
+    new = np.array(sorted(pairs - set(map(tuple, np.sort(design._ends).tolist()))), int).reshape(-1, 2)
+    return new if (domain := p._domain) is None else new[domain.holds_bars(p.nodes, new)]
 
 
 def _merged(result: Result, options: dict[str, Any]) -> Result:

@@ -39,6 +39,11 @@ class Structure(Form):
             raise InputError("supports fixes every node in every direction, so there is nothing to design. Free some.")
 
     @property
+    def _chooses_bars(self) -> bool:
+        """Whether any two nodes may be joined, because the user has listed no bars."""
+        return self.bars is None or vars(self).get("_chose_bars", False)
+
+    @property
     def _domain(self) -> Domain | None:
         return Domain.of(self.outline, self.holes, self.nodes)
 

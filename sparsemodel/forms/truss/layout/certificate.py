@@ -128,7 +128,7 @@ class Proof:
             width(objective, lower, objective if upper == math.inf else upper),
             abs(objective),
             infeasibility=infeasibility,
-            rounding=rounding,
+            rounding=rounding if upper < math.inf else 0.0,  # else a huge u may be on its way to a ray
             dual=best,
             doubt="no forces were found that balance what is left of the loads" if lacks_upper else None,
             violation=violation,
