@@ -46,6 +46,9 @@ FORMS = {
         [[0, 0], [2, 0], [1, 1]], {0: "xy", 1: "y"}, {2: (0, -1)}, [[0, 1], [0, 2], [1, 2]], 4, 2
     ),
     "penalised-truss": lambda: sm.Truss.cantilever(3, 3, lam=0.1),
+    "truss-layout": lambda: sm.TrussLayout(
+        [[0, 0], [2, 0], [1, 1]], [0, 1], [{2: (0, -1)}, {2: (1, 0)}], 2, 3, 0.5, 0.1, outline=[[0, 0], [2, 0], [1, 2]]
+    ),
     "composite": lambda: sm.Composite(
         [
             *(

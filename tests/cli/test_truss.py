@@ -1,14 +1,18 @@
 import csv
 import json
 import sys
+import tomllib
 import warnings
 from pathlib import Path
 
+import ezdxf
 import numpy as np
 import pytest
 
 import sparsemodel as sm
 from sparsemodel.cli import main
+from sparsemodel.cli.truss_spec import read_truss
+from truss_problems import least_volume
 
 EXAMPLES = Path(__file__).parents[2] / "examples" / "trusses"
 ROOF = (EXAMPLES / "roof.toml").read_text()
@@ -57,8 +61,14 @@ def test_the_examples_are_the_trusses_that_they_describe(run):
     tower = sm.Truss.grid((5, 5, 9), [0, 4, 20, 24], {(2, 2, 8): (1, 0, -1)}, max_length=3)
     bracket = sm.solve(sm.Truss.cantilever(11, 21)).objective * 0.1 * 1e4 / np.sqrt(210e9)
     optima = {"bridge": 25.04245656, "roof": 82, "cantilever": bracket, "tower": sm.solve(tower).objective}
-    found = {path.stem: objective(run, path.read_text()) for path in EXAMPLES.glob("*.toml")}
+    found = {path.stem: objective(run, path.read_text()) for path in EXAMPLES.glob("*.toml") if path.stem in optima}
     assert found == pytest.approx(optima, rel=1e-6)
+
+
+@pytest.mark.parametrize(("name", "cases"), [("bracket", 2), ("moving_loads", 5)])
+def test_the_examples_of_layouts_are_read(name, cases):
+    layout = read_truss(EXAMPLES / f"{name}.toml")
+    assert len(layout.case_names) == cases and layout.tension > 2e8
 
 
 def test_loads_on_one_node_add_and_a_range_loads_each_of_its_nodes(run):
@@ -120,6 +130,13 @@ def test_an_unproven_design_exits_with_1(run):
         (ROOF.replace('"y"', '"roller"'), "a roller on level ground fixes only the vertical axis"),
         (GRID + "[bridge]", "It has grid and bridge"),
         ("[bridge]\n[[loads]]\nnode = 1", "brings its own loads"),
+        ("young = 2\ntension = 3\n" + GRID, "young belongs to the stiffest truss"),
+        ("tension = 3\n[bridge]", "Use [grid]"),
+        (GRID + "[[load_cases]]\nname = 'a'", "[[load_cases]] number 1: It needs one or more loads"),
+        (GRID + "[[load_cases]]\nname = 3", "takes text"),
+        (GRID + "[[load_cases]]\nloads = [{ at = [9, 9] }]", "number 1: [[load_cases.loads]] number 1: The key"),
+        ("outline = [[0, 0], [4, 2], [4, 0], [0, 2]]\n" + GRID, "crosses or touches itself, at (2, 1)"),
+        ("outline = [[0, 0], [3, 0], [3, 2], [0, 2]]\n" + GRID, "The load is at (4, 1), outside the domain"),
         ("grid = 3", "must be one table"),
         ("", "It has none"),
         ("young: 3", "line 1"),
@@ -140,6 +157,8 @@ def test_a_bad_specification_is_named_and_nothing_is_written(run, spec, words):
         (["--out", "spec.toml"], "would be overwritten"),
         (["--plot", "roof.doc"], ".png"),
         (["--plot", "nowhere/roof.png"], "no folder"),
+        (["--threshold", "0.1"], "Add --simplify"),
+        (["--simplify", "--threshold", "2"], "share of the largest area"),
         (["--solver", "imp"], "ipm"),
         (["--max-bytes", "10"], "limit of 10 bytes"),
     ],
@@ -147,3 +166,46 @@ def test_a_bad_specification_is_named_and_nothing_is_written(run, spec, words):
 def test_a_bad_flag_is_refused_before_the_solve(run, flags, words):
     status, out, error = run(ROOF, *flags)
     assert (status, out) == (2, "") and words in error and Path("spec.toml").read_text() == ROOF
+
+
+CASES = GRID + '[[load_cases]]\nname = "wind"\n[[load_cases.loads]]\nat = [4, 2]\nforce = [2, 0]\n'
+CASES += "[[load_cases]]\nloads = [{ node = 4, force = [0, 3] }]\n"
+HOLE = "holes = [[[1.5, 0.5], [2.5, 0.5], [2.5, 1.5], [1.5, 1.5]]]\n"
+
+
+def test_a_layout_has_its_cases_limits_and_domain_and_the_top_loads_act_in_each_case(run):
+    spec = "tension = 2\ncompression = 0.5\njoint_cost = 0.1\nself_weight = 0.01\n" + HOLE + CASES
+    cases = [{(4, 1): (0, -1), (4, 2): (2, 0)}, {(4, 1): (0, -1), (4, 0): (0, 3)}]
+    options = {"tension": 2, "compression": 0.5, "joint_cost": 0.1, "self_weight": 0.01}
+    layout = sm.TrussLayout.grid((5, 3), [0, 5, 10], cases, holes=tomllib.loads(HOLE)["holes"], **options)
+    design = json.loads(run(spec, "--json")[1])
+    assert design["volume"] == pytest.approx(least_volume(layout, layout.ends()), rel=1e-6)
+    assert design["case_names"] == ["wind", ""] and len(design["nodes"]) == 14 and "force_1" in design["members"][0]
+
+
+def test_one_limit_makes_a_layout_and_a_domain_alone_does_not(run):
+    assert objective(run, "tension = 2\ncompression = 2\n" + ROOF) == pytest.approx(41)
+    assert "Truss, 14 nodes" in run(HOLE + GRID)[1]
+
+
+def test_a_simplified_layout_is_printed_drawn_and_exported(run):
+    status, out, _ = run(CASES, "--simplify", "--threshold", "0.2", "--out", "design.dxf", "--plot", "design.svg")
+    assert status == 0 and "more volume" in out and "least force" in out
+    run(CASES, "--simplify", "--threshold", "0.2", "--out", "design.csv")
+    rows = list(csv.DictReader(Path("design.csv").read_text().splitlines()))
+    assert len(ezdxf.readfile("design.dxf").modelspace().query("LINE")) == len(rows)
+    assert len(rows) < len(json.loads(run(CASES, "--json")[1])["members"])
+    assert "wind" in Path("design.svg").read_text()
+
+
+def test_a_case_that_cannot_be_carried_is_named_and_gives_no_drawing(run):
+    spec = CASES.replace("to = [0, 2]", "to = [0, 0]").replace("[0, 3]", "[0, 1]")
+    status, out, error = run(spec, "--simplify", "--out", "design.dxf", "--plot", "motion.png")
+    assert status == 3 and "load case 0 ('wind'):" in out and "not written" in error and not Path("design.dxf").exists()
+    run(spec, "--out", "motion.csv")
+    assert {row["case"] for row in csv.DictReader(Path("motion.csv").read_text().splitlines())} == {"0"}
+
+
+def test_an_unproven_drawing_says_so(run):
+    assert run(CASES, "--time-limit", "0", "--out", "design.dxf")[0] == 1
+    assert "Not proven optimal" in Path("design.dxf").read_text()

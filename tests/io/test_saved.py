@@ -47,6 +47,8 @@ def assert_same_fields(loaded, original):
             np.testing.assert_array_equal(new.toarray(), old.toarray())
         elif isinstance(old, pd.Index):
             pd.testing.assert_index_equal(new, old, exact="equiv")
+        elif name in ("outline", "holes"):
+            np.testing.assert_equal(new, old)
         elif isinstance(old, np.ndarray):
             np.testing.assert_array_equal(new, old)
             assert new.dtype.kind == old.dtype.kind

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 import sparsemodel as sm
 from trend_problems import walk
-from truss_problems import roof, scattered
+from truss_problems import ELL, WINDOW, bracket, roof, scattered
 
 SERIES = pd.Series(walk(60), pd.bdate_range("2024-01-01", periods=60), name=r"$\nonsense$")
 
@@ -73,3 +73,29 @@ def test_the_examples_draw_their_pictures(name, tmp_path, monkeypatch):
     made = runpy.run_path(str(Path(__file__).parents[2] / "examples" / f"{name}.py"))
     made["plt"].close(made["figure"])
     assert made["result"].status == "optimal" and picture.read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_layout_is_drawn_in_its_domain_with_the_signs_of_the_chosen_case():
+    result = sm.solve(bracket(case_names=["down", "$in"]))
+    ax = drawn(result, case="$in", threshold=0)[0]
+    forces = result.forces[1]
+    assert [len(bars.get_segments()) for bars in ax.collections[:2]] == [(forces > 0).sum(), (forces < 0).sum()]
+    assert ax.collections[-1].get_offsets().tolist() == [[6, 2]] and "$in" in ax.get_title()
+    assert {tuple(corner) for corner in ax.patches[0].get_path().vertices} == {*ELL, *WINDOW}
+    assert "both by turns" in drawn(result)[1]
+    with pytest.raises(sm.InputError, match="no load case 2"):
+        drawn(result, case=2)
+
+
+def test_the_cases_have_a_panel_each_and_a_mechanism_is_shown_in_its_own_case():
+    figure = drawn(sm.solve(bracket()), kind="cases")[0].figure
+    assert [ax.get_title() for ax in figure.axes if "case" in ax.get_title()] == ["Load case 0", "Load case 1"]
+    ax, lines = drawn(sm.solve(sm.TrussLayout.grid((2, 2), [0], [{1: (1, 0)}, {1: (0, 1)}])))
+    assert ax.get_title() == "Load case 1 cannot be carried" and "mechanism" in lines
+
+
+def test_the_example_of_layouts_draws_both_pictures(tmp_path, monkeypatch):
+    matplotlib.use("Agg")
+    monkeypatch.setattr(sys, "argv", ["layouts", str(tmp_path)])
+    assert runpy.run_path(str(Path(__file__).parents[2] / "examples" / "layouts.py"))["result"].status == "optimal"
+    assert {path.name for path in tmp_path.glob("*.png")} == {"bracket.png", "moving_loads.png"}

@@ -21,6 +21,7 @@ SOURCES = [
     sm.HodrickPrescott(y, 5),
     sm.Truss.cantilever(3, 4),
     sm.Truss.cantilever(3, 4, lam=0.01),
+    sm.TrussLayout.grid((3, 2), [0, 3], [{2: (0, -1)}, {5: (2, 1)}], compression=0.5, self_weight=0.1),
     sm.LP(y, np.ones((1, 12)), [3], bounds=(0, 1)),
     sm.Conic(cp.Problem(cp.Minimize(cp.norm1(x - y)), [x[1:] >= x[:-1]])),
     sm.Conic(cp.Problem(cp.Minimize(cp.sum_squares(x - y)), [x[1:] >= x[:-1]])),
