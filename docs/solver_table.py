@@ -15,7 +15,7 @@ SECTIONS = {
     "[Non-convex and nonlinear models](nonconvex.md#solvers)": "Nonlinear",
     "[Linear and quadratic programs](programs.md#solvers)": "LP QP",
     "[Trends](trends.md#solvers)": "TrendFilter HodrickPrescott GeneralizedLasso",
-    "[Trusses](trusses.md#solvers)": "Truss",
+    "[Trusses](trusses.md#solvers)": "Truss TrussLayout",
     "[Greedy and non-convex recovery](recovery.md#solvers)": "SparseApproximation",
     "[Dictionaries and frames](dictionaries.md)": "DictionaryLearning FrameDesign",
     "[Backends](solvers.md#backends)": "ConeProgram LinearConeProgram",

@@ -85,7 +85,7 @@ def _truss(spec: dict[str, Any]) -> Truss | TrussLayout:
             raise InputError(f"[{kind}] is a stiffest truss, which has no limits, joints or weight. Use [grid].")
         return getattr(Truss, kind)(**_table(spec, kind), **settings)
 
-    form = TrussLayout if is_layout else Truss
+    form: Any = TrussLayout if is_layout else Truss
     if kind == "grid":
         grid = {"spacing": 1, "max_length": None} | _table(spec, "grid")
         with within("[grid]"):

@@ -64,7 +64,7 @@ def plot_cases(thing: Any, ax: Any, **options: Any) -> Any:
     cases, legend = [None, *range(len(p.load_cases))], options.pop("legend", True)
     above, below = place.subgridspec(2, 1, height_ratios=[1, 0.01])
     grid = above.subgridspec(*_panels(p, len(cases), ax.bbox.height / ax.bbox.width))
-    keys = {}
+    keys: dict[str, Any] = {}
     for case, cell in zip(cases, grid, strict=False):
         panel = ax.figure.add_subplot(cell, projection="3d" if ax.name == "3d" else None)
         plot_truss(thing, panel, case=case, legend=False, **{"width": 3.0} | options)

@@ -29,10 +29,15 @@ def to_lasso(p: Truss) -> Reduction:
 
 def to_linear_program(p: TrussLayout) -> Reduction:
     program = p.program()
+
+    def displacements(_: Any, dual: Any) -> Any:
+        y = program.lp.vector_from(dual, program.lp.b_eq.size)
+        return None if y is None else program.displacements(y)
+
     return Reduction(
         program.lp,
         value=lambda value: program.volume * value,
-        duals=lambda _, y: program.displacements(y),
+        duals=displacements,
         point=program.point,
         start=program.start,
     )

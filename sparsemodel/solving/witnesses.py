@@ -177,9 +177,9 @@ class WitnessSearch:
         for _ in range(TRUSS_ROUNDS):
             program = p.program(chosen)
             answer = next(self._cone_answers(program.lp._program, tol / 100), None)
-            if answer is None or (u := program.displacements(program.lp._from_program(answer.dual))) is None:
+            if answer is None or (y := program.lp._from_program(answer.dual)) is None:
                 return
-            yield u
+            yield (u := program.displacements(y))
             new = most_above(p.pulls(u), 1 + tol / 100, chosen, max(p.f.size, chosen.size // 2))
             if np.vdot(p.f, u) < (1 - 2 * tol) * p.objective(x) or not new.size or chosen.size > TRUSS_BARS:
                 return

@@ -78,7 +78,7 @@ def test_the_examples_draw_their_pictures(name, tmp_path, monkeypatch):
 def test_a_layout_is_drawn_in_its_domain_with_the_signs_of_the_chosen_case():
     result = sm.solve(bracket(case_names=["down", "$in"]))
     ax = drawn(result, case="$in", threshold=0)[0]
-    forces = result.forces[1]
+    forces = result.forces[1].round(8)
     assert [len(bars.get_segments()) for bars in ax.collections[:2]] == [(forces > 0).sum(), (forces < 0).sum()]
     assert ax.collections[-1].get_offsets().tolist() == [[6, 2]] and "$in" in ax.get_title()
     assert {tuple(corner) for corner in ax.patches[0].get_path().vertices} == {*ELL, *WINDOW}

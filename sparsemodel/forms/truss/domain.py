@@ -72,7 +72,7 @@ class Domain:
 
     def holds_bars(self, nodes: Array, ends: Array) -> Array:
         """Whether each bar lies in the material from end to end."""
-        shapely, held = _shapely(), self.holds_points(nodes)[ends].all(axis=1)
+        shapely, held = _shapely(), np.asarray(self.holds_points(nodes)[ends].all(axis=1))
         for first in range(0, len(ends), BARS_AT_ONCE):
             lines = nodes[ends[first : first + BARS_AT_ONCE], :2]
             is_open = held[first : first + BARS_AT_ONCE] & (lines[:, 0] != lines[:, 1]).any(axis=1)  # else upright

@@ -83,7 +83,7 @@ class Nodes:
     def _coincident(self, one: int, other: int) -> InputError:
         return InputError(f"Nodes {one} and {other} coincide, at {place(self.points[one])}. Remove one of them.")
 
-    def require_inside(self, what: str, chosen: Array) -> None:
+    def require_inside(self, what: str, chosen: Any) -> None:
         """For a mask of nodes. `what` may have a place for the number of the node."""
         if (strays := np.flatnonzero(chosen & ~self.is_inside)).size:
             raise _outside(what.format(strays[0]), self.points[strays[0]])

@@ -17,6 +17,7 @@ from sparsemodel.forms.truss.geometry import AXES
 from sparsemodel.forms.truss.structure import Structure
 
 HAIRLINE = 1e-2  # of the largest area
+NO_FORCE = 1e-8  # of the largest force in its case, and in its member: the sign of less is noise
 
 
 class Members(ABC):
@@ -94,7 +95,10 @@ class Members(ABC):
 
     def _states(self, case: int | None = None) -> Array:
         """Over all the cases or in one: "tension", "compression", "both" or "unloaded"."""
-        forces = self._forces if case is None else self._forces[[case]]
+        sizes = np.abs(self._forces)
+        beside = np.minimum(sizes.max(axis=0), sizes.max(axis=1, keepdims=True, initial=0.0))
+        forces = np.where(sizes > NO_FORCE * beside, self._forces, 0.0)
+        forces = forces if case is None else forces[[case]]
         pulled, pushed = (forces > 0).any(axis=0), (forces < 0).any(axis=0)
         return np.array(["unloaded", "tension", "compression", "both"])[pulled + 2 * pushed]
 

@@ -53,7 +53,7 @@ class OnBars:
         loads, needed = self.load_sizes(areas), self.p._needed(forces)
         is_loaded, volumes = self.p.f.any(axis=1), needed @ self.costs
         loads = np.where(is_loaded, loads, largest(loads) or largest(forces))
-        volumes = np.where(is_loaded, volumes, max(largest(volumes), abs(areas @ self.costs)))
+        volumes = np.where(is_loaded, volumes, max(largest(volumes), abs(inner(areas, self.costs))))
         balance = largest_ratio(np.linalg.norm(self.unbalanced(areas, forces), axis=1), loads)
         stress = largest_ratio(np.maximum(needed - areas.clip(0), 0) @ self.costs, volumes)
         sign = largest_ratio(np.maximum(-areas, 0) @ self.costs, np.abs(areas) @ self.costs)
@@ -171,11 +171,9 @@ class Proof:
             if elastic is not None and on.costs @ np.maximum(p._needed(elastic) - areas, 0) <= spare:
                 forces[k] = elastic
         state = on.feasible(areas, forces, frames)
-        if state is None:
-            return None
-        # What rounding has left of a force of 0 must not show as tension or compression.
-        forces = np.where(np.abs(state.forces) > EPS * np.abs(state.forces).max(axis=1)[:, None], state.forces, 0.0)
-        return State(state.areas if p.self_weight else p._needed(forces).max(axis=0), forces)
+        if state is None or p.self_weight:  # area beyond need may then be a counterweight
+            return state
+        return State(p._needed(state.forces).max(axis=0), state.forces)
 
 
 def lower_bound(p: LayoutData, u: Array) -> tuple[float, float, Array]:

@@ -135,12 +135,12 @@ class LayoutData(Structure):
     def _split(self, x: Array) -> tuple[Array, Array]:
         """The areas, and a row of forces for each case."""
         rows = x.reshape(-1, self.bar_count)
-        return rows[0], rows[1:]
+        return rows[0], self.tension * rows[1:]
 
     def _joined(self, chosen: Array, areas: Array, forces: Array) -> Array:
         """The point that uses these bars alone."""
         rows = np.zeros((1 + len(self.f), self.bar_count))
-        rows[0, chosen], rows[1:, chosen] = areas, forces
+        rows[0, chosen], rows[1:, chosen] = areas, forces / self.tension
         return rows.ravel()
 
     def _needed(self, forces: Array) -> Array:

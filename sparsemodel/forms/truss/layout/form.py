@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sparsemodel.arrays import Array
+from sparsemodel.arrays import Array, largest
 from sparsemodel.forms.base import Iterate, Statement
 from sparsemodel.forms.certificate import Certificate
 from sparsemodel.forms.truss import geometry
@@ -27,9 +27,10 @@ class TrussLayout(LayoutData):
     `tension` and `compression` are the sizes of the two limits. `self_weight` is weight per volume: half of a bar's
     acts at each end, down the last axis, in every case. With it or `joint_cost`, default bars also pass over nodes.
 
-    The point x holds the areas of all the bars, and then their forces in one case after the other. The dual u has a row
-    for each case: virtual displacements in the free directions, with pulls(u) ≤ 1. If there is no layout, the ray has
-    for each case a row per node: a motion on which the loads do work, and that no bar resists.
+    The point x holds the areas of all the bars, and then, case after case, their forces divided by `tension`, so that
+    all of it has one unit. The dual u has a row for each case: virtual displacements in the free directions, with
+    pulls(u) ≤ 1. If there is no layout, the ray has for each case a row per node: a motion on which the loads do work,
+    and that no bar resists.
     """
 
     @classmethod
@@ -95,9 +96,13 @@ class TrussLayout(LayoutData):
         import cvxpy as cp
 
         x, n = cp.Variable((1 + len(self.f)) * self.bar_count, name="x"), self.bar_count
-        areas, *forces = (x[first : first + n] for first in range(0, x.size, n))
-        B, weight = cp.Constant(self.columns(None)), cp.Constant(self.weights(None)) @ areas if self.self_weight else 0
-        balances = [B @ q - weight == f for q, f in zip(forces, self.f, strict=True)]
-        limits = [limit for q in forces for limit in (q <= self.tension * areas, -q <= self.compression * areas)]
+        # The rows are in units of the largest load. In newtons and pascals, a backend would be far off.
+        unit, areas = largest(self.f) or 1.0, x[:n]
+        tension, compression = self.tension / unit, self.compression / unit
+        forces = [tension * x[first : first + n] for first in range(n, x.size, n)]
+        B = cp.Constant(self.columns(None))
+        weight = cp.Constant(self.weights(None) / unit) @ areas if self.self_weight else 0
+        balances = [B @ q - weight == f for q, f in zip(forces, self.f / unit, strict=True)]
+        limits = [limit for q in forces for limit in (q <= tension * areas, -q <= compression * areas)]
         problem = cp.Problem(cp.Minimize(self.costs @ areas), balances + limits)
-        return Statement(problem, x, lambda duals: -np.array([np.ravel(duals[balance]) for balance in balances]))
+        return Statement(problem, x, lambda duals: np.array([np.ravel(duals[row]) for row in balances]) / -unit)

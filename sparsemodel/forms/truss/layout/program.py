@@ -6,8 +6,6 @@ pₖ/tension + nₖ/compression = a. These rows follow those of balance, so more
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import scipy.sparse as sp
 
@@ -60,10 +58,8 @@ class BarProgram:
             z = np.maximum(z + Frame(A, z).balance(b - A @ z, 0.0, thorough=False)[0], 0)
         return self.point(z)
 
-    def displacements(self, y: Any) -> Array | None:
+    def displacements(self, y: Array) -> Array:
         """For a dual point of the program, or a ray."""
-        if (y := self.lp.vector_from(y, self.lp.b_eq.size)) is None:
-            return None
         return y[: self.p.f.size].reshape(self.p.f.shape) * (-self._length / self._stress)
 
     def multipliers(self, u: Array) -> Array:

@@ -23,9 +23,9 @@ class Layout(Members):
 
     @property
     def areas(self) -> Array:
-        return self._form._split(self._x)[0]
+        return self._x[: self._form.bar_count]
 
-    @property
+    @cached_property
     def forces(self) -> Array:
         """A row per case. Tension is positive."""
         return self._form._split(self._x)[1]

@@ -108,6 +108,12 @@ def test_units_change_nothing(length, solver):
     assert result.status == "optimal" and not sm.certify(steel, 1.001 * result.x, result.dual).passed
 
 
+def test_clarabel_alone_solves_the_statement_in_si_units():
+    cases = [{8: (0, -1e5)}, {44: (1e5, 5e4)}]
+    steel = on_a_wall((9, 5), cases, spacing=0.5, tension=2.5e8, compression=1.5e8, self_weight=7.7e4)
+    assert steel.to_cvxpy().problem.solve("CLARABEL") == pytest.approx(sm.solve(steel).volume, rel=1e-6)
+
+
 @pytest.mark.parametrize("size", [1e-4, 1e-12, 0])
 def test_a_slight_case_is_carried_to_its_own_digits(size):
     result = sm.solve(on_a_wall(cases=[{6: (0, -1)}, {24: (size, size)}], compression=0.5))
