@@ -18,7 +18,7 @@ COLOURS = {"tension": "#c2362b", "compression": "#1f62ad", "both": "#7b3fa0", "u
 LOAD, MOTION, MATERIAL, EDGE = "#2b7d3a", "#d97a00", "#f3f0e8", "#b5ad99"
 MOST_CANDIDATES = 3000  # more would be a grey blot
 PAGE = 8.0  # inches across
-_LEGEND = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": 8, "frameon": False, "fontsize": "small"}
+KEY = 1.0  # inches across, for an entry of the legend
 
 
 def plot_truss(
@@ -73,7 +73,7 @@ def plot_cases(thing: Any, ax: Any, **options: Any) -> Any:
     if legend:
         strip = ax.figure.add_subplot(below)
         strip.set_axis_off()
-        strip.legend(keys.values(), keys, **_LEGEND)
+        _legend(strip, keys.values(), keys)
     return ax
 
 
@@ -92,6 +92,13 @@ def _panels(p: Structure, count: int, room: float) -> tuple[int, int]:
     """The rows and columns that make the panels largest, in a space that is `room` times as high as it is wide."""
     grids = [(math.ceil(count / columns), columns) for columns in range(1, count + 1)]
     return min(grids, key=lambda grid: max(grid[0] * _tallness(p) / room, grid[1]))
+
+
+def _legend(ax: Any, *entries: Any) -> None:
+    """Under the axes, and no wider than their place."""
+    inches = ax.get_position(original=True).width * ax.figure.bbox.width / ax.figure.dpi
+    columns = max(int(inches / KEY), 1)
+    ax.legend(*entries, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=columns, frameon=False, fontsize="small")
 
 
 def _flattening(p: Structure) -> Array:
@@ -202,4 +209,4 @@ class _View:
             ax.margins(0.03)
             ax.set_axis_off()
         if legend and ax.get_legend_handles_labels()[0]:
-            ax.legend(**_LEGEND)
+            _legend(ax)
