@@ -12,8 +12,8 @@ import numpy as np
 import sparsemodel as sm
 from harness import Timing, show, timed
 
-PATIENCE = 60  # times our seconds: a peer that needs more is stopped
-EXACTLY = {
+PATIENCE = 60  # times our seconds: a peer that needs more is stopped, as is one that another has beaten
+SETTINGS = {
     "Clarabel": {"solver": "CLARABEL", "tol_gap_abs": 1e-6, "tol_gap_rel": 1e-6},
     "ECOS": {"solver": "ECOS", "abstol": 1e-6, "reltol": 1e-6, "feastol": 1e-6},
     "HiGHS, interior": {"solver": "HIGHS", "highs_options": {"solver": "ipm", "run_crossover": "off"}},
@@ -84,8 +84,12 @@ def within(seconds: float, method: Any, settings: dict[str, Any], optimum: float
 def run() -> None:
     optimum = sm.solve(cantilever(), tol=1e-8, progress=False).certificate.bound
     ours = timed(lambda: sm.solve(cantilever(), progress=False).volume, lambda volume: abs(volume / optimum - 1))
-    limit, title = PATIENCE * ours.seconds, "Cantilever of 41 x 20 nodes, 204,857 bars, two load cases"
-    adding = {name: within(limit, by_adding, EXACTLY[name], optimum) for name in list(EXACTLY)[:3]}
-    show(title, ours, adding, 1, "member adding in CVXPY")
-    whole = {name: within(limit, on_bars, settings, optimum) for name, settings in EXACTLY.items()}
-    show(title, ours, whole, 10, f"all the bars; a peer is stopped after {limit:.0f} s")
+    for note, method, names, target in (
+        ("member adding in CVXPY", by_adding, list(SETTINGS)[:3], 1),  # it needs the duals of an interior point
+        ("all the bars", on_bars, list(SETTINGS), 10),
+    ):
+        peers: dict[str, Timing] = {}
+        for name in names:
+            limit = min([PATIENCE * ours.seconds, *(other.seconds for other in peers.values() if other.reached)])
+            peers[name] = within(limit, method, SETTINGS[name], optimum)
+        show("Cantilever of 41 x 20 nodes, 204,857 bars, two load cases", ours, peers, target, note)
