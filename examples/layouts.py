@@ -42,7 +42,7 @@ bridge = sm.TrussLayout.grid(
 )
 
 for name, problem, size in (("bracket", bracket, (9, 3.7)), ("moving_loads", bridge, (9, 6))):
-    result = sm.solve(problem).simplify(0.03)
+    result = sm.solve(problem).simplify(0.02)
     print(result)
     figure, ax = plt.subplots(figsize=size, layout="constrained")
     sm.plot(result, "cases", ax=ax)
