@@ -3,9 +3,11 @@ from collections.abc import Iterator
 import numpy as np
 
 import sparsemodel as sm
+from sparsemodel_reference.program.ipm import ipm
 from sparsemodel_reference.shared.common import Array
 from sparsemodel_reference.truss import cost
 from sparsemodel_reference.truss.central_path import SPARE, CentralPath
+from sparsemodel_reference.truss.restricted import Restricted
 
 MOST_STEPS = 1000
 FIRST_GOAL, PROGRESS = 0.1, 0.3  # it looks at all the bars when the error falls to this share of the last overstrain
@@ -20,13 +22,30 @@ def member_adding(p: sm.Truss, tol: float) -> Iterator[sm.Iterate]:
     bars is one pass, which works each out from its nodes and stores none. Choose it for ground structures. Gilbert and
     Tyas (2003); the warm starts are after Weldeyesus and Gondzio (2018).
     """
-    path, goal = CentralPath(p, p.starting_bars(), tol), FIRST_GOAL
+    return _adding(CentralPath(p, p.starting_bars(), tol), tol)
+
+
+@sm.register("member-adding", solves=sm.TrussLayout, family="active-set", cost=cost.of_layout)
+def member_adding_for_layouts(p: sm.TrussLayout, tol: float) -> Iterator[sm.Iterate]:
+    """Solve loosely on the short bars, add those that the load cases together overstrain, and go on from there.
+
+    The steps are those of the interior point for linear programs, on the chosen bars. It does not start again when
+    bars are added. Choose it for any layout. Gilbert and Tyas (2003); for several cases, He, Gilbert and Song (2019).
+    """
+    path = Restricted(p, p.starting_bars(), tol)
+    yield from _adding(path, tol)
+    yield from _afresh(p, path.bars, tol)
+    yield sm.Iterate(None, stopped="stalled", steps=0)
+
+
+def _adding(path: CentralPath | Restricted, tol: float) -> Iterator[sm.Iterate]:
+    p, goal = path.p, FIRST_GOAL
     for _ in range(MOST_STEPS):
         path.step()
         yield path.iterate()
         if path.gap > goal and not path.done:
             continue
-        excess = np.abs(p.pulls(path.v)) - 1
+        excess = path.excesses()
         excess[path.bars] = 0
         over = np.flatnonzero(excess > SPARE * tol)
         if not over.size and path.done:
@@ -39,7 +58,27 @@ def member_adding(p: sm.Truss, tol: float) -> Iterator[sm.Iterate]:
     yield from path.answers()
 
 
-def _most_useful(p: sm.Truss, over: Array, excess: Array) -> Array:
+def _afresh(p: sm.TrussLayout, bars: Array, tol: float) -> Iterator[sm.Iterate]:
+    """Where a truss can hardly bear its own weight, the path gets lost. Each round is then solved with all care."""
+    while True:
+        program, u, limit = p.program(bars), None, 0.0
+        for iterate in ipm(program.lp, SPARE * tol, vertex=False):
+            yield sm.Iterate(None, steps=iterate.steps)
+            if iterate.ray is not None and (verdict := program.lp.ray_certificate(None, iterate.ray, tol)):
+                u = program.displacements(verdict.dual)
+                yield sm.Iterate(None, ray=u, steps=0)
+                break
+            if iterate.check and program.lp.certificate(iterate.x, iterate.dual, tol / 10, careful=False):
+                u, limit = program.displacements(iterate.dual), 1.0
+                yield sm.Iterate(program.point(iterate.x), u, complete=True, steps=0)
+                break
+        excess = np.zeros(0) if u is None else p.pulls(u) - limit
+        if not (over := np.setdiff1d(np.flatnonzero(excess > 0), bars)).size:
+            return
+        bars = np.append(bars, over[np.argsort(-excess[over])[: bars.size]])
+
+
+def _most_useful(p: sm.Truss | sm.TrussLayout, over: Array, excess: Array) -> Array:
     """Short bars come first: they relieve the long ones beside them, and keep the factors sparse."""
     start, end = p.nodes[p.ends(over).T]
     lengths = np.linalg.norm(end - start, axis=1)
