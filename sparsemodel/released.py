@@ -1,20 +1,17 @@
-"""Members of forms that need more than a form may import. Importing this adds them."""
+"""Members that release 0.1 documented, and that now need more than a form may import. Importing this adds them."""
 
 from typing import Any
 
 from sparsemodel.forms.base import Form
 from sparsemodel.forms.custom import CustomForm
 from sparsemodel.forms.recovery.form import SparseApproximation
-from sparsemodel.forms.trend.parts import Aside
 from sparsemodel.reductions.compiled import rule_to
-from sparsemodel.selection.proposal import solved_finely
 from sparsemodel.solving.choice import ranking
 
 MEMBERS: list[tuple[type, str, Any]] = [
     (Form, "ranking", ranking),
     (SparseApproximation, "patience", lambda self: None),
     (CustomForm, "conversion", property(rule_to)),
-    (Aside, "solved", staticmethod(solved_finely)),
 ]
 
 for kind, name, member in MEMBERS:

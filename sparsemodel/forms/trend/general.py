@@ -12,11 +12,12 @@ import numpy as np
 
 from sparsemodel import checks
 from sparsemodel.arrays import EPS, Array, largest
+from sparsemodel.forms.above import above
 from sparsemodel.forms.base import Iterate, Reduction, Statement
 from sparsemodel.forms.certificate import Certificate
 from sparsemodel.forms.trend.kinks import on_kinks
 from sparsemodel.forms.trend.observations import Observations
-from sparsemodel.forms.trend.parts import Aside, BestPolynomial, best_levels
+from sparsemodel.forms.trend.parts import BestPolynomial, best_levels
 from sparsemodel.forms.trend.smoothing import Smoothing
 from sparsemodel.forms.trend.solution import PiecewiseTrend
 from sparsemodel.forms.trend.spline import Point, Spline, before_rounding, spline_of
@@ -91,7 +92,7 @@ class GeneralTrend:
 
     def optimal_dual(self) -> Any:
         """A witness for a point that came without one."""
-        return Aside.solved(self.terms.form).dual
+        return above("solved_finely")(self.terms.form).dual
 
     def cleaned(self, x: Array, dual: Any, tol: float) -> Iterate | None:
         if (own := spline_of(x)) is not None and own.settled:

@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import ClassVar
-
 import numpy as np
 import scipy.sparse as sp
 
 from sparsemodel.arrays import Array, largest
-from sparsemodel.forms.base import Iterate
+from sparsemodel.forms.above import above
 from sparsemodel.forms.composite.form import Composite
 from sparsemodel.forms.composite.term import Term
 from sparsemodel.forms.trend.observations import Observations
@@ -17,12 +14,6 @@ from sparsemodel.forms.trend.spline import nearest_with_jumps
 from sparsemodel.forms.trend.terms import SIGNS, selections, terms_beside_penalty
 
 ABOVE = 1 + 1e-6  # lam_max is known only as well as the polynomial's dual point is
-
-
-class Aside:
-    """A form may not import the solvers, so it is given the way to them."""
-
-    solved: ClassVar[Callable[[Composite], Iterate]]
 
 
 class BestPolynomial:
@@ -33,7 +24,7 @@ class BestPolynomial:
         times = (2 * series.t - series.t[0] - series.t[-1]) / (series.t[-1] - series.t[0])
         basis = np.polynomial.legendre.legvander(times, series.order)
         form = Composite(_on_basis(data, basis))
-        found = Aside.solved(form)
+        found = above("solved_finely")(form)
         coefficients, self.levels = np.split(found.x, [series.order + 1])
         self.spline = nearest_with_jumps(series, basis @ coefficients + data.scales.origin, np.zeros(series.rows))
         self.dual, rows = found.dual.copy(), form.stack.rows
@@ -51,7 +42,7 @@ def best_levels(data: Observations, trend: Array) -> Array:
     if data.monotone is not None:
         del terms[1]
     held = [Term(term.function, term.A.matrix[:, 1:], term.b - term.A.matrix[:, [0]] @ [1.0]) for term in terms]
-    return Aside.solved(Composite(held)).x
+    return above("solved_finely")(Composite(held)).x
 
 
 def _on_basis(data: Observations, basis: Array) -> list[Term]:

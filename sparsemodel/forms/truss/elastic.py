@@ -13,7 +13,7 @@ import numpy as np
 from sparsemodel import checks
 from sparsemodel.arrays import Array, read_only
 from sparsemodel.errors import InputError
-from sparsemodel.forms.base import derived_from
+from sparsemodel.forms.base import added, derived_from
 from sparsemodel.forms.truss import geometry, statics
 from sparsemodel.forms.truss.domain import Polygons
 from sparsemodel.forms.truss.structure import Structure, most_above
@@ -32,8 +32,8 @@ class GroundStructure(Structure):
     young: float
     volume: float
     lam: float | None
-    outline: Polygons | None = None
-    holes: Polygons | None = None
+    outline: Polygons | None = added(None)
+    holes: Polygons | None = added(None)
 
     def __init__(
         self,

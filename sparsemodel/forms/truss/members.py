@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from functools import cached_property
@@ -13,6 +12,7 @@ import numpy as np
 
 from sparsemodel.arrays import Array
 from sparsemodel.display import number
+from sparsemodel.forms.above import above
 from sparsemodel.forms.truss.geometry import AXES
 from sparsemodel.forms.truss.structure import Structure
 
@@ -116,16 +116,14 @@ class Members(ABC):
             ("simplified", f"for {number(self.extra_volume, '.4g')} more volume, {share:.3%}"),
         ]
 
-    # Solving and writing lie above the forms, so these two are looked up by name, as a frame looks up its plots.
-
     def simplify(self, threshold: float = HAIRLINE, **options: Any) -> Any:
         """The result for fewer members, solved again and certified. Its `extra_volume` says what that has cost.
 
         Members thinner than `threshold` times the thickest are removed, as far as the rest can stand without them
         for no more than that share of extra volume. Members in line are merged. `options` are those of `solve`.
         """
-        return importlib.import_module("sparsemodel.selection.simplify").simplify(self, threshold, **options)
+        return above("simplify")(self, threshold, **options)
 
     def to_dxf(self, path: str | Path) -> None:
         """Write the members as lines, with the domain, the supports and the loads, each kind on a layer of its own."""
-        importlib.import_module("sparsemodel.io.dxf").write_dxf(self, path)
+        above("write_dxf")(self, path)
