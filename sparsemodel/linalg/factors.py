@@ -91,11 +91,14 @@ class BandedCholesky(Factor):
     def __init__(self, band: Array, place: Array | None) -> None:
         from scipy.linalg import get_lapack_funcs
 
-        pbtrf, self._pbtrs, self._tbtrs = get_lapack_funcs(("pbtrf", "pbtrs", "tbtrs"), (band,))
+        pbtrf, self._tbtrs = get_lapack_funcs(("pbtrf", "tbtrs"), (band,))
         with _on_one_thread(len(band) > UNBLOCKED):
             self._band, failed = pbtrf(band, lower=1, overwrite_ab=1)
         if failed:
             raise np.linalg.LinAlgError("the matrix is not positive definite")
+        # With a unit diagonal, no step of a substitution waits for a division.
+        self._inverse_roots = 1 / self._band[0].real
+        self._band *= self._inverse_roots
         self._place: Any = slice(None) if place is None else place
         self._is_real = band.dtype.kind != "c"
 
@@ -105,10 +108,13 @@ class BandedCholesky(Factor):
         return placed
 
     def _solve(self, right: Array) -> Array:
-        return self._pbtrs(self._band, self._placed(right), lower=1, overwrite_b=1)[0][self._place]
+        half = self._tbtrs(self._band, self._placed(right), uplo="L", diag="U", overwrite_b=1)[0]
+        half *= self._inverse_roots**2
+        return self._tbtrs(self._band, half, uplo="L", trans="C", diag="U", overwrite_b=1)[0][self._place]
 
     def inverse_between(self, U: Array) -> Array:
-        half = self._tbtrs(self._band, self._placed(U.T), uplo="L", overwrite_b=1)[0]
+        half = self._tbtrs(self._band, self._placed(U.T), uplo="L", diag="U", overwrite_b=1)[0]
+        half *= self._inverse_roots[:, None]
         return half.conj().T @ half
 
 

@@ -26,11 +26,12 @@ class SparseGram:
         self.S, n = S, S.shape[1]
         by_columns = sp.csr_array((np.arange(1, S.nnz + 1), S.indices, S.indptr), S.shape).tocsc()
         parts = S.indptr, S.indices, by_columns.indptr, by_columns.indices, by_columns.data - 1
-        self._indices = Indices(*(np.asarray(part, np.int64) for part in parts))
+        # Indices without a sign spare the kernels a test of each.
+        self._indices = Indices(*(np.asarray(part, np.uint32) for part in parts))
         self._starts, rows = _pattern(self._indices)
         self.upper = sp.csc_array((np.ones(rows.size), rows, self._starts), (n, n))
         self.upper.sort_indices()
-        self._rows = np.asarray(self.upper.indices, np.int64)
+        self._rows = np.asarray(self.upper.indices, np.uint32)
         self.diagonal = self._starts[1:] - 1
 
     def values(self, weights: Array) -> Array:
@@ -71,8 +72,8 @@ def _values(indices: Indices, ends: Array, found: Array, data: Array, weights: A
         for k in range(starts[j], starts[j + 1]):
             factor = weights[rows[k]] * data[places[k]]
             for other in range(np.uint64(firsts[rows[k]]), np.uint64(places[k] + 1)):
-                column[np.uint64(columns[other])] += factor * data[other]
-        for k in range(ends[j], ends[j + 1]):
+                column[columns[other]] += factor * data[other]
+        for k in range(np.uint64(ends[j]), np.uint64(ends[j + 1])):
             values[k] = column[found[k]]
             column[found[k]] = 0.0
     return values
