@@ -181,6 +181,12 @@ class Compiled:
         return self._named is not None
 
     @property
+    def is_trend(self) -> bool:
+        """Whether it has been read as a sum of terms, and that has turned out to be a trend."""
+        terms = vars(self).get("_composite")
+        return terms is not None and isinstance(terms.form, WrittenTrend)
+
+    @property
     def is_polyhedral(self) -> bool:
         """Whether its terms show it to be an LP or QP."""
         return self._has_only(*POLYHEDRAL)
@@ -306,8 +312,7 @@ class Compiled:
 
     def presenting(self, reading: Reduction) -> Reduction:
         """A trend that was recognised keeps its kinks and its picture, whichever reading a solver took."""
-        terms = vars(self).get("_composite")
-        return terms if terms is not None and isinstance(terms.form, WrittenTrend) else reading
+        return (self.is_trend and self._composite) or reading
 
     def shown_later(self, reading: Reduction, problem: Any) -> Form | Callable[[], Form]:
         """The same for a result. An LP or QP that no solver has needed is made only if the user asks for it."""

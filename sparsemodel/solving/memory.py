@@ -131,6 +131,8 @@ class Memory:
         gives exact zeros, and is kept unless the conic form is an LP or QP, which gives them too.
         """
         form, compiled = run.form, run.compiled
+        if compiled.is_trend:  # unread, it would lose its kinks
+            return False
         if run.reading is compiled.plain:
             is_slower = 0 < self._seconds_as_terms < run.solver_seconds
             if self._seconds_as_terms and not is_slower:  # one slow solve later on must not undo that

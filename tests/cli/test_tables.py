@@ -16,6 +16,7 @@ from matplotlib.cbook import get_sample_data
 from sklearn import linear_model
 
 from sparsemodel.cli import COMMANDS
+from trend_problems import VARIANTS, counts, variant_by_cvxpy, walk
 
 rng = np.random.default_rng(0)
 BENT = np.abs(np.arange(60) - 25) / 5 + 0.1 * rng.standard_normal(60)
@@ -82,6 +83,45 @@ def test_matplotlibs_samples_are_read_as_pandas_reads_them_when_told_how(run, na
 
 def test_the_published_series_has_its_known_optimum(run, data):
     assert fields(run, "trend --lam 50", data / "series/snp500.txt")["objective"] == pytest.approx(1.40161815)
+
+
+def test_the_default_shows_a_trend_in_prices_and_says_how(run, data):
+    found = fields(run, "trend", data / "series/snp500.txt")
+    assert 2 <= len(found["kinks"]) <= 30 and found["fold_gap"] > 0 and "persist" in found["err"]
+
+
+@pytest.mark.parametrize("option", ["", "--folds 5", "--rule min"])
+def test_asking_for_folds_keeps_the_plain_ones(run, option):
+    np.savetxt("walk.txt", walk(300))
+    found = fields(run, f"trend walk.txt {option}")
+    assert (len(found["kinks"]) > 100) == (found["fold_gap"] == 0) == ("persist" not in found["err"]) == bool(option)
+
+
+@pytest.mark.parametrize("settings", VARIANTS.values(), ids=VARIANTS)
+def test_each_variant_has_its_flags(run, settings):
+    np.savetxt("counts.txt", y := counts(48))
+    flags = " ".join(f"--{name} {each}" for name, value in settings.items() for each in np.atleast_1d(value))
+    found = fields(run, f"trend counts.txt --lam 4 {flags}")
+    assert found["objective"] == pytest.approx(variant_by_cvxpy(y, 4, 1, **settings)[0], rel=1e-6)
+    assert ("season" in found) == ("period" in settings)
+
+
+def test_each_column_that_is_named_gets_a_trend_of_its_own(run):
+    line = "trend houses.csv --kinks 2 --period 4"
+    both = fields(run, f"{line} --column a --column =c() --out both.csv --plot both.png")
+    assert [each["x"] for each in both["series"]] == [fields(run, f"{line} --column {c}")["x"] for c in ("a", "=c()")]
+    written = pd.read_csv("both.csv")
+    assert list(written["column"].unique()) == ["a", "'=c()"] and plt.imread("both.png").std() > 0
+    assert written[["trend", "season", "residual"]].sum(axis=1).to_numpy() == pytest.approx(written["value"].to_numpy())
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"), [("--loss poisson", "is negative in row"), ("--period 61", "longer than the series")]
+)
+def test_a_series_that_does_not_suit_the_model_is_refused(run, flags, message):
+    SERIES.assign(y=BENT - 1).to_csv("series.csv", index=False)
+    status, _, err = run(f"trend series.csv {flags}")
+    assert status == 2 and message in err and "Note" not in err
 
 
 def test_the_lasso_is_scikit_learns_on_standardised_columns_in_the_original_units(run):

@@ -14,6 +14,7 @@ from sklearn.preprocessing import StandardScaler
 
 import sparsemodel as sm
 from sparsemodel import estimators
+from trend_problems import VARIANTS, counts, variant_by_cvxpy
 
 rng = np.random.default_rng(0)
 X = rng.standard_normal((50, 12)) * (rng.random((50, 12)) < 0.5) * np.arange(1, 13)
@@ -146,6 +147,21 @@ def test_a_trend_is_cvxpys_on_numbers_and_on_dates():
     for times in (np.arange(50)[:, None], days):
         model = estimators.TrendFilter(0.3).fit(times, Y)
         assert model.certificate_.passed and model.predict(times) == pytest.approx(x.value, abs=1e-3)
+
+
+@pytest.mark.parametrize("settings", VARIANTS.values(), ids=VARIANTS)
+def test_a_trend_predicts_with_its_season_in_the_units_of_the_values(settings):
+    y, t = counts(48) + np.random.default_rng(0).random(48), np.arange(48)[:, None]
+    _, trend, season = variant_by_cvxpy(y, 12, 1, **settings)
+    expected = np.exp(trend + season) if settings.get("loss") == "poisson" else trend + season
+    assert estimators.TrendFilter(0.25, **settings).fit(t, y).predict(t) == pytest.approx(expected, rel=2e-3)
+
+
+def test_a_trends_period_counts_the_steps_between_dates():
+    months = pd.DataFrame({"month": pd.date_range("2000-01-01", periods=60, freq="MS")})
+    y = months["month"].dt.month + 1e-3 * np.random.default_rng(0).standard_normal(60)
+    model = estimators.TrendFilter(100, period=12).fit(months[:48], y[:48])
+    assert model.predict(months[48:]) == pytest.approx(np.arange(1, 13), abs=0.01)
 
 
 def test_a_grid_search_gives_a_bent_series_its_kink():

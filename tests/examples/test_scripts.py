@@ -27,6 +27,14 @@ def test_spikes_are_recovered_from_few_fourier_samples(example):
     assert names["x"].value == pytest.approx(names["signal"], abs=1e-5)
 
 
+def test_a_planted_series_is_split_into_its_parts(example):
+    names = example("season")
+    planted = names["days"].get_indexer(names["visits"].index)
+    assert names["outliers"].index.equals(names["planted"])
+    assert names["result"].trend.to_numpy() == pytest.approx(names["trend"][planted], abs=2.5)
+    assert names["result"].season.to_numpy() == pytest.approx(names["week"][planted], abs=3)
+
+
 def test_a_sparse_polynomial_is_recovered_from_few_values(example):
     names = example("sparse_polynomial")
     assert names["sparsest"].x == pytest.approx(names["coefficients"], abs=1e-10)

@@ -9,7 +9,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import sparsemodel as sm
-from trend_problems import walk
+from trend_problems import counts, walk
 from truss_problems import ELL, WINDOW, bracket, roof, scattered
 
 SERIES = pd.Series(walk(60), pd.bdate_range("2024-01-01", periods=60), name=r"$\nonsense$")
@@ -27,6 +27,20 @@ def test_a_trend_is_drawn_over_its_data_and_dates_with_its_kinks():
     assert np.array_equal(lines["data"].get_ydata(), SERIES) and ax.get_ylabel() == SERIES.name
     assert np.array_equal(lines["trend"].get_ydata(), result.x.sort_index())
     assert np.array_equal(lines["kinks"].get_xdata(), result.kink_times)
+
+
+def test_counts_are_drawn_with_their_rate_and_their_season():
+    result = sm.solve(problem := sm.TrendFilter(counts(48), 10, loss="poisson", period=6))
+    lines = drawn(result)[1]
+    assert np.array_equal(lines["trend"].get_ydata(), np.exp(result.x))
+    assert np.array_equal(lines["trend and season"].get_ydata(), result.fitted)
+    assert drawn(sm.path(problem, num=3), "trade-off")[0].get_ylabel() == "deviance"
+
+
+def test_many_series_are_drawn_under_their_names():
+    result = sm.solve(sm.TrendFilter(pd.DataFrame({SERIES.name: SERIES, "twice": 2 * SERIES}), 10))
+    lines = drawn(result)[1]
+    assert all(np.array_equal(lines[name].get_ydata(), result.x[name]) for name in result.x)
 
 
 @pytest.mark.parametrize("form", [sm.TrendFilter, sm.HodrickPrescott])

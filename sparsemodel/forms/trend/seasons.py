@@ -17,6 +17,7 @@ from sparsemodel.forms.trend.samples import DAY
 
 CENTRES = ("each", "first")
 OFF_GRID = 0.25  # of a step: months and changes of the clock stay within it
+MONTH = 365.2425 / 12  # days
 MOST_LEVELS = 10_000_000
 
 
@@ -35,8 +36,9 @@ class Clock:
         weekday = None if dates is None or period % 7 == 0 else _first_weekday(dates, t)
         intervals = np.diff(cls(t[0], 1.0, 1.0, weekday).steps(t))
         shortest = float(np.quantile(intervals, 0.1, method="lower"))
-        counts = np.round(intervals / shortest)
-        is_grid = np.mean(np.abs(intervals / shortest - counts) <= OFF_GRID) >= 0.9
+        single = _typical(intervals[np.abs(intervals / shortest - 1) <= OFF_GRID], are_days=dates is not None)
+        counts = np.round(intervals / single)
+        is_grid = np.mean(np.abs(intervals / single - counts) <= OFF_GRID) >= 0.9
         step = float(intervals.sum() / counts.sum() if is_grid else intervals.mean())
         return cls(t[0], step, 1.0 if is_grid and dates is not None else 1 / step, weekday)
 
@@ -46,6 +48,13 @@ class Clock:
             weeks, day = np.divmod(elapsed + self.weekday, 7)
             elapsed = 5 * weeks + np.minimum(day, 5) - self.weekday
         return elapsed / self.step
+
+
+def _typical(steps: Array, are_days: bool) -> float:
+    """It must be exact enough to count the steps in a long gap, which the mean of a few months is not."""
+    mean = float(steps.mean())
+    months = round(mean / MONTH) * MONTH
+    return months if are_days and np.ptp(steps) > 0.5 and abs(mean - months) < 1 else mean
 
 
 def _first_weekday(dates: Array, t: Array) -> float | None:

@@ -13,6 +13,7 @@ import scipy.sparse as sp
 from sparsemodel import checks, linalg, prox
 from sparsemodel.arrays import ROUNDING, Array
 from sparsemodel.errors import InputError
+from sparsemodel.forms.above import above
 from sparsemodel.forms.base import Iterate, Reduction
 from sparsemodel.forms.composite.form import Composite
 from sparsemodel.forms.composite.term import Term
@@ -68,9 +69,8 @@ class WrittenTrend(Composite):
         return np.concatenate(parts)
 
     def cleaned(self, x: Array, dual: Any, tol: float) -> Iterate | None:
-        hint = checks.usable_hint(dual, self.stack.b)
-        if hint is None and (hint := self.certificate(x, None, tol, careful=True).dual) is None:
-            return None
+        if (hint := checks.usable_hint(dual, self.stack.b)) is None:  # a backend has no multipliers for the terms
+            hint = above("solved_finely")(self).dual
         pulls = (term.A.H @ hint[rows] for term, rows in self.stack if term is not self._kinked)
         force = -sum(pulls, self.linear)[self._trend] / self.scale
         trend, levels = np.asarray(x[self._trend]), np.asarray(x[self._levels])
