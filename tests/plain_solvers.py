@@ -189,6 +189,11 @@ def admm_for_programs(p, slip=None):
         yield x
 
 
+def admm_for_layouts(p, slip=None):
+    program = (p.with_data(compression=p.tension) if slip == "one limit for both" else p).program()
+    return map(program.point, admm_for_programs(program.lp))
+
+
 def in_standard_form(p):
     plain = not p.b_ub.size and p.b_eq.size and (p.lower == 0).all() and np.isinf(p.upper).all()
     return None if plain else "it takes only Ax = b with x >= 0"
@@ -306,6 +311,7 @@ SOLVERS = {
     admm_for_trends: {"solves": sm.TrendFilter, "handles": ["sample-weights"]},
     hodrick_prescott: {"solves": sm.HodrickPrescott},
     admm_for_trusses: {"solves": sm.Truss},
+    admm_for_layouts: {"solves": sm.TrussLayout},
     admm_for_programs: {"solves": sm.QP},
     mehrotra: {"solves": sm.LP, "refuses": in_standard_form},
     chambolle_pock_for_sums: {"solves": sm.Composite},

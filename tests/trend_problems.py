@@ -75,7 +75,7 @@ LOSSES = {
     "poisson": lambda y, fit, _: cp.exp(fit) - cp.multiply(y, fit),
 }
 VARIANTS = {
-    "huber": {"loss": "huber", "delta": 0.7},
+    "huber": {"loss": "huber", "delta": 2.5},
     "absolute": {"loss": "absolute"},
     "quantile": {"loss": "quantile", "quantile": 0.8},
     "poisson": {"loss": "poisson"},

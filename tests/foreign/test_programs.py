@@ -138,7 +138,8 @@ def test_both_files_hold_the_fields_of_every_form(form, tmp_path):
             for name in (name for name in npz if hasattr(problem, name)):
                 held = np.asarray(getattr(problem, name))
                 np.testing.assert_array_equal(npz[name], held)
-                np.testing.assert_array_equal(mat[name], held.reshape(held.shape + (1,) * (2 - held.ndim)))
+                axes = 1 if held.dtype.kind == "U" else 2  # text is read back as one row
+                np.testing.assert_array_equal(mat[name], held.reshape(held.shape + (1,) * (axes - held.ndim)))
             if form is sm.Composite:
                 last = len(problem.terms) - 1
                 assert npz[f"terms.{last}.f.name"] == type(problem.terms[last].function).__name__

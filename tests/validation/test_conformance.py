@@ -42,6 +42,7 @@ SLIPS = [
     (plain.admm_for_trends, "ignored sample weights", OPTIMUM, "without the sample weights"),
     (plain.hodrick_prescott, "half of lam", OPTIMUM, "lam/2"),
     (plain.admm_for_trusses, "a half in the fit", OPTIMUM, "2·lam"),
+    (plain.admm_for_layouts, "one limit for both", OPTIMUM, None),
     (plain.admm_for_programs, "upper bounds ignored", OPTIMUM, None),
     (plain.admm_for_programs, "no half", OPTIMUM, "2·P"),
     (plain.mehrotra, "the early exit", OPTIMUM, None),

@@ -2,7 +2,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-import sparsemodel as sm
+from sparsemodel.reductions.compiled import Compiled
 from sparsemodel_reference.composite import effort
 
 SIDE = 100
@@ -10,7 +10,7 @@ y = np.random.default_rng(0).standard_normal(SIDE**2)
 
 
 def estimates(cost, constraints=()):
-    p = sm.recognize(cp.Problem(cp.Minimize(cost), list(constraints)))
+    p = Compiled(cp.Problem(cp.Minimize(cost), list(constraints))).terms.form
     return np.array([effort.admm(p), effort.pdhg(p)])
 
 
