@@ -10,6 +10,7 @@ from sparsemodel.forms.cone.conic import Conic
 from sparsemodel.forms.cone.program import SECONDS_PER_ENTRY, SECONDS_PER_NODE, ConeData
 from sparsemodel.forms.program.lp import LP
 from sparsemodel.forms.program.qp import QP
+from sparsemodel.forms.trend.trend_filter import TrendFilter
 from sparsemodel.linalg.fill import SPARSE_SECONDS, factor_seconds
 from sparsemodel.reductions.census import census
 
@@ -35,6 +36,8 @@ def compiling(form: Form) -> float:
 
 def interior_point(form: Form) -> float | None:
     if not form.convex:
+        return None
+    if isinstance(form, TrendFilter) and form._is_general:  # only another solve gives the witness for its answer
         return None
     return START_SECONDS + CURVED_START * census(form).is_curved + compiling(form) + interior_steps(form)
 

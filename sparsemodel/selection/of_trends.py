@@ -28,8 +28,8 @@ def _least_useful(form: TrendFilter) -> float:
     if form._is_general:
         slope = form._observations.scales.slope
     else:
-        slope = np.abs(np.diff(series.y[seen], min(series.order + 1, 2))).mean()
-    return float(slope * np.median(series.w[seen] / series.gains[seen]) / 4)
+        slope = np.abs(np.diff(series.y[seen], min(series.order + 1, 2))).mean() / 4
+    return float(slope * np.median(series.w[seen] / series.gains[seen]))
 
 
 def along_time(form: TrendFilter, folds: int, gap: int, seed: Any) -> tuple[Samples, list[Split]]:

@@ -38,7 +38,7 @@ def solved_aside(form: Form, settings: Settings, x0: Array | None = None) -> Res
     return result
 
 
-def solved_finely(form: Form) -> Iterate:
-    """The point and the dual of a small problem that a form asks about itself."""
-    result = require_point(solved_aside(form, Settings(FINE, progress=False)))
+def solved_finely(form: Form, tol: float = FINE) -> Iterate:
+    """The point and the dual of a problem that a form asks about itself."""
+    result = require_point(solved_aside(form, Settings(tol, progress=False)))
     return Iterate(result.x, result.certificate.dual)

@@ -115,7 +115,7 @@ class WitnessSearch:
         """By whichever solver suits its terms. On a stiff trend the backends seldom come near enough."""
         if id(form) not in self._known:
             with contextlib.suppress(clock.OutOfTime, InputError), clock.within(self._seconds_left):
-                self._known[id(form)] = [form._optimal_dual()]
+                self._known[id(form)] = [form._optimal_dual(self._tol)]
         return self._known.get(id(form), [])
 
     def _pairs(self, program: ConeProgram, own: Witness | None) -> Iterator[Witness]:

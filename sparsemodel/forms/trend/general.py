@@ -67,7 +67,7 @@ class GeneralTrend:
         def point(u: Array) -> Array:
             return self._from_parts(*self.terms.parts(u))
 
-        return replace(Reduction.keeping(self.terms.form), point=point, start=self._as_terms)
+        return replace(Reduction.keeping(self.terms.form), value=self._whole, point=point, start=self._as_terms)
 
     def present(self, x: Array) -> Any:
         return self._form._labelled(x[: self._count])
@@ -77,11 +77,15 @@ class GeneralTrend:
         return PiecewiseTrend(self._form, self._point(x[: self._count], spline, levels[:0]), levels)
 
     def objective(self, x: Array) -> float:
-        return self.terms.form.objective(self._as_terms(self.accept("x", x)))
+        return self._whole(self.terms.form.objective(self._as_terms(self.accept("x", x))))
+
+    def _whole(self, value: float) -> float:
+        return value + self._data.excess
 
     def certificate(self, x: Array, dual: Any, tol: float, careful: bool) -> Certificate:
         x = x if x.shape == self.zeros().shape else self.accept("x", x)
         verdict = self.terms.form.certificate(self._as_terms(x), dual, tol, careful)
+        verdict = replace(verdict.mapped(self._whole), objective=self._whole(verdict.objective))
         trend = np.asarray(x[: self._count])
         apart = largest(trend - self._form.spread(self._form.gather(trend)))
         apart /= max(self._data.scales.residual, 4 * EPS * largest(trend) / tol)
@@ -90,9 +94,9 @@ class GeneralTrend:
         reason = f"the trend differs between samples of the same time by {apart:.1e} (relative)"
         return replace(verdict, proves=None, infeasibility=apart, reason=reason, attained=None, inconclusive=False)
 
-    def optimal_dual(self) -> Any:
+    def optimal_dual(self, tol: float) -> Any:
         """A witness for a point that came without one."""
-        return above("solved_finely")(self.terms.form).dual
+        return above("solved_finely")(self.terms.form, tol / 10).dual
 
     def cleaned(self, x: Array, dual: Any, tol: float) -> Iterate | None:
         if (own := spline_of(x)) is not None and own.settled:

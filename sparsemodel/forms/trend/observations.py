@@ -13,6 +13,10 @@ from sparsemodel.forms.trend.noise import deviation
 from sparsemodel.forms.trend.seasons import Season
 from sparsemodel.forms.trend.series import Series
 
+WILD = 100  # deviations of the noise
+NEIGHBOURS = 21  # whose median shows about where the trend is
+KEPT = 1e-6  # of the excess, so that the gap that is allowed stays above its rounding error
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Observations:
@@ -35,6 +39,19 @@ class Observations:
     @cached_property
     def scales(self) -> Scales:
         return self.loss.scales(self.y, self.noise)
+
+    @cached_property
+    def excess(self) -> float:
+        """What wild outliers cost whatever the trend is. It is as good as a constant, and must not excuse a gap."""
+        from scipy.ndimage import median_filter
+
+        if self.loss.name in ("squared", "poisson") or np.ptp(self.y) <= WILD * self.noise:
+            return 0.0
+        order = np.argsort(self.where, kind="stable")
+        y, w = self.y[order], self.w[order]
+        around = median_filter(y, NEIGHBOURS, mode="mirror")
+        is_wild = np.abs(y - around) > WILD * self.noise
+        return (1 - KEPT) * float(w[is_wild] @ self.loss.deviances(y[is_wild], around[is_wild])) / 2
 
     @cached_property
     def places(self) -> list[Array]:

@@ -23,7 +23,7 @@ class BestPolynomial:
         series, sign = data.series, SIGNS.get(data.monotone or "")
         times = (2 * series.t - series.t[0] - series.t[-1]) / (series.t[-1] - series.t[0])
         basis = np.polynomial.legendre.legvander(times, series.order)
-        form = Composite(_on_basis(data, basis))
+        form = Composite(_on_basis(data, basis), constant=-data.excess)
         found = above("solved_finely")(form)
         coefficients, self.levels = np.split(found.x, [series.order + 1])
         self.spline = nearest_with_jumps(series, basis @ coefficients + data.scales.origin, np.zeros(series.rows))

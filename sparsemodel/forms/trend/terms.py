@@ -41,7 +41,7 @@ class TrendTerms:
 
     @cached_property
     def form(self) -> Composite:
-        """The loss comes first, and the penalty, if lam is not 0, last."""
+        """The loss comes first, and the penalty, if lam is not 0, last. It leaves out the data's `excess`."""
         parts = selections(np.diff(self._starts))
         states, seasons = parts[: self._states + 1], parts[self._states + 1 :]
         terms = terms_beside_penalty(self.data, states[0], seasons)
@@ -52,7 +52,7 @@ class TrendTerms:
             terms.append(Term(prox.L1(self.lam / self._length**self._states), _steps(states[-1])))
         elif self.lam:
             terms.append(Term(prox.L1(self.lam), self.series.matrix() @ states[0]))
-        return Composite(terms)
+        return Composite(terms, constant=-self.data.excess)
 
     def point(self, trend: Array, spline: Spline | None, levels: Array) -> Array:
         series, low = self.series, 0.0 if spline is None else spline.x_low
@@ -76,10 +76,10 @@ class TrendTerms:
 
     def completed(self, dual: Array, force: Array) -> Array:
         """The dual point, from its part for the terms beside the penalty and their force, by running sums."""
-        sums = [-np.cumsum(force)[:-1]]
+        sums = [_summed(force)]
         for j in range(self.series.order):
             rates = self.series.spacings[: -j - 1, j] / (self._length if self._states else 1.0)
-            sums.append(-np.cumsum(rates * sums[-1])[:-1])
+            sums.append(_summed(rates * sums[-1]))
         return np.concatenate([dual, *sums[-1 - self._states :]])
 
     def forces(self, dual: Array) -> list[Array]:
@@ -110,6 +110,16 @@ def selections(sizes: Any) -> list[Any]:
     """The matrices that take each part from a vector with parts of these sizes."""
     identity = sp.eye_array(sum(sizes), format="csr")
     return [identity[stop - size : stop] for size, stop in zip(sizes, np.cumsum(sizes), strict=True)]
+
+
+def _summed(force: Array) -> Array:
+    """The y whose first differences, transposed, give a force that adds up to about 0.
+
+    The sums run in from both ends and meet where they are largest, so that rounding error lands where it hides.
+    """
+    force = force - force.sum() * np.abs(force) / (np.abs(force).sum() or 1.0)
+    forward, backward = -np.cumsum(force)[:-1], np.cumsum(force[::-1])[-2::-1]
+    return np.where(np.arange(forward.size) < np.abs(forward).argmax(), forward, backward)
 
 
 def _steps(M: Any) -> Any:

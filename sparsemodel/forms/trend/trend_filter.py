@@ -214,11 +214,11 @@ class TrendFilter(Smoothing):
     def cones(self) -> frozenset[str]:
         return frozenset({"exponential"} if self.loss == "poisson" else ())
 
-    def _optimal_dual(self) -> Any:
+    def _optimal_dual(self, tol: float) -> Any:
         """A plain trend finds its own."""
         if isinstance(self._model, ManyTrends):
-            return [column._optimal_dual() for column in self.columns]
-        return self._model and self._model.optimal_dual()
+            return [column._optimal_dual(tol) for column in self.columns]
+        return self._model and self._model.optimal_dual(tol)
 
     @cached_property
     def _polynomial(self) -> Spline:

@@ -70,7 +70,7 @@ class WrittenTrend(Composite):
 
     def cleaned(self, x: Array, dual: Any, tol: float) -> Iterate | None:
         if (hint := checks.usable_hint(dual, self.stack.b)) is None:  # a backend has no multipliers for the terms
-            hint = above("solved_finely")(self).dual
+            hint = above("solved_finely")(self, tol / 10).dual
         pulls = (term.A.H @ hint[rows] for term, rows in self.stack if term is not self._kinked)
         force = -sum(pulls, self.linear)[self._trend] / self.scale
         trend, levels = np.asarray(x[self._trend]), np.asarray(x[self._levels])

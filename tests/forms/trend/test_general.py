@@ -89,6 +89,25 @@ def test_units_and_the_level_change_nothing(unit, level):
     assert other.objective == pytest.approx(unit**2 * one.objective, rel=1e-6) and list(other.kinks) == list(one.kinks)
 
 
+@pytest.mark.parametrize("loss", ["huber", "quantile"])
+@pytest.mark.parametrize("mark", [999_999, -1e9])
+def test_a_wild_outlier_counts_for_no_more_than_a_mild_one(loss, mark):
+    y = np.abs(np.arange(200) - 80) / 10 + np.random.default_rng(0).standard_normal(200)
+    mild, wild = (
+        sm.TrendFilter(np.where(np.arange(200) == 100, v, y), 30, loss=loss) for v in (np.sign(mark) * 50, mark)
+    )
+    expected, result = sm.solve(mild), sm.solve(wild)
+    assert result.x == pytest.approx(expected.x, abs=0.02) and not sm.certify(wild, expected.x + 0.1).passed
+    cost = (wild.delta or 0.5) * (abs(mark) - 50)
+    assert result.objective == pytest.approx(expected.objective + cost, rel=1e-9) == result.certificate.bound
+
+
+@pytest.mark.parametrize("loss", ["huber", "absolute"])
+def test_any_lam_beyond_lam_max_is_as_easy(loss):
+    result = sm.solve(sm.TrendFilter(counts(300), 1e30, 2, loss=loss))
+    assert result.status == "optimal" and not result.kinks.size
+
+
 def test_large_counts_are_no_harder():
     result = sm.solve(sm.TrendFilter(1e6 * counts(120), 1e7, loss="poisson"), "ipm")
     assert result.x - np.log(1e6) == pytest.approx(variant_by_cvxpy(counts(120), 10, 1, loss="poisson")[1], abs=1e-3)
