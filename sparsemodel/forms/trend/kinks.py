@@ -27,7 +27,7 @@ def on_kinks(data: Observations, lam: float, trend: Array, low: Array | float, l
         w = np.where(w > 0, w, w.mean())
     values = np.where(w > 0, trend + force / np.where(w > 0, w, 1.0), 0.0)
     spline = search(Series(series.t, values, w, series.order), lam, likely_jumps(series, trend, low), SEARCH_STEPS)
-    return spline if data.monotone is None else _monotone(series, spline, SIGNS[data.monotone])
+    return in_shape(data, spline)
 
 
 def _curvatures(data: Observations, fit: Array) -> Array:
@@ -41,10 +41,13 @@ def _curvatures(data: Observations, fit: Array) -> Array:
     return np.bincount(data.where, data.w * bends, data.series.t.size)
 
 
-def _monotone(series: Series, spline: Spline, sign: float) -> Spline:
-    """The step leaves flat pieces tilted by a solver's error. A line that is added takes that out, and adds no kink."""
+def in_shape(data: Observations, spline: Spline) -> Spline:
+    """A solver's error tilts the flat pieces of a monotone trend. Adding a line takes that out, and adds no kink."""
     from sparsemodel.forms.trend.twofold import add
 
+    if data.monotone is None:
+        return spline
+    series, sign = data.series, SIGNS[data.monotone]
     wrong = np.maximum(-sign * series.differences(spline.x, spline.x_low, times=1), 0)
     x, low = spline.x.copy(), spline.x_low.copy()
     if series.order:

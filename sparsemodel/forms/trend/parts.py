@@ -9,6 +9,7 @@ from sparsemodel.arrays import Array, largest
 from sparsemodel.forms.above import above
 from sparsemodel.forms.composite.form import Composite
 from sparsemodel.forms.composite.term import Term
+from sparsemodel.forms.trend.kinks import in_shape
 from sparsemodel.forms.trend.observations import Observations
 from sparsemodel.forms.trend.spline import nearest_with_jumps
 from sparsemodel.forms.trend.terms import SIGNS, selections, terms_beside_penalty
@@ -26,7 +27,8 @@ class BestPolynomial:
         form = Composite(_on_basis(data, basis), constant=-data.excess)
         found = above("solved_finely")(form)
         coefficients, self.levels = np.split(found.x, [series.order + 1])
-        self.spline = nearest_with_jumps(series, basis @ coefficients + data.scales.origin, np.zeros(series.rows))
+        polynomial = nearest_with_jumps(series, basis @ coefficients + data.scales.origin, np.zeros(series.rows))
+        self.spline = in_shape(data, polynomial)
         self.dual, rows = found.dual.copy(), form.stack.rows
         self.force = -np.bincount(data.where, self.dual[rows[0]], series.t.size)
         if sign and not series.order:  # the constraint itself can hold back every jump of the other sign
