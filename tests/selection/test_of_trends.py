@@ -3,6 +3,7 @@ import pytest
 from scipy.signal import lfilter
 
 import sparsemodel as sm
+from sparsemodel.selection.persistence import _reach
 from trend_problems import VARIANTS, counts, variant_by_cvxpy
 
 LINE = np.interp(np.arange(600), [0, 200, 380, 600], [0, 6, 2, 7])
@@ -68,3 +69,9 @@ def test_independent_errors_keep_the_plain_folds_however_rough_the_trend(y):
 def test_a_gap_that_cannot_be_had_is_refused(options, message):
     with pytest.raises(sm.InputError, match=message):
         sm.choose_lam(sm.TrendFilter(LINE, 0), **options)
+
+
+def test_jumps_are_not_taken_for_a_random_walk():
+    for rng in map(np.random.default_rng, range(10)):
+        assert _reach(np.repeat(rng.standard_normal(100), 20) + rng.standard_normal(2000) / 6) == 0
+        assert _reach(np.cumsum(rng.standard_normal(2000))) > 0

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import sparsemodel as sm
-from trend_problems import counts
+from trend_problems import counts, variant_by_cvxpy
 
 CALENDARS = {
     "days": (pd.date_range("2021-01-01", periods=300, tz="Europe/Berlin"), 7, "day_of_week"),
@@ -55,3 +55,16 @@ def test_a_phase_that_never_has_a_count_expects_none():
     result = sm.solve(closed)
     assert result.objective == pytest.approx(sm.solve(missing).objective) and not result.fitted[is_closed].any()
     assert np.isfinite(sm.choose_lam(closed, lams=[10, 100], folds=2).errors).all()
+
+
+def test_a_season_drifts_through_cycles_without_values():
+    y = np.where((np.arange(72) // 6) % 6 < 3, counts(72), np.nan)
+    optimum = variant_by_cvxpy(y, 5, 1, period=6, drift=0.2)[0]
+    assert sm.solve(sm.TrendFilter(y, 5, period=6, drift=0.2)).objective == pytest.approx(optimum, rel=1e-6)
+
+
+def test_months_are_counted_across_decades_without_values():
+    months = pd.date_range("1950-01-01", periods=720, freq="MS")
+    months = months[:14].append(months[-15:])
+    y = pd.Series(months.month + 1e-3 * np.random.default_rng(0).standard_normal(29), months)
+    assert np.ptp(sm.solve(sm.TrendFilter(y, 1e6, period=12)).season - y) < 0.01

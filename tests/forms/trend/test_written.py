@@ -17,6 +17,7 @@ WRITTEN = {
     "tilted": (cp.sum(cp.abs(r) - 0.6 * r) + bends, [], {"quantile": 0.2, "lam": 4}),
     "two hinges": (cp.sum(3 * cp.pos(r) + cp.neg(r)) + bends, [], {"quantile": 0.75, "lam": 2}),
     "counts with gaps": (cp.sum(cp.exp(x[seen])) - y[seen] @ x[seen] + bends, [], {"loss": "poisson", "lam": 8}),
+    "exposures": (cp.sum(cp.exp(x + np.log(1 + steps % 3))) - y @ x + bends, [], {"loss": "poisson", "lam": 8 / 3}),
     "tied season": (
         cp.sum(cp.exp(s + x) - cp.multiply(y, s + x)) + bends,
         [s[6:] == s[:-6], cp.sum(s[:6]) == 0],
@@ -71,7 +72,8 @@ def test_a_solver_of_trends_gets_the_named_form_and_its_dual_comes_back(name):
     @sm.register("own", solves=sm.TrendFilter, handles=["losses", "monotone", "sample-weights"])
     def own(p):
         found = sm.solve(p, "ipm", tol=1e-9)
-        return sm.Iterate(found.x, found.dual)
+        yield sm.Iterate(found.x, found.dual, check=True)
+        pytest.fail("its dual did not prove the point at once")
 
     cost, constraints, _ = WRITTEN[name]
     problem = cp.Problem(cp.Minimize(cost), constraints)
