@@ -13,7 +13,7 @@ import numpy as np
 from sparsemodel import checks
 from sparsemodel.arrays import EPS, Array, largest
 from sparsemodel.forms.above import above
-from sparsemodel.forms.base import Iterate, Reduction, Statement
+from sparsemodel.forms.base import Iterate, Reduction, Statement, accepted
 from sparsemodel.forms.certificate import Certificate
 from sparsemodel.forms.trend.kinks import on_kinks
 from sparsemodel.forms.trend.observations import Observations
@@ -36,15 +36,18 @@ class GeneralTrend:
 
     def accept(self, name: str, x: Any) -> Array:
         """A trend alone gets the seasons that suit it best."""
-        if np.shape(x) == self.zeros().shape:
-            return self._point(checks.numeric(name, x)[: self._count], spline_of(x), np.asarray(x)[self._count :])
-        trend = self._form._accept_trend(name, x)
-        if not (self._data.seasons and np.isfinite(trend).all()):
-            return self._point(trend, spline_of(trend), self.zeros()[self._count :])
-        return self._point(trend, spline_of(trend), best_levels(self._data, self._form.gather(trend)))
+        given, levels = x, self.zeros()[self._count :]
+        is_whole = np.shape(x) == (self._count + levels.size,)
+        if is_whole:
+            values, levels = np.split(accepted(name, x, self.zeros()), [self._count])
+            given = spline_of(x) or values  # the spline is what is judged, so it must be what is shown
+        trend = self._form._accept_trend(name, given)
+        if levels.size and not is_whole and np.isfinite(trend).all():
+            levels = best_levels(self._data, self._form.gather(trend))
+        return self._point(trend, spline_of(trend), levels)
 
     def _point(self, trend: Array, spline: Spline | None, levels: Array) -> Array:
-        point = np.concatenate([self._form._accept_trend("x", np.asarray(trend)), levels.real]).view(Point)
+        point = np.concatenate([np.asarray(trend), levels]).view(Point)
         point.spline = spline
         return point
 

@@ -157,6 +157,8 @@ def _whole_variable(term: Term, places: list[slice]) -> tuple[slice, float] | No
 
 def _owner(term: Term, places: list[slice]) -> slice | None:
     """The variable that alone stands in the term."""
+    if not places:
+        return None
     columns = rows_of(term).indices
     return next((each for each in places if ((each.start <= columns) & (columns < each.stop)).all()), None)
 

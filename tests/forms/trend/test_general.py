@@ -46,6 +46,14 @@ def test_a_trend_is_judged_as_it_is_given(settings):
     assert not sm.certify(problem, result.x + 0.05 * (np.arange(48) > 20), result.dual).passed
 
 
+def test_values_that_were_changed_cannot_hide_behind_their_spline():
+    problem = sm.TrendFilter(counts(48), 5.0, loss="huber")
+    result = sm.solve(problem)
+    point = problem.accept("x", result.spline)
+    point[7] += 100
+    assert sm.solve(problem, x0=point).x == pytest.approx(result.x, abs=1e-3)
+
+
 def test_a_trend_that_differs_at_one_time_is_not_optimal():
     problem = sm.TrendFilter(counts(20), 2.0, t=np.arange(20) // 2, loss="absolute")
     result = sm.solve(problem)
