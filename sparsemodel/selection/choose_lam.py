@@ -185,10 +185,8 @@ def _by_count(walk: Walk, model: Model, wanted: int) -> LamChoice:
     high, low = float(walk.grid(1, 1.0)[0]), 0.0
     floor, most = LEAST_SHARE * high, form.zeros().size
     if isinstance(form, TrendFilter):
-        floor, most = (
-            LEAST_SHARE_FOR_TRENDS * high,
-            max(np.count_nonzero(each.series.w) for each in form.columns) - form.order - 1,
-        )
+        floor = LEAST_SHARE_FOR_TRENDS * high
+        most = max(np.count_nonzero(each.series.w) for each in form.columns) - form.order - 1
     chosen, result = high, required(next(walk.points(np.array([high])))).result
     counts = {high: complexity.nonzeros(result)}
     while wanted and walk.lam_max and high > max(low * (1.01 if wanted in counts.values() else 1 + 1e-6), floor):

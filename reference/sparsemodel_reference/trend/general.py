@@ -14,7 +14,8 @@ MOST_TRIES = 5  # at the exact kinks, after which the points are offered as they
 
 
 def cost(p: sm.TrendFilter) -> float:
-    return (p.y.size // len(p.y)) * seconds((12_000 if p.features & AS_TERMS else 4000) * len(p.y))
+    samples, work_per_sample = len(p.y), 12_000 if p.features & AS_TERMS else 4000
+    return p.y.size // samples * seconds(work_per_sample * samples)
 
 
 def as_terms(p: sm.TrendFilter, tol: float) -> Iterator[sm.Iterate]:
