@@ -1,4 +1,5 @@
 import copy
+import importlib.util
 import os
 import signal
 from pathlib import Path
@@ -13,6 +14,14 @@ from sparsemodel.symbolic.atoms import ATOMS
 def pytest_configure():
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the test processes, which start later, take a core each
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores Ctrl-C, which tests press
+
+
+def pytest_collection_modifyitems(items):
+    """ECOS is installed only where it has a wheel. A case that is run by its name needs it."""
+    if importlib.util.find_spec("ecos") is None:
+        for item in items:
+            if hasattr(item, "callspec") and "ecos" in item.callspec.id:
+                item.add_marker(pytest.mark.skip(reason="ECOS is not installed"))
 
 
 @pytest.fixture(autouse=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib.util
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -86,6 +87,12 @@ class Backend:
 
     def __post_init__(self) -> None:
         vars(self)["__doc__"] = self.call.__doc__
+
+    def why_missing(self) -> str | None:
+        package = self.module or self.name
+        if importlib.util.find_spec(package) is not None:
+            return None
+        return f"it is not installed (`pip install {package}` adds it, with a C compiler where it has no wheel)"
 
     def __call__(
         self,

@@ -17,9 +17,13 @@ Which few shares track the S&P 500? R holds {months} monthly returns of {shares}
     problem = cp.Problem(cp.Minimize(0.5 * cp.sum_squares(R @ w + drift - y) + lam * cp.norm1(w)))
 """
 
+MEANING = """\
+"optimal" is proven: a dual point, checked outside the solver, shows that no objective lies below the bound.
+"""
+
 
 def demo(plugin: Plugins = None) -> None:
-    """State a LASSO in CVXPY on real share prices, explain it, solve it, and cross-check every solver.
+    """State a LASSO in CVXPY on real share prices, solve and prove it, and cross-check every solver on it.
 
     Example: sparsemodel demo
     """
@@ -32,11 +36,13 @@ def demo(plugin: Plugins = None) -> None:
     problem = cp.Problem(cp.Minimize(0.5 * cp.sum_squares(R @ w + drift - y) + lam * cp.norm1(w)))
 
     print(STATEMENT.format(months=len(y), shares=len(names)))
-    print(">>> sm.explain(problem)", explain(problem), sep="\n", end="\n\n")
     print(">>> sm.solve(problem)  # the first solve after installation compiles the solver", flush=True)
     print(solve(problem))
-    print(" weights:", ", ".join(f"{name} {weight:.3g}" for name, weight in zip(names, w.value, strict=True)))
-    print("\n>>> sm.crosscheck(problem)", flush=True)
+    print("\n>>> w.value  # the zeros are exact")
+    print(", ".join(f"{name} {weight:.3g}" for name, weight in zip(names, w.value, strict=True)))
+    print(f"\n{MEANING}")
+    print(">>> sm.explain(problem)  # how the solver was chosen", explain(problem), sep="\n")
+    print("\n>>> sm.crosscheck(problem)  # each solver against the ground truth from CVXPY's backends", flush=True)
     report = crosscheck(problem)
     print(report)
     raise typer.Exit(0 if report.ok else 1)

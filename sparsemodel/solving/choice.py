@@ -46,6 +46,8 @@ def plan(
     takes: Callable[[type[Form]], Method | None] | None = None,
 ) -> Plan | str:
     """The first route that the solver takes, or why it takes none."""
+    if solver.missing:
+        return solver.missing
     reasons, last = list[str](), list[str]()
     for route in compiled.routes(takes or solver.method_for, preferred):
         method = solver.method_for(route.rules[-1].target if route.rules else type(route.reading.form))

@@ -45,25 +45,35 @@ class Explanation(Report):
     misses: dict[str, str]  # form to the reason why the problem is not one
     notes: list[str]
     estimates: dict[str, float] = field(default_factory=dict)  # solver to the seconds that it expects, least first
+    verbose: bool = False  # whether the refusals are printed
 
     def _table(self) -> Table:
         rows = [("read as", self.form.describe()), *(self.form.outline() if isinstance(self.form, Outlines) else [])]
         rows += [(f"not {form}", reason) for form, reason in self.misses.items()]
         rows.append(("auto picks", f"{self.solver}: {self.reason}" if self.solver else self.reason))
-        others = [name for name in self.able if name not in (self.solver, *self.fallbacks)]
         estimates = [f"{name} {duration(seconds)}" for name, seconds in self.estimates.items()]
+        others = [name for name in self.able if name not in (self.solver, *self.fallbacks)]
         lists = {"then": self.fallbacks, "estimates": estimates, "also able": others}
         rows += [(label, ", ".join(names)) for label, names in lists.items() if names]
+        if self.verbose:
+            rows += [("refused", refusal) for refusal in self._grouped_refusals()]
+        elif self.refusals:
+            rows.append(("others", f"{len(self.refusals)} cannot take it; explain(problem, verbose=True) says why"))
+        return Table("Explanation", rows + [("note", note) for note in self.notes])
+
+    def _grouped_refusals(self) -> list[str]:
         by_reason: dict[str, list[str]] = {}
         for name, reason in self.refusals.items():
             other_form = f"not for {type(self.form).__name__}; sparsemodel.solvers() says what each is for"
             by_reason.setdefault(other_form if isinstance(reason, choice.OtherForm) else reason, []).append(name)
-        rows += [("refused", f"{', '.join(names)}: {reason}") for reason, names in by_reason.items()]
-        return Table("Explanation", rows + [("note", note) for note in self.notes])
+        return [f"{', '.join(names)}: {reason}" for reason, names in by_reason.items()]
 
 
-def explain(problem: Any, *, nlp: bool = False) -> Explanation:
-    """The form that a problem is read as, the solver that `auto` picks and why, and each refusal with its reason."""
+def explain(problem: Any, *, nlp: bool = False, verbose: bool = False) -> Explanation:
+    """The form that a problem is recognised as, and the solver that `auto` picks and why.
+
+    With `verbose`, the report also prints why each other solver cannot take the problem. `.refusals` always has that.
+    """
     compiled = Compiled(problem, nlp=nlp)
     form, is_small = compiled.recognised, (cost.interior_point(compiled.first.form) or 0.0) <= QUICK
     found = choice.plans(compiled, builds=is_small)
@@ -93,4 +103,5 @@ def explain(problem: Any, *, nlp: bool = False) -> Explanation:
         estimates={
             name: seconds for name, seconds in sorted(estimates.items(), key=lambda item: item[1]) if name in able
         },
+        verbose=bool(verbose),
     )

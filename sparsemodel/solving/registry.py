@@ -137,6 +137,7 @@ class Solver:
     methods: dict[type[Form], Method] = field(default_factory=dict)
     costs: dict[type, Cost] = field(default_factory=dict)  # those of all its methods
     _cost_for: dict[type, Cost | None] = field(default_factory=dict, repr=False)  # looked up on every solve
+    missing: str | None = None  # for a backend whose package is absent: what to install
 
     def add(self, method: Method) -> None:
         self.methods[method.solves] = method
@@ -282,7 +283,7 @@ class Registry:
 
 def _as_solver(backend: Backend) -> Solver:
     costs: dict[type, Cost] = {} if backend.cost is None else {Form: backend.cost}
-    solver = Solver(backend.name, installed=True)
+    solver = Solver(backend.name, installed=True, missing=backend.why_missing())
     solver.add(
         Method(
             backend.name, backend, backend.solves, frozenset(backend.handles), True, "backend", backend.refuses, costs

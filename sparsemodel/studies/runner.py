@@ -7,6 +7,7 @@ import functools
 import importlib.util
 import itertools
 import sqlite3
+import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -93,6 +94,8 @@ def compare(
         require_client(executor)
         if jobs != 1:
             raise InputError("jobs is for this machine, and executor for a cluster. Give only one of them.")
+    elif memory_limit is not None and sys.platform != "linux":
+        warn("memory_limit is enforced only on Linux, so the solvers run without it here.")
     kept = Store(None if store is None else as_path(store))
     kept.check()
     entered = entrants(solvers, (asdict(rules), metrics))

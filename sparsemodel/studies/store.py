@@ -10,11 +10,13 @@ import datetime
 import functools
 import itertools
 import json
+import os
 import sqlite3
 import time
+import urllib.parse
 import weakref
 from collections.abc import Iterable, Iterator
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
 
 from sparsemodel.errors import InputError, SparseModelError
@@ -76,6 +78,12 @@ def version_of(db: sqlite3.Connection) -> int:
     return db.execute("PRAGMA user_version").fetchone()[0]
 
 
+def uri_of(path: PurePath) -> str:
+    """SQLite refuses a URI that names a host, so the server of a Windows network path stays in the path."""
+    quoted = urllib.parse.quote(os.fsencode(path.as_posix()), safe="/:")
+    return f"file://{quoted}" if quoted.startswith("/") else f"file:///{quoted}"
+
+
 def is_database(path: Path) -> bool:
     try:
         with path.open("rb") as stream:
@@ -100,7 +108,7 @@ class Store:
         if self.path is None or not self.path.is_file() or not self.path.stat().st_size:
             return
         try:
-            with contextlib.closing(sqlite3.connect(f"{self.path.as_uri()}?immutable=1", uri=True)) as db:
+            with contextlib.closing(sqlite3.connect(f"{uri_of(self.path)}?immutable=1", uri=True)) as db:
                 self._require_ours(db)
         except sqlite3.Error as error:
             if error.sqlite_errorname != "SQLITE_CORRUPT":  # as it looks while it is being written
@@ -144,7 +152,7 @@ class Store:
             locks.require_locks(self.path)
             if self._is_networked:
                 locks.require_no_other_machine(self.path)
-            address = f"{self.path.as_uri()}?mode={mode}"
+            address = f"{uri_of(self.path)}?mode={mode}"
             with contextlib.closing(sqlite3.connect(address, WAIT, isolation_level=None, uri=True)) as db:
                 yield db
         except sqlite3.Error as error:

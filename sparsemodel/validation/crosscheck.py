@@ -68,18 +68,23 @@ class CrossCheck(Report):
     def _table(self) -> Table:
         truth = self.truth
         found = "" if truth.solver == "none" else f", {truth.status} at {number(truth.objective)}"
-        notes = [f"Truth: {truth.solver}{found}; {truth.certificate.reason}."]
+        notes = [*self._skipped(), f"Truth: {truth.solver}{found}; {truth.certificate.reason}."]
         is_best = truth.status == Status.STATIONARY
         known = "the best stationary point that was found" if is_best else "certified"
         notes += self.faults or [f"OK: the truth is {known}, and no plugin disagrees{'' if is_best else ' with it'}."]
         header = ("solver", "verdict", "objective", "vs truth", "non-zeros", "iterations", "time", "note")
-        return Table(f"Cross-check: {truth.form.describe()}", [_cells(row) for row in self.rows], header, notes)
+        cells = [_cells(row, row.result) for row in self.rows if row.result is not None]
+        return Table(f"Cross-check: {truth.form.describe()}", cells, header, notes)
+
+    def _skipped(self) -> list[str]:
+        by_reason: dict[str, list[str]] = {}
+        for row in self.rows:
+            if row.result is None:
+                by_reason.setdefault(row.reason, []).append(row.solver)
+        return [f"{', '.join(names)} skipped: {reason.rstrip('.')}." for reason, names in by_reason.items()]
 
 
-def _cells(row: Row) -> list[str]:
-    r = row.result
-    if r is None:
-        return [row.solver, row.verdict, *["-"] * 5, row.reason]
+def _cells(row: Row, r: Result) -> list[str]:
     nonzeros = "-" if r.x is None else str(r.support.size)
     figures = [number(r.objective), number(row.distance, "+.0e"), nonzeros, str(r.iterations), duration(r.seconds)]
     return [row.solver, row.verdict, *figures, row.reason]

@@ -117,6 +117,8 @@ def _backend(name: Any) -> Solver:
             f"truth must be one of CVXPY's solvers, and {solver.name!r} is a plugin. "
             f"Name one of {', '.join(BACKENDS)}, or another that cvxpy.installed_solvers() lists."
         )
+    if solver.missing:
+        raise InputError(f"{solver.name} cannot supply the truth: {solver.missing}.")
     return solver
 
 

@@ -210,7 +210,7 @@ def _start(setup: Setup, shared: str, parent: int) -> None:
     except (Exception, SystemExit) as error:
         _, _, message, trace = _raised(error)
         _failed_start = None, "error", f"a plugin could not be set up in the worker process: {message}", trace
-    if setup.memory_limit is not None and sys.platform != "win32":
+    if setup.memory_limit is not None and sys.platform == "linux":  # macOS refuses this limit, and Windows has none
         import resource
 
         resource.setrlimit(resource.RLIMIT_DATA, (setup.memory_limit, setup.memory_limit))
