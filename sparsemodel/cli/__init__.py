@@ -15,9 +15,9 @@ from sparsemodel.errors import SparseModelError, UnprovenWarning
 
 COMMANDS = {
     "solve": ("problems", "Solve the problem in a file, and prove the answer."),
-    "check": ("problems", "Hold the solvers against the ground truth on a file."),
+    "check": ("problems", "Check the solvers against a certified answer."),
     "compare": ("compare", "Run the study in a TOML file, and report on it."),
-    "conformance": ("conformance", "Hold one solver against a battery of hard cases."),
+    "conformance": ("conformance", "Test one solver on a battery of hard cases."),
     "solvers": ("problems", "List the installed solvers."),
     "trend": ("trend", "Fit a trend with few kinks to a column of a table."),
     "lasso": ("lasso", "Predict one column of a table from few of the others."),
@@ -30,7 +30,7 @@ COMMANDS = {
 SETTINGS: dict[str, Any] = {"add_completion": False, "pretty_exceptions_enable": False, "rich_markup_mode": None}
 
 
-class _OnDemand(TyperGroup):
+class _LazyCommands(TyperGroup):
     """The library is imported only once a command is chosen, so that `--help` and `--version` answer at once."""
 
     def resolve_command(self, ctx: Any, args: list[str]) -> Any:
@@ -42,7 +42,7 @@ class _OnDemand(TyperGroup):
         return name, typer.main.get_command(chosen), rest
 
 
-app = typer.Typer(cls=_OnDemand, no_args_is_help=True, **SETTINGS)
+app = typer.Typer(cls=_LazyCommands, no_args_is_help=True, **SETTINGS)
 for _name, (_, _line) in COMMANDS.items():
     app.command(_name, help=_line)(lambda: None)
 

@@ -22,18 +22,22 @@ CONNECTING = 10  # seconds
 
 
 def compare(
-    file: Annotated[Path, typer.Argument(metavar="STUDY", help="A study in TOML to run, or a store to read.")],
+    file: Annotated[Path, typer.Argument(metavar="STUDY", help="A TOML file to run, or a .db of stored runs to read.")],
     out: Annotated[
         list[Path] | None,
         typer.Option("--out", help="Write the report (.html) or a table (.csv, .md, .tex); may be repeated."),
     ] = None,
-    table: Annotated[str | None, typer.Option("--table", help=f"For --out: {', '.join(tables.TABLES)}.")] = None,
+    table: Annotated[
+        str | None, typer.Option("--table", help=f"Which table --out writes: {', '.join(tables.TABLES)}.")
+    ] = None,
     column: Annotated[
         list[str] | None, typer.Option("--column", help="For --table: only this column; may be repeated.")
     ] = None,
-    measure: Annotated[str | None, typer.Option("--measure", help="For --table: what its cells show.")] = None,
+    measure: Annotated[
+        str | None, typer.Option("--measure", help="For --table: what to show, such as seconds.")
+    ] = None,
     spread: Annotated[str | None, typer.Option("--spread", help="For --table: quartiles, range or sd.")] = None,
-    store: Annotated[Path | None, typer.Option("--store", help="Where runs are kept; by default STUDY.db.")] = None,
+    store: Annotated[Path | None, typer.Option("--store", help="The database of runs; by default STUDY.db.")] = None,
     jobs: Annotated[int | None, typer.Option("--jobs", help="Worker processes on this machine.")] = None,
     scheduler: Annotated[
         str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at this address.")

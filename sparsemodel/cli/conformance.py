@@ -19,7 +19,7 @@ def conformance(
         typer.Argument(metavar="SOLVER", help="A name from `sparsemodel solvers`, a plugin's, or one for --command."),
     ] = None,
     plugin: Plugins = None,
-    seed: Annotated[int, typer.Option("--seed", help="Draws other instances.")] = 0,
+    seed: Annotated[int, typer.Option("--seed", help="The seed of the random cases.")] = 0,
     tol: TolOption = 1e-6,
     time_limit: Annotated[float, typer.Option("--time-limit", help="Seconds for one run.")] = 10,
     json: JsonOption = False,
@@ -29,15 +29,19 @@ def conformance(
     sparse: SparseOption = False,
     hard_limit: HardLimitOption = None,
     handles: Annotated[
-        list[str] | None, typer.Option("--handles", metavar="WORD", help="What else it takes, such as weights.")
+        list[str] | None,
+        typer.Option("--handles", metavar="WORD", help="A feature that the program supports, such as weights."),
     ] = None,
     claims: Annotated[
-        list[str] | None, typer.Option("--claims", metavar="CLAIM", help="monotone, 1/k, 1/k^2 or linear.")
+        list[str] | None,
+        typer.Option("--claims", metavar="CLAIM", help="A convergence claim to test: monotone, 1/k, 1/k^2 or linear."),
     ] = None,
-    accuracy: Annotated[float | None, typer.Option("--accuracy", help="The finest --tol that it promises.")] = None,
+    accuracy: Annotated[
+        float | None, typer.Option("--accuracy", help="The finest --tol that the program can reach.")
+    ] = None,
     stochastic: Annotated[bool, typer.Option("--stochastic", help="The program draws random numbers.")] = False,
 ) -> None:
-    """Hold one solver against a battery of hard cases, in a worker process.
+    """Test one solver on a battery of hard cases, in a worker process.
 
     --solves, --handles and --claims may be repeated.
 

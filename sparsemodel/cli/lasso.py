@@ -10,41 +10,43 @@ import typer
 from sparsemodel import checks
 from sparsemodel.arrays import Array
 from sparsemodel.cli import lasso_report, output, plugins, tables
-from sparsemodel.cli.output import JsonOption, SolverOption, TimeLimitOption, TolOption
+from sparsemodel.cli.output import JsonOption, PlotOption, SolverOption, TimeLimitOption, TolOption
 from sparsemodel.cli.plugins import Plugins
-from sparsemodel.cli.predictors import Choices, Design, design_of, new_rows
-from sparsemodel.cli.regression import Fit, HeldOut, Model, likeliest, probabilities
+from sparsemodel.cli.predictors import Choices, DesignMatrix, design_of, new_rows
+from sparsemodel.cli.regression import HeldOut, LassoFit, LassoModel, likeliest, probabilities
 from sparsemodel.errors import InputError
 from sparsemodel.io.files import MAX_BYTES
 from sparsemodel.io.spreadsheets.source import STANDARD_INPUT, Dialect
 from sparsemodel.io.spreadsheets.table import DataTable, read_table
-from sparsemodel.selection.cross_validation import RULES
 
 
 def lasso(
     file: tables.FileArgument,
     target: Annotated[str, typer.Option("--target", metavar="NAME", help="The column to predict.")],
     column: Annotated[
-        list[str] | None, typer.Option("--column", metavar="NAME", help="Predict from this one only; may be repeated.")
+        list[str] | None,
+        typer.Option("--column", metavar="NAME", help="Predict from this column only; may be repeated."),
     ] = None,
     ignore: Annotated[
         list[str] | None, typer.Option("--ignore", metavar="NAME", help="Leave this column out; may be repeated.")
     ] = None,
-    encode: Annotated[bool, typer.Option("--encode", help="Use columns of text too, level by level.")] = False,
-    fill: Annotated[bool, typer.Option("--fill", help="Fill gaps in the predictors, and keep their rows.")] = False,
+    encode: Annotated[bool, typer.Option("--encode", help="Use columns of text too, one-hot encoded.")] = False,
+    fill: Annotated[bool, typer.Option("--fill", help="Fill missing predictors, and so keep their rows.")] = False,
     loss: Annotated[
-        str | None, typer.Option("--loss", metavar="squared|logistic", help="Logistic fits classes, as words imply.")
+        str | None,
+        typer.Option("--loss", metavar="squared|logistic", help="By default logistic if the target is text."),
     ] = None,
     predict: Annotated[
-        Path | None, typer.Option("--predict", metavar="FILE", help="Predict its rows; --out then writes those.")
+        Path | None,
+        typer.Option("--predict", metavar="FILE", help="A table of new rows to predict; --out writes them."),
     ] = None,
     lam: Annotated[
-        float | None, typer.Option("--lam", help="The penalty: scikit-learn's alpha times the rows.")
+        float | None, typer.Option("--lam", help="The l1 weight: scikit-learn's alpha times the number of rows.")
     ] = None,
-    folds: tables.FoldsOption = 5,
-    rule: tables.RuleOption = "min",
-    seed: Annotated[int, typer.Option("--seed", min=0, help="Draws other folds.")] = 0,
-    plot: tables.PlotOption = None,
+    folds: Annotated[int, typer.Option("--folds", help="The number of folds in cross-validation.")] = 5,
+    rule: Annotated[str, tables.RULE] = "min",
+    seed: Annotated[int, typer.Option("--seed", min=0, help="The seed of the random folds.")] = 0,
+    plot: PlotOption = None,
     out: tables.OutOption = None,
     json: JsonOption = False,
     solver: SolverOption = "auto",
@@ -68,8 +70,7 @@ def lasso(
 
     Example: sparsemodel lasso houses.csv --target price --ignore id --encode --fill --out coefficients.csv
     """
-    if rule not in RULES:
-        raise InputError(f"--rule is min or 1se, not {rule!r}.")
+    tables.check_rule(rule)
     if loss not in (None, "squared", "logistic"):
         raise InputError(f"--loss is squared or logistic, not {loss!r}.")
     if file == predict == STANDARD_INPUT:
@@ -80,11 +81,11 @@ def lasso(
     tables.check_targets(out, plot, file, predict or file)
     dialect = Dialect(separator, decimal, None, header, encoding, sheet, max_bytes, tuple(missing or ()))
     table = read_table(file, dialect, [target])
-    goal = table.find(target)
-    has_classes = table.kind(goal) == "text" if loss is None else loss == "logistic"
-    design = design_of(table, goal, has_classes, Choices(column or [], ignore or [], encode, fill))
+    target_column = table.find(target)
+    has_classes = table.kind(target_column) == "text" if loss is None else loss == "logistic"
+    design = design_of(table, target_column, has_classes, Choices(column or [], ignore or [], encode, fill))
     others = None if predict is None else read_table(predict, dialect, [each.name for each in design.predictors])
-    model = Model(design)
+    model = LassoModel(design)
     tables.check_solver(model.form(1.0 if lam is None else lam), solver, tol, time_limit)
 
     options: dict[str, Any] = {"solver": solver, "tol": tol, "time_limit": time_limit}
@@ -99,7 +100,12 @@ def lasso(
         "error": held_out.curve.errors[best],
         score: held_out.scores[best],
     }
-    fields |= {"target": table.names[goal], "lam": lam, "alpha": lam / design.y.size, score: _score(fit, model, design)}
+    fields |= {
+        "target": table.names[target_column],
+        "lam": lam,
+        "alpha": lam / design.y.size,
+        score: _score(fit, model, design),
+    }
     fields = output.result_fields(fit.result, points=False) | fields | _used(design) | _coefficients(fit, design)
     if others is not None and fit.result.x is not None:
         fields |= _predictions(fit, design, others)
@@ -108,14 +114,14 @@ def lasso(
     tables.tell(design.warnings if json else [])
     if out is not None:
         lines = lasso_report.predictions if "predictions" in fields else lasso_report.coefficients
-        tables.write(out, lambda: fields, *lines(fields))
+        output.write(out, lambda: fields, *lines(fields))
     if plot is not None and fit.result.x is not None:
-        tables.draw(plot, partial(lasso_report.paint, fields), (11 if fields["cross_validation"] else 7, 5))
+        output.draw(plot, partial(lasso_report.paint, fields), (11 if fields["cross_validation"] else 7, 5))
     raise typer.Exit(output.exit_status(fit.result))
 
 
 def _held_out(
-    model: Model, lam: float | None, folds: int, seed: int, notes: list[str], options: dict[str, Any]
+    model: LassoModel, lam: float | None, folds: int, seed: int, notes: list[str], options: dict[str, Any]
 ) -> HeldOut | None:
     """A given lam can do without its score. The notes wait for the folds, so that bad input gets one message."""
     try:
@@ -134,21 +140,21 @@ def _held_out(
         return model.held_out(model.grid() if lam is None else np.array([lam]), splits, **options)
 
 
-def _score(fit: Fit, model: Model, design: Design) -> float:
+def _score(fit: LassoFit, model: LassoModel, design: DesignMatrix) -> float:
     scores = fit.scores(model.X)
     if design.classes is not None:
         return float(np.mean(likeliest(scores) == design.y))
     return 1 - np.mean((scores[0] - design.y) ** 2) / np.var(design.y) if np.ptp(design.y) else np.nan
 
 
-def _used(design: Design) -> dict[str, Any]:
+def _used(design: DesignMatrix) -> dict[str, Any]:
     fields = {"loss": "squared" if design.classes is None else "logistic", "classes": design.classes}
     counts = {"rows": design.y.size, "rows_in_table": design.rows}
     counts |= {"columns": len(design.predictors), "columns_in_table": design.columns}
     return {**fields, **counts, "warnings": design.warnings}
 
 
-def _coefficients(fit: Fit, design: Design) -> dict[str, Any]:
+def _coefficients(fit: LassoFit, design: DesignMatrix) -> dict[str, Any]:
     """By name, and with several outputs first by class."""
 
     def by_output(values: list[Any]) -> Any:
@@ -165,7 +171,7 @@ def _coefficients(fit: Fit, design: Design) -> dict[str, Any]:
     }
 
 
-def _predictions(fit: Fit, design: Design, table: DataTable) -> dict[str, Any]:
+def _predictions(fit: LassoFit, design: DesignMatrix, table: DataTable) -> dict[str, Any]:
     scores = fit.scores(new_rows(design, table, np.abs(fit.coefficients).max(axis=0) > 0))
     tables.tell(f"{table.source}: {note}" for note in table.notes)
 

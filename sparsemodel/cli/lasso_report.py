@@ -34,11 +34,11 @@ def _largest(fields: Fields) -> tuple[str, list[tuple[tuple[str, ...], float, An
 
 
 def _subject(fields: Fields) -> str:
-    target, classes = tables.printable(fields["target"]), fields["classes"]
+    target, classes = tables.short_name(fields["target"]), fields["classes"]
     if classes is None:
         return target
     return (
-        f"the log odds of {target} = {tables.printable(classes[1])}"
+        f"the log odds of {target} = {tables.short_name(classes[1])}"
         if len(classes) == 2
         else f"the class scores of {target}"
     )
@@ -63,7 +63,7 @@ def report(fields: Fields) -> str:
     ]
     count, largest = _largest(fields)
     rows = [
-        (*map(tables.printable, names), number(value, ".6g"), "" if size is None else number(size, ".6g"))
+        (*map(tables.short_name, names), number(value, ".6g"), "" if size is None else number(size, ".6g"))
         for names, value, size in [*(entry for entry in _entries(fields) if entry[2] is None), *largest]
     ]
     title = f"Coefficients for {_subject(fields)}: {count}"
@@ -79,11 +79,11 @@ def _predicted(fields: Fields) -> str:
     title = (
         "Predictions" if len(lines) <= SHOWN else f"The first {SHOWN} of {len(lines):,} predictions (--out writes all)"
     )
-    return Table(title, rows, tuple(map(tables.printable, header[:-1]))).text()
+    return Table(title, rows, tuple(map(tables.short_name, header[:-1]))).text()
 
 
 def _shown(cell: Any) -> str:
-    return "-" if cell is None else number(cell, ".6g") if isinstance(cell, float) else tables.printable(str(cell))
+    return "-" if cell is None else number(cell, ".6g") if isinstance(cell, float) else tables.short_name(str(cell))
 
 
 def predictions(fields: Fields) -> tuple[tuple[str, ...], list[tuple[Any, ...]]]:
@@ -105,7 +105,7 @@ def paint(fields: Fields, figure: Any) -> None:
     ax = figure.add_subplot(1, 2 if curve else 1, 1)
     ax.barh(range(len(largest)), [size for _, _, size in largest])
     ax.set_yticks(
-        range(len(largest)), [tables.printable(": ".join(names)) for names, _, _ in largest], parse_math=False
+        range(len(largest)), [tables.short_name(": ".join(names)) for names, _, _ in largest], parse_math=False
     )
     ax.axvline(0, color="0.3", linewidth=0.8)
     ax.invert_yaxis()

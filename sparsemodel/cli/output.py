@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from enum import IntEnum
 from pathlib import Path
@@ -11,14 +11,22 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
+from sparsemodel.arrays import Array
 from sparsemodel.errors import InputError
 from sparsemodel.io.files import replacing, require_writable
+from sparsemodel.io.tables import as_csv
 from sparsemodel.solving.result import Result, Status, Stopped
 
 SolverOption = Annotated[str, typer.Option("--solver", help="A name from `sparsemodel solvers`, or auto.")]
-TolOption = Annotated[float, typer.Option("--tol", help="The relative accuracy to prove.")]
-TimeLimitOption = Annotated[float | None, typer.Option("--time-limit", help="Seconds; in a check, for each solver.")]
+TolOption = Annotated[float, typer.Option("--tol", help="The relative accuracy to prove, as a duality gap.")]
+TimeLimitOption = Annotated[
+    float | None, typer.Option("--time-limit", help="Stop after this many seconds; in `check`, per solver.")
+]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object in place of the table.")]
+PlotOption = Annotated[Path | None, typer.Option("--plot", help="Draw the result in a .png, .svg or .pdf file.")]
+
+PICTURES = (".png", ".svg", ".pdf")
+SHOWN = 10  # non-zeros under the table
 
 
 class Exit(IntEnum):
@@ -55,6 +63,12 @@ def _remedy(result: Result) -> str:
     if result.heuristic:
         return "No optimum was promised. Another --solver may find a better point."
     return "Try another --solver, or raise --tol."
+
+
+def largest_nonzeros(x: Array, support: Array) -> tuple[str, Array]:
+    """The title of their table, and their positions in order."""
+    chosen = np.sort(support[np.argsort(-np.abs(x[support]), kind="stable")[:SHOWN]])
+    return "Non-zeros" if chosen.size == support.size else f"The {SHOWN} largest non-zeros (--out writes all)", chosen
 
 
 def result_fields(result: Result, points: bool = True) -> dict[str, Any]:
@@ -96,6 +110,30 @@ def check_out(out: Path | None, suffixes: Sequence[str], *inputs: Path | None) -
         raise InputError(f"--out {out} names no format that this command writes. End it in {' or '.join(suffixes)}.")
 
 
+def check_plot(plot: Path | None, *inputs: Path) -> None:
+    if plot is None:
+        return
+    require_writable(plot, inputs)
+    if plot.suffix.lower() not in PICTURES:
+        raise InputError(f"--plot {plot} names no format of picture. End it in {' or '.join(PICTURES)}.")
+
+
 def write_text(out: Path, text: str) -> None:
     with replacing(out) as stream:
         stream.write(text.encode())
+
+
+def write(out: Path, fields: Callable[[], Any], header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """The fields as JSON or the rows as CSV, by the name of the file."""
+    is_json = out.suffix.lower() == ".json"
+    write_text(out, as_json(fields()) + "\n" if is_json else as_csv(header, rows))
+
+
+def draw(path: Path, paint: Callable[[Any], Any], size: tuple[float, float] = (9, 4.5), **saving: Any) -> None:
+    """`paint` gets the figure, and `saving` goes to `savefig`."""
+    from matplotlib.figure import Figure  # not pyplot, which would look for a screen
+
+    figure = Figure(figsize=size, layout="constrained")
+    paint(figure)
+    with replacing(path) as stream:
+        figure.savefig(stream, format=path.suffix[1:].lower(), dpi=150, **saving)

@@ -51,7 +51,7 @@ class Predictor:
 
 
 @dataclass(frozen=True)
-class Design:
+class DesignMatrix:
     """X has NaN where a gap is yet to be filled. With `classes`, y counts them from 0."""
 
     predictors: list[Predictor]
@@ -69,39 +69,41 @@ class Design:
         return [name for predictor in self.predictors for name in predictor.names]
 
 
-def design_of(table: DataTable, goal: int, has_classes: bool, choices: Choices) -> Design:
+def design_of(table: DataTable, target: int, has_classes: bool, choices: Choices) -> DesignMatrix:
     import pandas as pd
 
-    y = _classes(table, goal) if has_classes else table.numbers(goal)
-    kinds, unencoded = _kinds(table, goal, choices)
+    y = _classes(table, target) if has_classes else table.numbers(target)
+    kinds, unencoded = _kinds(table, target, choices)
     values = {j: _values(table, j, kind == "text", choices.fills) for j, kind in kinds.items()}
-    gaps = {j: pd.isna(own) for j, own in ({goal: y} | values).items()}
-    used = _whole_rows(table, {goal: gaps[goal]} if choices.fills else gaps)
+    gaps = {j: pd.isna(own) for j, own in ({target: y} | values).items()}
+    used = _whole_rows(table, {target: gaps[target]} if choices.fills else gaps)
     kept = {j: own[used] for j, own in values.items()}
     predictors = _predictors(table, kept)
     X = np.hstack([predictor.encoded(kept[predictor.column]) for predictor in predictors])
     if choices.fills:
         _tell_of_filling(table, predictors, kept)
-    classes, y = (None, y[used]) if not has_classes else _counted(table, goal, y[used])
-    checks.require_moderate(f"Column {table.quoted([goal])}", float(np.abs(y).max()))
+    classes, y = (None, y[used]) if not has_classes else _counted(table, target, y[used])
+    checks.require_moderate(f"Column {table.quoted([target])}", float(np.abs(y).max()))
 
-    warnings, lost = [], np.count_nonzero(~used & ~gaps[goal])
+    warnings, lost = [], np.count_nonzero(~used & ~gaps[target])
     if lost > MUCH * used.size:
         worst = max(values, key=lambda j: gaps[j].sum())
         warnings.append(
             f"{lost:,} of {used.size:,} rows were left out for gaps, {gaps[worst].sum():,} of which are in "
             f"{table.quoted([worst])}. --fill fills them, and --ignore leaves a column out."
         )
-    if gaps[goal].mean() > MUCH:
-        warnings.append(f"{gaps[goal].sum():,} of {used.size:,} rows have no target. Not even --fill can use those.")
+    if gaps[target].mean() > MUCH:
+        warnings.append(f"{gaps[target].sum():,} of {used.size:,} rows have no target. Not even --fill can use those.")
     if unencoded and (warnings or len(unencoded) > MUCH * (len(unencoded) + len(kinds))):
         warnings.append(f"Columns of text were left out: {shorten(table.quoted(unencoded), 200)}. --encode uses them.")
-    return Design(predictors, X, y, classes, table.header, used.size, len(table.names) - 1, choices.fills, warnings)
+    return DesignMatrix(
+        predictors, X, y, classes, table.header, used.size, len(table.names) - 1, choices.fills, warnings
+    )
 
 
-def _kinds(table: DataTable, goal: int, choices: Choices) -> tuple[dict[int, str], list[int]]:
+def _kinds(table: DataTable, target: int, choices: Choices) -> tuple[dict[int, str], list[int]]:
     """The columns to predict from, as "numbers" or "text", and those of text that --encode would add."""
-    unwanted = {goal, *map(table.find, choices.ignored)}
+    unwanted = {target, *map(table.find, choices.ignored)}
     if choices.only:
         named = [j for j in dict.fromkeys(map(table.find, choices.only)) if j not in unwanted]
         kinds = {j: "text" if table.kind(j) == "text" else "numbers" for j in named}
@@ -145,15 +147,15 @@ def _classes(table: DataTable, j: int) -> Array:
     return table.numbers(j) if table.kind(j) == "numbers" else labels
 
 
-def _counted(table: DataTable, goal: int, y: Array) -> tuple[list[str], Array]:
+def _counted(table: DataTable, target: int, y: Array) -> tuple[list[str], Array]:
     classes, counted = np.unique(y, return_inverse=True)
-    _tell_of_near_twins(table, goal, classes)
+    _tell_of_near_twins(table, target, classes)
     if not 2 <= classes.size <= max(y.size / 2, 2):
         cause = f"only one class, {shorten(_name_of(classes[0]))!r}. Give rows of another."
         if classes.size > 1:
             remedy = "Merge them, or pick another --target." if y.dtype == object else "Pass --loss squared."
             cause = f"{classes.size:,} values in {y.size:,} rows, too many for classes. {remedy}"
-        raise InputError(f"Column {table.quoted([goal])} of {table.source} has {cause}")
+        raise InputError(f"Column {table.quoted([target])} of {table.source} has {cause}")
     return [_name_of(each) for each in classes], counted
 
 
@@ -223,7 +225,7 @@ def medians(X: Array) -> Array:
     return np.nanmedian(np.where(np.isnan(X).all(axis=0), 0.0, X), axis=0)
 
 
-def new_rows(design: Design, table: DataTable, is_needed: Array) -> Array:
+def new_rows(design: DesignMatrix, table: DataTable, is_needed: Array) -> Array:
     """The predictors in another table. Those that are not needed stay 0, and a gap that is not filled is NaN."""
     X, first = np.zeros((len(table.rows), is_needed.size)), 0
     for predictor in design.predictors:

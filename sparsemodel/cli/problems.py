@@ -17,7 +17,6 @@ from sparsemodel.forms.base import FEATURES, Form
 from sparsemodel.forms.program.qp import QP
 from sparsemodel.forms.program.solution import ProgramSolution
 from sparsemodel.io.problems import read_problem
-from sparsemodel.io.tables import as_csv
 from sparsemodel.reductions.compiled import Compiled
 from sparsemodel.solving import explain
 from sparsemodel.solving.iterates import trace
@@ -29,10 +28,9 @@ FileArgument = Annotated[
     Path, typer.Argument(metavar="FILE", help="An MPS or QPS file, gzipped or not, or a saved problem.")
 ]
 OutOption = Annotated[Path | None, typer.Option("--out", help="Write the outcome to a .json or a .csv file.")]
-MaxBytesOption = Annotated[int | None, typer.Option("--max-bytes", help="The most that the file may unpack to.")]
+MaxBytesOption = Annotated[int | None, typer.Option("--max-bytes", help="Refuse a file that is larger once unpacked.")]
 
 FORMATS = (".json", ".csv")
-SHOWN = 10  # non-zeros under the table
 
 
 def solve(
@@ -56,13 +54,14 @@ def solve(
     result = solve_problem(read_problem(file, max_bytes), solver, tol=tol, time_limit=time_limit)
     fields = output.result_fields(result) | _named(result)
     print(output.as_json(fields) if json else "\n".join([output.summary(result), *_largest(result)]))
-    _write(out, fields, ("kind", "name", "value", "dual"), _lines(result))
+    if out is not None:
+        output.write(out, lambda: fields, ("kind", "name", "value", "dual"), _lines(result))
     raise typer.Exit(output.exit_status(result))
 
 
 def check(
     file: FileArgument,
-    solver: Annotated[list[str] | None, typer.Option("--solver", help="Only this one; may be repeated.")] = None,
+    solver: Annotated[list[str] | None, typer.Option("--solver", help="Check this one only; may be repeated.")] = None,
     tol: TolOption = 1e-6,
     time_limit: TimeLimitOption = 10,
     json: JsonOption = False,
@@ -75,7 +74,7 @@ def check(
     sparse: SparseOption = False,
     hard_limit: HardLimitOption = None,
 ) -> None:
-    """Hold the solvers against the ground truth on a file.
+    """Check each solver's answer to the problem in a file against the certified answer of one of CVXPY's backends.
 
     Exit status: 0 agreed, 1 disagreed or no certified truth, 2 bad input, 3 agreed to be infeasible or unbounded.
 
@@ -99,7 +98,8 @@ def check(
     print(output.as_json(fields) if json else "\n\n".join([str(report), *filter(None, notes)]))
     header = ("solver", "verdict", "reason", "status", "objective", "iterations", "seconds")
     rows = (row | (row["result"] or {}) | {"solver": row["solver"]} for row in fields["rows"])
-    _write(out, fields, header, ([row.get(name) for name in header] for row in rows))
+    if out is not None:
+        output.write(out, lambda: fields, header, ([row.get(name) for name in header] for row in rows))
     raise typer.Exit(output.exit_status(report.truth) if report.ok else Exit.UNPROVEN)
 
 
@@ -126,13 +126,7 @@ def solvers(
     else:
         rows = [(entry["name"], entry["family"] or "-", ", ".join(entry["forms"])) for entry in entries]
         note = "A solver also takes the forms that convert to these. Give a file to see which can take it."
-        print(Table("Solvers", rows, ("name", "family", "written for"), [note] * (file is None)).text())
-
-
-def _write(out: Path | None, fields: dict[str, Any], header: tuple[str, ...], rows: Iterator[Any]) -> None:
-    if out is not None:
-        is_json = out.suffix.lower() == ".json"
-        output.write_text(out, output.as_json(fields) + "\n" if is_json else as_csv(header, rows))
+        print(Table("Solvers", rows, ("name", "family", "written for"), [note] if file is None else []).text())
 
 
 def _named(result: Result) -> dict[str, Any]:
@@ -181,9 +175,8 @@ def _ray(result: Result) -> dict[Any, Any]:
 def _largest(result: Result) -> list[str]:
     if result.x is None or not isinstance(result.form, QP) or not result.x.any():
         return []
-    names, support = result.column_names, result.support
-    chosen = np.sort(support[np.argsort(-np.abs(result.x[support]), kind="stable")[:SHOWN]])
-    title = "Non-zeros" if chosen.size == support.size else f"The {SHOWN} largest non-zeros (--out writes all)"
+    title, chosen = output.largest_nonzeros(result.x, result.support)
+    names = result.column_names
     rows = [(printable(names[j]), number(result.x[j])) for j in chosen]
     return [Table(title, rows).text()]
 

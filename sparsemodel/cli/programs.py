@@ -17,9 +17,12 @@ CommandOption = Annotated[
     typer.Option("--command", metavar="TEXT", help="A program to test, as in 'octave-cli my.m {problem} {answer}'."),
 ]
 SolvesOption = Annotated[
-    list[str] | None, typer.Option("--solves", metavar="FORM", help="What the program takes, such as Lasso.")
+    list[str] | None,
+    typer.Option("--solves", metavar="FORM", help="The problem that the program solves, such as Lasso."),
 ]
-FormatOption = Annotated[str | None, typer.Option("--format", help="Of the program's files: mat, npz or mps.")]
+FormatOption = Annotated[
+    str | None, typer.Option("--format", help="The format of the program's files: mat, npz or mps.")
+]
 HardLimitOption = Annotated[float | None, typer.Option("--hard-limit", help="Seconds until the program is killed.")]
 SparseOption = Annotated[bool, typer.Option("--sparse", help="The program takes sparse matrices.")]
 

@@ -10,7 +10,7 @@ import typer
 
 from sparsemodel import checks
 from sparsemodel.cli import output, plugins, tables
-from sparsemodel.cli.output import JsonOption, SolverOption, TimeLimitOption, TolOption
+from sparsemodel.cli.output import JsonOption, PlotOption, SolverOption, TimeLimitOption, TolOption
 from sparsemodel.cli.plugins import Plugins
 from sparsemodel.display import Table, number
 from sparsemodel.errors import InputError
@@ -24,15 +24,15 @@ from sparsemodel.plotting.solution import plot_solution
 from sparsemodel.solving.result import Result, Status
 from sparsemodel.solving.solve import solve
 
-SHOWN = 10  # non-zeros under the table
-
 
 def recover(
     matrix: Annotated[str, typer.Argument(metavar="MATRIX", help="A: .npy, .npz, .mat, Matrix Market or text.")],
     data: Annotated[str, typer.Argument(metavar="DATA", help="b, likewise. FILE:NAME picks one array of several.")],
-    sigma: Annotated[float | None, typer.Option("--sigma", help="The largest norm of Ax - b (BPDN).")] = None,
-    k: Annotated[int | None, typer.Option("--k", help="The most non-zeros (greedy recovery).")] = None,
-    plot: tables.PlotOption = None,
+    sigma: Annotated[
+        float | None, typer.Option("--sigma", help="Allow noise: the largest l2 norm of Ax - b (BPDN).")
+    ] = None,
+    k: Annotated[int | None, typer.Option("--k", help="Fit with at most this many non-zeros, greedily.")] = None,
+    plot: PlotOption = None,
     out: Annotated[Path | None, typer.Option("--out", help="Write x to a .csv, .json or .npy file.")] = None,
     json: JsonOption = False,
     solver: SolverOption = "auto",
@@ -64,10 +64,8 @@ def recover(
         raise InputError("Standard input can hold only one of MATRIX and DATA. Put the other in a file.")
     plugins.load(plugin)
     tables.check_targets(out, plot, A_file, b_file, formats=[".npy"])
-    dialect, notes = (
-        Dialect(separator, decimal, None, header, encoding, sheet, max_bytes, tuple(missing or ())),
-        list[str](),
-    )
+    dialect = Dialect(separator, decimal, None, header, encoding, sheet, max_bytes, tuple(missing or ()))
+    notes: list[str] = []
     A = read_array(A_file, A_name, ("A", "X", "Phi"), dialect, notes)
     b = read_array(b_file, b_name, ("b", "y"), dialect, notes)
     if sp.issparse(b):
@@ -90,12 +88,13 @@ def recover(
         tables.tell(["This x meets the constraint, but a greedy fit is seldom proven to be the best that does."])
     if out is not None and out.suffix.lower() != ".npy":
         parts = ("real", "imaginary") if problem.is_complex else ("value",)
-        tables.write(out, lambda: fields, ("index", *["signal"] * (b.ndim - 1), *parts, "status"), _lines(result))
+        place = ("index", "signal") if b.ndim > 1 else ("index",)
+        output.write(out, lambda: fields, (*place, *parts, "status"), _lines(result))
     elif out is not None and result.x is not None:
         with replacing(out) as stream:
             np.save(stream, result.x)
     if plot is not None and result.x is not None:
-        tables.draw(plot, lambda figure: plot_solution(result, figure.add_subplot()))
+        output.draw(plot, lambda figure: plot_solution(result, figure.add_subplot()))
     raise typer.Exit(output.exit_status(result))
 
 
@@ -119,8 +118,7 @@ def _largest(result: Result, residual: float | None) -> list[str]:
     x, support, fit = result.flat, result.support, f"The residual has norm {number(residual, '.6g')}"
     if result.x.ndim > 1 or not support.size:
         return [fit]
-    chosen = np.sort(support[np.argsort(-np.abs(x[support]), kind="stable")[:SHOWN]])
-    title = "Non-zeros" if chosen.size == support.size else f"The {SHOWN} largest non-zeros (--out writes all)"
+    title, chosen = output.largest_nonzeros(x, support)
     return [fit, Table(title, [(str(j), f"{x[j]:.8g}") for j in chosen], ("index, from 0", "value")).text()]
 
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sparsemodel.arrays import Array
-from sparsemodel.cli.predictors import Design, medians
+from sparsemodel.cli.predictors import DesignMatrix, medians
 from sparsemodel.errors import InputError
 from sparsemodel.selection.cross_validation import Curve
 from sparsemodel.selection.data import Data, condensed
@@ -18,7 +18,7 @@ from sparsemodel.solving.solve import solve
 VALUES = 100  # of lam
 
 
-class Fit(NamedTuple):
+class LassoFit(NamedTuple):
     """With a row for each output: one, or else one for each of three classes or more."""
 
     result: Result
@@ -35,10 +35,10 @@ class HeldOut(NamedTuple):
     scores: Array  # R², or for classes the share that is right
 
 
-class Model:
+class LassoModel:
     """Its lam is alpha times the rows."""
 
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: DesignMatrix) -> None:
         self._design, self._data = design, Data(design.X, design.y, np.ones(design.y.size))
         whole = _filled(self._data, medians(design.X)) if design.fills else self._data
         self.X, self._whole = whole.X, self._of(whole)
@@ -59,14 +59,14 @@ class Model:
         least = 1e-2 if rows <= columns else 1e-4 if self._design.classes is None else 1e-3
         return (rows * (self._whole.alpha_max() or 0.0) or 1.0) * np.geomspace(1, least, VALUES)
 
-    def fit(self, lam: float, **options: Any) -> Fit:
+    def fit(self, lam: float, **options: Any) -> LassoFit:
         model, result = self._whole, solve(self.form(lam), **options)
         if isinstance(model, Glm):
             coefficients, intercepts = model.unpacked(result.flat)
         else:
             coefficients = model.coefficients(result.flat)[None]
             intercepts = model.intercept(coefficients)
-        return Fit(result, coefficients, coefficients * model.scales, intercepts)
+        return LassoFit(result, coefficients, coefficients * model.scales, intercepts)
 
     def splits(self, folds: int, seed: int) -> list[Split]:
         data, classes = self._data, self._design.classes

@@ -36,9 +36,8 @@ def read_study(path: Path) -> dict[str, Any]:
                 raise InputError(f"{key} must be a number, without quotes, not {shorten(repr(spec[key]))}.")
         _require_switches(spec, ["curves"])
         problems: dict[str, Any] = {}
-        for number, entry in enumerate(
-            _listed(spec, "problems", '[[problems]] with family = "sensing" or file = "a.mps"'), 1
-        ):
+        entries = _listed(spec, "problems", '[[problems]] with family = "sensing" or file = "a.mps"')
+        for number, entry in enumerate(entries, 1):
             with within(f"entry {number} of problems"):
                 for name, problem in _problems(entry, path.parent):
                     problems[name if name not in problems else f"{name} ({len(problems) + 1})"] = problem

@@ -1,34 +1,31 @@
-"""What the commands that read users' data share: how a file is spelled, notes, and pictures."""
+"""What the commands that read users' data share: the options that describe a file, checks, and notes."""
 
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from sparsemodel import checks
 from sparsemodel.cli import output
-from sparsemodel.display import shorten
+from sparsemodel.display import printable
 from sparsemodel.errors import InputError, UnprovenWarning
 from sparsemodel.forms.base import Form
-from sparsemodel.io.files import replacing, require_writable
 from sparsemodel.io.spreadsheets.source import STANDARD_INPUT
-from sparsemodel.io.tables import as_csv
 from sparsemodel.reductions.compiled import Compiled
+from sparsemodel.selection.cross_validation import RULES
 from sparsemodel.solving import choice
 
 FileArgument = Annotated[
     Path, typer.Argument(metavar="FILE", help="A table in CSV, TSV, plain columns or xlsx; - for standard input.")
 ]
-PlotOption = Annotated[Path | None, typer.Option("--plot", help="Draw the result in a .png, .svg or .pdf file.")]
 OutOption = Annotated[Path | None, typer.Option("--out", help="Write the result to a .csv or a .json file.")]
-FoldsOption = Annotated[int, typer.Option("--folds", help="For cross-validation.")]
-RuleOption = Annotated[
-    str, typer.Option("--rule", metavar="min|1se", help="The least held-out error, or the sparsest fit near it.")
-]
+RULE = typer.Option(
+    "--rule", metavar="min|1se", help="The lam of least held-out error, or the largest within one standard error of it."
+)
 SeparatorOption = Annotated[
     str | None, typer.Option("--separator", metavar="CHAR", help="Between cells: a character, tab, space or none.")
 ]
@@ -36,24 +33,29 @@ DecimalOption = Annotated[str | None, typer.Option("--decimal", metavar=".|,", h
 HeaderOption = Annotated[
     int | None, typer.Option("--header", metavar="ROW", help="The row of the column names; 0 if there is none.")
 ]
-EncodingOption = Annotated[str | None, typer.Option("--encoding", metavar="NAME", help="Such as cp1251 or gbk.")]
-SheetOption = Annotated[str | None, typer.Option("--sheet", metavar="NAME", help="Of an xlsx file.")]
-MissingOption = Annotated[
-    list[str] | None, typer.Option("--missing", metavar="MARK", help="What marks a gap, such as -99; may be repeated.")
+EncodingOption = Annotated[
+    str | None, typer.Option("--encoding", metavar="NAME", help="The text encoding, such as cp1251.")
 ]
-MaxBytesOption = Annotated[int, typer.Option("--max-bytes", help="The most that a file may unpack to.")]
-
-PICTURES = (".png", ".svg", ".pdf")
+SheetOption = Annotated[
+    str | None, typer.Option("--sheet", metavar="NAME", help="The sheet to read from an xlsx file.")
+]
+MissingOption = Annotated[
+    list[str] | None,
+    typer.Option("--missing", metavar="MARK", help="A value that means missing, such as -99; may be repeated."),
+]
+MaxBytesOption = Annotated[int, typer.Option("--max-bytes", help="Refuse a file that is larger once unpacked.")]
 
 
 def check_targets(out: Path | None, plot: Path | None, *inputs: Path, formats: Sequence[str] = ()) -> None:
     """Refuse a bad `--out` or `--plot` before anything is read. Standard input may be redirected from a file."""
     sources = [Path("/dev/stdin") if path == STANDARD_INPUT else path for path in inputs]
     output.check_out(out, (".csv", ".json", *formats), *sources)
-    if plot is not None:
-        require_writable(plot, sources)
-        if plot.suffix.lower() not in PICTURES:
-            raise InputError(f"--plot {plot} names no format of picture. End it in {' or '.join(PICTURES)}.")
+    output.check_plot(plot, *sources)
+
+
+def check_rule(rule: str | None) -> None:
+    if rule not in (None, *RULES):
+        raise InputError(f"--rule is min or 1se, not {rule!r}.")
 
 
 def check_solver(problem: Form, solver: str, tol: float, time_limit: float | None) -> None:
@@ -80,20 +82,5 @@ def searching() -> Iterator[None]:
         tell([f"{count} of the solves that chose or scored lam ended unproven, so another lam may be better."])
 
 
-def printable(name: str) -> str:
-    return shorten("".join(letter if letter.isprintable() else "?" for letter in name), 50)
-
-
-def write(out: Path, fields: Callable[[], Any], header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    is_json = out.suffix.lower() == ".json"
-    output.write_text(out, output.as_json(fields()) + "\n" if is_json else as_csv(header, rows))
-
-
-def draw(path: Path, paint: Callable[[Any], Any], size: tuple[float, float] = (9, 4.5)) -> None:
-    """`paint` gets the figure."""
-    from matplotlib.figure import Figure  # not pyplot, which would look for a screen
-
-    figure = Figure(figsize=size, layout="constrained")
-    paint(figure)
-    with replacing(path) as stream:
-        figure.savefig(stream, format=path.suffix[1:].lower(), dpi=150)
+def short_name(name: str) -> str:
+    return printable(name, 50)

@@ -7,9 +7,9 @@ import typer
 
 from sparsemodel import checks
 from sparsemodel.cli import output, plugins, tables
-from sparsemodel.cli.output import JsonOption, SolverOption, TimeLimitOption, TolOption
+from sparsemodel.cli.output import JsonOption, PlotOption, SolverOption, TimeLimitOption, TolOption
 from sparsemodel.cli.plugins import Plugins
-from sparsemodel.cli.trend_report import Fit, Fits
+from sparsemodel.cli.trend_report import SeriesFit, TrendReport
 from sparsemodel.errors import InputError
 from sparsemodel.forms.trend.losses import LOSSES
 from sparsemodel.forms.trend.trend_filter import TrendFilter
@@ -17,7 +17,6 @@ from sparsemodel.io.files import MAX_BYTES
 from sparsemodel.io.spreadsheets.source import Dialect
 from sparsemodel.io.spreadsheets.table import DataTable, read_table
 from sparsemodel.selection.choose_lam import choose_lam
-from sparsemodel.selection.cross_validation import RULES
 from sparsemodel.solving.solve import solve
 
 
@@ -28,11 +27,11 @@ def trend(
         typer.Option("--column", metavar="NAME", help="The series; needed if there are several. May be repeated."),
     ] = None,
     time: Annotated[
-        str | None, typer.Option("--time", metavar="NAME", help="Dates or numbers. Without it, rows count 1, 2, ...")
+        str | None, typer.Option("--time", metavar="NAME", help="The column of dates or times; by default 1, 2, ...")
     ] = None,
-    order: Annotated[int, typer.Option("--order", min=0, max=3, help="0 for steps, 1 for lines, 2 or 3.")] = 1,
-    lam: Annotated[float | None, typer.Option("--lam", help="The penalty: a larger one gives fewer kinks.")] = None,
-    kinks: Annotated[int | None, typer.Option("--kinks", help="Find the penalty that gives this many.")] = None,
+    order: Annotated[int, typer.Option("--order", min=0, max=3, help="The degree of the polynomial pieces.")] = 1,
+    lam: Annotated[float | None, typer.Option("--lam", help="The l1 weight: a larger one gives fewer kinks.")] = None,
+    kinks: Annotated[int | None, typer.Option("--kinks", help="Find the lam that gives this many kinks.")] = None,
     loss: Annotated[str, typer.Option("--loss", metavar="NAME", help=f"One of {', '.join(LOSSES)}.")] = "squared",
     delta: Annotated[
         float | None, typer.Option("--delta", help="Where the Huber loss turns linear; by default from the noise.")
@@ -42,17 +41,18 @@ def trend(
         str | None, typer.Option("--monotone", metavar="increasing|decreasing", help="The trend goes one way only.")
     ] = None,
     period: Annotated[
-        list[float] | None, typer.Option("--period", help="Of a season, such as 12 for months. May be repeated.")
+        list[float] | None,
+        typer.Option("--period", help="The length of a season, such as 12 for months. May be repeated."),
     ] = None,
     drift: Annotated[
-        list[float] | None, typer.Option("--drift", help="Lets the seasons change, such as 0.05; or one for each.")
+        list[float] | None,
+        typer.Option("--drift", help="How freely a season changes, such as 0.05; once, or per --period."),
     ] = None,
-    folds: Annotated[int | None, typer.Option("--folds", help="For plain cross-validation; 5 by default.")] = None,
-    rule: Annotated[
-        str | None,
-        typer.Option("--rule", metavar="min|1se", help="The least held-out error, or the sparsest fit near it."),
+    folds: Annotated[
+        int | None, typer.Option("--folds", help="The number of cross-validation folds; 5 by default.")
     ] = None,
-    plot: tables.PlotOption = None,
+    rule: Annotated[str | None, tables.RULE] = None,
+    plot: PlotOption = None,
     out: tables.OutOption = None,
     json: JsonOption = False,
     solver: SolverOption = "auto",
@@ -70,8 +70,8 @@ def trend(
 ) -> None:
     """Fit a trend with few kinks to one column of a table, or to each of several.
 
-    Without --lam or --kinks, cross-validation chooses the penalty. It allows for errors that plainly persist, as those
-    of prices do, unless --folds or --rule is given.
+    Without --lam or --kinks, cross-validation chooses lam. If the errors are clearly autocorrelated, as those of prices
+    are, it keeps the folds apart in time, unless --folds or --rule is given.
 
     Exit status: 0 optimal, 1 unproven, 2 bad input.
 
@@ -79,8 +79,7 @@ def trend(
     """
     if lam is not None and kinks is not None:
         raise InputError("--lam and --kinks both set the penalty. Pass only one of them.")
-    if rule not in (None, *RULES):
-        raise InputError(f"--rule is min or 1se, not {rule!r}.")
+    tables.check_rule(rule)
     search: dict[str, Any] = {"kinks": kinks}
     if lam is None and kinks is None:
         search = {"gap": "auto" if folds is None and rule is None else 0, "rule": rule or "min"}
@@ -92,46 +91,46 @@ def trend(
     dialect = Dialect(separator, decimal, dates, header, encoding, sheet, max_bytes, tuple(missing or ()))
     table = read_table(file, dialect, [name for name in (*(column or ()), time) if name])
     chosen_by = "user" if lam is not None else "cross-validation" if kinks is None else "kinks"
-    clock = None if time is None else table.find(time)
-    time_name = None if clock is None else table.names[clock]
+    time_column = None if time is None else table.find(time)
+    time_name = None if time_column is None else table.names[time_column]
     model = {"lam": penalty, "order": order, "loss": loss, "delta": delta, "quantile": quantile, "monotone": monotone}
     model |= {"period": period or None, "drift": drift or 0.0}
-    least_folds = search["folds"] if chosen_by == "cross-validation" else 0
-    chosen = dict.fromkeys(map(table.find, column)) if column else [_only_series(table, clock)]
-    problems = [_problem(table, j, clock, least_folds, model) for j in chosen]
+    folds_used = search["folds"] if chosen_by == "cross-validation" else 0
+    chosen = dict.fromkeys(map(table.find, column)) if column else [_only_series(table, time_column)]
+    problems = [_problem(table, j, time_column, folds_used, model) for j in chosen]
     for problem in problems:
         tables.check_solver(problem, solver, tol, time_limit)
     tables.tell(dict.fromkeys(table.notes))
     del table  # its text takes more memory than the solve
 
-    if least_folds:
-        tables.tell([f"Choosing lam by {least_folds}-fold cross-validation. --lam or --kinks sets it instead."])
+    if folds_used:
+        tables.tell([f"Choosing lam by {folds_used}-fold cross-validation. --lam or --kinks sets it instead."])
     options = {"solver": solver, "tol": tol, "time_limit": time_limit}
-    fits = Fits([_fit(problem, chosen_by, search, options) for problem in problems], time_name)
+    fits = TrendReport([_fit(problem, chosen_by, search, options) for problem in problems], time_name)
     print(output.as_json(fits.fields()) if json else fits.report())
     if out is not None:
-        tables.write(out, fits.fields, fits.header(), fits.lines())
+        output.write(out, fits.fields, fits.header(), fits.lines())
     if plot is not None:
         fits.draw(plot)
     raise typer.Exit(max(output.exit_status(fit.result) for fit in fits.each))
 
 
-def _fit(problem: TrendFilter, chosen_by: str, search: dict[str, Any], options: dict[str, Any]) -> Fit:
+def _fit(problem: TrendFilter, chosen_by: str, search: dict[str, Any], options: dict[str, Any]) -> SeriesFit:
     if chosen_by == "user":
-        return Fit(problem, solve(problem, **options), chosen_by)
+        return SeriesFit(problem, solve(problem, **options), chosen_by)
     with tables.searching():
         choice = choose_lam(problem, **search, **options)
     if choice.gap:
         tables.tell(
             [
-                f"The errors of {tables.printable(problem.name)!r} persist from one row to the next, and plain folds "
+                f"The errors of {tables.short_name(problem.name)!r} persist from one row to the next, and plain folds "
                 f"would follow them. So the folds were kept {choice.gap} rows apart. --folds 5 keeps the plain ones."
             ]
         )
-    return Fit(problem.with_lam(choice.lam), choice.result, chosen_by, choice.gap)
+    return SeriesFit(problem.with_lam(choice.lam), choice.result, chosen_by, choice.gap)
 
 
-def _problem(table: DataTable, j: int, clock: int | None, folds: int, model: dict[str, Any]) -> TrendFilter:
+def _problem(table: DataTable, j: int, time_column: int | None, folds: int, model: dict[str, Any]) -> TrendFilter:
     """In order of time. `folds` is 0 if there is no cross-validation."""
     y, order = table.numbers(j), model["order"]
     if model["loss"] == "poisson" and (y < 0).any():
@@ -139,14 +138,14 @@ def _problem(table: DataTable, j: int, clock: int | None, folds: int, model: dic
             f"The Poisson loss takes counts, but column {table.quoted([j])} is negative in {table.listed(y < 0)}. "
             "If that marks a gap, pass it to --missing. Or use another loss."
         )
-    if clock is None:
+    if time_column is None:
         t = np.arange(1.0, y.size + 1)
         if dated := [k for k in range(min(len(table.names), 50)) if table.kind(k) == "dates"]:
             table.notes.append(
                 f"Rows count as evenly spaced, in their order. --time {table.quoted(dated[:1])} uses dates."
             )
     else:
-        t = table.times(clock)
+        t = table.times(time_column)
         if (untimed := np.isnan(t)).any():
             table.notes.append(f"Left out for want of a time: {table.listed(untimed)}.")
     kept, known = ~np.isnan(t), ~np.isnan(y) & ~np.isnan(t)
@@ -173,8 +172,8 @@ def _problem(table: DataTable, j: int, clock: int | None, folds: int, model: dic
     return TrendFilter(y, t=t, name=table.names[j], **model)
 
 
-def _only_series(table: DataTable, clock: int | None) -> int:
-    others = [j for j in range(len(table.names)) if j != clock]
+def _only_series(table: DataTable, time_column: int | None) -> int:
+    others = [j for j in range(len(table.names)) if j != time_column]
     found = others if len(others) == 1 else [j for j in others if table.kind(j) == "numbers"]
     if len(found) != 1:
         raise InputError(

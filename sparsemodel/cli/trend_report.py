@@ -22,7 +22,7 @@ SETTINGS = ("order", "lam", "loss", "delta", "quantile", "monotone", "period", "
 
 
 @dataclass(frozen=True)
-class Fit:
+class SeriesFit:
     """Of one series."""
 
     problem: TrendFilter
@@ -87,14 +87,14 @@ class Fit:
 
 
 @dataclass(frozen=True)
-class Fits:
+class TrendReport:
     """One series is shown as it is, and several one after another, each under its name."""
 
-    each: list[Fit]
+    each: list[SeriesFit]
     time_name: str | None
 
     @property
-    def _only(self) -> Fit | None:
+    def _only(self) -> SeriesFit | None:
         return None if self.each[1:] else self.each[0]
 
     def fields(self) -> dict[str, Any]:
@@ -106,7 +106,7 @@ class Fits:
     def report(self) -> str:
         if self._only:
             return self._only.report()
-        return "\n\n".join(f"Column {tables.printable(fit.problem.name)}\n{fit.report()}" for fit in self.each)
+        return "\n\n".join(f"Column {tables.short_name(fit.problem.name)}\n{fit.report()}" for fit in self.each)
 
     def header(self) -> list[str]:
         values = [self._only.problem.name] if self._only else ["column", "value"]
@@ -131,7 +131,7 @@ class Fits:
             ax.set_xlabel(self.time_name or "row", parse_math=False)
 
         if results:
-            tables.draw(path, paint, (9, 2 + 2.5 * len(results)))
+            output.draw(path, paint, (9, 2 + 2.5 * len(results)))
 
 
 def _spelled(t: Array) -> Array:

@@ -8,8 +8,9 @@ import numpy as np
 import typer
 
 from sparsemodel.cli import output, plugins
-from sparsemodel.cli.output import JsonOption, SolverOption, TimeLimitOption, TolOption
+from sparsemodel.cli.output import JsonOption, PlotOption, SolverOption, TimeLimitOption, TolOption
 from sparsemodel.cli.plugins import Plugins
+from sparsemodel.cli.tables import MaxBytesOption
 from sparsemodel.cli.truss_spec import MAX_BYTES, read_truss
 from sparsemodel.display import Table, number
 from sparsemodel.errors import InputError
@@ -18,34 +19,32 @@ from sparsemodel.forms.truss.geometry import AXES, place
 from sparsemodel.forms.truss.layout.form import TrussLayout
 from sparsemodel.forms.truss.members import HAIRLINE
 from sparsemodel.io.dxf import require_ezdxf, write_dxf
-from sparsemodel.io.files import replacing, require_writable
 from sparsemodel.io.tables import as_csv
 from sparsemodel.plotting.truss import figure_size, plot_cases, plot_truss
 from sparsemodel.selection.simplify import require_simplifiable
 from sparsemodel.solving.result import Result, Status
 from sparsemodel.solving.solve import solve
 
-PICTURES = (".png", ".svg", ".pdf")
 SHOWN = 10  # members under the table
 MOST_PANELS = 24  # more load cases are drawn together only
 
 
 def truss(
     spec: Annotated[Path, typer.Argument(help="The structure, its supports and its loads, in TOML.")],
-    plot: Annotated[Path | None, typer.Option("--plot", help="Draw the truss in a .png, .svg or .pdf file.")] = None,
+    plot: PlotOption = None,
     out: Annotated[Path | None, typer.Option("--out", help="Write the design to a .json, .csv or .dxf file.")] = None,
     simplify: Annotated[
-        bool, typer.Option("--simplify", help="Remove hairlines, merge bars, and solve again.")
+        bool, typer.Option("--simplify", help="Remove very thin bars, merge those in line, and solve again.")
     ] = False,
     threshold: Annotated[
         float | None,
-        typer.Option("--threshold", help=f"A hairline's share of the largest area; by default {HAIRLINE}."),
+        typer.Option("--threshold", help=f"--simplify removes bars below this share of the largest area ({HAIRLINE})."),
     ] = None,
     solver: SolverOption = "auto",
     tol: TolOption = 1e-6,
     time_limit: TimeLimitOption = None,
     json: JsonOption = False,
-    max_bytes: Annotated[int, typer.Option("--max-bytes", help="The most that the file may unpack to.")] = MAX_BYTES,
+    max_bytes: MaxBytesOption = MAX_BYTES,
     plugin: Plugins = None,
 ) -> None:
     """Design the stiffest truss of a given volume, or the lightest for given stresses, and prove it so.
@@ -71,10 +70,7 @@ def truss(
     output.check_out(out, (".json", ".csv", ".dxf"), spec)
     if out is not None and out.suffix.lower() == ".dxf":
         require_ezdxf()
-    if plot is not None:
-        require_writable(plot, [spec])
-        if plot.suffix.lower() not in PICTURES:
-            raise InputError(f"--plot {plot} names no format of picture. End it in {' or '.join(PICTURES)}.")
+    output.check_plot(plot, spec)
     if threshold is not None and not simplify:
         raise InputError("--threshold says which members --simplify removes. Add --simplify, or leave it out.")
     problem, threshold = read_truss(spec, max_bytes), HAIRLINE if threshold is None else threshold
@@ -143,11 +139,7 @@ def _largest(result: Result) -> list[str]:
 
 
 def _draw(result: Result, path: Path) -> None:
-    from matplotlib.figure import Figure  # not pyplot, which would look for a screen
-
     cases = 1 if isinstance(result.form, Truss) or result.x is None else len(result.form.load_cases)
     has_panels = 1 < cases <= MOST_PANELS
-    figure = Figure(figsize=figure_size(result.form, 1 + cases if has_panels else 1), layout="constrained")
-    (plot_cases if has_panels else plot_truss)(result, figure.add_subplot())
-    with replacing(path) as stream:
-        figure.savefig(stream, format=path.suffix[1:].lower(), dpi=150, bbox_inches="tight")
+    size, drawing = figure_size(result.form, 1 + cases if has_panels else 1), plot_cases if has_panels else plot_truss
+    output.draw(path, lambda figure: drawing(result, figure.add_subplot()), size, bbox_inches="tight")

@@ -79,8 +79,8 @@ def _truss(spec: dict[str, Any]) -> Truss | TrussLayout:
     if "bars" in spec and kind != "nodes":
         raise InputError(f"bars goes with nodes, and [{kind}] makes its own. Remove it; max_length limits the bars.")
     if kind in ("bridge", "cantilever"):
-        for key in sorted(spec.keys() & {"supports", "loads", "load_cases"}):
-            raise InputError(f"[{kind}] brings its own {key}. To place them yourself, use [grid].")
+        if placed := spec.keys() & {"supports", "loads", "load_cases"}:
+            raise InputError(f"[{kind}] brings its own {min(placed)}. To place them yourself, use [grid].")
         if is_layout:
             raise InputError(f"[{kind}] is a stiffest truss, which has no limits, joints or weight. Use [grid].")
         return getattr(Truss, kind)(**_table(spec, kind), **settings)
