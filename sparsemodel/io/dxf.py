@@ -13,15 +13,8 @@ from sparsemodel.forms.truss.members import Members
 from sparsemodel.io.files import as_path, replacing
 
 APPLICATION = "SPARSEMODEL"  # the name of the extended data on each line: its area, and then its force in each case
-COLOURS = {
-    "TENSION": 1,
-    "COMPRESSION": 5,
-    "BOTH": 6,
-    "UNLOADED": 8,
-    "DOMAIN": 9,
-    "SUPPORTS": 7,
-    "LOADS": 3,
-}  # AutoCAD's
+# By AutoCAD's numbers.
+COLOURS = {"TENSION": 1, "COMPRESSION": 5, "BOTH": 6, "UNLOADED": 8, "DOMAIN": 9, "SUPPORTS": 7, "LOADS": 3}
 ARROW, LETTER = 0.09, 0.01  # of the structure's size
 REAL = 1040  # the group code of a number in extended data
 

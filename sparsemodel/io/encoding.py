@@ -115,9 +115,8 @@ def decode(node: Any, array: Callable[[str], Array], longest: int) -> Any:
     if kind == "term":
         return Term(parts["function"], parts["A"], parts["b"], weight=parts["weight"], shape=parts["sides"])
     if kind == "function":
-        return {name: getattr(prox, name) for name in prox.__all__ if name[0].isupper()}[parts["maker"]](
-            **parts["arguments"]
-        )
+        functions = {name: getattr(prox, name) for name in prox.__all__ if name[0].isupper()}
+        return functions[parts["maker"]](**parts["arguments"])
     if kind == "complex":
         return complex(parts["real"], parts["imaginary"])
     if kind == "label":

@@ -5,6 +5,7 @@ import gzip
 import os
 import secrets
 import shutil
+import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -39,6 +40,11 @@ def too_large(path: Path, max_bytes: int) -> InputError:
         f"{path} unpacks to more than the limit of {max_bytes:,} bytes. If you trust it, raise max_bytes "
         "(on the command line, --max-bytes)."
     )
+
+
+def require_small_archive(archive: zipfile.ZipFile, path: Path, max_bytes: int) -> None:
+    if sum(member.file_size for member in archive.infolist()) > max_bytes:
+        raise too_large(path, max_bytes)
 
 
 def read_text(path: Path, max_bytes: int) -> str:

@@ -6,7 +6,7 @@ import re
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from sparsemodel.io.tables import Cells, printable
+from sparsemodel.io.tables import Cells, one_line
 
 ARTICLE = 345.0  # points across the text of the class article
 INDENT = 15.0  # of a paragraph, which a bare tabular begins
@@ -117,8 +117,8 @@ def _blocks(cells: Cells, width: float, size: _Size) -> list[list[_Column]]:
     columns = [
         _Column(
             size,
-            printable(heading),
-            [printable(row[j]) for row in cells.rows],
+            one_line(heading),
+            [one_line(row[j]) for row in cells.rows],
             [(i, j) in cells.bold for i in range(len(cells.rows))],
             cells.numeric[j],
         )

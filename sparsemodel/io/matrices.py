@@ -16,8 +16,8 @@ import scipy.sparse as sp
 from sparsemodel.display import shorten
 from sparsemodel.errors import InputError
 from sparsemodel.io import octave
-from sparsemodel.io.files import too_large
-from sparsemodel.io.saved import archived_array
+from sparsemodel.io.files import require_small_archive, too_large
+from sparsemodel.io.saved import archived_array, array_header
 from sparsemodel.io.spreadsheets import source
 from sparsemodel.io.spreadsheets.source import Dialect
 from sparsemodel.io.spreadsheets.table import table_of
@@ -61,14 +61,13 @@ def named_arrays(content: bytes, label: Path, max_bytes: int) -> dict[str, Any] 
         return {"x": _npy(content)}
     if content.startswith(source.ZIP):
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > max_bytes:
-                raise too_large(label, max_bytes)
+            require_small_archive(archive, label, max_bytes)
             return {name[:-4]: archived_array(archive, name) for name in archive.namelist() if name.endswith(".npy")}
     if not _is_mat(content, label):
         return None
     from scipy.io import loadmat
 
-    _require_unpacked_size(content, label, max_bytes)
+    _require_small_mat(content, label, max_bytes)
     return {name: array for name, array in loadmat(io.BytesIO(content)).items() if not name.startswith("__")}
 
 
@@ -85,15 +84,14 @@ def _parsed(content: bytes, label: Path, name: str | None, usual: list[str], dia
     if content.startswith(source.ZIP):
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             if names := [member[:-4] for member in archive.namelist() if member.endswith(".npy")]:
-                if sum(member.file_size for member in archive.infolist()) > dialect.max_bytes:
-                    raise too_large(label, dialect.max_bytes)
+                require_small_archive(archive, label, dialect.max_bytes)
                 if not {"format", "shape", "data"} <= set(names):
                     return archived_array(archive, _chosen(names, name, usual, label, notes) + ".npy")
                 for member in names:  # for its checks, before SciPy trusts the headers
                     archived_array(archive, f"{member}.npy")
                 return sp.load_npz(io.BytesIO(content))
     elif _is_mat(content, label):
-        _require_unpacked_size(content, label, dialect.max_bytes)
+        _require_small_mat(content, label, dialect.max_bytes)
         return _mat(content, label, name, usual, notes)
     elif label.suffix.lower() == ".mat" and b"\0" in content[:4]:  # version 4 has no mark
         return _mat(content, label, name, usual, notes)
@@ -106,7 +104,10 @@ def _parsed(content: bytes, label: Path, name: str | None, usual: list[str], dia
 
 
 def _chosen(names: list[str], name: str | None, usual: list[str], label: Path, notes: list[str]) -> str:
-    found = [own for own in names if own in usual or len(names) == 1] if name is None else [name] * (name in names)
+    if name is None:
+        found = [own for own in names if own in usual or len(names) == 1]
+    else:
+        found = [name] if name in names else []
     if len(found) != 1:
         cause = "does not show which array is meant" if name is None else f"has no array {name!r}"
         raise InputError(f"{label} {cause}. It holds {shorten(names, 300)}; write {label}:NAME for one of them.")
@@ -116,18 +117,13 @@ def _chosen(names: list[str], name: str | None, usual: list[str], label: Path, n
 
 
 def _npy(content: bytes) -> Any:
-    stream, npy = io.BytesIO(content), np.lib.format
-    shape, _, dtype = (npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0)(
-        stream
-    )
-    if dtype.hasobject:
-        raise ValueError("it holds pickled objects, which are never loaded")
+    shape, dtype = array_header(io.BytesIO(content))
     if math.prod(shape) * dtype.itemsize > len(content):
         raise ValueError("it is shorter than its shape")
     return np.load(io.BytesIO(content), allow_pickle=False)
 
 
-def _require_unpacked_size(content: bytes, label: Path, limit: int) -> None:
+def _require_small_mat(content: bytes, label: Path, limit: int) -> None:
     place, left = 128, limit
     while place + 8 <= len(content):
         tag, size = struct.unpack_from("<II" if content[126:128] == b"IM" else ">II", content, place)

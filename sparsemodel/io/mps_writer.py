@@ -20,7 +20,7 @@ from sparsemodel.reductions.compiled import Compiled
 NO_LIMIT = 1e30
 
 
-class Row(NamedTuple):
+class MpsRow(NamedTuple):
     """A row of the problem's A, times `sign`, of the type `kind`."""
 
     index_in_A: int
@@ -93,25 +93,25 @@ def mps_lines(p: QP, as_stated: bool = False) -> Iterator[str]:
     yield "ENDATA"
 
 
-def _as_held(p: QP) -> list[Row]:
-    return [Row(i, 1.0, "L" if i < p.b_ub.size else "E", min(side, NO_LIMIT)) for i, side in enumerate(p.b.tolist())]
+def _as_held(p: QP) -> list[MpsRow]:
+    return [MpsRow(i, 1.0, "L" if i < p.b_ub.size else "E", min(side, NO_LIMIT)) for i, side in enumerate(p.b.tolist())]
 
 
-def _as_stated(p: QP) -> list[Row]:
+def _as_stated(p: QP) -> list[MpsRow]:
     """The two sides of a range become one row again, in an order from which the problem is read back as it is."""
     rows = _as_held(p)
     if p.row_signs is None or p.row_names is None:
         return rows
     A, names, signs = sp.csr_array(p.A.matrix), p.row_names, p.row_signs.tolist()
     upper = {names[row.index_in_A]: row for row in rows if row.kind == "L" and signs[row.index_in_A] > 0}
-    stated: dict[int, list[Row]] = {}
-    waiting: list[Row] = []  # the last range, before which the lower sides that precede it go
+    stated: dict[int, list[MpsRow]] = {}
+    waiting: list[MpsRow] = []  # the last range, before which the lower sides that precede it go
     for row in reversed(rows):
         i = row.index_in_A
         if signs[i] > 0:
             stated.setdefault(i, [row])
             continue
-        turned = Row(i, -1.0, "G" if row.kind == "L" else "E", -row.side)
+        turned = MpsRow(i, -1.0, "G" if row.kind == "L" else "E", -row.side)
         other = upper.pop(names[i], None) if turned.kind == "G" else None
         if other and not (A[[i]] + A[[other.index_in_A]]).count_nonzero() and (both := _range(turned, other)):
             waiting = stated[other.index_in_A] = [both]
@@ -122,7 +122,7 @@ def _as_stated(p: QP) -> list[Row]:
     return [row for i in sorted(stated) for row in stated[i]]
 
 
-def _range(lower: Row, upper: Row) -> Row | None:
+def _range(lower: MpsRow, upper: MpsRow) -> MpsRow | None:
     """With a width from which the other side follows exactly, if there is one."""
     width = upper.side - lower.side
     for near in (width, math.nextafter(width, 0), math.nextafter(width, math.inf)) if width > 0 else ():

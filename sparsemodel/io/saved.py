@@ -12,7 +12,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -23,7 +23,15 @@ from sparsemodel.errors import InputError, warn
 from sparsemodel.forms.base import Form, given_arguments
 from sparsemodel.forms.nonlinear.form import Nonlinear
 from sparsemodel.io.encoding import NotData, TooLong, decode, encode
-from sparsemodel.io.files import MAX_BYTES, as_path, reading, replacing, require_writable, too_large
+from sparsemodel.io.files import (
+    MAX_BYTES,
+    as_path,
+    reading,
+    replacing,
+    require_small_archive,
+    require_writable,
+    too_large,
+)
 from sparsemodel.io.mps import is_named_mps
 from sparsemodel.names import public_name
 
@@ -68,8 +76,7 @@ def load(path: str | Path, *, max_bytes: int | None = None) -> Any:
         limit = max(MAX_BYTES, path.stat().st_size) if max_bytes is None else checks.count("max_bytes", max_bytes)
         try:
             with zipfile.ZipFile(stream) as archive:
-                if sum(member.file_size for member in archive.infolist()) > limit:
-                    raise too_large(path, limit)
+                require_small_archive(archive, path, limit)
                 return _form(path, archive, limit)
         except TooLong:
             raise too_large(path, limit) from None
@@ -108,15 +115,20 @@ def _form(path: Path, archive: zipfile.ZipFile, limit: int) -> Form:
         raise InputError(f"{path}: {error}") from None
 
 
+def array_header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
+    """The shape and the type that a .npy file declares."""
+    npy = np.lib.format
+    read = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
+    shape, _, dtype = read(stream)
+    if dtype.hasobject:
+        raise ValueError("it holds pickled objects, which are never loaded")
+    return shape, dtype
+
+
 def archived_array(archive: zipfile.ZipFile, name: str) -> Array:
     """NumPy allocates what an array's header asks for, so that is held against the member's size first."""
     with archive.open(name) as member:
-        first = np.lib.format.read_magic(member) == (1, 0)
-        shape, _, dtype = (np.lib.format.read_array_header_1_0 if first else np.lib.format.read_array_header_2_0)(
-            member
-        )
-        if dtype.hasobject:
-            raise ValueError("it holds pickled objects, which are never loaded")
+        shape, dtype = array_header(member)
         if math.prod(max(length, 1) for length in shape) * max(dtype.itemsize, 1) > archive.getinfo(name).file_size:
             raise ValueError(f"{name} is shorter than its shape")
         member.seek(0)

@@ -27,14 +27,14 @@ def as_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     return page.getvalue()
 
 
-def printable(text: str) -> str:
+def one_line(text: str) -> str:
     """On one line, without control characters."""
     return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
 def as_markdown(cells: Cells) -> str:
     def line(i: int, texts: Sequence[str]) -> str:
-        plain = (re.sub(r"[\\`*_\[\]<>|&~$]", r"\\\g<0>", printable(text)) for text in texts)
+        plain = (re.sub(r"[\\`*_\[\]<>|&~$]", r"\\\g<0>", one_line(text)) for text in texts)
         return (
             "| " + " | ".join(f"**{text}**" if (i, j) in cells.bold else text for j, text in enumerate(plain)) + " |\n"
         )

@@ -132,7 +132,8 @@ class Family:
         ).build()
 
     def __repr__(self) -> str:
-        return f"<Family {self.name!r}: {len(self):,} problems{' over ' * bool(self.axes)}{', '.join(self.axes)}>"
+        over = f" over {', '.join(self.axes)}" if self.axes else ""
+        return f"<Family {self.name!r}: {len(self):,} problems{over}>"
 
 
 def _values(key: str, given: Any) -> list[Any]:

@@ -105,12 +105,10 @@ def errors(results: Results, points: Any, measure: str) -> Any:
         return points[measure]
     best = points["objective"][points["infeasibility"] <= results.settings["tol"]].min()
     distances = (points["objective"] - best).abs() / (abs(best) or 1.0)
+    if not _is_by_objective(results, points):
+        return distances
     # The best run ends at 0, and what lies so far down would flatten the rest.
-    return (
-        distances.clip(lower=results.settings["objective_tol"] / 100)
-        if _is_by_objective(results, points)
-        else distances
-    )
+    return distances.clip(lower=results.settings["objective_tol"] / 100)
 
 
 def _spans_decades(values: Any) -> bool:
@@ -270,10 +268,8 @@ def _places(ax: Any, column: Any, sizes: bool = False) -> Any:
 
 
 def _quartiles(results: Results, ax: Any, rows: Any, x: str, values: Any, sizes: bool = False) -> None:
-    places, solvers = (
-        _places(ax, rows[x], sizes and is_numeric(rows[x]) and (rows[x] % 1 == 0).all()),
-        _among(results, rows),
-    )
+    places = _places(ax, rows[x], sizes and is_numeric(rows[x]) and (rows[x] % 1 == 0).all())
+    solvers = _among(results, rows)
     for i, solver in enumerate(solvers):
         own = rows.index[rows["solver"] == solver]
         groups = values[own].groupby(places[own])

@@ -30,9 +30,9 @@ _BOOKKEEPING = {"__module__", "__doc__", "__firstlineno__", "__slotnames__", "__
 
 
 def digest(*things: Any) -> str:
-    walk = _Walk()
-    walk.add(things)
-    return walk.hash.hexdigest()[:32]
+    hasher = _Hasher()
+    hasher.add(things)
+    return hasher.hash.hexdigest()[:32]
 
 
 @functools.cache
@@ -61,7 +61,7 @@ def version(top: str) -> str | None:
 _distributions = functools.cache(importlib.metadata.packages_distributions)
 
 
-class _Walk:
+class _Hasher:
     """Users' code counts by what it does, with all that it refers to; a library's, by its name and version."""
 
     def __init__(self) -> None:

@@ -138,7 +138,8 @@ class _Grid:
         for point, sample in zip(family.points(), self._samples, strict=True):
             shown, stem = family.shown(point), digest(self._code, sample, point, self._seed)
             place = family.place(point)
+            base = f"{self.name}({place})" if place else self.name
             for trial in range(family.trials):
-                name = self.name + f"({place})" * bool(place) + f" #{trial}" * (family.trials > 1)
+                name = f"{base} #{trial}" if family.trials > 1 else base
                 recipe = Recipe(family.maker, point, self._seed, trial)
                 yield Instance(f"{stem}-{trial}", name, recipe, self.name, shown, trial)

@@ -43,10 +43,8 @@ def require_locks(path: Path) -> None:
         return
     import fcntl
 
-    with (
-        contextlib.suppress(OSError),
-        tempfile.TemporaryFile(dir=path.resolve().parent) as trial,
-    ):  # it may be read-only
+    # The folder may be read-only.
+    with contextlib.suppress(OSError), tempfile.TemporaryFile(dir=path.resolve().parent) as trial:
         try:
             fcntl.lockf(trial, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except OSError as error:

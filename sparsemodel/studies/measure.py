@@ -56,6 +56,8 @@ class Subject:
 
 @dataclass(frozen=True, eq=False)
 class Order:
+    """One run, as a worker is told of it."""
+
     subject: Subject
     solver: str
     options: dict[str, Any]

@@ -46,7 +46,7 @@ def page(study: Any) -> str:
             runs=len(f),
             problems=f["problem"].nunique(),
             missing=study.missing,
-            penalty=text(tables.penalty(found)),
+            failure_seconds=text(tables.failure_seconds(found)),
             tables=_tables(found),
             by_objective=len(found.by_objective),
             tried=int((f["status"] != "skipped").sum()),
@@ -70,7 +70,7 @@ def page(study: Any) -> str:
 
 def _lead(found: Results) -> str:
     """The result, in a sentence or two."""
-    first, *others = tables.ranking(found, tables.Request()).frame.head(2).to_dict("records")
+    first, *others = tables.ranking(found, tables.TableOptions()).frame.head(2).to_dict("records")
     if not first["solved"]:
         return "No run solved its problem."
     lead = f"{first['solver']} solved {first['solved']:,} of {first['runs']:,}"
@@ -92,7 +92,7 @@ def _tables(found: Results) -> dict[str, Any]:
     shown: dict[str, Any] = {}
     requests = {kind: (kind, "seconds") for kind in tables.TABLES if kind != "runs"}
     for name, (kind, measure) in (requests | {"iterations": ("accuracy", "iterations")}).items():
-        sheet = tables.sheet(found, kind, tables.Request(measure=measure))
+        sheet = tables.sheet(found, kind, tables.TableOptions(measure=measure))
         body = sheet.frame.iloc[:, sheet.labels :]
         if kind == "success":
             is_telling = len(body) > 1 and body.iloc[:, 2:].nunique().max() > 1
@@ -102,6 +102,10 @@ def _tables(found: Results) -> dict[str, Any]:
         cells = replace(sheet, frame=sheet.frame.head(MOST_ROWS), idle=sheet.idle | empty).cells()
         shown[name] = {"cells": cells, "length": len(body)} if is_telling or kind == "ranking" else None
     return shown
+
+
+def _pooled(axes: list[str]) -> str:
+    return f", over all {' and '.join(axes)}" if axes else ""
 
 
 class _Figures:
@@ -185,14 +189,14 @@ class _Figures:
                         yield self._figure(kind, words, x=axes[0], where=where, **options)
                 continue
             for x in axes:
-                pooled = f", over all {' and '.join(axis for axis in axes if axis != x)}" * (len(axes) > 1)
+                pooled = _pooled([axis for axis in axes if axis != x])
                 yield self._figure(kind, f"{caption}: {family}{pooled}.", x=x, where={"family": family}, **options)
 
     def _phases(self) -> Iterator[dict[str, str]]:
         for family, rows in self._families:
             if (plane := figures.phase_plane(rows)) is not None:
                 others = [axis for axis in self._found.axes(family) if axis not in ("m", "n", "s", "delta", "rho")]
-                pooled = f", over all {' and '.join(others)}" * bool(others)
+                pooled = _pooled(others)
                 caption = f"{family}{pooled}. The curve is where basis pursuit fails on large Gaussian matrices."
                 for solver in plane["solver"].unique():
                     yield self._figure("phase", caption, solver=solver, where={"family": family})

@@ -28,16 +28,8 @@ CHECKPOINT = ("iteration", "seconds", *FIGURES)
 
 _READ = {"key": "p.key", "problem": "p.name", "family": "p.family", "parameters": "p.parameters", "trial": "p.trial"}
 _READ |= {"solver": "s.label", "repeat": "r.seed - :seed"}
-_MEASURED: tuple[str, ...] = (
-    "status",
-    "stopped",
-    "claimed",
-    "within_tol",
-    "objective",
-    "optimum",
-    "suboptimality",
-    *FIGURES[1:],
-)
+_MEASURED: tuple[str, ...] = ("status", "stopped", "claimed", "within_tol", "objective", "optimum", "suboptimality")
+_MEASURED += FIGURES[1:]
 _MEASURED += ("support_f1", "unknowns", "nonzeros", "iterations", "seconds", "cpu_seconds", "iterations_to_proof")
 _MEASURED += ("seconds_to_proof", "description", "failure", "message", "metric_errors", "traceback", "environment")
 _WHOLE = ("unknowns", "nonzeros", "iterations", "iterations_to_proof", "environment")
@@ -185,7 +177,7 @@ def _frame(db: sqlite3.Connection, number: int, settings: dict[str, Any]) -> tup
     found = db.execute(f"SELECT {selected} {RUNS_OF_STUDY} {_ORDER}", scope(number, settings))
     rows, counted, scored = [], [], []
     for *row, history, arrivals, counts, scores in found:
-        rows.append((*row, *_way(history, arrivals, list(levels.values()))))
+        rows.append((*row, *_arrivals(history, arrivals, list(levels.values()))))
         counted.append(_renamed(json.loads(counts or "{}"), metrics))
         scored.append(json.loads(scores or "{}"))
     times, steps = ([f"{cost}_to_{level}" for level in levels] for cost in ("seconds", "iterations"))
@@ -218,9 +210,8 @@ def _judge(frame: Any, settings: dict[str, Any], has_heuristics: bool) -> str:
     else:
         default = "recovered" if heuristics else "proven" if reached.equals(proven) else "within_tol"
     success = settings["success"] or default
-    solved = {"within_tol": reached, "proven": proven, "recovered": recovered | (near & ~planted), "best": near}[
-        success
-    ]
+    meanings = {"within_tol": reached, "proven": proven, "recovered": recovered | (near & ~planted), "best": near}
+    solved = meanings[success]
     frame["claimed"], frame["within_tol"] = frame["claimed"] == 1, reached
     for name, column in {"solved": solved, "recovered": recovered, "proven": proven}.items():
         frame.insert(frame.columns.get_loc("within_tol") + 1, name, column)
@@ -253,7 +244,7 @@ def _cell(value: Any) -> Any:
     return json.dumps(value) if isinstance(value, list) else value
 
 
-def _way(history: str | None, arrivals: str | None, levels: list[float]) -> list[float | None]:
+def _arrivals(history: str | None, arrivals: str | None, levels: list[float]) -> list[float | None]:
     """The objective at the start, the seconds to each level of accuracy, and the iterations to each."""
     points, firsts = json.loads(history or "[]"), json.loads(arrivals or "[]")[: len(levels)]
     for iteration, seconds, _, gap, infeasibility, *_ in points if arrivals is None else ():  # in version 1

@@ -58,13 +58,13 @@ def compare(
     metrics: Metrics | None = None,
     curves: bool = True,
 ) -> Study:
-    """Run each solver on each problem in worker processes, measure all by one yardstick, and keep the results.
+    """Run each solver on each problem in worker processes, judge them all alike, and keep the results.
 
     `problems` are forms, CVXPY problems, files, `Planted` problems or families: one, a list, or a dict by name.
     `solvers` are names or (name, options) pairs: a list, or a dict by label. With a `store`, a second call does only
     the runs that it lacks, and with `retry` those that failed too. `executor` is a Dask client, in place of `jobs`.
-    `nlp` is that of `solve`. `metrics` are functions of the `Planted` problem and a point, by name. A solver that only
-    returns is run again at growing budgets, unless `curves` is False.
+    `nlp` is that of `solve`. `metrics` are functions of the `Planted` problem and a point, by name. A solver that gives
+    no iterates is run again at growing budgets to trace its convergence, unless `curves` is False.
     """
     rules = Rules(
         checks.tolerance(tol),

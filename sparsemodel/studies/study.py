@@ -108,7 +108,7 @@ class Study(Report):
         if "columns" in options:
             columns = options["columns"]
             options["columns"] = list(columns) if isinstance(columns, list | tuple) else [columns]
-        return tables.sheet(found, kind, tables.Request(**options))
+        return tables.sheet(found, kind, tables.TableOptions(**options))
 
     def plot(self, kind: str = "profile", *, ax: Any = None, **options: Any) -> Any:
         """The axes of "profile", "convergence", "scaling", "success", "error", "metric", "objective" or "phase"."""
@@ -158,24 +158,24 @@ class Study(Report):
 
     def _table(self) -> Table:
         found = self._results()
-        ranking = tables.ranking(found, tables.Request())
+        ranking = tables.ranking(found, tables.TableOptions())
         header, rows, *_ = replace(ranking, headings={"solved": results.SUCCESSES[found.success]}).cells()
-        notes = [f"The mean is geometric, and charges {text(tables.penalty(found))} s for each failure."]
+        notes = [f"The mean is geometric, and charges {text(tables.failure_seconds(found))} s for each failure."]
         if len(found.by_objective):
             share = f"{100 * self.settings['objective_tol']:g}%"
             notes.insert(0, f"Without convexity, a run succeeds within {share} of the best feasible objective of any.")
         trouble = found.frame[(found.frame["failure"] != "") | (found.frame["status"] == "skipped")]
         for run in trouble.drop_duplicates("solver").itertuples():
             verb = "skipped" if run.status == "skipped" else "failed on"
-            notes.append(formats.printable(f"{run.solver} {verb} {run.problem}: {shorten(run.message, 200)}"))
+            notes.append(formats.one_line(f"{run.solver} {verb} {run.problem}: {shorten(run.message, 200)}"))
         for run in found.frame[found.frame["metric_errors"] != ""].head(1).itertuples():
-            notes.append(formats.printable(f"For {run.solver} on {run.problem}, the metric {run.metric_errors}"))
+            notes.append(formats.one_line(f"For {run.solver} on {run.problem}, the metric {run.metric_errors}"))
         if missing := self.missing:
             notes.append(f"INCOMPLETE: {missing:,} runs are still to do.")
-        rows = [[shorten(formats.printable(cell), 40) for cell in row] for row in rows]
+        rows = [[shorten(formats.one_line(cell), 40) for cell in row] for row in rows]
         problems = found.frame["problem"].nunique()
         return Table(
-            f"{formats.printable(self.title)}: {problems:,} problem{'s' * (problems != 1)}", rows, header, notes
+            f"{formats.one_line(self.title)}: {problems:,} problem{'s' * (problems != 1)}", rows, header, notes
         )
 
 

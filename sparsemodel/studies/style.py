@@ -10,7 +10,7 @@ import numpy as np
 
 from sparsemodel.arrays import Array
 from sparsemodel.display import shorten
-from sparsemodel.io.tables import printable
+from sparsemodel.io.tables import one_line
 
 # After Okabe and Ito, whose colours stay apart for colour-blind readers. The lighter ones are darkened for print.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#B0558A", "#A87400", "#3D8FBF", "#6B5224")
@@ -32,7 +32,7 @@ def line_style(solvers: list[str], solver: str, along: bool = False) -> dict[str
 
 
 def plain(name: str, length: int = 60) -> str:
-    return shorten(printable(name), length)
+    return shorten(one_line(name), length)
 
 
 def finish(ax: Any, title: str | None = None) -> None:

@@ -33,7 +33,7 @@ RANKING = {
 
 
 @dataclass(frozen=True)
-class Request:
+class TableOptions:
     """What a user may ask of any table. Each takes what applies to it."""
 
     columns: list[str] | None = None
@@ -51,7 +51,7 @@ class Request:
         return "mean" if self.spread == "sd" else "median"
 
 
-def penalty(results: Results) -> float:
+def failure_seconds(results: Results) -> float:
     """The seconds charged for a run that did not solve its problem: never less than any run took."""
     longest = float(np.nan_to_num(results.frame["seconds"].max()))
     limit = results.settings["time_limit"]
@@ -70,7 +70,7 @@ def _summary(values: Any, groups: Any, name: str, spread: str | None) -> Any:
     return pd.DataFrame(columns).replace(math.inf, math.nan)
 
 
-def ranking(results: Results, request: Request) -> Sheet:
+def ranking(results: Results, options: TableOptions) -> Sheet:
     """The most problems solved first, then the least excess where the objective decides, and then the least time."""
     import pandas as pd
 
@@ -88,12 +88,12 @@ def ranking(results: Results, request: Request) -> Sheet:
     }
     table = pd.DataFrame(counts, index=f.index).groupby(f["solver"], sort=False).sum().astype(int)
     idle = {name for name in list(counts)[2:] if not table[name].any() or table[name].equals(table["solved"])}
-    charged = f["seconds"].where(f["solved"], penalty(results))
+    charged = f["seconds"].where(f["solved"], failure_seconds(results))
     means = np.log1p(charged / SHIFT).groupby(f["solver"], sort=False).mean()
     table["mean seconds"] = SHIFT * np.expm1(means)
     judged = results.by_objective
     timed = f["solved"] | np.isfinite(judged["excess"]).reindex(f.index, fill_value=False)
-    around = None if request.spread == "sd" else request.spread
+    around = None if options.spread == "sd" else options.spread
     table = table.join(_summary(f["seconds"].where(timed), f["solver"], "median seconds", around))
     excess = judged["excess"].groupby(judged["solver"]).median().reindex(table.index)
     if len(judged):
@@ -105,61 +105,62 @@ def ranking(results: Results, request: Request) -> Sheet:
     best = dict.fromkeys(("solved", "proven", "recovered"), "max")
     best |= dict.fromkeys((ABOVE, "mean seconds", "median seconds"), "min")
     frame = table.rename_axis("solver").reset_index()
-    own = Sheet(frame, 1, RANKING, best, spread=request.spread, idle=frozenset(idle | {"claimed"}))
-    return _with_measures(own, results, request, [name for name in request.columns or () if name in results.measures])
+    own = Sheet(frame, 1, RANKING, best, spread=options.spread, idle=frozenset(idle | {"claimed"}))
+    return _with_measures(own, results, options, [name for name in options.columns or () if name in results.measures])
 
 
-def metrics(results: Results, request: Request) -> Sheet:
+def metrics(results: Results, options: TableOptions) -> Sheet:
     """For each solver, the median of all that was measured beyond time."""
     import pandas as pd
 
-    names = [name for name in request.columns or results.further_measures if name in results.measures]
+    names = [name for name in options.columns or results.further_measures if name in results.measures]
     solvers = pd.DataFrame({"solver": results.frame["solver"].unique()})
-    return _with_measures(Sheet(solvers, 1, RANKING, spread=request.spread), results, request, names)
+    return _with_measures(Sheet(solvers, 1, RANKING, spread=options.spread), results, options, names)
 
 
-def _with_measures(sheet: Sheet, results: Results, request: Request, names: list[str]) -> Sheet:
+def _with_measures(sheet: Sheet, results: Results, options: TableOptions, names: list[str]) -> Sheet:
     rows = results.frame[results.frame["status"] != "skipped"]
     frame, headings, best = sheet.frame, dict(sheet.headings), dict(sheet.best)
     for name in (name for name in names if name not in sheet.frame):
-        frame = frame.join(_summary(results.values(name, rows), rows["solver"], name, request.spread), on="solver")
-        headings[name] = f"{request.middle.capitalize()} {results.measures[name].heading}"
-        best[name] = request.direction(results, name)
+        frame = frame.join(_summary(results.values(name, rows), rows["solver"], name, options.spread), on="solver")
+        headings[name] = f"{options.middle.capitalize()} {results.measures[name].heading}"
+        best[name] = options.direction(results, name)
     return replace(sheet, frame=frame, headings=headings, best=best)
 
 
-def problems(results: Results, request: Request) -> Sheet:
+def problems(results: Results, options: TableOptions) -> Sheet:
     """One measure, with a row for each problem and a column for each solver. Trials and repeats are pooled."""
     import pandas as pd
 
-    one_of("measure", request.measure, *results.measures)
+    one_of("measure", options.measure, *results.measures)
     f = results.frame
     places = f["problem"].mask(f["family"].notna(), f["problem"].str.replace(r" #\d+$", "", regex=True))
-    values = results.values(request.measure, f).where(f["status"] != "skipped")
+    values = results.values(options.measure, f).where(f["status"] != "skipped")
     table = pd.DataFrame(index=places.unique())
     for solver, own in f.groupby("solver", sort=False):
-        table = table.join(_summary(values[own.index], places[own.index], solver, request.spread))
-    table.insert(0, label := "problem" + "_" * ("problem" in table), table.index)
-    heading = f"{request.middle.capitalize()} {results.measures[request.measure].heading}"
-    best = dict.fromkeys(results.solvers, request.direction(results, request.measure))
-    return Sheet(table.reset_index(drop=True), 1, {label: f"{heading}, by problem"}, best, True, request.spread)
+        table = table.join(_summary(values[own.index], places[own.index], solver, options.spread))
+    label = "problem_" if "problem" in table else "problem"  # a solver may have that name
+    table.insert(0, label, table.index)
+    heading = f"{options.middle.capitalize()} {results.measures[options.measure].heading}"
+    best = dict.fromkeys(results.solvers, options.direction(results, options.measure))
+    return Sheet(table.reset_index(drop=True), 1, {label: f"{heading}, by problem"}, best, True, options.spread)
 
 
-def accuracy(results: Results, request: Request) -> Sheet:
+def accuracy(results: Results, options: TableOptions) -> Sheet:
     """The median cost of each accuracy; missing where half of the runs or more never got there."""
     import pandas as pd
 
-    one_of("measure", request.measure, "seconds", "iterations")
+    one_of("measure", options.measure, "seconds", "iterations")
     f, levels = results.frame[results.frame["status"] != "skipped"], list(accuracies(results.settings["tol"]))
     table = pd.DataFrame({"solver": f["solver"].unique()})
     for level in levels:
-        costs = f[f"{request.measure}_to_{level}"].astype(float).fillna(math.inf)
-        table = table.join(_summary(costs, f["solver"], level, request.spread), on="solver")
-    heading = f"{request.middle.capitalize()} {results.measures[request.measure].heading} to an error of"
-    return Sheet(table, 1, {"solver": heading}, dict.fromkeys(levels, "min"), spread=request.spread)
+        costs = f[f"{options.measure}_to_{level}"].astype(float).fillna(math.inf)
+        table = table.join(_summary(costs, f["solver"], level, options.spread), on="solver")
+    heading = f"{options.middle.capitalize()} {results.measures[options.measure].heading} to an error of"
+    return Sheet(table, 1, {"solver": heading}, dict.fromkeys(levels, "min"), spread=options.spread)
 
 
-def objective(results: Results, request: Request) -> Sheet:
+def objective(results: Results, options: TableOptions) -> Sheet:
     """What each solver reaches on each problem that is not convex, the best first: medians over the repeats."""
     f = results.frame.dropna(subset="excess")
     f = f.assign(objective=f["objective"].where(np.isfinite(f["excess"])))
@@ -184,7 +185,7 @@ def rate_column(results: Results, rows: Any) -> str:
     return (results.settings["success"] or default).replace("best", exact)  # these problems are convex
 
 
-def success(results: Results, request: Request) -> Sheet:
+def success(results: Results, options: TableOptions) -> Sheet:
     """The percentage of successes of each solver, at each point of each family's grid."""
     import pandas as pd
 
@@ -207,31 +208,31 @@ def _whole(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def runs(results: Results, request: Request) -> Sheet:
+def runs(results: Results, options: TableOptions) -> Sheet:
     f = results.frame
     return Sheet(f, idle=frozenset(name for name in f if (f[name].isna() | f[name].isin([""])).all()))
 
 
-TABLES: dict[str, Callable[[Results, Request], Sheet]] = {
+TABLES: dict[str, Callable[[Results, TableOptions], Sheet]] = {
     table.__name__: table for table in (ranking, problems, accuracy, metrics, objective, success, runs)
 }
 OPTIONS = {"ranking": ["spread"], "metrics": ["spread"]}
 OPTIONS |= {"problems": ["spread", "measure"], "accuracy": ["spread", "measure"]}
-"""What a table takes of a `Request` besides `columns` and `best`."""
+"""What a table takes of a `TableOptions` besides `columns` and `best`."""
 
 
-def sheet(results: Results, kind: str, request: Request) -> Sheet:
+def sheet(results: Results, kind: str, options: TableOptions) -> Sheet:
     """With the columns that were asked for, after those that name the rows."""
-    if request.spread is not None:
-        one_of("spread", request.spread, *SPREADS)
-    for direction in request.best.values() if isinstance(request.best, Mapping) else filter(None, [request.best]):
+    if options.spread is not None:
+        one_of("spread", options.spread, *SPREADS)
+    for direction in options.best.values() if isinstance(options.best, Mapping) else filter(None, [options.best]):
         one_of("best", direction, "min", "max")
-    whole = TABLES[kind](results, request)
-    if request.columns is None:
+    whole = TABLES[kind](results, options)
+    if options.columns is None:
         return whole
     labels = list(whole.frame.columns[: whole.labels])
-    for name in request.columns:
+    for name in options.columns:
         one_of("A column", name, *whole.frame.columns, *(results.measures if kind in ("ranking", "metrics") else ()))
-    parts = ["", *(f" ({part})" for part in SPREADS.get(request.spread or "", ()))]
-    chosen = [name + part for name in request.columns for part in parts if name + part in whole.frame]
+    parts = ["", *(f" ({part})" for part in SPREADS.get(options.spread or "", ()))]
+    chosen = [name + part for name in options.columns for part in parts if name + part in whole.frame]
     return replace(whole, frame=whole.frame[list(dict.fromkeys(labels + chosen))], idle=frozenset())

@@ -30,7 +30,7 @@ _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|mean|average|åˆè
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class CellGrid:
     """The text of every cell. Row i is the file's row i + 1, as a spreadsheet would count."""
 
     cells: Array
@@ -43,14 +43,14 @@ def listed(rows: Sequence[int] | Array) -> str:
     return f"row{'s' * (len(rows) > 1)} {shown}"
 
 
-def grid_of_rows(rows: list[list[str]]) -> Grid:
+def grid_of_rows(rows: list[list[str]]) -> CellGrid:
     table = np.full((len(rows), max(map(len, rows), default=0)), "", object)
     for i, row in enumerate(rows):
         table[i, : len(row)] = row
-    return Grid(table)
+    return CellGrid(table)
 
 
-def grid_of_text(text: str, name: Path, dialect: Dialect) -> Grid:
+def grid_of_text(text: str, name: Path, dialect: Dialect) -> CellGrid:
     separator = SPELLED.get(dialect.separator or "", dialect.separator)
     if separator is not None and (len(separator) != 1 or not separator.isascii() or separator in '"\r\n'):
         raise InputError(f"--separator is one character, or tab, space or none, not {separator!r}.")
@@ -58,12 +58,12 @@ def grid_of_text(text: str, name: Path, dialect: Dialect) -> Grid:
         separator, text = separator or declared[1], text[declared.end() :]
     text, comments = _without_comments(text)
     if not text.strip():
-        return Grid(np.empty((0, 0), object))
+        return CellGrid(np.empty((0, 0), object))
     head = _QUOTED.sub(lambda cell: cell[0].replace("\n", " "), text[: 2**22])
     lines = list(islice(filter(str.strip, head.split("\n")), SAMPLED_ROWS))
     separator = separator or _separator(lines, name, dialect)
     width = max(len(_split(line, separator)) for line in lines or [""]) + 1
-    return Grid(_cells(text, separator, width, name, dialect.max_bytes), separator, comments)
+    return CellGrid(_cells(text, separator, width, name, dialect.max_bytes), separator, comments)
 
 
 def _cells(text: str, separator: str, width: int, name: Path, max_bytes: int) -> Array:
@@ -161,7 +161,7 @@ def _separator(lines: list[str], name: Path, dialect: Dialect) -> str:
 
 
 def arrange(
-    grid: Grid, name: Path, header: int | None, wanted: Collection[str], notes: list[str]
+    grid: CellGrid, name: Path, header: int | None, wanted: Collection[str], notes: list[str]
 ) -> tuple[list[str] | None, Array]:
     """The names of the columns if there are any, and the rows of data. `wanted` names help to find the header."""
     table = grid.cells
@@ -273,7 +273,7 @@ def _is_counted(two_rows: Array) -> bool:
     return len(names) > 2 and names == [str(j) for j in range(len(names))] and "." in "".join(two_rows[-1])
 
 
-def _is_from_r(grid: Grid, body: Array) -> bool:
+def _is_from_r(grid: CellGrid, body: Array) -> bool:
     """R's write.table numbers the rows, and leaves that column out of the header."""
     return grid.separator in (BLANKS, "\t") and list(grid.cells[body[:3], 0]) == ["1", "2", "3"]
 

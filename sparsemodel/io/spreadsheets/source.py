@@ -13,7 +13,7 @@ from typing import Any
 
 from sparsemodel.display import shorten
 from sparsemodel.errors import InputError, missing_extra
-from sparsemodel.io.files import MAX_BYTES, marked_encoding, read_bytes, too_large, unpacked
+from sparsemodel.io.files import MAX_BYTES, marked_encoding, read_bytes, require_small_archive, too_large, unpacked
 
 ZIP = b"PK\x03\x04"
 STANDARD_INPUT = Path("-")
@@ -94,8 +94,7 @@ def sheet_rows(content: bytes, name: Path, dialect: Dialect, notes: list[str]) -
         raise missing_extra(f"Reading {name}", "openpyxl", "xlsx") from None
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > dialect.max_bytes:
-                raise too_large(name, dialect.max_bytes)
+            require_small_archive(archive, name, dialect.max_bytes)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which hold no values
             sheets = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets
