@@ -53,7 +53,7 @@ def diagnose(A: Any, *, budget: float = BUDGET) -> Diagnosis:
         return exact_recovery_condition(M, s, normalize=True, budget=allowed).decision
 
     omp = _largest_order("omp takes s steps up to s", greedy, by_coherence, min(most, M.m), budget / 4)
-    known = max(known, int(omp.lower) if M.is_even else 0)
+    known = max(known, int(omp.lower) if M.has_equal_lengths else 0)
     pursuit = _largest_order("basis pursuit works up to s", lambda s, b: _exact(M, s, b), known, most, budget / 2)
     return Diagnosis((M.m, M.n), mu, dependent, sparsest, pursuit, omp, _notes(M))
 
@@ -80,7 +80,7 @@ def _notes(M: GivenMatrix) -> list[str]:
     notes = []
     if M.zero.size:
         notes.append(f"Column {M.zero[0]} is zero, so its entry can never be recovered. Remove it.")
-    elif not M.is_even:
+    elif not M.has_equal_lengths:
         notes.append("The columns differ in length. With weights='column-norms', basis pursuit does as well as omp.")
     if M.m < M.n:
         typical = M.m * phase_boundary(M.m / M.n)

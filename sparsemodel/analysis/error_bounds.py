@@ -94,6 +94,6 @@ def error_bounds(
             C = robust_error_constants(delta / kappa, math.sqrt(1 + delta) / kappa)
             l2 = 2 * C[0] * tail / s**0.5 + 2 * C[1] * noise
             add("robust property in l2", s**0.5 * l2, l2)
-    if tail == 0 and M.is_even and not M.zero.size and (room := 1 - coherence(M) * (4 * s - 1)) > 0:
+    if tail == 0 and M.has_equal_lengths and not M.zero.size and (room := 1 - coherence(M) * (4 * s - 1)) > 0:
         add("coherence", l2=2 * sigma / M.lengths[0] / math.sqrt(room))  # Donoho, Elad and Temlyakov (2006)
     return ErrorBounds(by)

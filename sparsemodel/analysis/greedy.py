@@ -43,11 +43,9 @@ def exact_recovery_condition(A: Any, s: Any, *, normalize: bool = False, budget:
             return Check(name, lower, lower, witness, "the columns of the support are dependent", 1.0, False)
     reason = "computed for this support" if support is not None else "by enumeration"
     if not exact:
-        upper, reason = (
-            max(_by_coherence(M, s, budget) * lengths.max() / lengths.min(), lower),
-            over_budget(cost, budget),
-        )
-    if not (normalize or M.is_even):
+        upper = max(_by_coherence(M, s, budget) * lengths.max() / lengths.min(), lower)
+        reason = over_budget(cost, budget)
+    if not (normalize or M.has_equal_lengths):
         reason += "; the columns differ in length, so for the solver omp pass normalize=True"
     return Check(name, lower, upper, witness, reason, 1.0, below(lower, upper, 1.0))
 

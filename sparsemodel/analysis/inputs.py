@@ -33,7 +33,7 @@ class GivenMatrix(UnitColumns):
         return self.U.dtype.kind == "c"
 
     @property
-    def is_even(self) -> bool:
+    def has_equal_lengths(self) -> bool:
         """Whether the columns are equally long."""
         return bool(np.ptp(self.lengths) <= 1e-12 * self.lengths.max())
 

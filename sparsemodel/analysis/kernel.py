@@ -35,13 +35,13 @@ class Share:
 
     def __init__(self, M: GivenMatrix, s: int, support: Array | None, q: float = 1.0) -> None:
         self.M, self.s, self.support, self.q = M, s, support, q
-        self.lower, self.upper, self._blur = 0.0, 1.0, 0.0
+        self.lower, self.upper, self._rounding = 0.0, 1.0, 0.0
         self.v: Array | None = None
         self.least_gain = 0.0  # the least singular value of A that is not zero, from below
         self.reason = "by bounds"
 
     def bounds(self) -> tuple[float, float]:
-        return max(self.lower - self._blur, 0.0), min(max(self.upper, self.lower) + self._blur, 1.0)
+        return max(self.lower - self._rounding, 0.0), min(max(self.upper, self.lower) + self._rounding, 1.0)
 
     def settle(self, budget: float, threshold: float, strictly: bool, value_too: bool = True) -> None:
         """As far as the budget goes. Without `value_too`, only until α is known to be on one side of the threshold."""
@@ -103,7 +103,7 @@ class Share:
         order = np.argsort(-lengths)  # Householder QR keeps the digits of small rows only if they come last
         R = np.linalg.qr((lengths[:, None] * right[:rank].conj().T)[order])[0][np.argsort(order)]
         weakest = values[rank - 1] * lengths.min()
-        if rank and not M.is_even:
+        if rank and not M.has_equal_lengths:
             scaled = np.linalg.svd(values[:rank, None] * right[:rank] * lengths, compute_uv=False)
             weakest = max(weakest, scaled[-1] - rank_level(M.m, M.n) * scaled[0])
         self.least_gain = float(weakest * rows.min())
@@ -111,10 +111,10 @@ class Share:
             return R, R
         if rank:
             spread = values[0] * lengths.max() / weakest
-            self._blur = rank_level(M.m, M.n) * spread * math.sqrt(max(self.s, 1))
+            self._rounding = rank_level(M.m, M.n) * spread * math.sqrt(max(self.s, 1))
         faint = np.abs(M.U).max(axis=1)
         if ((faint > 0) & (faint <= 1e-13)).any() and rank < np.count_nonzero(faint):
-            self._blur = 1.0  # such a row is either rounding error or in tiny units, and nothing tells which
+            self._rounding = 1.0  # such a row is either rounding error or in tiny units, and nothing tells which
         P = np.eye(M.n) - R @ R.conj().T
         self._consider(P[:, np.abs(P.diagonal()) > 0.5 * (M.n - rank) / M.n])
         if rank:
@@ -129,7 +129,7 @@ class Share:
     def _consider(self, V: Array) -> None:
         sizes = np.abs(V)
         if self.q < 1:  # a small power would make much of rounding error
-            sizes = np.where(sizes > min(self._blur, 1e-9) * sizes.max(axis=0), sizes, 0.0) ** self.q
+            sizes = np.where(sizes > min(self._rounding, 1e-9) * sizes.max(axis=0), sizes, 0.0) ** self.q
         on = top_sum(sizes, self.s) if self.support is None else sizes[self.support].sum(axis=0)
         shares = on / positive(sizes.sum(axis=0))
         if V.size and (shares.max() > self.lower or self.v is None):

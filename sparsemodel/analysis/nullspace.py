@@ -100,8 +100,10 @@ def _shortest_certificate(M: GivenMatrix, A: Array, S: Array, signs: Array, rho:
     Q, R = np.linalg.qr(A[:, S], mode="complete")
     inside, Z, R = Q[:, : S.size], Q[:, S.size :], R[: S.size]
     T, h = np.setdiff1d(np.arange(M.n), S), inside @ np.linalg.solve(R.T, signs)
-    G, pulls, allowed = A[:, T].T @ Z, A[:, T].T @ h, rho + TIE / 100
-    w, u = least_distance(np.vstack([-G, G]) * norm(h), np.concatenate([pulls - allowed, -pulls - allowed]))
+    G, correlations, allowed = A[:, T].T @ Z, A[:, T].T @ h, rho + TIE / 100
+    w, u = least_distance(
+        np.vstack([-G, G]) * norm(h), np.concatenate([correlations - allowed, -correlations - allowed])
+    )
     v = np.zeros(M.n)
     if w is None:
         return math.inf, v

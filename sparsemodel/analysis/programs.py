@@ -55,8 +55,8 @@ def _by_cones(c: Array, R: Array) -> tuple[Array, Array]:
         pass
     if w.value is None:
         return np.zeros(r), c / np.abs(c).sum()
-    pulls = cones.dual_value[1]
-    return w.value[:r] + 1j * w.value[r:], pulls[0] + 1j * pulls[1]
+    multipliers = cones.dual_value[1]
+    return w.value[:r] + 1j * w.value[r:], multipliers[0] + 1j * multipliers[1]
 
 
 def least_distance(G: Array, g: Array) -> tuple[Array | None, Array]:

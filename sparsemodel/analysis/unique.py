@@ -43,21 +43,21 @@ def uniqueness(A: Any, x: Any, objective: str = "l1", *, tol: float = 1e-9, budg
         return Check(name, math.inf, math.inf, v, reason, 1.0, False, {"minimiser": False})
     h = left[:, :rank] @ (right[:rank] @ target / values[:rank])
     Z, others = left[:, rank:], M.A[:, T]
-    pulls = others.conj().T @ h
-    constants: dict[str, Any] = {"least_squares": largest(pulls)}
-    blur = rank_level(M.m, M.n) * values[0] / values[rank - 1] * largest(M.lengths[T])
+    correlations = others.conj().T @ h
+    constants: dict[str, Any] = {"least_squares": largest(correlations)}
+    rounding = rank_level(M.m, M.n) * values[0] / values[rank - 1] * largest(M.lengths[T])
     cost, lower, v = program_cost(Z.shape[1], T.size, not real), 0.0, np.zeros(M.n)
     if cost <= budget and T.size:
         # Directions in which h can move, with a rank that is decided at unit lengths.
         moves, gains, back = np.linalg.svd(M.U[:, T].conj().T @ Z, full_matrices=False)
         kept = gains > 10 * rank_level(M.m, M.n) * values[0] / values[rank - 1]
         R, upper_part = np.linalg.qr(moves[:, kept] * M.lengths[T, None])
-        e, v_T = least_maximum(pulls, R)
-        h = h + Z @ (back[kept].conj().T @ (np.linalg.solve(upper_part, R.conj().T @ (e - pulls)) / gains[kept]))
-        v = _spread(M, T, v_T).astype(pulls.dtype)
+        e, v_T = least_maximum(correlations, R)
+        h = h + Z @ (back[kept].conj().T @ (np.linalg.solve(upper_part, R.conj().T @ (e - correlations)) / gains[kept]))
+        v = _spread(M, T, v_T).astype(correlations.dtype)
         v[S] = -right[:rank].conj().T @ (left[:, :rank].conj().T @ (others @ v_T) / values[:rank]) / M.lengths[S]
-        lower = max(float(np.vdot(pulls, v_T).real) - blur * norm(h), 0.0)
-    upper = largest(others.conj().T @ h) + blur * norm(h)
+        lower = max(float(np.vdot(correlations, v_T).real) - rounding * norm(h), 0.0)
+    upper = largest(others.conj().T @ h) + rounding * norm(h)
     inside, constants["minimiser"] = below(lower, upper, 1.0), below(lower, upper, 1.0 + (TIE if real else 1e-8), False)
     if inside and null is None:
         constants["noise_gain"] = 2 * _inverse_gain(M, S, T, h, upper)

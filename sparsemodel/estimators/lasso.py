@@ -28,7 +28,7 @@ from sparsemodel.selection.glm import Glm
 from sparsemodel.selection.regression import Regression
 
 
-class _Penalised(LinearModel):
+class _SquaredLoss(LinearModel):
     fit_intercept: bool
     positive: bool
     solver: str
@@ -61,7 +61,7 @@ class _Penalised(LinearModel):
         return self
 
 
-class ElasticNet(MultiOutputMixin, _Penalised):
+class ElasticNet(MultiOutputMixin, _SquaredLoss):
     """min ‖y - Xw - c‖² / (2·samples) + alpha·l1_ratio·‖w‖₁ + ½·alpha·(1 - l1_ratio)·‖w‖².
 
     `penalty_factor` multiplies each coefficient's penalty, and 0 leaves it free.
@@ -140,7 +140,7 @@ class Lasso(ElasticNet):
         )
 
 
-class MultiTaskLasso(MultiOutputMixin, _Penalised):
+class MultiTaskLasso(MultiOutputMixin, _SquaredLoss):
     """min ‖Y - XWᵀ - c‖² / (2·samples) + alpha·Σⱼ‖W[:, j]‖₂, so that each feature serves all the outputs or none."""
 
     positive = False
@@ -180,7 +180,7 @@ class MultiTaskLasso(MultiOutputMixin, _Penalised):
         return tags
 
 
-class _PenalisedCV(CrossValidated, _Penalised):
+class _SquaredLossCV(CrossValidated, _SquaredLoss):
     alphas: Any
     eps: float
 
@@ -206,10 +206,10 @@ class _PenalisedCV(CrossValidated, _Penalised):
         return ratios[best]
 
 
-class LassoCV(_PenalisedCV):
+class LassoCV(_SquaredLossCV):
     """`Lasso` at the alpha with the least held-out error. Every point of every fold's path is certified.
 
-    `alphas` lists the values, or counts them from the largest useful one down to `eps` times that.
+    `alphas` is a list, or the size of a grid from the least alpha that gives w = 0 down to `eps` times that.
     """
 
     path = staticmethod(lasso_path)
@@ -245,7 +245,7 @@ class LassoCV(_PenalisedCV):
         return self
 
 
-class ElasticNetCV(_PenalisedCV):
+class ElasticNetCV(_SquaredLossCV):
     """`ElasticNet` at the alpha, and the one of `l1_ratio`, with the least held-out error. The rest is as `LassoCV`."""
 
     def __init__(

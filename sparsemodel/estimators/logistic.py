@@ -114,7 +114,7 @@ class LogisticRegression(_Classifier):
     """min C·Σ log-loss + l1_ratio·‖w‖₁ + ½(1 - l1_ratio)·‖w‖². More than two classes get the multinomial loss.
 
     `penalty` may say "l1", "l2" or None in place of `l1_ratio`. `penalty_factor` multiplies each feature's penalty.
-    `solver` is any registered name, and scikit-learn's own stand for "auto". The intercept is never penalised, and
+    `solver` is any registered name, and scikit-learn's names mean "auto". The intercept is never penalised, and
     `dual`, `intercept_scaling`, `verbose` and `n_jobs` change nothing.
     """
 
@@ -155,7 +155,7 @@ class LogisticRegression(_Classifier):
 class LogisticRegressionCV(CrossValidated, _Classifier):
     """`LogisticRegression` at the one of `Cs`, and of `l1_ratios`, with the best held-out score.
 
-    `Cs` lists the values, or counts them from 1e-4 to 1e4. `scoring` is any of scikit-learn's, and None is accuracy.
+    `Cs` is a list, or the size of a grid from 1e-4 to 1e4. `scoring` is any of scikit-learn's, and None is accuracy.
     Every point of every fold's path is certified.
     """
 

@@ -18,7 +18,7 @@ from sparsemodel.selection.loss import LIKELIHOODS
 LOSSES = ("squared", "huber", "absolute", "quantile", "poisson")
 
 
-class _Penalized(LinearModel):
+class _AnyLoss(LinearModel):
     loss: Any
     penalty: Any
     delta: float
@@ -56,11 +56,9 @@ class _Penalized(LinearModel):
             if not checks.nonnegative("delta", self.delta):
                 raise InputError("delta is 0, which leaves no loss. Pass about the size of an ordinary residual.")
             return of_residuals(prox.Huber(self.delta, 0.5))
-        return (
-            poisson
-            if self.loss == "poisson"
-            else of_residuals(prox.L1() if self.loss == "absolute" else prox.Squares(0.5))
-        )
+        if self.loss == "poisson":
+            return poisson
+        return of_residuals(prox.L1() if self.loss == "absolute" else prox.Squares(0.5))
 
     def _model(self, data: Data) -> Glm:
         factors, l1_ratio = penalty_factors(self.penalty_factor, data.X.shape[1]), share("l1_ratio", self.l1_ratio)
@@ -83,7 +81,7 @@ class _Penalized(LinearModel):
         return tags
 
 
-class PenalizedRegression(_Penalized):
+class PenalizedRegression(_AnyLoss):
     """min the mean loss of Xw + c, plus alpha times the penalty of w.
 
     `loss` is "squared" (½r²), "huber" (the same up to `delta`), "absolute", "quantile", "poisson", or a `prox.Function`
@@ -122,11 +120,11 @@ class PenalizedRegression(_Penalized):
         return self._fit(model, alpha, warm_start(self, (1, model.means.size)))
 
 
-class PenalizedRegressionCV(CrossValidated, _Penalized):
+class PenalizedRegressionCV(CrossValidated, _AnyLoss):
     """`PenalizedRegression` at the alpha with the least held-out deviance, or by `rule="1se"` the largest that is
     within one standard error of it.
 
-    `alphas` lists the values, or counts them from the largest useful one down to `eps` times that.
+    `alphas` is a list, or the size of a grid from the least alpha that gives w = 0 down to `eps` times that.
     """
 
     def __init__(

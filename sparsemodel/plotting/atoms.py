@@ -30,7 +30,8 @@ def plot_atoms(thing: Any, ax: Any, shape: Any = None) -> None:
         )
     scaled, across = (D / positive(np.abs(D).max(axis=0))).T, math.ceil(math.sqrt(atoms))
     (_curves if len(shape) == 1 else _tiles)(ax, scaled.reshape(atoms, *shape), across)
-    ax.set_title(f"{atoms:,} atoms of {' × '.join(map(str, shape))}{' entries' * (len(shape) == 1)}")
+    size = f"{dim} entries" if len(shape) == 1 else " × ".join(map(str, shape))
+    ax.set_title(f"{atoms:,} atoms of {size}")
     ax.set_axis_off()
 
 

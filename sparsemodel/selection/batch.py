@@ -4,7 +4,7 @@ The matrix is then read once for them all. With z = Ax - b, any y with |Aᵀy| �
 
     ⟨y, z⟩ - f*(y) - ⟨Aᵀy, x⟩
 
-Here y is the gradient of the loss, moved so that it leaves no force on an intercept, and shrunk until it is feasible.
+Here y is the gradient of the loss, made orthogonal to the column of an intercept, and shrunk until it is feasible.
 """
 
 from __future__ import annotations
@@ -52,8 +52,8 @@ class Batch(NamedTuple):
         Y, is_balanced = self._balanced(f.gradient(Z), Z)
         C = Y @ A.matrix
         products, duals = np.vecdot(C[:, used], X_used), self._duals(Y, C)
-        pulls = self._pulls(C)
-        shrink = np.divide(lams, pulls, out=np.ones(lams.size), where=pulls > lams)
+        dual_norms = self._dual_norms(C)
+        shrink = np.divide(lams, dual_norms, out=np.ones(lams.size), where=dual_norms > lams)
         Y *= shrink[:, None]
 
         objectives = np.sum(f.weights * f._values(Z), axis=1) + lams * (sizes @ self.weights[used])
@@ -82,7 +82,7 @@ class Batch(NamedTuple):
             Y = Y - bent * np.nan_to_num(Y @ column / (bent @ column))[:, None]
         return Y, np.abs(Y @ column) <= ROUNDING * (np.abs(Y) @ np.abs(column))
 
-    def _pulls(self, C: Array) -> Array:
+    def _dual_norms(self, C: Array) -> Array:
         """The least lam for which each row of C = YA is feasible. It overwrites C."""
         if self.nonneg is False:
             np.abs(C, out=C)

@@ -19,10 +19,10 @@ from sparsemodel.forms.trend.trend_filter import TrendFilter
 from sparsemodel.selection import of_trends, persistence
 from sparsemodel.selection.complexity import Complexity
 from sparsemodel.selection.cross_validation import RULES, Curve, fold_path, required
-from sparsemodel.selection.family import Model
+from sparsemodel.selection.family import LamModel
 from sparsemodel.selection.folds import Split, require_classes, splits_of
 from sparsemodel.selection.path import checked_grid, checked_lams, walk_of
-from sparsemodel.selection.samples import Samples, samples_of
+from sparsemodel.selection.samples import SampleSet, samples_of
 from sparsemodel.selection.walk import Walk
 from sparsemodel.solving.progress import ProgressBar
 from sparsemodel.solving.result import Result
@@ -33,6 +33,8 @@ LEAST_SHARE_FOR_TRENDS = 1e-30
 
 @dataclass(frozen=True, repr=False, eq=False)
 class LamChoice(Report):
+    """What `choose_lam` returns: the chosen lam, the solution there, and the scores of all that were tried."""
+
     lam: float
     result: Result  # at that lam, on all the samples
     lams: Array  # those that were tried, largest first
@@ -61,7 +63,8 @@ class LamChoice(Report):
         rows.append(("status", self.result.status))
         if self.gap:
             rows.append(("folds", f"{self.gap} samples apart, to allow for errors that persist"))
-        if len(rows) > 3 and 0 < self.lam == self.lams[-1] < self.lams[0]:
+        is_by_score = self.errors is not None or self.bic is not None
+        if is_by_score and 0 < self.lam == self.lams[-1] < self.lams[0]:
             rows.append(("note", "this is the least value that was tried, and a smaller one may do better"))
         return Table(f"Choice of lam by {self._method}, among {self.lams.size} values", rows)
 
@@ -91,8 +94,8 @@ def choose_lam(
     runs of rows, and `seed=` draws others. `rule="1se"` takes the simplest model whose error is within one standard
     error of the least, and `rule="bic"` needs no folds.
     With `nonzeros`, or for a trend `kinks`, it is a lam that gives that many, or fewer if none is found that does.
-    For a trend whose errors persist, `gap` samples on each side of those held out are not trained on either. With
-    `gap="auto"` that is done only if the errors plainly persist, and then under `rule="1se"`.
+    For a trend with autocorrelated errors, `gap` samples on each side of those held out are not trained on either. With
+    `gap="auto"` that is done only if the autocorrelation is clear, and then under `rule="1se"`.
     """
     if rule not in (*RULES, "bic"):
         raise InputError(f"rule must be 'min', '1se' or 'bic', not {rule!r}.")
@@ -123,7 +126,7 @@ def choose_lam(
         options |= {"solver": solver, "x0": None}
         seed = checks.count("seed", options.get("seed", 0))
 
-        def by_folds(samples: Samples, splits: list[Split], rule: str) -> LamChoice:
+        def by_folds(samples: SampleSet, splits: list[Split], rule: str) -> LamChoice:
             errors = _held_out(samples, splits, model.unit * lams, progress, options)
             return _by_errors(walk, model, Curve.of(lams, errors), rule, samples.weighs_loss)
 
@@ -138,7 +141,7 @@ def choose_lam(
 
 
 def _held_out(
-    samples: Samples, splits: list[Split], lams: Array, progress: bool | None, options: dict[str, Any]
+    samples: SampleSet, splits: list[Split], lams: Array, progress: bool | None, options: dict[str, Any]
 ) -> list[Array]:
     if samples.classes is not None:
         require_classes(splits, samples.classes)
@@ -152,7 +155,7 @@ def _held_out(
     return errors
 
 
-def _by_errors(walk: Walk, model: Model, curve: Curve, rule: str, is_reversed: bool) -> LamChoice:
+def _by_errors(walk: Walk, model: LamModel, curve: Curve, rule: str, is_reversed: bool) -> LamChoice:
     lams = curve.lams
     best = lams.size - 1 - Curve(*(values[::-1] for values in curve)).best(rule) if is_reversed else curve.best(rule)
     # Without convexity the solution depends on the way to it, which must be the one that the folds went.
@@ -162,7 +165,7 @@ def _by_errors(walk: Walk, model: Model, curve: Curve, rule: str, is_reversed: b
     return LamChoice(float(lams[best]), result, lams, curve.errors, curve.standard_errors, nonzeros=count)
 
 
-def _by_bic(walk: Walk, model: Model, samples: Samples, lams: Array) -> LamChoice:
+def _by_bic(walk: Walk, model: LamModel, samples: SampleSet, lams: Array) -> LamChoice:
     """Schwarz (1978). Where there are unknowns enough for an exact fit, which would always win, each also pays for its
     choice among them all (Chen and Chen, 2008), and a model may use at most half of the samples."""
     from scipy.special import betaln
@@ -179,7 +182,7 @@ def _by_bic(walk: Walk, model: Model, samples: Samples, lams: Array) -> LamChoic
     return LamChoice(float(lams[best]), results[best], lams, bic=bic, counts=counts, nonzeros=int(counts[best]))
 
 
-def _by_count(walk: Walk, model: Model, wanted: int) -> LamChoice:
+def _by_count(walk: Walk, model: LamModel, wanted: int) -> LamChoice:
     """Bisection. Non-zeros can vanish as lam falls, or come in pairs, so every lam that was tried stays a candidate."""
     form, complexity = model.form, Complexity(model)
     high, low = float(walk.grid(1, 1.0)[0]), 0.0

@@ -16,7 +16,7 @@ from sparsemodel.forms.l1.lasso import Lasso
 from sparsemodel.forms.trend.frame import each_series
 from sparsemodel.forms.trend.trend_filter import TrendFilter
 from sparsemodel.reductions.to_composite import of_generalized, of_lasso
-from sparsemodel.selection.family import Model
+from sparsemodel.selection.family import LamModel
 from sparsemodel.solving.result import Result
 
 AS_TERMS: dict[type, Any] = {Lasso: of_lasso, GeneralizedLasso: of_generalized}
@@ -26,7 +26,7 @@ FAINT = 1e-7  # of the largest entry: a difference that is the error of a solver
 class Complexity:
     """For the results of a path."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: LamModel) -> None:
         self._form, self._point = (form := model.form), model.point
         terms = AS_TERMS[type(form)](form.with_lam(1.0)).form if type(form) in AS_TERMS else form
         self._penalty = penalty_among(terms.terms) or terms.penalty if isinstance(terms, Composite) else ()

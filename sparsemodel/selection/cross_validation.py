@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sparsemodel.arrays import Array
-from sparsemodel.selection.family import Family
-from sparsemodel.selection.walk import Point, Walk
+from sparsemodel.selection.family import LamFamily
+from sparsemodel.selection.walk import PathPoint, Walk
 from sparsemodel.solving.result import Result, require_point
 
 RULES = ("min", "1se")
@@ -33,12 +33,12 @@ class Curve(NamedTuple):
         return int(np.argmax(self.errors <= self.errors[least] + slack))
 
 
-def fold_path(form: Any, lams: Array, solver: str = "auto", **options: Any) -> list[Point]:
+def fold_path(form: Any, lams: Array, solver: str = "auto", **options: Any) -> list[PathPoint]:
     """For falling values. A search cannot go on with a part of it."""
-    return [required(point) for point in Walk(Family(form), solver, options).points(lams)]
+    return [required(point) for point in Walk(LamFamily(form), solver, options).points(lams)]
 
 
-def required(point: Point) -> Point:
+def required(point: PathPoint) -> PathPoint:
     if point.was_interrupted:
         raise KeyboardInterrupt
     if isinstance(point.made, Result):

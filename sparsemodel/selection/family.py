@@ -27,7 +27,7 @@ from sparsemodel.reductions.inheritance import are_equal
 APART = 1024  # the ratio of the two values at which a Parameter's part in a problem is read off
 
 
-class Model(NamedTuple):
+class LamModel(NamedTuple):
     """The problem at lam is `form` at unit·lam."""
 
     form: Any
@@ -41,12 +41,12 @@ class Model(NamedTuple):
         return self.form.with_data(lam=self.unit * lam)
 
 
-class Family:
+class LamFamily:
     """That of a form, which is its own `model`."""
 
     def __init__(self, form: Any) -> None:
-        self.model: Model | None = Model(form)
-        self._own = Model(form)
+        self.model: LamModel | None = LamModel(form)
+        self._own = LamModel(form)
 
     def at(self, lam: float) -> Any:
         """The problem as `solve` takes it."""
@@ -62,7 +62,7 @@ class Family:
         yield
 
 
-class OfParameter(Family):
+class OfParameter(LamFamily):
     """Its model is a guess from two readings. Unless the problem is affine in lam, which makes the guess right, each
     point is judged on a reading of its own."""
 
@@ -99,18 +99,18 @@ class OfParameter(Family):
         return self._latest
 
     @cached_property
-    def model(self) -> Model | None:  # type: ignore[override]
+    def model(self) -> LamModel | None:  # type: ignore[override]
         with suppress(InputError):  # solving says the same, at the values that were asked for
             named, terms = _readings(compiled := self._compiled(self._typical))
             weaker_named, weaker_terms = _readings(weaker := self._compiled(self._typical / APART))
             of_terms = _weighed_terms(terms, weaker_terms)
             has_one_prox = of_terms is not None and of_terms.splitting.h.is_smooth
             if _differ_in_lam(named, weaker_named) and not (isinstance(named, GeneralizedLasso) and has_one_prox):
-                return Model(named, named.lam / self._typical)
+                return LamModel(named, named.lam / self._typical)
             if of_terms is not None:
                 is_exact = _agree_but_for_terms(compiled, weaker) and compiled.source.is_affine_in(self.parameter)
                 self._exact, read = compiled if is_exact else None, compiled.terms and compiled.terms.form
-                return Model(
+                return LamModel(
                     of_terms, 1 / self._typical, read.triangles.folded if isinstance(read, Symmetric) else np.asarray
                 )
         return None
@@ -124,10 +124,10 @@ class OfParameter(Family):
             yield
 
 
-def family_of(problem: Any, penalty: Any = None, typical: float = 1.0, nlp: bool = False) -> Family:
+def family_of(problem: Any, penalty: Any = None, typical: float = 1.0, nlp: bool = False) -> LamFamily:
     """`penalty` names the terms of a `Composite` to vary. `typical` is a value that a Parameter can take."""
     if penalty is not None:
-        return Family(_with_penalty(problem, penalty))
+        return LamFamily(_with_penalty(problem, penalty))
     scalars = [p for p in problem.parameters() if p.size == 1] if checks.is_cvxpy_problem(problem) else []
     if len(scalars) > 1:
         scalars = [p for p in scalars if p.name() == "lam"]
@@ -143,7 +143,7 @@ def family_of(problem: Any, penalty: Any = None, typical: float = 1.0, nlp: bool
             f"This {type(opened(form)).__name__} has no lam to vary: there is no penalty beside a loss. Pass a form "
             "such as Lasso, a Composite with penalty=[terms], or a CVXPY problem with a Parameter that weighs terms."
         )
-    return Family(form)
+    return LamFamily(form)
 
 
 def _has_trade_off(form: Composite) -> bool:

@@ -49,12 +49,12 @@ def _readings(form: Any) -> Iterator[list[Reduction]]:
 
 
 def _follower(form: Any, solver: str, count: int) -> Method | None:
-    names = _worth_following(form, count) if solver == "auto" else [solver] if isinstance(solver, str) else []
+    names = _quick_followers(form, count) if solver == "auto" else [solver] if isinstance(solver, str) else []
     methods = (REGISTRY.solvers[name].method_for(type(form)) for name in names if name in REGISTRY.solvers)
     return next((each for each in methods if each and "lams" in each.parameters and not each.refusal(form)), None)
 
 
-def _worth_following(form: Any, count: int) -> list[str]:
+def _quick_followers(form: Any, count: int) -> list[str]:
     if isinstance(form, Lasso):
         kinks = form.A.shape[1] if "l2" in form.features else min(form.A.shape)
         return list(estimates(form)) if kinks <= MOST_KINKS[form.A.storage] else []

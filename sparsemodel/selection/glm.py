@@ -18,12 +18,12 @@ from sparsemodel.operators.deferred import Repeated
 from sparsemodel.prox.losses import Entrywise
 from sparsemodel.selection.cross_validation import fold_path
 from sparsemodel.selection.data import Data
-from sparsemodel.selection.family import Family
-from sparsemodel.selection.loss import Loss
-from sparsemodel.selection.regression import Fits, centred
+from sparsemodel.selection.family import LamFamily
+from sparsemodel.selection.loss import SampleLoss
+from sparsemodel.selection.regression import LinearFits, centred
 from sparsemodel.selection.walk import Walk
 
-Likelihood = Callable[[Any, Array, Array], Loss]
+Likelihood = Callable[[Any, Array, Array], SampleLoss]
 """The loss of the predictions Ax, for a matrix A, the responses, and weights that are positive and add up to 1."""
 
 Penalty = Callable[[Any], list[Term]]
@@ -33,29 +33,29 @@ Penalty = Callable[[Any], list[Term]]
 def of_residuals(f: prox.Function) -> Likelihood:
     """Of y less the prediction, with a column for each output."""
 
-    def loss(A: Any, y: Array, w: Array) -> Loss:
+    def loss(A: Any, y: Array, w: Array) -> SampleLoss:
         b, lanes = -y.ravel(order="F"), y.size // len(y)
         if isinstance(f, Entrywise) and f.is_built_in:
-            return Loss(Term(f._weighted(f.weights * np.tile(w, lanes)), _for_each(-A, lanes), b), 0 * b)
+            return SampleLoss(Term(f._weighted(f.weights * np.tile(w, lanes)), _for_each(-A, lanes), b), 0 * b)
         if np.ptp(w):
             raise InputError(f"The loss {f!r} has no weight for each sample. Leave sample_weight out.")
-        return Loss(Term(f, _for_each(-A, lanes), b, weight=w[0]), 0 * b)
+        return SampleLoss(Term(f, _for_each(-A, lanes), b, weight=w[0]), 0 * b)
 
     return loss
 
 
-def poisson(A: Any, y: Array, w: Array) -> Loss:
-    return Loss(Term(prox.Poisson(y, w), A), np.zeros(y.size))
+def poisson(A: Any, y: Array, w: Array) -> SampleLoss:
+    return SampleLoss(Term(prox.Poisson(y, w), A), np.zeros(y.size))
 
 
 def of_classes(count: int) -> Likelihood:
     """For classes that are counted from 0. Two have one output, the log odds of the second."""
 
-    def loss(A: Any, y: Array, w: Array) -> Loss:
+    def loss(A: Any, y: Array, w: Array) -> SampleLoss:
         if count == 2:
-            return Loss(Term(prox.Logistic(2.0 * y - 1, w), A), np.zeros(y.size))
+            return SampleLoss(Term(prox.Logistic(2.0 * y - 1, w), A), np.zeros(y.size))
         term = Term(prox.Softmax(1, w), _for_each(A, count), shape=(y.size, count))
-        return Loss(term, np.ravel(-w * (y == np.arange(count)[:, None])))
+        return SampleLoss(term, np.ravel(-w * (y == np.arange(count)[:, None])))
 
     return loss
 
@@ -92,7 +92,7 @@ class Glm:
         positive: bool = False,
     ) -> None:
         self._likelihood, self._has_intercept, n = likelihood, intercept, data.X.shape[1]
-        X, y, w = _weighed(data)
+        X, y, w = _normalised(data)
         self.means, self.scales = np.zeros(n), np.ones(n)
         if not sp.issparse(X):
             self.means = w @ X if intercept else self.means
@@ -116,12 +116,12 @@ class Glm:
         return np.vstack([X.T, np.ones(len(X))]).T if self._has_intercept else X
 
     def alpha_max(self) -> float | None:
-        return Walk(Family(self.form), "auto", {}).lam_max
+        return Walk(LamFamily(self.form), "auto", {}).lam_max
 
-    def path(self, alphas: Array, solver: str = "auto", **options: Any) -> Fits:
+    def path(self, alphas: Array, solver: str = "auto", **options: Any) -> LinearFits:
         """At falling values."""
         points = fold_path(self.form, alphas, solver, **options)
-        return Fits(*self.unpacked(np.array([point.x for point in points])), points)
+        return LinearFits(*self.unpacked(np.array([point.x for point in points])), points)
 
     def unpacked(self, x: Array) -> tuple[Array, Array]:
         """The coefficients in the units of X and the intercept of each output, from a point or from rows of them."""
@@ -133,15 +133,15 @@ class Glm:
         blocks = np.column_stack([coefficients * self.scales, intercepts + coefficients @ self.means])
         return blocks[:, : self.means.size + self._has_intercept].ravel()
 
-    def errors(self, fits: Fits, held_out: Data) -> Array:
+    def errors(self, fits: LinearFits, held_out: Data) -> Array:
         """The mean deviance of each fit."""
-        X, y, w = _weighed(held_out)
+        X, y, w = _normalised(held_out)
         loss = self._likelihood(sp.eye_array(len(y), format="csc"), y, w)
         with np.errstate(over="ignore"):
             return loss.deviances(fits.predictions(X).reshape(len(fits.points), -1)) / loss.weight
 
 
-def _weighed(data: Data) -> Data:
+def _normalised(data: Data) -> Data:
     """With weights that are positive, and add up to 1."""
     data = data if data.w.all() else data.on(np.flatnonzero(data.w))
     return data._replace(w=data.w / data.w.sum())

@@ -1,8 +1,9 @@
 """The least lam at which the penalty of a sum of terms is zero at the solution.
 
-From some lam on, a penalty with a kink is exact, and the solution stays where it is. The other terms then exert a force
-on it, and lam_max is the dual norm of that force: the least lam at which a proximal step along it leaves the penalty
-at zero. That takes only a prox, so it serves for sums of norms and for a user's own.
+From some lam on, a penalty with a kink is exact, and the solution stays where it is. Call minus the gradient of the
+other terms there the correlation: for the LASSO it is Aᵀ(b - Ax). lam_max is its dual norm, the least lam at which a
+proximal step along it leaves the penalty at zero. That takes only a prox, so it serves for sums of norms and for a
+user's own.
 """
 
 import math
@@ -21,7 +22,7 @@ from sparsemodel.selection.proposal import Proposal, solved_aside
 from sparsemodel.solving.budget import Settings
 
 GROWTH, TRIES = 30.0, 5  # of the search for a lam at which the penalty is exact
-FINE = 1e-11  # the gap of that solve, whose root is about the error of the force
+FINE = 1e-11  # the gap of that solve, whose root is about the error of the correlation
 NEGLIGIBLE = 1e-9  # of the objective: a penalty that counts as zero
 SHORT_STEP = 1e-9  # of a coordinate step: it shows the slope at zero of a penalty that is not convex
 CLOSE = 0.01  # how near to lam_max a bisection by solves comes
@@ -43,7 +44,7 @@ def lam_max(form: Composite, settings: Settings) -> tuple[float, Proposal] | Non
         top = next(filter(None, (_without_penalty(tangent, lam, settings) for lam in tries)), None)
         if top is None or not (high := _dual_norm(form, top)) < math.inf:
             return None
-        # With kinks in the other terms, or constraints, other multipliers may leave a smaller force.
+        # With kinks in the other terms, or constraints, other multipliers may leave a smaller correlation.
         low, lam = high if form.splitting.h.is_smooth or not form.convex else 0.0, (1 - CLOSE) * high
         while low < (1 - CLOSE) * high and high > NEGLIGIBLE * tries[0]:
             if (found := _without_penalty(form, lam, settings)) is None:
@@ -79,34 +80,36 @@ def _without_penalty(form: Composite, lam: float, settings: Settings) -> Proposa
 
 
 def _below_lam_max(form: Composite) -> float:
-    """‖v‖² over the penalty at v is at most the dual norm of v, which is here the force at x = 0."""
-    force = form.linear.copy()
+    """‖v‖² over the penalty at v is at most the dual norm of v, which is here the gradient at x = 0."""
+    gradient = form.linear.copy()
     for term in form.terms:
         if term not in form.penalty and not term.is_set:
-            z, step = -term.b.astype(force.dtype), 1 / (SHORT_STEP * (largest(term.b) or 1.0))
-            force += term.A.H @ (term.gradient(z) if term.function.is_smooth else term.prox_conjugate(step * z, step))
-    cost = sum(term.cost(term.A @ force) for term in form.penalty if not term.function.is_smooth)
-    lam = inner(force, force) / cost if cost else math.nan
+            z, step = -term.b.astype(gradient.dtype), 1 / (SHORT_STEP * (largest(term.b) or 1.0))
+            gradient += term.A.H @ (
+                term.gradient(z) if term.function.is_smooth else term.prox_conjugate(step * z, step)
+            )
+    cost = sum(term.cost(term.A @ gradient) for term in form.penalty if not term.function.is_smooth)
+    lam = inner(gradient, gradient) / cost if cost else math.nan
     return lam if 0 < lam < math.inf else 1.0
 
 
 def _by_prox(form: Composite, x: Array, dual: Array) -> float:
-    """For the penalties on the entries themselves, which share the force among them."""
+    """For the penalties on the entries themselves, which share the correlation among them."""
     g, h = form.splitting.g, form.splitting.h
     own = [i for i, term in enumerate(form.terms) if term in form.penalty and term in g.terms]
     if all(form.terms[i].function.is_smooth for i in own):
         return 0.0
-    force = -(h.K.H @ form.splitting.multipliers(dual) + form.linear)
-    steps: list[Any] = [(largest(x) or 1.0) / (largest(force) or 1.0)]
+    correlation = -(h.K.H @ form.splitting.multipliers(dual) + form.linear)
+    steps: list[Any] = [(largest(x) or 1.0) / (largest(correlation) or 1.0)]
     if not form.convex:  # zero must be stationary, and no step along one coordinate may jump away from it
-        bends = sum(t.gram_diagonal(t.curvature(t.argument(x))) for t in h.terms if t.function.is_smooth)
-        step = 1 / g.upper_bounds(positive(bends + np.zeros(x.size)))
+        curvatures = sum(t.gram_diagonal(t.curvature(t.argument(x))) for t in h.terms if t.function.is_smooth)
+        step = 1 / g.upper_bounds(positive(curvatures + np.zeros(x.size)))
         steps = [step, SHORT_STEP * step]
 
     def vanishes(lam: float) -> bool:
         at = form.with_lam(lam)
         terms = [at.terms[i] for i in own if not at.terms[i].function.is_smooth]
-        pairs = [(at.splitting.g.prox(x + step * force, step), x + step * force) for step in steps]
+        pairs = [(at.splitting.g.prox(x + step * correlation, step), x + step * correlation) for step in steps]
         noise = {t: t.cost(ROUNDING * t.b) for t in terms}
         return all(t.cost(t.argument(u)) <= EPS * t.cost(t.argument(v)) + noise[t] for t in terms for u, v in pairs)
 

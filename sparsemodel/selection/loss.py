@@ -25,7 +25,7 @@ GROWTH: dict[type, float] = {prox.L2: 0.5, prox.LInf: 0.0}
 
 
 @dataclass(frozen=True, eq=False)
-class Loss:
+class SampleLoss:
     """term(z) + ⟨tilt, z⟩. The tilt holds the labels of a loss that was written as log Σ exp(z) - ⟨labels, z⟩, say."""
 
     term: Term
@@ -64,7 +64,7 @@ class Loss:
         classes = 2 * np.abs(self.tilt) > weights if self.tilt.any() else self.term.per_entry(f.labels) > 0
         return classes.astype(int)
 
-    def on(self, rows: Array) -> Loss:
+    def on(self, rows: Array) -> SampleLoss:
         term, f = self.term, self.term.function
         entries, shape = in_lanes(rows, self.count, self.lanes), None
         if f.entrywise:
@@ -78,12 +78,12 @@ class Loss:
                 "on a function of your own that is one, or choose lam by nonzeros=."
             )
         part = Term(f, rows_of(term.A, rows, self.lanes), term.b[entries], weight=term.weight, shape=shape)
-        return Loss(part, self.tilt[entries])
+        return SampleLoss(part, self.tilt[entries])
 
-    def as_heavy_as(self, whole: Loss) -> Loss:
+    def as_heavy_as(self, whole: SampleLoss) -> SampleLoss:
         """So that the same lam strikes the same balance."""
         factor = (whole.weight / self.weight) ** GROWTH.get(type(self.term.function), 1.0)
-        return Loss(self.term._replaced(weight=factor * self.term.weight), factor * self.tilt)
+        return SampleLoss(self.term._replaced(weight=factor * self.term.weight), factor * self.tilt)
 
     def deviances(self, X: Array) -> Array:
         """For each row of X: the loss less that of an exact fit, and for a likelihood twice that.

@@ -9,7 +9,7 @@ from sparsemodel.arrays import Array
 from sparsemodel.errors import InputError
 from sparsemodel.forms.trend.trend_filter import TrendFilter
 from sparsemodel.selection.folds import Split, from_labels
-from sparsemodel.selection.samples import OfSeries, OfTrends, Samples
+from sparsemodel.selection.samples import OfSeries, OfTrends, SampleSet
 
 PER_DECADE, MOST_VALUES = 4, 60
 
@@ -22,7 +22,7 @@ def grid(form: TrendFilter) -> Array:
 
 
 def _least_useful(form: TrendFilter) -> float:
-    """The force of a lam on a sample is at most lam·gain, against w times the slope of the loss."""
+    """At a sample the penalty's subgradient is at most lam·gain, against w times the slope of the loss."""
     series = form.series
     seen = series.w > 0
     if form._is_general:
@@ -32,7 +32,7 @@ def _least_useful(form: TrendFilter) -> float:
     return float(slope * np.median(series.w[seen] / series.gains[seen]))
 
 
-def along_time(form: TrendFilter, folds: int, gap: int, seed: Any) -> tuple[Samples, list[Split]]:
+def along_time(form: TrendFilter, folds: int, gap: int, seed: Any) -> tuple[SampleSet, list[Split]]:
     """The times take turns in the folds. The first and the last always stay in, so that nothing is extrapolated.
 
     With a `gap`, they do so in runs of that many, and as many on each side of a run are not trained on either

@@ -16,16 +16,18 @@ from sparsemodel.errors import InputError
 from sparsemodel.forms.trend.frame import Trends, each_series
 from sparsemodel.forms.trend.solution import PiecewiseTrend
 from sparsemodel.selection.family import family_of
-from sparsemodel.selection.walk import Point, Walk
+from sparsemodel.selection.walk import PathPoint, Walk
 from sparsemodel.solving.progress import ProgressBar
 from sparsemodel.solving.result import Result
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Path(Report):
+    """What `path` returns: a row of `x` and one of `results` for each of `lams`."""
+
     lams: Array
     x: Array  # one row per lam, as `Result.flat`
-    _points: list[Point]
+    _points: list[PathPoint]
 
     @cached_property
     def results(self) -> list[Result]:
@@ -35,14 +37,8 @@ class Path(Report):
         shown = sorted({round(k * (len(self.results) - 1) / 11) for k in range(12)})
         counted = "kinks" if isinstance(self.results[0].details, PiecewiseTrend | Trends) else "non-zeros"
         rows = [
-            (
-                number(self.lams[i], ".6g"),
-                r.status,
-                number(r.objective),
-                str(_count(r)),
-                r.solver,
-            )
-            for i, r in ((i, self.results[i]) for i in shown)
+            (number(lam, ".6g"), r.status, number(r.objective), str(_count(r)), r.solver)
+            for lam, r in ((self.lams[i], self.results[i]) for i in shown)
         ]
         proven = sum(r.certificate.passed and r.status != "stationary" for r in self.results)
         seconds = sum(r.seconds for r in self.results)
@@ -69,13 +65,14 @@ def path(
 ) -> Path:
     """Solve and certify at each of `lams`: by default `num` values from lam_max down to `min_ratio` times that.
 
+    lam_max is the least lam at which the penalty is zero at the solution.
     For a CVXPY problem lam is its scalar Parameter, or, if it has none, the lam of `recognize(problem)`.
     For a `Composite` it multiplies the terms of its `penalty` as they are written, or those that `penalty` lists.
     `options` go to `solve`. The rows keep the order of `lams`. Ctrl-C returns the values done so far.
     """
     lams = None if lams is None else checked_lams(lams)
     walk = walk_of(problem, lams, penalty, solver, options)
-    found: dict[int, Point] = {}
+    found: dict[int, PathPoint] = {}
     with walk.family.restored(), closing(ProgressBar("path", 0.0, progress)) as bar:
         lams = walk.grid(*checked_grid(num, min_ratio)) if lams is None else lams
         order = np.argsort(-lams, kind="stable")

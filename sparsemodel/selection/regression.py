@@ -14,17 +14,17 @@ from sparsemodel.operators import Operator, operator
 from sparsemodel.reductions.compiled import Compiled
 from sparsemodel.selection.cross_validation import fold_path
 from sparsemodel.selection.data import Data
-from sparsemodel.selection.walk import Point
+from sparsemodel.selection.walk import PathPoint
 from sparsemodel.solving import choice
 from sparsemodel.solving.registry import REGISTRY
 
 
-class Fits(NamedTuple):
+class LinearFits(NamedTuple):
     """A linear model for each value of alpha, along the first axis. Several outputs lie along the second."""
 
     coefficients: Array
     intercepts: Array
-    points: list[Point]
+    points: list[PathPoint]
 
     def predictions(self, X: Any) -> Array:
         """With the samples along the last axis."""
@@ -37,7 +37,7 @@ class Fits(NamedTuple):
         return np.average(residuals**2, axis=1, weights=held_out.w)
 
 
-class Centred(Operator, trusted=True):
+class CentredMatrix(Operator, trusted=True):
     """A - u·meansᵀ, which would be dense if it were formed."""
 
     def __init__(self, A: Any, u: Array, means: Array) -> None:
@@ -74,14 +74,13 @@ class Regression:
         self,
         X: Any,
         y: Array,
-        w: Array | None = None,
+        w: Array,
         *,
         intercept: bool = True,
         standardise: bool = False,
         positive: bool = False,
         factors: Array | None = None,
     ) -> None:
-        w = np.ones(len(y)) if w is None else w
         self.total, self._roots, self._by_column = float(w.sum()), np.sqrt(w), intercept and sp.issparse(X)
         self._positive, self._factors = positive, np.ones(X.shape[1]) if factors is None else factors
         self.means = X.T @ w / self.total if intercept else np.zeros(X.shape[1])
@@ -100,7 +99,7 @@ class Regression:
     @property
     def A(self) -> Any:
         """The columns with their means taken out."""
-        return Centred(self._X, self._roots, self.means) if self._by_column else self._X
+        return CentredMatrix(self._X, self._roots, self.means) if self._by_column else self._X
 
     def lasso(self, alpha: float, l1_ratio: float = 1.0, solver: str = "auto") -> Lasso:
         """For a sparse X the intercept is one more column, without a penalty, unless the solver cannot take that."""
@@ -116,11 +115,11 @@ class Regression:
     def alpha_max(self) -> float:
         return self.lasso(1.0).lam_max / self.total
 
-    def path(self, alphas: Array, solver: str = "auto", **options: Any) -> Fits:
+    def path(self, alphas: Array, solver: str = "auto", **options: Any) -> LinearFits:
         """The LASSO, at falling values."""
         points = fold_path(self.lasso(1.0, 1.0, solver), self.total * alphas, solver, **options)
         coefficients = self.coefficients(np.array([point.x for point in points]))
-        return Fits(coefficients, self.intercept(coefficients), points)
+        return LinearFits(coefficients, self.intercept(coefficients), points)
 
     def coefficients(self, x: Array) -> Array:
         """In the units of X, from a form's point or from rows of them."""

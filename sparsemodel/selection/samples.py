@@ -17,11 +17,11 @@ from sparsemodel.forms.l1.linear_data import LinearData
 from sparsemodel.forms.trend.frame import each_series
 from sparsemodel.forms.trend.smoothing import Smoothing
 from sparsemodel.forms.trend.trend_filter import TrendFilter
-from sparsemodel.selection.loss import LIKELIHOODS, Loss
-from sparsemodel.selection.walk import Point
+from sparsemodel.selection.loss import LIKELIHOODS, SampleLoss
+from sparsemodel.selection.walk import PathPoint
 
 
-class Samples(ABC):
+class SampleSet(ABC):
     count: int
     classes: Array | None = None
     weighs_loss = False  # whether lam does, so that a smaller one gives the simpler model
@@ -39,7 +39,7 @@ class Samples(ABC):
     def errors(self, rows: Array, X: Array) -> Array:
         """The mean deviance on these rows, for each point in X."""
 
-    def fits(self, points: list[Point], of_point: Callable[[Array], Array] = np.asarray) -> Array:
+    def fits(self, points: list[PathPoint], of_point: Callable[[Array], Array] = np.asarray) -> Array:
         """The X of some solutions, which `of_point` takes to the form's own points."""
         return np.array([of_point(point.x) for point in points])
 
@@ -48,7 +48,7 @@ class Samples(ABC):
         return self.entries * np.log(self.errors(np.arange(self.count), X))
 
 
-class OfSeries(Samples):
+class OfSeries(SampleSet):
     def __init__(self, form: Smoothing) -> None:
         self._form, self.count = form, form.y.size
         self._w = form._weights
@@ -66,7 +66,7 @@ class OfSeries(Samples):
         return int(np.count_nonzero(self._w))
 
 
-class OfTrends(Samples):
+class OfTrends(SampleSet):
     """For a trend that is not plain. A row is a sample of every series, and X holds the fits with their seasons."""
 
     def __init__(self, form: TrendFilter) -> None:
@@ -78,7 +78,7 @@ class OfTrends(Samples):
         w *= self._w.sum(axis=0) / [_total(column) for column in w.T]
         return self._form.with_data(sample_weight=w.reshape(self._form.y.shape))
 
-    def fits(self, points: list[Point], of_point: Callable[[Array], Array] = np.asarray) -> Array:
+    def fits(self, points: list[PathPoint], of_point: Callable[[Array], Array] = np.asarray) -> Array:
         return np.array([[each._fit for each in each_series(point.result.details)] for point in points])
 
     def errors(self, rows: Array, X: Array) -> Array:
@@ -88,9 +88,8 @@ class OfTrends(Samples):
         """For each series and each solution."""
         totals = []
         for j, column in enumerate(self._form.columns):
-            used = rows[
-                (self._w[rows, j] > 0) & np.isfinite(X[0, j, rows])
-            ]  # no lam predicts a count in a silent phase
+            # No lam predicts a count in a phase of the season that has only zeros.
+            used = rows[(self._w[rows, j] > 0) & np.isfinite(X[0, j, rows])]
             totals.append(column._observations.loss.deviances(column.y[used], X[:, j, used]) @ self._w[used, j])
         return np.array(totals)
 
@@ -107,7 +106,7 @@ class OfTrends(Samples):
         return power * np.count_nonzero(self._w, axis=0) @ np.log(deviances)
 
 
-class OfSquares(Samples):
+class OfSquares(SampleSet):
     def __init__(self, form: LinearData) -> None:
         self._form, self.count = form, form.b.size
 
@@ -120,7 +119,7 @@ class OfSquares(Samples):
         return np.mean(np.abs(rows_of(self._form.A, rows) @ X.T - self._form.b[rows, None]) ** 2, axis=0)
 
 
-class OfTerms(Samples):
+class OfTerms(SampleSet):
     def __init__(self, form: Composite) -> None:
         self._form, self._losses = form, _losses(form)
         counts = sorted({loss.count for loss in self._losses})
@@ -156,7 +155,7 @@ class OfTerms(Samples):
         return (2 if f.homogeneous else 1) * super().misfits(X)  # Laplace's noise, or else Gauss's
 
 
-def samples_of(form: Any) -> Samples:
+def samples_of(form: Any) -> SampleSet:
     if isinstance(form, TrendFilter) and form._model is not None:
         return OfTrends(form)
     if isinstance(form, Smoothing):
@@ -168,14 +167,14 @@ def samples_of(form: Any) -> Samples:
     raise InputError(f"A {type(form).__name__} has no loss with samples as its rows. Look at path(problem) instead.")
 
 
-def _losses(form: Composite) -> list[Loss]:
+def _losses(form: Composite) -> list[SampleLoss]:
     """The terms that hold data and that lam leaves alone. Failing those, the terms of which either is true."""
     costs = [term for term in form.terms if not term.is_set]
     with_data = [term for term in costs if not is_penalty(term)]
     fixed = [term for term in costs if term not in form.penalty]
     terms: list[Term] = [term for term in with_data if term in fixed] or with_data or fixed
     anchor = np.zeros_like(form.stack.b) if form._anchor is None else form._anchor
-    losses = [Loss(term, -anchor[rows]) for term, rows in form.stack if term in terms]
+    losses = [SampleLoss(term, -anchor[rows]) for term, rows in form.stack if term in terms]
     left = form.linear - sum(loss.term.A.H @ loss.tilt for loss in losses if loss.tilt.any())
     sizes = np.abs(form.linear) + sum(loss.term.A.column_scales * norm(loss.tilt) for loss in losses)
     if not losses or (np.abs(left) > 100 * ROUNDING * sizes).any():

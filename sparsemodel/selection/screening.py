@@ -1,7 +1,8 @@
 """Each lam solved on the entries that are likely to be in use, by the strong rule of Tibshirani and others (2012).
 
-An entry is kept if the force at the last solution would move it at a lam as far below this one as that was above. One
-that was dropped wrongly shows by its force at the new solution, which is then found again with it.
+An entry is kept if its correlation (minus the gradient of the loss) at the last solution would move it at a lam as far
+below this one as that was above. One that was dropped wrongly shows by its correlation at the new solution, which is
+then found again with it.
 """
 
 from collections.abc import Iterator
@@ -59,9 +60,9 @@ def screened(
 def _in_use(p: Composite, at: Proposal) -> Array:
     """The entries that are not zero, or that a proximal step would move, with the rest of their groups."""
     g, h = p.splitting.g, p.splitting.h
-    force = -(h.K.H @ p.splitting.multipliers(at.dual) + p.linear)
-    step = 1 / (largest(force) or 1.0)
-    is_used = (at.x != 0) | (g.prox(step * force, step) != 0) | ~g.covered
+    correlation = -(h.K.H @ p.splitting.multipliers(at.dual) + p.linear)
+    step = 1 / (largest(correlation) or 1.0)
+    is_used = (at.x != 0) | (g.prox(step * correlation, step) != 0) | ~g.covered
     return g.totals(1.0 * is_used) > 0
 
 

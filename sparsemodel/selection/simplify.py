@@ -50,10 +50,8 @@ def _without_hairlines(design: Members, first: Members, threshold: float, option
     is_kept = design._areas >= threshold * design._areas.max()
     new = _shortcuts(design, is_kept) if first._form._chooses_bars else np.zeros((0, 2), int)
     p: Any = design._form.with_data(bars=np.vstack([design._ends, new]))
-    is_kept, volumes = (
-        np.append(is_kept, np.ones(len(new), bool)),
-        np.pad(design._areas * design._lengths, (0, len(new))),
-    )
+    is_kept = np.append(is_kept, np.ones(len(new), bool))
+    volumes = np.pad(design._areas * design._lengths, (0, len(new)))
     affordable = max((1 + threshold) * first._volume, design._volume_to_match(first))
     while True:
         result = solve(p.with_data(bars=p.bars[is_kept]), **options)

@@ -19,7 +19,7 @@ from sparsemodel.forms.composite.form import Composite
 from sparsemodel.forms.trend.trend_filter import TrendFilter
 from sparsemodel.reductions.compiled import Compiled
 from sparsemodel.selection.batch import Batch
-from sparsemodel.selection.family import Family, OfParameter
+from sparsemodel.selection.family import LamFamily, OfParameter
 from sparsemodel.selection.following import followed
 from sparsemodel.selection.lam_max import lam_max
 from sparsemodel.selection.proposal import Proposal
@@ -36,7 +36,7 @@ FOR_PROPOSALS = {"tol", "seed", "max_iter", "x0", "_warning"}
 BATCH_SECONDS, BATCH_ENTRIES = 0.2, 4e6  # of the points that are certified together
 
 
-class Point(NamedTuple):
+class PathPoint(NamedTuple):
     """A proven proposal is made into a `Result` only if that is asked for."""
 
     x: Array
@@ -55,7 +55,7 @@ class Point(NamedTuple):
 class Walk:
     """`options` are those of `solve`."""
 
-    def __init__(self, family: Family, solver: str, options: dict[str, Any]) -> None:
+    def __init__(self, family: LamFamily, solver: str, options: dict[str, Any]) -> None:
         self.family, self._solver = family, solver
         self._options = {name: value for name, value in options.items() if value is not None and name != "progress"}
         limit = self._options.get("max_iter")
@@ -86,13 +86,13 @@ class Walk:
         # If lam_max is 0, all values give the same point, and any grid will do.
         return (self.lam_max or 1.0) * np.geomspace(1, min_ratio, num)
 
-    def points(self, lams: Array) -> Iterator[Point]:
+    def points(self, lams: Array) -> Iterator[PathPoint]:
         """For falling values."""
         proven = itertools.chain(self._proven(lams), itertools.repeat(None))
         for lam, point in zip(lams, proven, strict=False):
             yield point or self.solved(lam)
 
-    def solved(self, lam: float) -> Point:
+    def solved(self, lam: float) -> PathPoint:
         """On its own, from the last point."""
         result = solve(self.family.at(lam), self._solver, x0=self._x0, progress=False, **self._options)
         if result.x is not None:
@@ -101,9 +101,9 @@ class Walk:
             # A trend without its seasons would cost a solve to complete.
             is_part = isinstance(result.problem, TrendFilter) and result.problem.period is not None
             self._x0 = None if is_kept or is_part else result.x
-        return Point(result.flat, result.iterations, result)
+        return PathPoint(result.flat, result.iterations, result)
 
-    def _proven(self, lams: Array) -> Iterator[Point | None]:
+    def _proven(self, lams: Array) -> Iterator[PathPoint | None]:
         """None for a value that is better solved on its own."""
         if self._options.keys() - FOR_PROPOSALS or (model := self.family.model) is None:
             return
@@ -126,7 +126,7 @@ class Walk:
         elif self._solver == "auto" and can_screen(form):
             yield from screened(form, lams, self._settings, top)
 
-    def _proven_alone(self, lam: float, proposal: Proposal) -> Point | None:
+    def _proven_alone(self, lam: float, proposal: Proposal) -> PathPoint | None:
         began, (compiled, reading) = clock.now(), self.family.read_at(lam)
         if proposal.x.shape != reading.form.zeros().shape:
             return None
@@ -138,9 +138,9 @@ class Walk:
             return None
         account = _account(proposal, judged.certificate, clock.now() - began, not reading.form.convex)
         result = replace(judged, is_clean=True).result(compiled, reading, account)
-        return Point(result.flat, result.iterations, result)
+        return PathPoint(result.flat, result.iterations, result)
 
-    def _proven_together(self, batch: Batch, pairs: list[tuple[float, Proposal]]) -> Iterator[Point | None]:
+    def _proven_together(self, batch: Batch, pairs: list[tuple[float, Proposal]]) -> Iterator[PathPoint | None]:
         began, lams, X = clock.now(), np.array([lam for lam, _ in pairs]), np.array([each.x for _, each in pairs])
         with np.errstate(all="ignore"):
             certificates = batch.certificates(lams, X, self._settings.tol)
@@ -148,7 +148,7 @@ class Walk:
         for (lam, proposal), certificate in zip(pairs, certificates, strict=True):
             self._x0 = proposal.x
             result = partial(_result, batch.form, lam, proposal, certificate, seconds)
-            yield Point(proposal.x, proposal.iterations, result) if self._stands(proposal, certificate) else None
+            yield PathPoint(proposal.x, proposal.iterations, result) if self._stands(proposal, certificate) else None
 
     def _stands(self, proposal: Proposal, certificate: Certificate) -> bool:
         limit = self._settings.max_iter

@@ -24,11 +24,11 @@ from sparsemodel.solving.registry import REGISTRY, Solver
 from sparsemodel.validation.battery import BATTERIES, battery
 from sparsemodel.validation.battery.case import Case
 from sparsemodel.validation.battery.hardest import claim_cases
-from sparsemodel.validation.crosscheck import Verdict
 from sparsemodel.validation.diagnosis import diagnosis
 from sparsemodel.validation.examination import Conditions, Finding, Property, examine
 from sparsemodel.validation.shrinking import shrunk
 from sparsemodel.validation.snippets import snippet
+from sparsemodel.validation.verdict import Verdict
 
 SHOWN = 2  # failures whose reproducers a report prints
 PATIENT_UNTIL = 3  # failures; after that no easy case is waited for
@@ -128,6 +128,8 @@ class Failure:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Conformance(Report):
+    """What `conformance` returns: the outcome of each case, and the failures among them. It is true if `ok`."""
+
     solver: str
     failures: list[Failure]
     outcomes: list[Outcome]  # of every case
@@ -239,7 +241,7 @@ def conformance(
     nlp: bool = False,
     **options: Any,
 ) -> Conformance:
-    """Hold a solver against a seeded battery for each form that it is registered for, or against `problems`.
+    """Test a solver on a seeded battery of cases for each form that it is registered for, or on `problems`.
 
     The battery follows what the solver declares that it handles. Easy cases must converge; on hard ones it may be slow,
     but not wrong, and it must converge as it claims. `time_limit` is for one run. With `isolated` it runs in a worker

@@ -57,6 +57,8 @@ class Row:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class CrossCheck(Report):
+    """What `crosscheck` returns: the ground truth, and a row with a verdict for each solver. It is true if `ok`."""
+
     ok: bool
     truth: Result
     rows: list[Row]
@@ -117,8 +119,8 @@ def crosscheck(
         runs = [_run(entry, compiled, settings) for entry in entries]
         if not (found.judged.status == Status.OPTIMAL or found.reading.form.convex or truth):
             found = _best_among(found, runs)
-        conditions = Lagrangian(found, settings.atol)
-        rows = [_row(entry.label, run, found, conditions) for entry, run in zip(entries, runs, strict=True)]
+        lagrangian = Lagrangian(found, settings.atol)
+        rows = [_row(entry.label, run, found, lagrangian) for entry, run in zip(entries, runs, strict=True)]
         return _report(found, entries, rows, were_named=solvers is not None)
 
 
@@ -147,7 +149,9 @@ class Entry(NamedTuple):
 
 def _entries(solvers: Any, compiled: Compiled) -> list[Entry]:
     if solvers is None:
-        serving = [solver for solver in all_solvers() if choice.serves_kind(solver, compiled)] + _entrants(compiled)
+        serving = [solver for solver in all_solvers() if choice.serves_kind(solver, compiled)] + _nonlinear_backends(
+            compiled
+        )
         return [Entry(solver.name, solver, {}) for solver in serving]
     entries = []
     for label, named, options in listed(solvers):
@@ -158,7 +162,7 @@ def _entries(solvers: Any, compiled: Compiled) -> list[Entry]:
     return entries
 
 
-def _entrants(compiled: Compiled) -> list[Solver]:
+def _nonlinear_backends(compiled: Compiled) -> list[Solver]:
     """CVXPY's installed solvers of nonlinear programs, if they take this one."""
     found = map(REGISTRY.find, nonlinear.installed()) if isinstance(compiled.plain.form, Written) else ()
     return [solver for solver in found if isinstance(choice.plan(solver, compiled), choice.Plan)]
@@ -188,14 +192,14 @@ def _best_among(truth: Truth, runs: list[Run | str]) -> Truth:
     return min(passed, key=lambda each: (each.judged.rank[0], each.judged.certificate.objective), default=truth)
 
 
-def _row(label: str, run: Run | str, truth: Truth, conditions: Lagrangian) -> Row:
+def _row(label: str, run: Run | str, truth: Truth, lagrangian: Lagrangian) -> Row:
     if isinstance(run, str):
         return Row(label, Verdict.SKIPPED, None, run)
     verdict, reason, distance = verdict_on(run, truth)
     result = run.result(run.last)
     if verdict == Verdict.AGREES and result.x is not None:
         fault = duals.fault_of(run)
-        if fault := fault or (conditions.fault(result.dual) if result.certificate.passed else None):
+        if fault := fault or (lagrangian.fault(result.dual) if result.certificate.passed else None):
             verdict, reason = Verdict.DISAGREES, fault
     return Row(label, verdict, result, reason, distance)
 

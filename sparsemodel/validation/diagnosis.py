@@ -8,9 +8,9 @@ import numpy as np
 
 from sparsemodel.arrays import Array, largest, norm
 from sparsemodel.validation.battery.case import Case
-from sparsemodel.validation.crosscheck import Verdict
 from sparsemodel.validation.examination import Finding, Property, is_valid
 from sparsemodel.validation.mistakes import mistake, mistaken_term
+from sparsemodel.validation.verdict import Verdict
 
 MISSES = (Property.OPTIMUM, Property.CONVERGES)
 UNIT_COLUMNS = "it is right only for unit columns"
@@ -40,14 +40,14 @@ def diagnosis(case: Case, finding: Finding, examine: Callable[[Case], Finding]) 
     def is_right(other: Case) -> bool:
         return is_valid(other) and examine(replace(other, behaviour=False)).verdict == Verdict.AGREES
 
-    for words, other in _mendings(case):
+    for words, other in _easier_cases(case):
         # Unit columns are the cure only if columns of another common length are none.
         if is_right(other) and not (words == UNIT_COLUMNS and is_right(other.rescaled(3, 1))):
             return words
     return f"it diverges, {TOO_LONG}" if diverged else None
 
 
-def _mendings(case: Case) -> Iterator[tuple[str, Case]]:
+def _easier_cases(case: Case) -> Iterator[tuple[str, Case]]:
     arguments = case.arguments
     A: Any = arguments.get("A")
     if A is not None and A.dtype.kind == "c":

@@ -97,16 +97,16 @@ def _error(p: Any, x: Array, y: Array, reference: Array) -> float:
     return ratio(norm(y - reference), norm(reference) + floor)
 
 
-def _as_bound(pulls: Array, weights: Array, value: float, optimum: float) -> float:
-    return max(ratio((pulls - weights).max(), weights.max()), ratio(optimum - value, optimum))
+def _as_bound(correlations: Array, weights: Array, value: float, optimum: float) -> float:
+    return max(ratio((correlations - weights).max(), weights.max()), ratio(optimum - value, optimum))
 
 
 def _of_program(p: QP, x: Array, y: Array) -> float:
     """How far one projected step on the Lagrangian moves x and y."""
     gradient = p.P @ x + p.q
     x_size, y_size, k = largest(x) or 1.0, largest(gradient) or 1.0, p.b_ub.size
-    pulls = gradient + (p.A.H @ y if y.size else 0)
-    moved = np.clip(x - pulls * (x_size / y_size), p.lower, p.upper) - x
+    reduced_costs = gradient + (p.A.H @ y if y.size else 0)
+    moved = np.clip(x - reduced_costs * (x_size / y_size), p.lower, p.upper) - x
     held = np.minimum(y[:k] / y_size, (p.b_ub - p.A_ub @ x) / x_size) if k else np.zeros(0)
     return max(largest(moved) / x_size, largest(held))
 

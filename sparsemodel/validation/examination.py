@@ -27,9 +27,10 @@ from sparsemodel.solving.run import Observer, Run
 from sparsemodel.solving.starts import with_start
 from sparsemodel.validation import claims, duals, units
 from sparsemodel.validation.battery.case import Case
-from sparsemodel.validation.crosscheck import TRUTH_SECONDS, Verdict, verdict_on
+from sparsemodel.validation.crosscheck import TRUTH_SECONDS, verdict_on
 from sparsemodel.validation.pauses import Diagnosing, cycle
 from sparsemodel.validation.truth import Truth, ground_truth
+from sparsemodel.validation.verdict import Verdict
 from sparsemodel.workers import watchdog
 
 EASY_ITERATIONS, HARD_ITERATIONS = 50_000, 1000

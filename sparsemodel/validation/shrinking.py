@@ -35,7 +35,9 @@ def shrunk(case: Case, finding: Finding, examine: Callable[[Case], Finding]) -> 
         return case, finding
     while any(fails(candidate) for candidate in _smaller(case)):
         pass
-    any(fails(_rounded(case, digits)) for digits in (1, 2, 3))
+    for digits in (1, 2, 3):
+        if fails(_rounded(case, digits)):
+            break
     return case, finding
 
 
@@ -55,11 +57,9 @@ def _smaller(case: Case) -> Iterator[Case]:
 
 def _rounded(case: Case, digits: int) -> Case:
     def short(value: complex) -> complex:
-        return (
-            complex(short(value.real), short(value.imag))
-            if isinstance(value, complex)
-            else float(f"{value:.{digits}g}")
-        )
+        if isinstance(value, complex):
+            return complex(short(value.real), short(value.imag))
+        return float(f"{value:.{digits}g}")
 
     numbers = {
         name: np.vectorize(short, [np.asarray(value).dtype])(value)[()]

@@ -52,7 +52,7 @@ def _says_nothing(value: Any, default: Any) -> bool:
 
 def _literal(value: Any) -> str:
     if isinstance(value, Term | Function):
-        prefix = "sm." if isinstance(value, Term) else "sm.prox." * value.is_built_in
+        prefix = "sm." if isinstance(value, Term) else "sm.prox." if value.is_built_in else ""
         return f"{prefix}{type(value).__name__}({', '.join(_arguments(value))})"
     if isinstance(value, Operator) or sp.issparse(value):
         wrap = {"dense": "{}", "matrix-free": "aslinearoperator({})"}.get(
