@@ -4,19 +4,19 @@ from typing import Any
 import numpy as np
 
 import sparsemodel as sm
-from sparsemodel_reference.composite import effort
+from sparsemodel_reference.composite import splitting_cost
 from sparsemodel_reference.composite.halpern import rebalanced
 from sparsemodel_reference.composite.metric import ANY_COMPOSITE, first_penalties
 from sparsemodel_reference.composite.pdhg import proximal_point
 from sparsemodel_reference.composite.primal_dual import iterates
-from sparsemodel_reference.composite.step import Step, fixed_entries
-from sparsemodel_reference.composite.systems import System, system_for
-from sparsemodel_reference.shared.common import Array, inner, kernel, unit_lengths
+from sparsemodel_reference.composite.step import SplittingStep, fixed_entries
+from sparsemodel_reference.composite.systems import ADMMSystem, system_for
+from sparsemodel_reference.shared.common import Array, inner, kernel, without_zeros
 
 FREE_SHARE = 1e-6  # the proximal weight on entries that g leaves free, which keeps the system definite
 
 
-@sm.register("admm", solves=sm.Composite, handles=ANY_COMPOSITE, family="splitting", cost=effort.admm)
+@sm.register("admm", solves=sm.Composite, handles=ANY_COMPOSITE, family="splitting", cost=splitting_cost.admm)
 def admm(
     p: sm.Composite, x0: Array, tol: float = 1e-6, max_iter: int | None = None, workspace: dict[str, Any] | None = None
 ) -> Iterator[sm.Iterate]:
@@ -29,12 +29,12 @@ def admm(
     g, h = p.splitting.g, p.splitting.h
     if not h.terms:
         return proximal_point(p, x0)
-    step = _Step(p, {} if workspace is None else workspace)
+    step = _ADMMStep(p, {} if workspace is None else workspace)
     multipliers = np.zeros(h.b.size + (x0.size if step.has_copy else 0))
     return iterates(step, np.concatenate([g.prox(x0, 1e-300), multipliers]), tol, max_iter)
 
 
-class _Step(Step):
+class _ADMMStep(SplittingStep):
     """With the copies eliminated, the state is x and the multipliers y and s of z and w (Esser, Zhang and Chan, 2010).
 
     The penalty of w comes last in `rho`. A sum of squares has its curvature for a penalty, and so is met exactly.
@@ -48,7 +48,7 @@ class _Step(Step):
         self.copied = self.g.covered & ~system.fixed
         self.has_copy = bool(self.copied.any())
         self.rho = np.append(first_penalties(p, system.rows), 0.1)
-        self.own = self._evened(self.g.means(unit_lengths(self.rho[:-1] @ system.diagonals)))
+        self.own = self._evened(self.g.means(without_zeros(self.rho[:-1] @ system.diagonals)))
         self.is_exact = np.zeros(self.rho.size, bool)
         for i, (curvature, weights) in enumerate(zip(curvatures, system.rows, strict=True)):
             if curvature is not None and (curvature * weights[0] == weights * curvature[0]).all():
@@ -62,7 +62,7 @@ class _Step(Step):
 
     def tune(self, share: float = 1.0) -> None:
         rho, system = share * self.rho, self.system
-        self.on_g = np.where(self.copied, rho[-1] * self.own, FREE_SHARE * unit_lengths(rho[:-1] @ system.diagonals))
+        self.on_g = np.where(self.copied, rho[-1] * self.own, FREE_SHARE * without_zeros(rho[:-1] @ system.diagonals))
         self.steps_of_g = 1 / self.on_g
         self.solve = system.solver(rho[:-1], self.on_g)
         self.ascent.tune([r * weights for r, weights in zip(rho, system.rows, strict=False)])
@@ -109,7 +109,7 @@ class _Step(Step):
         return self.solve(slope)
 
 
-def _kept_system(p: sm.Composite, curvatures: list[Array | None], kept: dict[str, Any]) -> System:
+def _kept_system(p: sm.Composite, curvatures: list[Array | None], kept: dict[str, Any]) -> ADMMSystem:
     """That of the last solve, if it is for the same matrices."""
     terms, fixed = p.splitting.h.terms, fixed_entries(p)
     blocks = [term.totals(np.arange(term.b.size, dtype=float)) for term in terms]
@@ -133,7 +133,7 @@ def _curvature_of_g(p: sm.Composite) -> Array | None:
     terms = p.splitting.g.terms
     if len(terms) != 1 or (curvature := _curvature(terms[0])) is None:
         return None
-    return unit_lengths(terms[0].gram_diagonal(curvature))
+    return without_zeros(terms[0].gram_diagonal(curvature))
 
 
 @kernel

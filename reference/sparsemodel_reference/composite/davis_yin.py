@@ -4,11 +4,11 @@ from collections.abc import Iterator
 import numpy as np
 
 import sparsemodel as sm
-from sparsemodel_reference.composite import effort
+from sparsemodel_reference.composite import splitting_cost
 from sparsemodel_reference.composite.halpern import STRIDE, rebalanced
 from sparsemodel_reference.composite.metric import ANY_COMPOSITE, first_penalties
 from sparsemodel_reference.composite.progress import Schedule
-from sparsemodel_reference.shared.common import EPS, Array, inner, unit_lengths
+from sparsemodel_reference.shared.common import EPS, Array, inner, without_zeros
 
 SHORTER = 0.7  # a step that fails the test of descent
 RENEWALS = 1.25  # the growth in the count of steps from one choice of their length to the next
@@ -16,11 +16,11 @@ EVENINGS = 3  # rounds in which the blocks of the two proxes may agree on their 
 
 
 def _refusal(p: sm.Composite) -> str | None:
-    smooth, rough = _smooth_and_rough(p)
-    for term in rough:
+    smooth, nonsmooth = _by_smoothness(p)
+    for term in nonsmooth:
         if term.selection is None:
             return f"the term {term!r} is neither smooth nor a function of x itself, as admm and pdhg allow"
-    if len(rough) > 1 and (left := sm.Composite(rough, p.linear).splitting.h.terms):
+    if len(nonsmooth) > 1 and (left := sm.Composite(nonsmooth, p.linear).splitting.h.terms):
         return f"two proxes do not suffice, because of the term {left[0]!r}; admm and pdhg take any number"
     for term in smooth:
         if not all(math.isfinite(term.cost(np.full(term.b.size, side))) for side in (-1.0, 1.0)):
@@ -28,13 +28,18 @@ def _refusal(p: sm.Composite) -> str | None:
     return None
 
 
-def _smooth_and_rough(p: sm.Composite) -> tuple[list[sm.Term], list[sm.Term]]:
+def _by_smoothness(p: sm.Composite) -> tuple[list[sm.Term], list[sm.Term]]:
     terms = p.splitting.h.terms
     return [term for term in terms if term.function.is_smooth], [term for term in terms if not term.function.is_smooth]
 
 
 @sm.register(
-    "davis-yin", solves=sm.Composite, handles=ANY_COMPOSITE, family="splitting", refuses=_refusal, cost=effort.davis_yin
+    "davis-yin",
+    solves=sm.Composite,
+    handles=ANY_COMPOSITE,
+    family="splitting",
+    refuses=_refusal,
+    cost=splitting_cost.davis_yin,
 )
 def davis_yin(p: sm.Composite, x0: Array, max_iter: int | None = None) -> Iterator[sm.Iterate]:
     """Three-operator splitting: x = prox_γg(z - γ(u + ∇f(z))), z⁺ = prox_γr(x + γu), u⁺ = u + (x - z⁺)/γ.
@@ -42,8 +47,8 @@ def davis_yin(p: sm.Composite, x0: Array, max_iter: int | None = None) -> Iterat
     It takes a smooth part f by its gradient, and two sets g and r of terms of x itself by their proxes: overlapping
     groups, or a norm and a constraint. Davis and Yin (2017), with the line search of Pedregosa and Gidel (2018).
     """
-    g, (smooth, rough), schedule = p.splitting.g, _smooth_and_rough(p), Schedule(max_iter)
-    f, r = _Smooth(smooth, p.linear), _Rough(rough, p.linear)
+    g, (smooth, nonsmooth), schedule = p.splitting.g, _by_smoothness(p), Schedule(max_iter)
+    f, r = _SmoothPart(smooth, p.linear), _NonsmoothPart(nonsmooth, p.linear)
     z, u = g.prox(x0, 1e-300), p.zeros()
     units, gamma = _units(p, r), 1.0
     z_before, u_before, next_renewal = z, u, float(STRIDE)
@@ -51,11 +56,11 @@ def davis_yin(p: sm.Composite, x0: Array, max_iter: int | None = None) -> Iterat
         sm.linalg.announce()
         for _ in range(STRIDE):
             at_z = f.at(z)
-            force = u + f.gradient(at_z)
+            direction = u + f.gradient(at_z)
             while True:
                 steps = gamma / units
-                x = g.prox(z - steps * force, steps)
-                if f.bend(at_z, x) <= (length := inner(x - z, (x - z) / steps)) or not 0 < length < math.inf:
+                x = g.prox(z - steps * direction, steps)
+                if f.curvature(at_z, x) <= (length := inner(x - z, (x - z) / steps)) or not 0 < length < math.inf:
                     break
                 gamma *= SHORTER
             z, multipliers = r.prox(x + steps * u, steps)
@@ -77,7 +82,7 @@ def davis_yin(p: sm.Composite, x0: Array, max_iter: int | None = None) -> Iterat
 Slopes = dict[sm.Term, tuple[Array, Array]]  # each term's argument, and its gradient there
 
 
-class _Smooth:
+class _SmoothPart:
     def __init__(self, terms: list[sm.Term], linear: Array) -> None:
         self.terms, self.linear = terms, linear
 
@@ -88,7 +93,7 @@ class _Smooth:
     def gradient(self, at: Slopes) -> Array:
         return sum((term.A.H @ slope for term, (_, slope) in at.items()), self.linear)
 
-    def bend(self, at: Slopes, x: Array) -> float:
+    def curvature(self, at: Slopes, x: Array) -> float:
         """⟨∇f(x) - ∇f(z), x - z⟩, which keeps its digits where the values of f have lost theirs."""
         total = 0.0
         for term, (argument, slope) in self.at(x).items():
@@ -98,7 +103,7 @@ class _Smooth:
         return total
 
 
-class _Rough:
+class _NonsmoothPart:
     """The terms that g could not take, in the order in which their proxes give that of their sum."""
 
     def __init__(self, terms: list[sm.Term], linear: Array) -> None:
@@ -116,15 +121,15 @@ class _Rough:
         return v, multipliers
 
 
-def _units(p: sm.Composite, r: _Rough) -> Array:
+def _units(p: sm.Composite, r: _NonsmoothPart) -> Array:
     """A stand-in for the diagonal of the Hessian, which is constant wherever either prox ties entries together."""
     g, terms = p.splitting.g, p.splitting.h.terms
     penalties = first_penalties(p, [np.ones(term.b.size) for term in terms])
-    of_smooth, of_rough = np.zeros((2, p.linear.size))
+    of_smooth, of_nonsmooth = np.zeros((2, p.linear.size))
     for term, penalty in zip(terms, penalties, strict=True):
-        diagonal = of_smooth if term.function.is_smooth else of_rough
+        diagonal = of_smooth if term.function.is_smooth else of_nonsmooth
         diagonal += penalty * term.A.column_scales**2
-    units = unit_lengths(np.where(of_smooth > 0, of_smooth, of_rough))
+    units = without_zeros(np.where(of_smooth > 0, of_smooth, of_nonsmooth))
     for _ in range(EVENINGS):
         even = g.upper_bounds(units)
         units = r.layers.upper_bounds(even) if r.layers else even

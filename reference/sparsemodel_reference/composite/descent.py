@@ -8,13 +8,13 @@ import numpy as np
 import sparsemodel as sm
 from sparsemodel_reference.composite.domain import inside_domain
 from sparsemodel_reference.composite.metric import ANY_COMPOSITE
-from sparsemodel_reference.shared.common import EPS, Array, inner, unit_lengths
+from sparsemodel_reference.shared.common import EPS, Array, inner, without_zeros
 
 SUFFICIENT = 1e-4  # the share of the predicted decrease that a step must achieve
 FARTHEST = 1e100  # an unbounded problem ends here, before it overflows
 
 
-def _rough(p: sm.Composite) -> str | None:
+def _refusal(p: sm.Composite) -> str | None:
     return next((f"the term {term!r} is not smooth" for term in p.terms if not term.function.is_smooth), None)
 
 
@@ -29,7 +29,7 @@ def register_smooth(
         solves=sm.Composite,
         handles=ANY_COMPOSITE,
         family="smooth",
-        refuses=lambda p: _rough(p) or too_large(p),
+        refuses=lambda p: _refusal(p) or too_large(p),
         cost=cost,
         claims=claims,
     )
@@ -44,7 +44,7 @@ class Evaluated(NamedTuple):
     length: float = 1.0  # of the step that led here, as a share of the direction
 
 
-class Smooth:
+class SmoothSum:
     def __init__(self, p: sm.Composite) -> None:
         self.p, self.f, self.K = p, p.stack, p.stack.K
         self._steps = 0
@@ -68,7 +68,7 @@ class Smooth:
             # Where a loss is straight, the slope of a chord stands in.
             second = term.curvature(z)
             diagonal += term.gram_diagonal(np.where(second > 0, second, np.abs(at.slope[rows]) / np.abs(z + (z == 0))))
-        return unit_lengths(diagonal)
+        return without_zeros(diagonal)
 
     def renewed(self, units: Array, at: Evaluated) -> Array:
         """The units, worked out anew ever more rarely."""
@@ -78,8 +78,8 @@ class Smooth:
     def model_length(self, at: Evaluated, d: Array) -> float:
         """The step along d that is best for the local quadratic model."""
         Kd = self.K @ d
-        bend = inner(Kd, self.f.curvature(at.z) * Kd)
-        return -inner(at.gradient, d) / bend if bend > 0 else 1.0
+        curvature = inner(Kd, self.f.curvature(at.z) * Kd)
+        return -inner(at.gradient, d) / curvature if curvature > 0 else 1.0
 
     def search(self, at: Evaluated, d: Array, length: float = 1.0, reference: float | None = None) -> Evaluated | None:
         """Armijo's (1966) rule, shortening by a parabola. None if no step gains on the value, or `reference`."""

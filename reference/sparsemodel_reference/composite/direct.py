@@ -17,9 +17,9 @@ def _squares(p: sm.Composite) -> tuple[Array, Array] | str:
     d, e = np.zeros(p.linear.size), -p.linear
     for term in h.terms:
         assert term.selection is not None
-        (columns, gains), bends = term.selection, term.curvature(term.b)
-        d[columns] += bends * np.abs(gains) ** 2
-        e[columns] += bends * gains.conj() * term.b
+        (columns, gains), curvatures = term.selection, term.curvature(term.b)
+        d[columns] += curvatures * np.abs(gains) ** 2
+        e[columns] += curvatures * gains.conj() * term.b
     takes_any_step = len(g.terms) == 1 and type(g.terms[0].function) in (sm.prox.Monotone, sm.prox.TotalVariation)
     if not (d.all() and (takes_any_step or np.ptp(d) == 0 or np.allclose(g.means(d), d, rtol=1e-14, atol=0))):
         return "the squares must weigh every entry, and those alike that the prox ties"

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Iterator
 
 import sparsemodel as sm
-from sparsemodel_reference.composite.descent import Smooth, register_smooth, stalled
+from sparsemodel_reference.composite.descent import SmoothSum, register_smooth, stalled
 from sparsemodel_reference.shared.common import Array, inner
 
 MEMORY = 20  # values, of which a Barzilai-Borwein step must gain on the largest
@@ -16,7 +16,7 @@ def gradient_descent(p: sm.Composite, x0: Array) -> Iterator[Array | sm.Iterate]
 
     Three products per step, and about as many steps as the condition number. A baseline. Cauchy (1847).
     """
-    f = Smooth(p)
+    f = SmoothSum(p)
     at = f.start(x0)
     units = f.units(at)
     while new := f.search(at, d := -at.gradient / units, f.model_length(at, d)):
@@ -32,7 +32,7 @@ def barzilai_borwein(p: sm.Composite, x0: Array) -> Iterator[Array | sm.Iterate]
     Two products per step. It is far faster than steepest descent, and the objective may rise on the way.
     Barzilai and Borwein (1988); the line search is Grippo, Lampariello and Lucidi's (1986).
     """
-    f = Smooth(p)
+    f = SmoothSum(p)
     at = f.start(x0)
     units, values = f.units(at), deque([at.value], MEMORY)
     t = f.model_length(at, -at.gradient / units)

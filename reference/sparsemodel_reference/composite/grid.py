@@ -19,7 +19,7 @@ NOISE = 1e-11  # of a product, relative, beyond the operator's own roundoff
 LEAST_STEPS, MOST_STEPS, MARGIN = 15, 60, 0.05  # of the search for the largest eigenvalue
 
 
-class Transform:
+class GridTransform:
     """The orthonormal Fourier or cosine transform along some `axes` of a grid."""
 
     def __init__(self, shape: tuple[int, ...], axes: tuple[int, ...], is_periodic: bool, dtype: np.dtype) -> None:
@@ -64,10 +64,10 @@ class Transform:
         return back(waves, s=self._lengths, axes=self.axes, overwrite_x=True).reshape(-1)
 
 
-class Fit:
+class Diagonalisation:
     """How nearly a transform diagonalises AᴴA. The `misfit` is relative, on a random vector."""
 
-    def __init__(self, A: sm.Operator, transform: Transform, response: Array, probe: Array, image: Array) -> None:
+    def __init__(self, A: sm.Operator, transform: GridTransform, response: Array, probe: Array, image: Array) -> None:
         self._A, self._transform, self._probe = A, transform, probe
         symbols = [transform.symbol(response)]
         if not transform.is_periodic and A.storage == "matrix-free":
@@ -91,17 +91,17 @@ class Fit:
 
 def best_transform(
     operators: list[sm.Operator], dtype: np.dtype, least_axes: int
-) -> tuple[Transform, list[Fit]] | None:
+) -> tuple[GridTransform, list[Diagonalisation]] | None:
     """None if the operators tie entries along fewer axes."""
     n = operators[0].shape[1]
     shape, axes = _grid(operators)
     if len(axes) < least_axes:
         return None
-    transforms = [Transform(shape, axes, is_periodic, dtype) for is_periodic in (True, False)]
+    transforms = [GridTransform(shape, axes, is_periodic, dtype) for is_periodic in (True, False)]
     impulse, probe = np.zeros(n, dtype), np.random.default_rng(0).standard_normal(n).astype(dtype)
     impulse[transforms[0].centre] = 1
     products = [(A, A.H @ (A @ impulse), A.H @ (A @ probe)) for A in operators]
-    fits = {T: [Fit(A, T, response, probe, image) for A, response, image in products] for T in transforms}
+    fits = {T: [Diagonalisation(A, T, response, probe, image) for A, response, image in products] for T in transforms}
     best = min(transforms, key=lambda T: sum(fit.misfit for fit in fits[T]))
     return best, fits[best]
 

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 import sparsemodel as sm
-from sparsemodel_reference.composite.step import Step
+from sparsemodel_reference.composite.step import SplittingStep
 from sparsemodel_reference.shared.common import Array, kernel
 
 STRIDE = 10  # steps between two looks at the residual
@@ -18,7 +18,7 @@ STRIDE = 10  # steps between two looks at the residual
 class Halpern:
     """From the state `start`, which is also its first anchor."""
 
-    def __init__(self, step: Step, start: Array, total: int = 0, adapts: bool = True) -> None:
+    def __init__(self, step: SplittingStep, start: Array, total: int = 0, adapts: bool = True) -> None:
         self.step, self.restarts, self._adapts = step, Restarts(total), adapts
         self.state, self.new, self._anchor = start.copy(), start.copy(), start.copy()
         self._share: float | None = None

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 import sparsemodel as sm
-from sparsemodel_reference.shared.common import Array, norm, unit_lengths
+from sparsemodel_reference.shared.common import Array, norm, without_zeros
 
 ANY_COMPOSITE = ("complex", "matrix-free")
 
@@ -21,7 +21,7 @@ def row_weights(term: sm.Term, columns: Array) -> Array:
     M = term.A.matrix
     if M is None:
         return np.ones(term.b.size)
-    return 1 / unit_lengths(term.means(abs(M) ** 2 @ columns**-2.0))
+    return 1 / without_zeros(term.means(abs(M) ** 2 @ columns**-2.0))
 
 
 def diagonal_bound(term: sm.Term, rows: Array) -> Array:
@@ -30,11 +30,11 @@ def diagonal_bound(term: sm.Term, rows: Array) -> Array:
     if M is None:
         B = A if (rows == rows[0]).all() else sm.operators.diagonal(np.sqrt(rows / rows[0])) @ A
         lengths = B.column_scales
-        if B.frame_bound or lengths.max() <= 10 * unit_lengths(lengths).min():  # within the error of the estimates
+        if B.frame_bound or lengths.max() <= 10 * without_zeros(lengths).min():  # within the error of the estimates
             return rows[0] * B.norm() ** 2 * (lengths > 0)
-        return rows[0] * (lengths * (B @ sm.operators.diagonal(1 / unit_lengths(lengths))).norm()) ** 2
+        return rows[0] * (lengths * (B @ sm.operators.diagonal(1 / without_zeros(lengths))).norm()) ** 2
     squares = term.gram_diagonal(rows)
-    B = scaled(M, np.sqrt(rows), unit_lengths(squares) ** -0.5)
+    B = scaled(M, np.sqrt(rows), without_zeros(squares) ** -0.5)
     if sp.issparse(B) and B.nnz <= 4 * B.shape[0]:
         # Gershgorin's bound, which is sharp for differences. Pock and Chambolle (2011).
         return squares * (abs(B).T @ (abs(B) @ np.ones(B.shape[1])))
@@ -82,8 +82,8 @@ def _typical_point(p: sm.Composite) -> Array:
     x = np.zeros(p.linear.size)
     for term in sorted(p.terms, key=lambda term: (term.is_set, term.selection is not None, -term.b.size)):
         lengths, size = term.A.column_scales, _own_size(term)
-        if not size and term.function.is_smooth and (bend := term.curvature(term.b).mean()):
-            size = norm(p.linear[lengths > 0] / lengths[lengths > 0]) / bend
+        if not size and term.function.is_smooth and (curvature := term.curvature(term.b).mean()):
+            size = norm(p.linear[lengths > 0] / lengths[lengths > 0]) / curvature
         new = (x == 0) & (lengths > 0)
         x[new] = size / np.sqrt(np.count_nonzero(lengths) or 1) / lengths[new]
     # The others follow from the entries that they share a term with.
@@ -91,4 +91,4 @@ def _typical_point(p: sm.Composite) -> Array:
         lengths = term.A.column_scales
         if (new := (x == 0) & (lengths > 0)).any():
             x[new] = np.max(lengths * x) / lengths[new]
-    return np.where(x > 0, x, 1 / unit_lengths(p.stack.K.column_scales))
+    return np.where(x > 0, x, 1 / without_zeros(p.stack.K.column_scales))

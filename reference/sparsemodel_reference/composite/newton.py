@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 import sparsemodel as sm
 from sparsemodel_reference.composite import cost
-from sparsemodel_reference.composite.descent import Evaluated, Smooth, register_smooth, stalled
+from sparsemodel_reference.composite.descent import Evaluated, SmoothSum, register_smooth, stalled
 from sparsemodel_reference.composite.metric import scaled
 from sparsemodel_reference.shared.common import Array, conjugate_gradients, gram, inner
 
@@ -27,7 +27,7 @@ def newton(p: sm.Composite, x0: Array) -> Iterator[sm.Iterate]:
     About ten steps, however the problem is conditioned, each of O(n²(m + n)) if the data are dense. Choose it for up
     to a few thousand unknowns, or sparse data.
     """
-    f, matrices = Smooth(p), [term.A.tomatrix() for term in p.terms]
+    f, matrices = SmoothSum(p), [term.A.tomatrix() for term in p.terms]
 
     def direction(at: Evaluated, curvature: Array, shift: Array) -> Array:
         halves = [
@@ -45,7 +45,7 @@ def newton_cg(p: sm.Composite, x0: Array) -> Iterator[sm.Iterate]:
 
     It needs only products. Choose it for large smooth problems. Dembo, Eisenstat and Steihaug (1982).
     """
-    f, first = Smooth(p), 0.0
+    f, first = SmoothSum(p), 0.0
 
     def direction(at: Evaluated, curvature: Array, shift: Array) -> Array:
         nonlocal first
@@ -60,7 +60,7 @@ def newton_cg(p: sm.Composite, x0: Array) -> Iterator[sm.Iterate]:
     return _shifted(f, x0, direction)
 
 
-def _shifted(f: Smooth, x0: Array, direction: Callable[[Evaluated, Array, Array], Array]) -> Iterator[sm.Iterate]:
+def _shifted(f: SmoothSum, x0: Array, direction: Callable[[Evaluated, Array, Array], Array]) -> Iterator[sm.Iterate]:
     at, mu = f.start(x0), 1e-10
     while mu < 1e6:
         new = f.search(at, direction(at, f.f.curvature(at.z), mu * f.units(at)))

@@ -3,15 +3,15 @@ from collections.abc import Iterator
 import numpy as np
 
 import sparsemodel as sm
-from sparsemodel_reference.composite import effort
+from sparsemodel_reference.composite import splitting_cost
 from sparsemodel_reference.composite.halpern import rebalanced
 from sparsemodel_reference.composite.metric import ANY_COMPOSITE, diagonal_bound, first_penalties, row_weights
 from sparsemodel_reference.composite.primal_dual import iterates
-from sparsemodel_reference.composite.step import Step
-from sparsemodel_reference.shared.common import Array, inner, kernel, unit_lengths
+from sparsemodel_reference.composite.step import SplittingStep
+from sparsemodel_reference.shared.common import Array, inner, kernel, without_zeros
 
 
-@sm.register("pdhg", solves=sm.Composite, handles=ANY_COMPOSITE, family="splitting", cost=effort.pdhg)
+@sm.register("pdhg", solves=sm.Composite, handles=ANY_COMPOSITE, family="splitting", cost=splitting_cost.pdhg)
 def pdhg(p: sm.Composite, x0: Array, tol: float = 1e-6, max_iter: int | None = None) -> Iterator[sm.Iterate]:
     """Primal-dual hybrid gradient: x⁺ = prox_τg(x - τ(Kᴴy + c)), y⁺ = prox_σh*(y + σ(K(2x⁺ - x) - b)).
 
@@ -22,19 +22,19 @@ def pdhg(p: sm.Composite, x0: Array, tol: float = 1e-6, max_iter: int | None = N
     g, h = p.splitting.g, p.splitting.h
     if not h.terms:
         return proximal_point(p, x0)
-    return iterates(_Step(p), np.concatenate([g.prox(x0, 1e-300), np.zeros(h.b.size)]), tol, max_iter)
+    return iterates(_PDHGStep(p), np.concatenate([g.prox(x0, 1e-300), np.zeros(h.b.size)]), tol, max_iter)
 
 
-class _Step(Step):
+class _PDHGStep(SplittingStep):
     def __init__(self, p: sm.Composite) -> None:
         super().__init__(p)
-        self.rows = [row_weights(term, unit_lengths(term.A.column_scales)) for term in self.h.terms]
+        self.rows = [row_weights(term, without_zeros(term.A.column_scales)) for term in self.h.terms]
         self.bounds = np.array([diagonal_bound(*pair) for pair in zip(self.h.terms, self.rows, strict=True)])
         self.rho = first_penalties(p, self.rows)
         self.far, self.shifted = p.zeros(), p.zeros()
 
     def tune(self, share: float = 1.0) -> None:
-        self.steps_of_g = 0.99 / self.g.upper_bounds(unit_lengths(share * self.rho @ self.bounds))
+        self.steps_of_g = 0.99 / self.g.upper_bounds(without_zeros(share * self.rho @ self.bounds))
         self.ascent.tune([share * rho * weights for rho, weights in zip(self.rho, self.rows, strict=True)])
 
     def __call__(self, state: Array, new: Array) -> None:

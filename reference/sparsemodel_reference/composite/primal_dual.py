@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import sparsemodel as sm
 from sparsemodel_reference.composite.halpern import STRIDE, Halpern
 from sparsemodel_reference.composite.progress import Schedule
-from sparsemodel_reference.composite.step import Step
+from sparsemodel_reference.composite.step import SplittingStep
 from sparsemodel_reference.composite.witnesses import Held, dual_witness, imbalance
 from sparsemodel_reference.shared.common import Array
 
@@ -19,7 +19,7 @@ OVERSHOOT = 3  # times tol: how far the gap may rise and come down again, while 
 FIRST_SHARE, LEAST_SHARE = 3e-3, 1e-6  # the penalties of the finish, against those of the iteration
 
 
-def iterates(step: Step, start: Array, tol: float, max_iter: int | None) -> Iterator[sm.Iterate]:
+def iterates(step: SplittingStep, start: Array, tol: float, max_iter: int | None) -> Iterator[sm.Iterate]:
     dual, schedule = step.p.splitting.dual, Schedule(max_iter)
     # Where smooth terms of x itself pay for any slope, the gap needs no balance.
     needs_balance = not (step.g.covered.all() and all(term.function.is_smooth for term in step.g.terms))

@@ -6,13 +6,13 @@ import numpy as np
 
 import sparsemodel as sm
 from sparsemodel_reference.composite.working_set import cost
-from sparsemodel_reference.composite.working_set.block_descent import Descent, Model
+from sparsemodel_reference.composite.working_set.block_descent import Descent, PenalisedModel
 from sparsemodel_reference.composite.working_set.objective import Objective
-from sparsemodel_reference.composite.working_set.penalty import Penalty
+from sparsemodel_reference.composite.working_set.penalty import SparsePenalty
 from sparsemodel_reference.composite.working_set.roles import refusal
 from sparsemodel_reference.l1.working_set import FIRST_SIZE, largest_of
 from sparsemodel_reference.shared.common import EPS, Array, inner
-from sparsemodel_reference.shared.course import Course
+from sparsemodel_reference.shared.path_predictor import PathPredictor
 
 FIRST_GROUPS = 30
 GROWTH = 2
@@ -39,19 +39,21 @@ def proximal_newton(p: sm.Composite, x0: Array, tol: float, lams: Array | None =
 
 def _along_path(p: sm.Composite, x0: Array, tol: float, lams: Array) -> Iterator[sm.Iterate]:
     """Each value starts where the last ones point to, and keeps their Gram matrices and multipliers."""
-    f, descent, course = Objective(p, x0), Descent(), Course()
-    worth = cost.round_seconds(p, f.coupled)
+    f, descent, predictor = Objective(p, x0), Descent(), PathPredictor()
+    per_round = cost.round_seconds(p, f.coupled)
     for lam in lams:
         f.restate(p.with_lam(lam))
-        if (ahead := course.at(lam)) is not None:
+        if (ahead := predictor.at(lam)) is not None:
             f.go_on_to(*ahead)
-        rounds = enumerate(_rounds(f, descent, tol, worth, is_near=ahead is not None))
+        rounds = enumerate(_rounds(f, descent, tol, per_round, is_near=ahead is not None))
         steps, iterate = next((steps, each) for steps, each in rounds if each.check or each.stopped)
-        course.add(lam, f.x, *f.multipliers)
+        predictor.add(lam, f.x, *f.multipliers)
         yield sm.Iterate(iterate.x, iterate.dual, steps=steps + 1)
 
 
-def _rounds(f: Objective, descent: Descent, tol: float, worth: float, is_near: bool = False) -> Iterator[sm.Iterate]:
+def _rounds(
+    f: Objective, descent: Descent, tol: float, per_round: float, is_near: bool = False
+) -> Iterator[sm.Iterate]:
     """A start that `is_near` the solution may be that already, and its quadratic model is trusted."""
     x, farthest = f.x, np.inf
     least, idle, creeping, distrust, gain = np.inf, 0, 0, LEAST_DISTRUST if is_near else 1.0, np.inf
@@ -60,13 +62,13 @@ def _rounds(f: Objective, descent: Descent, tol: float, worth: float, is_near: b
         penalty = f.eased_penalty(tol * size / 2)
         slopes, lengths, used = penalty.violations(x[penalty.columns], gradient[penalty.columns])
         slopes /= units
-        steepest, miss = max(slopes.max(), 0.0), f.miss()
-        error = max(steepest, miss)
+        steepest, residual = max(slopes.max(), 0.0), f.residual()
+        error = max(steepest, residual)
 
         # A slope that is left over costs the duality gap about its product with the reach of x.
         reach = inner(units, lengths)
         exact = max(tol * size / (4 * reach + np.sqrt(tol * size) or 1.0), 4 * EPS * reach)
-        is_due = error <= 2 * exact or (gain <= EPS * size and miss <= steepest)
+        is_due = error <= 2 * exact or (gain <= EPS * size and residual <= steepest)
         if gain == np.inf:
             farthest = 2 * size + FARTHEST * error**2
         elif size > farthest:
@@ -74,12 +76,12 @@ def _rounds(f: Objective, descent: Descent, tol: float, worth: float, is_near: b
         if gain < np.inf or (is_near and is_due):
             yield sm.Iterate(f.point(), f.dual(gradient) if is_due else None, check=is_due)
         creeping = 0 if error < least / 2 else creeping + 1
-        idle = 0 if not creeping or (gain > tol * size / 100 and miss <= steepest) else idle + 1
+        idle = 0 if not creeping or (gain > tol * size / 100 and residual <= steepest) else idle + 1
         least = error if not creeping else least
 
         groups = _working_set(slopes, used, penalty)
         own = penalty.restricted(groups)
-        if renews := 0 < miss >= steepest:
+        if renews := 0 < residual >= steepest:
             f.renew_multipliers(exact)
         if not groups.size and not renews:
             break
@@ -87,15 +89,15 @@ def _rounds(f: Objective, descent: Descent, tol: float, worth: float, is_near: b
             continue
         f.on(own)
         gradient = f.own_gradient() if renews else gradient[own.columns]
-        model = Model(f.hessian(distrust), gradient, x[own.columns], own, units[groups])
+        model = PenalisedModel(f.hessian(distrust), gradient, x[own.columns], own, units[groups])
         exact = min(exact / 2, error / 10)
-        target = descent.minimise(model, max(PROGRESS * error, exact), exact, worth)
+        target = descent.minimise(model, max(PROGRESS * error, exact), exact, per_round)
         length, gain = f.search(target, gradient)
         distrust = max(distrust / 10, LEAST_DISTRUST) if length == 1 else min(distrust * 10 / length, 1e7)
     yield sm.Iterate(f.point(), f.dual(f.gradient()), stopped="stalled", steps=0)
 
 
-def _working_set(slopes: Array, used: Array, penalty: Penalty) -> Array:
+def _working_set(slopes: Array, used: Array, penalty: SparsePenalty) -> Array:
     """The groups in use, those with the steepest ways down, and as many again of those that nearly have one."""
     scores, in_use = np.where(used, np.inf, slopes), int(np.count_nonzero(used))
     wanting = int(np.count_nonzero(scores > 0)) - in_use

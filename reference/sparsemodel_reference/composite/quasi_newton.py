@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import sparsemodel as sm
 from sparsemodel_reference.composite import cost
-from sparsemodel_reference.composite.descent import Smooth, register_smooth, stalled
+from sparsemodel_reference.composite.descent import SmoothSum, register_smooth, stalled
 from sparsemodel_reference.shared.common import Array, require_count
 from sparsemodel_reference.shared.secants import bfgs_steps, lbfgs_steps
 
@@ -20,7 +20,7 @@ def bfgs(p: sm.Composite, x0: Array) -> Iterator[Array | sm.Iterate]:
 
     Two products and O(n²) per step, and it converges superlinearly. Broyden, Fletcher, Goldfarb and Shanno (1970).
     """
-    f = Smooth(p)
+    f = SmoothSum(p)
     at = first = f.start(x0)
     for at in bfgs_steps(f, first):
         yield at.x
@@ -35,7 +35,7 @@ def lbfgs(p: sm.Composite, x0: Array, memory: int = 10) -> Iterator[Array | sm.I
     Nocedal (1980).
     """
     require_count("memory", memory)
-    f = Smooth(p)
+    f = SmoothSum(p)
     at = first = f.start(x0)
     for at in lbfgs_steps(f, first, memory):
         yield at.x

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 import sparsemodel as sm
 from sparsemodel_reference.shared import rates
 from sparsemodel_reference.shared.common import EPS, Array, gram, inner, norm
-from sparsemodel_reference.shared.course import Course
+from sparsemodel_reference.shared.path_predictor import PathPredictor
 
 FIRST_STEP = 0.5  # over the curvature of a typical column
 GROWTH, LONGEST_STEP = 4.0, 1e9
@@ -19,7 +19,7 @@ MOST_STEPS = 500
 TYPICAL_STEPS = 40
 
 
-def refusal(p: sm.Composite) -> str | None:
+def _refusal(p: sm.Composite) -> str | None:
     g, h = p.splitting.g, p.splitting.h
     if len(h.terms) != 1 or type(h.terms[0].function) is not sm.prox.Squares:
         return "it needs one sum of squares, and other terms for which one prox suffices"
@@ -34,8 +34,8 @@ def refusal(p: sm.Composite) -> str | None:
     return sm.Operator.too_large(*h.K.shape)
 
 
-def seconds(p: sm.Composite) -> float | None:
-    if refusal(p):
+def _cost(p: sm.Composite) -> float | None:
+    if _refusal(p):
         return None
     m, n = p.splitting.h.K.shape
     pieces = min(m, n) / 2
@@ -43,27 +43,27 @@ def seconds(p: sm.Composite) -> float | None:
     return TYPICAL_STEPS * step
 
 
-@sm.register("ssnal", solves=sm.Composite, family="active-set", refuses=refusal, cost=seconds)
+@sm.register("ssnal", solves=sm.Composite, family="active-set", refuses=_refusal, cost=_cost)
 def ssnal(p: sm.Composite, x0: Array, tol: float, lams: Array | None = None) -> Iterator[sm.Iterate]:
     """Ever longer proximal steps on the whole problem, each found by a semismooth Newton method on its dual.
 
     A Newton step factorises a matrix with a row for each piece of the solution, so correlated columns do not slow it.
     Choose it for least squares with a total variation, above all along a path. Li, Sun and Toh (2018).
     """
-    fit = Fit(p)
+    fit = WeightedSquares(p)
     if lams is None:
         yield from _proximal_steps(p, fit, x0, fit.A @ x0 - fit.b, tol)
         return
-    course, ahead = Course(), [x0, fit.A @ x0 - fit.b]
+    predictor, ahead = PathPredictor(), [x0, fit.A @ x0 - fit.b]
     for lam in lams:
-        x, y = course.at(lam) or ahead
+        x, y = predictor.at(lam) or ahead
         steps = enumerate(_proximal_steps(p.with_lam(lam), fit, x, y, tol))
         count, found = next((count, each) for count, each in steps if each.check or each.stopped)
-        course.add(lam, *(ahead := [found.x, fit.A @ found.x - fit.b]))
+        predictor.add(lam, *(ahead := [found.x, fit.A @ found.x - fit.b]))
         yield sm.Iterate(found.x, found.dual, steps=count + 1)
 
 
-class Fit:
+class WeightedSquares:
     """The sum of squares as ½‖Ax - b‖²."""
 
     def __init__(self, p: sm.Composite) -> None:
@@ -73,7 +73,7 @@ class Fit:
         self.curvature = inner(self.A.T, self.A.T) / self.A.shape[1] or 1.0
 
 
-class Dual(NamedTuple):
+class ProximalDual(NamedTuple):
     """At y, for a step σ from x: u = prox(v), v = x - σ(Aᵀy + c), and the value ½‖y‖² + bᵀy + ‖u‖²/2σ."""
 
     y: Array
@@ -82,12 +82,12 @@ class Dual(NamedTuple):
     value: float
 
 
-def _proximal_steps(p: sm.Composite, fit: Fit, x: Array, y: Array, tol: float) -> Iterator[sm.Iterate]:
+def _proximal_steps(p: sm.Composite, fit: WeightedSquares, x: Array, y: Array, tol: float) -> Iterator[sm.Iterate]:
     A, b, sigma = fit.A, fit.b, FIRST_STEP / fit.curvature
 
-    def dual_at(y: Array, force: Array) -> Dual:
+    def dual_at(y: Array, force: Array) -> ProximalDual:
         u = p.splitting.g.prox(x + sigma * force, sigma)
-        return Dual(y, force, u, inner(y, y / 2 + b) + inner(u, u) / (2 * sigma))
+        return ProximalDual(y, force, u, inner(y, y / 2 + b) + inner(u, u) / (2 * sigma))
 
     at = dual_at(y, -(y @ A + p.linear))
     for _ in range(MOST_STEPS):
@@ -134,7 +134,7 @@ def _solved(B: Array, sigma: float, r: Array) -> Array:
     return r - B @ solve(r @ B) if is_tall else solve(r) / sigma
 
 
-def _multipliers(p: sm.Composite, fit: Fit, at: Dual, x: Array, sigma: float) -> Array:
+def _multipliers(p: sm.Composite, fit: WeightedSquares, at: ProximalDual, x: Array, sigma: float) -> Array:
     """Each penalty's is what its own prox takes off the step."""
     found, v = {p.splitting.h.terms[0]: fit.roots * at.y}, x + sigma * at.force
     for term in p.splitting.g.terms:

@@ -9,7 +9,7 @@ from sparsemodel_reference.composite.ascent import Ascent
 from sparsemodel_reference.shared.common import Array
 
 
-class Step(ABC):
+class SplittingStep(ABC):
     """A firmly nonexpansive map of a state that holds x, the multipliers y of h, and perhaps more."""
 
     far: Array

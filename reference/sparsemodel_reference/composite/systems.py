@@ -12,9 +12,9 @@ import numpy as np
 import scipy.sparse as sp
 
 import sparsemodel as sm
-from sparsemodel_reference.composite.grid import Fit, Transform, best_transform
+from sparsemodel_reference.composite.grid import Diagonalisation, GridTransform, best_transform
 from sparsemodel_reference.composite.metric import row_weights, scaled
-from sparsemodel_reference.shared.common import Array, conjugate_gradients, dense, gram, unit_lengths
+from sparsemodel_reference.shared.common import Array, conjugate_gradients, dense, gram, without_zeros
 from sparsemodel_reference.shared.rates import SPARSE_ENTRY
 
 Solve = Callable[[Array], Array]
@@ -29,7 +29,7 @@ LOOSEST_FIT = 0.5  # of an operator that a transform is still taken to suit
 SAFETY = 1e-14  # of the diagonal, against a pivot that rounding makes negative
 
 
-class System(ABC):
+class ADMMSystem(ABC):
     is_even = False
     """Whether the shift must be one number."""
 
@@ -54,12 +54,12 @@ class System(ABC):
     def _solver(self, rho: Array, shift: Array) -> Solve: ...
 
 
-class Transformed(System):
+class TransformedSystem(ADMMSystem):
     """By an FFT or a DCT."""
 
     is_even = True
 
-    def __init__(self, terms: list[sm.Term], transform: Transform, fits: list[Fit]) -> None:
+    def __init__(self, terms: list[sm.Term], transform: GridTransform, fits: list[Diagonalisation]) -> None:
         super().__init__(terms, [np.ones(term.b.size) for term in terms], np.zeros(terms[0].A.shape[1], bool))
         self._transform, self._bounds = transform, [fit.bound for fit in fits]
 
@@ -68,7 +68,7 @@ class Transformed(System):
         return lambda right: self._transform.filtered(right, gains)
 
 
-class Factored(System):
+class FactoredSystem(ADMMSystem):
     """By one factor. A few long rows are kept out of it, and come in by the identity of Woodbury (1950)."""
 
     def __init__(self, terms: list[sm.Term], rows: list[Array], fixed: Array, apart: list[Array]) -> None:
@@ -122,7 +122,7 @@ def _factor(M: Any, U: Array) -> Solve:
     return lambda right: solve(right) - V @ inner(V.conj().T @ right)
 
 
-class Iterative(System):
+class IterativeSystem(ADMMSystem):
     """By conjugate gradients."""
 
     def _solver(self, rho: Array, shift: Array) -> Solve:
@@ -134,7 +134,7 @@ class Iterative(System):
         return lambda right: conjugate_gradients(times, right, 1e-3, 200, inverse)
 
 
-def system_for(p: sm.Composite, weights: list[Array | None], fixed: Array) -> System:
+def system_for(p: sm.Composite, weights: list[Array | None], fixed: Array) -> ADMMSystem:
     """`weights` are those that the rows of a term must have, if any."""
     terms, n, covered = p.splitting.h.terms, p.linear.size, p.splitting.g.covered
     apart = _rows_apart(terms, n)
@@ -143,17 +143,17 @@ def system_for(p: sm.Composite, weights: list[Array | None], fixed: Array) -> Sy
     if n > SMALL and (apart is None or is_on_grid):
         found = best_transform([term.A for term in terms], p.linear.dtype, 1 if apart is None else 2)
         if found is not None and _suits(terms, found[1], has_factor=apart is not None):
-            return Transformed(terms, *found)
+            return TransformedSystem(terms, *found)
     rows = [
-        row_weights(term, unit_lengths(term.A.column_scales)) if given is None else given
+        row_weights(term, without_zeros(term.A.column_scales)) if given is None else given
         for term, given in zip(terms, weights, strict=True)
     ]
-    if apart is not None and not (factored := Factored(terms, rows, fixed, apart)).fills_in():
+    if apart is not None and not (factored := FactoredSystem(terms, rows, fixed, apart)).fills_in():
         return factored
-    return Iterative(terms, rows, np.zeros(n, bool))
+    return IterativeSystem(terms, rows, np.zeros(n, bool))
 
 
-def _suits(terms: list[sm.Term], fits: list[Fit], has_factor: bool) -> bool:
+def _suits(terms: list[sm.Term], fits: list[Diagonalisation], has_factor: bool) -> bool:
     """Without a factor, a term that does not fit may go by its norm, unless that is far off for some columns."""
     misfits = [term for term, fit in zip(terms, fits, strict=True) if fit.misfit > LOOSEST_FIT]
     if has_factor or len(misfits) == len(terms):

@@ -6,8 +6,8 @@ from itertools import count
 import numpy as np
 
 import sparsemodel as sm
-from sparsemodel_reference.composite.step import Step, fixed_entries
-from sparsemodel_reference.shared.common import EPS, Array, inner, norm, unit_lengths
+from sparsemodel_reference.composite.step import SplittingStep, fixed_entries
+from sparsemodel_reference.shared.common import EPS, Array, inner, norm, without_zeros
 
 NEGLIGIBLE = 1e-2  # the multipliers of one term, against those of all
 SHORT = 1e-12  # the share of a step with which a prox is the projection on the domain
@@ -17,7 +17,7 @@ STEPS_PER_DIGIT = 20  # of conjugate gradients, beyond which balancing is left t
 class Held:
     """A point, with what each term makes of it."""
 
-    def __init__(self, step: Step, new: Array) -> None:
+    def __init__(self, step: SplittingStep, new: Array) -> None:
         self._step = step
         self.x = x = _onto_frame(step.p, step.point(new))
         self._nearest = step.ascent.times(x) - step.h.b
@@ -56,7 +56,7 @@ def _onto_frame(p: sm.Composite, x: Array) -> Array:
     return x + A.H @ (sets[0].prox(z, 1.0) - z) / A.frame_bound
 
 
-def imbalance(step: Step, new: Array) -> float:
+def imbalance(step: SplittingStep, new: Array) -> float:
     """About the largest change that would balance the multipliers, against the largest of their term."""
     roots = np.sqrt(step.ascent.sigma)
     changes = np.abs(roots * step.ascent.times(step.descent(step.slope(new))))
@@ -65,7 +65,7 @@ def imbalance(step: Step, new: Array) -> float:
     return max(float(changes[rows].max() / max(sizes[rows].max(), least)) for rows in step.h.rows)
 
 
-def dual_witness(step: Step, new: Array) -> tuple[Array, float]:
+def dual_witness(step: SplittingStep, new: Array) -> tuple[Array, float]:
     """The multipliers, balanced and then shrunk into the conjugates' domains, and the share that this took.
 
     Where that cannot be done they stay as they are. A linear term would be unbalanced by the shrinking.
@@ -74,12 +74,12 @@ def dual_witness(step: Step, new: Array) -> tuple[Array, float]:
         return new[step.y], 0.0
     inside = step.h.prox_conjugate(y, SHORT * step.ascent.sigma)
     outside, sizes = (np.sqrt(step.h.totals(np.abs(v) ** 2)) for v in (y - inside, y))
-    excess = float((outside / unit_lengths(sizes)).max())
+    excess = float((outside / without_zeros(sizes)).max())
     # No shrinking mends a multiplier of the wrong sign.
     return ((1 - excess - SHORT) * y, excess) if excess < 1 / 2 else (new[step.y], 0.0)
 
 
-def _balanced(step: Step, new: Array) -> Array | None:
+def _balanced(step: SplittingStep, new: Array) -> Array | None:
     """y after the least change that leaves no slope, by conjugate gradients with the step for a preconditioner."""
     y, ascent, free = new[step.y].copy(), step.ascent, ~fixed_entries(step.p)
     of_g = step.g.covered / step.steps_of_g  # how freely the subgradient moves: that of a set must keep its zeros
@@ -98,11 +98,11 @@ def _balanced(step: Step, new: Array) -> Array | None:
             return y
         image = ascent.times(d)
         change = ascent.sigma * image
-        bend = inner(image, change) + inner(d, of_g * d)
-        if not (bend > 0 and left <= first * 10 ** (2 - k / STEPS_PER_DIGIT)):
+        curvature = inner(image, change) + inner(d, of_g * d)
+        if not (curvature > 0 and left <= first * 10 ** (2 - k / STEPS_PER_DIGIT)):
             break
-        y -= size / bend * change
-        slope -= size / bend * free * ascent.add_adjoint(change, of_g * d)
+        y -= size / curvature * change
+        slope -= size / curvature * free * ascent.add_adjoint(change, of_g * d)
         previous, size = size, inner(slope, z := free * step.descent(slope))
         d = z + size / previous * d
     return None

@@ -6,7 +6,7 @@ import scipy.sparse as sp
 import sparsemodel as sm
 from sparsemodel_reference.dictionary.alternation import alternate, moments
 from sparsemodel_reference.dictionary.atoms import cosines, normalised, require_between
-from sparsemodel_reference.shared.common import Array, inner, require_count, unit_lengths
+from sparsemodel_reference.shared.common import Array, inner, require_count, without_zeros
 
 
 @sm.register("bsc", solves=sm.DictionaryLearning, handles=["coherence-penalty"], exact=False, family="dictionary")
@@ -33,11 +33,11 @@ def bsc(
         XX, YX = moments(p.Y, X)
 
         def at(D: Array) -> tuple[float, Array]:
-            G, pull = cosines(D), D @ XX - YX
-            gradient = pull + 4 * weight * D @ G
-            return inner(D, pull - YX) / 2 + weight * inner(G, G), gradient - D * np.sum(D * gradient, axis=0)
+            G, of_fit = cosines(D), D @ XX - YX
+            gradient = of_fit + 4 * weight * D @ G
+            return inner(D, of_fit - YX) / 2 + weight * inner(G, G), gradient - D * np.sum(D * gradient, axis=0)
 
-        (value, gradient), step, curvature = at(D), 1.0, unit_lengths(XX.diagonal() + 8 * weight)
+        (value, gradient), step, curvature = at(D), 1.0, without_zeros(XX.diagonal() + 8 * weight)
         for _ in range(steps):
             trial = normalised(D - step * gradient / curvature)
             if (there := at(trial))[0] < value:

@@ -13,7 +13,7 @@ from sparsemodel_reference.dictionary.alternation import moments, residuals, sta
 from sparsemodel_reference.dictionary.atoms import generator, normalised, require_between
 from sparsemodel_reference.dictionary.blocks import Blocks
 from sparsemodel_reference.dictionary.coding import code
-from sparsemodel_reference.shared.common import Array, norm, require, require_count, unit_lengths
+from sparsemodel_reference.shared.common import Array, norm, require, require_count, without_zeros
 
 STEPS = 10  # of the gradient, by a block in a round
 JUDGED_EVERY = 5  # rounds, since that takes a coding of the whole signals
@@ -73,7 +73,7 @@ def highdim(
 
     A = np.eye(p.atoms) if x0 is None and Psi.shape[1] == p.atoms else np.linalg.lstsq(Psi, start(p, x0, rng))[0]
     D = normalised(Psi @ A, normalised(Psi)[:, np.arange(p.atoms) % Psi.shape[1]])
-    A = C = A / unit_lengths(np.linalg.norm(B @ A, axis=0))
+    A = C = A / without_zeros(np.linalg.norm(B @ A, axis=0))
     U, least = np.zeros_like(A), np.inf
     for sweep in range(sweeps + 1):
         if sweep:
@@ -101,7 +101,7 @@ def _local_fit(block: SignalBlock, state: Any, A: Any) -> tuple[Any, Array]:
     """One round of one block, whose state is its own Aᵢ and its scaled multiplier Uᵢ."""
     A, B = A.toarray() if sp.issparse(A) else A, block.B
     own, U = (A, np.zeros_like(A)) if state is None else (state[0], state[1] + state[0] - A)
-    lengths = unit_lengths(np.linalg.norm(B @ own, axis=0))
+    lengths = without_zeros(np.linalg.norm(B @ own, axis=0))
     X = sp.diags_array(1 / lengths) @ code(B @ own / lengths, block.Z, block.k, block.coder, block.seed)
     XX, ZX = moments(block.Z, X)
     step = 1 / (block.steepest * np.linalg.eigvalsh(XX)[-1] + block.rho)

@@ -38,9 +38,9 @@ def rank_one_fits(Y: Array, D: Array, X: sp.csc_array, power_steps: int = POWER_
         users, x, d = rows.indices[own], rows.data[own], old
         E = R[users] + x[:, None] * old
         for _ in range(power_steps):
-            pull = x.conj() @ E
-            if (length := norm(pull)) > 0:
-                d = pull / length
+            direction = x.conj() @ E
+            if (length := norm(direction)) > 0:
+                d = direction / length
                 x = E @ d.conj()
         E -= x[:, None] * d
         R[users], atoms[j] = E, d

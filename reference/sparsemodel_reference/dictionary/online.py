@@ -8,7 +8,7 @@ from sparsemodel_reference.dictionary import cost
 from sparsemodel_reference.dictionary.alternation import alternate
 from sparsemodel_reference.dictionary.atoms import generator, normalised
 from sparsemodel_reference.dictionary.coding import code
-from sparsemodel_reference.shared.common import Array, require_count, unit_lengths
+from sparsemodel_reference.shared.common import Array, require_count, without_zeros
 
 FORGETTING = 15  # after t batches, about the last t/15 set the step
 
@@ -41,7 +41,7 @@ def online(
             X = code(D, Y, p.k, coder, seed)
             energy = (1 - 1 / seen) ** FORGETTING * energy + np.bincount(X.indices, np.abs(X.data) ** 2, p.atoms)
             gradient = (X.conj() @ (X.T @ D.T - Y.T)).T
-            D = normalised(D - gradient / unit_lengths(energy), D)
+            D = normalised(D - gradient / without_zeros(energy), D)
         return D
 
     return alternate(p, sweep, x0, seed, sweeps, coder)

@@ -5,7 +5,7 @@ import numpy as np
 import sparsemodel as sm
 from sparsemodel_reference.shared.common import Array
 from sparsemodel_reference.shared.cost import factorising
-from sparsemodel_reference.shared.residual_balancing import RELAXATION, AdaptivePenalty, share
+from sparsemodel_reference.shared.residual_balancing import RELAXATION, AdaptivePenalty, relative_norm
 
 
 @sm.register(
@@ -35,5 +35,8 @@ def admm(p: sm.GeneralizedLasso, x0: Array, rho: float | None = None) -> Iterato
         previous, z = z, sm.prox.soft_threshold(target, p.lam / rho)
         u = target - z
         if penalty.is_due():
-            penalty.balance(share(Wx - z, z if z.any() else x / np.sqrt(rho / p.balanced_give)), share(z - previous, u))
+            penalty.balance(
+                relative_norm(Wx - z, z if z.any() else x / np.sqrt(rho / p.balanced_give)),
+                relative_norm(z - previous, u),
+            )
         yield sm.Iterate(x, v, state=(z, u))

@@ -46,8 +46,12 @@ def sweep(
             j = chosen[position]
             square = lengths[j] * lengths[j]
             z = square * x[j] + (r[j] if gram else dot_column(A, places[position], r))
-            pull = z.real if nonneg[j] else abs(z)
-            new = z * ((1 - penalties[j] / pull) / (square + l2[j])) if pull > penalties[j] and square > 0 else 0 * z
+            correlation = z.real if nonneg[j] else abs(z)
+            new = (
+                z * ((1 - penalties[j] / correlation) / (square + l2[j]))
+                if correlation > penalties[j] and square > 0
+                else 0 * z
+            )
             if new != x[j]:
                 add_column(A, places[position], x[j] - new, r)
                 largest = max(largest, abs(new - x[j]) * np.sqrt(square + l2[j]))

@@ -7,7 +7,7 @@ import sparsemodel as sm
 from sparsemodel_reference.l1.pareto import until_solved
 from sparsemodel_reference.l1.working_set import working_set
 from sparsemodel_reference.shared.columns import per_entry
-from sparsemodel_reference.shared.common import EVERYTHING, Array, require, unit_lengths
+from sparsemodel_reference.shared.common import EVERYTHING, Array, require, without_zeros
 
 
 @sm.register("in-crowd", solves=sm.Lasso, handles=EVERYTHING, family="active-set", claims=["monotone"])
@@ -18,13 +18,13 @@ def in_crowd(p: sm.Lasso, x0: Array, tol: float, batch: int = 25) -> Iterator[sm
     gives by one product each. Choose it for very sparse solutions. Gill, Wang and Molnar (2011).
     """
     require(isinstance(batch, numbers.Integral) and batch > 0, "batch", batch, "a whole number of 1 or more")
-    n, lengths = x0.size, unit_lengths(p.A.column_scales)
+    n, lengths = x0.size, without_zeros(p.A.column_scales)
     l2, nonneg = per_entry(p.l2, n), per_entry(p.nonneg, n, bool)
     x, columns, least = p.prox(x0, 0.0), dict[int, Array](), np.inf
     while True:
         excess = np.where(x == 0, (p.pull(p.A.H @ (p.b - p.A @ x)) - p.penalties) / lengths, 0)
-        hardest = np.argsort(-excess, kind="stable")[:batch]
-        crowd = np.union1d(np.flatnonzero(x), hardest[excess[hardest] > 0])
+        largest = np.argsort(-excess, kind="stable")[:batch]
+        crowd = np.union1d(np.flatnonzero(x), largest[excess[largest] > 0])
         if not crowd.size or p.objective(x) >= least:
             yield sm.Iterate(x, stopped="stalled", steps=0)
         least = p.objective(x)

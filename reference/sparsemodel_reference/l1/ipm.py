@@ -6,7 +6,7 @@ import sparsemodel as sm
 from sparsemodel_reference.l1 import cost
 from sparsemodel_reference.l1.pareto import on_pareto_curve
 from sparsemodel_reference.shared.columns import per_entry
-from sparsemodel_reference.shared.common import EPS, Array, balanced, norm, unit_lengths, with_matrix
+from sparsemodel_reference.shared.common import EPS, Array, balanced, norm, with_matrix, without_zeros
 from sparsemodel_reference.shared.mehrotra import Direction, predictor_corrector
 from sparsemodel_reference.shared.normal_system import NormalSystem, too_large
 
@@ -32,7 +32,7 @@ def ipm(p: sm.Lasso | sm.BasisPursuit, support_jump: bool = True) -> Iterator[sm
     """
     p, rows = balanced(p)
     system, n = NormalSystem(p.A), p.A.shape[1]
-    A, lengths = system.A, unit_lengths(system.A.column_norms())
+    A, lengths = system.A, without_zeros(system.A.column_norms())
     w, l2, kappa = (p.penalties, per_entry(p.l2, n), 1.0) if isinstance(p, sm.Lasso) else (p.weights, np.zeros(n), 0.0)
     nonneg = per_entry(p.nonneg, n, bool)
     # Each part belongs to an entry, and has a sign. An entry without a cost or a sign constraint has none.
@@ -44,11 +44,11 @@ def ipm(p: sm.Lasso | sm.BasisPursuit, support_jump: bool = True) -> Iterator[sm
         return np.bincount(entry, parts, n).astype(float)
 
     size = norm(p.b)
-    pull = float(np.median((w / lengths)[w > 0])) if w.any() else size
-    u, s = size / lengths[entry], w[entry] + pull * lengths[entry]
+    dual_size = float(np.median((w / lengths)[w > 0])) if w.any() else size
+    u, s = size / lengths[entry], w[entry] + dual_size * lengths[entry]
     x, y = joined(sign * u), np.zeros_like(p.b)
     # A faint proximal term stands in for the barrier of a free entry.
-    faint, first_mu, tried = 1e-10 * lengths**2 * (kappa or pull / size), u @ s, np.zeros(0, int)
+    faint, first_mu, tried = 1e-10 * lengths**2 * (kappa or dual_size / size), u @ s, np.zeros(0, int)
     for _ in range(MOST_STEPS):
         c = A.H @ y - l2 * x
         primal, dual = p.b - A @ x - kappa * y, w[entry] - sign * c[entry] - s
@@ -63,17 +63,17 @@ def ipm(p: sm.Lasso | sm.BasisPursuit, support_jump: bool = True) -> Iterator[sm
             return (target - u * ds) / s, ds, dx, dy
 
         if entry.size:
-            (du, ds, dx, dy), along, dual_along = predictor_corrector(u, s, newton)
+            (du, ds, dx, dy), primal_step, dual_step = predictor_corrector(u, s, newton)
         else:
-            (du, ds, dx, dy), along, dual_along = newton(u), 1.0, 1.0
+            (du, ds, dx, dy), primal_step, dual_step = newton(u), 1.0, 1.0
         if kappa or free.any():
-            along = dual_along = min(along, dual_along)
-        u, x, s, y = u + along * du, x + along * dx, s + dual_along * ds, y + dual_along * dy
+            primal_step = dual_step = min(primal_step, dual_step)
+        u, x, s, y = u + primal_step * du, x + primal_step * dx, s + dual_step * ds, y + dual_step * dy
         if not (np.isfinite(x).all() and np.isfinite(y).all()):
             break
 
         if support_jump:
-            signs = np.sign(joined(sign * (u * lengths[entry] / size > s / (pull * lengths[entry]))))
+            signs = np.sign(joined(sign * (u * lengths[entry] / size > s / (dual_size * lengths[entry]))))
             S = np.flatnonzero((signs != 0) | free)
             if np.array_equal(S, tried) and (jump := _jump(p, A, S, w * signs, l2, kappa, x, y)):
                 yield sm.Iterate(jump[0], rows * jump[1], check=True, steps=0)
@@ -90,7 +90,7 @@ def _jump(
     """The point nearest to (x, y) that meets the optimality conditions on the support S, if that is optimal."""
     if not S.size or A.too_large(A.shape[0] + S.size, S.size):
         return None
-    lengths = unit_lengths(A.column_norms())[S]
+    lengths = without_zeros(A.column_norms())[S]
     B, z = A.columns(S) / lengths, np.zeros_like(x)
     gram = B.T @ B + np.diag(l2[S] / lengths**2)
     inverse = np.linalg.pinv(gram, rtol=1e-14, hermitian=True)
@@ -98,7 +98,7 @@ def _jump(
     for _ in range(3):
         z[S] += inverse @ (B.T @ (p.b - A @ z) - kappa * (costs + l2 * z)[S] / lengths) / lengths
         y = p.b - A @ z if kappa else y + B @ (inverse @ (costs[S] / lengths - B.T @ y))
-    z[np.abs(z) * unit_lengths(A.column_norms()) <= 1e-13 * norm(p.b)] = 0
+    z[np.abs(z) * without_zeros(A.column_norms()) <= 1e-13 * norm(p.b)] = 0
     return (z, y) if p.certificate(z, y, 1e-9, careful=False) else None
 
 

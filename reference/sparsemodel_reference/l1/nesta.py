@@ -34,7 +34,7 @@ def nesta(
     given, (p, rows) = p.A, balanced(p)
     G = kept_resolvent(p.A, given, rows, workspace)
     # An iterative projection starts from its last answer, so y and z each have their own.
-    project_y, project_z = _Projection(p, G), _Projection(p, copy.copy(G))
+    project_y, project_z = _FitProjection(p, G), _FitProjection(p, copy.copy(G))
     unit = np.sqrt(G.metric)
 
     def steps(x: Array, u: Array, mu: float) -> Iterator[tuple[Array, Array, Array, Array, Array]]:
@@ -70,7 +70,7 @@ def nesta(
         start, u = y, g
 
 
-class _Projection:
+class _FitProjection:
     """v ↦ the nearest point with ‖Ax - b‖ ≤ sigma, and the multiplier if v came of a gradient step of that length."""
 
     def __init__(self, p: sm.BasisPursuit | sm.BPDN, G: Resolvent) -> None:

@@ -4,7 +4,7 @@ from itertools import count
 import numpy as np
 
 import sparsemodel as sm
-from sparsemodel_reference.shared.common import EVERYTHING, Array, inner, unit_lengths
+from sparsemodel_reference.shared.common import EVERYTHING, Array, inner, without_zeros
 
 
 @sm.register("pcd", solves=sm.Lasso, handles=EVERYTHING, family="proximal", claims=["linear"])
@@ -14,7 +14,7 @@ def pcd(p: sm.Lasso, x0: Array) -> Iterator[sm.Iterate]:
     One product with A and one with Aᴴ per step. It needs no Lipschitz constant, and column lengths do not slow it.
     It reports e, which has exact zeros. Elad (2006).
     """
-    step = unit_lengths(p.A.column_scales) ** -2
+    step = without_zeros(p.A.column_scales) ** -2
     x = p.prox(x0, 0.0)
     for k in count():
         if k % 50 == 0:

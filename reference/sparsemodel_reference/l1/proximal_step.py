@@ -8,22 +8,24 @@ import numpy as np
 
 import sparsemodel as sm
 from sparsemodel_reference.composite.domain import inside_domain
-from sparsemodel_reference.shared.common import EPS, EVERYTHING, Array, inner, require, unit_lengths
+from sparsemodel_reference.shared.common import EPS, EVERYTHING, Array, inner, require, without_zeros
 from sparsemodel_reference.shared.tracking import Tracked
 
 Problem = sm.Lasso | sm.LassoBall | sm.Composite
 
 
-def _needs_more(p: Problem) -> str | None:
-    rough = [term for term in p.splitting.h.terms if not term.function.is_smooth] if isinstance(p, sm.Composite) else []
-    return f"one prox does not suffice, because of the term {rough[0]!r}" if rough else None
+def _refusal(p: Problem) -> str | None:
+    nonsmooth = (
+        [term for term in p.splitting.h.terms if not term.function.is_smooth] if isinstance(p, sm.Composite) else []
+    )
+    return f"one prox does not suffice, because of the term {nonsmooth[0]!r}" if nonsmooth else None
 
 
 PROXIMAL: dict[str, Any] = {
     "solves": get_args(Problem),
     "handles": EVERYTHING,
     "family": "proximal",
-    "refuses": _needs_more,
+    "refuses": _refusal,
 }
 """How the family registers."""
 
@@ -101,7 +103,7 @@ class SmoothStep:
         diagonal = sum(curvatures, np.zeros(x0.size))
         lengths = self.h.K.column_scales**2
         typical = np.median(diagonal[diagonal > 0] / lengths[diagonal > 0]) if diagonal.any() else 1.0
-        self._units = self.g.means(unit_lengths(np.where(diagonal > 0, diagonal, typical * lengths)))
+        self._units = self.g.means(without_zeros(np.where(diagonal > 0, diagonal, typical * lengths)))
         return self._last
 
     def at(self, x: Array) -> Fitted:

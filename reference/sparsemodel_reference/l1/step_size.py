@@ -25,9 +25,9 @@ class BalancedStep:
         """Both points in the metric of the method. Returns the factor by which the step has changed."""
         factor = 1.0
         if self._primal is not None and self._dual is not None:
-            moved, pulled = norm(primal - self._primal), self.value * norm(dual - self._dual)
-            if max(moved, pulled) > 1e-12 * max(norm(primal), self.value * norm(dual)):
-                factor = float(np.clip(moved / pulled if pulled else np.inf, 1 / 16, 16)) ** 0.7
+            primal_move, dual_move = norm(primal - self._primal), self.value * norm(dual - self._dual)
+            if max(primal_move, dual_move) > 1e-12 * max(norm(primal), self.value * norm(dual)):
+                factor = float(np.clip(primal_move / dual_move if dual_move else np.inf, 1 / 16, 16)) ** 0.7
         # Once the dual point rests, the step would grow until its rounding error masked the primal point.
         if factor > 1 and self.value * norm(dual) > 1e4 * norm(primal) > 0:
             factor = 1.0

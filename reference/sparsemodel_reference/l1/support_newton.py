@@ -42,17 +42,17 @@ class SupportNewton:
         S = support[np.argsort(-np.abs(x[support]) * lengths[support])]
         if self.whole is None:
             B = self.p.A.submatrix(S)
-            H, pull = self._kept.of(S, B).copy(), r @ B
+            H, correlations = self._kept.of(S, B).copy(), r @ B
         else:
             B = self.whole[S].T
-            H, pull = B.T.take(S, axis=1), r[S]
+            H, correlations = B.T.take(S, axis=1), r[S]
         z = x[S]
         H.flat[:: S.size + 1] += l2[S] + DAMPING * lengths[S] ** 2
         try:
             R = np.linalg.cholesky(H.T, upper=True)
         except np.linalg.LinAlgError:
             return
-        slope = pull - l2[S] * z - penalties[S] * np.sign(z)
+        slope = correlations - l2[S] * z - penalties[S] * np.sign(z)
         keeps_sign = (penalties[S] > 0) | nonneg[S]
         descend(R, slope, z, np.where(keeps_sign & (z > 0), 0, -np.inf), np.where(keeps_sign & (z < 0), 0, np.inf))
         r -= B @ (z - x[S])
@@ -71,17 +71,17 @@ def descend(R: Array, slope: Array, z: Array, lower: Array, upper: Array) -> Non
             d[i] = slope[left[i]]
         cholesky.forward(R, k, d)
         cholesky.backward(R, k, d)
-        share, blocking = 1.0, k
+        length, blocking = 1.0, k
         for i in range(k):
             j = left[i]
             room = upper[j] - z[j] if d[i] > 0 else z[j] - lower[j]
-            if room < share * abs(d[i]):
-                share, blocking = room / abs(d[i]), i
+            if room < length * abs(d[i]):
+                length, blocking = room / abs(d[i]), i
         for i in range(k):
             j = left[i]
-            side, moved = upper[j] if d[i] > 0 else lower[j], z[j] + share * d[i]
+            side, moved = upper[j] if d[i] > 0 else lower[j], z[j] + length * d[i]
             z[j] = side if i == blocking or moved > upper[j] or moved < lower[j] else moved
-            slope[j] *= 1 - share
+            slope[j] *= 1 - length
         if blocking == k:
             return
         cholesky.delete(R, k, blocking)

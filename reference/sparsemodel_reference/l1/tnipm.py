@@ -3,7 +3,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import sparsemodel as sm
-from sparsemodel_reference.shared.common import conjugate_gradients, inner, norm, unit_lengths
+from sparsemodel_reference.shared.common import conjugate_gradients, inner, norm, without_zeros
 
 MOST_STEPS, MOST_CG_STEPS, MOST_HALVINGS = 400, 5000, 60
 
@@ -16,10 +16,10 @@ def tnipm(p: sm.Lasso, tol: float) -> Iterator[sm.Iterate]:
     needs nothing but products with A and Aᵀ: some thousands in all, and more as lam falls. There are no exact zeros.
     Kim, Koh, Lustig, Boyd and Gorinevsky (2007).
     """
-    A, lengths, P = p.A, unit_lengths(p.A.column_scales), np.flatnonzero(p.penalties)
+    A, lengths, P = p.A, without_zeros(p.A.column_scales), np.flatnonzero(p.penalties)
     costs, x = p.penalties[P], p.zeros()
     u = norm(p.b) / lengths[P]
-    t, gap, share = 2 * max(P.size, 1) / (norm(p.b) ** 2 / 2), 1.0, 0.0
+    t, gap, length = 2 * max(P.size, 1) / (norm(p.b) ** 2 / 2), 1.0, 0.0
     for _ in range(MOST_STEPS):
         above, below = u - x[P], u + x[P]
         r, d1, d2 = p.b - A @ x, below**-2 + above**-2, below**-2 - above**-2
@@ -44,17 +44,17 @@ def tnipm(p: sm.Lasso, tol: float) -> Iterator[sm.Iterate]:
         slope, linear = inner(gx, dx) + inner(gu, du), inner(smooth, dx) + t * inner(costs, du)
         curvature = t * (inner(Adx, Adx) + inner(p.l2 * dx, dx))
         rates = np.concatenate([(du - dx[P]) / above, (du + dx[P]) / below])
-        for share in 0.5 ** np.arange(MOST_HALVINGS):
-            change = share * linear + share**2 * curvature / 2 - np.log1p(share * rates).sum()
-            if change <= 0.01 * share * slope:
+        for length in 0.5 ** np.arange(MOST_HALVINGS):
+            change = length * linear + length**2 * curvature / 2 - np.log1p(length * rates).sum()
+            if change <= 0.01 * length * slope:
                 break
         else:
             break
-        x, u = x + share * dx, u + share * du
+        x, u = x + length * dx, u + length * du
 
         verdict = p.certificate(x, None, tol, careful=False)
         gap = min(verdict.gap, 1.0)
         yield sm.Iterate(x, check=verdict.passed)
-        if share >= 0.5 and gap > 0:
+        if length >= 0.5 and gap > 0:
             t = max(2 * min(2 * P.size / (gap * verdict.scale), t), t)
     yield sm.Iterate(x, stopped="stalled", steps=0)

@@ -9,7 +9,7 @@ import numpy as np
 import sparsemodel as sm
 from sparsemodel_reference.l1.support_newton import LARGEST_SUPPORT
 from sparsemodel_reference.shared import rates
-from sparsemodel_reference.shared.common import Array, unit_lengths
+from sparsemodel_reference.shared.common import Array, without_zeros
 from sparsemodel_reference.shared.kept_gram import product_seconds, products
 
 ROWS = 2048  # that are converted at a time
@@ -29,7 +29,7 @@ def gram_seconds(p: sm.Lasso) -> float:
 
 
 def whole_gram(A: sm.Operator) -> Array:
-    if A.storage == "dense" and (gram := _in_single_precision(A.matrix, unit_lengths(A.column_norms()))) is not None:
+    if A.storage == "dense" and (gram := _in_single_precision(A.matrix, without_zeros(A.column_norms()))) is not None:
         return gram
     return products(A.matrix, A.matrix)
 

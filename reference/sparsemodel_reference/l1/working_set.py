@@ -110,9 +110,9 @@ def _seconds_ahead(A: sm.Operator, excess: Array, size: int, admitted: Array, sw
 
     Columns that pull weakly are taken up less often than the hardest were, so that share is squared.
     """
-    in_use, pulling = np.count_nonzero(excess == np.inf), np.count_nonzero(excess > 0)
+    in_use, violating = np.count_nonzero(excess == np.inf), np.count_nonzero(excess > 0)
     share = np.count_nonzero(admitted) / max(admitted.size, 1)
-    last_size = max(in_use + share**2 * (pulling - in_use), size)
+    last_size = max(in_use + share**2 * (violating - in_use), size)
     rounds = LAST_ROUNDS + math.log(last_size / size, GROWTH)
     return rounds * cost.round_seconds(A, last_size, sweeps)
 
@@ -121,7 +121,7 @@ def _seems_optimal(p: sm.Lasso, x: Array, c: Array, S: Array, violation: float, 
     """A guess at the duality gap, which only decides when a certificate is worth its pass over A."""
     if violation**2 > 2 * allowed:
         return False
-    pull = p.pull(c)
-    over = (pull > p.penalties) & (p.penalties > 0)
-    shrink = (p.penalties[over] / pull[over]).min(initial=1.0)
+    correlations = p.pull(c)
+    over = (correlations > p.penalties) & (p.penalties > 0)
+    shrink = (p.penalties[over] / correlations[over]).min(initial=1.0)
     return bool(p.penalties[S] @ np.abs(x[S]) - shrink * inner(c[S], x[S]) <= allowed)

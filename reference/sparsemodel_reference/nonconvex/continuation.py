@@ -14,7 +14,7 @@ from sparsemodel_reference.nonconvex.descent import NOISE, descend
 from sparsemodel_reference.nonconvex.parts import beyond_f_and_g, dual_of, split_off, within_bounds
 from sparsemodel_reference.recovery.continuation import Projection, thresholds
 from sparsemodel_reference.recovery.task import Atoms, Task
-from sparsemodel_reference.shared.common import EPS, Array, inner, norm, unit_lengths
+from sparsemodel_reference.shared.common import EPS, Array, inner, norm, without_zeros
 
 BISECTIONS = 30  # of the exponent of the first step
 FLOOR = 1e-16  # of the first step, below which no prox moves x by more than rounding
@@ -136,7 +136,7 @@ class UnderFit(Continuation):
         b = self._fit.b + (self._fit.per_entry(f.lower) if isinstance(f, sm.prox.Box) else 0)
         self._sigma, self._rows = _radius(self._fit) or 0.0, np.ones(b.size)
         if not self._sigma and A.matrix is not None:  # equations may each have their own units
-            self._rows = 1 / unit_lengths(np.sqrt(abs(A.matrix) ** 2 @ unit_lengths(A.column_scales) ** -2.0))
+            self._rows = 1 / without_zeros(np.sqrt(abs(A.matrix) ** 2 @ without_zeros(A.column_scales) ** -2.0))
             A = sm.operator(self._rows[:, None] * A.matrix)
         atoms = Atoms(A)
         self._P = Projection(Task(atoms, (self._rows * b).astype(p.linear.dtype), min(A.shape), self._sigma, False))

@@ -9,7 +9,7 @@ import numpy as np
 
 import sparsemodel as sm
 from sparsemodel_reference.composite.descent import FARTHEST
-from sparsemodel_reference.shared.common import EPS, Array, inner, unit_lengths
+from sparsemodel_reference.shared.common import EPS, Array, inner, without_zeros
 
 BOLDER, SAFER = 0.8, 2.0  # factors on L: before each step, and after each trial that fails
 NOISE = 16 * EPS  # of a sum, relative to its terms
@@ -17,7 +17,7 @@ PATIENCE = 50  # steps without progress that count as a stall, beyond as many as
 MOST_CREEPING = 2000  # the same, for steps that lower the objective and get no shorter, as they do if it is unbounded
 
 
-class Point:
+class LazyPoint:
     """x with what is known there. Nothing is worked out until it is asked for."""
 
     def __init__(self, p: sm.Nonlinear, x: Array) -> None:
@@ -48,14 +48,14 @@ class Point:
         slopes = np.abs(self.gradient)
         size = abs(self.f) + abs(self.g) + inner(slopes, np.abs(self.x))
         diagonal = np.maximum(np.nan_to_num(self.p.curvature(self.x), posinf=0), slopes**2 / (size or math.inf))
-        return unit_lengths(self.p.g.means(diagonal))
+        return without_zeros(self.p.g.means(diagonal))
 
     def noise(self, units: Array) -> float:
         """What rounding may amount to in the objective."""
         return NOISE * (abs(self.f) + abs(self.g) + inner(units * self.x, self.x))
 
-    def stepped(self, L: Array) -> "Point":
-        return Point(self.p, self.p.g.prox(self.x - self.gradient / L, 1 / L))
+    def stepped(self, L: Array) -> "LazyPoint":
+        return LazyPoint(self.p, self.p.g.prox(self.x - self.gradient / L, 1 / L))
 
 
 def descend(p: sm.Nonlinear, x: Array, extrapolate: bool = True) -> Iterator[Array]:
@@ -67,7 +67,7 @@ def descend(p: sm.Nonlinear, x: Array, extrapolate: bool = True) -> Iterator[Arr
 
 def jump(p: sm.Nonlinear, x: Array) -> Array | None:
     """Where the certificate's own step leads, if that is lower. Shorter steps may all stay at x."""
-    here, L = Point(p, x), p.lipschitz(x)
+    here, L = LazyPoint(p, x), p.lipschitz(x)
     there = here.stepped(L)
     is_lower = there.total < here.total - NOISE * (abs(here.f) + abs(here.g) + EPS * inner(L * x, x))
     changes_support = ((there.x == 0) != (x == 0)).any()
@@ -77,7 +77,7 @@ def jump(p: sm.Nonlinear, x: Array) -> Array | None:
 
 def _steps(p: sm.Nonlinear, x: Array, extrapolate: bool) -> Generator[Array, None, Array | None]:
     """Returns the point at which they come to rest, if they do."""
-    here, previous, run = Point(p, x), x, 0
+    here, previous, run = LazyPoint(p, x), x, 0
     lowest = shortest = math.inf  # the start may be outside the sets, so the first step is always taken
     factor, progress_at, shortened_at = 1.0, 0, 0
     if not here.is_usable:
@@ -87,7 +87,7 @@ def _steps(p: sm.Nonlinear, x: Array, extrapolate: bool) -> Generator[Array, Non
             break
         if not count & (count - 1):
             units = here.units()
-        ahead = Point(p, here.x + (run - 1) / (run + 2) * (here.x - previous)) if run > 1 else here
+        ahead = LazyPoint(p, here.x + (run - 1) / (run + 2) * (here.x - previous)) if run > 1 else here
         new, factor = _backtracked(ahead, units, BOLDER * factor) if ahead.is_usable else (None, factor)
         noise = here.noise(units)
         if new is None or new.total > lowest + noise:
@@ -112,7 +112,7 @@ def _steps(p: sm.Nonlinear, x: Array, extrapolate: bool) -> Generator[Array, Non
     return None
 
 
-def _backtracked(at: Point, units: Array, factor: float) -> tuple[Point | None, float]:
+def _backtracked(at: LazyPoint, units: Array, factor: float) -> tuple[LazyPoint | None, float]:
     """The step for the least multiple of the units, from `factor` up, whose parabola lies above f at its end."""
     first, noise, growth = factor, at.noise(units), SAFER
     while factor < FARTHEST:

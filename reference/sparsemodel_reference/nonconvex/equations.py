@@ -7,7 +7,7 @@ import numpy as np
 import sparsemodel as sm
 from sparsemodel_reference.nonconvex.parts import split_off
 from sparsemodel_reference.nonconvex.restricted import curvature_of
-from sparsemodel_reference.shared.common import EPS, Array, norm, unit_lengths
+from sparsemodel_reference.shared.common import EPS, Array, norm, without_zeros
 
 STIFFNESS = 1e3  # an equation's curvature against that of the losses: about the factor by which a renewal gains
 
@@ -30,7 +30,7 @@ def _stated(term: sm.Term) -> tuple[Array, Array]:
     return term.A.toarray(), term.b + term.per_entry(f.lower)
 
 
-class Equations:
+class PenalisedEquations:
     """`problem` has Σ weightᵢ·(Ex - d + shift)ᵢ² in their place. Of a simplex it keeps the `signs`."""
 
     def __init__(self, p: sm.Nonlinear, x: Array) -> None:
@@ -40,8 +40,8 @@ class Equations:
         if self.terms:
             self._E, self._d = map(np.concatenate, zip(*map(_stated, self.terms), strict=True))
             diagonals = [term.gram_diagonal(curvature_of(term, term.argument(x))) for term in p.smooth.terms]
-            softness = self._E**2 @ (1 / unit_lengths(np.sum(diagonals, axis=0)))
-            self._weights = STIFFNESS * np.count_nonzero(self._E, axis=1) / unit_lengths(softness)
+            softness = self._E**2 @ (1 / without_zeros(np.sum(diagonals, axis=0)))
+            self._weights = STIFFNESS * np.count_nonzero(self._E, axis=1) / without_zeros(softness)
             self._gap = np.inf
             self._shift_by(0 * self._d)
 

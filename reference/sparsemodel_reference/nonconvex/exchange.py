@@ -8,14 +8,14 @@ from collections.abc import Iterator
 import numpy as np
 
 import sparsemodel as sm
-from sparsemodel_reference.nonconvex.model import FLAT, RIDGE, Model
+from sparsemodel_reference.nonconvex.model import FLAT, RIDGE, LocalModel
 from sparsemodel_reference.shared.common import Array
 
 TRIES = 4  # the model ranks the moves only roughly, unless the loss is a quadratic and no bound is met
 DEPENDENT = 1e-10  # of a column's squared length: so little of it outside the span of the others is none
 
 
-def exchanges(model: Model, prices: Array, is_limited: Array, has_room: bool) -> Iterator[Array]:
+def exchanges(model: LocalModel, prices: Array, is_limited: Array, has_room: bool) -> Iterator[Array]:
     """The most promising neighbours of the model's centre, best first.
 
     `prices` is what each entry costs if it is not 0, and NaN if it is not counted. Without room, one that `is_limited`
@@ -35,10 +35,10 @@ def exchanges(model: Model, prices: Array, is_limited: Array, has_room: bool) ->
     # Row i drops entry i, and column j adds entry j. The last row drops none, and the last column adds none.
     stiffness = 1 / M.diagonal()
     slopes = model.gradient[outside] - np.vstack([C * (stiffness * x[inside])[:, None], np.zeros(outside.size)])
-    bends = beyond + np.vstack([C**2 * stiffness[:, None], np.zeros(outside.size)])
-    entering = np.clip(-slopes / bends, table.lower[outside], table.upper[outside])
+    curvatures = beyond + np.vstack([C**2 * stiffness[:, None], np.zeros(outside.size)])
+    entering = np.clip(-slopes / curvatures, table.lower[outside], table.upper[outside])
     changes = np.zeros((k + 1, outside.size + 1))
-    changes[:, :-1] = np.where(entering != 0, entering * (slopes + bends * entering / 2) + prices[outside], np.inf)
+    changes[:, :-1] = np.where(entering != 0, entering * (slopes + curvatures * entering / 2) + prices[outside], np.inf)
     changes[:-1] += np.where(may_be_zero[inside], stiffness * x[inside] ** 2 / 2 - prices[inside], np.inf)[:, None]
     changes[-1, -1] = np.inf
     if not has_room:

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 import sparsemodel as sm
 from sparsemodel_reference.nonconvex.separable import group_labels
-from sparsemodel_reference.shared.common import Array, inner, norm, unit_lengths
+from sparsemodel_reference.shared.common import Array, inner, norm, without_zeros
 
 FIRST_PRICE = 0.01  # of the objective's size: what the entries beyond a limit on their count cost at first
 
@@ -39,14 +39,14 @@ class Reweighting(ABC):
         return True
 
 
-class OfMagnitudes(Reweighting):
+class MagnitudeReweighting(Reweighting):
     """A penalty on entries or groups lies below the weighted norm whose weights are its slopes."""
 
     def __init__(self, term: sm.Term, p: sm.Nonlinear, x: Array) -> None:
         super().__init__(term, p, x)
         assert isinstance(term.function, sm.prox.Concave)
         self._f: Any = term.function
-        self._units = unit_lengths(term.function.magnitudes(term.shaped(self.units)))
+        self._units = without_zeros(term.function.magnitudes(term.shaped(self.units)))
         self._peak = 0.0
 
     def at(self, z: Array, smoothing: float, noise: float) -> Majoriser:
@@ -67,7 +67,7 @@ class OfMagnitudes(Reweighting):
         return Majoriser(sm.prox.Groups(f.labels, weights), is_fixed[group_labels(term)], 0 * z)
 
 
-class OfSingularValues(Reweighting):
+class SpectralReweighting(Reweighting):
     """With a finite slope at 0, the penalty is that times the nuclear norm, less a convex function.
 
     The tangent of the latter takes its place (Lewis, 1995, gives the gradient).
@@ -81,7 +81,7 @@ class OfSingularValues(Reweighting):
         return Majoriser(sm.prox.Nuclear(steepest), np.zeros(z.size, bool), tilt.ravel(order="F"))
 
 
-class OfCount(Reweighting):
+class CountReweighting(Reweighting):
     """All but the k largest entries pay a price that rises until they vanish (Gotoh, Takeda and Tono, 2018)."""
 
     def __init__(self, term: sm.Term, p: sm.Nonlinear, x: Array) -> None:
@@ -107,16 +107,16 @@ class OfCount(Reweighting):
 def kind_of(term: sm.Term) -> type[Reweighting] | None:
     f = term.function
     if isinstance(f, sm.prox.SpectralPenalty):
-        return OfSingularValues if np.isfinite(f.slopes(np.zeros(1))).all() else None
+        return SpectralReweighting if np.isfinite(f.slopes(np.zeros(1))).all() else None
     if isinstance(f, sm.prox.Penalty | sm.prox.GroupPenalty):
-        return OfMagnitudes
-    return OfCount if isinstance(f, sm.prox.Cardinality) else None
+        return MagnitudeReweighting
+    return CountReweighting if isinstance(f, sm.prox.Cardinality) else None
 
 
 def _units(term: sm.Term, p: sm.Nonlinear) -> Array:
     coupled = [other for other in p.terms if other.function.convex and other.selection is None]
-    scales = unit_lengths(np.sqrt(sum((other.A.column_scales**2 for other in coupled), np.zeros(p.linear.size))))
-    return 1 / unit_lengths(term.row_terms(1 / scales))
+    scales = without_zeros(np.sqrt(sum((other.A.column_scales**2 for other in coupled), np.zeros(p.linear.size))))
+    return 1 / without_zeros(term.row_terms(1 / scales))
 
 
 def with_exact_zeros(term: sm.Term, fixed: Array, x: Array) -> Array:

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 import sparsemodel as sm
 from sparsemodel_reference.composite.descent import FARTHEST
-from sparsemodel_reference.nonconvex.separable import Table, shrink_block
+from sparsemodel_reference.nonconvex.separable import PenaltyTable, shrink_block
 from sparsemodel_reference.shared.columns import Columns, add_column, columns_of, dot_column
 from sparsemodel_reference.shared.common import SLICE, Array, gram, inner, kernel
 
@@ -21,10 +21,10 @@ RIDGE = 1e-13  # of the diagonal, for dependent columns
 HALVINGS = 6
 
 
-class Model:
+class LocalModel:
     """⟨gradient, d⟩ + ‖Bd‖²/2 + ⟨ridge·d, d⟩/2 + penalty(centre + d)."""
 
-    def __init__(self, B: Any, ridge: Array, gradient: Array, centre: Array, table: Table) -> None:
+    def __init__(self, B: Any, ridge: Array, gradient: Array, centre: Array, table: PenaltyTable) -> None:
         self.B, self.ridge, self.gradient, self.centre, self.table = B, ridge, gradient, centre, table
 
     def value(self, x: Array) -> float:
@@ -70,18 +70,18 @@ class Model:
     def newton(self, x: Array, value: Callable[[Array], float]) -> Array:
         """A step on the entries at which the penalty is smooth, that lowers `value`. Each may stop at 0, or pass it."""
         table, d = self.table, x - self.centre
-        lengths, _, slopes, bends = (each.repeat(table.sizes) for each in table.derivatives(x))
+        lengths, _, slopes, curvatures = (each.repeat(table.sizes) for each in table.derivatives(x))
         free = np.flatnonzero(((lengths > 0) | (slopes == 0)) & (table.lower < x) & (x < table.upper))
         if not free.size:
             return x
-        lengths, slopes, bends = np.where(lengths > 0, lengths, 1.0)[free], slopes[free], bends[free]
+        lengths, slopes, curvatures = np.where(lengths > 0, lengths, 1.0)[free], slopes[free], curvatures[free]
         blocks, along = np.arange(table.sizes.size).repeat(table.sizes)[free], x[free] / lengths
         radial = (blocks[:, None] == blocks) * np.outer(along, along)
         H = self.hessian(free) + (np.eye(free.size) - radial) * (slopes / lengths) + FLAT * np.eye(free.size)
         gradient = (self.gradient + self.ridge * d + self.B.T @ (self.B @ d))[free] + slopes * along
         if not np.isfinite(H).all():
             return x
-        if bends.any() and sm.linalg.is_definite(exact := H + radial * bends):
+        if curvatures.any() and sm.linalg.is_definite(exact := H + radial * curvatures):
             H = exact
         step = -sm.linalg.factorise(H, ridge=RIDGE).solve(gradient)
 
@@ -120,7 +120,7 @@ def _sweeps(
     ridge: Array,
     gradient: Array,
     centre: Array,
-    table: Table,
+    table: PenaltyTable,
     L: Array,
     x: Array,
     image: Array,

@@ -8,8 +8,8 @@ import scipy.sparse as sp
 import sparsemodel as sm
 from sparsemodel_reference.composite.descent import FARTHEST
 from sparsemodel_reference.nonconvex.descent import NOISE
-from sparsemodel_reference.nonconvex.model import Model
-from sparsemodel_reference.nonconvex.separable import Table
+from sparsemodel_reference.nonconvex.model import LocalModel
+from sparsemodel_reference.nonconvex.separable import PenaltyTable
 from sparsemodel_reference.shared.common import Array, inner
 
 LEAST_DAMPING = 1e-12  # keeps a model bounded where the loss is straight
@@ -24,10 +24,10 @@ def curvature_of(term: sm.Term, z: Array, damping: float = LEAST_DAMPING) -> Arr
     return second + damping * (second + usual)
 
 
-class Restricted:
+class RestrictedObjective:
     """The entries outside the table are 0."""
 
-    def __init__(self, p: sm.Nonlinear, table: Table) -> None:
+    def __init__(self, p: sm.Nonlinear, table: PenaltyTable) -> None:
         self.table, self._linear = table, p.linear[table.columns]
         self._losses = [(term, _columns(term.A, table.columns)) for term in p.smooth.terms]
 
@@ -40,7 +40,7 @@ class Restricted:
             spread += inner(np.abs(term.gradient(image - term.b)), np.abs(image))
         return sum(costs), NOISE * (sum(map(abs, costs)) + spread)
 
-    def model(self, x: Array, damping: float = LEAST_DAMPING) -> Model:
+    def model(self, x: Array, damping: float = LEAST_DAMPING) -> LocalModel:
         gradient, ridge, blocks = self._linear.copy(), np.zeros(x.size), []
         for term, A in self._losses:
             z = A @ x - term.b
@@ -50,7 +50,7 @@ class Restricted:
                 ridge += weights @ A**2
             else:
                 blocks.append(_scaled_rows(A, np.sqrt(weights)))
-        return Model(_stacked(blocks, x.size), ridge, gradient, x, self.table)
+        return LocalModel(_stacked(blocks, x.size), ridge, gradient, x, self.table)
 
     def minimise(self, x: Array, enough: float) -> tuple[Array, float]:
         """The point and its value. A search along a line would lose the model's zeros, so a poor model is damped."""

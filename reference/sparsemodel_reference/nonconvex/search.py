@@ -4,11 +4,11 @@ import numpy as np
 
 import sparsemodel as sm
 from sparsemodel_reference.nonconvex.descent import jump
-from sparsemodel_reference.nonconvex.equations import Equations
+from sparsemodel_reference.nonconvex.equations import PenalisedEquations
 from sparsemodel_reference.nonconvex.exchange import exchanges
 from sparsemodel_reference.nonconvex.model import FLAT
 from sparsemodel_reference.nonconvex.parts import dual_of, split_off
-from sparsemodel_reference.nonconvex.restricted import Restricted, curvature_of
+from sparsemodel_reference.nonconvex.restricted import RestrictedObjective, curvature_of
 from sparsemodel_reference.nonconvex.separable import POWER, ends_of, is_box, moves, table_of
 from sparsemodel_reference.shared.common import EPS, Array, inner
 
@@ -18,11 +18,11 @@ POOL = 300  # entries at 0 that an exchange considers
 FAR = 1e-6  # of the objective: rounding error that shows that x has run off
 
 
-class Search:
+class WorkingSetSearch:
     """The point, with the gradient and the curvature of each block there."""
 
     def __init__(self, p: sm.Nonlinear, x0: Array) -> None:
-        self._given, self._equations, self._left = p, Equations(p, x0), set[bytes]()
+        self._given, self._equations, self._left = p, PenalisedEquations(p, x0), set[bytes]()
         self.p = p = self._equations.problem
         self.table = table = table_of(p)
         self.leaders = table.columns[table.starts[:-1]]
@@ -82,7 +82,7 @@ class Search:
 
     def minimise_on(self, is_chosen: Array, enough: float) -> None:
         table = self.table.restricted(is_chosen)
-        x, _ = Restricted(self.p, table).minimise(self.x[table.columns], enough)
+        x, _ = RestrictedObjective(self.p, table).minimise(self.x[table.columns], enough)
         self._move_to(self._spread(table.columns, x))
 
     def renewed(self) -> bool:
@@ -103,19 +103,21 @@ class Search:
         if (support := np.packbits(self.is_used).tobytes()) in self._left:  # new multipliers can undo a gain
             return False
         self._left.add(support)
-        pulls = np.maximum(self.gradient[self.leaders] ** 2 / self.L, FLAT)
-        is_chosen = is_in | _highest(pulls * (is_counted & ~is_in), POOL)
+        gains = np.maximum(self.gradient[self.leaders] ** 2 / self.L, FLAT)
+        is_chosen = is_in | _highest(gains * (is_counted & ~is_in), POOL)
         pool = self.table.restricted(is_chosen)
         if sm.Operator.too_large(pool.columns.size, pool.columns.size):
             return False
         prices = np.where(is_counted, rows[:, 1], np.nan)[is_chosen].repeat(pool.sizes)
-        model = Restricted(self.p, pool).model(self.x[pool.columns])
+        model = RestrictedObjective(self.p, pool).model(self.x[pool.columns])
         for start in exchanges(model, prices, self.is_limited[is_chosen].repeat(pool.sizes), self.room > 0):
             is_kept = (pool.sums(np.abs(start)) > 0) | self.is_free[is_chosen]
             if not is_kept.any():
                 continue
             table = pool.restricted(is_kept)
-            x, value = Restricted(self.p, table).minimise(start[is_kept.repeat(pool.sizes)], tol**2 * self.size)
+            x, value = RestrictedObjective(self.p, table).minimise(
+                start[is_kept.repeat(pool.sizes)], tol**2 * self.size
+            )
             if value < self.value - tol * (self.size + tol * self.energy):
                 self._move_to(self._spread(table.columns, x))
                 return True

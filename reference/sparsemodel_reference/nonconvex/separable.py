@@ -32,7 +32,7 @@ _SHAPES: dict[type, Any] = {
 }
 
 
-class Table(NamedTuple):
+class PenaltyTable(NamedTuple):
     """Block i holds `columns[starts[i] : starts[i + 1]]`. The bounds and every x here are in that order."""
 
     columns: Array
@@ -48,10 +48,12 @@ class Table(NamedTuple):
     def sums(self, values: Array) -> Array:
         return np.add.reduceat(values, self.starts[:-1])
 
-    def restricted(self, is_chosen: Array) -> Table:
+    def restricted(self, is_chosen: Array) -> PenaltyTable:
         sizes, entries = self.sizes[is_chosen], is_chosen.repeat(self.sizes)
         starts = np.concatenate([[0], np.cumsum(sizes)])
-        return Table(self.columns[entries], starts, self.rows[is_chosen], self.lower[entries], self.upper[entries])
+        return PenaltyTable(
+            self.columns[entries], starts, self.rows[is_chosen], self.lower[entries], self.upper[entries]
+        )
 
     def derivatives(self, x: Array) -> tuple[Array, Array, Array, Array]:
         """For each block: its length, and the penalty's value, slope and second derivative there."""
@@ -71,7 +73,7 @@ def is_box(term: sm.Term) -> bool:
     return type(term.function) in (sm.prox.Box, sm.prox.LInfBall) and term.selection is not None
 
 
-def table_of(p: sm.Nonlinear) -> Table:
+def table_of(p: sm.Nonlinear) -> PenaltyTable:
     """Of the penalties in g, and all the bounds on single entries."""
     n = p.linear.size
     leaders, rows = np.arange(n), np.tile([TAPERED, 0.0, math.inf, math.inf], (n, 1))
@@ -89,7 +91,7 @@ def table_of(p: sm.Nonlinear) -> Table:
         lower[columns], upper[columns] = np.maximum(lower[columns], low), np.minimum(upper[columns], high)
     order = np.argsort(leaders, kind="stable")
     starts = np.flatnonzero(np.diff(leaders[order], prepend=-1, append=n))
-    return Table(order, starts, rows[order[starts[:-1]]], lower[order], upper[order])
+    return PenaltyTable(order, starts, rows[order[starts[:-1]]], lower[order], upper[order])
 
 
 def ends_of(box: sm.Term) -> Array:
@@ -137,22 +139,22 @@ def _value(kind: float, a: float, c: float, u: float) -> float:
 
 @kernel
 def _derivatives(rows: Array, lengths: Array) -> tuple[Array, Array, Array]:
-    values, slopes, bends = np.zeros(lengths.size), np.zeros(lengths.size), np.zeros(lengths.size)
+    values, slopes, curvatures = np.zeros(lengths.size), np.zeros(lengths.size), np.zeros(lengths.size)
     for i in range(lengths.size):
         kind, weight, a, c, u = rows[i, 0], rows[i, 1], rows[i, 2], rows[i, 3], lengths[i]
         values[i] = weight * _value(kind, a, c, u)
         if weight == 0:
             continue
         if kind == LOG:
-            slopes[i], bends[i] = weight / (a + u), -weight / (a + u) ** 2
+            slopes[i], curvatures[i] = weight / (a + u), -weight / (a + u) ** 2
         elif kind == POWER:
             slopes[i] = a * values[i] / u if u > 0 else math.inf
-            bends[i] = (a - 1) * slopes[i] / u if u > 0 else 0.0
+            curvatures[i] = (a - 1) * slopes[i] / u if u > 0 else 0.0
         elif u < a:
             slopes[i] = weight
         elif u < c:
-            slopes[i], bends[i] = weight * (c - u) / (c - a), -weight / (c - a)
-    return values, slopes, bends
+            slopes[i], curvatures[i] = weight * (c - u) / (c - a), -weight / (c - a)
+    return values, slopes, curvatures
 
 
 @inlined
@@ -166,9 +168,9 @@ def _local_minima(kind: float, t: float, a: float, c: float, v: float) -> tuple[
     u = v
     for _ in range(NEWTON_STEPS if a > 0 and v > 0 else 0):
         slope = t * a * u ** (a - 1)
-        bend = 1 - (1 - a) * slope / u
-        change = (u - v + slope) / bend
-        if bend <= 0 or change >= u:
+        curvature = 1 - (1 - a) * slope / u
+        change = (u - v + slope) / curvature
+        if curvature <= 0 or change >= u:
             return 0.0, v
         u -= change
         if change <= EPS * v:
@@ -193,7 +195,7 @@ def _best_length(rows: Array, i: int, step: float, v: float, low: float, high: f
 
 
 @kernel
-def shrink_block(table: Table, i: int, step: float, v: Array) -> None:
+def shrink_block(table: PenaltyTable, i: int, step: float, v: Array) -> None:
     """Replaces block i of v by its prox. A group has no bounds but signs."""
     first, end = table.starts[i], table.starts[i + 1]
     if end - first == 1:
@@ -214,7 +216,7 @@ def shrink_block(table: Table, i: int, step: float, v: Array) -> None:
 
 
 @kernel
-def moves(table: Table, x: Array, gradient: Array, L: Array) -> Array:
+def moves(table: PenaltyTable, x: Array, gradient: Array, L: Array) -> Array:
     """For each block, L times the squared length of a proximal gradient step of 1/L on it."""
     v, found = np.empty(x.size), np.zeros(L.size)
     for i in range(L.size):

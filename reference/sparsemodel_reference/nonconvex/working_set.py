@@ -9,7 +9,7 @@ from sparsemodel_reference.nonconvex import cost
 from sparsemodel_reference.nonconvex.descent import NOISE
 from sparsemodel_reference.nonconvex.equations import rows_of
 from sparsemodel_reference.nonconvex.parts import split_off
-from sparsemodel_reference.nonconvex.search import Search
+from sparsemodel_reference.nonconvex.search import WorkingSetSearch
 from sparsemodel_reference.nonconvex.separable import is_box, is_tabulated
 from sparsemodel_reference.shared.common import EPS, Array
 
@@ -50,7 +50,7 @@ def working_set(p: sm.Nonlinear, x0: Array, tol: float, exchange: bool = True) -
     a limit on the count also gets the moves of stepwise regression. Breheny and Huang (2011); Bertrand, Klopfenstein,
     Bannier, Gidel and Massias (2022).
     """
-    at = Search(p, x0)
+    at = WorkingSetSearch(p, x0)
     may_exchange = exchange and bool(at.is_counted.any())
     yield sm.Iterate(at.x, at.dual())
     for share in TIGHTER:
@@ -68,7 +68,7 @@ def working_set(p: sm.Nonlinear, x0: Array, tol: float, exchange: bool = True) -
     yield sm.Iterate(at.x, at.dual(), stopped="stalled", steps=0)
 
 
-def _settle(at: Search, accuracy: float, tol: float) -> Iterator[None]:
+def _settle(at: WorkingSetSearch, accuracy: float, tol: float) -> Iterator[None]:
     """Rounds, until no block moves by more than that share of the objective."""
     least, creeping = np.inf, 0
     while creeping < MOST_CREEPING and not at.is_lost:

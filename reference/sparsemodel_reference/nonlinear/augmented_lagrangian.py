@@ -9,9 +9,9 @@ import numpy as np
 import sparsemodel as sm
 from sparsemodel_reference.composite.metric import ANY_COMPOSITE
 from sparsemodel_reference.nonlinear import cost
-from sparsemodel_reference.nonlinear.box import Box
-from sparsemodel_reference.nonlinear.descent import NOISE, Progress, is_far
-from sparsemodel_reference.nonlinear.ending import Point, offered, own_limit
+from sparsemodel_reference.nonlinear.box import BoxBounds
+from sparsemodel_reference.nonlinear.descent import NOISE, DescentProgress, is_far
+from sparsemodel_reference.nonlinear.ending import Proposal, offered, own_limit
 from sparsemodel_reference.nonlinear.envelope import Augmented
 from sparsemodel_reference.nonlinear.forward_backward import after_long_step, panoc_steps
 from sparsemodel_reference.nonlinear.restoration import with_restoration
@@ -41,7 +41,7 @@ def augmented_lagrangian(p: sm.Nonlinear, x0: Array, max_iter: int | None, rho: 
     if _takes_newton_steps(p):
         points, most = with_restoration(p, x0, partial(_passes, p, rho, True)), 1500 + 5 * x0.size
     else:
-        points, most = _passes(p, rho, False, Box(*p.bounds), p.g.nearest(x0)), 10_000 + 10 * x0.size
+        points, most = _passes(p, rho, False, BoxBounds(*p.bounds), p.g.nearest(x0)), 10_000 + 10 * x0.size
     return offered(p, x0, points, own_limit(max_iter, most))
 
 
@@ -53,8 +53,8 @@ def _takes_newton_steps(p: sm.Nonlinear) -> bool:
     return not cost.dense_rows(p) and np.diff(p.jacobian(p.start).indptr).max(initial=0) <= LARGEST_FACTOR
 
 
-def _passes(p: sm.Nonlinear, rho: float, by_newton: bool, box: Box, x: Array) -> Iterator[Point]:
-    m, units, progress = p.sides[0].size, Units(p), Progress(5)
+def _passes(p: sm.Nonlinear, rho: float, by_newton: bool, box: BoxBounds, x: Array) -> Iterator[Proposal]:
+    m, units, progress = p.sides[0].size, Units(p), DescentProgress(5)
     y = np.zeros(m + p.h.b.size, x.dtype)
     least, before = np.zeros(y.size), None
     while rho <= MOST_PENALTY and not (progress.has_ended or is_far(x, p.value(x))):
@@ -68,7 +68,7 @@ def _passes(p: sm.Nonlinear, rho: float, by_newton: bool, box: Box, x: Array) ->
             if is_astray := not (np.abs(L.apart(x)) <= farthest * rows).all():
                 break
             error = norm(slopes * units.lengths) / units.size
-            yield Point(x, L.multipliers(x))
+            yield Proposal(x, L.multipliers(x))
             if error <= ROUGHLY * np.sqrt(rho) * norm(L.apart(x) / rows):
                 break
         if is_astray:
@@ -80,7 +80,7 @@ def _passes(p: sm.Nonlinear, rho: float, by_newton: bool, box: Box, x: Array) ->
         is_slow = not is_held and before is not None and residual > ENOUGH * norm(before / rows)
         rho, least, before = (GROWTH * rho, GROWTH * L.rho, L.apart(x)) if is_slow else (rho, 0 * least, L.apart(x))
         if max(error, residual) <= NEAR:
-            yield Point(x, y, is_near=True)
+            yield Proposal(x, y, is_near=True)
         if not y.size and (jumped := after_long_step(p, x)) is not None:
             x = jumped
         if not is_slow:
@@ -99,7 +99,7 @@ def _farthest(p: sm.Nonlinear, residuals: Array) -> Array:
     return farthest
 
 
-def _newton(L: Augmented, box: Box, x: Array) -> Iterator[tuple[Array, Array]]:
+def _newton(L: Augmented, box: BoxBounds, x: Array) -> Iterator[tuple[Array, Array]]:
     """The points of a pass, each with what is left of the gradient."""
     for count, (at, _) in enumerate(islice(newton_steps(L, box, x), NEWTON_STEPS)):
         is_held = ((at.x <= box.lower) & (at.gradient > 0)) | ((at.x >= box.upper) & (at.gradient < 0))

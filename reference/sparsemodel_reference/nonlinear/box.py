@@ -19,7 +19,7 @@ class Quadratic(Protocol):
         """The best values of the free entries, which are 0 in d."""
 
 
-class Box:
+class BoxBounds:
     """On a bound such as that of √x there is no derivative. Once a step has found that out, later ones stop short."""
 
     def __init__(self, lower: Array, upper: Array) -> None:

@@ -8,7 +8,7 @@ NEWTON_STEPS, GRADIENT_STEPS = 20, 500
 FALLBACK = 1.0  # seconds that keep a general method behind those that are made for the problem
 
 
-def rough(p: sm.Nonlinear) -> str | None:
+def nonsmooth(p: sm.Nonlinear) -> str | None:
     return f"the term {p.penalties[0]!r} is not smooth" if p.penalties else None
 
 

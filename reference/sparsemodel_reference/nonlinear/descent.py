@@ -5,9 +5,9 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from sparsemodel_reference.composite.descent import FARTHEST, SUFFICIENT, shortening
-from sparsemodel_reference.nonlinear.box import Box
+from sparsemodel_reference.nonlinear.box import BoxBounds
 from sparsemodel_reference.nonlinear.units import FADING, objective_size, stiffness, usable
-from sparsemodel_reference.shared.common import EPS, Array, inner, unit_lengths
+from sparsemodel_reference.shared.common import EPS, Array, inner, without_zeros
 
 NOISE = 8 * EPS  # of the size of a function's terms: what rounding may add to its value
 STRAIGHT, DOUBLINGS = 0.85, 6  # the share of its first-order gain from which a step is lengthened, and how often
@@ -25,14 +25,14 @@ class TwiceDifferentiable(Differentiable, Protocol):
     def hessian(self, x: Array) -> Any: ...
 
 
-class Evaluated(NamedTuple):
+class SmoothPoint(NamedTuple):
     x: Array
     value: float
     gradient: Array
     length: float = 1.0  # of the step that led here, as a share of the direction
 
 
-class Progress:
+class DescentProgress:
     """At the level of rounding error, steps go on for ever. They then set no more records."""
 
     def __init__(self, patience: int) -> None:
@@ -54,32 +54,32 @@ def is_far(x: Array, value: float) -> bool:
     return not (np.abs(x).max() < FARTHEST and value > -(FARTHEST**2))
 
 
-class Smooth:
-    def __init__(self, f: TwiceDifferentiable, box: Box, patience: int) -> None:
+class SmoothFunction:
+    def __init__(self, f: TwiceDifferentiable, box: BoxBounds, patience: int) -> None:
         self.f, self.box = f, box
-        self._progress, self._steps = Progress(patience), 0
+        self._progress, self._steps = DescentProgress(patience), 0
         self._curvature = self._units = np.zeros(box.lower.size)
 
-    def at(self, x: Array) -> Evaluated:
-        return Evaluated(x, self.f.value(x), self.f.gradient(x))
+    def at(self, x: Array) -> SmoothPoint:
+        return SmoothPoint(x, self.f.value(x), self.f.gradient(x))
 
-    def size(self, at: Evaluated) -> float:
+    def size(self, at: SmoothPoint) -> float:
         return objective_size(at.x, at.value, at.gradient, self._curvature)
 
-    def units(self, at: Evaluated, curvature: Array | None = None) -> Array:
+    def units(self, at: SmoothPoint, curvature: Array | None = None) -> Array:
         """A positive stand-in for the Hessian's diagonal, so that no method depends on the units of x."""
         self._curvature = usable(self.f.curvature(at.x) if curvature is None else curvature)
         size = self.size(at) or 1.0
         known = np.maximum(stiffness(size, at.gradient, self._curvature), FADING * self._units)
-        self._units = unit_lengths(np.where(known > 0, known, usable(size / np.abs(at.x) ** 2)))
+        self._units = without_zeros(np.where(known > 0, known, usable(size / np.abs(at.x) ** 2)))
         return self._units
 
-    def renewed(self, units: Array, at: Evaluated) -> Array:
+    def renewed(self, units: Array, at: SmoothPoint) -> Array:
         """The units, worked out anew ever more rarely."""
         self._steps += 1
         return units if self._steps & (self._steps - 1) else self.units(at)
 
-    def search(self, at: Evaluated, d: Array, length: float = 1.0) -> Evaluated | None:
+    def search(self, at: SmoothPoint, d: Array, length: float = 1.0) -> SmoothPoint | None:
         """Armijo's (1966) rule along the path that the bounds bend. None if no step gains."""
         if self._progress.has_ended or is_far(at.x, at.value) or not -np.inf < inner(at.gradient, d) < 0:
             return None
@@ -94,7 +94,7 @@ class Smooth:
                 if abs(change) <= noise:  # the values have lost their digits, and the slopes have not
                     change = inner(at.gradient + gradient, x - at.x) / 2
                 if -np.inf < change <= SUFFICIENT * predicted and np.isfinite(gradient).all():
-                    new = Evaluated(x, value, gradient, length)
+                    new = SmoothPoint(x, value, gradient, length)
                     if length == first and change < min(STRAIGHT * predicted, -noise):
                         new = self._farther(at, d, new)
                     slopes = np.where((new.x == self.box.lower) | (new.x == self.box.upper), 0, new.gradient)
@@ -103,7 +103,7 @@ class Smooth:
             length *= shortening(predicted, change)
         return None
 
-    def _farther(self, at: Evaluated, d: Array, new: Evaluated) -> Evaluated:
+    def _farther(self, at: SmoothPoint, d: Array, new: SmoothPoint) -> SmoothPoint:
         """The step doubled for as long as the function falls, where it has not begun to bend up."""
         for _ in range(DOUBLINGS):
             trial = self.at(self.box.moved(at.x, 2 * new.length * d))

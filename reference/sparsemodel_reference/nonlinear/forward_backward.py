@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparsemodel_reference.nonlinear.descent import NOISE, Differentiable, Progress, is_far
+from sparsemodel_reference.nonlinear.descent import NOISE, DescentProgress, Differentiable, is_far
 from sparsemodel_reference.nonlinear.units import objective_size
 from sparsemodel_reference.shared.common import Array, inner
-from sparsemodel_reference.shared.secants import Pairs
+from sparsemodel_reference.shared.secants import SecantPairs
 
 MEMORY, PATIENCE = 20, 30
 SHARES = (1.0, 0.5, 0.2, 0.05, 0.01)  # of the quasi-Newton step, before the plain one is taken
@@ -54,7 +54,7 @@ def panoc_steps(f: Differentiable, g: Any, x: Array, metric: Array) -> Iterator[
         return new if new and new.is_short else None, gamma
 
     at, gamma = plain(x, 1.0)
-    G, progress = Pairs(MEMORY, gamma), Progress(PATIENCE)
+    G, progress = SecantPairs(MEMORY, gamma), DescentProgress(PATIENCE)
     while at is not None:
         yield at
         progress.note(at.envelope, at.fall)
@@ -66,7 +66,7 @@ def panoc_steps(f: Differentiable, g: Any, x: Array, metric: Array) -> Iterator[
             new, gamma = plain(at.u, gamma)
             while new is None and gamma > SHORTEST:  # the step has ended on the edge of a domain
                 new, gamma = plain(at.x, gamma / 2)
-            G = Pairs(MEMORY, gamma) if gamma < before else G
+            G = SecantPairs(MEMORY, gamma) if gamma < before else G
         if new and gamma == before and not G.learn(new.x - at.x, new.residual - at.residual, metric):
             G.forget()  # a straight stretch
             G.gamma = max(gamma, 4 * inner(new.x - at.x, metric * (new.x - at.x)) ** 0.5 * (gamma / at.fall) ** 0.5)

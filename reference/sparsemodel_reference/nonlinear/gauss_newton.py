@@ -2,14 +2,14 @@ from collections.abc import Iterator
 
 import sparsemodel as sm
 from sparsemodel_reference.nonlinear import cost
-from sparsemodel_reference.nonlinear.box import Box
-from sparsemodel_reference.nonlinear.ending import Point, offered, own_limit
+from sparsemodel_reference.nonlinear.box import BoxBounds
+from sparsemodel_reference.nonlinear.ending import Proposal, offered, own_limit
 from sparsemodel_reference.nonlinear.forward_backward import after_long_step
 from sparsemodel_reference.nonlinear.marquardt import marquardt_steps
 from sparsemodel_reference.shared.common import Array
 
 
-def _refuses(p: sm.Nonlinear) -> str | None:
+def _refusal(p: sm.Nonlinear) -> str | None:
     if not p.is_least_squares or not (p.smooth.terms or (p.curved is not None and p.curved.squares.any())):
         return "the smooth part of the objective is not a sum of squares"
     if p.h.terms:
@@ -17,22 +17,22 @@ def _refuses(p: sm.Nonlinear) -> str | None:
     return cost.constrained(p) or (None if p.penalties else cost.too_large(p))
 
 
-@sm.register("gauss-newton", solves=sm.Nonlinear, family="smooth", refuses=_refuses, cost=cost.gauss_newton)
+@sm.register("gauss-newton", solves=sm.Nonlinear, family="smooth", refuses=_refusal, cost=cost.gauss_newton)
 def gauss_newton(p: sm.Nonlinear, x0: Array, max_iter: int | None) -> Iterator[sm.Iterate]:
     """For ½‖r(x)‖² + g(x): step to the least of ½‖r + Jd‖² + ½μ‖d‖² + g(x + d), with more damping μ after a failure.
 
     It needs no second derivatives, and is fast where the fit is good. A step takes one factorisation, or, if g is more
     than bounds, a few dozen products with J. Levenberg (1944), Marquardt (1963), and Lewis and Wright (2016).
     """
-    box = Box(*p.bounds)
+    box = BoxBounds(*p.bounds)
     points = _with_penalty(p, box, x0) if p.penalties else marquardt_steps(p.residuals, box, box.clip(x0))
     return offered(p, x0, points, own_limit(max_iter, 1000 + 5 * x0.size))
 
 
-def _with_penalty(p: sm.Nonlinear, box: Box, x0: Array) -> Iterator[Point]:
+def _with_penalty(p: sm.Nonlinear, box: BoxBounds, x0: Array) -> Iterator[Proposal]:
     x: Array | None = p.g.nearest(x0)
     while x is not None:
-        yield (point := Point(x))
+        yield (point := Proposal(x))
         for point in marquardt_steps(p.residuals, box, x, p.g):
             yield point
         x = after_long_step(p, point.x)

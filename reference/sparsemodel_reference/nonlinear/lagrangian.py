@@ -8,13 +8,13 @@ import scipy.sparse as sp
 import sparsemodel as sm
 from sparsemodel_reference.composite.descent import SUFFICIENT, shortening
 from sparsemodel_reference.composite.metric import scaled
-from sparsemodel_reference.nonlinear.box import Box
+from sparsemodel_reference.nonlinear.box import BoxBounds
 from sparsemodel_reference.nonlinear.descent import NOISE
 from sparsemodel_reference.nonlinear.matrices import compact, definite_factor, finite, part, plus_diagonal, plus_gram
 from sparsemodel_reference.nonlinear.shifted import SQUARE, negative_curvature
 from sparsemodel_reference.nonlinear.subproblem import Solution, Subproblem
 from sparsemodel_reference.nonlinear.units import Units, violations
-from sparsemodel_reference.program.loops import top
+from sparsemodel_reference.program.loops import max_norm
 from sparsemodel_reference.shared.common import Array, inner, norm
 
 STIFFENINGS = (1.0, 1e2, 1e4, 1e6)  # of the Hessian across the working set, in the order in which they are tried
@@ -23,10 +23,10 @@ SHORTEST = 1e-10  # the share of a step at which the search gives up
 HALVINGS = 12  # of a step along negative curvature
 
 
-class Model:
+class LagrangianModel:
     """The derivatives at x, in the units of the objective, of each variable and of each constraint."""
 
-    def __init__(self, p: sm.Nonlinear, box: Box, x: Array, y: Array, units: Units) -> None:
+    def __init__(self, p: sm.Nonlinear, box: BoxBounds, x: Array, y: Array, units: Units) -> None:
         self.p, self.box, self.x, self.size, self.rows = p, box, x, units.size, units.rows
         self.value, self.c, J = p.value(x), p.constraints(x), compact(p.jacobian(x))
         self.terms = abs(J) @ np.abs(x) + np.abs(self.c)
@@ -82,7 +82,7 @@ class Model:
 class Merit:
     """f + Σ wᵢ·violationᵢ, for a step of the subproblem. The weights are raised if that step would not descend."""
 
-    def __init__(self, model: Model, qp: Subproblem, found: Solution, weights: Array) -> None:
+    def __init__(self, model: LagrangianModel, qp: Subproblem, found: Solution, weights: Array) -> None:
         self.model, self.qp, self.found = model, qp, found
         self.missed = violations(model.p, model.c)
         slope = model.size * inner(model.g, found.u)
@@ -94,7 +94,7 @@ class Merit:
         self.weights, self.predicted = weights, slope - inner(weights, mended)
         self.noise = NOISE * (model.size + inner(weights, model.terms))
         # A constraint that does not bind has no weight, and must not be left far behind for that.
-        self.most_missed = model.rows * max(2 * top(self.missed / model.rows), 1.0)
+        self.most_missed = model.rows * max(2 * max_norm(self.missed / model.rows), 1.0)
 
     @property
     def is_lost(self) -> bool:

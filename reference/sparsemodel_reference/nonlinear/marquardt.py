@@ -8,12 +8,12 @@ import numpy as np
 
 from sparsemodel_reference.composite.descent import SUFFICIENT
 from sparsemodel_reference.composite.metric import scaled
-from sparsemodel_reference.nonlinear.box import Box
-from sparsemodel_reference.nonlinear.descent import NOISE, Progress, is_far
-from sparsemodel_reference.nonlinear.ending import Point
+from sparsemodel_reference.nonlinear.box import BoxBounds
+from sparsemodel_reference.nonlinear.descent import NOISE, DescentProgress, is_far
+from sparsemodel_reference.nonlinear.ending import Proposal
 from sparsemodel_reference.nonlinear.forward_backward import panoc_steps
 from sparsemodel_reference.nonlinear.matrices import column_squares, compact, ridge_solution
-from sparsemodel_reference.shared.common import Array, inner, norm, unit_lengths
+from sparsemodel_reference.shared.common import Array, inner, norm, without_zeros
 
 LEAST_DAMPING, MOST_DAMPING = 1e-24, 1e30
 LONGEST = 10  # times the length of x: how far a step may go
@@ -21,7 +21,7 @@ INNER_STEPS, INNER_FALL = 200, 1e-4
 NEAR = 1e-10  # of the size of the objective: a gain that marks the end
 
 
-class Model(NamedTuple):
+class GaussNewtonModel(NamedTuple):
     """½‖r + Jd‖² + ½μ⟨d, Dd⟩, for the step d from the centre."""
 
     centre: Array
@@ -45,7 +45,7 @@ class Model(NamedTuple):
         J = scaled(self.J if free.all() else self.J[:, free], np.ones(self.r.size), lengths)
         return lengths * ridge_solution(J, -(self.r + self.J @ d), self.mu)
 
-    def least_within(self, box: Box) -> Array:
+    def least_within(self, box: BoxBounds) -> Array:
         descent = -(self.r @ self.J) / (self.D * (1 + self.mu))
         return box.moved(self.centre, box.direction(self.centre, descent, self))
 
@@ -59,19 +59,19 @@ class Model(NamedTuple):
 
 
 def marquardt_steps(
-    residuals: Callable[[Array], tuple[Array, Any]], box: Box, x: Array, g: Any = None
-) -> Iterator[Point]:
+    residuals: Callable[[Array], tuple[Array, Any]], box: BoxBounds, x: Array, g: Any = None
+) -> Iterator[Proposal]:
     """A g holds the bounds too. The damping μ starts at next to nothing, so full steps are tried first."""
     cost = (lambda x: 0.0) if g is None else g.cost
-    (r, J), D, mu, progress = residuals(x), np.zeros(x.size), LEAST_DAMPING, Progress(5)
+    (r, J), D, mu, progress = residuals(x), np.zeros(x.size), LEAST_DAMPING, DescentProgress(5)
     while not (progress.has_ended or is_far(x, 0.0)):
         J = compact(J)
         D = np.maximum(column_squares(J), D)
-        units = unit_lengths(D if g is None else g.means(D))
+        units = without_zeros(D if g is None else g.means(D))
         size = inner(r, r) + norm(r) * norm(abs(J) @ np.abs(x)) + abs(cost(x))
         farthest, growth = LONGEST * np.sqrt(inner(x, units * x) + inner(r, r)), 2.0
         while True:
-            model = Model(x, r, J, units, mu)
+            model = GaussNewtonModel(x, r, J, units, mu)
             u = model.least_within(box) if g is None else model.least_with(g)
             if mu > MOST_DAMPING or (u == x).all():
                 return
@@ -94,4 +94,4 @@ def marquardt_steps(
             mu, growth = max(growth * mu, (norm(Jd) / length) ** 2), 2 * growth
         x, r, J = u, new_r, new_J
         progress.note(inner(r, r) / 2 + cost(x), length)
-        yield Point(x, is_near=predicted <= NEAR * size)
+        yield Proposal(x, is_near=predicted <= NEAR * size)

@@ -9,22 +9,22 @@ import numpy as np
 import sparsemodel as sm
 from sparsemodel_reference.composite.metric import scaled
 from sparsemodel_reference.nonlinear import cost
-from sparsemodel_reference.nonlinear.box import Box
+from sparsemodel_reference.nonlinear.box import BoxBounds
 from sparsemodel_reference.nonlinear.descent import is_far
-from sparsemodel_reference.nonlinear.ending import Point, offered, own_limit
+from sparsemodel_reference.nonlinear.ending import Proposal, offered, own_limit
 from sparsemodel_reference.nonlinear.marquardt import LEAST_DAMPING, marquardt_steps
 from sparsemodel_reference.nonlinear.matrices import column_squares, compact, ridge_solution
 from sparsemodel_reference.nonlinear.restoration import with_restoration
 from sparsemodel_reference.nonlinear.shifted import newton_steps
 from sparsemodel_reference.nonlinear.units import Units
-from sparsemodel_reference.shared.common import Array, require, unit_lengths
+from sparsemodel_reference.shared.common import Array, require, without_zeros
 
 
-def _refuses(p: sm.Nonlinear) -> str | None:
-    return cost.rough(p) or (None if cost.is_system(p) else cost.constrained(p)) or cost.too_large(p)
+def _refusal(p: sm.Nonlinear) -> str | None:
+    return cost.nonsmooth(p) or (None if cost.is_system(p) else cost.constrained(p)) or cost.too_large(p)
 
 
-@sm.register("newton", solves=sm.Nonlinear, family="smooth", refuses=_refuses, cost=cost.newton)
+@sm.register("newton", solves=sm.Nonlinear, family="smooth", refuses=_refusal, cost=cost.newton)
 def newton(p: sm.Nonlinear, x0: Array, max_iter: int | None, damped: bool = True) -> Iterator[sm.Iterate]:
     """Solve (∇²f + μD)d = -∇f with a shift μ that makes the matrix definite, and search along d within the bounds.
 
@@ -34,18 +34,18 @@ def newton(p: sm.Nonlinear, x0: Array, max_iter: int | None, damped: bool = True
     Levenberg (1944), Moré and Sorensen (1979), and Bertsekas (1982).
     """
     require(damped in (True, False), "damped", damped, "True or False")
-    box = Box(*p.bounds)
+    box = BoxBounds(*p.bounds)
     x = box.clip(x0)
     if not damped:
         points = _full_steps(p, box, x)
     elif cost.is_system(p):
         points = with_restoration(p, x, partial(_to_root, p))
     else:
-        points = (Point(at.x, is_near=is_level) for at, is_level in newton_steps(p, box, x))
+        points = (Proposal(at.x, is_near=is_level) for at, is_level in newton_steps(p, box, x))
     return offered(p, x0, points, own_limit(max_iter, 1000 + 5 * x0.size))
 
 
-def _to_root(p: sm.Nonlinear, box: Box, x: Array) -> Iterator[Point]:
+def _to_root(p: sm.Nonlinear, box: BoxBounds, x: Array) -> Iterator[Proposal]:
     y = np.zeros(p.sides[0].size)
     weights = 1 / Units(p).measure(x).rows
 
@@ -55,15 +55,15 @@ def _to_root(p: sm.Nonlinear, box: Box, x: Array) -> Iterator[Point]:
     return (point._replace(multipliers=y) for point in marquardt_steps(residuals, box, x))
 
 
-def _full_steps(p: sm.Nonlinear, box: Box, x: Array) -> Iterator[Point]:
+def _full_steps(p: sm.Nonlinear, box: BoxBounds, x: Array) -> Iterator[Proposal]:
     """Where the matrix is singular or not square, the step is the shortest one of least squares."""
     while not is_far(x, 0.0):
         F, J = (p.constraints(x) - p.sides[0], p.jacobian(x)) if p.sides[0].size else (p.gradient(x), p.hessian(x))
         if not np.isfinite(F @ (J := compact(J))).all():
             return
-        lengths = unit_lengths(column_squares(J)) ** -0.5
+        lengths = without_zeros(column_squares(J)) ** -0.5
         d = lengths * ridge_solution(scaled(J, np.ones(F.size), lengths), -F, LEAST_DAMPING)
         x, before = box.clip(x + d), x
         if (x == before).all() or not np.isfinite(p.value(x) + p.constraints(x).sum() + x.sum()):
             return
-        yield Point(x, np.zeros(p.sides[0].size), is_near=True)
+        yield Proposal(x, np.zeros(p.sides[0].size), is_near=True)

@@ -8,9 +8,9 @@ import numpy as np
 
 import sparsemodel as sm
 from sparsemodel_reference.composite.metric import scaled
-from sparsemodel_reference.nonlinear.box import Box
+from sparsemodel_reference.nonlinear.box import BoxBounds
 from sparsemodel_reference.nonlinear.descent import NOISE
-from sparsemodel_reference.nonlinear.ending import Point
+from sparsemodel_reference.nonlinear.ending import Proposal
 from sparsemodel_reference.nonlinear.envelope import Augmented
 from sparsemodel_reference.nonlinear.marquardt import marquardt_steps
 from sparsemodel_reference.nonlinear.matrices import compact, finite
@@ -48,9 +48,11 @@ class Infeasibility(Augmented):
         return self.with_binding_rows((finite(self.p.hessian(x, factor * y)) - own) / factor, x)
 
 
-def with_restoration(p: sm.Nonlinear, x: Array, steps: Callable[[Box, Array], Iterator[Point]]) -> Iterator[Point]:
+def with_restoration(
+    p: sm.Nonlinear, x: Array, steps: Callable[[BoxBounds, Array], Iterator[Proposal]]
+) -> Iterator[Proposal]:
     """The method's steps. Where they end infeasible, they begin again from a point that is much less so."""
-    box = Box(*p.bounds)
+    box = BoxBounds(*p.bounds)
     x = box.clip(x)
     for _ in range(RESTARTS):
         for point in steps(box, x):
@@ -61,7 +63,7 @@ def with_restoration(p: sm.Nonlinear, x: Array, steps: Callable[[Box, Array], It
         x = restored
 
 
-def _restored(p: sm.Nonlinear, box: Box, x: Array) -> Array | None:
+def _restored(p: sm.Nonlinear, box: BoxBounds, x: Array) -> Array | None:
     """By Gauss-Newton steps on the violations. Where their gradients vanish, second derivatives may lead on."""
     c = p.constraints(x)
     if (violations(p, c) <= NOISE * (abs(p.jacobian(x)) @ np.abs(x) + np.abs(c))).all():

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from sparsemodel_reference.composite.metric import scaled
-from sparsemodel_reference.nonlinear.box import Box
-from sparsemodel_reference.nonlinear.descent import NOISE, Evaluated, Smooth, TwiceDifferentiable
+from sparsemodel_reference.nonlinear.box import BoxBounds
+from sparsemodel_reference.nonlinear.descent import NOISE, SmoothFunction, SmoothPoint, TwiceDifferentiable
 from sparsemodel_reference.nonlinear.matrices import definite_factor, finite, part, plus_diagonal
 from sparsemodel_reference.shared.common import Array, inner, norm
 
@@ -28,9 +28,9 @@ def least_shift(H: Any, mu: float) -> tuple[float, Any]:
     return mu, factor
 
 
-def newton_steps(function: TwiceDifferentiable, box: Box, x: Array) -> Iterator[tuple[Evaluated, bool]]:
+def newton_steps(function: TwiceDifferentiable, box: BoxBounds, x: Array) -> Iterator[tuple[SmoothPoint, bool]]:
     """Each point, and whether it is nearly stationary. A saddle is left before it is given."""
-    f, mu = Smooth(function, box, patience=5), 1e-10
+    f, mu = SmoothFunction(function, box, patience=5), 1e-10
     at = f.at(box.clip(x))
     for step in count(1):
         H = finite(function.hessian(at.x))
@@ -69,7 +69,7 @@ class _Shifted:
         return -self.lengths[free] * factor.solve((self.lengths * self.slopes(d))[free])
 
 
-def _direction(box: Box, at: Evaluated, H: Any, lengths: Array, mu: float) -> tuple[Array, float]:
+def _direction(box: BoxBounds, at: SmoothPoint, H: Any, lengths: Array, mu: float) -> tuple[Array, float]:
     """With the shift that it took."""
     model = _Shifted(at.gradient, H, lengths, mu)
     return box.direction(at.x, -(lengths**2) * at.gradient / (1 + mu), model), model.mu
@@ -89,7 +89,7 @@ def negative_curvature(H: Any) -> Array | None:
     return v if inner(v, H @ v) < 0 else None
 
 
-def _off_saddle(f: Smooth, at: Evaluated, H: Any, lengths: Array, is_level: bool) -> Evaluated | None:
+def _off_saddle(f: SmoothFunction, at: SmoothPoint, H: Any, lengths: Array, is_level: bool) -> SmoothPoint | None:
     """A point that is lower by a share of what negative curvature promises. Moré and Sorensen (1979).
 
     Where the gradient has a part along that curvature, Newton's steps follow it by themselves.

@@ -8,15 +8,15 @@ import numpy as np
 
 import sparsemodel as sm
 from sparsemodel_reference.nonlinear import cost
-from sparsemodel_reference.nonlinear.box import Box
-from sparsemodel_reference.nonlinear.descent import Progress, is_far
-from sparsemodel_reference.nonlinear.ending import Point, offered, own_limit
-from sparsemodel_reference.nonlinear.lagrangian import Merit, Model
+from sparsemodel_reference.nonlinear.box import BoxBounds
+from sparsemodel_reference.nonlinear.descent import DescentProgress, is_far
+from sparsemodel_reference.nonlinear.ending import Proposal, offered, own_limit
+from sparsemodel_reference.nonlinear.lagrangian import LagrangianModel, Merit
 from sparsemodel_reference.nonlinear.restoration import with_restoration
 from sparsemodel_reference.nonlinear.shifted import LOOK_EVERY
 from sparsemodel_reference.nonlinear.subproblem import Solution, Subproblem
 from sparsemodel_reference.nonlinear.units import Units
-from sparsemodel_reference.program.loops import top
+from sparsemodel_reference.program.loops import max_norm
 from sparsemodel_reference.shared.common import Array
 
 FIRST_SHIFT, LEAST_SHIFT, MOST_SHIFT = 0.1, 1e-14, 1e3
@@ -24,11 +24,11 @@ LEAST_PRICE, MOST_PRICE = 1e2, 1e9
 NEAR = 1e-4  # the length of a step, in the variables' own units, that marks the end
 
 
-def _refuses(p: sm.Nonlinear) -> str | None:
-    return cost.rough(p) or cost.too_large(p)
+def _refusal(p: sm.Nonlinear) -> str | None:
+    return cost.nonsmooth(p) or cost.too_large(p)
 
 
-@sm.register("sqp", solves=sm.Nonlinear, family="sqp", refuses=_refuses, cost=cost.sqp)
+@sm.register("sqp", solves=sm.Nonlinear, family="sqp", refuses=_refusal, cost=cost.sqp)
 def sqp(p: sm.Nonlinear, x0: Array, max_iter: int | None) -> Iterator[sm.Iterate]:
     """Step to the least of the Lagrangian's quadratic model, within the linearised constraints and the bounds.
 
@@ -40,21 +40,21 @@ def sqp(p: sm.Nonlinear, x0: Array, max_iter: int | None) -> Iterator[sm.Iterate
     return offered(p, x0, with_restoration(p, x0, partial(_steps, p)), own_limit(max_iter, 500 + x0.size))
 
 
-def _steps(p: sm.Nonlinear, box: Box, x: Array) -> Iterator[Point]:
-    m, units, progress = p.sides[0].size, Units(p), Progress(8)
+def _steps(p: sm.Nonlinear, box: BoxBounds, x: Array) -> Iterator[Proposal]:
+    m, units, progress = p.sides[0].size, Units(p), DescentProgress(8)
     y, weights, shift, price = np.zeros(m), np.zeros(m), FIRST_SHIFT, LEAST_PRICE
     found = Solution(np.zeros(x.size), y, np.zeros(m, int), np.zeros(x.size, int))
     for step in count(1):
         if progress.has_ended or is_far(x, p.value(x)) or price > MOST_PRICE:
             return
-        model = Model(p, box, x, y, units.measure(x))
+        model = LagrangianModel(p, box, x, y, units.measure(x))
         qp, stiffening, shift = model.convexified(found, shift)
         found, price = _steered(qp, price, found._replace(y=y / model.prices))
         target = model.prices * _multipliers(qp, found, stiffening)
 
         needed = 1.1 * np.abs(target)
         merit = Merit(model, qp, found, np.maximum(needed, (weights + needed) / 2))
-        weights, is_near = merit.weights, top(found.u) <= NEAR
+        weights, is_near = merit.weights, max_norm(found.u) <= NEAR
         if (is_near or step % LOOK_EVERY == 0) and (lower := merit.off_saddle(is_near)) is not None:
             x, length, is_near = lower, 1.0, False
         elif (stepped := merit.search()) is not None:
@@ -71,8 +71,8 @@ def _steps(p: sm.Nonlinear, box: Box, x: Array) -> Iterator[Point]:
         elif length <= 0.2:
             shift = min(shift / length, MOST_SHIFT)
         if merit.is_lost:
-            progress.note(np.inf, top(found.u))
-        yield Point(x, y, is_near)
+            progress.note(np.inf, max_norm(found.u))
+        yield Proposal(x, y, is_near)
 
 
 def _steered(qp: Subproblem, price: float, guess: Solution) -> tuple[Solution, float]:
@@ -80,8 +80,8 @@ def _steered(qp: Subproblem, price: float, guess: Solution) -> tuple[Solution, f
     before = qp.missed(np.zeros(qp.g.size)).sum()
     while True:
         found = qp.solve(price, guess)
-        if top(found.y) < 0.99 * price:
-            return found, max(10 * top(found.y), price / 10, LEAST_PRICE)
+        if max_norm(found.y) < 0.99 * price:
+            return found, max(10 * max_norm(found.y), price / 10, LEAST_PRICE)
         after = qp.missed(found.u).sum()
         if after <= 0.1 * before:
             return found, price

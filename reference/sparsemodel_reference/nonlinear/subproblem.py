@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from sparsemodel_reference.nonlinear.matrices import part, ridge_solution, saddle_point
 from sparsemodel_reference.program.ipm import path_steps
-from sparsemodel_reference.program.loops import top
+from sparsemodel_reference.program.loops import max_norm
 from sparsemodel_reference.program.model import ScaledQP
 from sparsemodel_reference.shared.common import Array
 
@@ -61,15 +61,15 @@ class Subproblem:
                 u, y = self._on_face(rows, columns, guess.y)
             except np.linalg.LinAlgError:
                 return None
-            z, pull = self.A @ u, -(self.B @ u + self.g + y @ self.A)
-            slack = ROUGHLY * top(u) + self.noise
-            if not (top(y) <= price and (np.abs(z - self._sides(rows)) <= slack)[rows != 0].all()):
+            z, of_bounds = self.A @ u, -(self.B @ u + self.g + y @ self.A)
+            slack = ROUGHLY * max_norm(u) + self.noise
+            if not (max_norm(y) <= price and (np.abs(z - self._sides(rows)) <= slack)[rows != 0].all()):
                 return None
-            least = ROUGHLY * top(u) + 1e-14 * (np.abs(self.g) + np.abs(y) @ abs(self.A))
-            new_rows = _exchanged(rows, z, self.low - slack, self.high + slack, y, ROUGHLY * top(u))
+            least = ROUGHLY * max_norm(u) + 1e-14 * (np.abs(self.g) + np.abs(y) @ abs(self.A))
+            new_rows = _exchanged(rows, z, self.low - slack, self.high + slack, y, ROUGHLY * max_norm(u))
             new_rows[is_equation] = 1
             new_columns = _exchanged(
-                columns, u, self.lower - ROUGHLY * top(u), self.upper + ROUGHLY * top(u), pull, least
+                columns, u, self.lower - ROUGHLY * max_norm(u), self.upper + ROUGHLY * max_norm(u), of_bounds, least
             )
             if (new_rows == rows).all() and (new_columns == columns).all():
                 return Solution(np.clip(u, self.lower, self.upper), self.signed(rows, y), rows, columns, is_exact=True)

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 import sparsemodel as sm
 from sparsemodel_reference.composite.metric import scaled
 from sparsemodel_reference.nonlinear.matrices import column_squares, compact
-from sparsemodel_reference.shared.common import Array, inner, norm, unit_lengths
+from sparsemodel_reference.shared.common import Array, inner, norm, without_zeros
 
 FADING = 0.1  # the share of a size that is remembered from one point to the next, since any may vanish by chance
 REACH = 10  # lengths of the variables, beyond which the gradient of a constraint says nothing about its size
@@ -122,7 +122,7 @@ def _column_maxima(J: Any, weights: Array) -> Array:
 def _moved(term: sm.Term, lengths: Array) -> Array:
     """It is the same for the rows that the term's prox ties."""
     if term.A.storage != "matrix-free":
-        return np.sqrt(unit_lengths(term.means(abs(term.A.matrix) ** 2 @ lengths**2)))
+        return np.sqrt(without_zeros(term.means(abs(term.A.matrix) ** 2 @ lengths**2)))
     return np.full(term.b.size, norm(term.A.column_scales * lengths) / np.sqrt(term.b.size) or 1.0)
 
 

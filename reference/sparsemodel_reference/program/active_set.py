@@ -4,7 +4,7 @@ import numpy as np
 
 import sparsemodel as sm
 from sparsemodel_reference.program.diagnosis import solve
-from sparsemodel_reference.program.loops import top
+from sparsemodel_reference.program.loops import max_norm
 from sparsemodel_reference.program.model import Candidate, Prepared, ScaledQP
 from sparsemodel_reference.shared.common import Array
 
@@ -46,7 +46,7 @@ def _passes(model: ScaledQP, start: Array | None) -> Iterator[Candidate]:
     x = model.clip(np.zeros(n)) if start is None else start
     tight = np.abs(G @ x - h) <= 1e-7 * (np.abs(G) @ np.abs(x) + np.abs(h))
     chosen = [] if start is None else np.flatnonzero(tight).tolist()
-    definite = bool(model.P.nnz and np.linalg.eigvalsh(P)[0] > 1e-8 * top(model.P.data))
+    definite = bool(model.P.nnz and np.linalg.eigvalsh(P)[0] > 1e-8 * max_norm(model.P.data))
 
     def point(x: Array, multipliers: Array, steps: int) -> Candidate:
         y = multipliers[:m] - np.append(np.zeros(k), multipliers[m : 2 * m - k])
@@ -56,23 +56,23 @@ def _passes(model: ScaledQP, start: Array | None) -> Iterator[Candidate]:
     rho, idle = 0.0 if definite else 1e-3, 0
     for _ in range(1 if definite else MOST_PASSES):
         # With P + ρ = LLᵀ and u = Lᵀx, the pass is the projection of a point on a polyhedron.
-        L = cholesky(P + (rho + 2e-9 * top(model.P.data) * (not definite)) * np.eye(n), lower=True)
+        L = cholesky(P + (rho + 2e-9 * max_norm(model.P.data) * (not definite)) * np.eye(n), lower=True)
         normals = solve_triangular(L, G.T, lower=True).T if model.P.nnz else G / L[0, 0]
         lengths = np.linalg.norm(normals, axis=1)
         lengths[lengths == 0] = 1
         free = L.T @ x - solve_triangular(L, P @ x + model.q, lower=True)
-        projection, centre = _Projection(normals / lengths[:, None], h / lengths, free, chosen), x
+        projection, centre = _PolyhedralProjection(normals / lengths[:, None], h / lengths, free, chosen), x
         for steps in projection.run():
             x = solve_triangular(L, projection.u, lower=True, trans=1, check_finite=False)
             last = point(x, projection.multipliers() / lengths, steps)
             yield last
-        idle += top(x - centre) <= 1e-14 * top(x)
+        idle += max_norm(x - centre) <= 1e-14 * max_norm(x)
         if last.steps or idle >= 2:
             return
         chosen, rho = projection.chosen, max(rho / 10, 1e-10)
 
 
-class _Projection:
+class _PolyhedralProjection:
     """min ½‖u - free‖² subject to Mu ≤ h. The working set's rows are QR, and its multipliers are never negative."""
 
     u: Array
@@ -98,7 +98,7 @@ class _Projection:
         for _ in range(100 + 10 * (self.h.size + self.u.size)):
             violations = np.where(excused, 0.0, self.M @ self.u - self.h)
             violations[self.chosen] = 0
-            if violations.max(initial=0.0) <= 1e-14 * top(self.u):
+            if violations.max(initial=0.0) <= 1e-14 * max_norm(self.u):
                 self._settle()
                 yield 0
                 return
@@ -117,10 +117,12 @@ class _Projection:
             violation = self.M[i] @ self.u - self.h[i]
             if room <= DEPENDENT**2 and weight == 0:
                 terms = np.abs(trade) @ np.abs(self.h[self.chosen]) + abs(self.h[i])
-                if trade @ self.h[self.chosen] - self.h[i] <= 1e-11 * terms + 1e-14 * top(self.u):
+                if trade @ self.h[self.chosen] - self.h[i] <= 1e-11 * terms + 1e-14 * max_norm(self.u):
                     return True
             full = violation / room if room > DEPENDENT**2 else np.inf
-            limits = np.append(np.where(trade > 1e-11 * top(trade), np.maximum(self.weights, 0) / trade, np.inf), full)
+            limits = np.append(
+                np.where(trade > 1e-11 * max_norm(trade), np.maximum(self.weights, 0) / trade, np.inf), full
+            )
             first = int(np.argmin(limits))
             if np.isinf(step := limits[first]):
                 self.ray = np.zeros(self.h.size)

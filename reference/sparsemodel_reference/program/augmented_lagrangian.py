@@ -7,7 +7,7 @@ import numpy as np
 import sparsemodel as sm
 from sparsemodel_reference.program.diagnosis import solve
 from sparsemodel_reference.program.kkt import KKT
-from sparsemodel_reference.program.loops import top
+from sparsemodel_reference.program.loops import max_norm
 from sparsemodel_reference.program.model import HELD, Candidate, Prepared, ScaledQP
 from sparsemodel_reference.shared.common import Array, require
 
@@ -78,7 +78,7 @@ def _newton(
         gradient = model.Px(x) + model.q + sigma * (x - centre)
         kkt.factor(sigma + active[m:] / mu, np.where(active[:m], mu, HELD))
         right = -np.append(gradient + model.Aty(excess[:m] / mu) + excess[m:] / mu, np.zeros(m))
-        allowed = np.repeat([1.0, mu], [n, m]) * (1e-5 * top(right) + 1e-15 * top(gradient) + 1e-300)
+        allowed = np.repeat([1.0, mu], [n, m]) * (1e-5 * max_norm(right) + 1e-15 * max_norm(gradient) + 1e-300)
         dx = kkt.refined(right, allowed)[:n]
         du = np.append(model.Ax(dx), dx)
         slope, curvature = mu * float(gradient @ dx), mu * float(dx @ (model.Px(dx) + sigma * dx))
@@ -87,7 +87,7 @@ def _newton(
         before, excess = excess, u - np.clip(u, low, high)
         yield x, excess / mu
         same_piece = ((np.sign(excess) == np.sign(before)) | (low == high)).all()
-        if same_piece or length * top(dx) <= 1e-15 * top(x):
+        if same_piece or length * max_norm(dx) <= 1e-15 * max_norm(x):
             return
 
 

@@ -7,11 +7,11 @@ constraints and Px + q + Aᵀy + (the bounds' multipliers) = 0 hold, and s∘z =
 import numpy as np
 
 from sparsemodel_reference.program.kkt import KKT
-from sparsemodel_reference.program.loops import eliminated, reduced, residuals, top
+from sparsemodel_reference.program.loops import eliminated, max_norm, reduced, residuals
 from sparsemodel_reference.program.model import ScaledQP
 from sparsemodel_reference.shared.common import Array
 
-Point = tuple[Array, Array, Array, Array]  # x, y, s and z
+PrimalDual = tuple[Array, Array, Array, Array]  # x, y, s and z
 
 FAR = 1e5  # a slack this many times larger than all below it is taken to belong to a bound that will not bind
 
@@ -19,7 +19,7 @@ FAR = 1e5  # a slack this many times larger than all below it is taken to belong
 class BarrierPath:
     """An iterate (x, y, s, z) and its residuals. The first k entries of y are those of z."""
 
-    def __init__(self, model: ScaledQP, kkt: KKT, wide: bool = False, start: Point | None = None) -> None:
+    def __init__(self, model: ScaledQP, kkt: KKT, wide: bool = False, start: PrimalDual | None = None) -> None:
         self.model, self.kkt = model, kkt
         self.x, self.y, self.s, self.z = start or _start(model, kkt, wide)
         self.measure()
@@ -28,11 +28,16 @@ class BarrierPath:
         model, x, y, s, z = self.model, self.x, self.y, self.s, self.z
         y[: model.k] = z[: model.k]
         Px = model.Px(x)
-        self.dual_left, self.row_left = Px + model.q + model.Aty(y), model.Ax(x) - model.b
-        self.bound_left, self.primal, priced = residuals(x, y, s, z, *model.sides, self.dual_left, self.row_left)
-        self.dual, self.products = top(self.dual_left), float(s.dot(z))
+        self.dual_residual, self.row_residual = Px + model.q + model.Aty(y), model.Ax(x) - model.b
+        self.bound_residual, self.primal, priced = residuals(
+            x, y, s, z, *model.sides, self.dual_residual, self.row_residual
+        )
+        self.dual, self.products = max_norm(self.dual_residual), float(s.dot(z))
         self.objective, self.gap = float(x.dot(Px) / 2 + x.dot(model.q)), self.products + priced
-        self.size_x, self.size_y = max(top(x), 1e-12), max(top(y), top(z), top(model.q), top(Px), 1e-12)
+        self.size_x, self.size_y = (
+            max(max_norm(x), 1e-12),
+            max(max_norm(y), max_norm(z), max_norm(model.q), max_norm(Px), 1e-12),
+        )
         # The gap is relative to the objective, or to 1e-6 in balanced units if that is about 0.
         self.scale = max(abs(self.objective), 1e-6 * min(self.size_x * self.size_y, 1.0), 1e-12)
         self.error = max(
@@ -56,10 +61,10 @@ class BarrierPath:
     def newton(self, t: Array, slack: float = 1.0) -> tuple[Array, Array, Array, Array]:
         """(ds, dz, dx, dy) that remove the residuals, with z∘ds + s∘dz = t. `slack` multiplies the error allowed."""
         pairs = (t, self.s, self.z, *self.model.sides[:2])
-        right = reduced(*pairs, self.dual_left, self.row_left, self.bound_left)
+        right = reduced(*pairs, self.dual_residual, self.row_residual, self.bound_residual)
         step = self.kkt.refined(right, slack * (self._allowed + 1e-14 * np.abs(right)))
         dx, dy = step[: self.x.size], step[self.x.size :]
-        return *eliminated(*pairs, self.bound_left, dx, dy), dx, dy
+        return *eliminated(*pairs, self.bound_residual, dx, dy), dx, dy
 
     def _allowed_errors(self) -> Array:
         """The error of a solve ends up in the residuals. It must stay below those, or add less than the gap."""
@@ -78,7 +83,7 @@ class BarrierPath:
         self.measure()
 
 
-def _start(model: ScaledQP, kkt: KKT, wide: bool) -> Point:
+def _start(model: ScaledQP, kkt: KKT, wide: bool) -> PrimalDual:
     """Least-squares solutions of the primal and of the dual equations, moved inside (Mehrotra, 1992).
 
     Bounds that lie far out are left out of this, unless the start is to be `wide`.
@@ -87,7 +92,7 @@ def _start(model: ScaledQP, kkt: KKT, wide: bool) -> Point:
     origin = model.clip(np.zeros(n))
     shortfall = model.b - model.Ax(origin)
     room = np.concatenate([shortfall[:k], limits - signs * origin[columns]])
-    far = room > (np.inf if wide else _horizon(room, top(model.signed(-shortfall))))
+    far = room > (np.inf if wide else _horizon(room, max_norm(model.signed(-shortfall))))
     e = np.zeros(m)
     e[:k], shortfall[:k] = np.where(far[:k], 1e30, 1.0), np.where(far[:k], 0.0, shortfall[:k])
     kkt.factor(np.ones(n), e + 1e-8)
@@ -101,7 +106,7 @@ def _start(model: ScaledQP, kkt: KKT, wide: bool) -> Point:
     shares = np.maximum(model.per_column(~far[k:]), 1)
     z = np.concatenate([y[:k], -signs * ((gradient + model.Aty(y)) / shares)[columns]])
     near_s, near_z = s[~far], z[~far]
-    least_s, least_z = 1e-2 * (top(x) or 1.0), 1e-2 * (top(gradient) or 1.0)
+    least_s, least_z = 1e-2 * (max_norm(x) or 1.0), 1e-2 * (max_norm(gradient) or 1.0)
     product = 1e4 * least_s * least_z
     if near_s.size:
         near_s = near_s + max(-1.5 * near_s.min(), least_s)

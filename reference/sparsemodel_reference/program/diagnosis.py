@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 import sparsemodel as sm
-from sparsemodel_reference.program.loops import top
+from sparsemodel_reference.program.loops import max_norm
 from sparsemodel_reference.program.model import Candidate, Prepared, ScaledQP
 from sparsemodel_reference.shared.common import Array
 
@@ -28,7 +28,7 @@ def diagnose(prepared: Prepared, method: Method) -> Iterator[sm.Iterate]:
     for point, promising in _promising(method(_least_violation(model))):
         yield sm.Iterate(None, steps=point.steps)
         x = model.clip(point.x[:n])
-        violation = top(model.signed(model.Ax(x) - model.b)) / max(top(x), 1e-3)
+        violation = max_norm(model.signed(model.Ax(x) - model.b)) / max(max_norm(x), 1e-3)
         if violation < min(least, NEARLY_SOLVED):
             feasible, least = x, violation
         if promising and model.infeasibility_error(point.y) < 1e-2:
@@ -65,11 +65,11 @@ def _least_violation(model: ScaledQP) -> ScaledQP:
     (m, n), k = model.A.shape, model.k
     rows = np.concatenate([np.arange(m), np.arange(k, m)])
     size = rows.size
-    give = sp.csc_array((np.repeat([-1.0, 1.0], [m, m - k]), (rows, np.arange(size))), shape=(m, size))
+    elastic = sp.csc_array((np.repeat([-1.0, 1.0], [m, m - k]), (rows, np.arange(size))), shape=(m, size))
     return ScaledQP(
         sp.csc_array((n + size, n + size)),
         np.repeat([0.0, 1.0], [n, size]),
-        sp.hstack([model.A, give], format="csc"),
+        sp.hstack([model.A, elastic], format="csc"),
         model.b,
         k,
         np.append(model.lower, np.zeros(size)),
@@ -85,7 +85,7 @@ def _steepest_ray(model: ScaledQP) -> ScaledQP:
     # A variable with two bounds has no part in a ray. Out of the rows and with a price, it goes to 0 by itself.
     boxed = lower == upper
     A = sp.csc_array(sp.vstack([model.A, curved]) @ sp.diags_array(1.0 * ~boxed))
-    q: Array = np.where(boxed, 1.0, model.q / (top(model.q[~boxed]) or 1.0))
+    q: Array = np.where(boxed, 1.0, model.q / (max_norm(model.q[~boxed]) or 1.0))
     return ScaledQP(sp.csc_array((n, n)), q, A, np.zeros(A.shape[0]), model.k, lower, upper + boxed)
 
 
@@ -98,12 +98,12 @@ def run(prepared: Prepared, method: Method, tol: float) -> Iterator[sm.Iterate]:
         slow = slow + 1 if previous is None or point.error > max(tol, previous.error / 2) else 0
         if previous is not None and slow % 3 == 2:
             y = min(point.y, point.y - previous.y, key=model.infeasibility_error)
-            infeasible = model.infeasibility_error(y) * max(top(point.x), 1.0)
-            unbounded = model.unboundedness_error(point.x - previous.x) * max(top(point.y), 1.0)
+            infeasible = model.infeasibility_error(y) * max(max_norm(point.x), 1.0)
+            unbounded = model.unboundedness_error(point.x - previous.x) * max(max_norm(point.y), 1.0)
             if infeasible < bar:
                 yield prepared.infeasible(y)
                 bar = infeasible / 100
-            hints += min(infeasible, unbounded) < 1e-3 or top(point.x) > max(RUNAWAY, top(previous.x))
+            hints += min(infeasible, unbounded) < 1e-3 or max_norm(point.x) > max(RUNAWAY, max_norm(previous.x))
             if hints >= 2:
                 yield from diagnosis
         previous = point

@@ -12,7 +12,7 @@ from sparsemodel_reference.program.jump import to_face, to_vertex
 from sparsemodel_reference.program.kkt import KKT
 from sparsemodel_reference.program.model import Candidate, Prepared, ScaledQP
 from sparsemodel_reference.shared.common import Array, require
-from sparsemodel_reference.shared.mehrotra import Direction, predictor_corrector, reach
+from sparsemodel_reference.shared.mehrotra import Direction, longest_step, predictor_corrector
 
 Lengths = tuple[float, float]  # of the step in x and in y
 
@@ -56,7 +56,7 @@ def path_steps(
     model: ScaledQP, tol: float, jump: bool, largest_face: float, firm: bool = False, cautious: bool = False
 ) -> Iterator[Candidate]:
     path = BarrierPath(model, KKT(model, pivoting=cautious, firm=firm), wide=cautious)
-    progress, jump_below, spare = Progress(), FIRST_JUMP, SPARE_STEPS
+    progress, jump_below, spare = ResidualProgress(), FIRST_JUMP, SPARE_STEPS
     for _ in range(MOST_STEPS):
         s, z, before = path.s, path.z, path.error
         step(path, _boundary_margin(before, cautious))
@@ -91,7 +91,7 @@ def _jumps(path: BarrierPath, s: Array, z: Array, tol: float, largest_face: floa
         yield landed
 
 
-class Progress:
+class ResidualProgress:
     """Whether the products, or either residual, still fall while they are above rounding error."""
 
     def __init__(self) -> None:
@@ -131,7 +131,7 @@ def _safeguarded(path: BarrierPath, direction: Direction, steps: Lengths, margin
         return direction, steps
     target = max(RECENTRING * path.products, path.gap - path.products)
     plain = path.newton(target / s.size - s * z)
-    plain_steps = _lengths(path, margin * reach(s, plain[0]), margin * reach(z, plain[1]))
+    plain_steps = _lengths(path, margin * longest_step(s, plain[0]), margin * longest_step(z, plain[1]))
     is_better = overshoots or target > path.products or not min(plain_steps) <= min(steps)
     return (plain, plain_steps) if is_better else (direction, steps)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sparsemodel_reference.program.central_path import BarrierPath
-from sparsemodel_reference.program.loops import top
+from sparsemodel_reference.program.loops import max_norm
 from sparsemodel_reference.program.model import HELD, Candidate, ScaledQP
 from sparsemodel_reference.shared.common import Array
 
@@ -23,19 +23,19 @@ def to_face(path: BarrierPath, active: Array) -> Candidate | None:
     kkt.factor(weights[:n], weights[n:], path.exchange)
     sizes, error = np.repeat([path.size_y, path.size_x], [n, y.size]), np.inf
     for attempt in range(10):
-        left = np.concatenate([model.Px(x) + model.q + model.Aty(y), model.Ax(x) - model.b])
-        before, error = error, top(left * moving / sizes)
+        residual = np.concatenate([model.Px(x) + model.q + model.Aty(y), model.Ax(x) - model.b])
+        before, error = error, max_norm(residual * moving / sizes)
         if error <= 1e-16 or attempt == 9 or not error < before / 2:
             break
-        step = kkt.solve(left * moving) * moving
+        step = kkt.solve(residual * moving) * moving
         x, y = x - step[:n], y - step[n:]
 
-    primal = max(top(x - model.clip(x)), top(model.signed(left[n:])))
-    dual = max(top(y - model.signed(y)), (signs * left[columns])[at].max(initial=0.0))
+    primal = max(max_norm(x - model.clip(x)), max_norm(model.signed(residual[n:])))
+    dual = max(max_norm(y - model.signed(y)), (signs * residual[columns])[at].max(initial=0.0))
     error = max(error, primal / path.size_x, dual / path.size_y)
     if not error <= 1e-11:
         return None
-    gap = np.abs(np.append(x, y)) @ np.abs(left * moving)
+    gap = np.abs(np.append(x, y)) @ np.abs(residual * moving)
     return Candidate(model.clip(x), model.signed(y), max(error, gap / path.scale))
 
 
@@ -46,7 +46,7 @@ def to_vertex(model: ScaledQP, x: Array, largest_face: float) -> Array:
     free, k = np.flatnonzero((x > model.lower) & (x < model.upper)), model.k
     slack = model.b - model.Ax(x)
     loose = np.zeros(slack.size, bool)
-    loose[:k] = slack[:k] > 1e-11 * top(x)
+    loose[:k] = slack[:k] > 1e-11 * max_norm(x)
     surely_wide = free.size > slack.size - loose.sum()
     if free.size == 0 or free.size > (largest_face if surely_wide else largest_face / 5):
         return x
@@ -57,12 +57,12 @@ def to_vertex(model: ScaledQP, x: Array, largest_face: float) -> Array:
     lower = np.concatenate([model.lower[free], np.full(loose.sum(), -np.inf)])
     upper = np.concatenate([model.upper[free], np.zeros(loose.sum())])
     while moves.shape[1]:
-        d, moves = moves[:, 0] / top(moves[:, 0]), moves[:, 1:]
+        d, moves = moves[:, 0] / max_norm(moves[:, 0]), moves[:, 1:]
         d[np.abs(d) < 1e-11] = 0
         limit = np.where(values - lower <= upper - values, lower, upper)
         steps = np.where(d != 0, (limit - values) / d, np.inf)
         i = int(np.argmin(np.abs(steps)))
-        if abs(steps[i]) <= 1e6 * max(top(x), 1.0):  # else the face is a line, or as good as one
+        if abs(steps[i]) <= 1e6 * max(max_norm(x), 1.0):  # else the face is a line, or as good as one
             values += steps[i] * d
             values[i] = limit[i]
             moves -= np.outer(d / d[i], moves[i])
@@ -70,5 +70,5 @@ def to_vertex(model: ScaledQP, x: Array, largest_face: float) -> Array:
     vertex = x.copy()
     vertex[free] = values[: free.size]
     for bound in (model.lower, model.upper):
-        vertex = np.where(np.abs(vertex - bound) <= 1e-14 * top(x), bound, vertex)
+        vertex = np.where(np.abs(vertex - bound) <= 1e-14 * max_norm(x), bound, vertex)
     return vertex

@@ -16,7 +16,7 @@ import scipy.sparse as sp
 
 import sparsemodel as sm
 from sparsemodel_reference.program.fill import pivoted_work
-from sparsemodel_reference.program.loops import top
+from sparsemodel_reference.program.loops import max_norm
 from sparsemodel_reference.program.model import ScaledQP
 from sparsemodel_reference.program.network import Network
 from sparsemodel_reference.program.normal import BLAS_GAIN, SPARSE_PER_ENTRY, Normal, Solve
@@ -29,7 +29,7 @@ DEAREST = 30  # times the work of a usual step: what the bound on that of a pivo
 TRIFLE = 5e8  # multiplications that are always worth a try: a quarter of a second
 
 
-class Equations(Protocol):
+class ReducedSystem(Protocol):
     """A way to solve the system for the diagonals d and e, with the `work` of one step."""
 
     work: float
@@ -44,12 +44,12 @@ class KKT:
     """
 
     def __init__(
-        self, model: ScaledQP, pivoting: bool = False, firm: bool = False, normal: Equations | None = None
+        self, model: ScaledQP, pivoting: bool = False, firm: bool = False, normal: ReducedSystem | None = None
     ) -> None:
         self.model, self.firm, self.shift = model, firm, FIRST_SHIFT
         self.m, self.n = model.A.shape
         self._ldl: sm.linalg.SparseLDL | None = None
-        self._normal: Equations | None = normal or Normal.if_faster(model, None) or Network.if_faster(model)
+        self._normal: ReducedSystem | None = normal or Normal.if_faster(model, None) or Network.if_faster(model)
         self.pivoting = pivoting and self._can_pivot
 
     def factor(self, d: Array, e: Array, exchange: float = 1.0) -> None:
@@ -85,15 +85,17 @@ class KKT:
         while True:
             tried.add((self.shift, self.pivoting))
             first = self.solve(right)
-            left = (right - self.times(first)) / allowed
-            step, error = self._refine(first, left, allowed)
+            residual = (right - self.times(first)) / allowed
+            step, error = self._refine(first, residual, allowed)
             if not self.firm:
-                error = max(error, KEPT * top(self._shifts * step / allowed))
+                error = max(error, KEPT * max_norm(self._shifts * step / allowed))
             if error < least:
                 best, least = step, error
             if error <= 30:
                 return best
-            unstable = not top(left - (self._shifted - self._diagonal) * first / allowed) <= top(left) / 10
+            unstable = (
+                not max_norm(residual - (self._shifted - self._diagonal) * first / allowed) <= max_norm(residual) / 10
+            )
             if (remedy := self._remedy(unstable)) in tried:
                 return best
             self.shift, self.pivoting = remedy
@@ -121,12 +123,12 @@ class KKT:
             return size**3 / 1.5 / BLAS_GAIN <= affordable
         return pivoted_work(K, affordable) <= affordable
 
-    def _refine(self, step: Array, left: Array, allowed: Array) -> tuple[Array, float]:
+    def _refine(self, step: Array, residual: Array, allowed: Array) -> tuple[Array, float]:
         """Generalised conjugate residuals (Eisenstat, Elman and Schultz, 1983), with the factor as preconditioner."""
         taken: list[tuple[Array, Array]] = []
-        errors = [top(left)]
+        errors = [max_norm(residual)]
         while errors[-1] > 1 and len(taken) < 12 and (len(errors) < 4 or errors[-1] < errors[-4] / 2):
-            change = self.solve(left * allowed)
+            change = self.solve(residual * allowed)
             effect = self.times(change) / allowed
             for earlier, its_effect in taken:
                 overlap = effect @ its_effect
@@ -135,9 +137,9 @@ class KKT:
             if not length > 1e-7 * errors[-1]:  # what is left lies outside the range of the matrix
                 break
             taken.append((change / length, effect / length))
-            share = left @ effect / length**2
-            step, left = step + share * change, left - share * effect
-            errors.append(top(left))
+            share = residual @ effect / length**2
+            step, residual = step + share * change, residual - share * effect
+            errors.append(max_norm(residual))
         return step, errors[-1]
 
     @cached_property

@@ -6,7 +6,7 @@ from sparsemodel_reference.shared.common import Array, kernel
 
 
 @kernel
-def top(v: Array) -> float:
+def max_norm(v: Array) -> float:
     """The largest magnitude: 0 if there is none, and NaN if there is one."""
     largest = 0.0
     for entry in v:
@@ -38,55 +38,62 @@ def residuals(
     columns: Array,
     signs: Array,
     limits: Array,
-    dual_left: Array,
-    row_left: Array,
+    dual_residual: Array,
+    row_residual: Array,
 ) -> tuple[Array, float, float]:
     """Adds the slacks and the bounds' multipliers to the two residuals given.
 
     Returns the residual of the bounds, the largest primal residual, and what all the residuals add to the gap.
     """
-    k, bound_left = s.size - columns.size, np.empty(columns.size)
+    k, bound_residual = s.size - columns.size, np.empty(columns.size)
     primal = on_bounds = on_rows = on_columns = 0.0
     for i in range(columns.size):
-        dual_left[columns[i]] += signs[i] * z[k + i]
-        bound_left[i] = signs[i] * x[columns[i]] - limits[i] + s[k + i]
-        on_bounds += z[k + i] * bound_left[i]
-        primal = max(primal, abs(bound_left[i]) - 1e-14 * s[k + i])  # a huge slack brings rounding error
+        dual_residual[columns[i]] += signs[i] * z[k + i]
+        bound_residual[i] = signs[i] * x[columns[i]] - limits[i] + s[k + i]
+        on_bounds += z[k + i] * bound_residual[i]
+        primal = max(primal, abs(bound_residual[i]) - 1e-14 * s[k + i])  # a huge slack brings rounding error
     for i in range(y.size):
         slack = s[i] if i < k else 0.0
-        row_left[i] += slack
-        on_rows += y[i] * row_left[i]
-        primal = max(primal, abs(row_left[i]) - 1e-14 * slack)
+        row_residual[i] += slack
+        on_rows += y[i] * row_residual[i]
+        primal = max(primal, abs(row_residual[i]) - 1e-14 * slack)
     for j in range(x.size):
-        on_columns += x[j] * dual_left[j]
-    return bound_left, primal, abs(on_bounds) + abs(on_rows) + abs(on_columns)
+        on_columns += x[j] * dual_residual[j]
+    return bound_residual, primal, abs(on_bounds) + abs(on_rows) + abs(on_columns)
 
 
 @kernel
 def reduced(
-    t: Array, s: Array, z: Array, columns: Array, signs: Array, dual_left: Array, row_left: Array, bound_left: Array
+    t: Array,
+    s: Array,
+    z: Array,
+    columns: Array,
+    signs: Array,
+    dual_residual: Array,
+    row_residual: Array,
+    bound_residual: Array,
 ) -> Array:
     """The right side of the Newton system once ds, and the bounds' dz, are eliminated."""
-    k, n = s.size - columns.size, dual_left.size
-    right = np.empty(n + row_left.size)
+    k, n = s.size - columns.size, dual_residual.size
+    right = np.empty(n + row_residual.size)
     for j in range(n):
-        right[j] = -dual_left[j]
+        right[j] = -dual_residual[j]
     for i in range(columns.size):
-        right[columns[i]] -= signs[i] * (t[k + i] + z[k + i] * bound_left[i]) / s[k + i]
-    for i in range(row_left.size):
-        right[n + i] = -row_left[i] - (t[i] / z[i] if i < k else 0.0)
+        right[columns[i]] -= signs[i] * (t[k + i] + z[k + i] * bound_residual[i]) / s[k + i]
+    for i in range(row_residual.size):
+        right[n + i] = -row_residual[i] - (t[i] / z[i] if i < k else 0.0)
     return right
 
 
 @kernel
 def eliminated(
-    t: Array, s: Array, z: Array, columns: Array, signs: Array, bound_left: Array, dx: Array, dy: Array
+    t: Array, s: Array, z: Array, columns: Array, signs: Array, bound_residual: Array, dx: Array, dy: Array
 ) -> tuple[Array, Array]:
     """ds and dz, from the solution of that system."""
     k, ds, dz = s.size - columns.size, np.empty(s.size), np.empty(s.size)
     for i in range(k):
         ds[i], dz[i] = (t[i] - s[i] * dy[i]) / z[i], dy[i]
     for i in range(k, s.size):
-        ds[i] = -bound_left[i - k] - signs[i - k] * dx[columns[i - k]]
+        ds[i] = -bound_residual[i - k] - signs[i - k] * dx[columns[i - k]]
         dz[i] = (t[i] - z[i] * ds[i]) / s[i]
     return ds, dz

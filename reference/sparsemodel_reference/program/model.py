@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 import sparsemodel as sm
-from sparsemodel_reference.program.loops import rows_times, top
+from sparsemodel_reference.program.loops import max_norm, rows_times
 from sparsemodel_reference.shared.common import Array
 
 HELD = 1e40  # on the diagonal of the saddle-point system, it keeps an unknown where it is
@@ -72,10 +72,10 @@ class ScaledQP:
     def errors(self, x: Array, y: Array, z: Array) -> tuple[float, float, float]:
         """The relative primal residual, dual residual and gap, where z holds the multipliers of the bounds."""
         Ax, Px, Aty, inside = self.Ax(x), self.Px(x), self.Aty(y), self.clip(x)
-        left = Px + self.q + Aty + z
-        primal = max(top(self.signed(Ax - self.b)), top(x - inside)) / max(top(Ax), top(x), 1e-9)
-        gap = np.abs(y) @ np.abs(Ax - self.b) + np.abs(x) @ np.abs(left) + np.abs(z) @ np.abs(x - inside)
-        dual = top(left) / max(top(Px), top(self.q), top(Aty), 1e-9)
+        dual_residual = Px + self.q + Aty + z
+        primal = max(max_norm(self.signed(Ax - self.b)), max_norm(x - inside)) / max(max_norm(Ax), max_norm(x), 1e-9)
+        gap = np.abs(y) @ np.abs(Ax - self.b) + np.abs(x) @ np.abs(dual_residual) + np.abs(z) @ np.abs(x - inside)
+        dual = max_norm(dual_residual) / max(max_norm(Px), max_norm(self.q), max_norm(Aty), 1e-9)
         return primal, dual, gap / max(abs(x @ (Px / 2 + self.q)), 1e-6)
 
     def per_column(self, values: Array) -> Array:
@@ -91,11 +91,11 @@ class ScaledQP:
 
     def infeasibility_error(self, y: Array) -> float:
         """How far y is from proving the constraints infeasible: every feasible x is at least 1 / this in size."""
-        pull = self.Aty(y := self.signed(y))
-        bound = np.where(pull > 0, self.lower, self.upper)
-        held = np.isfinite(bound) & ((np.abs(pull) > 1e-7 * top(y)) | (np.abs(bound) < 1e3))
-        excess = pull[held] @ bound[held] - self.b @ y
-        return max(top(pull[~held]), 1e-16 * top(y)) / excess if excess > 0 else np.inf
+        Aty = self.Aty(y := self.signed(y))
+        bound = np.where(Aty > 0, self.lower, self.upper)
+        held = np.isfinite(bound) & ((np.abs(Aty) > 1e-7 * max_norm(y)) | (np.abs(bound) < 1e3))
+        excess = Aty[held] @ bound[held] - self.b @ y
+        return max(max_norm(Aty[~held]), 1e-16 * max_norm(y)) / excess if excess > 0 else np.inf
 
     def unboundedness_error(self, d: Array) -> float:
         """How far d is from a direction of endless descent: every dual point is at least 1 / this in size."""
@@ -103,8 +103,10 @@ class ScaledQP:
         gain = -(self.q @ d)
         if not gain > 0:
             return np.inf
-        blocked = max(top(self.signed(self.Ax(d))), top(np.maximum(signs * d[columns], 0)), top(self.Px(d)))
-        return max(blocked, 1e-16 * top(d)) / gain
+        blocked = max(
+            max_norm(self.signed(self.Ax(d))), max_norm(np.maximum(signs * d[columns], 0)), max_norm(self.Px(d))
+        )
+        return max(blocked, 1e-16 * max_norm(d)) / gain
 
 
 class Prepared:

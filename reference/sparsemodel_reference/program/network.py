@@ -67,16 +67,16 @@ class Network:
 
         return solve
 
-    def _iterated(self, times: Callable[[Array], Array], nearly_solve: Solve, left: Array) -> Array:
-        v, direction = np.zeros(left.size), nearly_solve(left)
-        size = left @ direction
+    def _iterated(self, times: Callable[[Array], Array], nearly_solve: Solve, residual: Array) -> Array:
+        v, direction = np.zeros(residual.size), nearly_solve(residual)
+        size = residual @ direction
         enough = ACCURACY**2 * size
         for _ in range(self._most):
             sm.linalg.announce()
             if size <= enough or not (curvature := direction @ (effect := times(direction))) > 0:
                 return v
-            v, left = v + size / curvature * direction, left - size / curvature * effect
-            previous, size = size, left @ (change := nearly_solve(left))
+            v, residual = v + size / curvature * direction, residual - size / curvature * effect
+            previous, size = size, residual @ (change := nearly_solve(residual))
             direction = change + size / previous * direction
         self._failures += 1
         return v

@@ -52,7 +52,7 @@ def norm(v: Array) -> float:
     return math.sqrt(inner(v, v))
 
 
-def unit_lengths(lengths: Array) -> Array:
+def without_zeros(lengths: Array) -> Array:
     """Lengths that are safe to divide by: one that is zero becomes the largest."""
     return np.where(lengths > 0, lengths, lengths.max() or 1.0)
 

@@ -11,7 +11,7 @@ Direction = tuple[Any, ...]
 """(ds, dz, and whatever else the caller moves)."""
 
 
-def reach(v: Array, dv: Array) -> float:
+def longest_step(v: Array, dv: Array) -> float:
     """The longest step along dv that keeps v ≥ 0."""
     steepest = float((dv / v).min(initial=0.0))
     return -1 / steepest if steepest < 0 else np.inf
@@ -26,7 +26,7 @@ def predictor_corrector(
     """
     products = s * z
     ds, dz, *_ = newton(-products)
-    predicted = (s + min(1.0, reach(s, ds)) * ds) @ (z + min(1.0, reach(z, dz)) * dz)
+    predicted = (s + min(1.0, longest_step(s, ds)) * ds) @ (z + min(1.0, longest_step(z, dz)) * dz)
     sigma = min(1.0, (predicted / products.sum()) ** 3)
     direction = newton(sigma * products.mean() - products - ds * dz)
-    return direction, min(1.0, margin * reach(s, direction[0])), min(1.0, margin * reach(z, direction[1]))
+    return direction, min(1.0, margin * longest_step(s, direction[0])), min(1.0, margin * longest_step(z, direction[1]))

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from scipy.linalg import solve_triangular
 
 import sparsemodel as sm
-from sparsemodel_reference.shared.common import EPS, Array, above_noise, announce_svd, dense, gram, unit_lengths
+from sparsemodel_reference.shared.common import EPS, Array, above_noise, announce_svd, dense, gram, without_zeros
 
 
 def too_large(p: Any) -> str | None:
@@ -21,7 +21,7 @@ def too_large(p: Any) -> str | None:
 def independent_rows(A: sm.Operator) -> tuple[Array, sm.Operator]:
     """(T, TA), where the rows of TA span those of A, and are orthonormal once the columns of A have unit length."""
     announce_svd(A.shape)
-    lengths = unit_lengths(A.column_norms())
+    lengths = without_zeros(A.column_norms())
     U, s, Vh = np.linalg.svd(A.toarray() / lengths, full_matrices=False)
     kept = above_noise(s, A.shape, A.roundoff)
     return (U[:, kept] / s[kept]).conj().T, sm.operator(Vh[kept] * lengths)
@@ -45,7 +45,7 @@ class NormalSystem:
     def _independent(self) -> tuple[Array, "NormalSystem"] | None:
         """(T, the system of TA) with independent rows, if those of A are not clearly so and A can be factorised."""
         if not self._tall:
-            H = self._outer(unit_lengths(self.A.column_norms()) ** -2)
+            H = self._outer(without_zeros(self.A.column_norms()) ** -2)
             own = H.diagonal().real.copy()
             self._cholesky(H, 0.0)
             if (np.abs(self._L.diagonal()) ** 2 > 1e-7 * own).all() or self.A.too_large(*self.A.shape):
@@ -66,7 +66,7 @@ class NormalSystem:
 
     def _cholesky(self, H: Array, diagonal: Any) -> None:
         """Rounding is met by the least shift that lets the factorisation through."""
-        own = unit_lengths(H.diagonal().real + diagonal)
+        own = without_zeros(H.diagonal().real + diagonal)
         for shift in 4 * EPS * 30.0 ** np.arange(12):
             sm.linalg.announce(len(H) ** 3 / 3)
             np.fill_diagonal(H, own * (1 + shift))

@@ -24,5 +24,5 @@ class AdaptivePenalty:
             self.rho *= float(np.clip(np.sqrt(np.float64(primal) / dual), 0.1, 10))
 
 
-def share(part: Array, whole: Array) -> float:
+def relative_norm(part: Array, whole: Array) -> float:
     return float(np.sqrt(inner(part, part) / (inner(whole, whole) or 1.0)))

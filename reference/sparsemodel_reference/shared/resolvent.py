@@ -14,7 +14,7 @@ from sparsemodel_reference.shared.common import (
     conjugate_gradients,
     inner,
     norm,
-    unit_lengths,
+    without_zeros,
 )
 
 AFFORDABLE = 2e10  # multiplications for a factorisation
@@ -74,7 +74,7 @@ class TightFrame(Resolvent):
 class Factored(Resolvent):
     def __init__(self, A: Array, roundoff: float = 0.0) -> None:
         announce_svd(A.shape)
-        lengths = unit_lengths(np.linalg.norm(A, axis=0))
+        lengths = without_zeros(np.linalg.norm(A, axis=0))
         B = A / lengths
         if B.shape[0] < B.shape[1]:
             B = np.conj(np.linalg.qr(B.conj().T, mode="r")).T
@@ -110,7 +110,7 @@ class Iterative(Resolvent):
     """Conjugate gradients from the last answer, to a small share of how far that is off."""
 
     def __init__(self, A: sm.Operator) -> None:
-        self.A, self.metric = A, unit_lengths(A.column_scales) ** -2
+        self.A, self.metric = A, without_zeros(A.column_scales) ** -2
         self.mean = A.shape[1] / min(A.shape)
         self._y, self._t = np.zeros(A.shape[0]), self.mean
 

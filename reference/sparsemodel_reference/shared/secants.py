@@ -39,7 +39,7 @@ def _is_curved(s: Array, y: Array, units: Array) -> bool:
     return inner(s, y) > 1e-10 * np.sqrt(inner(s, units * s) * inner(y, y / units))
 
 
-class Pairs:
+class SecantPairs:
     """The G of the last few pairs (s, y), from gamma/units."""
 
     def __init__(self, memory: int, gamma: float = 1.0) -> None:
@@ -85,7 +85,7 @@ def bfgs_steps(f: Searched[At], at: At) -> Iterator[At]:
 
 def lbfgs_steps(f: Searched[At], at: At, memory: int) -> Iterator[At]:
     """Until the line search fails."""
-    units, G = f.units(at), Pairs(memory)
+    units, G = f.units(at), SecantPairs(memory)
     while new := f.search(at, G.times(-at.gradient, units)):
         s, y, at = new.x - at.x, new.gradient - at.gradient, new
         units = f.renewed(units, at)

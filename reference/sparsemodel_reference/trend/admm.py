@@ -4,7 +4,7 @@ import numpy as np
 
 import sparsemodel as sm
 from sparsemodel_reference.shared.common import ANY_SERIES, Array, inner
-from sparsemodel_reference.shared.residual_balancing import RELAXATION, AdaptivePenalty, share
+from sparsemodel_reference.shared.residual_balancing import RELAXATION, AdaptivePenalty, relative_norm
 
 
 @sm.register("admm", solves=sm.TrendFilter, handles=ANY_SERIES, family="splitting")
@@ -38,5 +38,5 @@ def admm(p: sm.TrendFilter, x0: Array | None = None, rho: float | None = None) -
         previous, a = a, sm.prox.TotalVariation(p.lam).prox(target, 1 / rho)
         u = target - a
         if penalty.is_due():
-            penalty.balance(share(derivative - a, a), share(a - previous, u))
+            penalty.balance(relative_norm(derivative - a, a), relative_norm(a - previous, u))
         yield sm.Iterate(p.spread(series.polynomial + x), state=(a, u))

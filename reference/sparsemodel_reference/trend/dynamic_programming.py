@@ -7,7 +7,7 @@ from sparsemodel_reference.shared.common import ANY_SERIES
 from sparsemodel_reference.shared.cost import seconds
 
 
-def _refuses(p: sm.TrendFilter) -> str | None:
+def _refusal(p: sm.TrendFilter) -> str | None:
     return f"it takes trends of order 0, not {p.order}" if p.order else None
 
 
@@ -16,7 +16,7 @@ def _refuses(p: sm.TrendFilter) -> str | None:
     solves=sm.TrendFilter,
     handles=ANY_SERIES,
     family="direct",
-    refuses=_refuses,
+    refuses=_refusal,
     cost=lambda p: seconds(200 * p.y.size),
 )
 def dynamic_programming(p: sm.TrendFilter) -> Iterator[sm.Iterate]:

@@ -62,26 +62,26 @@ class DualPath:
     def __init__(self, p: sm.TrendFilter) -> None:
         self.series, self.lam, self.system = p.series, p.lam, p.series.system()
         m = p.series.rows
-        self.x, self.force = np.array(p.series.polynomial), p.series.detrended.copy()  # force = w∘(y - x) - Dᵀv
-        self.gap = inner(self.force, p.series.y - self.x) / 100
+        self.x, self.residual = np.array(p.series.polynomial), p.series.detrended.copy()  # force = w∘(y - x) - Dᵀv
+        self.gap = inner(self.residual, p.series.y - self.x) / 100
         self.slacks, self.parts = np.full((2, m), p.lam), np.full((2, m), self.gap / (2 * m * p.lam))
-        self.give, self.offset, self.targets = 2 * self.parts[0] / p.lam, np.zeros(m), np.empty((2, m))
+        self.inverse_weights, self.offset, self.targets = 2 * self.parts[0] / p.lam, np.zeros(m), np.empty((2, m))
         self.direction, self.falls = (np.empty(self.x.size), np.empty(m), np.empty(m)), np.empty(m)
 
     def step(self) -> float:
         """Returns the relative gap."""
         s, z, targets, (dx, dv, _) = self.slacks, self.parts, self.targets, self.direction
-        self.system.factorise(self.give).solve(self.force, self.offset, out=self.direction)
+        self.system.factorise(self.inverse_weights).solve(self.residual, self.offset, out=self.direction)
         curvature = _predict(s, z, dv, targets, self.falls)
         length = 1 / max(self.falls.max(), 1.0)
         sigma = min((1 - length + length**2 * curvature / self.gap) ** 3, MOST_CENTRING)
 
         _aim(s, z, sigma * self.gap / z.size, targets, self.offset)
-        self.system.solve(self.force, self.offset, out=self.direction)
+        self.system.solve(self.residual, self.offset, out=self.direction)
         _correct(s, z, dv, targets, self.falls)
         length = 1 / max(self.falls.max() / MARGIN, 1.0)
-        self.gap, variation = _advance(s, z, dv, targets, length, self.give, self.offset)
-        fit, infeasibility = _move(self.x, dx, self.force, length, self.series.y, self.series.w)
+        self.gap, variation = _advance(s, z, dv, targets, length, self.inverse_weights, self.offset)
+        fit, infeasibility = _move(self.x, dx, self.residual, length, self.series.y, self.series.w)
         return (self.gap + infeasibility) / (fit + self.lam * variation)
 
     def kinks(self) -> Array:
@@ -124,7 +124,7 @@ def _correct(s: Array, z: Array, dv: Array, dz: Array, falls: Array) -> None:
 
 @leaf
 def _advance(
-    s: Array, z: Array, dv: Array, dz: Array, length: float, give: Array, offset: Array
+    s: Array, z: Array, dv: Array, dz: Array, length: float, inverse_weights: Array, offset: Array
 ) -> tuple[float, float]:
     """Takes the step, sets up the next affine system, and returns the gap and ‖Dx‖₁."""
     gap = variation = 0.0
@@ -133,19 +133,19 @@ def _advance(
         s[1, i] += length * dv[i]
         z[0, i] += length * dz[0, i]
         z[1, i] += length * dz[1, i]
-        give[i], offset[i] = z[0, i] / s[0, i] + z[1, i] / s[1, i], z[1, i] - z[0, i]
+        inverse_weights[i], offset[i] = z[0, i] / s[0, i] + z[1, i] / s[1, i], z[1, i] - z[0, i]
         gap += s[0, i] * z[0, i] + s[1, i] * z[1, i]
         variation += abs(offset[i])
     return gap, variation
 
 
 @leaf
-def _move(x: Array, dx: Array, force: Array, length: float, y: Array, w: Array) -> tuple[float, float]:
+def _move(x: Array, dx: Array, residual: Array, length: float, y: Array, w: Array) -> tuple[float, float]:
     """Returns the fit, and the work that the force left over could do."""
     fit = work = 0.0
     for i in range(x.size):
         x[i] += length * dx[i]
-        force[i] *= 1 - length
+        residual[i] *= 1 - length
         fit += w[i] * (y[i] - x[i]) ** 2 / 2
-        work += abs(force[i] * (y[i] - x[i]))
+        work += abs(residual[i] * (y[i] - x[i]))
     return fit, work

@@ -14,7 +14,7 @@ SPARE = 1e-3  # of tol: the last digits come cheap, and show which bars are negl
 PATIENCE = 8  # steps without progress
 
 
-class CentralPath:
+class TrussPath:
     def __init__(self, p: sm.Truss, bars: Array, tol: float) -> None:
         self.p, self.tol, self.springs, self.bars, self.A = p, tol, (p.lam or 0.0) / 2, bars, p.columns(bars)
         # It starts from the forces in a truss whose bars share a fitting volume equally.
@@ -29,14 +29,16 @@ class CentralPath:
         self._best, self._idle = (np.inf, self.x, self.v), 0
 
     def _measure(self) -> None:
-        n, f, pulls = self.bars.size, self.p.f, self.A.T @ self.v
+        n, f, strains = self.bars.size, self.p.f, self.A.T @ self.v
         self.x = self.z[:n] - self.z[n:]
-        self.unbalanced, self.misfit = (
+        self.unbalanced, self.slack_residual = (
             f - self.A @ self.x - self.springs * self.v,
-            1 - np.append(pulls, -pulls) - self.s,
+            1 - np.append(strains, -strains) - self.s,
         )
         self.gap = float(self.s @ self.z / (self.z.sum() + self.springs * (self.v @ self.v) / 2))
-        self.error = max(self.gap, float(np.linalg.norm(self.unbalanced) / np.linalg.norm(f)), -self.misfit.min())
+        self.error = max(
+            self.gap, float(np.linalg.norm(self.unbalanced) / np.linalg.norm(f)), -self.slack_residual.min()
+        )
 
     @property
     def done(self) -> bool:
@@ -49,12 +51,12 @@ class CentralPath:
         solve = self.p.stiffness(A, volumes, self.springs)
 
         def newton(t: Array) -> Direction:
-            dz = (t - z * self.misfit) / s
+            dz = (t - z * self.slack_residual) / s
             force = self.unbalanced - A @ (dz[:n] - dz[n:])
             dv = solve(force)
             dv += solve(force - A @ (volumes * (A.T @ dv)) - self.springs * dv)
-            pulls = A.T @ dv
-            ds = self.misfit + np.append(-pulls, pulls)
+            strains = A.T @ dv
+            ds = self.slack_residual + np.append(-strains, strains)
             return ds, (t - z * ds) / s, dv
 
         (ds, dz, dv), dual, primal = predictor_corrector(s, z, newton)
@@ -72,16 +74,16 @@ class CentralPath:
 
     def add(self, bars: Array, recentre: bool) -> None:
         """Goes on with more bars. To `recentre`, v is drawn back until they are slack; otherwise they start misfit."""
-        n, pulls, mean = self.bars.size, self.p.columns(bars).T @ self.v, self.s @ self.z / self.s.size
-        s = np.maximum(np.abs(1 - np.array([pulls, -pulls])), 1e-7)
+        n, strains, mean = self.bars.size, self.p.columns(bars).T @ self.v, self.s @ self.z / self.s.size
+        s = np.maximum(np.abs(1 - np.array([strains, -strains])), 1e-7)
         self.s = np.hstack([self.s.reshape(2, n), s]).ravel()
         self.z = np.hstack([self.z.reshape(2, n), 0 * s if recentre else mean / s]).ravel()
         self.bars = np.append(self.bars, bars)
         self.A = self.p.columns(self.bars)
         if recentre:
-            pulls = self.A.T @ self.v
-            shrink = 1 / (1 + 1.5 * max(np.abs(pulls).max() - 1, self.gap))
-            self.v, self.s = shrink * self.v, 1 - shrink * np.append(pulls, -pulls)
+            strains = self.A.T @ self.v
+            shrink = 1 / (1 + 1.5 * max(np.abs(strains).max() - 1, self.gap))
+            self.v, self.s = shrink * self.v, 1 - shrink * np.append(strains, -strains)
             self.z = np.maximum(self.z, self.s @ self.z / self.z.size / self.s)
         self._restart()
 

@@ -4,7 +4,7 @@ import numpy as np
 
 import sparsemodel as sm
 from sparsemodel_reference.truss import cost
-from sparsemodel_reference.truss.central_path import CentralPath
+from sparsemodel_reference.truss.central_path import TrussPath
 
 MOST_STEPS = 200
 
@@ -17,7 +17,7 @@ def ipm(p: sm.Truss, tol: float) -> Iterator[sm.Iterate]:
     Where optima tie, it finds the one that uses all their bars, so a symmetric problem gets a symmetric truss. Choose
     it for listed bars and small ground structures. Mehrotra (1992); for trusses, Ben-Tal and Nemirovski (2001).
     """
-    path = CentralPath(p, np.arange(p.bar_count), tol)
+    path = TrussPath(p, np.arange(p.bar_count), tol)
     for _ in range(MOST_STEPS):
         path.step()
         yield path.iterate()

@@ -6,8 +6,8 @@ import sparsemodel as sm
 from sparsemodel_reference.program.ipm import ipm
 from sparsemodel_reference.shared.common import Array
 from sparsemodel_reference.truss import cost
-from sparsemodel_reference.truss.central_path import SPARE, CentralPath
-from sparsemodel_reference.truss.restricted import Restricted
+from sparsemodel_reference.truss.central_path import SPARE, TrussPath
+from sparsemodel_reference.truss.layout_path import LayoutPath
 
 MOST_STEPS = 1000
 FIRST_GOAL, PROGRESS = 0.1, 0.3  # it looks at all the bars when the error falls to this share of the last overstrain
@@ -22,7 +22,7 @@ def member_adding(p: sm.Truss, tol: float) -> Iterator[sm.Iterate]:
     bars is one pass, which works each out from its nodes and stores none. Choose it for ground structures. Gilbert and
     Tyas (2003); the warm starts are after Weldeyesus and Gondzio (2018).
     """
-    return _adding(CentralPath(p, p.starting_bars(), tol), tol)
+    return _adding(TrussPath(p, p.starting_bars(), tol), tol)
 
 
 @sm.register("member-adding", solves=sm.TrussLayout, family="active-set", cost=cost.of_layout)
@@ -32,13 +32,13 @@ def member_adding_for_layouts(p: sm.TrussLayout, tol: float) -> Iterator[sm.Iter
     The steps are those of the interior point for linear programs, on the chosen bars. It does not start again when
     bars are added. Choose it for any layout. Gilbert and Tyas (2003); for several cases, He, Gilbert and Song (2019).
     """
-    path = Restricted(p, p.starting_bars(), tol)
+    path = LayoutPath(p, p.starting_bars(), tol)
     yield from _adding(path, tol)
     yield from _afresh(p, path.bars, tol)
     yield sm.Iterate(None, stopped="stalled", steps=0)
 
 
-def _adding(path: CentralPath | Restricted, tol: float) -> Iterator[sm.Iterate]:
+def _adding(path: TrussPath | LayoutPath, tol: float) -> Iterator[sm.Iterate]:
     p, goal = path.p, FIRST_GOAL
     for _ in range(MOST_STEPS):
         path.step()

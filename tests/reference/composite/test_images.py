@@ -79,19 +79,19 @@ def models(X):
     blur, cosines = operators.convolution(BELL, SHAPE), operators.dct(SHAPE, rows=SEEN)
     fit = cp.sum_squares(X - PICTURE)
     return {
-        "denoising": (fit + 0.2 * cp.tv(X), [], systems.Transformed),
-        "inpainting": (cp.tv(X), [X[SEEN] == PICTURE[SEEN]], systems.Factored),
-        "deblurring": (cp.sum_squares(blur @ X - PICTURE) + 0.05 * cp.tv(X), [X >= 0], systems.Transformed),
-        "sensing": (cp.tv(X), [cosines @ X == cosines @ PICTURE], systems.Transformed),
-        "a given flux": (fit + 0.2 * cp.tv(X), [cp.sum(X) == 100], systems.Factored),
+        "denoising": (fit + 0.2 * cp.tv(X), [], systems.TransformedSystem),
+        "inpainting": (cp.tv(X), [X[SEEN] == PICTURE[SEEN]], systems.FactoredSystem),
+        "deblurring": (cp.sum_squares(blur @ X - PICTURE) + 0.05 * cp.tv(X), [X >= 0], systems.TransformedSystem),
+        "sensing": (cp.tv(X), [cosines @ X == cosines @ PICTURE], systems.TransformedSystem),
+        "a given flux": (fit + 0.2 * cp.tv(X), [cp.sum(X) == 100], systems.FactoredSystem),
     }
 
 
 @pytest.mark.parametrize("name", models(cp.Variable(SHAPE)))
 def test_images_agree_with_cvxpy_by_the_system_that_suits_them(name, monkeypatch):
     cost, constraints, kind = models(cp.Variable(SHAPE))[name]
-    used, solver = set(), systems.System.solver
-    monkeypatch.setattr(systems.System, "solver", lambda self, *data: used.add(type(self)) or solver(self, *data))
+    used, solver = set(), systems.ADMMSystem.solver
+    monkeypatch.setattr(systems.ADMMSystem, "solver", lambda self, *data: used.add(type(self)) or solver(self, *data))
     report = sm.crosscheck(cp.Problem(cp.Minimize(cost), constraints), ["admm", "pdhg"], time_limit=None)
     assert report.ok, report
     assert all(row.result.status == "optimal" for row in report.rows), report

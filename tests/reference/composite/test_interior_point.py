@@ -8,8 +8,8 @@ from composite_problems import random_problem
 from sparsemodel import Term, prox
 from sparsemodel.reductions.compiled import Compiled
 from sparsemodel.solving.witnesses import WitnessSearch
+from sparsemodel_reference.composite.interior.central_path import CentralPath
 from sparsemodel_reference.composite.interior.lifted import Lifted
-from sparsemodel_reference.composite.interior.path import CentralPath
 
 rng = np.random.default_rng(0)
 

@@ -7,7 +7,7 @@ import sparsemodel as sm
 from sparse_problems import sparse_problem
 from sparsemodel import Term, prox
 from sparsemodel_reference.composite.proximal_newton import proximal_newton
-from sparsemodel_reference.composite.working_set.design import Design
+from sparsemodel_reference.composite.working_set.design import DesignMatrix
 from sparsemodel_reference.composite.working_set.objective import Objective
 from sparsemodel_reference.composite.working_set.penalty import penalty_of
 
@@ -67,7 +67,7 @@ def test_a_matrix_variable_is_taken_lane_by_lane_with_its_true_hessian(name):
     p = agrees_with_clarabel(cp.Problem(cp.Minimize(loss + cp.sum(cp.abs(X))))).form
     x, d = rng.standard_normal((2, p.linear.size)) / 10
     f = Objective(p, x)
-    assert Design(f.coupled[0].A).lanes == lanes
+    assert DesignMatrix(f.coupled[0].A).lanes == lanes
     f.on(penalty_of([], x.size))
     H = f.hessian(distrust=0.0)
     expected = (Objective(p, x + 1e-6 * d).gradient() - Objective(p, x - 1e-6 * d).gradient()) / 2e-6

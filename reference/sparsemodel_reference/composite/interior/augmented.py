@@ -15,7 +15,7 @@ import scipy.sparse as sp
 
 import sparsemodel as sm
 from sparsemodel_reference.composite.interior.lifted import Lifted
-from sparsemodel_reference.composite.interior.system import NewtonSystem, Step
+from sparsemodel_reference.composite.interior.system import NewtonStep, NewtonSystem
 from sparsemodel_reference.shared.common import EPS, Array
 
 PIVOTING = 10  # times the cost of the normal equations
@@ -42,23 +42,25 @@ class AugmentedSystem(NewtonSystem):
         lifted, kept = self.lifted, self._is_kept
         self.weights = lifted.gathered((piece.weights for piece in lifted.pieces), is_signed=False)
         H = self._diagonal(np.where(kept, 0.0, self.weights)) + EPS * self.units
-        give = 1 / np.maximum(self.weights, SOFTEST)
-        give[self.equations] = EPS**2 / self._least_firmness
-        self._give = give[kept]
-        M = sp.block_array([[sp.diags_array(H), self._C.T], [self._C, sp.diags_array(-self._give)]], format="csc")
+        inverse_weights = 1 / np.maximum(self.weights, SOFTEST)
+        inverse_weights[self.equations] = EPS**2 / self._least_firmness
+        self._inverse_weights = inverse_weights[kept]
+        M = sp.block_array(
+            [[sp.diags_array(H), self._C.T], [self._C, sp.diags_array(-self._inverse_weights)]], format="csc"
+        )
         self._solve = _bordered(M)
 
-    def _rough(self, force: Array, miss: Array) -> Step:
+    def _rough(self, dual_residual: Array, row_residual: Array) -> NewtonStep:
         lifted, kept = self.lifted, self._is_kept
         sides = np.zeros(lifted.size)
-        sides[self.equations] = miss
-        dx, of_kept = np.split(self._solve(np.concatenate([force, sides[kept]])), [force.size])
+        sides[self.equations] = row_residual
+        dx, of_kept = np.split(self._solve(np.concatenate([dual_residual, sides[kept]])), [dual_residual.size])
         dz = lifted.times(dx)
         du = self.weights * dz
         # On a stiff row the product K dx is all rounding error, and the multiplier is what is known.
         du[kept] = of_kept
-        dz[kept] = np.where(lifted.is_equation[kept], dz[kept], self._give * of_kept)
-        return Step(dx, dz, du)
+        dz[kept] = np.where(lifted.is_equation[kept], dz[kept], self._inverse_weights * of_kept)
+        return NewtonStep(dx, dz, du)
 
 
 def _bordered(M: Any) -> Callable[[Array], Array]:

@@ -77,7 +77,7 @@ class ConePairs(Pairs):
         return float(np.vdot(self.a + length * self.da, self.s + length * self.ds))
 
 
-class OfCones(Piece):
+class ConicPiece(Piece):
     def __init__(self, blocks: int) -> None:
         super().__init__()
         self.blocks = blocks
@@ -92,7 +92,7 @@ class OfCones(Piece):
         self.pairs = [self.cones]
 
 
-class Lengths(OfCones):
+class NormPiece(ConicPiece):
     """Σ prices·‖z_g‖: the slack is (t, z), and the head of the multiplier is the price."""
 
     def __init__(self, prices: Array) -> None:
@@ -110,9 +110,9 @@ class Lengths(OfCones):
         self.residual, self.weights = z - cones.a[1:].ravel(), np.tile(cones.stiffness, len(cones.w) - 1)
         self._corner = 2 * cones.w[0] ** 2 - 1
         self.ties = (Tie(cones.w[1:].ravel(), -2 * cones.stiffness / self._corner),)
-        self._q = self.stiff(self.residual)
+        self._q = self.times_W(self.residual)
 
-    def pull(self, target: float | None) -> Array:
+    def right_side(self, target: float | None) -> Array:
         w, e = self.cones.w, self.cones.aim(target)
         self._head = e[0] / self._corner
         return self._q - (e[1:] + 2 * w[0] * self._head * w[1:]).ravel()
@@ -125,7 +125,7 @@ class Lengths(OfCones):
         return self.cones.follow_both(ds, dy)
 
 
-class Ball(OfCones):
+class L2BallPiece(ConicPiece):
     """‖z‖ ≤ radius: the head of the slack is led to the radius."""
 
     def __init__(self, radius: float) -> None:
@@ -141,9 +141,9 @@ class Ball(OfCones):
         cones.scale()
         self.residual, self.weights = z - cones.a[1:, 0], np.full(z.size, cones.stiffness[0])
         self.ties = (Tie(cones.w[1:, 0], 2 * cones.stiffness),)
-        self._q = self.stiff(self.residual)
+        self._q = self.times_W(self.residual)
 
-    def pull(self, target: float | None) -> Array:
+    def right_side(self, target: float | None) -> Array:
         self._e = self.cones.aim(target)
         return self._q - self._e[1:, 0]
 
@@ -153,7 +153,7 @@ class Ball(OfCones):
         return self.cones.follow_both(np.append(0.0, ds)[:, None], np.append(head, -du)[:, None])
 
 
-class Cones(OfCones):
+class SecondOrderConePiece(ConicPiece):
     """‖tail‖ ≤ head, both from z. W⁻² differs from a multiple of the identity along (1, ±w), by one tie each."""
 
     def start(self, z: Array, size: float, mu: float) -> None:
@@ -172,9 +172,9 @@ class Cones(OfCones):
             Tie(np.append(np.ones(self.blocks), sign * direction), cones.stiffness * (value - 1) / 2)
             for sign, value in ((-1, stretch), (1, 1 / stretch))
         )
-        self._q = self.stiff(self.residual)
+        self._q = self.times_W(self.residual)
 
-    def pull(self, target: float | None) -> Array:
+    def right_side(self, target: float | None) -> Array:
         return self._q - self.cones.aim(target).ravel()
 
     def follow(self, dz: Array, du: Array) -> float:

@@ -7,7 +7,7 @@ from sparsemodel_reference.composite.interior.piece import Pairs, Piece, Tie
 from sparsemodel_reference.shared.common import EPS, Array
 
 
-class Smooth(Piece):
+class SmoothPiece(Piece):
     """u = ∇f(z), for an entrywise f. On the half-line a barrier keeps z positive, and its multiplier comes off u."""
 
     is_curved = True
@@ -35,9 +35,9 @@ class Smooth(Piece):
         self._lag = self._slope - self.u
         for pairs in self.pairs:
             self.weights, self._lag = self.weights + pairs.s / pairs.a, self._lag - pairs.s
-        self._q = self._lag + self.stiff(self.residual)
+        self._q = self._lag + self.times_W(self.residual)
 
-    def pull(self, target: float | None) -> Array:
+    def right_side(self, target: float | None) -> Array:
         return self._q - self.pairs[0].aim(target) if self.pairs else self._q
 
     def follow(self, dz: Array, du: Array) -> float:
@@ -60,7 +60,7 @@ class Smooth(Piece):
         self.z = self.z + length * self.dz
 
 
-class Softmax(Smooth):
+class SoftmaxPiece(SmoothPiece):
     """The Hessian of each block is diag(p) - ppᵀ."""
 
     def __init__(self, term: sm.Term, blocks: int) -> None:
@@ -72,7 +72,7 @@ class Softmax(Smooth):
         return self._slope
 
 
-class RelativeEntropy(Smooth):
+class RelativeEntropyPiece(SmoothPiece):
     """The Hessian of p·log(p/q) is vvᵀ/p, for v = (1, -p/q)."""
 
     def __init__(self, term: sm.Term) -> None:
@@ -85,14 +85,17 @@ class RelativeEntropy(Smooth):
         return np.zeros(self.z.size)
 
 
-class Mirrored(Piece):
+class MirroredPiece(Piece):
     """f(|z|), as the least f(p) + f(n) with z = p - n and p, n ≥ 0. So its curvature at 0 may be 0, or infinite."""
 
     is_curved = True
 
     def __init__(self, term: sm.Term) -> None:
         super().__init__()
-        self.above, self.below = self.halves = Smooth(term, on_half_line=True), Smooth(term, on_half_line=True)
+        self.above, self.below = self.halves = (
+            SmoothPiece(term, on_half_line=True),
+            SmoothPiece(term, on_half_line=True),
+        )
 
     def start(self, z: Array, size: float, mu: float) -> None:
         self.above.start(np.maximum(z, 0) + size, size, mu)
@@ -106,14 +109,16 @@ class Mirrored(Piece):
         self.residual = z - self.above.z + self.below.z
         self.weights = 1 / (1 / self.above.weights + 1 / self.below.weights)
 
-    def pull(self, target: float | None) -> Array:
-        self._pulls = [half.pull(target) for half in self.halves]
-        above, below = (pull / half.weights for pull, half in zip(self._pulls, self.halves, strict=True))
+    def right_side(self, target: float | None) -> Array:
+        self._right_sides = [half.right_side(target) for half in self.halves]
+        above, below = (
+            right_side / half.weights for right_side, half in zip(self._right_sides, self.halves, strict=True)
+        )
         return self.weights * (self.residual + above - below)
 
     def follow(self, dz: Array, du: Array) -> float:
-        self.du, sides = du, zip(self.halves, self._pulls, (du, -du), strict=True)
-        return min(half.follow((change - pull) / half.weights, change) for half, pull, change in sides)
+        self.du, sides = du, zip(self.halves, self._right_sides, (du, -du), strict=True)
+        return min(half.follow((change - right_side) / half.weights, change) for half, right_side, change in sides)
 
     def energy(self, dz: Array) -> float:
         return sum(half.energy(dz) for half in self.halves)

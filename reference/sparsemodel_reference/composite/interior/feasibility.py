@@ -11,8 +11,8 @@ import numpy as np
 import scipy.sparse as sp
 
 import sparsemodel as sm
+from sparsemodel_reference.composite.interior.central_path import CentralPath, PathProgress
 from sparsemodel_reference.composite.interior.lifted import Lifted
-from sparsemodel_reference.composite.interior.path import CentralPath, Progress
 from sparsemodel_reference.shared.common import Array
 
 CLEAR = 1e-4  # the relative error at which t is plainly positive, and the multipliers are worth a check
@@ -27,7 +27,7 @@ def rays(p: sm.Composite) -> Iterator[Array]:
     t = np.append(np.zeros(p.linear.size), 1.0)
     shifted = [_shifted(term, shift) for (term, _), shift in zip(sets, shifts, strict=True)]
     eased = sm.Composite([*shifted, sm.Term(sm.prox.Box(0), sp.csr_array(t[None]))], t)
-    path, progress = CentralPath(lifted := Lifted(eased)), Progress()
+    path, progress = CentralPath(lifted := Lifted(eased)), PathProgress()
     while path.step() and not progress.has_ended(path):
         if path.error <= CLEAR:
             ray, y = np.zeros(p.stack.b.size), lifted.dual(path.polished()[1])

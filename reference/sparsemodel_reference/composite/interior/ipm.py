@@ -5,10 +5,10 @@ import numpy as np
 import sparsemodel as sm
 from sparsemodel_reference.composite.interior import cost
 from sparsemodel_reference.composite.interior.augmented import AugmentedSystem
+from sparsemodel_reference.composite.interior.central_path import CentralPath, PathProgress
 from sparsemodel_reference.composite.interior.feasibility import rays
 from sparsemodel_reference.composite.interior.lifted import Lifted
 from sparsemodel_reference.composite.interior.lifting import is_known
-from sparsemodel_reference.composite.interior.path import CentralPath, Progress
 from sparsemodel_reference.composite.pdhg import proximal_point
 
 STEPS_PER_DIGIT = 2
@@ -48,7 +48,7 @@ def _follow(path: CentralPath, tol: float) -> Generator[sm.Iterate, None, bool]:
     lifted, p = path.lifted, path.lifted.p
     per_step = path.system.seconds + cost.beside_factor(p)
     yield sm.Iterate(None, steps=0, expects=cost.STEPS * per_step)
-    progress, kept_back, is_in_doubt = Progress(), None, True
+    progress, kept_back, is_in_doubt = PathProgress(), None, True
     while True:
         before = path.error
         has_ended = not path.step() or progress.has_ended(path)

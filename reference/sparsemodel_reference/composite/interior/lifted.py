@@ -12,13 +12,13 @@ import scipy.sparse as sp
 
 import sparsemodel as sm
 from sparsemodel_reference.composite.interior.lifting import Part, parts_of
-from sparsemodel_reference.composite.interior.linear import Equations
+from sparsemodel_reference.composite.interior.linear import EquationPiece
 from sparsemodel_reference.shared.common import Array
 
 SMALL = 20_000  # entries up to which a dense product takes less than the call of a sparse one
 
 
-class Block(NamedTuple):
+class RowBlock(NamedTuple):
     """The rows A x - b that a term's pieces take: the term's own, or `mix` times them."""
 
     term: int
@@ -31,7 +31,7 @@ class Block(NamedTuple):
 class Placed:
     """A piece, with the way between its entries and the rows of its block."""
 
-    def __init__(self, part: Part, block: Block) -> None:
+    def __init__(self, part: Part, block: RowBlock) -> None:
         self.piece, self.block = part.piece, block
         self.own = np.arange(block.b.size) if part.rows is None else part.rows
         self.rows: Any = block.rows if part.rows is None else block.rows.start + part.rows
@@ -46,7 +46,7 @@ class Placed:
     def argument(self, z: Array) -> Array:
         return self.take(z) - self.offset if self._is_offset else self.take(z)
 
-    def give(self, whole: Array, own: Array, is_signed: bool = True) -> None:
+    def add_to(self, whole: Array, own: Array, is_signed: bool = True) -> None:
         if self.is_doubled:
             plus, minus = own.reshape(2, -1)
             whole[self.block.rows] += plus - minus if is_signed else plus + minus
@@ -59,7 +59,7 @@ class Lifted:
 
     def __init__(self, p: sm.Composite) -> None:
         self.p, self.c = p, p.linear
-        self.blocks: list[Block] = []
+        self.blocks: list[RowBlock] = []
         self.placed: list[Placed] = []
         self.size = 0
         for i, term in enumerate(p.terms):
@@ -74,20 +74,20 @@ class Lifted:
         takers = self.gathered((np.ones(each.own.size) for each in self.placed), is_signed=False)
         for each in self.placed:
             each.shares_rows = bool(takers[each.rows].max() > 1)
-            if isinstance(each.piece, Equations):
+            if isinstance(each.piece, EquationPiece):
                 self.is_equation[each.rows], levels[each.rows] = True, each.offset
         self.equations = np.flatnonzero(self.is_equation)
         self.levels = levels[self.equations]  # that those rows are to have
         self._products = list(self._runs())
 
-    def _add(self, i: int, mix: Any) -> Block:
+    def _add(self, i: int, mix: Any) -> RowBlock:
         term = self.p.terms[i]
         A, b = term.A.tomatrix(), term.b
         if mix is not None:
             A, b = mix @ A, mix @ b
         if sp.issparse(A) or 10 * np.count_nonzero(A[:: 1 + len(A) // 16]) < A[:: 1 + len(A) // 16].size:
             A = sp.csr_array(A)
-        self.blocks.append(Block(i, A, b, mix, slice(self.size, self.size + b.size)))
+        self.blocks.append(RowBlock(i, A, b, mix, slice(self.size, self.size + b.size)))
         self.size += b.size
         return self.blocks[-1]
 
@@ -104,7 +104,7 @@ class Lifted:
                 A = self.p.terms[block.term].A
                 yield (block.rows, A, A.H) if self._is_lazy(block) else (block.rows, block.A, block.A.T)
 
-    def _is_lazy(self, block: Block) -> bool:
+    def _is_lazy(self, block: RowBlock) -> bool:
         """Whether it repeats a dense matrix, whose own products are the quicker."""
         parts = (sm.linalg.repeated(part) for part in sm.linalg.blocks(self.p.terms[block.term].A))
         return block.mix is None and any(part and part[0].storage == "dense" for part in parts)
@@ -129,7 +129,7 @@ class Lifted:
         """What the pieces have for their entries, added up on the rows."""
         whole = np.zeros(self.size)
         for each, own in zip(self.placed, values, strict=True):
-            each.give(whole, own, is_signed)
+            each.add_to(whole, own, is_signed)
         return whole
 
     def dual(self, u: Array) -> Array:

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 import sparsemodel as sm
 from sparsemodel_reference.composite.interior import cones, curved
-from sparsemodel_reference.composite.interior.linear import Budget, Equations, Interval, Shares
+from sparsemodel_reference.composite.interior.linear import EquationPiece, IntervalPiece, L1BallPiece, MaximumPiece
 from sparsemodel_reference.composite.interior.piece import Piece
 from sparsemodel_reference.shared.common import Array
 
@@ -41,7 +41,7 @@ def _entrywise(low: Any, high: Any, is_bent: bool) -> Callable[[sm.Term, Any], P
         used = w > 0 if low is None or high is None else w * term.per_entry(high(f) - low(f)) > 0
         ends = [None if end is None else (w * term.per_entry(end(f)))[used] for end in (low, high)]
         if used.any():
-            yield Part(Interval(ends[0], ends[1], 1 / (2 * w[used]) if is_bent else 0.0), _where(used))
+            yield Part(IntervalPiece(ends[0], ends[1], 1 / (2 * w[used]) if is_bent else 0.0), _where(used))
 
     return parts
 
@@ -49,9 +49,9 @@ def _entrywise(low: Any, high: Any, is_bent: bool) -> Callable[[sm.Term, Any], P
 def _between(lower: Array, upper: Array) -> Parts:
     is_fixed = lower == upper
     sides = (
-        (Equations(), is_fixed, lower),
-        (Interval(None, 0.0), ~is_fixed, lower),
-        (Interval(0.0, None), ~is_fixed, upper),
+        (EquationPiece(), is_fixed, lower),
+        (IntervalPiece(None, 0.0), ~is_fixed, lower),
+        (IntervalPiece(0.0, None), ~is_fixed, upper),
     )
     for piece, chosen, bound in sides:
         if (chosen := chosen & np.isfinite(bound)).any():
@@ -60,8 +60,8 @@ def _between(lower: Array, upper: Array) -> Parts:
 
 def _simplex(term: sm.Term, f: Any) -> Parts:
     if f.total:
-        yield Part(Interval(None, 0.0))
-    yield Part(Equations(), offset=f.total, mix=np.ones((1, term.b.size)) if f.total else None)
+        yield Part(IntervalPiece(None, 0.0))
+    yield Part(EquationPiece(), offset=f.total, mix=np.ones((1, term.b.size)) if f.total else None)
 
 
 def _steps(count: int) -> Any:
@@ -70,24 +70,24 @@ def _steps(count: int) -> Any:
 
 def _variation(term: sm.Term, f: Any) -> Parts:
     if w := term.weight * f.weight:
-        yield Part(Interval(-w, w), mix=_steps(term.b.size))
+        yield Part(IntervalPiece(-w, w), mix=_steps(term.b.size))
 
 
 def _groups(term: sm.Term, f: Any) -> Parts:
     if f.labels is None and np.all(f.weights):
-        yield Part(cones.Lengths(np.full(term.shape[0], term.weight * f.weights)))
+        yield Part(cones.NormPiece(np.full(term.shape[0], term.weight * f.weights)))
         return
     labels = np.arange(term.b.size) % term.shape[0] if f.labels is None else f.labels
     sizes, order = np.bincount(labels), np.argsort(labels, kind="stable")
     starts, prices = np.cumsum(sizes) - sizes, np.full(sizes.size, term.weight * f.weights)
     for size in np.unique(sizes[(sizes > 0) & (prices > 0)]):
         alike = np.flatnonzero((sizes == size) & (prices > 0))
-        yield Part(cones.Lengths(prices[alike]), order[(starts[alike] + np.arange(size)[:, None]).ravel()])
+        yield Part(cones.NormPiece(prices[alike]), order[(starts[alike] + np.arange(size)[:, None]).ravel()])
 
 
 def _length(term: sm.Term, f: Any) -> Parts:
     if f.weight:
-        yield Part(cones.Lengths(np.array([term.weight * f.weight])))
+        yield Part(cones.NormPiece(np.array([term.weight * f.weight])))
 
 
 def _ranked(weights: Array, of_magnitudes: bool) -> Parts:
@@ -96,14 +96,14 @@ def _ranked(weights: Array, of_magnitudes: bool) -> Parts:
     rows, signs = (np.tile(np.arange(m), 2), np.repeat([1.0, -1.0], m)) if of_magnitudes else (None, 1.0)
     drops = weights - np.append(weights[1:], 0.0 if of_magnitudes else weights[-1])
     for k in np.flatnonzero(drops):
-        yield Part(Shares(np.array([(k + 1) * drops[k]]), drops[k] if k else None), rows, signs)
+        yield Part(MaximumPiece(np.array([(k + 1) * drops[k]]), drops[k] if k else None), rows, signs)
     if weights[-1] and not of_magnitudes:  # what all the entries get is linear: a maximum over one
-        yield Part(Shares(np.abs(weights[-1:])), mix=np.full((1, m), np.sign(weights[-1])))
+        yield Part(MaximumPiece(np.abs(weights[-1:])), mix=np.full((1, m), np.sign(weights[-1])))
 
 
 def _sum_largest(term: sm.Term, f: Any) -> Parts:
     if f.k < term.b.size:
-        return iter([Part(Shares(np.array([term.weight * f.k]), term.weight))])
+        return iter([Part(MaximumPiece(np.array([term.weight * f.k]), term.weight))])
     return _ranked(np.full(term.b.size, term.weight), of_magnitudes=False)
 
 
@@ -114,15 +114,15 @@ def _blocks(term: sm.Term, f: Any) -> int:
 def _l1_ball(term: sm.Term, f: Any) -> Parts:
     prices = term.per_entry(f.weights)
     if (used := prices > 0).any():
-        yield Part(Budget(prices[used], f.radius) if f.radius else Equations(), _where(used))
+        yield Part(L1BallPiece(prices[used], f.radius) if f.radius else EquationPiece(), _where(used))
 
 
 def _smooth(term: sm.Term, f: Any) -> Parts:
-    yield Part(curved.Smooth(term))
+    yield Part(curved.SmoothPiece(term))
 
 
 def _on_half_line(term: sm.Term, f: Any) -> Parts:
-    yield Part(curved.Smooth(term, on_half_line=True))
+    yield Part(curved.SmoothPiece(term, on_half_line=True))
 
 
 PARTS: dict[type, Callable[[sm.Term, Any], Any]] = {
@@ -135,28 +135,28 @@ PARTS: dict[type, Callable[[sm.Term, Any], Any]] = {
     sm.prox.TotalVariation: _variation,
     sm.prox.Box: lambda t, f: _between(t.per_entry(f.lower), t.per_entry(f.upper)),
     sm.prox.LInfBall: lambda t, f: _between(t.per_entry(-f.radius), t.per_entry(f.radius)),
-    sm.prox.Affine: lambda t, f: [Part(Equations(), offset=f.b, mix=f.A.tomatrix())],
-    sm.prox.HalfSpace: lambda t, f: [Part(Interval(0.0, None), offset=f.b, mix=f.a.reshape(1, -1, order="F"))],
+    sm.prox.Affine: lambda t, f: [Part(EquationPiece(), offset=f.b, mix=f.A.tomatrix())],
+    sm.prox.HalfSpace: lambda t, f: [Part(IntervalPiece(0.0, None), offset=f.b, mix=f.a.reshape(1, -1, order="F"))],
     sm.prox.Simplex: _simplex,
-    sm.prox.Monotone: lambda t, f: [Part(Interval(None, 0.0), mix=_steps(t.b.size))],
+    sm.prox.Monotone: lambda t, f: [Part(IntervalPiece(None, 0.0), mix=_steps(t.b.size))],
     sm.prox.L1Ball: _l1_ball,
-    sm.prox.SquaredL1: lambda t, f: [Part(Budget(np.ones(t.b.size), bend=1 / (2 * t.weight * f.weight)))],
-    sm.prox.Max: lambda t, f: [Part(Shares(np.full(_blocks(t, f), t.weight * f.weights)))],
+    sm.prox.SquaredL1: lambda t, f: [Part(L1BallPiece(np.ones(t.b.size), bend=1 / (2 * t.weight * f.weight)))],
+    sm.prox.Max: lambda t, f: [Part(MaximumPiece(np.full(_blocks(t, f), t.weight * f.weights)))],
     sm.prox.LInf: lambda t, f: _ranked(t.weight * f.weight * (np.arange(t.b.size) == 0), of_magnitudes=True),
     sm.prox.SortedL1: lambda t, f: _ranked(t.weight * f.weights, of_magnitudes=True),
     sm.prox.DotSort: lambda t, f: _ranked(t.weight * f.weights, of_magnitudes=False),
     sm.prox.SumLargest: _sum_largest,
     sm.prox.L2: _length,
     sm.prox.Groups: _groups,
-    sm.prox.L2Ball: lambda t, f: [Part(cones.Ball(f.radius) if f.radius else Equations())],
-    sm.prox.SecondOrderCone: lambda t, f: [Part(cones.Cones(t.b.size // t.shape[-1]))],
+    sm.prox.L2Ball: lambda t, f: [Part(cones.L2BallPiece(f.radius) if f.radius else EquationPiece())],
+    sm.prox.SecondOrderCone: lambda t, f: [Part(cones.SecondOrderConePiece(t.b.size // t.shape[-1]))],
     sm.prox.Logistic: _smooth,
     sm.prox.Poisson: _smooth,
     sm.prox.LogBarrier: _on_half_line,
     sm.prox.Entropy: _on_half_line,
-    sm.prox.Power: lambda t, f: [Part(curved.Mirrored(t))] if f.p > 1 else _on_half_line(t, f),
-    sm.prox.Softmax: lambda t, f: [Part(curved.Softmax(t, _blocks(t, f)))],
-    sm.prox.RelativeEntropy: lambda t, f: [Part(curved.RelativeEntropy(t))],
+    sm.prox.Power: lambda t, f: [Part(curved.MirroredPiece(t))] if f.p > 1 else _on_half_line(t, f),
+    sm.prox.Softmax: lambda t, f: [Part(curved.SoftmaxPiece(t, _blocks(t, f)))],
+    sm.prox.RelativeEntropy: lambda t, f: [Part(curved.RelativeEntropyPiece(t))],
 }
 
 

@@ -8,7 +8,7 @@ from sparsemodel_reference.composite.interior.piece import Pairs, Piece, Tie
 from sparsemodel_reference.shared.common import Array
 
 
-class Equations(Piece):
+class EquationPiece(Piece):
     """z = 0. Its W would be infinite, so the Newton system takes these rows as they are."""
 
     def start(self, z: Array, size: float, mu: float) -> None:
@@ -17,7 +17,7 @@ class Equations(Piece):
     def linearise(self, z: Array) -> None:
         self.residual, self.weights = z, np.zeros(z.size)
 
-    def pull(self, target: float | None) -> Array:
+    def right_side(self, target: float | None) -> Array:
         return self.weights
 
     def follow(self, dz: Array, du: Array) -> float:
@@ -25,7 +25,7 @@ class Equations(Piece):
         return np.inf
 
 
-class Interval(Piece):
+class IntervalPiece(Piece):
     """The largest u·z - ½·bend·u² with low ≤ u ≤ high. An end that is None is infinite.
 
     With a slack for each end, the conditions are z - bend·u + s_low - s_high = 0, and small products of each slack
@@ -61,7 +61,7 @@ class Interval(Piece):
             softness = softness + pairs.s / pairs.a
         self.weights = 1 / softness if self.signs else np.broadcast_to(1 / softness, z.shape)
 
-    def pull(self, target: float | None) -> Array:
+    def right_side(self, target: float | None) -> Array:
         total = self.residual
         for sign, pairs in zip(self.signs, self.pairs, strict=True):
             total = total + pairs.aim(target) if sign > 0 else total - pairs.aim(target)
@@ -72,7 +72,7 @@ class Interval(Piece):
         return min((pairs.follow(du if sign > 0 else -du) for sign, pairs in sides), default=np.inf)
 
 
-class Shares(Interval):
+class MaximumPiece(IntervalPiece):
     """The largest u·z with 0 ≤ u ≤ high and a fixed sum in each block: a maximum, or a sum of the largest.
 
     The multiplier of that sum is the `level` from which z counts.
@@ -95,8 +95,8 @@ class Shares(Interval):
         self._totals = self._each(self.weights).sum(axis=0)
         self.ties = (Tie(self.weights, -1 / self._totals),)
 
-    def pull(self, target: float | None) -> Array:
-        q = self._each(super().pull(target))
+    def right_side(self, target: float | None) -> Array:
+        q = self._each(super().right_side(target))
         self._rise = ((q + self._each(self.u)).sum(axis=0) - self.sums) / self._totals
         return (q - self._each(self.weights) * self._rise).ravel()
 
@@ -109,7 +109,7 @@ class Shares(Interval):
         self.level = self.level + length * self._dlevel
 
 
-class Budget(Piece):
+class L1BallPiece(Piece):
     """The largest u·z - radius·lam - ½·bend·lam² with |u| ≤ lam·prices: an l1 ball, or a squared l1 norm.
 
     The conditions are z = p - n and Σ prices·(p + n) = radius + bend·lam, with p and n paired with lam·prices ∓ u.
@@ -137,7 +137,7 @@ class Budget(Piece):
         self._softness = 2 * (self.prices * P) @ self._shares[0] + self.bend
         self.ties = (Tie(self._lean, np.array([1 / self._softness])),)
 
-    def pull(self, target: float | None) -> Array:
+    def right_side(self, target: float | None) -> Array:
         above, below = (pairs.aim(target) for pairs in self.pairs)
         self._total = total = self.residual - above + below
         self._rise = (self.prices @ (above + below) - self._spare + self._lean @ total) / self._softness

@@ -17,7 +17,7 @@ import scipy.sparse as sp
 import sparsemodel as sm
 from sparsemodel_reference.composite.interior import cost
 from sparsemodel_reference.composite.interior.gram import Panels, SparseGram, dense_gram
-from sparsemodel_reference.composite.interior.rows import Rows
+from sparsemodel_reference.composite.interior.rows import WeightedRows
 from sparsemodel_reference.shared.common import Array, dense
 from sparsemodel_reference.shared.rates import MULTIPLICATION
 
@@ -27,9 +27,9 @@ RIDGES = 1e-15 * 100.0 ** np.arange(7)  # of the diagonal, for where rounding ha
 
 
 class _Chosen:
-    """Some of the rows of a `Rows`."""
+    """Some of the rows of a `WeightedRows`."""
 
-    def __init__(self, rows: Rows, chosen: Array) -> None:
+    def __init__(self, rows: WeightedRows, chosen: Array) -> None:
         self.rows = rows
         self._chosen: Any = slice(None) if chosen.all() else chosen
         self._matrix = None
@@ -45,7 +45,7 @@ class _Chosen:
         return self.rows.weights[self._chosen]
 
 
-def _split(rows: list[Rows], longest: float) -> tuple[list[_Chosen], list[_Chosen]]:
+def _split(rows: list[WeightedRows], longest: float) -> tuple[list[_Chosen], list[_Chosen]]:
     """The sparse rows of up to so many entries, and the others."""
     short, long = [], []
     for each in rows:
@@ -87,10 +87,10 @@ def _cholesky(H: Array, floor: Any) -> sm.linalg.Factor:
     return _with_ridge(factorise)
 
 
-class Dense:
+class DenseLayout:
     has_border, method = False, "dense"
 
-    def __init__(self, rows: list[Rows], n: int) -> None:
+    def __init__(self, rows: list[WeightedRows], n: int) -> None:
         short, self._long = _split(rows, n / cost.SPARSE_SHARE)
         self._n, self._short = n, _Short(short, n)
         upper = self._short.gram.upper
@@ -116,8 +116,8 @@ class Dense:
         return _cholesky(H, floor).solve
 
 
-class Bordered:
-    def __init__(self, rows: list[Rows], shape: cost.Shape, longest: float) -> None:
+class BorderedLayout:
+    def __init__(self, rows: list[WeightedRows], shape: cost.Shape, longest: float) -> None:
         n, (short, self._long) = shape.n, _split(rows, longest)
         self._short = _Short(short, n)
         self._pattern = sm.linalg.Pattern(self._short.gram.upper)
@@ -162,7 +162,7 @@ class Bordered:
         return self._border
 
 
-def quickest(rows: list[Rows], n: int) -> tuple[Dense | Bordered, float]:
+def quickest(rows: list[WeightedRows], n: int) -> tuple[DenseLayout | BorderedLayout, float]:
     """With the seconds of its factorisation. If none fits in memory, it raises `SparseModelError`."""
     counts = np.bincount(np.concatenate([[0], *(each.lengths for each in rows if sp.issparse(each.matrix))]))
     dense_rows = sum(len(each.matrix) for each in rows if not sp.issparse(each.matrix))
@@ -172,10 +172,10 @@ def quickest(rows: list[Rows], n: int) -> tuple[Dense | Bordered, float]:
     for hoped, longest in cost.borders(shape):
         if hoped.seconds < seconds and not sm.linalg.too_large(hoped.numbers):
             sm.linalg.announce(hoped.seconds / MULTIPLICATION)
-            layout = Bordered(rows, shape, longest)
+            layout = BorderedLayout(rows, shape, longest)
             numbers = min(numbers, layout.estimate.numbers)
             if layout.estimate.seconds < seconds and not sm.linalg.too_large(layout.estimate.numbers):
                 best, seconds = layout, layout.estimate.seconds
     if seconds == math.inf:
         raise sm.SparseModelError(f"its Newton system is too large: {sm.linalg.too_large(numbers)}")
-    return best or Dense(rows, n), seconds
+    return best or DenseLayout(rows, n), seconds

@@ -76,7 +76,7 @@ def _follow(a: Array, s: Array, e: Array, da: Array, ds: Array) -> tuple[float, 
 
 
 class Piece(ABC):
-    """After `start`, each step calls `linearise`, then `pull` and `follow` for each direction, and then `move`."""
+    """After `start`, each step calls `linearise`, then `right_side` and `follow` for each direction, and then `move`."""
 
     u: Array
     du: Array
@@ -98,7 +98,7 @@ class Piece(ABC):
         """Sets `weights`, `ties` and `residual`."""
 
     @abstractmethod
-    def pull(self, target: float | None) -> Array:
+    def right_side(self, target: float | None) -> Array:
         """The q for products of `target`. None asks for the predictor."""
 
     @abstractmethod
@@ -110,7 +110,7 @@ class Piece(ABC):
         for pairs in self.pairs:
             pairs.move(length)
 
-    def stiff(self, dz: Array) -> Array:
+    def times_W(self, dz: Array) -> Array:
         """W dz."""
         du = self.weights * dz
         for tie in self.ties:
@@ -118,9 +118,9 @@ class Piece(ABC):
         return du
 
     def energy(self, dz: Array) -> float:
-        return float(dz @ self.stiff(dz))
+        return float(dz @ self.times_W(dz))
 
-    def worth(self) -> float:
+    def residual_cost(self) -> float:
         """About what its residual can do to the objective."""
         return float(np.abs(self.u) @ np.abs(self.residual))
 

@@ -9,7 +9,7 @@ from sparsemodel_reference.composite.interior.lifted import Lifted, Placed
 from sparsemodel_reference.shared.common import Array
 
 
-class Rows:
+class WeightedRows:
     """A matrix, dense or CSR, with a weight for each row. Only those of a tie change their entries."""
 
     def __init__(self, matrix: Any, of: slice) -> None:
@@ -26,7 +26,7 @@ class Rows:
         return np.diff(M.indptr) if sp.issparse(M) else np.full(len(M), M.shape[1])
 
 
-class TieRows(Rows):
+class TieRows(WeightedRows):
     def __init__(self, placed: Placed, which: int) -> None:
         self._placed, self._which, self.is_fixed = placed, which, False
         A, blocks = placed.block.A, placed.piece.blocks
@@ -56,7 +56,7 @@ class TieRows(Rows):
             self.matrix = np.einsum("ib,ibj->bj", vector.reshape(-1, self.weights.size), self._slices)
 
 
-class MixedRows(Rows):
+class MixedRows(WeightedRows):
     """The root of W times a dense block. A tie as a row of its own would cancel against the others, and cost digits."""
 
     def __init__(self, placed: Placed) -> None:
@@ -76,15 +76,15 @@ class MixedRows(Rows):
         self.matrix, self.weights = B.reshape(A.shape), np.ones(len(A))
 
 
-def rows_of(lifted: Lifted) -> list[Rows]:
+def rows_of(lifted: Lifted) -> list[WeightedRows]:
     """The pieces must have been linearised."""
-    found: list[Rows] = []
+    found: list[WeightedRows] = []
     for block in lifted.blocks:
         tied = [each for each in lifted.placed if each.block is block and each.piece.ties]
         is_whole = len(tied) == 1 and (tied[0].piece.blocks == 1 or isinstance(tied[0].rows, slice))
         if is_whole and not sp.issparse(block.A):
             found.append(MixedRows(tied[0]))
         else:
-            found.append(Rows(block.A, block.rows))
+            found.append(WeightedRows(block.A, block.rows))
             found += [TieRows(each, i) for each in tied for i in range(len(each.piece.ties))]
     return found

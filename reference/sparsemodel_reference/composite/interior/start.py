@@ -4,7 +4,7 @@ import numpy as np
 
 import sparsemodel as sm
 from sparsemodel_reference.composite.interior.lifted import Lifted, Placed
-from sparsemodel_reference.shared.common import Array, norm, unit_lengths
+from sparsemodel_reference.shared.common import Array, norm, without_zeros
 
 WITH_A_UNIT = (sm.prox.Logistic, sm.prox.Poisson, sm.prox.Softmax)  # they bend over a length of about 1
 CAUTION = 5  # a start that is too far in costs a step or two, and one that is too near the boundary dozens
@@ -67,10 +67,10 @@ def _typical_point(lifted: Lifted) -> Array:
     # A linear term moves an entry until the squares hold it.
     squares = [term for term in p.terms if isinstance(term.function, sm.prox.Squares | sm.prox.Huber)]
     if squares and not x.all():
-        bends = sum(term.curvature(0 * term.b).mean() * term.A.column_scales**2 for term in squares)
-        x = np.where((x == 0) & (bends > 0), np.abs(p.linear) / unit_lengths(np.asarray(bends)), x)
+        curvatures = sum(term.curvature(0 * term.b).mean() * term.A.column_scales**2 for term in squares)
+        x = np.where((x == 0) & (curvatures > 0), np.abs(p.linear) / without_zeros(np.asarray(curvatures)), x)
     # The others follow from the entries that they share a piece with.
     for _, columns in ordered:
         if (new := (x == 0) & (columns > 0)).any():
             x[new] = np.max(columns * x) / columns[new]
-    return x if x.all() else np.where(x > 0, x, 1 / unit_lengths(p.stack.K.column_scales))
+    return x if x.all() else np.where(x > 0, x, 1 / without_zeros(p.stack.K.column_scales))

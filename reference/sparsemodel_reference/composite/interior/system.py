@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from sparsemodel_reference.composite.interior.lifted import Lifted
 from sparsemodel_reference.composite.interior.normal import quickest
 from sparsemodel_reference.composite.interior.rows import rows_of
-from sparsemodel_reference.shared.common import Array, unit_lengths
+from sparsemodel_reference.shared.common import Array, without_zeros
 
 FIRM, AHEAD = 1e7, 1e2  # how much stiffer an equation is than the softest of its variables was at first, and is now
 FLOOR = 1e-12  # of the first diagonal
@@ -21,13 +21,13 @@ MOST_REFINEMENTS = 8
 SPOILT = 100  # times the error that is allowed: a tenth of the gap
 
 
-class Step(NamedTuple):
+class NewtonStep(NamedTuple):
     dx: Array
     dz: Array
     du: Array  # on the equations; elsewhere W dz
 
-    def plus(self, share: float, other: "Step") -> "Step":
-        return Step(*(own + share * more for own, more in zip(self, other, strict=True)))
+    def plus(self, share: float, other: "NewtonStep") -> "NewtonStep":
+        return NewtonStep(*(own + share * more for own, more in zip(self, other, strict=True)))
 
 
 class NewtonSystem:
@@ -47,8 +47,8 @@ class NewtonSystem:
             self._E = sp.vstack([sp.csr_array(S[chosen]) for S, chosen in fixed if chosen.any()], format="csr")
             self._E_transposed = self._E.T
             self._spread_units()
-        self.units = unit_lengths(self.units)
-        self._least_firmness = 1 / unit_lengths(self._E @ (1 / self.units)) if self.equations.size else np.zeros(0)
+        self.units = without_zeros(self.units)
+        self._least_firmness = 1 / without_zeros(self._E @ (1 / self.units)) if self.equations.size else np.zeros(0)
         # The moves of each variable, and of each equation's multiplier, that were at first worth 1 in the objective.
         self.lengths, self.prices = self.units**-0.5, self._least_firmness**0.5
 
@@ -67,9 +67,9 @@ class NewtonSystem:
 
     def term_sizes(self, x: Array, u: Array) -> tuple[Array, Array]:
         """The length of the terms in each entry of c + Kᵀu, and in each equation at x."""
-        of_force = np.sqrt(self.lifted.c**2 + self._diagonal(u * u))
-        of_miss = np.sqrt(self._E @ (x * x)) if self.equations.size else np.zeros(0)
-        return _at_least_faint(of_force, self.lengths), _at_least_faint(of_miss, self.prices)
+        of_dual = np.sqrt(self.lifted.c**2 + self._diagonal(u * u))
+        of_rows = np.sqrt(self._E @ (x * x)) if self.equations.size else np.zeros(0)
+        return _at_least_faint(of_dual, self.lengths), _at_least_faint(of_rows, self.prices)
 
     def factorise(self) -> None:
         lifted = self.lifted
@@ -89,40 +89,40 @@ class NewtonSystem:
             units = units + self._E_transposed @ self._firmness
         self._solve = self.layout.factorise(FLOOR * (units if self.layout.has_border else self.units))
 
-    def _stiff(self, dz: Array) -> Array:
+    def _times_W(self, dz: Array) -> Array:
         du = self.weights * dz
         for each, tie in self._ties:
-            each.give(du, tie.times(each.take(dz)))
+            each.add_to(du, tie.times(each.take(dz)))
         return du
 
-    def _rough(self, force: Array, miss: Array) -> Step:
+    def _rough(self, dual_residual: Array, row_residual: Array) -> NewtonStep:
         """About the step with Kᵀdu = force, and dz = miss on the equations."""
-        if miss.size:
-            pull = np.zeros(self.lifted.size)
-            pull[self.equations] = self._firmness * miss
-            force = force + self.lifted.transposed_times(pull)
-        dx = self._solve(force)
-        du = self._stiff(dz := self.lifted.times(dx))
-        return Step(dx, dz, du - pull if miss.size else du)
+        if row_residual.size:
+            right_side = np.zeros(self.lifted.size)
+            right_side[self.equations] = self._firmness * row_residual
+            dual_residual = dual_residual + self.lifted.transposed_times(right_side)
+        dx = self._solve(dual_residual)
+        du = self._times_W(dz := self.lifted.times(dx))
+        return NewtonStep(dx, dz, du - right_side if row_residual.size else du)
 
-    def solve(self, force: Array, miss: Array, allowed: tuple[Array, Array] | None) -> Step:
+    def solve(self, dual_residual: Array, row_residual: Array, allowed: tuple[Array, Array] | None) -> NewtonStep:
         """With errors within what is `allowed` for the force and for the equations, if refinement gets there.
 
         That goes by generalised conjugate residuals (Eisenstat, Elman and Schultz, 1983).
         """
-        step = self._rough(force, miss)
+        step = self._rough(dual_residual, row_residual)
         if allowed is None:
             return step
-        scale, n = np.concatenate(allowed), force.size
+        scale, n = np.concatenate(allowed), dual_residual.size
 
-        def effect_of(step: Step) -> Array:
+        def effect_of(step: NewtonStep) -> Array:
             return np.concatenate([self.lifted.transposed_times(step.du), step.dz[self.equations]]) / scale
 
-        left = np.concatenate([force, miss]) / scale - effect_of(step)
-        taken: list[tuple[Step, Array]] = []
-        errors = [left @ left]
+        residual = np.concatenate([dual_residual, row_residual]) / scale - effect_of(step)
+        taken: list[tuple[NewtonStep, Array]] = []
+        errors = [residual @ residual]
         while errors[-1] > 1 and len(taken) < MOST_REFINEMENTS and (len(errors) < 3 or errors[-1] < errors[-3] / 2):
-            change = self._rough(left[:n] * allowed[0], left[n:] * allowed[1])
+            change = self._rough(residual[:n] * allowed[0], residual[n:] * allowed[1])
             effect = effect_of(change)
             for earlier, its_effect in taken:
                 overlap = effect @ its_effect / (its_effect @ its_effect)
@@ -130,9 +130,9 @@ class NewtonSystem:
             if not effect @ effect > 1e-14 * errors[-1]:  # what is left lies outside the range
                 break
             taken.append((change, effect))
-            share = left @ effect / (effect @ effect)
-            step, left = step.plus(share, change), left - share * effect
-            errors.append(left @ left)
+            share = residual @ effect / (effect @ effect)
+            step, residual = step.plus(share, change), residual - share * effect
+            errors.append(residual @ residual)
         self.has_failed = not errors[-1] <= SPOILT**2
         return step
 

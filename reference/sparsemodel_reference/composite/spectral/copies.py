@@ -47,7 +47,7 @@ class Copy:
         return True
 
 
-class OfEigenvalues(Copy):
+class EigenvalueCopy(Copy):
     """Z ↦ DZD changes neither the cone nor, but for a constant, log det. So the metric may be dᵢ²·dⱼ²."""
 
     def __init__(self, term: sm.Term, weights: Array) -> None:
@@ -61,7 +61,7 @@ class OfEigenvalues(Copy):
         return self.term.prox(u, 1.0)
 
 
-class LogDet(OfEigenvalues):
+class LogDetCopy(EigenvalueCopy):
     def gap(self, z: Array, y: Array, r: Array) -> float:
         """Σ (1/λ + λ/weight)²·r² / 2 over the eigenvalues λ of z. Traces of powers stand in for the extreme ones."""
         f: Any = self.term.function
@@ -69,7 +69,7 @@ class LogDet(OfEigenvalues):
         return inner(R @ bend, bend @ R) / (self.term.weight * f.weight)
 
 
-class Semidefinite(OfEigenvalues):
+class SemidefiniteCopy(EigenvalueCopy):
     """It solves for Z ⪰ δI, and likewise for the multiplier, so that points near the answer are feasible."""
 
     primal_margin = dual_margin = 0.0
@@ -97,7 +97,7 @@ class Semidefinite(OfEigenvalues):
         return all(sm.linalg.is_definite(M + M.T) for M in map(self.term.shaped, (z, -y)))
 
 
-class OfSingularValues(Copy):
+class SingularValueCopy(Copy):
     def prox(self, u: Array) -> Array:
         sm.linalg.announce(8.0 * u.size * min(self.term.shape))
         return self.term.prox(u, 1 / self.roots[0])  # a norm is homogeneous
@@ -107,5 +107,5 @@ class OfSingularValues(Copy):
 
 
 def copy_of(term: sm.Term, weights: Array) -> Copy:
-    kinds = {sm.prox.LogDet: LogDet, sm.prox.Semidefinite: Semidefinite}
-    return kinds.get(type(term.function), OfSingularValues if is_spectral(term) else Copy)(term, weights)
+    kinds = {sm.prox.LogDet: LogDetCopy, sm.prox.Semidefinite: SemidefiniteCopy}
+    return kinds.get(type(term.function), SingularValueCopy if is_spectral(term) else Copy)(term, weights)

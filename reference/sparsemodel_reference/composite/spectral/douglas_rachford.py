@@ -7,7 +7,7 @@ import numpy as np
 import sparsemodel as sm
 from sparsemodel_reference.composite.spectral import cost
 from sparsemodel_reference.composite.spectral.anderson import Anderson
-from sparsemodel_reference.composite.spectral.fit import Fit
+from sparsemodel_reference.composite.spectral.fit import FitStep
 from sparsemodel_reference.shared.common import EPS, Array, norm
 
 MARGIN = 0.2  # the share of tol that each margin inside a cone may cost
@@ -26,7 +26,7 @@ def douglas_rachford(p: sm.Composite, x0: Array, tol: float) -> Iterator[sm.Iter
     step. It aims a little inside each cone, and so ends on a definite matrix. Lions and Mercier (1979); the
     acceleration after Fu, Zhang and Boyd (2020).
     """
-    fit = Fit(p)
+    fit = FitStep(p)
     u = fit.image(p.splitting.g.nearest(x0))
     anderson, balance = Anderson(u.size), _Balance(fit)
     allowed, bar, review, offer = 0.0, 1.0, 1, NEXT_OFFER
@@ -72,7 +72,7 @@ def douglas_rachford(p: sm.Composite, x0: Array, tol: float) -> Iterator[sm.Iter
 class _Balance:
     """The metric in which the copies and their multipliers move alike (Applegate and others, 2021)."""
 
-    def __init__(self, fit: Fit) -> None:
+    def __init__(self, fit: FitStep) -> None:
         self._fit, self._first = fit, fit.factor
         self._z = self._y = np.zeros(fit.b.size)
 

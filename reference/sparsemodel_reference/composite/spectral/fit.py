@@ -36,33 +36,36 @@ def _side(term: sm.Term) -> Array:
     return term.b + term.per_entry(term.function.lower) if isinstance(term.function, sm.prox.Box) else term.b
 
 
-class Fit:
+class FitStep:
     def __init__(self, p: sm.Composite) -> None:
         self.p, n, g = p, p.linear.size, p.splitting.g
         terms = [term for term in p.terms if not _is_implied(term, p)]
         self._wide = [term for term in terms if not is_diagonal(term)]
         self._by_prox = not self._wide and all(term.function.entrywise for term in g.terms)
-        self._curvature, self._pull = np.zeros(n), -p.linear
+        self._curvature, self._right_side = np.zeros(n), -p.linear
         self._fixed, self._values = np.zeros(n, bool), np.zeros(n)
-        bends, copied = np.zeros(n), []
+        curvatures, copied = np.zeros(n), []
         for term in terms:
             if _is_squares(term):
                 curvature = term.curvature(term.b)
-                bends += (own := term.gram_diagonal(curvature))
+                curvatures += (own := term.gram_diagonal(curvature))
             elif isinstance(term.function, sm.prox.LogDet):  # whose gradient balances the linear term
-                bends += (term.A.column_scales > 0) * p.linear**2 / (term.weight * term.function.weight)
+                curvatures += (term.A.column_scales > 0) * p.linear**2 / (term.weight * term.function.weight)
             if self._by_prox and term in g.terms:
                 continue
             if term in self._wide and (_is_squares(term) or _is_equation(term)):
                 continue
             if _is_squares(term):
-                self._curvature, self._pull = self._curvature + own, self._pull + term.A.H @ (curvature * term.b)
+                self._curvature, self._right_side = (
+                    self._curvature + own,
+                    self._right_side + term.A.H @ (curvature * term.b),
+                )
             elif _is_equation(term) and term in g.terms and term.selection is not None:
                 columns, gains = term.selection
                 self._fixed[columns], self._values[columns] = True, _side(term) / gains
             else:
                 copied.append(term)
-        self.copies = self._with_metrics(copied, bends)
+        self.copies = self._with_metrics(copied, curvatures)
         self.rows = np.cumsum([0, *(copy.term.b.size for copy in self.copies)])
         self.b = np.concatenate([copy.term.b for copy in self.copies])
         matrices = [sp.csr_array(copy.term.A.matrix) for copy in self.copies]
@@ -76,20 +79,20 @@ class Fit:
             U = sp.vstack(blocks, format="csr")
             self._U = U.toarray() if 10 * U.nnz > U.shape[0] * n else U
             self._U_adjoint, self._sides = self._U.T, np.concatenate([np.zeros(0), *map(_side, self._exact)])
-        self.rescale(1.0 if bends.any() else _slope_over_size(p))
+        self.rescale(1.0 if curvatures.any() else _slope_over_size(p))
 
-    def _with_metrics(self, terms: list[sm.Term], bends: Array) -> list[Copy]:
+    def _with_metrics(self, terms: list[sm.Term], curvatures: Array) -> list[Copy]:
         """The spectral terms set the metric of x, from the curvature that the data show. The others inherit it."""
-        n = bends.size
-        typical = float(bends[bends > 0].mean()) if bends.any() else 1.0
+        n = curvatures.size
+        typical = float(curvatures[curvatures > 0].mean()) if curvatures.any() else 1.0
         copies, metric = [], np.zeros(n)
         for term in filter(is_spectral, terms):
-            weights = _inherited(term, np.where(bends > 0, bends, typical))
-            if type(term.function) in OF_EIGENVALUES and not bends.any():
+            weights = _inherited(term, np.where(curvatures > 0, curvatures, typical))
+            if type(term.function) in OF_EIGENVALUES and not curvatures.any():
                 weights = np.full(weights.size, weights.mean())
             copies.append(copy_of(term, weights))
             metric += term.gram_diagonal(copies[-1].weights)
-        metric = np.where(metric > 0, metric, np.where(bends > 0, bends, metric.mean()))
+        metric = np.where(metric > 0, metric, np.where(curvatures > 0, curvatures, metric.mean()))
         copies += [Copy(term, _inherited(term, metric)) for term in terms if not is_spectral(term)]
         is_held = self._fixed | (self._curvature > 0)
         for copy in copies:
@@ -112,11 +115,13 @@ class Fit:
         self._narrow_roots = np.where(self._is_wide, 0.0, self.roots)
         diagonal = self._curvature + self._squares @ self._narrow_roots**2
         self._steps = np.divide(1, diagonal, out=np.zeros(diagonal.size), where=~self._fixed)
-        self._steady = self._pull + self._adjoint @ (self._narrow_roots**2 * self.b)
+        self._steady = self._right_side + self._adjoint @ (self._narrow_roots**2 * self.b)
         if self._wide:
-            give = [1 / self.roots[self._is_wide] ** 2]
-            give += [1 / np.maximum(t.curvature(t.b), 1e-150) if _is_squares(t) else 0 * t.b for t in self._exact]
-            S = (self._U * self._steps) @ self._U_adjoint + sp.diags_array(np.concatenate(give))
+            inverse_weights = [1 / self.roots[self._is_wide] ** 2]
+            inverse_weights += [
+                1 / np.maximum(t.curvature(t.b), 1e-150) if _is_squares(t) else 0 * t.b for t in self._exact
+            ]
+            S = (self._U * self._steps) @ self._U_adjoint + sp.diags_array(np.concatenate(inverse_weights))
             self._factor = sm.linalg.factorise(S, ridge=1e-14, many_solves=True)
 
     def __call__(self, v: Array) -> tuple[Array, Array]:
@@ -171,8 +176,8 @@ class Fit:
 def _inherited(term: sm.Term, metric: Array) -> Array:
     """For each row, the weight at which it is as stiff as x is along it."""
     M = term.A.matrix
-    give = (M.power(2) if sp.issparse(M) else M**2) @ (1 / metric)
-    return 1 / np.where(give > 0, give, give.max() or 1.0)
+    inverse_weights = (M.power(2) if sp.issparse(M) else M**2) @ (1 / metric)
+    return 1 / np.where(inverse_weights > 0, inverse_weights, inverse_weights.max() or 1.0)
 
 
 def _slope_over_size(p: sm.Composite) -> float:

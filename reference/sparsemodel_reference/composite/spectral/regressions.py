@@ -56,11 +56,11 @@ def _coordinates(
     """One pass of coordinate descent. Returns its gain, and the size of the support."""
     gain, used = 0.0, 0
     for i in range(beta.size):
-        pull = s[i] - fitted[i]
-        if i == j or (beta[i] == 0 and -high[i] <= pull <= -low[i]):
+        correlation = s[i] - fitted[i]
+        if i == j or (beta[i] == 0 and -high[i] <= correlation <= -low[i]):
             continue
-        pull, curvature = pull + W[i, i] * beta[i], W[i, i] + ridge[i] / sigma
-        new = (pull - min(max(pull, -high[i]), -low[i])) / curvature
+        correlation, curvature = correlation + W[i, i] * beta[i], W[i, i] + ridge[i] / sigma
+        new = (correlation - min(max(correlation, -high[i]), -low[i])) / curvature
         _add(fitted, new - beta[i], W[i])
         gain += curvature * (new - beta[i]) ** 2
         beta[i], used = new, used + (new != 0)
@@ -88,13 +88,13 @@ def _on_support(
     k = support.size
     if k == 0:
         return
-    H, pull = np.empty((k, k)), np.empty(k)
+    H, correlation = np.empty((k, k)), np.empty(k)
     for a, i in enumerate(support):
         for b in range(k):
             H[a, b] = W[i, support[b]]
         H[a, a] += ridge[i] / sigma + 1e-14 * W[i, i]
-        pull[a] = s[i] - fitted[i] + (low[i] if beta[i] > 0 else high[i]) - ridge[i] / sigma * beta[i]
-    step, length, first = np.linalg.solve(H, pull), 1.0, -1
+        correlation[a] = s[i] - fitted[i] + (low[i] if beta[i] > 0 else high[i]) - ridge[i] / sigma * beta[i]
+    step, length, first = np.linalg.solve(H, correlation), 1.0, -1
     for a, i in enumerate(support):
         if low[i] < high[i] and beta[i] * (beta[i] + length * step[a]) < 0:
             length, first = -beta[i] / step[a], a

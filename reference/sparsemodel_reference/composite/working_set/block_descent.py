@@ -13,7 +13,7 @@ from scipy.linalg.lapack import dposv
 
 from sparsemodel_reference.composite.working_set.face import Face
 from sparsemodel_reference.composite.working_set.hessian import Hessian, add_group_bounds, move_along, slope_along
-from sparsemodel_reference.composite.working_set.penalty import Penalty, pool_ties
+from sparsemodel_reference.composite.working_set.penalty import SparsePenalty, pool_ties
 from sparsemodel_reference.shared import rates
 from sparsemodel_reference.shared.common import Array, inlined, kernel, leaf
 
@@ -25,13 +25,13 @@ POWER_STEPS = 10
 
 
 @dataclass
-class Model:
+class PenalisedModel:
     """gradientᵀd + ½dᵀHd + penalty(start + d). Slopes are measured in `units`, one for each group."""
 
     H: Hessian
     gradient: Array
     start: Array
-    penalty: Penalty
+    penalty: SparsePenalty
     units: Array
 
     def value(self, x: Array, image: Array) -> float:
@@ -71,18 +71,18 @@ class Descent:
     def __init__(self) -> None:
         self._sweeps_before, self._credit = 0, 0.0
 
-    def minimise(self, model: Model, rough: float, exact: float, worth: float) -> Array:
-        """To slopes of `rough`, and on toward `exact` for as many seconds as another round is `worth`."""
+    def minimise(self, model: PenalisedModel, rough: float, exact: float, per_round: float) -> Array:
+        """To slopes of `rough`, and on toward `exact` for as many seconds as another round is `per_round`."""
         x, spent, sweeps, value = model.start.copy(), 0.0, 0, np.inf
         image = None
         while spent < LONGEST:
             if max(sweeps + WINDOW, self._sweeps_before) * model.H.sweep_seconds + PAUSE >= model.H.forming_seconds:
-                model = Model(model.H.formed(), model.gradient, model.start, model.penalty, model.units)
+                model = PenalisedModel(model.H.formed(), model.gradient, model.start, model.penalty, model.units)
                 image = None
             image = model.H.image(x - model.start) if image is None else image
             each = model.H.sweep_seconds
             count = int(min(max(WINDOW, PAUSE / each), 1 + LONGEST / each))
-            enough = exact if spent + count * each < worth else rough
+            enough = exact if spent + count * each < per_round else rough
             done, slope, history = model.sweeps(x, image, enough, count)
             seconds = PAUSE + (done + 2) * each
             sweeps, spent, self._credit = sweeps + done, spent + seconds, self._credit + seconds
@@ -127,7 +127,7 @@ def _extrapolated(history: Array, changes: Array) -> Iterator[Array]:
 
 
 @inlined
-def _pulled(factors: tuple, model: tuple, penalty: tuple, j: int, L: float, x: Array, image: Array) -> float:
+def _stepped(factors: tuple, model: tuple, penalty: tuple, j: int, L: float, x: Array, image: Array) -> float:
     """Where a gradient step of 1/L and the prox of the entrywise terms take an entry."""
     gradient, start, diagonal = model[:3]
     l1, lower, upper = penalty[:3]
@@ -145,7 +145,7 @@ def _sweep(factors: tuple, model: tuple, penalty: tuple, x: Array, image: Array,
     for g in range(weights.size - ranks.size):
         L, length, move = bounds[g], 0.0, 0.0
         for j in range(starts[g], starts[g + 1]):
-            new[j] = _pulled(factors, model, penalty, j, L, x, image)
+            new[j] = _stepped(factors, model, penalty, j, L, x, image)
             length += new[j] * new[j]
         shrink = max(1 - weights[g] / (L * np.sqrt(length)), 0.0) if weights[g] > 0 and length > 0 else 1.0
         for j in range(starts[g], starts[g + 1]):
@@ -189,7 +189,7 @@ def _sorted_sweeps(
         new = history[done % WINDOW]
         steepest = _sweep(factors, model, penalty, x, image, new)
         for j in order:
-            new[j] = _pulled(factors, model, penalty, j, L, x, image)
+            new[j] = _stepped(factors, model, penalty, j, L, x, image)
         _sort_by_size(order, new)
         for i in range(order.size):
             sizes[i] = abs(new[order[i]]) - ranks[i] / L

@@ -13,7 +13,7 @@ from sparsemodel_reference.shared.common import Array
 from sparsemodel_reference.shared.kept_gram import KeptGram
 
 
-class Design:
+class DesignMatrix:
     """Column j of A is column `place[j]` of the `parts` side by side, in the rows of lane `lane[j]`.
 
     A lane is one column of CX, or one row of XCᵀ. Without that structure there is one lane, and A is the one part.
@@ -56,12 +56,12 @@ class Design:
         """A vector with an entry for each row of A, as a matrix with a row for each lane."""
         return z.reshape(self.lanes, -1) if self.left else np.ascontiguousarray(z.reshape(-1, self.lanes).T)
 
-    def on(self, W: Array) -> Block:
+    def on(self, W: Array) -> ColumnBlock:
         distinct, place = (W, np.arange(W.size)) if self.lanes == 1 else np.unique(self.place[W], return_inverse=True)
         if not np.array_equal(distinct, self._last[0]):
             self._last = distinct, None  # or the old columns would be held beside the new
             self._last = distinct, self._columns(distinct)
-        return Block(self._last[1], place, self.lane[W], self, distinct)
+        return ColumnBlock(self._last[1], place, self.lane[W], self, distinct)
 
     def _columns(self, distinct: Array) -> Any:
         if len(self.parts) == 1:
@@ -81,16 +81,18 @@ class Design:
         return self._kept
 
 
-class Block:
+class ColumnBlock:
     """The columns of A on a working set: the jth is `matrix[:, place[j]]`, in lane `lane[j]`."""
 
-    def __init__(self, matrix: Any, place: Array, lane: Array, design: Design | None = None, names: Any = None) -> None:
+    def __init__(
+        self, matrix: Any, place: Array, lane: Array, design: DesignMatrix | None = None, names: Any = None
+    ) -> None:
         self.matrix, self.place, self.lane = matrix, place, lane
         self.design, self.names = design, names  # which columns of the design's parts the matrix holds
         self.lanes = 1 if design is None else design.lanes
 
     @classmethod
-    def plain(cls, matrix: Any) -> Block:
+    def plain(cls, matrix: Any) -> ColumnBlock:
         return cls(matrix, np.arange(matrix.shape[1]), np.zeros(matrix.shape[1], int))
 
     @cached_property

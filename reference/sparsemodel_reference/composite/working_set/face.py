@@ -6,7 +6,7 @@ import numpy as np
 
 import sparsemodel as sm
 from sparsemodel_reference.composite.working_set.hessian import Hessian
-from sparsemodel_reference.composite.working_set.penalty import Penalty
+from sparsemodel_reference.composite.working_set.penalty import SparsePenalty
 from sparsemodel_reference.l1.support_newton import DAMPING, descend
 from sparsemodel_reference.shared import rates
 from sparsemodel_reference.shared.common import Array
@@ -19,7 +19,7 @@ SHORTENINGS = 0.3 ** np.arange(4)  # of a step that the curvature of group norms
 class Face:
     """The entries that are `free` to move from x."""
 
-    def __init__(self, penalty: Penalty, x: Array) -> None:
+    def __init__(self, penalty: SparsePenalty, x: Array) -> None:
         self.penalty, self.x = penalty, x
         is_kink = penalty.l1 > 0
         is_kink[penalty.unranked :] = True
@@ -69,10 +69,10 @@ class Face:
         group = self._group[self.free]
         weights, lengths = self.penalty.weights[group], self._lengths[group]
         lengths = np.where(lengths > 0, lengths, 1.0)
-        u, bend = self.x[self.free] / lengths, weights / lengths
+        u, curvature = self.x[self.free] / lengths, weights / lengths
         slope += weights * u
         rows, columns = np.nonzero(group[:, None] == group)
-        H[rows, columns] += bend[rows] * ((rows == columns) - u[rows] * u[columns])
+        H[rows, columns] += curvature[rows] * ((rows == columns) - u[rows] * u[columns])
 
 
 def _least_in_box(H: Array, slope: Array, z: Array, lower: Array, upper: Array) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 import sparsemodel as sm
-from sparsemodel_reference.composite.working_set.design import Block
+from sparsemodel_reference.composite.working_set.design import ColumnBlock
 from sparsemodel_reference.shared import rates
 from sparsemodel_reference.shared.columns import add_column, columns_of, dot_column, frozen
 from sparsemodel_reference.shared.common import Array, inlined, leaf
@@ -25,13 +25,13 @@ _NO_SCALES = frozen(np.zeros((0, 0)))
 
 
 @dataclass
-class Factor:
+class HessianFactor:
     """weight·FᵀF, where F is the block with the rows of each lane times that lane's `scales`.
 
     If the lanes are `summed`, they are added into one. If it `is_formed`, the block's matrix is a Gram matrix already.
     """
 
-    block: Block
+    block: ColumnBlock
     weight: float = 1.0
     scales: Array | None = None
     summed: bool = False
@@ -83,11 +83,11 @@ class Factor:
         B, kept = self._columns(chosen, 0), self._kept()
         return products(B, B) if kept is None else kept.of(self.block.names[chosen], B)
 
-    def formed(self) -> Factor:
+    def formed(self) -> HessianFactor:
         """For a Gram matrix that is shared."""
         block = self.block
         gram = self._shared_gram(np.arange(block.matrix.shape[1]))
-        return Factor(Block(gram.T, block.place, block.lane, block.design), self.weight, is_formed=True)
+        return HessianFactor(ColumnBlock(gram.T, block.place, block.lane, block.design), self.weight, is_formed=True)
 
     def dense(self, S: Array) -> Array:
         """The rows and columns S, which rise, as a new array."""
@@ -112,7 +112,7 @@ class Factor:
         return H
 
 
-def _fewer(factors: list[Factor]) -> list[Factor]:
+def _fewer(factors: list[HessianFactor]) -> list[HessianFactor]:
     """The largest and those with lanes as they are, and the others one under another, by sign."""
     largest = max(factors, key=lambda factor: factor.sweep_seconds)
     fewer = [factor for factor in factors if factor is largest or factor.block.lanes > 1]
@@ -120,16 +120,20 @@ def _fewer(factors: list[Factor]) -> list[Factor]:
     for sign in (1.0, -1.0):
         blocks = [factor.rows() for factor in others if sign * factor.weight > 0]
         if any(map(sp.issparse, blocks)):
-            fewer.append(Factor(Block.plain(sp.vstack(list(map(sp.csc_array, blocks)), "csc").sorted_indices()), sign))
+            fewer.append(
+                HessianFactor(
+                    ColumnBlock.plain(sp.vstack(list(map(sp.csc_array, blocks)), "csc").sorted_indices()), sign
+                )
+            )
         elif blocks:
-            fewer.append(Factor(Block.plain(np.concatenate(blocks)), sign))
+            fewer.append(HessianFactor(ColumnBlock.plain(np.concatenate(blocks)), sign))
     return fewer
 
 
 class Hessian:
     """diag(`diagonal`) + Σ `factors`. The kernels keep the image of a step d under each factor in one vector."""
 
-    def __init__(self, factors: list[Factor], diagonal: Array) -> None:
+    def __init__(self, factors: list[HessianFactor], diagonal: Array) -> None:
         self.factors, self.diagonal = factors if len(factors) <= FEW else _fewer(factors), diagonal
         self.sweep_seconds = sum(factor.sweep_seconds for factor in self.factors)
         self._everything = np.arange(diagonal.size)
@@ -181,7 +185,7 @@ class Hessian:
         if any(keeps := self._keeps_lanes()):
             pairs = zip(self.factors, keeps, strict=True)
             return Hessian([factor.formed() if kept else factor for factor, kept in pairs], self.diagonal)
-        whole = Factor(Block.plain(self.dense(self._everything).T), is_formed=True)
+        whole = HessianFactor(ColumnBlock.plain(self.dense(self._everything).T), is_formed=True)
         return Hessian([whole], np.zeros(self.diagonal.size))
 
     def image(self, d: Array) -> Array:

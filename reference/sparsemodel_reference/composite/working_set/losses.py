@@ -10,9 +10,9 @@ import numpy as np
 import scipy.sparse as sp
 
 import sparsemodel as sm
-from sparsemodel_reference.composite.working_set.design import Block, Design
-from sparsemodel_reference.composite.working_set.hessian import Factor
-from sparsemodel_reference.shared.common import Array, inner, norm, unit_lengths
+from sparsemodel_reference.composite.working_set.design import ColumnBlock, DesignMatrix
+from sparsemodel_reference.composite.working_set.hessian import HessianFactor
+from sparsemodel_reference.shared.common import Array, inner, norm, without_zeros
 
 DAMPING = 1e-4  # at first, the share of a loss's typical curvature that keeps a step finite where the loss is straight
 FIRST_STIFFNESS, MOST_STIFFNESS = 10.0, 1e6  # of an envelope, against the curvature of the losses
@@ -20,7 +20,7 @@ STIFFENING = 10.0
 WANTED_FALL = 1e-3  # of a miss from one multiplier to the next; if it falls less, the envelope is stiffened
 
 
-class Loss:
+class SmoothLoss:
     """A smooth term of z = Ax - b. `on` chooses the working set that the steps and the Hessian are about."""
 
     def __init__(self, term: sm.Term, x: Array) -> None:
@@ -30,7 +30,7 @@ class Loss:
         self.design = self._design()
 
     def _design(self) -> Any:
-        return Design(self.A)
+        return DesignMatrix(self.A)
 
     def restate(self, term: sm.Term) -> None:
         """As the same term with another weight."""
@@ -70,15 +70,15 @@ class Loss:
         curvature, typical = self._curvatures()
         return curvature if self._is_quadratic else curvature + DAMPING * distrust * typical
 
-    def hessian(self, diagonal: Array, distrust: float) -> list[Factor]:
+    def hessian(self, diagonal: Array, distrust: float) -> list[HessianFactor]:
         """Its factors, beside what it adds to the diagonal."""
         curvature = self._damped(distrust)
         if (curvature == curvature[0]).all():
-            return [Factor(self.block, curvature[0])]
-        return [Factor(self.block, scales=self.design.by_lane(np.sqrt(curvature)))]
+            return [HessianFactor(self.block, curvature[0])]
+        return [HessianFactor(self.block, scales=self.design.by_lane(np.sqrt(curvature)))]
 
 
-class EntryLoss(Loss):
+class EntryLoss(SmoothLoss):
     """One of single entries, such as a ridge term, whose Hessian is diagonal."""
 
     def _design(self) -> None:
@@ -101,57 +101,57 @@ class EntryLoss(Loss):
         product[self._own] = self._gains[self._rows] * y[self._rows]
         return product
 
-    def hessian(self, diagonal: Array, distrust: float) -> list[Factor]:
+    def hessian(self, diagonal: Array, distrust: float) -> list[HessianFactor]:
         diagonal += self.adjoint(self._gains * self._damped(distrust))
         return []
 
 
-class SoftmaxLoss(Loss):
+class SoftmaxLoss(SmoothLoss):
     """Each log-sum-exp has the Hessian diag(p) - ppᵀ, of which the term's own curvature is the first part."""
 
-    def _design(self) -> Design:
+    def _design(self) -> DesignMatrix:
         self._by_rows = self.term.function.axis is not None  # type: ignore[attr-defined]
-        design = Design(self.A)
+        design = DesignMatrix(self.A)
         has_classes_in_lanes = design.left and design.lanes == self.term.shape[-1]
-        return Design(self.A, in_lanes=False) if self._by_rows and not has_classes_in_lanes else design
+        return DesignMatrix(self.A, in_lanes=False) if self._by_rows and not has_classes_in_lanes else design
 
-    def hessian(self, diagonal: Array, distrust: float) -> list[Factor]:
+    def hessian(self, diagonal: Array, distrust: float) -> list[HessianFactor]:
         y = self.slope()
-        y = y / np.sqrt(unit_lengths(self.term.totals(y)))  # the slopes of each log-sum-exp add up to its weight
+        y = y / np.sqrt(without_zeros(self.term.totals(y)))  # the slopes of each log-sum-exp add up to its weight
         if not self._by_rows:
-            coupling = Factor(Block.plain(self.adjoint(y)[None]), -1.0)
+            coupling = HessianFactor(ColumnBlock.plain(self.adjoint(y)[None]), -1.0)
         elif self.design.lanes > 1:
-            coupling = Factor(self.block, -1.0, self.design.by_lane(y), summed=True)
+            coupling = HessianFactor(self.block, -1.0, self.design.by_lane(y), summed=True)
         else:
             m = self.term.shape[0]
             sums = (
                 sp.csc_array((y, np.arange(y.size) % m, np.arange(y.size + 1)), shape=(m, y.size)) @ self.block.matrix
             )
-            coupling = Factor(Block.plain(sums.sorted_indices() if sp.issparse(sums) else sums), -1.0)
+            coupling = HessianFactor(ColumnBlock.plain(sums.sorted_indices() if sp.issparse(sums) else sums), -1.0)
         return [*super().hessian(diagonal, distrust), coupling]
 
 
-class Envelope(Loss):
+class Envelope(SmoothLoss):
     """The least of term(u) + yᵀ(z - u) + ½(z - u)ᵀ·diag(stiffness·ρ)·(z - u) over u."""
 
     y: Array
     rho: Any  # the curvature that is on a par with that of the losses
     stiffness = FIRST_STIFFNESS
-    _miss_before = np.inf
+    _residual_before = np.inf
 
-    def miss(self) -> float:
+    def residual(self) -> float:
         """How far z is from u, as the slope that moving it there would cause."""
         return norm((self.slope() - self.y) / np.sqrt(self.rho)) / self.stiffness
 
     def renew(self, enough: float) -> None:
         """The next multiplier."""
-        miss, self.y = self.miss(), self.slope()
-        if miss > max(WANTED_FALL * self._miss_before, enough):
+        residual, self.y = self.residual(), self.slope()
+        if residual > max(WANTED_FALL * self._residual_before, enough):
             self.stiffness = min(STIFFENING * self.stiffness, MOST_STIFFNESS)
-        self._miss_before = miss
+        self._residual_before = residual
 
 
-class Length(Envelope):
+class NormEnvelope(Envelope):
     """w‖z‖. Away from zero its Hessian is (I - uuᵀ)·w/‖z‖, and without uuᵀ it is the bound of Sun and Zhang (2012)."""
 
     def __init__(self, term: sm.Term, x: Array) -> None:
@@ -179,20 +179,20 @@ class Length(Envelope):
     def typical(self) -> float:
         return self.rho
 
-    def miss(self) -> float:
+    def residual(self) -> float:
         """The slope is a dual point as it is, so all that the multiplier's error does is to leave a gap."""
         gap = self.w * norm(self.z) - inner(self.slope(), self.z)
-        return min(super().miss(), max(gap, 0.0) / np.sqrt(self.w**2 / self.rho or 1.0))
+        return min(super().residual(), max(gap, 0.0) / np.sqrt(self.w**2 / self.rho or 1.0))
 
-    def hessian(self, diagonal: Array, distrust: float) -> list[Factor]:
+    def hessian(self, diagonal: Array, distrust: float) -> list[HessianFactor]:
         v, length, radius = self._shifted(self.z)
-        factors = [Factor(self.block, bend := self.w / max(length, radius))]
+        factors = [HessianFactor(self.block, curvature := self.w / max(length, radius))]
         if length > radius and distrust < 1:
-            factors.append(Factor(Block.plain(self.adjoint(v / length)[None]), (distrust - 1) * bend))
+            factors.append(HessianFactor(ColumnBlock.plain(self.adjoint(v / length)[None]), (distrust - 1) * curvature))
         return factors
 
 
-class Constraints(Envelope):
+class ConstraintEnvelope(Envelope):
     """lower ≤ z ≤ upper, for the few rows of all the constraints that are not bounds."""
 
     def __init__(self, terms: list[sm.Term], x: Array, curvatures: Array) -> None:
@@ -205,16 +205,16 @@ class Constraints(Envelope):
         # A row is on a par with the losses if it adds as much curvature as they have, on average over its entries.
         # Entries that they leave flat count only in a row that has no others.
         squares = self.E**2
-        shares = squares / unit_lengths(curvatures)
+        shares = squares / without_zeros(curvatures)
         shares[(squares @ (curvatures > 0) > 0)[:, None] & (curvatures == 0)] = 0
-        self.rho = np.maximum(np.count_nonzero(shares, axis=1), 1) / unit_lengths(shares.sum(axis=1))
+        self.rho = np.maximum(np.count_nonzero(shares, axis=1), 1) / without_zeros(shares.sum(axis=1))
         self.curvatures = self.rho @ squares
 
     def at(self, x: Array) -> Array:
         return self.E @ x - self._sides
 
     def on(self, W: Array) -> None:
-        self.block = Block.plain(self.E[:, W])
+        self.block = ColumnBlock.plain(self.E[:, W])
 
     def _outside(self, z: Array) -> Array:
         v = z + self.y / (self.stiffness * self.rho)
@@ -226,10 +226,10 @@ class Constraints(Envelope):
     def slope(self) -> Array:
         return self.stiffness * self.rho * self._outside(self.z)
 
-    def hessian(self, diagonal: Array, distrust: float) -> list[Factor]:
+    def hessian(self, diagonal: Array, distrust: float) -> list[HessianFactor]:
         binds = (self.lower == self.upper) | (self._outside(self.z) != 0)
         rows = np.sqrt(self.rho[binds, None]) * self.block.matrix[binds]
-        return [Factor(Block.plain(rows), self.stiffness)] if binds.any() else []
+        return [HessianFactor(ColumnBlock.plain(rows), self.stiffness)] if binds.any() else []
 
     def multipliers(self, x: Array, gradient: Array) -> dict[sm.Term, Array]:
         """Of each term. Those of a simplex also hold up its entries at zero against the `gradient`."""
@@ -259,9 +259,9 @@ def _as_rows(term: sm.Term) -> tuple[Array | None, Array, Array, Array, Array]:
     return N, term.A.rmatmat(N.T).T, sides + N @ term.b, lower, np.zeros(len(N))
 
 
-def loss_of(term: sm.Term, x: Array, is_coupled: bool) -> Loss:
+def loss_of(term: sm.Term, x: Array, is_coupled: bool) -> SmoothLoss:
     if type(term.function) is sm.prox.L2:
-        return Length(term, x)
+        return NormEnvelope(term, x)
     if type(term.function) is sm.prox.Softmax:
         return SoftmaxLoss(term, x)
-    return Loss(term, x) if is_coupled else EntryLoss(term, x)
+    return SmoothLoss(term, x) if is_coupled else EntryLoss(term, x)

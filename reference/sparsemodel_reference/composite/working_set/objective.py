@@ -7,10 +7,10 @@ import numpy as np
 import sparsemodel as sm
 from sparsemodel_reference.composite.domain import inside_domain
 from sparsemodel_reference.composite.working_set.hessian import Hessian
-from sparsemodel_reference.composite.working_set.losses import Constraints, Envelope, Loss, loss_of
-from sparsemodel_reference.composite.working_set.penalty import Penalty, penalty_of
+from sparsemodel_reference.composite.working_set.losses import ConstraintEnvelope, Envelope, SmoothLoss, loss_of
+from sparsemodel_reference.composite.working_set.penalty import SparsePenalty, penalty_of
 from sparsemodel_reference.composite.working_set.roles import Roles, roles_in
-from sparsemodel_reference.shared.common import EPS, Array, inner, unit_lengths
+from sparsemodel_reference.shared.common import EPS, Array, inner, without_zeros
 
 SUFFICIENT = 1e-4  # of the fall that the slope promises (Armijo, 1966)
 HALVINGS = 60
@@ -31,11 +31,13 @@ class Objective:
         if not np.isfinite(sum(loss.cost(loss.z) for loss in self.losses)):
             self._start(roles, inside_domain(p, x0))
         self._stated = list(self.losses)
-        self._constraints = Constraints(roles.constraints, self.x, self._curvatures()) if roles.constraints else None
+        self._constraints = (
+            ConstraintEnvelope(roles.constraints, self.x, self._curvatures()) if roles.constraints else None
+        )
         self.losses += [self._constraints] if self._constraints else []
         self._envelopes = [loss for loss in self.losses if isinstance(loss, Envelope)]
         self._is_tilted = bool(p.linear.any())
-        self._own: Penalty = self.penalty
+        self._own: SparsePenalty = self.penalty
         self._typical, self._units = [np.inf] * len(self._stated), np.zeros(0)
         self._penalty_value = self.penalty.value(self.x[self.penalty.columns])
 
@@ -86,7 +88,7 @@ class Objective:
             means = self.penalty.totals(curvatures[self.penalty.columns]) / self.penalty.sizes
             if ranked := self.penalty.ranks.size:
                 means[-ranked:] = means[-ranked:].mean()
-            self._typical, self._units = typical, np.sqrt(unit_lengths(means))
+            self._typical, self._units = typical, np.sqrt(without_zeros(means))
         return self._units
 
     def size(self) -> float:
@@ -95,15 +97,15 @@ class Objective:
         value += self._penalty_value
         return min(abs(value), abs(value + self.p.constant))
 
-    def eased_penalty(self, gap: float) -> Penalty:
+    def eased_penalty(self, gap: float) -> SparsePenalty:
         """The penalty to aim by. Beside a linear term, slopes that are a little too steep for it cannot be scaled into
         a dual point. So it is eased by as much as this duality gap allows, and they end up strictly inside."""
         if not (self._is_tilted and self._penalty_value > 0):
             return self.penalty
         return self.penalty.times(1 - min(gap / self._penalty_value, MOST_EASING))
 
-    def miss(self) -> float:
-        return max((envelope.miss() for envelope in self._envelopes), default=0.0)
+    def residual(self) -> float:
+        return max((envelope.residual() for envelope in self._envelopes), default=0.0)
 
     def renew_multipliers(self, enough: float) -> None:
         for envelope in self._envelopes:
@@ -120,7 +122,7 @@ class Objective:
         return x
 
     @cached_property
-    def _intercept(self) -> tuple[Loss, int, Array] | None:
+    def _intercept(self) -> tuple[SmoothLoss, int, Array] | None:
         """The one entry without penalty or bound, with its column in the first loss, if that is entrywise."""
         own, loss = self.penalty, self._stated[0]
         is_free = (own.l1 == 0) & (own.weights.repeat(own.sizes) == 0) & np.isinf(own.lower) & np.isinf(own.upper)
@@ -138,7 +140,7 @@ class Objective:
             slopes[loss.term] = slopes[loss.term] - bent * (gradient[j] / (inner(bent, column) or np.inf))
         return self.p.splitting.dual(np.concatenate([slopes[term] for term in self.p.splitting.h.terms]))
 
-    def on(self, own: Penalty) -> None:
+    def on(self, own: SparsePenalty) -> None:
         """Chooses the working set, by the penalty on it."""
         self._own = own
         for loss in self.losses:

@@ -10,7 +10,7 @@ import sparsemodel as sm
 from sparsemodel_reference.shared.common import Array, kernel, leaf
 
 
-class Penalty(NamedTuple):
+class SparsePenalty(NamedTuple):
     """Σ l1ⱼ|xⱼ| + Σ weights_g‖x_g‖ + Σ ranksᵢ|x|₍ᵢ₎ with lower ≤ x ≤ upper, where x holds the problem's `columns`.
 
     Group g is x[starts[g]:starts[g + 1]], and an entry in no group is one of its own. The sorted norm is that of the
@@ -42,19 +42,19 @@ class Penalty(NamedTuple):
         total = _unsorted_value(self[:5], x)
         return total + self.ranks[::-1] @ np.sort(np.abs(x[self.unranked :])) if self.ranks.size else total
 
-    def times(self, factor: float) -> Penalty:
+    def times(self, factor: float) -> SparsePenalty:
         return self._replace(l1=factor * self.l1, weights=factor * self.weights, ranks=factor * self.ranks)
 
     def inside(self, x: Array) -> Array:
         return np.minimum(np.maximum(x, self.lower), self.upper)
 
-    def restricted(self, groups: Array) -> Penalty:
+    def restricted(self, groups: Array) -> SparsePenalty:
         """On these groups, in rising order, while the others are zero or at a bound."""
         sizes = self.starts[groups + 1] - self.starts[groups]
         starts = np.concatenate([[0], sizes.cumsum()])
         own = np.arange(starts[-1]) + (self.starts[groups] - starts[:-1]).repeat(sizes)
         ranks = self.ranks[: np.count_nonzero(own >= self.unranked)]
-        return Penalty(
+        return SparsePenalty(
             self.l1[own], self.lower[own], self.upper[own], starts, self.weights[groups], ranks, self.columns[own]
         )
 
@@ -68,11 +68,11 @@ class Penalty(NamedTuple):
             slopes[-count:], used[-count:] = self._sorted_slopes(own, gradient[-count:], slopes[-count:]), own != 0
         return slopes, lengths, used
 
-    def _sorted_slopes(self, x: Array, gradient: Array, pulls: Array) -> Array:
+    def _sorted_slopes(self, x: Array, gradient: Array, correlations: Array) -> Array:
         """Entries of one size share their ranks, and the hardest pull takes the highest: an isotonic fit in each."""
-        pulls = np.where(x == 0, pulls, -np.sign(x) * gradient - self.l1[self.unranked :])
-        order = np.lexsort((-pulls, -np.abs(x)))
-        excess, sizes = pulls[order] - self.ranks, np.abs(x[order])
+        correlations = np.where(x == 0, correlations, -np.sign(x) * gradient - self.l1[self.unranked :])
+        order = np.lexsort((-correlations, -np.abs(x)))
+        excess, sizes = correlations[order] - self.ranks, np.abs(x[order])
         fit = excess.copy()
         pool_ties(fit, sizes)
         slopes = np.empty(x.size)
@@ -80,7 +80,7 @@ class Penalty(NamedTuple):
         return slopes
 
 
-def penalty_of(terms: list[sm.Term], n: int) -> Penalty:
+def penalty_of(terms: list[sm.Term], n: int) -> SparsePenalty:
     l1, lower, upper = np.zeros(n), np.full(n, -np.inf), np.full(n, np.inf)
     grouped, sizes, weights = [], [], []
     ranked, ranks = np.zeros(0, int), np.zeros(0)
@@ -107,7 +107,7 @@ def penalty_of(terms: list[sm.Term], n: int) -> Penalty:
     order = np.concatenate([*grouped, singles])
     starts = np.concatenate([[0], *sizes, np.ones(singles.size, int)]).cumsum()
     per_group = np.concatenate([*weights, np.zeros(singles.size)])
-    return Penalty(l1[order], lower[order], upper[order], starts, per_group, ranks, order)
+    return SparsePenalty(l1[order], lower[order], upper[order], starts, per_group, ranks, order)
 
 
 def _sides(f: Any) -> tuple[Any, Any]:

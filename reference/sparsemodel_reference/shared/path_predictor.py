@@ -5,7 +5,7 @@ import numpy as np
 from sparsemodel_reference.shared.common import Array
 
 
-class Course:
+class PathPredictor:
     """The last solutions, each of one or more arrays, for falling values of lam."""
 
     def __init__(self) -> None:

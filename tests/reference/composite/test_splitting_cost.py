@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from sparsemodel.reductions.compiled import Compiled
-from sparsemodel_reference.composite import effort
+from sparsemodel_reference.composite import splitting_cost
 
 SIDE = 100
 y = np.random.default_rng(0).standard_normal(SIDE**2)
@@ -11,7 +11,7 @@ y = np.random.default_rng(0).standard_normal(SIDE**2)
 
 def estimates(cost, constraints=()):
     p = Compiled(cp.Problem(cp.Minimize(cost), list(constraints))).terms.form
-    return np.array([effort.admm(p), effort.pdhg(p)])
+    return np.array([splitting_cost.admm(p), splitting_cost.pdhg(p)])
 
 
 LONG_WAYS = {

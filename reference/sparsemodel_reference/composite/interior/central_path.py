@@ -4,7 +4,7 @@ import numpy as np
 
 from sparsemodel_reference.composite.interior.lifted import Lifted
 from sparsemodel_reference.composite.interior.start import start
-from sparsemodel_reference.composite.interior.system import NewtonSystem, Step
+from sparsemodel_reference.composite.interior.system import NewtonStep, NewtonSystem
 from sparsemodel_reference.shared.common import EPS, Array
 
 MARGIN = 0.99  # of the way to the boundary
@@ -38,13 +38,13 @@ class CentralPath:
         for each in lifted.placed:
             each.piece.linearise(each.argument(z))
         self.u = lifted.gathered(piece.u for piece in self.pieces)
-        self.force = -(lifted.c + lifted.transposed_times(self.u))
-        self.miss = lifted.levels - z[lifted.equations]
+        self.dual_residual = -(lifted.c + lifted.transposed_times(self.u))
+        self.row_residual = lifted.levels - z[lifted.equations]
 
         self.gap = sum(pairs.gap for pairs in self.pairs)
         self.lag = sum(piece.lag() for piece in self.pieces)
-        self.primal = self.lag + sum(piece.worth() for piece in self.pieces)
-        self.dual = float(np.abs(self.force) @ np.abs(self.x))
+        self.primal = self.lag + sum(piece.residual_cost() for piece in self.pieces)
+        self.dual = float(np.abs(self.dual_residual) @ np.abs(self.x))
         self.value = value = lifted.value(self.x, z)
         self.scale = min(abs(value), abs(value + lifted.p.constant)) if np.isfinite(value) else 0.0
         self.error = (self.gap + self.primal + self.dual) / self.scale if self.scale else np.inf
@@ -71,14 +71,16 @@ class CentralPath:
 
         The certificate would otherwise need factors of its own for that.
         """
-        if self.lifted.p.splitting.g.covered.all() and not self.miss.size:  # terms of x itself pay for any force
+        if (
+            self.lifted.p.splitting.g.covered.all() and not self.row_residual.size
+        ):  # terms of x itself pay for any force
             return self.x, self.u
         # The rounding error of each force and each equation goes by the size of its terms.
-        of_force, of_miss = self.system.term_sizes(self.x, self.u)
-        step = self.system.solve(self.force, self.miss, (EPS * of_force, EPS * of_miss))
+        of_dual, of_rows = self.system.term_sizes(self.x, self.u)
+        step = self.system.solve(self.dual_residual, self.row_residual, (EPS * of_dual, EPS * of_rows))
         return (self.x + step.dx, self.u + step.du) if np.isfinite(step.dx).all() else (self.x, self.u)
 
-    def _predicted_and_corrected(self) -> tuple[Step, float]:
+    def _predicted_and_corrected(self) -> tuple[NewtonStep, float]:
         _, length = self._direction(None, is_last=False)
         sigma = min(max(self._gap_after(min(length / MARGIN, 1.0)) / self.gap, 0.0) ** 3, MOST_CENTRING)
         aim = max(sigma * self.gap, min(ABREAST * self.lag, self.gap))
@@ -93,28 +95,28 @@ class CentralPath:
     def _gap_after(self, length: float) -> float:
         return sum(pairs.gap_after(length) for pairs in self.pairs)
 
-    def _direction(self, target: float | None, is_last: bool) -> tuple[Step, float]:
+    def _direction(self, target: float | None, is_last: bool) -> tuple[NewtonStep, float]:
         """Newton's, for products of `target`, and how far it can go."""
         lifted = self.lifted
-        pulls = [piece.pull(target) for piece in self.pieces]
-        force = self.force - lifted.transposed_times(lifted.gathered(pulls))
-        step = self.system.solve(force, self.miss, self._allowed() if is_last else None)
+        right_sides = [piece.right_side(target) for piece in self.pieces]
+        dual_residual = self.dual_residual - lifted.transposed_times(lifted.gathered(right_sides))
+        step = self.system.solve(dual_residual, self.row_residual, self._allowed() if is_last else None)
         reach = np.inf
-        for each, q in zip(lifted.placed, pulls, strict=True):
+        for each, q in zip(lifted.placed, right_sides, strict=True):
             dz = each.take(step.dz)
-            du = each.piece.stiff(dz) if each.shares_rows else step.du[each.rows]
+            du = each.piece.times_W(dz) if each.shares_rows else step.du[each.rows]
             reach = min(reach, each.piece.follow(dz, du + q))
         return step, min(MARGIN * reach, 1.0)
 
     def _allowed(self) -> tuple[Array, Array]:
         """Errors in the force and in the equations that are worth a small share of the gap, at the present sizes."""
-        worth = FORCING * max(min(self.gap + self.primal, self.scale or np.inf), FORCING * EPS * self.first_gap)
+        residual_cost = FORCING * max(min(self.gap + self.primal, self.scale or np.inf), FORCING * EPS * self.first_gap)
         root = np.sqrt((self.scale or self.first_gap) / self.x.size)
         sizes = np.abs(self.x) + root * self.system.lengths
         multipliers = np.abs(self.u[self.lifted.equations]) + root * self.system.prices
-        return worth / np.sqrt(sizes.size) / sizes, worth / np.sqrt(multipliers.size or 1) / multipliers
+        return residual_cost / np.sqrt(sizes.size) / sizes, residual_cost / np.sqrt(multipliers.size or 1) / multipliers
 
-    def _shortened(self, step: Step, length: float) -> float:
+    def _shortened(self, step: NewtonStep, length: float) -> float:
         """Armijo's rule for the barrier problem: the curved pieces must leave some of the gain."""
         curved = [piece for piece in self.pieces if piece.is_curved]
         if not curved:
@@ -125,7 +127,7 @@ class CentralPath:
         return length
 
 
-class Progress:
+class PathProgress:
     """Whether the objective, or the gap or a residual that matters, still falls."""
 
     def __init__(self) -> None:

@@ -6,8 +6,8 @@ Nothing here takes a step. It says how near the path is to its end, and where it
 import numpy as np
 
 import sparsemodel as sm
-from sparsemodel_reference.program.central_path import BarrierPath, Point
-from sparsemodel_reference.program.ipm import Progress, step
+from sparsemodel_reference.program.central_path import BarrierPath, PrimalDual
+from sparsemodel_reference.program.ipm import ResidualProgress, step
 from sparsemodel_reference.program.kkt import KKT
 from sparsemodel_reference.program.model import Prepared
 from sparsemodel_reference.shared.common import Array
@@ -18,7 +18,7 @@ MARGIN = 0.99  # of the way to the boundary
 RUNAWAY = 1e9  # the size, in the program's units, from which a dual point is taken for a ray
 
 
-class Restricted:
+class LayoutPath:
     def __init__(self, p: sm.TrussLayout, bars: Array, tol: float) -> None:
         self.p, self.tol = p, tol
         self._state(bars)
@@ -28,9 +28,9 @@ class Restricted:
         self.bars, self.program = bars, self.p.program(bars)
         self.model = Prepared(self.program.lp, equilibrate=False).model
 
-    def _follow(self, start: Point | None) -> None:
+    def _follow(self, start: PrimalDual | None) -> None:
         kkt = KKT(self.model, normal=Condensed(self.model, *self.p.f.shape))
-        self.path, self._progress = BarrierPath(self.model, kkt, start=start), Progress()
+        self.path, self._progress = BarrierPath(self.model, kkt, start=start), ResidualProgress()
         self._best, self._has_ended = (self.path.error, self.path.x, self.path.y), False
 
     @property
