@@ -6,12 +6,12 @@ import numpy as np
 import sparsemodel as sm
 from sparsemodel_reference.composite import splitting_cost
 from sparsemodel_reference.composite.halpern import rebalanced
-from sparsemodel_reference.composite.metric import ANY_COMPOSITE, first_penalties
+from sparsemodel_reference.composite.metric import first_penalties
 from sparsemodel_reference.composite.pdhg import proximal_point
 from sparsemodel_reference.composite.primal_dual import iterates
 from sparsemodel_reference.composite.step import SplittingStep, fixed_entries
 from sparsemodel_reference.composite.systems import ADMMSystem, system_for
-from sparsemodel_reference.shared.common import Array, inner, kernel, without_zeros
+from sparsemodel_reference.shared.common import ANY_COMPOSITE, Array, inner, kernel, without_zeros
 
 FREE_SHARE = 1e-6  # the proximal weight on entries that g leaves free, which keeps the system definite
 
@@ -20,11 +20,12 @@ FREE_SHARE = 1e-6  # the proximal weight on entries that g leaves free, which ke
 def admm(
     p: sm.Composite, x0: Array, tol: float = 1e-6, max_iter: int | None = None, workspace: dict[str, Any] | None = None
 ) -> Iterator[sm.Iterate]:
-    """The alternating direction method of multipliers, on copies z = Kx - b for h and w = x for g.
+    """The alternating direction method of multipliers (ADMM), with a copy of each term's argument.
 
-    A step takes the proxes of g and h, and solves a least-squares problem for x: by an FFT or a DCT on an image, and
-    else by a factor that is seldom renewed. So conditioning slows it less than `pdhg`. Each term has its own penalty,
-    which adapts at the restarts of a Halpern iteration. Gabay and Mercier (1976).
+    The problem is split as g(x) + h(Kx - b) + cᵀx, where g has a cheap prox. A step takes the proxes of g and h, and
+    solves a least-squares problem for x: by an FFT or a DCT on an image, and else by a factor that is seldom renewed.
+    So conditioning slows it less than `pdhg`. Each term has its own penalty, which adapts at the restarts of a Halpern
+    iteration. Gabay and Mercier (1976).
     """
     g, h = p.splitting.g, p.splitting.h
     if not h.terms:
@@ -69,8 +70,8 @@ class _ADMMStep(SplittingStep):
 
     def __call__(self, state: Array, new: Array) -> None:
         x, y, s = state[self.x], state[self.y], state[self.s]
-        self.force = self.ascent.add_adjoint(y, self.p.linear + s if self.has_copy else self.p.linear.copy())
-        _descend(x, self.solve(self.force), new[self.x], self.far)
+        self.gradient = self.ascent.add_adjoint(y, self.p.linear + s if self.has_copy else self.p.linear.copy())
+        _descend(x, self.solve(self.gradient), new[self.x], self.far)
         self.ascent.step(self.far, y, new[self.y])
         if self.has_copy:
             _shift(self.far, s, self.steps_of_g, self.shifted)
@@ -83,7 +84,7 @@ class _ADMMStep(SplittingStep):
     def squared_length(self, change: Array) -> float:
         dx, dy, ds = change[self.x], change[self.y], change[self.s]
         of_copy = inner(ds, ds * self.steps_of_g - 2 * dx) if self.has_copy else 0.0
-        return inner(dy, dy / self.ascent.sigma - 2 * self.ascent.times(dx)) - inner(dx, self.force) + of_copy
+        return inner(dy, dy / self.ascent.sigma - 2 * self.ascent.times(dx)) - inner(dx, self.gradient) + of_copy
 
     def adapt(self, start: Array, end: Array, total: int) -> None:
         change, system = end - start, self.system

@@ -1,11 +1,16 @@
-"""Estimated seconds of the methods for a smooth sum of terms."""
+"""Estimated seconds of the gradient and Newton methods for a sum of terms."""
 
 import sparsemodel as sm
 from sparsemodel_reference.composite.interior.cost import layouts
+from sparsemodel_reference.composite.spectral.copies import is_spectral
+from sparsemodel_reference.composite.spectral.cost import decomposition
 from sparsemodel_reference.shared.rates import CALL, DENSE_ENTRY, ENTRY, MULTIPLICATION, SPARSE_ENTRY
 
 NEWTON_STEPS, PRODUCTS = 8, 300  # the second for conjugate gradients over all of those steps, and for L-BFGS
 START_CALLS, CHECK_CALLS, STEP_CALLS = 500, 300, 30
+# Steps of `fista`: for a loss on the entries, behind a tall matrix, and behind a wide one or with a barrier.
+PLAIN_STEPS, TALL_STEPS, HARD_STEPS = 70, 90, 160
+CALLS_PER_TERM, PASSES, PRODUCTS_PER_STEP = 50, 25, 2.5  # in each of them, with its share of the checks
 
 
 def _product(p: sm.Composite) -> float:
@@ -34,3 +39,24 @@ def newton_cg(p: sm.Composite) -> float | None:
 
 def lbfgs(p: sm.Composite) -> float | None:
     return 2 * PRODUCTS * _product(p) if p.stack.is_smooth and not _knows_hessian(p) else None
+
+
+def fista(p: sm.Composite) -> float | None:
+    g, h, n = p.splitting.g, p.splitting.h, p.linear.size
+    if not h.is_smooth or p.stack.is_smooth:
+        return None
+    steps = TALL_STEPS if h.b.size >= 2 * n else HARD_STEPS
+    if all(sm.linalg.entries(term.A) <= term.b.size and not is_spectral(term) for term in h.terms):
+        steps = PLAIN_STEPS
+    step = CALLS_PER_TERM * CALL * len(p.terms) + PASSES * ENTRY * (n + h.b.size)
+    step += sum(decomposition(term) for term in (*g.terms, *h.terms) if is_spectral(term))
+    return steps * (step + PRODUCTS_PER_STEP * sum(_one_product(term.A) for term in h.terms))
+
+
+def _one_product(A: sm.Operator) -> float:
+    if len(blocks := sm.linalg.blocks(A)) > 1:
+        return sum(map(_one_product, blocks))
+    C, copies, _ = sm.linalg.repeated(A) or (A, 1, True)
+    if C.storage == "dense":
+        return sm.linalg.entries(C) * (DENSE_ENTRY + (copies - 1) * MULTIPLICATION)
+    return sm.linalg.entries(C) * copies * SPARSE_ENTRY

@@ -6,9 +6,9 @@ import numpy as np
 import sparsemodel as sm
 from sparsemodel_reference.composite import splitting_cost
 from sparsemodel_reference.composite.halpern import STRIDE, rebalanced
-from sparsemodel_reference.composite.metric import ANY_COMPOSITE, first_penalties
+from sparsemodel_reference.composite.metric import first_penalties
 from sparsemodel_reference.composite.progress import Schedule
-from sparsemodel_reference.shared.common import EPS, Array, inner, without_zeros
+from sparsemodel_reference.shared.common import ANY_COMPOSITE, EPS, Array, inner, without_zeros
 
 SHORTER = 0.7  # a step that fails the test of descent
 RENEWALS = 1.25  # the growth in the count of steps from one choice of their length to the next
@@ -42,10 +42,11 @@ def _by_smoothness(p: sm.Composite) -> tuple[list[sm.Term], list[sm.Term]]:
     cost=splitting_cost.davis_yin,
 )
 def davis_yin(p: sm.Composite, x0: Array, max_iter: int | None = None) -> Iterator[sm.Iterate]:
-    """Three-operator splitting: x = prox_γg(z - γ(u + ∇f(z))), z⁺ = prox_γr(x + γu), u⁺ = u + (x - z⁺)/γ.
+    """Three-operator splitting: a gradient step on the smooth part, and two proximal steps.
 
-    It takes a smooth part f by its gradient, and two sets g and r of terms of x itself by their proxes: overlapping
-    groups, or a norm and a constraint. Davis and Yin (2017), with the line search of Pedregosa and Gidel (2018).
+    x = prox_γg(z - γ(u + ∇f(z))), z⁺ = prox_γr(x + γu), u⁺ = u + (x - z⁺)/γ, for a smooth f and two sums g and r of
+    terms of x itself. A step costs about three products and no factorisation. Choose it for overlapping groups, or a
+    norm and a constraint. Davis and Yin (2017), with the line search of Pedregosa and Gidel (2018).
     """
     g, (smooth, nonsmooth), schedule = p.splitting.g, _by_smoothness(p), Schedule(max_iter)
     f, r = _SmoothPart(smooth, p.linear), _NonsmoothPart(nonsmooth, p.linear)

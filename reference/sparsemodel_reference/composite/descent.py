@@ -7,11 +7,8 @@ import numpy as np
 
 import sparsemodel as sm
 from sparsemodel_reference.composite.domain import inside_domain
-from sparsemodel_reference.composite.metric import ANY_COMPOSITE
-from sparsemodel_reference.shared.common import EPS, Array, inner, without_zeros
-
-SUFFICIENT = 1e-4  # the share of the predicted decrease that a step must achieve
-FARTHEST = 1e100  # an unbounded problem ends here, before it overflows
+from sparsemodel_reference.shared.common import ANY_COMPOSITE, EPS, Array, inner, without_zeros
+from sparsemodel_reference.shared.line_search import FARTHEST, SUFFICIENT, shortening
 
 
 def _refusal(p: sm.Composite) -> str | None:
@@ -96,12 +93,6 @@ class SmoothSum:
                 return self._at(x, z, length)
             length *= shortening(length * rate, value - at.value)
         return None
-
-
-def shortening(predicted: float, change: float) -> float:
-    """The share of a failed step to try next: the least of the parabola that fits its two changes."""
-    excess = change - predicted
-    return min(max(-predicted / (2 * excess), 0.1), 0.5) if 0 < excess < np.inf else 0.25
 
 
 def stalled(at: Evaluated) -> sm.Iterate:

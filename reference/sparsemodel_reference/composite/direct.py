@@ -3,10 +3,9 @@
 import numpy as np
 
 import sparsemodel as sm
+from sparsemodel_reference.composite.spectral.copies import SPECTRAL
 from sparsemodel_reference.shared.common import Array
 from sparsemodel_reference.shared.rates import CALL, EIGEN, ENTRY
-
-WITH_EIGENVALUES = (sm.prox.Nuclear, sm.prox.Spectral, sm.prox.LogDet, sm.prox.Semidefinite)
 
 
 def _squares(p: sm.Composite) -> tuple[Array, Array] | str:
@@ -33,15 +32,16 @@ def _refusal(p: sm.Composite) -> str | None:
 def _cost(p: sm.Composite) -> float | None:
     if _refusal(p):
         return None
-    sides = [sum(term.shape) / 2 for term in p.terms if isinstance(term.function, WITH_EIGENVALUES)]
+    sides = [sum(term.shape) / 2 for term in p.terms if isinstance(term.function, SPECTRAL)]
     return 500 * CALL + 100 * ENTRY * p.linear.size + sum(2 * EIGEN * n * n * (n + 600) for n in sides)
 
 
 @sm.register("one-prox", solves=sm.Composite, handles=["complex"], family="direct", refuses=_refusal, cost=_cost)
 def one_prox(p: sm.Composite) -> sm.Iterate:
-    """The answer to ½ Σ dⱼ|xⱼ - vⱼ|² + g(x) is the prox of g at v, with the steps 1/d.
+    """A single proximal step, for problems that are a weighted distance from a point plus a function with a prox.
 
-    It takes no iteration. Choose it for isotonic regression, fused signals, projections and shrinking singular values.
+    The minimiser of ½ Σ dⱼ|xⱼ - vⱼ|² + g(x) is the prox of g at v, with the steps 1/d. It takes no iteration. Choose it
+    for isotonic regression, fused signals, projections and shrinking singular values.
     """
     squares, h = _squares(p), p.splitting.h
     assert not isinstance(squares, str)

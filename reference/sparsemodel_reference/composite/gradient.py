@@ -27,10 +27,11 @@ def gradient_descent(p: sm.Composite, x0: Array) -> Iterator[Array | sm.Iterate]
 
 @register_smooth("barzilai-borwein")
 def barzilai_borwein(p: sm.Composite, x0: Array) -> Iterator[Array | sm.Iterate]:
-    """The gradient step t = ⟨s, s⟩/⟨s, y⟩, for the last changes s of x and y of the gradient.
+    """Gradient descent with the step length of Barzilai and Borwein, and a non-monotone line search.
 
-    Two products per step. It is far faster than steepest descent, and the objective may rise on the way.
-    Barzilai and Borwein (1988); the line search is Grippo, Lampariello and Lucidi's (1986).
+    The length is ⟨s, s⟩/⟨s, y⟩, for the last changes s of x and y of the gradient. Two products per step. It is far
+    faster than steepest descent, and the objective may rise on the way. Barzilai and Borwein (1988); the line search is
+    Grippo, Lampariello and Lucidi's (1986).
     """
     f = SmoothSum(p)
     at = f.start(x0)

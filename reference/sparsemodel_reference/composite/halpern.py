@@ -46,7 +46,7 @@ class Halpern:
 
 
 class Restarts:
-    def __init__(self, total: int = 0) -> None:
+    def __init__(self, total: int) -> None:
         self.k, self.total = 0, total
         self._first = self._last = math.inf
 
@@ -66,7 +66,8 @@ class Restarts:
             return False
         fallen, risen, self._last = residual / (self._first or 1.0), residual > self._last, residual
         due = fallen <= 0.2 or (fallen <= 0.7 and risen) or self.k >= 0.25 * self.total
-        self.k *= not due
+        if due:
+            self.k = 0
         return due
 
 

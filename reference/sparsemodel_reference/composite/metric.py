@@ -1,14 +1,10 @@
 """Diagonal units in which each term's matrix has rows and columns of like length, and a norm of 1."""
 
-from typing import Any
-
 import numpy as np
 import scipy.sparse as sp
 
 import sparsemodel as sm
-from sparsemodel_reference.shared.common import Array, norm, without_zeros
-
-ANY_COMPOSITE = ("complex", "matrix-free")
+from sparsemodel_reference.shared.common import Array, norm, scaled, without_zeros
 
 
 def built_entries(A: sm.Operator) -> float:
@@ -39,10 +35,6 @@ def diagonal_bound(term: sm.Term, rows: Array) -> Array:
         # Gershgorin's bound, which is sharp for differences. Pock and Chambolle (2011).
         return squares * (abs(B).T @ (abs(B) @ np.ones(B.shape[1])))
     return squares * sm.operator(B).norm() ** 2
-
-
-def scaled(M: Any, rows: Array, columns: Array) -> Any:
-    return sp.diags_array(rows) @ M @ sp.diags_array(columns) if sp.issparse(M) else rows[:, None] * M * columns
 
 
 def first_penalties(p: sm.Composite, rows: list[Array]) -> Array:

@@ -8,8 +8,7 @@ import scipy.sparse as sp
 import sparsemodel as sm
 from sparsemodel_reference.composite import cost
 from sparsemodel_reference.composite.descent import Evaluated, SmoothSum, register_smooth, stalled
-from sparsemodel_reference.composite.metric import scaled
-from sparsemodel_reference.shared.common import Array, conjugate_gradients, gram, inner
+from sparsemodel_reference.shared.common import Array, conjugate_gradients, gram, inner, scaled
 
 LEAST_SHIFT = 1e-15
 
@@ -22,10 +21,11 @@ def _too_large(p: sm.Composite) -> str | None:
 
 @register_smooth("newton", _too_large, cost=cost.newton, claims=["monotone", "linear"])
 def newton(p: sm.Composite, x0: Array) -> Iterator[sm.Iterate]:
-    """Solve (∇²f + μD)d = -∇f by a factorisation, and search along d.
+    """Newton's method with a line search, and one factorisation of the Hessian in each step.
 
-    About ten steps, however the problem is conditioned, each of O(n²(m + n)) if the data are dense. Choose it for up
-    to a few thousand unknowns, or sparse data.
+    It solves (∇²f + μD)d = -∇f, where D is about the Hessian's diagonal and μ rises after a poor step. About ten steps,
+    however the problem is conditioned, each of O(n²(m + n)) if the data are dense. Choose it for up to a few thousand
+    unknowns, or sparse data. The shift is Levenberg's (1944).
     """
     f, matrices = SmoothSum(p), [term.A.tomatrix() for term in p.terms]
 
@@ -41,7 +41,7 @@ def newton(p: sm.Composite, x0: Array) -> Iterator[sm.Iterate]:
 
 @register_smooth("newton-cg", cost=cost.newton_cg, claims=["monotone", "linear"])
 def newton_cg(p: sm.Composite, x0: Array) -> Iterator[sm.Iterate]:
-    """Solve (∇²f + μD)d = -∇f roughly, by conjugate gradients, and ever more exactly as the gradient falls.
+    """Inexact Newton: each direction comes from conjugate gradients, ever more exactly as the gradient falls.
 
     It needs only products. Choose it for large smooth problems. Dembo, Eisenstat and Steihaug (1982).
     """

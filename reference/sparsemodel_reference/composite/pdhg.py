@@ -5,19 +5,20 @@ import numpy as np
 import sparsemodel as sm
 from sparsemodel_reference.composite import splitting_cost
 from sparsemodel_reference.composite.halpern import rebalanced
-from sparsemodel_reference.composite.metric import ANY_COMPOSITE, diagonal_bound, first_penalties, row_weights
+from sparsemodel_reference.composite.metric import diagonal_bound, first_penalties, row_weights
 from sparsemodel_reference.composite.primal_dual import iterates
 from sparsemodel_reference.composite.step import SplittingStep
-from sparsemodel_reference.shared.common import Array, inner, kernel, without_zeros
+from sparsemodel_reference.shared.common import ANY_COMPOSITE, Array, inner, kernel, without_zeros
 
 
 @sm.register("pdhg", solves=sm.Composite, handles=ANY_COMPOSITE, family="splitting", cost=splitting_cost.pdhg)
 def pdhg(p: sm.Composite, x0: Array, tol: float = 1e-6, max_iter: int | None = None) -> Iterator[sm.Iterate]:
-    """Primal-dual hybrid gradient: x⁺ = prox_τg(x - τ(Kᴴy + c)), y⁺ = prox_σh*(y + σ(K(2x⁺ - x) - b)).
+    """Primal-dual hybrid gradient (Chambolle-Pock), with diagonal step lengths and restarts.
 
-    One product with K and one with Kᴴ per step, and no factorisation: choose it for operators and wide matrices. The
-    steps are diagonal, each term has its own, and they adapt at the restarts of a Halpern iteration. Chambolle and Pock
-    (2011).
+    The problem is split as g(x) + h(Kx - b) + cᵀx, where g has a cheap prox. A step is x⁺ = prox_τg(x - τ(Kᴴy + c)), y⁺
+    = prox_σh*(y + σ(K(2x⁺ - x) - b)). One product with K and one with Kᴴ per step, and no factorisation: choose it for
+    operators and wide matrices. The steps are diagonal, each term has its own, and they adapt at the restarts of a
+    Halpern iteration. Chambolle and Pock (2011).
     """
     g, h = p.splitting.g, p.splitting.h
     if not h.terms:

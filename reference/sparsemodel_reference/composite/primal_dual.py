@@ -21,7 +21,7 @@ FIRST_SHARE, LEAST_SHARE = 3e-3, 1e-6  # the penalties of the finish, against th
 
 def iterates(step: SplittingStep, start: Array, tol: float, max_iter: int | None) -> Iterator[sm.Iterate]:
     dual, schedule = step.p.splitting.dual, Schedule(max_iter)
-    # Where smooth terms of x itself pay for any slope, the gap needs no balance.
+    # Where smooth terms of x itself absorb any dual residual, the multipliers need no balancing.
     needs_balance = not (step.g.covered.all() and all(term.function.is_smooth for term in step.g.terms))
     step.tune()
     run, next_proof, margin, largest = Halpern(step, start), 0.0, 1.0, 0.0

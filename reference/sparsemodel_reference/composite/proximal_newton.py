@@ -25,11 +25,11 @@ FARTHEST = 1e12  # times the gain that the first slopes promise: an objective th
 
 @sm.register("working-set", solves=sm.Composite, family="active-set", refuses=refusal, cost=cost.seconds)
 def proximal_newton(p: sm.Composite, x0: Array, tol: float, lams: Array | None = None) -> Iterator[sm.Iterate]:
-    """Minimise the loss's quadratic model plus the penalty on the groups that are in use or pull hardest.
+    """Proximal Newton on a working set: minimise a quadratic model of the loss, plus the sparse penalty.
 
     A round costs one product with Kᵀ, block coordinate descent and Newton steps on the working set, and a line search.
-    A square-root loss and a few linear constraints are met by the method of multipliers. After Friedman, Hastie and
-    Tibshirani (2010), and Lee, Sun and Saunders (2014).
+    A square-root loss and a few linear constraints are met by the method of multipliers. Choose it for regressions with
+    sparse solutions. After Friedman, Hastie and Tibshirani (2010), and Lee, Sun and Saunders (2014).
     """
     if lams is not None:
         return _along_path(p, x0, tol, lams)
@@ -77,7 +77,8 @@ def _rounds(
             yield sm.Iterate(f.point(), f.dual(gradient) if is_due else None, check=is_due)
         creeping = 0 if error < least / 2 else creeping + 1
         idle = 0 if not creeping or (gain > tol * size / 100 and residual <= steepest) else idle + 1
-        least = error if not creeping else least
+        if not creeping:
+            least = error
 
         groups = _working_set(slopes, used, penalty)
         own = penalty.restricted(groups)

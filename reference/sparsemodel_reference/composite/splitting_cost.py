@@ -1,6 +1,6 @@
 """The seconds that `admm`, `pdhg` and `davis-yin` expect to take: a count of steps, times the seconds of one.
 
-The count grows with the way that news must travel through x. Differences of order k on a grid of side L have a
+The count grows with how far a change must spread through x. Differences of order k on a grid of side L have a
 condition number of about Lᵏ. `pdhg` takes steps in proportion to that, and `admm`, which solves with them, to its root.
 """
 
@@ -45,7 +45,7 @@ def pdhg(p: sm.Composite) -> float | None:
     if p.splitting.h.is_smooth:
         return None
     shape = _structure(p)
-    return _run(p, shape.blindness * shape.steps * shape.condition, shape.step)
+    return _run(p, shape.unpreconditioned * shape.steps * shape.condition, shape.step)
 
 
 def admm(p: sm.Composite) -> float | None:
@@ -64,7 +64,7 @@ def davis_yin(p: sm.Composite) -> float | None:
     # It takes a third product for its line search, and gradients in place of proxes.
     step = shape.step + sum(_product(term.A) - _prox(term) for term in h.terms if term.function.is_smooth)
     # It has no momentum, so it gains only where the problem is well conditioned.
-    return _run(p, shape.blindness**2 * shape.steps / 2 * shape.condition, step)
+    return _run(p, shape.unpreconditioned**2 * shape.steps / 2 * shape.condition, step)
 
 
 def _structure(p: sm.Composite) -> "_Structure":
@@ -83,14 +83,14 @@ class _Structure:
         rows = sum(term.b.size for term in self.differences)
         self.dimensions = max(rows / n, 1.0)
         order = max((_row_length(term) - 1 for term in self.differences), default=0.0)
-        # News need only travel to the nearest entry that is given.
+        # A change need only spread to the nearest entry that is given.
         self.fixed = min(sum(term.b.size for term in p.splitting.g.terms if _is_equation(term)), n - 1)
         condition = max([min(rows, n / (1 + self.fixed)) ** (order / self.dimensions), *map(_chain, coupling)])
         self.condition = max(condition / WELL_CONDITIONED, 1.0)
 
         # Without a solve, the conditioning of the data counts too, and no estimate sees it.
         data = [term for term in coupling if term not in self.differences]
-        self.blindness = THROUGH_A_MATRIX if any(term.b.size > 1 for term in data) else 1
+        self.unpreconditioned = THROUGH_A_MATRIX if any(term.b.size > 1 for term in data) else 1
 
         smooth = [term for term in p.terms if term.function.is_smooth]
         is_strong = sum(term.b.size for term in smooth if term.selection is not None or not self.differences) >= n
@@ -99,7 +99,7 @@ class _Structure:
         if is_vertex or any(type(term.function) in POLYHEDRAL and _has_many_rows(term) for term in data):
             self.steps *= PIECEWISE_LINEAR
         if self.differences and not is_strong:
-            self.blindness = THROUGH_A_MATRIX
+            self.unpreconditioned = THROUGH_A_MATRIX
 
         self.width = 2 if p.linear.dtype.kind == "c" else 1
         passes = ENTRY * (12 * n + 8 * p.stack.b.size) + 2 * sum(_product(term.A) for term in h.terms)

@@ -9,12 +9,13 @@ import scipy.sparse as sp
 import sparsemodel as sm
 from sparsemodel_reference.shared import rates
 from sparsemodel_reference.shared.common import EPS, Array, gram, inner, norm
+from sparsemodel_reference.shared.line_search import SUFFICIENT
 from sparsemodel_reference.shared.path_predictor import PathPredictor
 
 FIRST_STEP = 0.5  # over the curvature of a typical column
 GROWTH, LONGEST_STEP = 4.0, 1e9
 ROUGHLY = 2.0  # a proximal step is solved until its error is at most so many times its length
-SUFFICIENT, HALVINGS = 1e-4, 40
+HALVINGS = 40
 MOST_STEPS = 500
 TYPICAL_STEPS = 40
 
@@ -45,10 +46,10 @@ def _cost(p: sm.Composite) -> float | None:
 
 @sm.register("ssnal", solves=sm.Composite, family="active-set", refuses=_refusal, cost=_cost)
 def ssnal(p: sm.Composite, x0: Array, tol: float, lams: Array | None = None) -> Iterator[sm.Iterate]:
-    """Ever longer proximal steps on the whole problem, each found by a semismooth Newton method on its dual.
+    """Semismooth Newton augmented Lagrangian: proximal point steps, each found by Newton's method on its dual.
 
-    A Newton step factorises a matrix with a row for each piece of the solution, so correlated columns do not slow it.
-    Choose it for least squares with a total variation, above all along a path. Li, Sun and Toh (2018).
+    A Newton step factorises a matrix with a row for each constant piece of the solution, so correlated columns do not
+    slow it. Choose it for least squares with a total variation, above all along a path. Li, Sun and Toh (2018).
     """
     fit = WeightedSquares(p)
     if lams is None:
@@ -77,7 +78,7 @@ class ProximalDual(NamedTuple):
     """At y, for a step σ from x: u = prox(v), v = x - σ(Aᵀy + c), and the value ½‖y‖² + bᵀy + ‖u‖²/2σ."""
 
     y: Array
-    force: Array
+    descent: Array
     u: Array
     value: float
 
@@ -85,9 +86,9 @@ class ProximalDual(NamedTuple):
 def _proximal_steps(p: sm.Composite, fit: WeightedSquares, x: Array, y: Array, tol: float) -> Iterator[sm.Iterate]:
     A, b, sigma = fit.A, fit.b, FIRST_STEP / fit.curvature
 
-    def dual_at(y: Array, force: Array) -> ProximalDual:
-        u = p.splitting.g.prox(x + sigma * force, sigma)
-        return ProximalDual(y, force, u, inner(y, y / 2 + b) + inner(u, u) / (2 * sigma))
+    def dual_at(y: Array, descent: Array) -> ProximalDual:
+        u = p.splitting.g.prox(x + sigma * descent, sigma)
+        return ProximalDual(y, descent, u, inner(y, y / 2 + b) + inner(u, u) / (2 * sigma))
 
     at = dual_at(y, -(y @ A + p.linear))
     for _ in range(MOST_STEPS):
@@ -95,21 +96,21 @@ def _proximal_steps(p: sm.Composite, fit: WeightedSquares, x: Array, y: Array, t
         B = (sums @ A.T).T
         gradient, move = at.y + b - B @ (sums @ at.u), at.u - x
         if norm(gradient) <= max(ROUGHLY * norm(move) / np.sqrt(sigma), 100 * EPS * norm(b)):
-            # The gap comes from what the step leaves of the force, and from what the error in y adds to that.
+            # The gap comes from what the step leaves of Aᵀy + c, and from what the error in y adds.
             left = np.abs(move).sum() / sigma + norm(gradient) * np.sqrt(fit.curvature)
-            is_due = left <= tol * np.abs(at.force).max()
+            is_due = left <= tol * np.abs(at.descent).max()
             yield sm.Iterate(at.u, _multipliers(p, fit, at, x, sigma) if is_due else None, check=is_due)
             # The next, longer, step is first solved as if the pieces stayed as they are.
             longer = min(GROWTH * sigma, LONGEST_STEP / fit.curvature)
             d = -_solved(B, longer, gradient - longer / sigma * (B @ (sums @ move)))
             x, sigma = at.u, longer
-            at = min(dual_at(at.y + d, at.force - d @ A), dual_at(at.y, at.force), key=lambda each: each.value)
+            at = min(dual_at(at.y + d, at.descent - d @ A), dual_at(at.y, at.descent), key=lambda each: each.value)
             continue
         yield sm.Iterate(at.u)
         d = -_solved(B, sigma, gradient)
         change, slope = -(d @ A), inner(gradient, d)
         for length in 0.5 ** np.arange(HALVINGS):
-            trial = dual_at(at.y + length * d, at.force + length * change)
+            trial = dual_at(at.y + length * d, at.descent + length * change)
             if trial.value <= at.value + SUFFICIENT * length * slope + 16 * EPS * abs(at.value):
                 break
         at = trial
@@ -136,7 +137,7 @@ def _solved(B: Array, sigma: float, r: Array) -> Array:
 
 def _multipliers(p: sm.Composite, fit: WeightedSquares, at: ProximalDual, x: Array, sigma: float) -> Array:
     """Each penalty's is what its own prox takes off the step."""
-    found, v = {p.splitting.h.terms[0]: fit.roots * at.y}, x + sigma * at.force
+    found, v = {p.splitting.h.terms[0]: fit.roots * at.y}, x + sigma * at.descent
     for term in p.splitting.g.terms:
         assert term.selection is not None
         columns, gains = term.selection

@@ -16,7 +16,7 @@ class SplittingStep(ABC):
     """The point 2x⁺ - x of the last step, at which the multipliers ascended."""
 
     steps_of_g: Array
-    """Those of its prox."""
+    """The step lengths in the prox of g."""
 
     def __init__(self, p: sm.Composite) -> None:
         self.p, self.g, self.h, self.ascent = p, p.splitting.g, p.splitting.h, Ascent(p)
@@ -32,7 +32,7 @@ class SplittingStep(ABC):
 
     @abstractmethod
     def adapt(self, start: Array, end: Array, total: int) -> None:
-        """Suits the penalties to the way from one restart to the next."""
+        """Adapts the penalties to how far the state has moved between two restarts."""
 
     @abstractmethod
     def squared_length(self, change: Array) -> float:
@@ -63,4 +63,4 @@ def fixed_entries(p: sm.Composite) -> Array:
             fixed[term.selection[0]] |= term.per_entry(f.lower == f.upper)
     if fixed.any():
         fixed &= p.splitting.g.totals(np.ones(fixed.size)) == 1
-    return fixed & (not fixed.all())
+    return np.zeros_like(fixed) if fixed.all() else fixed

@@ -5,7 +5,6 @@ Any P ≽ M may stand in for M: the method then has the proximal term ‖x⁺ - 
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,11 +12,9 @@ import scipy.sparse as sp
 
 import sparsemodel as sm
 from sparsemodel_reference.composite.grid import Diagonalisation, GridTransform, best_transform
-from sparsemodel_reference.composite.metric import row_weights, scaled
-from sparsemodel_reference.shared.common import Array, conjugate_gradients, dense, gram, without_zeros
+from sparsemodel_reference.composite.metric import row_weights
+from sparsemodel_reference.shared.common import Array, Solve, conjugate_gradients, dense, gram, scaled, without_zeros
 from sparsemodel_reference.shared.rates import SPARSE_ENTRY
-
-Solve = Callable[[Array], Array]
 
 SMALL = 200  # unknowns up to which a dense factor costs next to nothing
 MOST_DENSE = 4000  # the side of a dense factor

@@ -15,7 +15,7 @@ STEPS_PER_DIGIT = 20  # of conjugate gradients, beyond which balancing is left t
 
 
 class Held:
-    """A point, with what each term makes of it."""
+    """A point that is held fixed, with its objective and its violation of the constraints."""
 
     def __init__(self, step: SplittingStep, new: Array) -> None:
         self._step = step
@@ -45,7 +45,7 @@ class Held:
 
 
 def _onto_frame(p: sm.Composite, x: Array) -> Array:
-    """x within the one constraint, if that is on a tight frame without a matrix, and no term of x itself minds."""
+    """x within the one constraint, if that is on a tight frame without a matrix, and g has no terms."""
     sets = [term for term in p.terms if term.is_set]
     if p.splitting.g.terms or len(sets) != 1:
         return x

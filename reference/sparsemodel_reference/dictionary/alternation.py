@@ -10,7 +10,8 @@ import scipy.sparse as sp
 import sparsemodel as sm
 from sparsemodel_reference.dictionary.atoms import coherence, cosines, generator, normalised
 from sparsemodel_reference.dictionary.coding import code
-from sparsemodel_reference.shared.common import Array, require_count
+from sparsemodel_reference.shared.common import Array
+from sparsemodel_reference.shared.options import require_count
 
 TWINS = 0.99  # the cosine above which two atoms do the work of one
 GAIN, WINDOW = 0.01, 10  # learning has converged when this many sweeps gain less than this share of the objective
@@ -22,7 +23,7 @@ Update = Callable[[Array, sp.csc_array], Array]
 
 
 class Standing(NamedTuple):
-    """Lower is better."""
+    """How good a dictionary is: first by its excess, then by its objective. Lower is better."""
 
     excess: float  # of the coherence over its bound
     objective: float

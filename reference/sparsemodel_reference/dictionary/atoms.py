@@ -1,10 +1,9 @@
 """Unit columns: making them, and measuring the angles between them."""
 
-import numbers
-
 import numpy as np
 
-from sparsemodel_reference.shared.common import Array, require
+from sparsemodel_reference.shared.common import Array
+from sparsemodel_reference.shared.options import require
 
 
 def normalised(D: Array, fallback: Array | None = None) -> Array:
@@ -29,10 +28,3 @@ def coherence(D: Array) -> float:
 def generator(seed: object) -> np.random.Generator:
     require(isinstance(seed, int | np.integer) and bool(seed >= 0), "seed", seed, "a whole number of 0 or more")
     return np.random.default_rng(seed)  # type: ignore[arg-type]
-
-
-def require_between(option: str, value: float, low: float, high: float = np.inf, closed: bool = False) -> None:
-    """Above `low`, or at it if `closed`, and below `high`."""
-    holds = isinstance(value, numbers.Real) and (low < value < high or (closed and value == low))
-    wanted = f"{'at least' if closed else 'above'} {low:g} and {'finite' if high == np.inf else f'below {high:g}'}"
-    require(holds, option, value, wanted)

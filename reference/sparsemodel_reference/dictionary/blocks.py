@@ -4,7 +4,7 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-from sparsemodel_reference.shared.common import require
+from sparsemodel_reference.shared.options import require
 
 
 class Blocks:

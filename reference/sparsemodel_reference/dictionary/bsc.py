@@ -5,8 +5,9 @@ import scipy.sparse as sp
 
 import sparsemodel as sm
 from sparsemodel_reference.dictionary.alternation import alternate, moments
-from sparsemodel_reference.dictionary.atoms import cosines, normalised, require_between
-from sparsemodel_reference.shared.common import Array, inner, require_count, without_zeros
+from sparsemodel_reference.dictionary.atoms import cosines, normalised
+from sparsemodel_reference.shared.common import Array, inner, without_zeros
+from sparsemodel_reference.shared.options import require_between, require_count
 
 
 @sm.register("bsc", solves=sm.DictionaryLearning, handles=["coherence-penalty"], exact=False, family="dictionary")

@@ -9,7 +9,8 @@ import scipy.sparse as sp
 import sparsemodel as sm
 from sparsemodel_reference.recovery import batch
 from sparsemodel_reference.shared.columns import frozen
-from sparsemodel_reference.shared.common import Array, kernel, require
+from sparsemodel_reference.shared.common import Array, kernel
+from sparsemodel_reference.shared.options import require
 
 CHUNK = 512  # signals whose dense codes stay in the cache
 

@@ -10,10 +10,11 @@ import scipy.sparse as sp
 
 import sparsemodel as sm
 from sparsemodel_reference.dictionary.alternation import moments, residuals, start
-from sparsemodel_reference.dictionary.atoms import generator, normalised, require_between
+from sparsemodel_reference.dictionary.atoms import generator, normalised
 from sparsemodel_reference.dictionary.blocks import Blocks
 from sparsemodel_reference.dictionary.coding import code
-from sparsemodel_reference.shared.common import Array, norm, require, require_count, without_zeros
+from sparsemodel_reference.shared.common import Array, dense, norm, without_zeros
+from sparsemodel_reference.shared.options import require, require_between, require_count
 
 STEPS = 10  # of the gradient, by a block in a round
 JUDGED_EVERY = 5  # rounds, since that takes a coding of the whole signals
@@ -55,10 +56,11 @@ def highdim(
     l1: float = 0.005,
     rho: float = 1.0,
 ) -> Iterator[sm.Iterate]:
-    """Consensus ADMM: each block codes its own signals and fits its own Aᵢ, and the centre thresholds their mean.
+    """Distributed learning by consensus ADMM: each block of signals fits a dictionary, and these are averaged.
 
-    `sketch` is "gaussian" or "hadamard", with `sketch_size` rows. `base` is Ψ, by default the DCT. With a Dask
-    `client` the blocks stay on its workers. For many machines, or a sparse A; else `ksvd` is better. Sadeghi (2018).
+    The dictionary is ΨA for a sparse A. Each block fits its own A, and their mean is thresholded. `sketch` is
+    "gaussian" or "hadamard", with `sketch_size` rows. `base` is Ψ, by default the DCT. With a Dask `client` the blocks
+    stay on its workers. For many machines, or a sparse A; else `ksvd` is better. Sadeghi (2018).
     """
     require_count("sweeps", sweeps)
     require_count("blocks", blocks)
@@ -99,7 +101,7 @@ def _packed(A: Array) -> Any:
 
 def _local_fit(block: SignalBlock, state: Any, A: Any) -> tuple[Any, Array]:
     """One round of one block, whose state is its own Aᵢ and its scaled multiplier Uᵢ."""
-    A, B = A.toarray() if sp.issparse(A) else A, block.B
+    A, B = dense(A), block.B
     own, U = (A, np.zeros_like(A)) if state is None else (state[0], state[1] + state[0] - A)
     lengths = without_zeros(np.linalg.norm(B @ own, axis=0))
     X = sp.diags_array(1 / lengths) @ code(B @ own / lengths, block.Z, block.k, block.coder, block.seed)

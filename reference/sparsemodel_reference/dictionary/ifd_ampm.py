@@ -4,9 +4,10 @@ import numpy as np
 
 import sparsemodel as sm
 from sparsemodel_reference.dictionary import cost
-from sparsemodel_reference.dictionary.atoms import coherence, cosines, generator, normalised, require_between
+from sparsemodel_reference.dictionary.atoms import coherence, cosines, generator, normalised
 from sparsemodel_reference.dictionary.frames import crowded, first_frame, in_a_gap
-from sparsemodel_reference.shared.common import SLICE, Array, require_count
+from sparsemodel_reference.shared.common import SLICE, Array
+from sparsemodel_reference.shared.options import require_between, require_count
 
 FIRST_ALPHA = 500.0  # times the coherence
 ROUNDS, STEPS = 15, 3  # proximal steps for each alpha, and gradient steps for each of those
@@ -23,11 +24,11 @@ def ifd_ampm(
     step: float | None = None,
     inertia: float = 0.85,
 ) -> Iterator[sm.Iterate]:
-    """Alternating minimisation of ‖Q‖ₘₐₓ + ‖Q - (FᵀF - I)‖²/(2·alpha), with inertia in Q and F, as alpha falls.
+    """Incoherent frame design by a penalty method: inertial steps that lower the largest cosine between columns.
 
-    A stage, which is one alpha, costs 45 pairs of products with the Gram matrix. The coherence does not fall steadily,
-    and a start can fail, so the best frame of all `starts` is kept. The first method to try.
-    Sadeghi and Babaie-Zadeh (2017).
+    It minimises ‖Q‖ₘₐₓ + ‖Q - (FᵀF - I)‖²/(2·alpha) in Q and F by turns, as alpha falls. A stage, which is one alpha,
+    costs 45 pairs of products with the Gram matrix. The coherence does not fall steadily, and a start can fail, so the
+    best frame of all `starts` is kept. The first method to try. Sadeghi and Babaie-Zadeh (2017).
     """
     # The authors' 0.05 is unstable beyond about ten vectors per dimension: the curvature grows with size/dim.
     step = min(0.05, 0.4 * p.dim / p.size) if step is None else step

@@ -8,7 +8,8 @@ from sparsemodel_reference.dictionary.alternation import alternate
 from sparsemodel_reference.dictionary.atoms import cosines, normalised
 from sparsemodel_reference.dictionary.decorrelation import bound_of, decorrelated
 from sparsemodel_reference.dictionary.ksvd import rank_one_fits
-from sparsemodel_reference.shared.common import Array, require_count
+from sparsemodel_reference.shared.common import Array
+from sparsemodel_reference.shared.options import require_count
 
 NEAR = 0.01  # the share by which the projections may miss the bound, which they meet only in the limit
 

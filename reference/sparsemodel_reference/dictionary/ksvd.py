@@ -5,7 +5,8 @@ import scipy.sparse as sp
 import sparsemodel as sm
 from sparsemodel_reference.dictionary import cost
 from sparsemodel_reference.dictionary.alternation import alternate, residuals
-from sparsemodel_reference.shared.common import Array, norm, require_count
+from sparsemodel_reference.shared.common import Array, norm
+from sparsemodel_reference.shared.options import require_count
 
 POWER_STEPS = 2
 

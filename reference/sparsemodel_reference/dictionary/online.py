@@ -8,7 +8,8 @@ from sparsemodel_reference.dictionary import cost
 from sparsemodel_reference.dictionary.alternation import alternate
 from sparsemodel_reference.dictionary.atoms import generator, normalised
 from sparsemodel_reference.dictionary.coding import code
-from sparsemodel_reference.shared.common import Array, require_count, without_zeros
+from sparsemodel_reference.shared.common import Array, without_zeros
+from sparsemodel_reference.shared.options import require_count
 
 FORGETTING = 15  # after t batches, about the last t/15 set the step
 
@@ -24,7 +25,7 @@ def online(
     coder: str = "omp",
     batch_size: int = 512,
 ) -> Iterator[sm.Iterate]:
-    """Stochastic gradient: code a small batch, and move D ← D - (DX - Y)Xᴴ·steps back to unit columns.
+    """Online learning: code a small batch of signals, take a gradient step on the dictionary, and normalise it.
 
     An atom's step is one over the energy of its codes in recent batches, so it falls by itself and has no units.
     A sweep takes all signals in a new order, and costs two codings. For very many signals, where one sweep is already

@@ -1,5 +1,4 @@
-"""RINC-DL and CINC-DL, which differ in one proximal step. Sadeghi, Babaie-Zadeh and Jutten (2016); Sadeghi and
-Babaie-Zadeh (2018).
+"""RINC-DL and CINC-DL, which differ in one proximal step.
 
 A matrix G stands in for DᵀD - I, and is tied to it by the penalty ‖G - (DᵀD - I)‖²/(2·alpha), with a falling alpha.
 """
@@ -12,9 +11,10 @@ import scipy.sparse as sp
 import sparsemodel as sm
 from sparsemodel_reference.dictionary import cost
 from sparsemodel_reference.dictionary.alternation import alternate, moments
-from sparsemodel_reference.dictionary.atoms import coherence, cosines, normalised, require_between
+from sparsemodel_reference.dictionary.atoms import coherence, cosines, normalised
 from sparsemodel_reference.dictionary.decorrelation import bound_of, decorrelated
-from sparsemodel_reference.shared.common import Array, norm, require_count
+from sparsemodel_reference.shared.common import Array, norm
+from sparsemodel_reference.shared.options import require_between, require_count
 
 FIRST_ALPHA = 3.0  # times the coherence
 CURVATURE = 20.0  # of the penalty at alpha = 1: the authors' working value, far below the proven one
@@ -43,10 +43,11 @@ def rinc(
     stages: int = 100,
     eps: float = 0.05,
 ) -> Iterator[sm.Iterate]:
-    """Regularised incoherent learning: gradient steps on the fit, with G from the prox of lam times the max norm.
+    """Regularised incoherent learning: a penalty method for the fit plus lam times the coherence.
 
-    That prox takes away the projection of the whole matrix on an l1 ball. A step costs three products with a matrix of
-    atoms x atoms. alpha falls by `decay`, for at most `stages`, until G is within `eps`. The choice for a penalty.
+    Gradient steps on D alternate with the prox of the max norm on a copy G of DᵀD - I. A step costs three products with
+    a matrix of atoms x atoms. alpha falls by `decay`, for at most `stages`, until G is within `eps`. The choice for a
+    penalty. Sadeghi, Babaie-Zadeh and Jutten (2016).
     """
     fit = _penalty_method(p, lambda G, alpha: sm.prox.project_l1_ball(G, p.lam * alpha), decay, stages, eps)
     return alternate(p, fit, x0, seed, sweeps, coder)
@@ -70,10 +71,11 @@ def cinc(
     stages: int = 100,
     eps: float = 0.005,
 ) -> Iterator[sm.Iterate]:
-    """Constrained incoherent learning: gradient steps on the fit, with G clipped at the bound on coherence.
+    """Constrained incoherent learning: a penalty method for the fit, subject to a bound on the coherence.
 
-    The cost and the options are those of `rinc`. A penalty leaves the bound slightly broken, so the last of the excess
-    goes by turning pairs of atoms apart. The choice for a bound.
+    Gradient steps on D alternate with clipping a copy G of DᵀD - I. The cost and the options are those of `rinc`. A
+    penalty leaves the bound slightly broken, so the last of the excess goes by turning pairs of atoms apart. The choice
+    for a bound. Sadeghi and Babaie-Zadeh (2018).
     """
     bound = bound_of(p)
     fit = _penalty_method(p, lambda G, _: sm.prox.soft_threshold(G, bound), decay, stages, eps)

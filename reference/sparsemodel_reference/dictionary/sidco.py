@@ -5,7 +5,8 @@ import numpy as np
 import sparsemodel as sm
 from sparsemodel_reference.dictionary.atoms import coherence, generator
 from sparsemodel_reference.dictionary.frames import crowded, first_frame, in_a_gap, tightened
-from sparsemodel_reference.shared.common import Array, norm, require_count
+from sparsemodel_reference.shared.common import Array, norm
+from sparsemodel_reference.shared.options import require_count
 
 STALLED = 1e-4  # a sweep that widens the least angle by less than this share
 TRUST = 0.99  # of the radius within which scaling back to unit length cannot lose what was gained

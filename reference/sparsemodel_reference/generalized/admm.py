@@ -16,11 +16,11 @@ from sparsemodel_reference.shared.residual_balancing import RELAXATION, Adaptive
     cost=lambda p: 2 * factorising(p.A, p.W) if "matrix-free" in p.features else None,
 )
 def admm(p: sm.GeneralizedLasso, x0: Array, rho: float | None = None) -> Iterator[sm.Iterate]:
-    """The alternating direction method of multipliers on z = Wx.
+    """The alternating direction method of multipliers (ADMM), with the splitting z = Wx.
 
-    x solves (AᴴA + ρWᴴW) x = Aᴴb + ρWᴴ(z - u), with one factorisation per ρ, or by conjugate gradients if there is no
-    matrix; z is a soft threshold of Wx + u. `rho` is adapted unless it is given. Choose it for operators without a
-    matrix. Boyd, Parikh, Chu, Peleato and Eckstein (2011).
+    In each step x solves (AᴴA + ρWᴴW) x = Aᴴb + ρWᴴ(z - u), with one factorisation per ρ, or by conjugate gradients if
+    there is no matrix; z is a soft threshold of Wx + u. `rho` is adapted unless it is given. Choose it for operators
+    without a matrix. Boyd, Parikh, Chu, Peleato and Eckstein (2011).
     """
     x, z = x0, p.W @ x0
     u, penalty, rho = np.zeros_like(z), AdaptivePenalty(rho, 1 / p.balanced_give), 0.0

@@ -18,6 +18,10 @@ def _as_terms(p: sm.GeneralizedLasso) -> sm.Composite:
     cost=lambda p: cost.seconds(_as_terms(p)),
 )
 def generalized_ipm(p: sm.GeneralizedLasso, tol: float) -> Iterator[sm.Iterate]:
-    """The interior point for sums of terms, on the squares and the l1 norm. Choose it whenever A and W are matrices."""
+    """Primal-dual interior point: the one for sums of terms, applied to the squares and the l1 norm.
+
+    It takes 10 to 40 steps, each with one factorisation of AᵀA + Wᵀ·diag(d)·W. Choose it whenever A and W are real
+    matrices. Mehrotra (1992).
+    """
     for iterate in ipm(_as_terms(p), tol):
         yield replace(iterate, dual=None if iterate.dual is None else iterate.dual[p.b.size :], ray=None)

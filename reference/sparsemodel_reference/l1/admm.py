@@ -6,7 +6,8 @@ import numpy as np
 import sparsemodel as sm
 from sparsemodel_reference.l1 import cost
 from sparsemodel_reference.l1.step_size import BalancedStep
-from sparsemodel_reference.shared.common import EVERYTHING, Array, balanced, norm, require
+from sparsemodel_reference.shared.common import EVERYTHING, Array, balanced, norm
+from sparsemodel_reference.shared.options import require_between
 from sparsemodel_reference.shared.resolvent import kept_resolvent
 
 # The weight of e against x. A small one makes the projection nearly that on Mx = g, which conditioning does not slow.
@@ -21,14 +22,14 @@ SLACK_WEIGHT = 0.1
     cost={sm.Dantzig: cost.dantzig_by_admm},
 )
 def admm(p: Any, x0: Array, relaxation: float = 1.4, workspace: dict[str, Any] | None = None) -> Iterator[sm.Iterate]:
-    """The alternating direction method of multipliers, for min f(x) + h(e) subject to Mx + e = g.
+    """The alternating direction method of multipliers (ADMM), with one factorisation for the whole run.
 
-    A step takes the proxes of f and h, projects on the equation, and adds the disagreement to the multipliers. The
-    projection does not depend on the step size, so one factorisation serves the run; without one, it is an inner
-    iteration. Choose it for a complex or matrix-free Dantzig selector. Gabay and Mercier (1976); the graph form is
-    Parikh and Boyd's (2014).
+    It solves min f(x) + h(e) subject to Mx + e = g, where f is the l1 part and e the residual. A step takes the proxes
+    of f and h, projects on the equation, and adds the disagreement to the multipliers. The projection does not depend
+    on the step size, so one factorisation serves the run; without one, it is an inner iteration. Choose it for a
+    complex or matrix-free Dantzig selector. Gabay and Mercier (1976); the graph form is Parikh and Boyd's (2014).
     """
-    require(0 < relaxation < 2, "relaxation", relaxation, "above 0 and below 2")
+    require_between("relaxation", relaxation, 0, 2)
     given, (p, rows) = p.A, balanced(p)
     M, g, prox_h = _split(p)
     G, n = kept_resolvent(M, given, rows, workspace), x0.size

@@ -9,10 +9,11 @@ from sparsemodel_reference.shared.common import SLICE, WITH_A_MATRIX, Array, lea
 
 @sm.register("cd", solves=sm.Lasso, handles=WITH_A_MATRIX, family="proximal", claims=["monotone", "1/k", "linear"])
 def cd(p: sm.Lasso, x0: Array, max_iter: int | None = None) -> Iterator[sm.Iterate]:
-    """Cyclic coordinate descent: xⱼ ← soft(‖aⱼ‖²xⱼ + aⱼᴴr, lam·wⱼ) / (‖aⱼ‖² + l2), with r = b - Ax kept up to date.
+    """Cyclic coordinate descent: minimise exactly over one entry at a time, by a soft threshold.
 
-    An iteration is one sweep, at the cost of about one product with A. Column lengths do not slow it; correlated
-    columns do. `working-set` is the same method, tuned. Fu (1998); Friedman, Hastie, Höfling and Tibshirani (2007).
+    The update is xⱼ ← soft(‖aⱼ‖²xⱼ + aⱼᴴr, lam·wⱼ) / (‖aⱼ‖² + l2), with r = b - Ax kept up to date. An iteration is one
+    sweep, at the cost of about one product with A. Column lengths do not slow it; correlated columns do. `working-set`
+    is the same method, tuned. Fu (1998); Friedman, Hastie, Höfling and Tibshirani (2007).
     """
     A, entries = columns_of(p.A.matrix), entry_data(p)
     everything = np.arange(p.A.shape[1])

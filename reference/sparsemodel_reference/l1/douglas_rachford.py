@@ -6,7 +6,8 @@ import numpy as np
 import sparsemodel as sm
 from sparsemodel_reference.l1 import cost
 from sparsemodel_reference.l1.step_size import BalancedStep
-from sparsemodel_reference.shared.common import EVERYTHING, Array, balanced, norm, require
+from sparsemodel_reference.shared.common import EVERYTHING, Array, balanced, norm
+from sparsemodel_reference.shared.options import require_between
 from sparsemodel_reference.shared.resolvent import kept_resolvent
 from sparsemodel_reference.shared.tracking import Tracked
 
@@ -24,13 +25,14 @@ def douglas_rachford(
     relaxation: float = 1.4,
     workspace: dict[str, Any] | None = None,
 ) -> Iterator[sm.Iterate]:
-    """Alternate two proximal steps: x = prox_f(z), z ← z + relaxation·(prox_g(2x - z) - x).
+    """Douglas-Rachford splitting: alternate the proximal steps of the l1 norm and of the fit to the data.
 
-    f is the l1 part, and g the fit: prox_g projects on ‖Ax - b‖ ≤ sigma, or minimises the squares. That costs one
-    product with A and one with Aᴴ for a tight frame, for which this is the method to choose; otherwise also one
-    factorisation, or an inner iteration. Lions and Mercier (1979); Combettes and Pesquet (2007).
+    x = prox_f(z), z ← z + relaxation·(prox_g(2x - z) - x). Here f is the l1 part, and g the fit: prox_g projects on ‖Ax
+    - b‖ ≤ sigma, or minimises the squares. That costs one product with A and one with Aᴴ for a tight frame, for which
+    this is the method to choose; otherwise also one factorisation, or an inner iteration. Lions and Mercier (1979);
+    Combettes and Pesquet (2007).
     """
-    require(0 < relaxation < 2, "relaxation", relaxation, "above 0 and below 2")
+    require_between("relaxation", relaxation, 0, 2)
     given, (p, rows) = p.A, balanced(p)
     A, G = p.A, kept_resolvent(p.A, given, rows, workspace)
     unit = np.sqrt(G.metric)

@@ -8,10 +8,11 @@ from sparsemodel_reference.shared.common import Array
 
 @sm.register("fista-fallback", **PROXIMAL, claims=["monotone"])
 def fista_fallback(p: Problem, x0: Array, backtracking: bool = False) -> Iterator[sm.Iterate]:
-    """FISTA that takes the plain step T(x) whenever the accelerated one, T(y), would raise the objective.
+    """FISTA that takes a plain proximal gradient step whenever the accelerated one would raise the objective.
 
-    Two products per step, or four when it falls back. Monotone, with no proven rate. Choose it to compare with
-    `mfista`, which stands still where this one moves. Kukumberg (2013).
+    T is the proximal gradient step, T(y) = prox(y - t∇f(y)) for the smooth part f. Two products per step, or four when
+    it falls back. Monotone, with no proven rate. Choose it to compare with `mfista`, which stands still where this one
+    moves. Kukumberg (2013).
     """
     T = proximal_step(p, backtracking)
     x = y = T.start(x0)

@@ -1,4 +1,3 @@
-import numbers
 from collections.abc import Iterator
 
 import numpy as np
@@ -7,17 +6,18 @@ import sparsemodel as sm
 from sparsemodel_reference.l1.pareto import until_solved
 from sparsemodel_reference.l1.working_set import working_set
 from sparsemodel_reference.shared.columns import per_entry
-from sparsemodel_reference.shared.common import EVERYTHING, Array, require, without_zeros
+from sparsemodel_reference.shared.common import EVERYTHING, Array, without_zeros
+from sparsemodel_reference.shared.options import require_count
 
 
 @sm.register("in-crowd", solves=sm.Lasso, handles=EVERYTHING, family="active-set", claims=["monotone"])
 def in_crowd(p: sm.Lasso, x0: Array, tol: float, batch: int = 25) -> Iterator[sm.Iterate]:
-    """Admit the `batch` columns that pull hardest, solve exactly on the crowd, and drop the entries that are zero.
+    """In-crowd: add the `batch` columns most correlated with the residual, solve on those in use, and drop the zeros.
 
-    A pass costs one product with Aᴴ and a small LASSO on the crowd's own columns, which an operator without a matrix
-    gives by one product each. Choose it for very sparse solutions. Gill, Wang and Molnar (2011).
+    A pass costs one product with Aᴴ and a small LASSO on the active columns, which an operator without a matrix gives
+    by one product each. Choose it for very sparse solutions. Gill, Wang and Molnar (2011).
     """
-    require(isinstance(batch, numbers.Integral) and batch > 0, "batch", batch, "a whole number of 1 or more")
+    require_count("batch", batch)
     n, lengths = x0.size, without_zeros(p.A.column_scales)
     l2, nonneg = per_entry(p.l2, n), per_entry(p.nonneg, n, bool)
     x, columns, least = p.prox(x0, 0.0), dict[int, Array](), np.inf

@@ -25,17 +25,18 @@ MOST_STEPS = 150
 def ipm(p: sm.Lasso | sm.BasisPursuit, support_jump: bool = True) -> Iterator[sm.Iterate]:
     """Primal-dual interior point, with the predictor-corrector step of Mehrotra (1992).
 
-    With x split into non-negative parts u, it follows the central path of Ax + κy = b, ±(Aᵀy - l2·x) + s = w,
-    u∘s = μ, where κ is 1 for the LASSO and 0 for basis pursuit. It takes 10 to 30 steps, whatever the conditioning, and
-    each factorises a min(m, n) square matrix. With `support_jump`, it solves exactly on the entries that look non-zero,
-    and ends there if that point has a dual certificate.
+    With x split into non-negative parts u, it follows the central path of Ax + κy = b, ±(Aᵀy - l2·x) + s = w, u∘s = μ,
+    where κ is 1 for the LASSO and 0 for basis pursuit. It takes 10 to 30 steps, whatever the conditioning, and each
+    factorises a min(m, n) square matrix. Choose it for badly conditioned matrices of moderate size. With
+    `support_jump`, it solves exactly on the entries that look non-zero, and ends there if that point has a dual
+    certificate.
     """
     p, rows = balanced(p)
     system, n = NormalSystem(p.A), p.A.shape[1]
     A, lengths = system.A, without_zeros(system.A.column_norms())
     w, l2, kappa = (p.penalties, per_entry(p.l2, n), 1.0) if isinstance(p, sm.Lasso) else (p.weights, np.zeros(n), 0.0)
     nonneg = per_entry(p.nonneg, n, bool)
-    # Each part belongs to an entry, and has a sign. An entry without a cost or a sign constraint has none.
+    # x = u⁺ - u⁻. An entry that must not be negative has no u⁻, and a free one without a penalty has neither part.
     rising, falling = np.flatnonzero((w > 0) | nonneg), np.flatnonzero((w > 0) & ~nonneg)
     entry, sign = np.concatenate([rising, falling]), np.repeat([1.0, -1.0], [rising.size, falling.size])
     free = (w == 0) & ~nonneg
@@ -106,7 +107,11 @@ def _jump(
     "ipm", solves=(sm.BPDN, sm.LassoBall), handles=REAL, family="interior-point", refuses=too_large, cost=cost.ipm
 )
 def ipm_on_pareto_curve(p: sm.BPDN | sm.LassoBall, tol: float, support_jump: bool = True) -> Iterator[sm.Iterate]:
-    """A series of LASSO problems, each solved by the interior point, until lam meets the constraint."""
+    """Root finding on lam until the constraint is met, with each LASSO solved by the interior-point method.
+
+    Each value of lam costs 10 to 30 factorisations of a min(m, n) square matrix. Choose it for badly conditioned
+    matrices of moderate size. The root finding is on the Pareto curve of van den Berg and Friedlander (2008).
+    """
 
     def solver(lasso: sm.Lasso, x0: Array, tol: float) -> Iterator[sm.Iterate]:
         return (iterate for iterate in ipm(lasso, support_jump) if iterate.x is not None)

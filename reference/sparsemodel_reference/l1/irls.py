@@ -15,16 +15,17 @@ from sparsemodel_reference.shared.normal_system import NormalSystem, too_large
     refuses=too_large,
 )
 def irls(p: sm.Lasso | sm.BasisPursuit | sm.BPDN, tol: float) -> Iterator[sm.Iterate]:
-    """Iteratively reweighted least squares: minimise with |xⱼ| replaced by |xⱼ|²/(2cⱼ), then set cⱼ = √(|xⱼ|² + εⱼ²).
+    """Iteratively reweighted least squares: replace the l1 norm by a weighted sum of squares, solve, and repeat.
 
-    A step factorises a min(m, n) square matrix, and convergence is linear. There are no exact zeros, and a sparse start
-    would hold it back, so it takes none. A baseline. Daubechies, DeVore, Fornasier and Güntürk (2010).
+    |xⱼ| becomes |xⱼ|²/(2cⱼ), with cⱼ = √(|xⱼ|² + εⱼ²) at the last point. A step factorises a min(m, n) square matrix,
+    and convergence is linear. There are no exact zeros, and a sparse start would hold it back, so it takes none. A
+    baseline. Daubechies, DeVore, Fornasier and Güntürk (2010).
     """
     p, rows = balanced(p)
     system, lengths = NormalSystem(p.A), without_zeros(p.A.column_scales)
     costs, l2 = (p.penalties, p.l2) if isinstance(p, sm.Lasso) else (p.weights, 0.0)
     c = norm(p.b) / lengths
-    # Weights on an unpenalised entry would be zero. It gets a faint pull towards its last value instead.
+    # Weights on an unpenalised entry would be zero. A faint proximal term holds it instead.
     faint = 1e-6 * lengths**2 * (1.0 if isinstance(p, sm.Lasso) else (costs / lengths).max() / norm(p.b))
     held = np.where((costs == 0) & (l2 == 0), faint, 0.0)
     x, smoothing = p.zeros(), np.inf

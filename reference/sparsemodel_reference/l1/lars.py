@@ -20,7 +20,7 @@ from sparsemodel_reference.shared.normal_system import independent_rows
     cost=cost.lars,
 )
 def lars(p: Any, x0: Array, max_iter: int | None = None, lams: Array | None = None) -> Iterator[sm.Iterate]:
-    """The homotopy: follow the piecewise linear LASSO solution down from lam_max, one kink at a time.
+    """The homotopy (LARS): follow the piecewise linear LASSO solution down from lam_max, one kink at a time.
 
     It stops at lam, where the residual has fallen to sigma, or where the l1 norm has risen to tau. A step costs one
     product with Aᵀ and O(k²) for k non-zeros, and there are usually between k and 2k steps. It is exact, and correlated

@@ -9,9 +9,10 @@ from sparsemodel_reference.shared.common import Array
 @sm.register("mfista", **ON_TERMS, claims=["monotone"])
 @sm.register("mfista", **ON_SQUARES, claims=["monotone", "1/k^2"])
 def mfista(p: Problem, x0: Array, backtracking: bool = False) -> Iterator[sm.Iterate]:
-    """Monotone FISTA: z = T(y) replaces x only if it is no worse, but steers the momentum either way.
+    """Monotone FISTA: a step is accepted only if it is no worse, but steers the momentum either way.
 
-    The cost and the 1/k² rate of `fista`. Choose it when the objective must never rise. Beck and Teboulle (2009).
+    T is the proximal gradient step, T(y) = prox(y - t∇f(y)) for the smooth part f. The cost and the 1/k² rate of
+    `fista`. Choose it when the objective must never rise. Beck and Teboulle (2009).
     """
     T = proximal_step(p, backtracking)
     x = y = T.start(x0)

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 import sparsemodel as sm
-from sparsemodel_reference.shared.common import EVERYTHING, Array, balanced, inner, norm, require
+from sparsemodel_reference.shared.common import EVERYTHING, Array, balanced, inner, norm
+from sparsemodel_reference.shared.options import require_between
 from sparsemodel_reference.shared.resolvent import Iterative, Resolvent, kept_resolvent
 from sparsemodel_reference.shared.tracking import Tracked
 
@@ -21,7 +22,7 @@ def nesta(
     floor: float = 1e-6,
     workspace: dict[str, Any] | None = None,
 ) -> Iterator[sm.Iterate]:
-    """Nesterov's accelerated method on the smoothed l1 norm, inside the fit, in stages of ever less smoothing.
+    """NESTA: Nesterov's accelerated projected gradient on a smoothed l1 norm, with ever less smoothing.
 
     The smoothed norm is max ⟨g, x⟩ - mu/2·‖g - u‖² over |g| ≤ w, and the best g is its gradient. With P the projection
     on ‖Ax - b‖ ≤ sigma, step k is y = P(x - mu·g), z = P(x₀ - mu·Σ (i + 1)/2·gᵢ), x ← (2z + (k + 1)y)/(k + 3).
@@ -29,8 +30,8 @@ def nesta(
     before, which makes the limit exact. mu falls by `decay`, down to the share `floor` of its start.
     A step costs two projections, where `douglas-rachford` needs one. Becker, Bobin and Candès (2011).
     """
-    require(0 < decay < 1, "decay", decay, "above 0 and below 1")
-    require(0 < floor < 1, "floor", floor, "above 0 and below 1")
+    require_between("decay", decay, 0, 1)
+    require_between("floor", floor, 0, 1)
     given, (p, rows) = p.A, balanced(p)
     G = kept_resolvent(p.A, given, rows, workspace)
     # An iterative projection starts from its last answer, so y and z each have their own.

@@ -9,10 +9,11 @@ from sparsemodel_reference.shared.common import EVERYTHING, Array, inner, withou
 
 @sm.register("pcd", solves=sm.Lasso, handles=EVERYTHING, family="proximal", claims=["linear"])
 def pcd(p: sm.Lasso, x0: Array) -> Iterator[sm.Iterate]:
-    """Parallel coordinate descent: e holds each coordinate's own minimiser, and x moves to the best point towards e.
+    """Parallel coordinate descent: minimise over each entry separately, and search along the combined step.
 
-    One product with A and one with Aᴴ per step. It needs no Lipschitz constant, and column lengths do not slow it.
-    It reports e, which has exact zeros. Elad (2006).
+    One product with A and one with Aᴴ per step. It needs no Lipschitz constant, and column lengths do not slow it. It
+    reports the vector e of those minimisers, which has exact zeros. Choose it for operators whose columns differ much
+    in length. Elad (2006).
     """
     step = without_zeros(p.A.column_scales) ** -2
     x = p.prox(x0, 0.0)

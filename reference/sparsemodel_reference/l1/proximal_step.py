@@ -8,7 +8,8 @@ import numpy as np
 
 import sparsemodel as sm
 from sparsemodel_reference.composite.domain import inside_domain
-from sparsemodel_reference.shared.common import EPS, EVERYTHING, Array, inner, require, without_zeros
+from sparsemodel_reference.shared.common import EPS, EVERYTHING, Array, inner, without_zeros
+from sparsemodel_reference.shared.options import require_flag
 from sparsemodel_reference.shared.tracking import Tracked
 
 Problem = sm.Lasso | sm.LassoBall | sm.Composite
@@ -27,7 +28,7 @@ PROXIMAL: dict[str, Any] = {
     "family": "proximal",
     "refuses": _refusal,
 }
-"""How the family registers."""
+"""The arguments of `sm.register` for ISTA and its accelerations."""
 
 ON_SQUARES: dict[str, Any] = PROXIMAL | {"solves": (sm.Lasso, sm.LassoBall)}
 ON_TERMS: dict[str, Any] = PROXIMAL | {"solves": sm.Composite}
@@ -46,7 +47,7 @@ class Fitted(NamedTuple):
 
 def proximal_step(p: Problem, backtracking: bool) -> SquaresStep | SmoothStep:
     """A `Composite` has no known Lipschitz constant, and always backtracks."""
-    require(backtracking in (True, False), "backtracking", backtracking, "True or False")
+    require_flag("backtracking", backtracking)
     return SmoothStep(p) if isinstance(p, sm.Composite) else SquaresStep(p, backtracking)
 
 

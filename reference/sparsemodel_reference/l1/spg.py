@@ -17,11 +17,12 @@ NEWTON_SHARE = 0.5  # tau rises once it can by this share of what an exact subpr
     "spg", solves=(sm.Lasso, sm.LassoBall), handles=EVERYTHING, family="proximal", cost={sm.LassoBall: cost.spg}
 )
 def spg(p: sm.Lasso | sm.LassoBall, x0: Array) -> Iterator[sm.Iterate]:
-    """Spectral projected gradient: x ← x + t·(prox(x + αAᴴr) - x), with the step α of Barzilai and Borwein.
+    """Spectral projected gradient: proximal gradient with Barzilai-Borwein steps and a non-monotone line search.
 
-    One product with A and one with Aᴴ per step; the objective may rise for a while. Basis pursuit and BPDN are solved
-    as a sequence of l1 balls, by Newton's method on the Pareto curve. Choose it for operators that are no tight frame.
-    Birgin, Martínez and Raydan (2000); van den Berg and Friedlander (2008).
+    x ← x + t·(prox(x + αAᴴr) - x), for the residual r and the Barzilai-Borwein step α. One product with A and one with
+    Aᴴ per step; the objective may rise for a while. Basis pursuit and BPDN are solved as a sequence of l1 balls, by
+    Newton's method on the Pareto curve. Choose it for operators that are no tight frame. Birgin, Martínez and Raydan
+    (2000); van den Berg and Friedlander (2008).
     """
     for x, r, _ in _steps(p.A, p.b, p.prox(x0, 0.0), p.prox, p.penalty):
         yield sm.Iterate(x, r if p.A.roundoff else None, state=())
@@ -36,7 +37,11 @@ def spg(p: sm.Lasso | sm.LassoBall, x0: Array) -> Iterator[sm.Iterate]:
     cost=cost.spg,
 )
 def spg_with_roots(p: sm.BasisPursuit | sm.BPDN) -> Iterator[sm.Iterate]:
-    """Root finding on the Pareto curve: the radius tau is a dual value, so it rises to the optimum, never past it."""
+    """SPGL1: spectral projected gradient on l1 balls, whose radius rises by Newton's method on the Pareto curve.
+
+    The radius is a dual value, so it never passes the optimum. A step costs one product with A and one with Aᴴ. Choose
+    it for operators that are no tight frame. Van den Berg and Friedlander (2008).
+    """
     p, rows = balanced(p)
     tau, dual = 0.0, np.zeros_like(p.b)
     weights = p.weights if "weights" in p.features else 1.0

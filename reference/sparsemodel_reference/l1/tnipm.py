@@ -10,11 +10,11 @@ MOST_STEPS, MOST_CG_STEPS, MOST_HALVINGS = 400, 5000, 60
 
 @sm.register("tnipm", solves=sm.Lasso, handles=("weights", "l2", "matrix-free"), family="interior-point")
 def tnipm(p: sm.Lasso, tol: float) -> Iterator[sm.Iterate]:
-    """Truncated-Newton interior point: Newton steps on t·(½‖Ax - b‖² + lam·wᵀu) - Σ log(u² - x²), as t rises.
+    """Truncated-Newton interior point: a logarithmic barrier, with directions from conjugate gradients.
 
-    Each direction comes from preconditioned conjugate gradients, only as accurate as the duality gap calls for, so it
-    needs nothing but products with A and Aᵀ: some thousands in all, and more as lam falls. There are no exact zeros.
-    Kim, Koh, Lustig, Boyd and Gorinevsky (2007).
+    It takes Newton steps on t·(½‖Ax - b‖² + lam·wᵀu) - Σ log(u² - x²), as t rises. Each is only as accurate as the
+    duality gap calls for, and needs nothing but products with A and Aᵀ: some thousands in all, and more as lam falls.
+    There are no exact zeros. A baseline for operators without a matrix. Kim, Koh, Lustig, Boyd and Gorinevsky (2007).
     """
     A, lengths, P = p.A, without_zeros(p.A.column_scales), np.flatnonzero(p.penalties)
     costs, x = p.penalties[P], p.zeros()

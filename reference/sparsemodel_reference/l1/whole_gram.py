@@ -9,12 +9,11 @@ import numpy as np
 import sparsemodel as sm
 from sparsemodel_reference.l1.support_newton import LARGEST_SUPPORT
 from sparsemodel_reference.shared import rates
-from sparsemodel_reference.shared.common import Array, without_zeros
+from sparsemodel_reference.shared.common import SINGLE_EPS, Array, without_zeros
 from sparsemodel_reference.shared.kept_gram import product_seconds, products
 
 ROWS = 2048  # that are converted at a time
 MARGIN = 30  # how many times the least eigenvalue must exceed the rounding error, so that a round gains that factor
-SINGLE_EPS = float(np.finfo(np.float32).eps)
 
 
 def gram_seconds(p: sm.Lasso) -> float:

@@ -26,7 +26,7 @@ PATIENCE = 30  # rounds without progress
 
 @sm.register("working-set", solves=sm.Lasso, handles=WITH_A_MATRIX, family="active-set", cost=cost.working_set)
 def working_set(p: sm.Lasso, x0: Array, tol: float, workspace: dict[str, Any] | None = None) -> Iterator[sm.Iterate]:
-    """Solve on the support and the columns that pull hardest, then look at all the columns again.
+    """Coordinate descent and Newton steps on a working set: the support, and the most correlated other columns.
 
     A round costs one product with Aᴴ, and coordinate descent on the working set. Whenever the sweeps have cost as much
     as a Newton step on the support would, it takes one, so correlated columns slow it by a bounded factor. If A is
@@ -96,7 +96,11 @@ def working_set(p: sm.Lasso, x0: Array, tol: float, workspace: dict[str, Any] | 
     cost=cost.working_set,
 )
 def working_set_on_pareto_curve(p: sm.BasisPursuit | sm.BPDN | sm.LassoBall, tol: float) -> Iterator[sm.Iterate]:
-    """A series of LASSO problems, each solved on a working set, until lam meets the constraint."""
+    """Root finding on lam until the constraint is met, with each LASSO solved on a working set.
+
+    Each LASSO starts from the solution of the last, so the whole costs about as much as a short path. Choose it for
+    large matrices. The root finding is on the Pareto curve of van den Berg and Friedlander (2008).
+    """
     return on_pareto_curve(p, working_set, tol)
 
 
@@ -108,7 +112,7 @@ def largest_of(scores: Array, count: int) -> Array:
 def _seconds_ahead(A: sm.Operator, excess: Array, size: int, admitted: Array, sweeps: float) -> float:
     """A guess at the rest of a run without AᵀA, from the last round: its `sweeps`, and the entries that it `admitted`.
 
-    Columns that pull weakly are taken up less often than the hardest were, so that share is squared.
+    Columns with small violations enter less often than those with the largest did, so that share is squared.
     """
     in_use, violating = np.count_nonzero(excess == np.inf), np.count_nonzero(excess > 0)
     share = np.count_nonzero(admitted) / max(admitted.size, 1)

@@ -4,7 +4,8 @@ import numpy as np
 
 import sparsemodel as sm
 from sparsemodel_reference.least_squares import cost
-from sparsemodel_reference.shared.common import EPS, Array, above_noise, announce_svd, require
+from sparsemodel_reference.shared.common import EPS, Array, above_noise, announce_svd
+from sparsemodel_reference.shared.options import require
 
 
 @sm.register(

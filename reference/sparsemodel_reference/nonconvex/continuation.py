@@ -9,12 +9,12 @@ from dataclasses import replace
 import numpy as np
 
 import sparsemodel as sm
-from sparsemodel_reference.composite.descent import FARTHEST
 from sparsemodel_reference.nonconvex.descent import NOISE, descend
 from sparsemodel_reference.nonconvex.parts import beyond_f_and_g, dual_of, split_off, within_bounds
 from sparsemodel_reference.recovery.continuation import Projection, thresholds
 from sparsemodel_reference.recovery.task import Atoms, Task
 from sparsemodel_reference.shared.common import EPS, Array, inner, norm, without_zeros
+from sparsemodel_reference.shared.line_search import FARTHEST
 
 BISECTIONS = 30  # of the exponent of the first step
 FLOOR = 1e-16  # of the first step, below which no prox moves x by more than rounding
@@ -140,7 +140,7 @@ class UnderFit(Continuation):
             A = sm.operator(self._rows[:, None] * A.matrix)
         atoms = Atoms(A)
         self._P = Projection(Task(atoms, (self._rows * b).astype(p.linear.dtype), min(A.shape), self._sigma, False))
-        self._scales = np.where(atoms.scales > 0, atoms.scales, atoms.scales.max() or 1.0)
+        self._scales = without_zeros(atoms.scales)
         self._metric, self._tried = self._scales**2 * self._P.metric, np.zeros(0, int)
         super().__init__(p, x0, 1 / p.g.upper_bounds(1 / self._metric))
 

@@ -26,7 +26,7 @@ def working_set(p: sm.Nonlinear) -> float | None:
 
 
 def ipp(p: sm.Nonlinear) -> float | None:
-    """A continuation leaves the start behind, which is wasted unless the rest of the problem is convex."""
+    """A continuation discards the start, which is wise only if the rest of the problem is convex."""
     is_convex_beside = p.curved is None and all(term.function.convex for term in p.smooth.terms)
     return 300 * _step_seconds(p) if is_convex_beside else None
 

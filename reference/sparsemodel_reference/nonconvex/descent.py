@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 
 import sparsemodel as sm
-from sparsemodel_reference.composite.descent import FARTHEST
 from sparsemodel_reference.shared.common import EPS, Array, inner, without_zeros
+from sparsemodel_reference.shared.line_search import FARTHEST
 
 BOLDER, SAFER = 0.8, 2.0  # factors on L: before each step, and after each trial that fails
 NOISE = 16 * EPS  # of a sum, relative to its terms

@@ -5,13 +5,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 import sparsemodel as sm
-from sparsemodel_reference.composite.descent import FARTHEST
 from sparsemodel_reference.nonconvex.separable import PenaltyTable, shrink_block
 from sparsemodel_reference.shared.columns import Columns, add_column, columns_of, dot_column
-from sparsemodel_reference.shared.common import SLICE, Array, gram, inner, kernel
+from sparsemodel_reference.shared.common import SLICE, Array, dense, gram, inner, kernel
+from sparsemodel_reference.shared.line_search import FARTHEST
 
 FLAT = 1e-150  # stands in for the curvature of an entry that has none
 SWEEPS = 20  # between two looks at whether a Newton step is due
@@ -34,8 +33,7 @@ class LocalModel:
 
     def hessian(self, chosen: Array) -> Array:
         """Of the quadratic, on these entries."""
-        H = gram(self.B[:, chosen])
-        return (H.toarray() if sp.issparse(H) else H) + np.diag(self.ridge[chosen])
+        return dense(gram(self.B[:, chosen])) + np.diag(self.ridge[chosen])
 
     @cached_property
     def _columns(self) -> Columns:

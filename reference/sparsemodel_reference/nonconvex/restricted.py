@@ -6,11 +6,11 @@ import numpy as np
 import scipy.sparse as sp
 
 import sparsemodel as sm
-from sparsemodel_reference.composite.descent import FARTHEST
 from sparsemodel_reference.nonconvex.descent import NOISE
 from sparsemodel_reference.nonconvex.model import LocalModel
 from sparsemodel_reference.nonconvex.separable import PenaltyTable
 from sparsemodel_reference.shared.common import Array, inner
+from sparsemodel_reference.shared.line_search import FARTHEST
 
 LEAST_DAMPING = 1e-12  # keeps a model bounded where the loss is straight
 FIRST_DAMPING, DAMPING_GROWTH = 0.05, 4.0

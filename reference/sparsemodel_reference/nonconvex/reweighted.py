@@ -9,12 +9,12 @@ import numpy as np
 import scipy.sparse as sp
 
 import sparsemodel as sm
-from sparsemodel_reference.composite.metric import ANY_COMPOSITE
 from sparsemodel_reference.nonconvex import cost
 from sparsemodel_reference.nonconvex.descent import jump
 from sparsemodel_reference.nonconvex.majorisers import Majoriser, kind_of, with_exact_zeros
 from sparsemodel_reference.nonconvex.parts import dual_of, split_off, within_bounds
-from sparsemodel_reference.shared.common import Array, require
+from sparsemodel_reference.shared.common import ANY_COMPOSITE, Array
+from sparsemodel_reference.shared.options import require, require_between
 
 FIRST_SMOOTHING, LAST_SMOOTHING = 0.3, 1e-3  # of the largest magnitude
 LEAST_SMOOTHING = 1e-12  # to which it falls while a limit on a count is still broken
@@ -43,13 +43,14 @@ def _refusal(p: sm.Nonlinear) -> str | None:
     cost=cost.reweighted,
 )
 def reweighted(p: sm.Nonlinear, x0: Array, inner: str = "auto", decay: float = 0.5) -> Iterator[sm.Iterate]:
-    """Replace each concave penalty by the weighted norm that touches it from above, solve, and repeat.
+    """Iterative reweighting: replace each concave penalty by a weighted norm that majorises it, solve, and repeat.
 
-    `inner` names the solver of the convex problems. A smoothing that falls by `decay` comes first, so that the start's
-    zeros are not final. Zou and Li (2008); Candès, Wakin and Boyd (2008); Chartrand and Yin (2008).
+    Each step is a convex problem, for the solver that `inner` names. Choose it for penalties behind a matrix, or beside
+    many constraints. A smoothing that falls by `decay` comes first, so that the start's zeros are not final. Zou and Li
+    (2008); Candès, Wakin and Boyd (2008); Chartrand and Yin (2008).
     """
     require(isinstance(inner, str), "inner", inner, "the name of a solver for convex problems")
-    require(0 < decay < 1, "decay", decay, "above 0 and below 1")
+    require_between("decay", decay, 0, 1)
     at, smoothing = Reweighted(p, within_bounds(p, x0), inner), FIRST_SMOOTHING
     while smoothing > (LAST_SMOOTHING if at.is_feasible() else LEAST_SMOOTHING) and at.solved(smoothing, TOLERANCES[0]):
         yield sm.Iterate(None)

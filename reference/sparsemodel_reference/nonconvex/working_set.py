@@ -44,11 +44,11 @@ def _refusal(p: sm.Nonlinear) -> str | None:
 
 @sm.register("working-set", solves=sm.Nonlinear, family="active-set", refuses=_refusal, cost=cost.working_set)
 def working_set(p: sm.Nonlinear, x0: Array, tol: float, exchange: bool = True) -> Iterator[sm.Iterate]:
-    """Coordinate descent on the blocks that are in use or would move furthest, with Newton steps on those in use.
+    """Coordinate descent on a working set of entries or groups, with Newton steps on the non-zero ones.
 
-    A round costs one product with Aᵀ. It takes bounds, a simplex and a few equations. With `exchange`, an l0 penalty or
-    a limit on the count also gets the moves of stepwise regression. Breheny and Huang (2011); Bertrand, Klopfenstein,
-    Bannier, Gidel and Massias (2022).
+    A round costs one product with Aᵀ. Choose it for regressions with a non-convex penalty. It takes bounds, a simplex
+    and a few equations. With `exchange`, an l0 penalty or a limit on the count also gets the moves of stepwise
+    regression. Breheny and Huang (2011); Bertrand, Klopfenstein, Bannier, Gidel and Massias (2022).
     """
     at = WorkingSetSearch(p, x0)
     may_exchange = exchange and bool(at.is_counted.any())

@@ -7,7 +7,6 @@ from itertools import islice
 import numpy as np
 
 import sparsemodel as sm
-from sparsemodel_reference.composite.metric import ANY_COMPOSITE
 from sparsemodel_reference.nonlinear import cost
 from sparsemodel_reference.nonlinear.box import BoxBounds
 from sparsemodel_reference.nonlinear.descent import NOISE, DescentProgress, is_far
@@ -17,7 +16,8 @@ from sparsemodel_reference.nonlinear.forward_backward import after_long_step, pa
 from sparsemodel_reference.nonlinear.restoration import with_restoration
 from sparsemodel_reference.nonlinear.shifted import newton_steps
 from sparsemodel_reference.nonlinear.units import Units
-from sparsemodel_reference.shared.common import Array, norm, require
+from sparsemodel_reference.shared.common import ANY_COMPOSITE, Array, norm
+from sparsemodel_reference.shared.options import require_between
 
 MOST_PENALTY, GROWTH = 1e12, 5.0
 ENOUGH = 0.25  # the share of the residual that a pass may leave without raising the penalty
@@ -31,13 +31,14 @@ LARGEST_FACTOR = 2000  # unknowns, up to which the Hessian of a pass is factoris
     "augmented-lagrangian", solves=sm.Nonlinear, handles=ANY_COMPOSITE, family="penalty", cost=cost.augmented_lagrangian
 )
 def augmented_lagrangian(p: sm.Nonlinear, x0: Array, max_iter: int | None, rho: float = 10.0) -> Iterator[sm.Iterate]:
-    """Minimise f(x) + g(x) + h(u) + ⟨y, z - u⟩ + ½ρ‖z - u‖² for z = (c(x), Kx - b), and add ρ(z - u) to y.
+    """The method of multipliers, for nonlinear constraints and for non-smooth terms behind a matrix.
 
-    A prox takes u out. A pass takes Newton's steps if all is smooth, and otherwise proximal gradient steps that L-BFGS
+    With z = (c(x), Kx - b), a pass minimises f(x) + g(x) + h(u) + ⟨y, z - u⟩ + ½ρ‖z - u‖², and adds ρ(z - u) to y. A
+    prox eliminates u. A pass takes Newton's steps if all is smooth, and otherwise proximal gradient steps that L-BFGS
     speeds up. ρ starts at `rho`, in the problem's own units, and rises after each pass that gains too little. It takes
     any problem. Hestenes (1969), Powell (1969), and De Marchi, Jia, Kanzow and Mehlitz (2023).
     """
-    require(isinstance(rho, int | float) and 0 < rho < MOST_PENALTY, "rho", rho, f"above 0 and below {MOST_PENALTY:g}")
+    require_between("rho", rho, 0, MOST_PENALTY)
     if _takes_newton_steps(p):
         points, most = with_restoration(p, x0, partial(_passes, p, rho, True)), 1500 + 5 * x0.size
     else:

@@ -36,7 +36,7 @@ def _evaluation(p: sm.Nonlinear) -> float:
     return EVALUATION_CALLS * CALL + 4 * DENSE_ENTRY * sum(sm.linalg.entries(term.A) for term in p.terms)
 
 
-def second_order(p: sm.Nonlinear) -> float:
+def newton(p: sm.Nonlinear) -> float:
     """What fill the curved part brings is not known beforehand, so it is taken to have none."""
     n, rows = p.linear.size, dense_rows(p)
     factor = MULTIPLICATION * n * n * (rows + n / 3) if rows else 10 * CALL * n
@@ -48,11 +48,7 @@ def _behind_specialists(p: sm.Nonlinear) -> float:
 
 
 def gauss_newton(p: sm.Nonlinear) -> float:
-    return 0.8 * second_order(p) + _behind_specialists(p)
-
-
-def newton(p: sm.Nonlinear) -> float:
-    return second_order(p)
+    return 0.8 * newton(p) + _behind_specialists(p)
 
 
 def lbfgs(p: sm.Nonlinear) -> float:
@@ -60,9 +56,9 @@ def lbfgs(p: sm.Nonlinear) -> float:
 
 
 def sqp(p: sm.Nonlinear) -> float:
-    return 3 * second_order(p) + _behind_specialists(p)
+    return 3 * newton(p) + _behind_specialists(p)
 
 
 def augmented_lagrangian(p: sm.Nonlinear) -> float:
-    inner = 10 * GRADIENT_STEPS * _evaluation(p) if p.penalties or p.features else 10 * second_order(p)
+    inner = 10 * GRADIENT_STEPS * _evaluation(p) if p.penalties or p.features else 10 * newton(p)
     return FALLBACK + inner + _behind_specialists(p)

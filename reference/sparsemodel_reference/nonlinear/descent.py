@@ -4,10 +4,10 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from sparsemodel_reference.composite.descent import FARTHEST, SUFFICIENT, shortening
 from sparsemodel_reference.nonlinear.box import BoxBounds
 from sparsemodel_reference.nonlinear.units import FADING, objective_size, stiffness, usable
 from sparsemodel_reference.shared.common import EPS, Array, inner, without_zeros
+from sparsemodel_reference.shared.line_search import FARTHEST, SUFFICIENT, shortening
 
 NOISE = 8 * EPS  # of the size of a function's terms: what rounding may add to its value
 STRAIGHT, DOUBLINGS = 0.85, 6  # the share of its first-order gain from which a step is lengthened, and how often
@@ -33,7 +33,7 @@ class SmoothPoint(NamedTuple):
 
 
 class DescentProgress:
-    """At the level of rounding error, steps go on for ever. They then set no more records."""
+    """Ends a run once neither the value nor the error has reached a new low for `patience` steps."""
 
     def __init__(self, patience: int) -> None:
         self._patience, self._idle = patience, 0

@@ -63,5 +63,5 @@ def _with_zeros(p: sm.Nonlinear, point: Proposal, peaks: Array, shares: tuple[fl
 
 
 def own_limit(max_iter: int | None, steps: int) -> int | None:
-    """The user's limit takes its place."""
+    """The method's own limit on its steps, unless the user has given one."""
     return steps if max_iter is None else None

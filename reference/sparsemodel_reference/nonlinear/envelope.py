@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 
 import sparsemodel as sm
-from sparsemodel_reference.composite.metric import scaled
 from sparsemodel_reference.nonlinear.matrices import compact, finite, plus_gram
 from sparsemodel_reference.nonlinear.units import usable
-from sparsemodel_reference.shared.common import Array, inner
+from sparsemodel_reference.shared.common import Array, inner, scaled
 
 
 class Augmented:

@@ -19,10 +19,11 @@ def _refusal(p: sm.Nonlinear) -> str | None:
 
 @sm.register("gauss-newton", solves=sm.Nonlinear, family="smooth", refuses=_refusal, cost=cost.gauss_newton)
 def gauss_newton(p: sm.Nonlinear, x0: Array, max_iter: int | None) -> Iterator[sm.Iterate]:
-    """For ½‖r(x)‖² + g(x): step to the least of ½‖r + Jd‖² + ½μ‖d‖² + g(x + d), with more damping μ after a failure.
+    """Gauss-Newton with Levenberg-Marquardt damping, for nonlinear least squares with bounds or a penalty.
 
-    It needs no second derivatives, and is fast where the fit is good. A step takes one factorisation, or, if g is more
-    than bounds, a few dozen products with J. Levenberg (1944), Marquardt (1963), and Lewis and Wright (2016).
+    For ½‖r(x)‖² + g(x), a step d minimises ½‖r + Jd‖² + ½μ‖d‖² + g(x + d), and μ rises after a failure. It needs no
+    second derivatives, and is fast where the fit is good. A step takes one factorisation, or, if g is more than bounds,
+    a few dozen products with J. Levenberg (1944), Marquardt (1963), and Lewis and Wright (2016).
     """
     box = BoxBounds(*p.bounds)
     points = _with_penalty(p, box, x0) if p.penalties else marquardt_steps(p.residuals, box, box.clip(x0))

@@ -6,8 +6,6 @@ import numpy as np
 import scipy.sparse as sp
 
 import sparsemodel as sm
-from sparsemodel_reference.composite.descent import SUFFICIENT, shortening
-from sparsemodel_reference.composite.metric import scaled
 from sparsemodel_reference.nonlinear.box import BoxBounds
 from sparsemodel_reference.nonlinear.descent import NOISE
 from sparsemodel_reference.nonlinear.matrices import compact, definite_factor, finite, part, plus_diagonal, plus_gram
@@ -15,7 +13,8 @@ from sparsemodel_reference.nonlinear.shifted import SQUARE, negative_curvature
 from sparsemodel_reference.nonlinear.subproblem import Solution, Subproblem
 from sparsemodel_reference.nonlinear.units import Units, violations
 from sparsemodel_reference.program.loops import max_norm
-from sparsemodel_reference.shared.common import Array, inner, norm
+from sparsemodel_reference.shared.common import Array, inner, norm, scaled
+from sparsemodel_reference.shared.line_search import SUFFICIENT, shortening
 
 STIFFENINGS = (1.0, 1e2, 1e4, 1e6)  # of the Hessian across the working set, in the order in which they are tried
 LONGEST_ROW = 2000  # entries in a row that is stiffened, which fills as many rows and columns of the Hessian

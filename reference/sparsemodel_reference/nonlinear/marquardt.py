@@ -6,14 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparsemodel_reference.composite.descent import SUFFICIENT
-from sparsemodel_reference.composite.metric import scaled
 from sparsemodel_reference.nonlinear.box import BoxBounds
 from sparsemodel_reference.nonlinear.descent import NOISE, DescentProgress, is_far
 from sparsemodel_reference.nonlinear.ending import Proposal
 from sparsemodel_reference.nonlinear.forward_backward import panoc_steps
 from sparsemodel_reference.nonlinear.matrices import column_squares, compact, ridge_solution
-from sparsemodel_reference.shared.common import Array, inner, norm, without_zeros
+from sparsemodel_reference.shared.common import Array, inner, norm, scaled, without_zeros
+from sparsemodel_reference.shared.line_search import SUFFICIENT
 
 LEAST_DAMPING, MOST_DAMPING = 1e-24, 1e30
 LONGEST = 10  # times the length of x: how far a step may go
@@ -86,9 +85,8 @@ def marquardt_steps(
                 elif max(abs(predicted), abs(gain)) <= NOISE * size:
                     break
                 elif gain >= SUFFICIENT * predicted > 0:
-                    mu = max(
-                        mu * max(1 - (2 * min(gain / predicted, 1) - 1) ** 3, 0.1), LEAST_DAMPING
-                    )  # Nielsen (1999)
+                    # The damping falls by the rule of Nielsen (1999).
+                    mu = max(mu * max(1 - (2 * min(gain / predicted, 1) - 1) ** 3, 0.1), LEAST_DAMPING)
                     break
             # Damping below the model's own curvature along the step would hardly shorten it.
             mu, growth = max(growth * mu, (norm(Jd) / length) ** 2), 2 * growth

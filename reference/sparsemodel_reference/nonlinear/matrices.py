@@ -21,7 +21,7 @@ def compact(M: Any) -> Any:
 
 
 def finite(M: Any) -> Any:
-    """Without the entries that are not, as second derivatives can be where the first exist."""
+    """M with 0 for its infinite and NaN entries, which second derivatives can have where the first exist."""
     M = compact(M)
     if sp.issparse(M):
         return sp.csr_array((np.nan_to_num(M.data, posinf=0, neginf=0), M.indices, M.indptr), M.shape)
@@ -29,7 +29,7 @@ def finite(M: Any) -> Any:
 
 
 def part(M: Any, rows: Array, columns: Array) -> Any:
-    """By two masks."""
+    """The rows and columns that two masks choose."""
     M = M if rows.all() else M[rows]
     return M if columns.all() else M[:, columns]
 

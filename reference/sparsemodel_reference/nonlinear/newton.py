@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 import sparsemodel as sm
-from sparsemodel_reference.composite.metric import scaled
 from sparsemodel_reference.nonlinear import cost
 from sparsemodel_reference.nonlinear.box import BoxBounds
 from sparsemodel_reference.nonlinear.descent import is_far
@@ -17,7 +16,8 @@ from sparsemodel_reference.nonlinear.matrices import column_squares, compact, ri
 from sparsemodel_reference.nonlinear.restoration import with_restoration
 from sparsemodel_reference.nonlinear.shifted import newton_steps
 from sparsemodel_reference.nonlinear.units import Units
-from sparsemodel_reference.shared.common import Array, require, without_zeros
+from sparsemodel_reference.shared.common import Array, scaled, without_zeros
+from sparsemodel_reference.shared.options import require_flag
 
 
 def _refusal(p: sm.Nonlinear) -> str | None:
@@ -26,14 +26,15 @@ def _refusal(p: sm.Nonlinear) -> str | None:
 
 @sm.register("newton", solves=sm.Nonlinear, family="smooth", refuses=_refusal, cost=cost.newton)
 def newton(p: sm.Nonlinear, x0: Array, max_iter: int | None, damped: bool = True) -> Iterator[sm.Iterate]:
-    """Solve (∇²f + μD)d = -∇f with a shift μ that makes the matrix definite, and search along d within the bounds.
+    """Newton's method within bounds, for a minimum or for a root, with the Hessian shifted until it is definite.
 
-    It leaves a saddle or a maximum along negative curvature. With no objective and only equations c(x) = 0, square or
-    not, it solves Jd = -c, and damps the steps that do not lower ‖c‖. One factorisation per step. Without `damped`
-    every step is the full one of the textbook, which may diverge, or end on a saddle.
-    Levenberg (1944), Moré and Sorensen (1979), and Bertsekas (1982).
+    It solves (∇²f + μD)d = -∇f, where D is about the Hessian's diagonal, and searches along d. It leaves a saddle or a
+    maximum along negative curvature. With no objective and only equations c(x) = 0, square or not, it solves Jd = -c,
+    and damps the steps that do not lower ‖c‖. One factorisation per step. Without `damped` every step is the full one
+    of the textbook, which may diverge, or end on a saddle. Levenberg (1944), Moré and Sorensen (1979), and Bertsekas
+    (1982).
     """
-    require(damped in (True, False), "damped", damped, "True or False")
+    require_flag("damped", damped)
     box = BoxBounds(*p.bounds)
     x = box.clip(x0)
     if not damped:

@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 
 import sparsemodel as sm
-from sparsemodel_reference.composite.metric import ANY_COMPOSITE
 from sparsemodel_reference.nonlinear import cost
 from sparsemodel_reference.nonlinear.box import BoxBounds
 from sparsemodel_reference.nonlinear.descent import NOISE, SmoothFunction, SmoothPoint
 from sparsemodel_reference.nonlinear.ending import Proposal, offered, own_limit
-from sparsemodel_reference.shared.common import Array, require_count
+from sparsemodel_reference.shared.common import ANY_COMPOSITE, Array
+from sparsemodel_reference.shared.options import require_count
 from sparsemodel_reference.shared.secants import bfgs_steps, lbfgs_steps
 
 PATIENCE = 30
@@ -30,17 +30,18 @@ def _bfgs_refusal(p: sm.Nonlinear) -> str | None:
 
 @sm.register("bfgs", solves=sm.Nonlinear, handles=ANY_COMPOSITE, family="smooth", refuses=_bfgs_refusal)
 def bfgs(p: sm.Nonlinear, x0: Array, max_iter: int | None) -> Iterator[sm.Iterate]:
-    """Search along -G∇f, then G ← (I - ρsyᵀ)G(I - ρysᵀ) + ρssᵀ with ρ = 1/⟨s, y⟩, unless that is not positive.
+    """BFGS: a quasi-Newton method that keeps a dense estimate of the inverse Hessian.
 
-    One gradient and O(n²) per step. Where the search fails, it starts afresh.
-    Broyden, Fletcher, Goldfarb and Shanno (1970).
+    It searches along -G∇f. With the changes s of x and y of the gradient, and ρ = 1/⟨s, y⟩, the update is G ← (I -
+    ρsyᵀ)G(I - ρysᵀ) + ρssᵀ, if ρ > 0. One gradient and O(n²) per step. Where the search fails, it starts afresh. Choose
+    it for few unknowns and a costly Hessian. Broyden, Fletcher, Goldfarb and Shanno (1970).
     """
     return offered(p, x0, _restarted(p, x0, bfgs_steps), own_limit(max_iter, 5000 + 20 * x0.size))
 
 
 @sm.register("lbfgs", solves=sm.Nonlinear, handles=ANY_COMPOSITE, family="smooth", refuses=_refusal, cost=cost.lbfgs)
 def lbfgs(p: sm.Nonlinear, x0: Array, max_iter: int | None, memory: int = 10) -> Iterator[sm.Iterate]:
-    """BFGS that keeps only the last `memory` pairs (s, y), and applies G by two loops over them.
+    """Limited-memory BFGS: a quasi-Newton method that keeps only the last `memory` changes of x and the gradient.
 
     One gradient and O(memory·n) per step. Choose it where a Hessian is too large to factorise. Nocedal (1980).
     """

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 import sparsemodel as sm
-from sparsemodel_reference.composite.metric import scaled
 from sparsemodel_reference.nonlinear.box import BoxBounds
 from sparsemodel_reference.nonlinear.descent import NOISE
 from sparsemodel_reference.nonlinear.ending import Proposal
@@ -16,7 +15,7 @@ from sparsemodel_reference.nonlinear.marquardt import marquardt_steps
 from sparsemodel_reference.nonlinear.matrices import compact, finite
 from sparsemodel_reference.nonlinear.shifted import newton_steps
 from sparsemodel_reference.nonlinear.units import Units, violations
-from sparsemodel_reference.shared.common import Array
+from sparsemodel_reference.shared.common import Array, scaled
 
 RESTARTS, MOST_STEPS = 5, 100
 ENOUGH, WORTH_A_RESTART = 1e-8, 0.25  # shares of the squared violations that are left

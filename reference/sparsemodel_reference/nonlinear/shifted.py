@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from sparsemodel_reference.composite.metric import scaled
 from sparsemodel_reference.nonlinear.box import BoxBounds
 from sparsemodel_reference.nonlinear.descent import NOISE, SmoothFunction, SmoothPoint, TwiceDifferentiable
 from sparsemodel_reference.nonlinear.matrices import definite_factor, finite, part, plus_diagonal
-from sparsemodel_reference.shared.common import Array, inner, norm
+from sparsemodel_reference.shared.common import Array, inner, norm, scaled
 
 LEAST_SHIFT, MOST_SHIFT = 1e-15, 1e6
 FLAT = 1e-8  # of the diagonal: a negative curvature that may be rounding error
@@ -102,7 +101,8 @@ def _off_saddle(f: SmoothFunction, at: SmoothPoint, H: Any, lengths: Array, is_l
         return None
     d, promised = np.zeros(at.x.size), f.size(at) or 1.0
     d[free] = lengths[free] * v * np.sqrt(2 * promised / -inner(v, H @ v))
-    d *= -1 if inner(at.gradient, d) > 0 else 1
+    if inner(at.gradient, d) > 0:
+        d = -d
     for _ in range(HALVINGS):
         if promised <= 10 * NOISE * f.size(at):
             break

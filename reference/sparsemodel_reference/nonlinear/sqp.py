@@ -30,12 +30,12 @@ def _refusal(p: sm.Nonlinear) -> str | None:
 
 @sm.register("sqp", solves=sm.Nonlinear, family="sqp", refuses=_refusal, cost=cost.sqp)
 def sqp(p: sm.Nonlinear, x0: Array, max_iter: int | None) -> Iterator[sm.Iterate]:
-    """Step to the least of the Lagrangian's quadratic model, within the linearised constraints and the bounds.
+    """Sequential quadratic programming: minimise a quadratic model of the Lagrangian under linearised constraints.
 
     The Hessian is made definite where that changes the step least. Constraints that contradict each other may be
-    missed, at a price. The line search is on f + Σ wᵢ·violationᵢ, along an arc that follows the constraints. If it is
-    stuck at an infeasible point, it minimises the violations alone and starts afresh. Choose it for smooth constraints.
-    Wilson (1963), Han (1977), Powell (1978) and Fletcher (1982).
+    violated, at a price. A step costs a few factorisations. The line search is on f + Σ wᵢ·violationᵢ, along an arc
+    that follows the constraints. If it is stuck at an infeasible point, it minimises the violations alone and starts
+    afresh. Choose it for smooth constraints. Wilson (1963), Han (1977), Powell (1978) and Fletcher (1982).
     """
     return offered(p, x0, with_restoration(p, x0, partial(_steps, p)), own_limit(max_iter, 500 + x0.size))
 
@@ -91,6 +91,6 @@ def _steered(qp: Subproblem, price: float, guess: Solution) -> tuple[Solution, f
 
 
 def _multipliers(qp: Subproblem, found: Solution, stiffening: Array) -> Array:
-    """Those of the step, without the parts that are due to the stiffening, or to rows that pull against each other."""
+    """Those of the step, without the parts that are due to the stiffening, or to rows that contradict each other."""
     y = found.y + stiffening * (qp.A @ found.u - np.clip(0, qp.low, qp.high))
     return qp.signed(found.rows, y if found.is_exact else qp.shortest(found, y))

@@ -125,14 +125,14 @@ class Subproblem:
         return change
 
     def shortest(self, found: Solution, y: Array) -> Array:
-        """The shortest multipliers that pull on the free variables as these do."""
+        """The shortest multipliers that give the same Aᵀy on the free variables."""
         held, free = found.rows != 0, found.columns == 0
         A, shortest = part(self.A, held, free), np.zeros(y.size)
         shortest[held] = ridge_solution(A.T, y[held] @ A, SOFTNESS)
         return shortest
 
     def signed(self, rows: Array, y: Array) -> Array:
-        """Without the multipliers that pull an inequality toward its side."""
+        """Without the multipliers of inequalities that have the wrong sign."""
         return np.where((self.low == self.high) | (rows * y > 0), y, 0.0)
 
 

@@ -1,4 +1,4 @@
-"""Sizes of the objective, the variables and the constraints, which change with their units as they do themselves."""
+"""Sizes of the objective, the variables and the constraints, by which the methods are free of the user's units."""
 
 from typing import Any
 
@@ -6,9 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 
 import sparsemodel as sm
-from sparsemodel_reference.composite.metric import scaled
 from sparsemodel_reference.nonlinear.matrices import column_squares, compact
-from sparsemodel_reference.shared.common import Array, inner, norm, without_zeros
+from sparsemodel_reference.shared.common import Array, dense, inner, norm, scaled, without_zeros
 
 FADING = 0.1  # the share of a size that is remembered from one point to the next, since any may vanish by chance
 REACH = 10  # lengths of the variables, beyond which the gradient of a constraint says nothing about its size
@@ -116,7 +115,7 @@ def _column_maxima(J: Any, weights: Array) -> Array:
     if not weights.size:
         return np.zeros(J.shape[1])
     largest = scaled(abs(J), weights, np.ones(J.shape[1])).max(axis=0)
-    return largest.toarray().ravel() if sp.issparse(largest) else largest
+    return dense(largest).ravel()
 
 
 def _moved(term: sm.Term, lengths: Array) -> Array:

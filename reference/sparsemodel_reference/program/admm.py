@@ -7,7 +7,8 @@ import sparsemodel as sm
 from sparsemodel_reference.program.diagnosis import solve
 from sparsemodel_reference.program.kkt import KKT
 from sparsemodel_reference.program.model import Candidate, Prepared, ScaledQP
-from sparsemodel_reference.shared.common import Array, require
+from sparsemodel_reference.shared.common import Array
+from sparsemodel_reference.shared.options import require
 
 BATCH = 25  # steps between looks at the residuals
 MOST_STEPS = 100_000  # unless max_iter is given
@@ -15,12 +16,13 @@ MOST_STEPS = 100_000  # unless max_iter is given
 
 @sm.register("admm", solves=sm.QP, family="splitting")
 def admm(p: sm.QP, tol: float, x0: Array, max_iter: int | None, rho: float | None = None) -> Iterator[sm.Iterate]:
-    """Operator splitting: minimise the objective near u - λ/ρ, clip to the limits for a new u, and update λ.
+    """ADMM as in OSQP: alternate one linear solve with a projection on the limits, with restarts.
 
-    Here u stands for (Ax, x), as in Stellato, Banjac, Goulart, Bemporad and Boyd (2020). Each step is doubled and then
-    drawn toward an anchor (Halpern, 1967), which moves up at each restart (Lu and Yang, 2024). A step costs one solve
-    with a factor that changes only when ρ does; unless `rho` is given, it follows how far λ moves against u. Choose it
-    for modest accuracy or from a warm start; it takes thousands of steps.
+    With u for (Ax, x), a step minimises the objective near u - λ/ρ, clips to the limits for a new u, and updates λ, as
+    in Stellato, Banjac, Goulart, Bemporad and Boyd (2020). Each step is doubled and then drawn toward an anchor
+    (Halpern, 1967), which moves up at each restart (Lu and Yang, 2024). A step costs one solve with a factor that
+    changes only when ρ does; unless `rho` is given, it follows how far λ moves against u. Choose it for modest accuracy
+    or from a warm start; it takes thousands of steps.
     """
     require(rho is None or (isinstance(rho, Real) and 0 < rho < np.inf), "rho", rho, "a positive number")
     prepared = Prepared(p)

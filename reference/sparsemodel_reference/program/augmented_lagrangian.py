@@ -1,6 +1,5 @@
 from bisect import bisect_left
 from collections.abc import Iterator
-from numbers import Real
 
 import numpy as np
 
@@ -9,7 +8,8 @@ from sparsemodel_reference.program.diagnosis import solve
 from sparsemodel_reference.program.kkt import KKT
 from sparsemodel_reference.program.loops import max_norm
 from sparsemodel_reference.program.model import HELD, Candidate, Prepared, ScaledQP
-from sparsemodel_reference.shared.common import Array, require
+from sparsemodel_reference.shared.common import Array
+from sparsemodel_reference.shared.options import require_between, require_flag, require_fraction
 
 MOST_PASSES = 200
 MOST_NEWTON_STEPS = 300  # in one pass
@@ -26,19 +26,19 @@ def augmented_lagrangian(
     proximal: float = 0.01,
     equilibrate: bool = True,
 ) -> Iterator[sm.Iterate]:
-    """Method of multipliers: minimise f(x) + ‖what u + μλ exceeds its limits by‖² / 2μ, and take that over μ as λ.
+    """The method of multipliers, with each augmented Lagrangian minimised by a semismooth Newton method.
 
-    Here u stands for (Ax, x). With `penalty`, λ stays 0: the plain penalty method, whose error falls only as μ does.
-    μ starts at `mu`, and is multiplied by `shrink` after each pass that gains too little. The term
-    `proximal`·μ‖x - x⁻‖²/2 keeps each pass bounded. A pass takes Newton steps with exact line searches, at one
-    factorisation each. Choose it for quadratic programs with a good start.
-    Hestenes (1969), Powell (1969) and Rockafellar (1976).
+    With u for (Ax, x), and e for what u + μλ exceeds its limits by, a pass minimises f(x) + ‖e‖²/2μ and sets λ = e/μ.
+    With `penalty`, λ stays 0: the plain penalty method, whose error falls only as μ does. μ starts at `mu`, and is
+    multiplied by `shrink` after each pass that gains too little. The term `proximal`·μ‖x - x⁻‖²/2 keeps each pass
+    bounded. A pass takes Newton steps with exact line searches, at one factorisation each. Choose it for quadratic
+    programs with a good start. Hestenes (1969), Powell (1969) and Rockafellar (1976).
     """
-    require(penalty in (True, False), "penalty", penalty, "True or False")
-    require(equilibrate in (True, False), "equilibrate", equilibrate, "True or False")
-    require(isinstance(mu, Real) and 0 < mu < np.inf, "mu", mu, "a positive number")
-    require(isinstance(shrink, Real) and 0 < shrink <= 1, "shrink", shrink, "above 0 and at most 1")
-    require(isinstance(proximal, Real) and 0 <= proximal < np.inf, "proximal", proximal, "0 or more")
+    require_flag("penalty", penalty)
+    require_flag("equilibrate", equilibrate)
+    require_between("mu", mu, 0)
+    require_fraction("shrink", shrink)
+    require_between("proximal", proximal, 0, closed=True)
     prepared = Prepared(p, equilibrate)
 
     def method(model: ScaledQP) -> Iterator[Candidate]:

@@ -1,6 +1,5 @@
 from collections.abc import Iterator
 from functools import partial
-from numbers import Real
 
 import numpy as np
 
@@ -10,8 +9,9 @@ from sparsemodel_reference.program.diagnosis import solve
 from sparsemodel_reference.program.kkt import KKT
 from sparsemodel_reference.program.loops import max_norm
 from sparsemodel_reference.program.model import Candidate, Prepared, ScaledQP
-from sparsemodel_reference.shared.common import Array, require
+from sparsemodel_reference.shared.common import Array
 from sparsemodel_reference.shared.mehrotra import longest_step
+from sparsemodel_reference.shared.options import require_between
 
 MOST_NEWTON_STEPS = 150  # for one μ
 WIDENING = 1e-3  # the inequalities give way by this times μ, in balanced units
@@ -19,13 +19,14 @@ WIDENING = 1e-3  # the inequalities give way by this times μ, in balanced units
 
 @sm.register("barrier", solves=sm.QP, family="interior-point")
 def barrier(p: sm.QP, tol: float, shrink: float = 0.1) -> Iterator[sm.Iterate]:
-    """Logarithmic barrier: minimise f(x) - μ Σ log sᵢ by Newton's method, multiply μ by `shrink`, and go on from there.
+    """Logarithmic barrier: minimise f(x) - μ Σ log(slacks) by Newton's method, for ever smaller μ.
 
-    The gap at each minimiser is μ times the number of inequalities. Newton's method may start infeasible, and the
-    inequalities are widened in proportion to μ, so the problem needs no interior. Each step costs what a step of `ipm`
-    does, and it takes several times as many: choose it for study. Fiacco and McCormick (1968).
+    μ is multiplied by `shrink` each time. The gap at each minimiser is μ times the number of inequalities. Newton's
+    method may start infeasible, and the inequalities are widened in proportion to μ, so the problem needs no interior.
+    Each step costs what a step of `ipm` does, and it takes several times as many: choose it for study. Fiacco and
+    McCormick (1968).
     """
-    require(isinstance(shrink, Real) and 0 < shrink < 1, "shrink", shrink, "above 0 and below 1")
+    require_between("shrink", shrink, 0, 1)
     return solve(Prepared(p), partial(_steps, shrink=shrink), tol)
 
 

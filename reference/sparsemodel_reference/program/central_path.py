@@ -28,7 +28,8 @@ class BarrierPath:
         model, x, y, s, z = self.model, self.x, self.y, self.s, self.z
         y[: model.k] = z[: model.k]
         Px = model.Px(x)
-        self.dual_residual, self.row_residual = Px + model.q + model.Aty(y), model.Ax(x) - model.b
+        self.dual_residual = Px + model.q + model.Aty(y)
+        self.row_residual = model.Ax(x) - model.b
         self.bound_residual, self.primal, priced = residuals(
             x, y, s, z, *model.sides, self.dual_residual, self.row_residual
         )

@@ -111,7 +111,7 @@ def run(prepared: Prepared, method: Method, tol: float) -> Iterator[sm.Iterate]:
 
 
 def solve(prepared: Prepared, method: Method, tol: float) -> Iterator[sm.Iterate]:
-    """All that a method has to say about a problem. The driver stops it as soon as something is proven."""
+    """A method's iterates, and then the diagnosis. The driver stops it as soon as something is proven."""
     yield from prepared.without_freedom()
     yield from run(prepared, method, tol)
     yield sm.Iterate(None, stopped="stalled", steps=0)

@@ -11,8 +11,9 @@ from sparsemodel_reference.program.diagnosis import run
 from sparsemodel_reference.program.jump import to_face, to_vertex
 from sparsemodel_reference.program.kkt import KKT
 from sparsemodel_reference.program.model import Candidate, Prepared, ScaledQP
-from sparsemodel_reference.shared.common import Array, require
+from sparsemodel_reference.shared.common import Array
 from sparsemodel_reference.shared.mehrotra import Direction, longest_step, predictor_corrector
+from sparsemodel_reference.shared.options import require, require_flag
 
 Lengths = tuple[float, float]  # of the step in x and in y
 
@@ -33,7 +34,7 @@ RECENTRING = 0.3  # the σ of the plain step that takes its place
     cost={sm.QP: interior_point, sm.Dantzig: dantzig_as_lp},
 )
 def ipm(p: sm.QP, tol: float, jump: bool = True, vertex: bool | None = None) -> Iterator[sm.Iterate]:
-    """Primal-dual interior-point method: Newton's method on s∘z = σμ, with σ from a predictor step.
+    """Primal-dual interior point, with Mehrotra's predictor-corrector step and a final jump to the optimal face.
 
     Each step costs one factorisation of the saddle-point system and two solves; a few dozen steps suffice. Choose it
     unless the problem is too large to factorise. Near the end it tries to `jump` to the optimal face, which gives exact
@@ -41,7 +42,7 @@ def ipm(p: sm.QP, tol: float, jump: bool = True, vertex: bool | None = None) -> 
     stalls it looks for a ray, and then starts afresh: with firmer regularisation, then further inside and with
     pivoting, then in the units given. Mehrotra (1992).
     """
-    require(jump in (True, False), "jump", jump, "True or False")
+    require_flag("jump", jump)
     require(vertex in (True, False, None), "vertex", vertex, "True, False or None")
     prepared = Prepared(p)
     yield from prepared.without_freedom()

@@ -19,13 +19,13 @@ from sparsemodel_reference.program.fill import pivoted_work
 from sparsemodel_reference.program.loops import max_norm
 from sparsemodel_reference.program.model import ScaledQP
 from sparsemodel_reference.program.network import Network
-from sparsemodel_reference.program.normal import BLAS_GAIN, SPARSE_PER_ENTRY, Normal, Solve
-from sparsemodel_reference.shared.common import Array
+from sparsemodel_reference.program.normal import BLAS_GAIN, SPARSE_PER_ENTRY, Normal
+from sparsemodel_reference.shared.common import Array, Solve
 
 FIRST_SHIFT = 1e-8
 SHIFTS = (1e-6, FIRST_SHIFT, 1e-10, 1e-12, 1e-14, 1e-15)
 KEPT = 1e-3  # the share of the shifts that refinement leaves in, so that a singular matrix cannot blow up a step
-DEAREST = 30  # times the work of a usual step: what the bound on that of a pivoted one may come to
+DEAREST = 30  # times the work of a usual step: the most that a pivoted one may be estimated at
 TRIFLE = 5e8  # multiplications that are always worth a try: a quarter of a second
 
 

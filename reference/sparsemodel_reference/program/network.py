@@ -13,8 +13,8 @@ import scipy.sparse as sp
 import sparsemodel as sm
 from sparsemodel_reference.program.fill import separator_work
 from sparsemodel_reference.program.model import ScaledQP
-from sparsemodel_reference.program.normal import BLAS_GAIN, Solve
-from sparsemodel_reference.shared.common import Array
+from sparsemodel_reference.program.normal import BLAS_GAIN
+from sparsemodel_reference.shared.common import Array, Solve, scaled_columns
 
 ITERATIONS = 120  # in all the solves of a usual step
 PER_CALL, PER_NODE, PER_ARC = 3e4, 40, 4  # the work of an iteration, in multiplications of a sparse factorisation
@@ -51,10 +51,8 @@ class Network:
     def __call__(self, d: Array, e: Array) -> Solve:
         from scipy.sparse.csgraph import minimum_spanning_tree
 
-        model, n, weights = self.model, d.size, 1 / (self.diagonal + d)
-        A = model.A
-        weighted = sp.csc_array((A.data * np.repeat(weights, np.diff(A.indptr)), A.indices, A.indptr), A.shape)
-        S = sp.csr_array((weighted @ A.T).T) + sp.diags_array(e, format="csr")
+        model, A, n, weights = self.model, self.model.A, d.size, 1 / (self.diagonal + d)
+        S = sp.csr_array((scaled_columns(A, weights) @ A.T).T) + sp.diags_array(e, format="csr")
         # Rounding must not leave a pivot of zero where the weights of a tree dwarf all that ties it down.
         S.setdiag(diagonal := (1 + 1e-14) * S.diagonal())
         upper = sp.triu(S, 1, format="csr")

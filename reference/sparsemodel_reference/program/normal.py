@@ -4,7 +4,6 @@ They are in v, e + A(P + d)⁻¹Aᵀ, or in u, P + d + Aᵀe⁻¹A. Rows that sh
 which is eliminated first: of a transport problem, only the shorter side is left.
 """
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -13,9 +12,7 @@ import scipy.sparse as sp
 
 import sparsemodel as sm
 from sparsemodel_reference.program.model import ScaledQP
-from sparsemodel_reference.shared.common import Array, kernel
-
-Solve = Callable[[Array], Array]
+from sparsemodel_reference.shared.common import Array, Solve, kernel
 
 BLAS_GAIN = 12  # how many times faster dense kernels multiply than a sparse factorisation does
 SPARSE_PER_ENTRY = 80  # the least work of a sparse factor for each entry, with its share of finding the order

@@ -6,7 +6,8 @@ import sparsemodel as sm
 from sparsemodel_reference.recovery.continuation import finished
 from sparsemodel_reference.recovery.mixture import Mixture
 from sparsemodel_reference.recovery.task import Task, heuristic
-from sparsemodel_reference.shared.common import EPS, Array, norm, require, require_count
+from sparsemodel_reference.shared.common import EPS, Array, norm
+from sparsemodel_reference.shared.options import require_count, require_fraction
 
 FIRST_SNR = 100  # the ratio of signal to noise that the paper starts from
 DIVERGED = 10  # a residual of so many times ‖b‖ is far worse than that of x = 0
@@ -22,7 +23,7 @@ def amp(
     steps: int = 500,
     refit: bool = True,
 ) -> Iterator[Array]:
-    """Approximate message passing, with a Bernoulli Gaussian-mixture prior and a noise level that EM learns.
+    """Approximate message passing, which learns a sparse Gaussian-mixture prior and the noise level as it goes.
 
     A step takes r = x + v·Aᴴs for x plus Gaussian noise of variance v, and moves x to its posterior mean. That holds
     for a matrix of independent entries with mean 0, where this is the method to choose. Elsewhere it may diverge: it
@@ -31,7 +32,7 @@ def amp(
     """
     require_count("components", components)
     require_count("steps", steps)
-    require(0 < step <= 1, "step", step, "above 0 and at most 1")
+    require_fraction("step", step)
 
     def points(step: float) -> Iterator[Array]:
         best, least = task.zeros(), np.inf

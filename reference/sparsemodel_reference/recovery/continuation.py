@@ -7,7 +7,8 @@ import numpy as np
 from sparsemodel_reference.recovery.basis import pruned
 from sparsemodel_reference.recovery.shrinkage import Shrinkage
 from sparsemodel_reference.recovery.task import Task, kept, largest
-from sparsemodel_reference.shared.common import Array, norm, require, require_count
+from sparsemodel_reference.shared.common import Array, norm
+from sparsemodel_reference.shared.options import require_between, require_count
 from sparsemodel_reference.shared.resolvent import Factored, Iterative, resolvent_of
 
 
@@ -39,8 +40,8 @@ class Projection:
 
 def thresholds(first: float, decay: float, floor: float) -> Iterator[float]:
     """From `first`, times `decay` each time, down to the share `floor` of it. Nothing in it depends on units."""
-    require(0 < decay < 1, "decay", decay, "above 0 and below 1")
-    require(0 < floor < 1, "floor", floor, "above 0 and below 1")
+    require_between("decay", decay, 0, 1)
+    require_between("floor", floor, 0, 1)
     share = 1.0
     while share > floor and first > 0:
         yield first * share
@@ -49,7 +50,7 @@ def thresholds(first: float, decay: float, floor: float) -> Iterator[float]:
 
 def require_steps(inner: int, extrapolation: float) -> None:
     require_count("inner", inner)
-    require(0 <= extrapolation < 1, "extrapolation", extrapolation, "at least 0 and below 1")
+    require_between("extrapolation", extrapolation, 0, 1, closed=True)
 
 
 def shrink_and_project(

@@ -8,18 +8,17 @@ import sparsemodel as sm
 from sparsemodel_reference.recovery import cost
 from sparsemodel_reference.recovery.basis import pruned
 from sparsemodel_reference.recovery.omp import last, pursue
-from sparsemodel_reference.recovery.task import Problem, Task, each_signal
+from sparsemodel_reference.recovery.task import HANDLES, Problem, Task, each_signal
 from sparsemodel_reference.shared.common import EPS, SLICE, Array, kernel, leaf, norm
-
-HANDLES = ("weights", "complex", "matrix-free", "many-signals")
 
 
 @sm.register("exhaustive", solves=sm.SparseApproximation, handles=HANDLES, family="greedy", cost=cost.exhaustive)
 def exhaustive(p: sm.SparseApproximation) -> Iterator[Any]:
-    """Try every support of size k or, given sigma, of each size in turn until one fits.
+    """Exhaustive search: try every support of size k or, given sigma, of each size in turn until one fits.
 
     The point of `omp` is the one to beat, and is all that comes back if the problem's `budget` does not cover the
-    search. Depth first, with Gram-Schmidt on the columns that are left, a support costs about 4m operations.
+    search. Depth first, with Gram-Schmidt on the columns that are left, a support costs about 4m operations. Choose it
+    for small problems, where the best support must be proven.
     """
     cut_short = False
 
@@ -55,7 +54,11 @@ def _refusal(p: sm.BasisPursuit | sm.BPDN) -> str | None:
     "exhaustive", solves=(sm.BasisPursuit, sm.BPDN), handles=HANDLES, exact=False, family="greedy", refuses=_refusal
 )
 def sparsest(p: Problem) -> Iterator[Any]:
-    """The feasible point with the fewest non-zeros, which need not have the least l1 norm."""
+    """Exhaustive search for the feasible point with the fewest non-zeros, which need not have the least l1 norm.
+
+    The cost grows with the number of supports, so it takes only small problems. Choose it to see whether the l1
+    solution is the sparsest.
+    """
     assert not isinstance(p, sm.SparseApproximation)
     return exhaustive(_sparsest(p))
 

@@ -4,7 +4,8 @@ import numpy as np
 
 from sparsemodel_reference.recovery.basis import Basis, pruned
 from sparsemodel_reference.recovery.task import Task, heuristic, kept, largest
-from sparsemodel_reference.shared.common import EPS, Array, norm, require_count
+from sparsemodel_reference.shared.common import EPS, Array, norm
+from sparsemodel_reference.shared.options import require_count
 
 
 @heuristic("gomp", "greedy")

@@ -4,7 +4,8 @@ import numpy as np
 
 from sparsemodel_reference.recovery.basis import pruned
 from sparsemodel_reference.recovery.task import Task, heuristic, kept, largest
-from sparsemodel_reference.shared.common import Array, norm, require, require_count
+from sparsemodel_reference.shared.common import Array, norm
+from sparsemodel_reference.shared.options import require, require_count
 
 
 @heuristic("iht", "greedy", needs_k=True)

@@ -5,7 +5,8 @@ from sparsemodel_reference.recovery import cost
 from sparsemodel_reference.recovery.continuation import Projection, finished, require_steps, thresholds
 from sparsemodel_reference.recovery.shrinkage import Shrinkage, hard, scad, soft
 from sparsemodel_reference.recovery.task import Task, heuristic
-from sparsemodel_reference.shared.common import Array, require
+from sparsemodel_reference.shared.common import Array
+from sparsemodel_reference.shared.options import require, require_fraction
 
 
 @heuristic("ipp", "non-convex", cost=cost.ipp)
@@ -20,16 +21,17 @@ def ipp(
     floor: float = 1e-8,
     refit: bool = True,
 ) -> Iterator[Array]:
-    """Iterative proximal projection: alternate steps on J(z) + ‖x - z‖²/(2t) for x in the fit, as t falls.
+    """Iterative proximal projection: alternate shrinkage and projection on the constraint, with extrapolation.
 
-    J is the penalty of the shrinkage "hard", "soft" or "scad", whose shape is `a`. Convergence is proven for
-    extrapolation < 1/step - 1, but the defaults, outside that, recover far more.
-    A step costs a product with A and one with Aᴴ. Ghayem, Sadeghi, Babaie-Zadeh and others (2018).
+    It takes alternate steps on J(z) + ‖x - z‖²/(2t), subject to ‖Ax - b‖ ≤ sigma, as t falls. J is the penalty of the
+    shrinkage "hard", "soft" or "scad", whose shape is `a`. Convergence is proven for extrapolation < 1/step - 1, but
+    the defaults, outside that, recover far more. A step costs a product with A and one with Aᴴ. Ghayem, Sadeghi,
+    Babaie-Zadeh and others (2018).
     """
     shrinkages: dict[str, Shrinkage] = {"hard": hard, "soft": soft, "scad": partial(scad, a=a)}
     require(shrinkage in shrinkages, "shrinkage", shrinkage, "'hard', 'soft' or 'scad'")
     require(2 < a < 1e100, "a", a, "above 2")
-    require(0 < step <= 1, "step", step, "above 0 and at most 1")
+    require_fraction("step", step)
     require_steps(inner, extrapolation)
     P, T = Projection(task), shrinkages[shrinkage]
 

@@ -6,8 +6,9 @@ import numpy as np
 import sparsemodel as sm
 from sparsemodel_reference.recovery.continuation import Projection, finished, thresholds
 from sparsemodel_reference.recovery.task import Task, heuristic
-from sparsemodel_reference.shared.common import Array, norm, require, require_count
+from sparsemodel_reference.shared.common import Array, norm
 from sparsemodel_reference.shared.normal_system import NormalSystem
+from sparsemodel_reference.shared.options import require, require_count
 
 
 def _too_large(problem: Any) -> str | None:
@@ -18,9 +19,10 @@ def _too_large(problem: Any) -> str | None:
 def irls_lp(
     task: Task, p: float = 0.5, decay: float = 0.8, inner: int = 2, floor: float = 1e-6, refit: bool = True
 ) -> Iterator[Array]:
-    """Reweighted least squares for Σ|xⱼ|ᵖ, p < 1: the x in the fit with the least Σ|xⱼ|²/(|lastⱼ|² + t²)^(1 - p/2).
+    """Iteratively reweighted least squares for the non-convex lp penalty, with p below 1.
 
-    The smoothing t falls. A step factorises a min(m, n) square matrix. Chartrand and Yin (2008).
+    Each step minimises Σ|xⱼ|²/(|lastⱼ|² + t²)^(1 - p/2) subject to ‖Ax - b‖ ≤ sigma, and the smoothing t falls. A step
+    factorises a min(m, n) square matrix. Chartrand and Yin (2008).
     """
     require(0 <= p < 1, "p", p, "at least 0 and below 1 (for 1, use the solver 'irls')")
     require_count("inner", inner)

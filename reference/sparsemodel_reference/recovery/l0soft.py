@@ -5,7 +5,8 @@ import numpy as np
 from sparsemodel_reference.recovery.continuation import Projection, finished, require_steps, thresholds
 from sparsemodel_reference.recovery.shrinkage import soft
 from sparsemodel_reference.recovery.task import Task, heuristic
-from sparsemodel_reference.shared.common import Array, require
+from sparsemodel_reference.shared.common import Array
+from sparsemodel_reference.shared.options import require_between, require_fraction
 
 
 @heuristic("l0soft", "non-convex", real_only=True)
@@ -19,13 +20,14 @@ def l0soft(
     floor: float = 1e-8,
     refit: bool = True,
 ) -> Iterator[Array]:
-    """‖x‖₀ is ‖sign x‖₁, so alternate steps on t‖z‖₁ + ½‖z - tanh(beta·x)‖² for x in the fit, as t falls.
+    """L0Soft: write the count of non-zeros as the l1 norm of a smoothed sign, and take projected gradient steps.
 
-    x is measured in units of a typical non-zero, which is estimated from the start. The gradient step is `step`/beta².
-    It costs a product with A and one with Aᴴ. Sadeghi, Ghayem, Babaie-Zadeh and others (2018).
+    It takes alternate steps on t‖z‖₁ + ½‖z - tanh(beta·x)‖², subject to ‖Ax - b‖ ≤ sigma, as t falls. x is measured in
+    units of a typical non-zero, which is estimated from the start. The gradient step is `step`/beta². It costs a
+    product with A and one with Aᴴ. Sadeghi, Ghayem, Babaie-Zadeh and others (2018).
     """
-    require(0 < beta < np.inf, "beta", beta, "above 0")
-    require(0 < step <= 1, "step", step, "above 0 and at most 1")
+    require_between("beta", beta, 0)
+    require_fraction("step", step)
     require_steps(inner, extrapolation)
     P = Projection(task)
     # The start keeps about m/n of each non-zero, and the largest of a few dozen is about 2.5 times the typical one.

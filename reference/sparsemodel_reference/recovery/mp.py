@@ -3,18 +3,19 @@ from collections.abc import Iterator
 import numpy as np
 
 from sparsemodel_reference.recovery.task import Task, heuristic
-from sparsemodel_reference.shared.common import Array, norm, require, require_count
+from sparsemodel_reference.shared.common import Array, norm
+from sparsemodel_reference.shared.options import require_count, require_fraction
 
 
 @heuristic("mp", "greedy")
 def mp(task: Task, weak: float = 1.0, steps: int = 20_000) -> Iterator[Array]:
-    """Matching pursuit: xⱼ += aⱼᴴr for the column with the largest |aⱼᴴr|, without a refit.
+    """Matching pursuit: add a multiple of the column most correlated with the residual, without a refit.
 
     With `weak` below 1 it takes the first column that scores that share of the best. Once k columns are in use it goes
     on among those alone. A step costs one product with Aᴴ, and the residual falls only linearly. A baseline.
     Mallat and Zhang (1993); the weak rule is Temlyakov's (2000).
     """
-    require(0 < weak <= 1, "weak", weak, "above 0 and at most 1")
+    require_fraction("weak", weak)
     require_count("steps", steps)
     x, r = task.zeros(), task.b.copy()
     for _ in range(steps):

@@ -7,27 +7,26 @@ import numpy as np
 import sparsemodel as sm
 from sparsemodel_reference.recovery import batch, cost
 from sparsemodel_reference.recovery.basis import Basis, pruned
-from sparsemodel_reference.recovery.task import Problem, Task, each_signal
-from sparsemodel_reference.shared.common import EPS, Array, norm
+from sparsemodel_reference.recovery.task import HANDLES, Problem, Task, each_signal
+from sparsemodel_reference.shared.common import EPS, SINGLE_EPS, Array, norm
 
 AHEAD = 48  # columns whose inner products are computed together
-SINGLE = float(np.finfo(np.float32).eps)
 
 
 @sm.register(
     "omp",
     solves=(sm.SparseApproximation, sm.BasisPursuit, sm.BPDN),
-    handles=("weights", "complex", "matrix-free", "many-signals"),
+    handles=HANDLES,
     exact=False,
     family="greedy",
     cost={sm.SparseApproximation: cost.omp},
 )
 def omp(p: Problem, normalise: bool = True) -> Iterator[Any]:
-    """Orthogonal matching pursuit: take the column with the largest |aⱼᴴr|/‖aⱼ‖, and refit on all that were taken.
+    """Orthogonal matching pursuit: add the column most correlated with the residual, and refit by least squares.
 
     A step costs one product with Aᴴ and one update of a QR factorisation. Many real signals go through a compiled loop
-    on the Gram matrix. The first method to try. Pati, Rezaiifar and Krishnaprasad (1993).
-    Without `normalise` it takes the largest |aⱼᴴr|, as scikit-learn does, which favours long columns.
+    on the Gram matrix. The first method to try. Pati, Rezaiifar and Krishnaprasad (1993). Without `normalise` it takes
+    the largest |aⱼᴴr| in place of |aⱼᴴr|/‖aⱼ‖, as scikit-learn does, which favours long columns.
     """
     if normalise and batch.suits(p):
         return batch.code_all(p, lambda task: last(pursue(task)))
@@ -85,7 +84,7 @@ class LookAhead:
             shares = (move / total).astype(np.complex64 if move.dtype.kind == "c" else np.float32)
             self._scores = np.abs(self._c0 - np.float64(total) * (shares @ self._rows[: len(S)]))
             self._scores[S] = 0
-            error = (task.b.size + len(S) + 4) * (SINGLE * total + EPS * self._r0)
+            error = (task.b.size + len(S) + 4) * (SINGLE_EPS * total + EPS * self._r0)
             if error > 0.05 * self._scores.max():
                 self._x0, self._c0, self._r0, error = x, self.A.H @ basis.r, norm(basis.r), 0.0
                 self._scores = np.abs(self._c0)

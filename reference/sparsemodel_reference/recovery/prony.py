@@ -31,7 +31,7 @@ def _refusal(p: sm.SparseApproximation) -> str | None:
 
 @heuristic("prony", "greedy", needs_k=True, refuses=_refusal)
 def prony(task: Task) -> Iterator[Array]:
-    """Find the polynomial of degree k that annihilates b, and fit on the k nodes at which it is smallest.
+    """Prony's method: find the polynomial of degree k that annihilates b, and fit on the k nodes where it is least.
 
     For consecutive rows of a Fourier or Vandermonde matrix it needs only 2k of them, the least possible, but noise or
     clustered nodes break it. It costs one Hankel system and one fit. De Prony (1795).

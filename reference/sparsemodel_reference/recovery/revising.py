@@ -7,7 +7,8 @@ import numpy as np
 from sparsemodel_reference.recovery import cost
 from sparsemodel_reference.recovery.basis import pruned
 from sparsemodel_reference.recovery.task import Task, heuristic, kept, largest
-from sparsemodel_reference.shared.common import Array, norm, require, require_count
+from sparsemodel_reference.shared.common import Array, norm
+from sparsemodel_reference.shared.options import require_between, require_count
 
 
 @heuristic("cosamp", "greedy", needs_k=True)
@@ -21,7 +22,7 @@ def cosamp(task: Task, x0: Array, steps: int = 50) -> Iterator[Array]:
 
 @heuristic("subspace-pursuit", "greedy", needs_k=True, cost=cost.subspace_pursuit)
 def subspace_pursuit(task: Task, x0: Array, steps: int = 50) -> Iterator[Array]:
-    """Fit on the support and the k best columns, keep the k largest, and fit again.
+    """Subspace pursuit: fit on the support and the k most correlated columns, keep the k largest, and fit again.
 
     A step costs a fit with 2k columns and one with k. It can undo a wrong choice. Dai and Milenkovic (2009).
     """
@@ -34,7 +35,7 @@ def htp(task: Task, x0: Array, step: float = 1.0, steps: int = 50) -> Iterator[A
 
     A step costs a fit with k columns, and few are needed. Foucart (2011).
     """
-    require(0 < step < np.inf, "step", step, "above 0")
+    require_between("step", step, 0)
     return revised(task, x0, steps, lambda x, g: task.fit(largest(x + step * g, task.k)))
 
 

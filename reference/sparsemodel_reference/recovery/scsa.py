@@ -4,7 +4,8 @@ from functools import partial
 from sparsemodel_reference.recovery.continuation import Projection, finished, shrink_and_project, thresholds
 from sparsemodel_reference.recovery.shrinkage import exponential
 from sparsemodel_reference.recovery.task import Task, heuristic
-from sparsemodel_reference.shared.common import Array, require, require_count
+from sparsemodel_reference.shared.common import Array
+from sparsemodel_reference.shared.options import require_between, require_count
 
 
 @heuristic("scsa", "non-convex")
@@ -18,13 +19,14 @@ def scsa(
     floor: float = 1e-8,
     refit: bool = True,
 ) -> Iterator[Array]:
-    """Successive concave sparsity approximation: minimise Σ 1 - exp(-|xⱼ|/width) over the fit, for narrowing widths.
+    """Successive concave sparsity approximation: a series of penalties that lead from the l1 norm to the count.
 
-    The first width is so large that this is the l1 norm. Each stage starts from the last, and alternates the penalty's
-    prox with the projection at falling weights, so that no weight has to be chosen. Malek-Mohammadi and others (2016).
+    Each is Σ 1 - exp(-|xⱼ|/width), subject to ‖Ax - b‖ ≤ sigma. The first width is so large that this is the l1 norm.
+    Each stage starts from the last, and alternates the penalty's prox with the projection at falling weights, so that
+    no weight has to be chosen. A step costs a product with A and one with Aᴴ. Malek-Mohammadi and others (2016).
     """
     require_count("stages", stages)
-    require(0 < narrowing < 1, "narrowing", narrowing, "above 0 and below 1")
+    require_between("narrowing", narrowing, 0, 1)
     P = Projection(task)
 
     def points() -> Iterator[Array]:

@@ -16,7 +16,8 @@ from sparsemodel_reference.shared.common import EPS, Array, balanced, conjugate_
 
 WRITTEN_OUT = 1e6  # entries up to which an operator is replaced by its dense matrix
 MEASURED = 2000  # products that exact column lengths may cost
-PROBES = 32
+PROBES = 32  # random products that estimate them otherwise
+HANDLES = ("weights", "complex", "matrix-free", "many-signals")
 
 Problem = sm.SparseApproximation | sm.BasisPursuit | sm.BPDN
 Algorithm = Callable[..., Iterator[Array]]
@@ -145,9 +146,8 @@ def heuristic(
             def points(task: Task, i: int) -> Iterator[Array]:
                 if "x0" not in inspect.signature(algorithm).parameters:
                     return algorithm(task, **options)
-                start = options["x0"].reshape(task.A.shape[1], -1)[:, i] / np.where(
-                    task.A.scales, task.A.scales, np.inf
-                )
+                scales = np.where(task.A.scales, task.A.scales, np.inf)
+                start = options["x0"].reshape(scales.size, -1)[:, i] / scales
                 return algorithm(task, **options | {"x0": kept(start, task.k)})
 
             return each_signal(p, points)
@@ -156,11 +156,12 @@ def heuristic(
             return "it needs a sparsity level: give k" if needs_k and getattr(p, "k", None) is None else refuses(p)
 
         forms: list[Any] = [sm.SparseApproximation, *([] if needs_k else [sm.BasisPursuit, sm.BPDN])]
-        handles = ["weights", "matrix-free", "many-signals", *([] if real_only else ["complex"])]
+        handles = [feature for feature in HANDLES if not (real_only and feature == "complex")]
         costs = None if cost is None else {sm.SparseApproximation: cost}
-        sm.register(name, solves=forms, handles=handles, exact=False, family=family, refuses=refusal, cost=costs)(
-            solver
+        register = sm.register(
+            name, solves=forms, handles=handles, exact=False, family=family, refuses=refusal, cost=costs
         )
+        register(solver)
         return algorithm
 
     return decorate

@@ -7,8 +7,9 @@ from sparsemodel_reference.shared.common import Array
 
 @heuristic("thresholding", "greedy", needs_k=True)
 def thresholding(task: Task) -> Iterator[Array]:
-    """Basic thresholding: least squares on the k columns with the largest |aⱼᴴb|/‖aⱼ‖.
+    """Basic thresholding: least squares on the k columns that are most correlated with b.
 
-    One product and one fit. It is exact for orthogonal columns, and otherwise needs non-zeros of like sizes.
+    One product and one fit. It is exact for orthogonal columns, and otherwise needs non-zeros of like sizes. A
+    baseline.
     """
     yield pruned(task, task.fit(largest(task.A.H @ task.b, task.k)))

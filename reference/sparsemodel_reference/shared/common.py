@@ -13,14 +13,17 @@ from numpy.typing import NDArray
 import sparsemodel as sm
 
 Array = NDArray[Any]
+Solve = Callable[[Array], Array]
 Function = TypeVar("Function", bound=Callable[..., Any])
 Problem = TypeVar("Problem")
 
 EPS = float(np.finfo(float).eps)
+SINGLE_EPS = float(np.finfo(np.float32).eps)
 
 EVERYTHING = ("weights", "nonneg", "l2", "per-entry", "complex", "matrix-free")
 WITH_A_MATRIX = tuple(feature for feature in EVERYTHING if feature != "matrix-free")
 ANY_SERIES = ("sample-weights", "times")
+ANY_COMPOSITE = ("complex", "matrix-free")
 
 SLICE = 2e8
 """Multiplications that a kernel does before it comes back, so that limits and Ctrl-C act: about 0.1 s."""
@@ -52,9 +55,9 @@ def norm(v: Array) -> float:
     return math.sqrt(inner(v, v))
 
 
-def without_zeros(lengths: Array) -> Array:
-    """Lengths that are safe to divide by: one that is zero becomes the largest."""
-    return np.where(lengths > 0, lengths, lengths.max() or 1.0)
+def without_zeros(sizes: Array) -> Array:
+    """Sizes that are safe to divide by: one that is zero becomes the largest."""
+    return np.where(sizes > 0, sizes, sizes.max() or 1.0)
 
 
 def with_matrix(p: Problem) -> Problem:
@@ -83,6 +86,16 @@ def dense(M: Any) -> Array:
     return M.toarray() if sp.issparse(M) else M
 
 
+def scaled(M: Any, rows: Array, columns: Array) -> Any:
+    """diag(rows)·M·diag(columns)."""
+    return sp.diags_array(rows) @ M @ sp.diags_array(columns) if sp.issparse(M) else rows[:, None] * M * columns
+
+
+def scaled_columns(M: Any, factors: Array) -> Any:
+    """M·diag(factors), for M in CSC."""
+    return sp.csc_array((M.data * np.repeat(factors, np.diff(M.indptr)), M.indices, M.indptr), M.shape)
+
+
 def gram(B: Any) -> Any:
     """BᴴB, for a dense or a sparse B."""
     if isinstance(B, np.ndarray):
@@ -103,12 +116,3 @@ def conjugate_gradients(H: Callable[[Array], Array], r: Array, share: float, mos
         previous, size = size, inner(r, z := inverse * r)
         d = z + size / previous * d
     return x
-
-
-def require(holds: bool, option: str, value: object, wanted: str) -> None:
-    if not holds:
-        raise sm.InputError(f"The option {option} must be {wanted}, not {value!r}.")
-
-
-def require_count(option: str, value: object) -> None:
-    require(isinstance(value, int | np.integer) and bool(value >= 1), option, value, "a whole number of 1 or more")

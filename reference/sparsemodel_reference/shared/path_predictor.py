@@ -1,4 +1,4 @@
-"""Where the solutions along a path point to."""
+"""The start for the next value of lam on a path, by linear extrapolation."""
 
 import numpy as np
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from sparsemodel_reference.shared.common import Array, inner, require
+from sparsemodel_reference.shared.common import Array, inner
+from sparsemodel_reference.shared.options import require_between
 
 RELAXATION = 1.6
 
@@ -11,7 +12,8 @@ class AdaptivePenalty:
     """ρ, which is moved now and then, and ever more rarely, until both residuals are the same share of their terms."""
 
     def __init__(self, given: float | None, guess: float) -> None:
-        require(given is None or (isinstance(given, int | float) and 0 < given < np.inf), "rho", given, "positive")
+        if given is not None:
+            require_between("rho", given, 0)
         self.rho, self._count, self._due = given or guess, 0, np.inf if given else 10
 
     def is_due(self) -> bool:

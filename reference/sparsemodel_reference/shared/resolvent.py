@@ -21,7 +21,7 @@ AFFORDABLE = 2e10  # multiplications for a factorisation
 
 
 class Resolvent(ABC):
-    metric: Array | float  # makes the columns equally long, unless that would spoil a tight frame
+    metric: Array | float  # scales the columns to equal lengths, unless that would spoil a tight frame
     mean: float  # of the eigenvalues of G
 
     @abstractmethod

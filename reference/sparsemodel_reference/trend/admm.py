@@ -9,10 +9,11 @@ from sparsemodel_reference.shared.residual_balancing import RELAXATION, Adaptive
 
 @sm.register("admm", solves=sm.TrendFilter, handles=ANY_SERIES, family="splitting")
 def admm(p: sm.TrendFilter, x0: Array | None = None, rho: float | None = None) -> Iterator[sm.Iterate]:
-    """The alternating direction method of multipliers, split so that one half is an exact total-variation denoising.
+    """ADMM, split so that one half of each step is an exact total-variation denoising.
 
-    With a = the order-th derivative of x, it alternates a banded solve for x with denoising a, each O(n). `rho` is
-    adapted unless it is given. Choose it for rough answers at many nearby values of lam. Ramdas and Tibshirani (2016).
+    With a for the differences of x of the trend's order, it alternates a banded solve for x with denoising a, each
+    O(n). `rho` is adapted unless it is given. Choose it for rough answers at many nearby values of lam. Ramdas and
+    Tibshirani (2016).
     """
     series, k = p.series, p.order
     spacing = series.spacings[: series.rows + 1, -1] if k else np.ones(series.t.size)

@@ -20,7 +20,7 @@ def _refusal(p: sm.TrendFilter) -> str | None:
     cost=lambda p: seconds(200 * p.y.size),
 )
 def dynamic_programming(p: sm.TrendFilter) -> Iterator[sm.Iterate]:
-    """Total-variation denoising of a series, exactly, in one pass each way.
+    """Dynamic programming: exact total-variation denoising of a series, in one pass each way.
 
     The least cost of the first i samples, as a function of xᵢ, has a piecewise linear derivative. A sample adds a line
     to it, and the penalty clips it at ±lam; going back, each xᵢ is xᵢ₊₁ clipped to those two points. Each knot is made

@@ -1,4 +1,4 @@
-"""How the interior points take the trends that are not plain."""
+"""How `ipm` takes trends with other losses, shapes or seasons, and many series at once."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace

@@ -21,13 +21,13 @@ WARM_STEPS = 25
     cost=cost,
 )
 def ipm(p: sm.TrendFilter, tol: float, x0: Array | None = None) -> Iterator[Array | sm.Iterate]:
-    """Mehrotra's predictor-corrector method on the dual box |v| ≤ lam, ending on the exact kinks.
+    """Primal-dual interior point with banded Newton systems, which ends on the exact kinks.
 
-    The slacks lam ∓ v pair with the parts z⁺ and z⁻ of Dx. Each Newton system is banded, and is solved in O(n) by a
-    Riccati recursion; it takes 10 to 25 of them. Once the kinks show, the spline that has them is solved for directly.
-    Choose it for orders 1 to 3. After Kim, Koh, Boyd and Gorinevsky (2009), with the indicators of Tapia (1980).
-
-    Other losses, shapes and seasons go to the interior point for sums of terms, and many series are taken in turn.
+    It is Mehrotra's predictor-corrector method on the dual box |v| ≤ lam, whose slacks lam ∓ v pair with the parts z⁺
+    and z⁻ of Dx. Each Newton system is banded, and is solved in O(n) by a Riccati recursion; it takes 10 to 25 of them.
+    Once the kinks show, the spline that has them is solved for directly. Choose it for orders 1 to 3. After Kim, Koh,
+    Boyd and Gorinevsky (2009), with the indicators of Tapia (1980). Other losses, shapes and seasons go to the interior
+    point for sums of terms, and many series are taken in turn.
     """
     if "many-series" in p.features:
         return in_turn(p, tol, ipm)
@@ -62,7 +62,7 @@ class DualPath:
     def __init__(self, p: sm.TrendFilter) -> None:
         self.series, self.lam, self.system = p.series, p.lam, p.series.system()
         m = p.series.rows
-        self.x, self.residual = np.array(p.series.polynomial), p.series.detrended.copy()  # force = w∘(y - x) - Dᵀv
+        self.x, self.residual = np.array(p.series.polynomial), p.series.detrended.copy()  # w∘(y - x) - Dᵀv
         self.gap = inner(self.residual, p.series.y - self.x) / 100
         self.slacks, self.parts = np.full((2, m), p.lam), np.full((2, m), self.gap / (2 * m * p.lam))
         self.inverse_weights, self.offset, self.targets = 2 * self.parts[0] / p.lam, np.zeros(m), np.empty((2, m))
@@ -141,7 +141,7 @@ def _advance(
 
 @leaf
 def _move(x: Array, dx: Array, residual: Array, length: float, y: Array, w: Array) -> tuple[float, float]:
-    """Returns the fit, and the work that the force left over could do."""
+    """Returns the fit, and a bound on what the residual adds to the gap."""
     fit = work = 0.0
     for i in range(x.size):
         x[i] += length * dx[i]

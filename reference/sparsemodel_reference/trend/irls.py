@@ -9,11 +9,11 @@ from sparsemodel_reference.shared.reweighting import SHRINK, inverse_weights
 
 @sm.register("irls", solves=sm.TrendFilter, handles=ANY_SERIES, family="reweighting")
 def irls(p: sm.TrendFilter, tol: float, x0: Array | None = None) -> Iterator[sm.Iterate]:
-    """Iteratively reweighted least squares: each |zⱼ| is replaced by the parabola that touches it from above.
+    """Iteratively reweighted least squares: replace the l1 penalty by a weighted sum of squares, solve, and repeat.
 
-    A step solves (diag w + Dᵀ·diag(lam/√(z² + ε²))·D) x = w∘y in O(n), and ε shrinks until it costs less than tol.
-    It converges linearly, and slowly where a kink is about to appear. Choose it for its simplicity. Vogel and Oman
-    (1996); the shrinking ε is from Daubechies, DeVore, Fornasier and Güntürk (2010).
+    With z = Dx, a step solves (diag w + Dᵀ·diag(lam/√(z² + ε²))·D) x = w∘y in O(n), and ε shrinks until it costs less
+    than tol. It converges linearly, and slowly where a kink is about to appear. Choose it for its simplicity. Vogel and
+    Oman (1996); the shrinking ε is from Daubechies, DeVore, Fornasier and Güntürk (2010).
     """
     series, system = p.series, p.series.system()
     x = series.polynomial if x0 is None else p.gather(x0)

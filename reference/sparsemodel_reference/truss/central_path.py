@@ -31,10 +31,8 @@ class TrussPath:
     def _measure(self) -> None:
         n, f, strains = self.bars.size, self.p.f, self.A.T @ self.v
         self.x = self.z[:n] - self.z[n:]
-        self.unbalanced, self.slack_residual = (
-            f - self.A @ self.x - self.springs * self.v,
-            1 - np.append(strains, -strains) - self.s,
-        )
+        self.unbalanced = f - self.A @ self.x - self.springs * self.v
+        self.slack_residual = 1 - np.append(strains, -strains) - self.s
         self.gap = float(self.s @ self.z / (self.z.sum() + self.springs * (self.v @ self.v) / 2))
         self.error = max(
             self.gap, float(np.linalg.norm(self.unbalanced) / np.linalg.norm(f)), -self.slack_residual.min()
@@ -52,9 +50,9 @@ class TrussPath:
 
         def newton(t: Array) -> Direction:
             dz = (t - z * self.slack_residual) / s
-            force = self.unbalanced - A @ (dz[:n] - dz[n:])
-            dv = solve(force)
-            dv += solve(force - A @ (volumes * (A.T @ dv)) - self.springs * dv)
+            load = self.unbalanced - A @ (dz[:n] - dz[n:])
+            dv = solve(load)
+            dv += solve(load - A @ (volumes * (A.T @ dv)) - self.springs * dv)
             strains = A.T @ dv
             ds = self.slack_residual + np.append(-strains, strains)
             return ds, (t - z * ds) / s, dv
@@ -73,7 +71,7 @@ class TrussPath:
         return np.abs(self.p.pulls(self.v)) - 1
 
     def add(self, bars: Array, recentre: bool) -> None:
-        """Goes on with more bars. To `recentre`, v is drawn back until they are slack; otherwise they start misfit."""
+        """Goes on with more bars. To `recentre`, v is scaled until they are slack; else they start infeasible."""
         n, strains, mean = self.bars.size, self.p.columns(bars).T @ self.v, self.s @ self.z / self.s.size
         s = np.maximum(np.abs(1 - np.array([strains, -strains])), 1e-7)
         self.s = np.hstack([self.s.reshape(2, n), s]).ravel()

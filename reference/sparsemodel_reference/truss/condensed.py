@@ -4,15 +4,12 @@ What is left is a stiffness matrix over the free directions of all the cases. In
 more spring ties its cases together through its area. Every term is positive, so no digits cancel.
 """
 
-from typing import Any
-
 import numpy as np
 import scipy.sparse as sp
 
 import sparsemodel as sm
 from sparsemodel_reference.program.model import ScaledQP
-from sparsemodel_reference.program.normal import Solve
-from sparsemodel_reference.shared.common import Array
+from sparsemodel_reference.shared.common import Array, Solve, scaled_columns
 
 
 class Condensed:
@@ -36,7 +33,7 @@ class Condensed:
         slopes = (alpha * pulled - beta * pushed) / pivots
         springs = ((alpha + beta) ** 2 * pulled * pushed + shift * (pulled + pushed)) / pivots
         ties = 1 / (1 / area + (1 / pivots).sum(axis=0))
-        V = self._of_areas + sp.vstack([_times_columns(self._B, slope) for slope in slopes], format="csc")
+        V = self._of_areas + sp.vstack([scaled_columns(self._B, slope) for slope in slopes], format="csc")
         columns = sp.csc_array(sp.hstack([self._in_each_case, V], format="csc"))
         for_displacements = sm.Truss.stiffness(columns, np.append(springs, ties), e[0])
 
@@ -50,7 +47,3 @@ class Condensed:
             return np.append((right[: d.size] - model.Aty(y)) / d, y)
 
         return solve
-
-
-def _times_columns(M: Any, factors: Array) -> Any:
-    return sp.csc_array((M.data * np.repeat(factors, np.diff(M.indptr)), M.indices, M.indptr), M.shape)

@@ -11,7 +11,7 @@ MOST_STEPS = 200
 
 @sm.register("ipm", solves=sm.Truss, family="interior-point", refuses=sm.Truss.too_many_bars, cost=cost.ipm)
 def ipm(p: sm.Truss, tol: float) -> Iterator[sm.Iterate]:
-    """Mehrotra's predictor-corrector method on all the bars, for the exact form and the penalised one.
+    """Primal-dual interior point on all the bars, with Mehrotra's predictor-corrector step.
 
     Each of its 10 to 30 steps factorises a stiffness matrix, whose order is the number of free directions, not of bars.
     Where optima tie, it finds the one that uses all their bars, so a symmetric problem gets a symmetric truss. Choose

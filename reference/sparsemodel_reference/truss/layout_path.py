@@ -63,7 +63,7 @@ class LayoutPath:
         return self.p.pulls(self.program.displacements(self.path.y)) - 1
 
     def add(self, bars: Array, recentre: bool) -> None:
-        """Goes on with more bars. To `recentre`, y is drawn back until they are slack; otherwise they start misfit."""
+        """Goes on with more bars. To `recentre`, y is scaled until they are slack; else they start infeasible."""
         old, gap, starts_afresh = self.path, self.gap, self._has_ended and self.path.error > self.tol
         u = self.program.displacements(old.y)
         self._state(np.append(self.bars, bars))

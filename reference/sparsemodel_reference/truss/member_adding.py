@@ -16,7 +16,7 @@ MANY, MOST_NEW = 0.1, 0.5  # bars per free direction
 
 @sm.register("member-adding", solves=sm.Truss, family="active-set", cost=cost.member_adding)
 def member_adding(p: sm.Truss, tol: float) -> Iterator[sm.Iterate]:
-    """Solve loosely on the short bars, add those that the displacements overstrain, and go on from there.
+    """Member adding (column generation): start with the short bars, and add those that would be overstrained.
 
     A step of the interior-point method factorises the sparse stiffness matrix of the chosen bars. A look at all the
     bars is one pass, which works each out from its nodes and stores none. Choose it for ground structures. Gilbert and
@@ -27,7 +27,7 @@ def member_adding(p: sm.Truss, tol: float) -> Iterator[sm.Iterate]:
 
 @sm.register("member-adding", solves=sm.TrussLayout, family="active-set", cost=cost.of_layout)
 def member_adding_for_layouts(p: sm.TrussLayout, tol: float) -> Iterator[sm.Iterate]:
-    """Solve loosely on the short bars, add those that the load cases together overstrain, and go on from there.
+    """Member adding (column generation) for several load cases, which are tested together for overstrained bars.
 
     The steps are those of the interior point for linear programs, on the chosen bars. It does not start again when
     bars are added. Choose it for any layout. Gilbert and Tyas (2003); for several cases, He, Gilbert and Song (2019).

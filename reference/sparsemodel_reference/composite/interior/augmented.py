@@ -1,7 +1,9 @@
 """Newton's equations with the multipliers of the rows that join entries kept as unknowns:
 
-    [ H    Cᵀ  ] [dx]   [force]
-    [ C  -W⁻¹ ] [du] = [ miss]        H is the diagonal that the rows of one entry make, and W⁻¹ = 0 on equations.
+    [ H    Cᵀ  ] [dx]   [dual residual]
+    [ C   -W⁻¹ ] [du] = [ row residual]
+
+H is the diagonal that the rows of one entry make, and W⁻¹ = 0 on equations.
 
 The normal equations square the condition of C, which a long chain of differences does not survive. This system keeps
 it as it is, at several times the cost, since it needs pivoting. Björck (1992).

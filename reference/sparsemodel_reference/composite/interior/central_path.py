@@ -11,15 +11,15 @@ MARGIN = 0.99  # of the way to the boundary
 MOST_CENTRING = 0.05  # among many pairs some always block the predictor, however well the rest are centred
 SHORT_STEP = 0.1  # a corrected step that is no longer than this has been misled
 RECENTRING = 0.3  # the σ of the plain step that takes its place
-ABREAST = 0.05  # of what the curved pieces lag behind: the gap must wait for them, or the point sticks to the boundary
-FORCING = 1e-3  # the share of the gap that the error of a direction may be worth
+ABREAST = 0.05  # of the curved pieces' `lag`: a gap that falls below it pins the point to the boundary
+FORCING = 1e-3  # the share of the gap that the error of a direction may cost
 SUFFICIENT = 0.1  # the share of the promised gain that the curved pieces must leave
 MOST_STEPS, PATIENCE = 200, 10  # in all, and without progress
 SHORTEST = 1e-10
 
 
 class CentralPath:
-    """`gap`, and what the `primal` and the `dual` residuals are worth, are in the units of the objective."""
+    """`gap`, `primal` and `dual` are what the products and the two residuals add to the error of the objective."""
 
     def __init__(self, lifted: Lifted, system: type[NewtonSystem] = NewtonSystem) -> None:
         self.lifted, self.pieces = lifted, lifted.pieces
@@ -67,15 +67,15 @@ class CentralPath:
         return bool(np.isfinite(self.gap + self.primal + self.dual))
 
     def polished(self) -> tuple[Array, Array]:
-        """x and u, moved with the last factor until the force and the equations vanish but for rounding error.
+        """x and u, moved with the last factor until both residuals vanish but for rounding error.
 
         The certificate would otherwise need factors of its own for that.
         """
         if (
             self.lifted.p.splitting.g.covered.all() and not self.row_residual.size
-        ):  # terms of x itself pay for any force
+        ):  # the terms of x itself absorb any dual residual
             return self.x, self.u
-        # The rounding error of each force and each equation goes by the size of its terms.
+        # The rounding error of each residual goes by the size of its terms.
         of_dual, of_rows = self.system.term_sizes(self.x, self.u)
         step = self.system.solve(self.dual_residual, self.row_residual, (EPS * of_dual, EPS * of_rows))
         return (self.x + step.dx, self.u + step.du) if np.isfinite(step.dx).all() else (self.x, self.u)
@@ -109,7 +109,7 @@ class CentralPath:
         return step, min(MARGIN * reach, 1.0)
 
     def _allowed(self) -> tuple[Array, Array]:
-        """Errors in the force and in the equations that are worth a small share of the gap, at the present sizes."""
+        """Errors in the two residuals that cost a small share of the gap, at the present sizes."""
         residual_cost = FORCING * max(min(self.gap + self.primal, self.scale or np.inf), FORCING * EPS * self.first_gap)
         root = np.sqrt((self.scale or self.first_gap) / self.x.size)
         sizes = np.abs(self.x) + root * self.system.lengths

@@ -27,12 +27,13 @@ def refusal(p: sm.Composite) -> str | None:
 
 @sm.register("ipm", solves=sm.Composite, family="interior-point", refuses=refusal, cost=cost.seconds)
 def ipm(p: sm.Composite, tol: float) -> Iterator[sm.Iterate]:
-    """Mehrotra's (1992) predictor-corrector method on the terms themselves, whose slacks are eliminated by hand.
+    """Primal-dual interior point that works on the terms themselves, with no conversion to a cone program.
 
-    That leaves a system of the size of x with the structure of the data, which is factorised once in each of 10 to 40
-    steps: as a band, dense, as low rank, or sparse. Choose it for anything that is badly conditioned, and for all but
-    the largest problems. If that system loses too many digits, it starts again with the augmented one. It proves
-    infeasibility too. After Aravkin, Burke and Pillonetto (2013).
+    It takes Mehrotra's (1992) predictor-corrector step, and eliminates each term's slacks. That leaves a system of the
+    size of x with the structure of the data, which is factorised once in each of 10 to 40 steps: as a band, dense, as
+    low rank, or sparse. Choose it for anything that is badly conditioned, and for all but the largest problems. If that
+    system loses too many digits, it starts again with the augmented one. It proves infeasibility too. After Aravkin,
+    Burke and Pillonetto (2013).
     """
     lifted = Lifted(p)
     if not lifted.pieces:

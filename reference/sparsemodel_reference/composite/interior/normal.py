@@ -18,10 +18,8 @@ import sparsemodel as sm
 from sparsemodel_reference.composite.interior import cost
 from sparsemodel_reference.composite.interior.gram import Panels, SparseGram, dense_gram
 from sparsemodel_reference.composite.interior.rows import WeightedRows
-from sparsemodel_reference.shared.common import Array, dense
+from sparsemodel_reference.shared.common import Array, Solve, dense
 from sparsemodel_reference.shared.rates import MULTIPLICATION
-
-Solve = Callable[[Array], Array]
 
 RIDGES = 1e-15 * 100.0 ** np.arange(7)  # of the diagonal, for where rounding has made a pivot negative
 
@@ -50,8 +48,10 @@ def _split(rows: list[WeightedRows], longest: float) -> tuple[list[_Chosen], lis
     short, long = [], []
     for each in rows:
         is_short = (each.lengths <= longest) & sp.issparse(each.matrix)
-        short += [_Chosen(each, is_short)] if is_short.any() else []
-        long += [] if is_short.all() else [_Chosen(each, ~is_short)]
+        if is_short.any():
+            short.append(_Chosen(each, is_short))
+        if not is_short.all():
+            long.append(_Chosen(each, ~is_short))
     return short, long
 
 
@@ -95,9 +95,8 @@ class DenseLayout:
         self._n, self._short = n, _Short(short, n)
         upper = self._short.gram.upper
         self._where = np.repeat(np.arange(n), np.diff(upper.indptr)), upper.indices
-        is_panelled = [part.rows.is_fixed and sp.issparse(part.matrix) for part in self._long]
         self._panels = [
-            Panels(part.matrix) if is_so else None for part, is_so in zip(self._long, is_panelled, strict=True)
+            Panels(part.matrix) if part.rows.is_fixed and sp.issparse(part.matrix) else None for part in self._long
         ]
         self._last: list[tuple[Array, Array] | None] = [None] * len(self._long)
 

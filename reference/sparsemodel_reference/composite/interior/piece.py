@@ -76,7 +76,7 @@ def _follow(a: Array, s: Array, e: Array, da: Array, ds: Array) -> tuple[float, 
 
 
 class Piece(ABC):
-    """After `start`, each step calls `linearise`, then `right_side` and `follow` for each direction, and then `move`."""
+    """After `start`, a step calls `linearise`, `right_side` and `follow` for each direction, and then `move`."""
 
     u: Array
     du: Array
@@ -121,11 +121,11 @@ class Piece(ABC):
         return float(dz @ self.times_W(dz))
 
     def residual_cost(self) -> float:
-        """About what its residual can do to the objective."""
+        """About what its residual adds to the error of the objective."""
         return float(np.abs(self.u) @ np.abs(self.residual))
 
     def lag(self) -> float:
-        """For a curved piece: about what it adds to the gap that u is not its gradient."""
+        """For a curved piece: about how much the gap grows because u differs from its gradient."""
         return 0.0
 
     def misfit(self, length: float) -> float:

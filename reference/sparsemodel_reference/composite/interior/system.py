@@ -14,7 +14,7 @@ from sparsemodel_reference.composite.interior.normal import quickest
 from sparsemodel_reference.composite.interior.rows import rows_of
 from sparsemodel_reference.shared.common import Array, without_zeros
 
-FIRM, AHEAD = 1e7, 1e2  # how much stiffer an equation is than the softest of its variables was at first, and is now
+FIRM, AHEAD = 1e7, 1e2  # an equation's weight over the least of its variables': at the first step, and at this one
 FLOOR = 1e-12  # of the first diagonal
 FAINT = 1e-3  # of the largest
 MOST_REFINEMENTS = 8
@@ -96,7 +96,7 @@ class NewtonSystem:
         return du
 
     def _rough(self, dual_residual: Array, row_residual: Array) -> NewtonStep:
-        """About the step with Kᵀdu = force, and dz = miss on the equations."""
+        """About the step with Kᵀdu = dual_residual, and dz = row_residual on the equations."""
         if row_residual.size:
             right_side = np.zeros(self.lifted.size)
             right_side[self.equations] = self._firmness * row_residual
@@ -106,7 +106,7 @@ class NewtonSystem:
         return NewtonStep(dx, dz, du - right_side if row_residual.size else du)
 
     def solve(self, dual_residual: Array, row_residual: Array, allowed: tuple[Array, Array] | None) -> NewtonStep:
-        """With errors within what is `allowed` for the force and for the equations, if refinement gets there.
+        """With errors within what is `allowed` for each of the two residuals, if refinement gets there.
 
         That goes by generalised conjugate residuals (Eisenstat, Elman and Schultz, 1983).
         """

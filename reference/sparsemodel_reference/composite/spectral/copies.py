@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import sparsemodel as sm
-from sparsemodel_reference.shared.common import Array, inner
+from sparsemodel_reference.shared.common import Array, inner, norm
 
 OF_EIGENVALUES = (sm.prox.LogDet, sm.prox.Semidefinite)
 SPECTRAL = (*OF_EIGENVALUES, sm.prox.Nuclear, sm.prox.Spectral)
@@ -103,7 +103,7 @@ class SingularValueCopy(Copy):
         return self.term.prox(u, 1 / self.roots[0])  # a norm is homogeneous
 
     def gap(self, z: Array, y: Array, r: Array) -> float:
-        return np.sqrt(inner(r, r)) * (np.sqrt(inner(y, y)) + np.sqrt(inner(z, z) / min(self.term.shape)))
+        return norm(r) * (norm(y) + np.sqrt(inner(z, z) / min(self.term.shape)))
 
 
 def copy_of(term: sm.Term, weights: Array) -> Copy:

@@ -20,11 +20,12 @@ PATIENCE = 2000  # steps in which the residual does not halve, and as many as we
 
 @sm.register("douglas-rachford", solves=sm.Composite, family="splitting", refuses=cost.refusal, cost=cost.seconds)
 def douglas_rachford(p: sm.Composite, x0: Array, tol: float) -> Iterator[sm.Iterate]:
-    """z = prox(u), x = the best fit of Kx - b to 2z - u, u⁺ = u + Kx - b - z, with Anderson acceleration.
+    """Douglas-Rachford splitting with Anderson acceleration, for terms of a matrix's eigenvalues or singular values.
 
-    For sums with a semidefinite cone, log det, or a nuclear or spectral norm: one decomposition for each of them in a
-    step. It aims a little inside each cone, and so ends on a definite matrix. Lions and Mercier (1979); the
-    acceleration after Fu, Zhang and Boyd (2020).
+    A step is z = prox(u), x = the best fit of Kx - b to 2z - u, u⁺ = u + Kx - b - z. Choose it for sums with a
+    semidefinite cone, log det, or a nuclear or spectral norm: one decomposition for each of them in a step. It aims a
+    little inside each cone, and so ends on a definite matrix. Lions and Mercier (1979); the acceleration after Fu,
+    Zhang and Boyd (2020).
     """
     fit = FitStep(p)
     u = fit.image(p.splitting.g.nearest(x0))

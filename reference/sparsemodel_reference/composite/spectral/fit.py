@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 import sparsemodel as sm
 from sparsemodel_reference.composite.spectral.copies import OF_EIGENVALUES, Copy, copy_of, is_spectral
-from sparsemodel_reference.shared.common import Array, norm
+from sparsemodel_reference.shared.common import Array, norm, without_zeros
 
 
 def is_diagonal(term: sm.Term) -> bool:
@@ -177,7 +177,7 @@ def _inherited(term: sm.Term, metric: Array) -> Array:
     """For each row, the weight at which it is as stiff as x is along it."""
     M = term.A.matrix
     inverse_weights = (M.power(2) if sp.issparse(M) else M**2) @ (1 / metric)
-    return 1 / np.where(inverse_weights > 0, inverse_weights, inverse_weights.max() or 1.0)
+    return 1 / without_zeros(inverse_weights)
 
 
 def _slope_over_size(p: sm.Composite) -> float:

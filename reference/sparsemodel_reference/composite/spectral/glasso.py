@@ -7,7 +7,7 @@ import numpy as np
 import sparsemodel as sm
 from sparsemodel_reference.composite.spectral.precision import Precision, log_det_of, precision_of
 from sparsemodel_reference.composite.spectral.regressions import sweep
-from sparsemodel_reference.shared.common import EPS, SLICE, Array, inner
+from sparsemodel_reference.shared.common import EPS, SLICE, Array, inner, without_zeros
 from sparsemodel_reference.shared.rates import CALL, ENTRY, MULTIPLICATION
 
 AIM = 0.01  # the share of tol that it aims for: the error of Θ is the root of the gap, and a sweep is cheap
@@ -31,10 +31,11 @@ def _cost(p: sm.Composite) -> float | None:
 
 @sm.register("glasso", solves=sm.Composite, family="coordinate", refuses=_refusal, cost=_cost)
 def glasso(p: sm.Composite, x0: Array, tol: float) -> Iterator[sm.Iterate]:
-    """Block ascent on the covariance W = Θ⁻¹: each row in turn is the fit of a lasso on the others.
+    """The graphical lasso: block coordinate ascent on the covariance, with one lasso for each of its rows.
 
-    It takes -log det Θ with l1 norms, ridges, signs and zeros on the entries. A sweep costs n times the non-zeros of Θ
-    for each pass of its regressions, and needs no eigenvalues. Friedman, Hastie and Tibshirani (2008).
+    Choose it for a sparse precision matrix Θ: it takes -log det Θ with l1 norms, ridges, signs and zeros on the
+    entries. A sweep costs n times the non-zeros of Θ for each pass of its regressions, and needs no eigenvalues.
+    Friedman, Hastie and Tibshirani (2008).
     """
     model = precision_of(p)
     assert isinstance(model, Precision)
@@ -59,7 +60,8 @@ def glasso(p: sm.Composite, x0: Array, tol: float) -> Iterator[sm.Iterate]:
         if np.isfinite(value := p.objective(x)):
             size = min(abs(value), abs(value - p.constant)) / model.weight
         is_near = gap <= max(bar * size, 10 * n * EPS)
-        bar /= 10 if is_near else 1
+        if is_near:
+            bar /= 10
         yield sm.Iterate(x, _multipliers(p, x, model.weight * dual), check=is_near)
     yield sm.Iterate(None, stopped="stalled", steps=0)
 
@@ -73,8 +75,7 @@ def _start(model: Precision, Theta: Array) -> tuple[Array, Array, Array]:
         B[np.isinf(np.where(B > 0, model.low, model.high))] = 0
         np.fill_diagonal(B, 0)
         return (W + W.T) / 2, B, sigma
-    own = np.abs((model.S + model.high).diagonal()) + np.sqrt(model.ridge.diagonal())
-    own = np.where(own > 0, own, own.max() or 1.0)
+    own = without_zeros(np.abs((model.S + model.high).diagonal()) + np.sqrt(model.ridge.diagonal()))
     W, extra = (model.S + model.S.T) / 2, 0.1
     np.fill_diagonal(W, (1 + extra) * own)
     while not np.isfinite(_log_det(W)):

@@ -32,7 +32,7 @@ def log_det_of(p: sm.Composite) -> sm.Term | None:
     return next((term for term in p.terms if type(term.function) is sm.prox.LogDet), None)
 
 
-def why_no_precision(p: sm.Composite) -> str | None:
+def _refusal_by_shapes(p: sm.Composite) -> str | None:
     """From the kinds of the terms and their shapes."""
     if (own := log_det_of(p)) is None:
         return "it needs a term -log det"
@@ -51,7 +51,7 @@ def why_no_precision(p: sm.Composite) -> str | None:
 
 def precision_of(p: sm.Composite) -> Precision | str:
     """The problem, or the reason why it is none."""
-    if reason := why_no_precision(p):
+    if reason := _refusal_by_shapes(p):
         return reason
     own = log_det_of(p)
     assert own is not None

@@ -66,13 +66,13 @@ class PenalisedModel:
 
 
 class Descent:
-    """What one model has cost tells what the next, which is much like it, deserves."""
+    """Successive models are alike, so the sweeps on one tell whether to form the next Hessian."""
 
     def __init__(self) -> None:
         self._sweeps_before, self._credit = 0, 0.0
 
     def minimise(self, model: PenalisedModel, rough: float, exact: float, per_round: float) -> Array:
-        """To slopes of `rough`, and on toward `exact` for as many seconds as another round is `per_round`."""
+        """To slopes of `rough`, and on toward `exact` for the seconds that another round would take."""
         x, spent, sweeps, value = model.start.copy(), 0.0, 0, np.inf
         image = None
         while spent < LONGEST:

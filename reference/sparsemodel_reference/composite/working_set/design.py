@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 import sparsemodel as sm
-from sparsemodel_reference.shared.common import Array
+from sparsemodel_reference.shared.common import Array, dense
 from sparsemodel_reference.shared.kept_gram import KeptGram
 
 
@@ -129,4 +129,4 @@ def _are_sparse(blocks: list[Any]) -> bool:
 
 
 def _joined(blocks: list[Any]) -> Array:
-    return np.concatenate([(block.toarray() if sp.issparse(block) else block).T for block in blocks]).T
+    return np.concatenate([dense(block).T for block in blocks]).T

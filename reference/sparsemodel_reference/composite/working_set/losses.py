@@ -17,7 +17,7 @@ from sparsemodel_reference.shared.common import Array, inner, norm, without_zero
 DAMPING = 1e-4  # at first, the share of a loss's typical curvature that keeps a step finite where the loss is straight
 FIRST_STIFFNESS, MOST_STIFFNESS = 10.0, 1e6  # of an envelope, against the curvature of the losses
 STIFFENING = 10.0
-WANTED_FALL = 1e-3  # of a miss from one multiplier to the next; if it falls less, the envelope is stiffened
+WANTED_FALL = 1e-3  # of the residual from one multiplier to the next; if it falls less, the envelope is stiffened
 
 
 class SmoothLoss:

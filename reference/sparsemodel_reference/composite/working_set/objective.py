@@ -11,8 +11,8 @@ from sparsemodel_reference.composite.working_set.losses import ConstraintEnvelop
 from sparsemodel_reference.composite.working_set.penalty import SparsePenalty, penalty_of
 from sparsemodel_reference.composite.working_set.roles import Roles, roles_in
 from sparsemodel_reference.shared.common import EPS, Array, inner, without_zeros
+from sparsemodel_reference.shared.line_search import SUFFICIENT
 
-SUFFICIENT = 1e-4  # of the fall that the slope promises (Armijo, 1966)
 HALVINGS = 60
 DRIFT = 0.2  # of a typical curvature, after which the units are worked out again
 MOST_EASING = 1e-4  # of a faint penalty, which the gap alone would allow to vanish
@@ -34,7 +34,8 @@ class Objective:
         self._constraints = (
             ConstraintEnvelope(roles.constraints, self.x, self._curvatures()) if roles.constraints else None
         )
-        self.losses += [self._constraints] if self._constraints else []
+        if self._constraints:
+            self.losses.append(self._constraints)
         self._envelopes = [loss for loss in self.losses if isinstance(loss, Envelope)]
         self._is_tilted = bool(p.linear.any())
         self._own: SparsePenalty = self.penalty
@@ -131,9 +132,10 @@ class Objective:
         return (loss, free[0], loss.A.columns(free)[:, 0]) if free.size == 1 and is_split_off else None
 
     def dual(self, gradient: Array) -> Array:
-        """The slopes of the losses. A Newton step on the intercept leaves no force on it, as a bound needs."""
+        """The slopes of the losses. A Newton step on the intercept zeroes its gradient, as a dual point must."""
         slopes = {loss.term: loss.slope() for loss in self._stated}
-        slopes |= self._constraints.multipliers(self.x, gradient) if self._constraints else {}
+        if self._constraints:
+            slopes |= self._constraints.multipliers(self.x, gradient)
         if self._intercept is not None:
             loss, j, column = self._intercept
             bent = loss.term.curvature(loss.z) * column

@@ -69,7 +69,7 @@ class SparsePenalty(NamedTuple):
         return slopes, lengths, used
 
     def _sorted_slopes(self, x: Array, gradient: Array, correlations: Array) -> Array:
-        """Entries of one size share their ranks, and the hardest pull takes the highest: an isotonic fit in each."""
+        """Entries of one size share their ranks, in the order of their correlations: an isotonic fit in each."""
         correlations = np.where(x == 0, correlations, -np.sign(x) * gradient - self.l1[self.unranked :])
         order = np.lexsort((-correlations, -np.abs(x)))
         excess, sizes = correlations[order] - self.ranks, np.abs(x[order])
