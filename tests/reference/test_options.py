@@ -14,6 +14,10 @@ A, B = np.array([[1.0, 0.0, 0.6], [0.0, 1.0, 0.8]]), np.array([3.0, 4.0])
         (sm.Lasso(A, B, 0.1), "admm", "relaxation"),
         (sm.BasisPursuit(A, B), "nesta", "decay"),
         (sm.SparseApproximation(A, B, 1), "mp", "weak"),
+        (sm.SparseApproximation(A, B, 1), "iht", "step"),
+        (sm.SparseApproximation(A, B, 1), "imat", "rate"),
+        (sm.SparseApproximation(A, B, 1), "ipp", "a"),
+        (sm.SparseApproximation(A, B, 1), "irls-lp", "p"),
     ],
 )
 def test_text_in_place_of_a_number_is_refused_by_name(problem, solver, option):

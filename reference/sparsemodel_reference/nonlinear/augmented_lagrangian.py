@@ -10,7 +10,7 @@ import sparsemodel as sm
 from sparsemodel_reference.nonlinear import cost
 from sparsemodel_reference.nonlinear.box import BoxBounds
 from sparsemodel_reference.nonlinear.descent import NOISE, DescentProgress, is_far
-from sparsemodel_reference.nonlinear.ending import Proposal, offered, own_limit
+from sparsemodel_reference.nonlinear.ending import NonlinearIterate, offered, own_limit
 from sparsemodel_reference.nonlinear.envelope import Augmented
 from sparsemodel_reference.nonlinear.forward_backward import after_long_step, panoc_steps
 from sparsemodel_reference.nonlinear.restoration import with_restoration
@@ -54,7 +54,7 @@ def _takes_newton_steps(p: sm.Nonlinear) -> bool:
     return not cost.dense_rows(p) and np.diff(p.jacobian(p.start).indptr).max(initial=0) <= LARGEST_FACTOR
 
 
-def _passes(p: sm.Nonlinear, rho: float, by_newton: bool, box: BoxBounds, x: Array) -> Iterator[Proposal]:
+def _passes(p: sm.Nonlinear, rho: float, by_newton: bool, box: BoxBounds, x: Array) -> Iterator[NonlinearIterate]:
     m, units, progress = p.sides[0].size, Units(p), DescentProgress(5)
     y = np.zeros(m + p.h.b.size, x.dtype)
     least, before = np.zeros(y.size), None
@@ -69,7 +69,7 @@ def _passes(p: sm.Nonlinear, rho: float, by_newton: bool, box: BoxBounds, x: Arr
             if is_astray := not (np.abs(L.apart(x)) <= farthest * rows).all():
                 break
             error = norm(slopes * units.lengths) / units.size
-            yield Proposal(x, L.multipliers(x))
+            yield NonlinearIterate(x, L.multipliers(x))
             if error <= ROUGHLY * np.sqrt(rho) * norm(L.apart(x) / rows):
                 break
         if is_astray:
@@ -81,7 +81,7 @@ def _passes(p: sm.Nonlinear, rho: float, by_newton: bool, box: BoxBounds, x: Arr
         is_slow = not is_held and before is not None and residual > ENOUGH * norm(before / rows)
         rho, least, before = (GROWTH * rho, GROWTH * L.rho, L.apart(x)) if is_slow else (rho, 0 * least, L.apart(x))
         if max(error, residual) <= NEAR:
-            yield Proposal(x, y, is_near=True)
+            yield NonlinearIterate(x, y, is_near=True)
         if not y.size and (jumped := after_long_step(p, x)) is not None:
             x = jumped
         if not is_slow:

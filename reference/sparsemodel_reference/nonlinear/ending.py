@@ -15,18 +15,18 @@ COLLAPSED = (1e-12, 1e-6, 1e-3)  # shares of its largest size, below which an en
 EVERY = 20  # steps between two looks at those entries
 
 
-class Proposal(NamedTuple):
+class NonlinearIterate(NamedTuple):
     x: Array
     multipliers: Array | None = None  # of c, and then of h
     is_near: bool = False  # to a solution, by the method's own estimate
 
 
-def offered(p: sm.Nonlinear, x0: Array, points: Iterable[Proposal], most: int | None) -> Iterator[sm.Iterate]:
+def offered(p: sm.Nonlinear, x0: Array, points: Iterable[NonlinearIterate], most: int | None) -> Iterator[sm.Iterate]:
     """The points, and now and then one with exact zeros, which no iteration would ever reach.
 
     A run along an endless valley ends after the `most` steps.
     """
-    last, peaks, stopped = Proposal(within_bounds(p, x0)), np.abs(x0), "stalled"
+    last, peaks, stopped = NonlinearIterate(within_bounds(p, x0)), np.abs(x0), "stalled"
     for count, last in enumerate(points, 1):
         peaks = np.maximum(peaks, np.abs(last.x))
         yield sm.Iterate(last.x, _dual(p, last), check=last.is_near)
@@ -44,11 +44,13 @@ def offered(p: sm.Nonlinear, x0: Array, points: Iterable[Proposal], most: int | 
     yield sm.Iterate(last.x, _dual(p, last), stopped=stopped, steps=0)
 
 
-def _dual(p: sm.Nonlinear, point: Proposal) -> Array | None:
+def _dual(p: sm.Nonlinear, point: NonlinearIterate) -> Array | None:
     return None if point.multipliers is None else p.dual(point.multipliers)
 
 
-def _with_zeros(p: sm.Nonlinear, point: Proposal, peaks: Array, shares: tuple[float, ...]) -> Iterator[sm.Iterate]:
+def _with_zeros(
+    p: sm.Nonlinear, point: NonlinearIterate, peaks: Array, shares: tuple[float, ...]
+) -> Iterator[sm.Iterate]:
     prices = np.zeros(p.sides[0].size) if point.multipliers is None else np.abs(point.multipliers[: p.sides[0].size])
 
     def merit(x: Array) -> float:

@@ -3,7 +3,7 @@ from collections.abc import Iterator
 import sparsemodel as sm
 from sparsemodel_reference.nonlinear import cost
 from sparsemodel_reference.nonlinear.box import BoxBounds
-from sparsemodel_reference.nonlinear.ending import Proposal, offered, own_limit
+from sparsemodel_reference.nonlinear.ending import NonlinearIterate, offered, own_limit
 from sparsemodel_reference.nonlinear.forward_backward import after_long_step
 from sparsemodel_reference.nonlinear.marquardt import marquardt_steps
 from sparsemodel_reference.shared.common import Array
@@ -30,10 +30,10 @@ def gauss_newton(p: sm.Nonlinear, x0: Array, max_iter: int | None) -> Iterator[s
     return offered(p, x0, points, own_limit(max_iter, 1000 + 5 * x0.size))
 
 
-def _with_penalty(p: sm.Nonlinear, box: BoxBounds, x0: Array) -> Iterator[Proposal]:
+def _with_penalty(p: sm.Nonlinear, box: BoxBounds, x0: Array) -> Iterator[NonlinearIterate]:
     x: Array | None = p.g.nearest(x0)
     while x is not None:
-        yield (point := Proposal(x))
+        yield (point := NonlinearIterate(x))
         for point in marquardt_steps(p.residuals, box, x, p.g):
             yield point
         x = after_long_step(p, point.x)

@@ -8,7 +8,7 @@ import numpy as np
 
 from sparsemodel_reference.nonlinear.box import BoxBounds
 from sparsemodel_reference.nonlinear.descent import NOISE, DescentProgress, is_far
-from sparsemodel_reference.nonlinear.ending import Proposal
+from sparsemodel_reference.nonlinear.ending import NonlinearIterate
 from sparsemodel_reference.nonlinear.forward_backward import panoc_steps
 from sparsemodel_reference.nonlinear.matrices import column_squares, compact, ridge_solution
 from sparsemodel_reference.shared.common import Array, inner, norm, scaled, without_zeros
@@ -59,7 +59,7 @@ class GaussNewtonModel(NamedTuple):
 
 def marquardt_steps(
     residuals: Callable[[Array], tuple[Array, Any]], box: BoxBounds, x: Array, g: Any = None
-) -> Iterator[Proposal]:
+) -> Iterator[NonlinearIterate]:
     """A g holds the bounds too. The damping μ starts at next to nothing, so full steps are tried first."""
     cost = (lambda x: 0.0) if g is None else g.cost
     (r, J), D, mu, progress = residuals(x), np.zeros(x.size), LEAST_DAMPING, DescentProgress(5)
@@ -92,4 +92,4 @@ def marquardt_steps(
             mu, growth = max(growth * mu, (norm(Jd) / length) ** 2), 2 * growth
         x, r, J = u, new_r, new_J
         progress.note(inner(r, r) / 2 + cost(x), length)
-        yield Proposal(x, is_near=predicted <= NEAR * size)
+        yield NonlinearIterate(x, is_near=predicted <= NEAR * size)

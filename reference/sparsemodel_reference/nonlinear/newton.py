@@ -10,7 +10,7 @@ import sparsemodel as sm
 from sparsemodel_reference.nonlinear import cost
 from sparsemodel_reference.nonlinear.box import BoxBounds
 from sparsemodel_reference.nonlinear.descent import is_far
-from sparsemodel_reference.nonlinear.ending import Proposal, offered, own_limit
+from sparsemodel_reference.nonlinear.ending import NonlinearIterate, offered, own_limit
 from sparsemodel_reference.nonlinear.marquardt import LEAST_DAMPING, marquardt_steps
 from sparsemodel_reference.nonlinear.matrices import column_squares, compact, ridge_solution
 from sparsemodel_reference.nonlinear.restoration import with_restoration
@@ -42,11 +42,11 @@ def newton(p: sm.Nonlinear, x0: Array, max_iter: int | None, damped: bool = True
     elif cost.is_system(p):
         points = with_restoration(p, x, partial(_to_root, p))
     else:
-        points = (Proposal(at.x, is_near=is_level) for at, is_level in newton_steps(p, box, x))
+        points = (NonlinearIterate(at.x, is_near=is_level) for at, is_level in newton_steps(p, box, x))
     return offered(p, x0, points, own_limit(max_iter, 1000 + 5 * x0.size))
 
 
-def _to_root(p: sm.Nonlinear, box: BoxBounds, x: Array) -> Iterator[Proposal]:
+def _to_root(p: sm.Nonlinear, box: BoxBounds, x: Array) -> Iterator[NonlinearIterate]:
     y = np.zeros(p.sides[0].size)
     weights = 1 / Units(p).measure(x).rows
 
@@ -56,7 +56,7 @@ def _to_root(p: sm.Nonlinear, box: BoxBounds, x: Array) -> Iterator[Proposal]:
     return (point._replace(multipliers=y) for point in marquardt_steps(residuals, box, x))
 
 
-def _full_steps(p: sm.Nonlinear, box: BoxBounds, x: Array) -> Iterator[Proposal]:
+def _full_steps(p: sm.Nonlinear, box: BoxBounds, x: Array) -> Iterator[NonlinearIterate]:
     """Where the matrix is singular or not square, the step is the shortest one of least squares."""
     while not is_far(x, 0.0):
         F, J = (p.constraints(x) - p.sides[0], p.jacobian(x)) if p.sides[0].size else (p.gradient(x), p.hessian(x))
@@ -67,4 +67,4 @@ def _full_steps(p: sm.Nonlinear, box: BoxBounds, x: Array) -> Iterator[Proposal]
         x, before = box.clip(x + d), x
         if (x == before).all() or not np.isfinite(p.value(x) + p.constraints(x).sum() + x.sum()):
             return
-        yield Proposal(x, np.zeros(p.sides[0].size), is_near=True)
+        yield NonlinearIterate(x, np.zeros(p.sides[0].size), is_near=True)

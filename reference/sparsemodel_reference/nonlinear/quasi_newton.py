@@ -9,7 +9,7 @@ import sparsemodel as sm
 from sparsemodel_reference.nonlinear import cost
 from sparsemodel_reference.nonlinear.box import BoxBounds
 from sparsemodel_reference.nonlinear.descent import NOISE, SmoothFunction, SmoothPoint
-from sparsemodel_reference.nonlinear.ending import Proposal, offered, own_limit
+from sparsemodel_reference.nonlinear.ending import NonlinearIterate, offered, own_limit
 from sparsemodel_reference.shared.common import ANY_COMPOSITE, Array
 from sparsemodel_reference.shared.options import require_count
 from sparsemodel_reference.shared.secants import bfgs_steps, lbfgs_steps
@@ -52,13 +52,13 @@ def lbfgs(p: sm.Nonlinear, x0: Array, max_iter: int | None, memory: int = 10) ->
 
 def _restarted(
     p: sm.Nonlinear, x: Array, steps: Callable[[SmoothFunction, SmoothPoint], Iterator[SmoothPoint]]
-) -> Iterator[Proposal]:
+) -> Iterator[NonlinearIterate]:
     """For as long as a run gains. What G has learned far away can be wrong enough to stop it."""
     while True:
         f = SmoothFunction(p, BoxBounds(*p.bounds), PATIENCE)
         at = first = f.at(x)
         for at in steps(f, first):
-            yield Proposal(at.x)
+            yield NonlinearIterate(at.x)
         if not at.value < first.value - NOISE * abs(first.value):
             return
         x = at.x

@@ -9,7 +9,7 @@ import numpy as np
 import sparsemodel as sm
 from sparsemodel_reference.nonlinear.box import BoxBounds
 from sparsemodel_reference.nonlinear.descent import NOISE
-from sparsemodel_reference.nonlinear.ending import Proposal
+from sparsemodel_reference.nonlinear.ending import NonlinearIterate
 from sparsemodel_reference.nonlinear.envelope import Augmented
 from sparsemodel_reference.nonlinear.marquardt import marquardt_steps
 from sparsemodel_reference.nonlinear.matrices import compact, finite
@@ -48,8 +48,8 @@ class Infeasibility(Augmented):
 
 
 def with_restoration(
-    p: sm.Nonlinear, x: Array, steps: Callable[[BoxBounds, Array], Iterator[Proposal]]
-) -> Iterator[Proposal]:
+    p: sm.Nonlinear, x: Array, steps: Callable[[BoxBounds, Array], Iterator[NonlinearIterate]]
+) -> Iterator[NonlinearIterate]:
     """The method's steps. Where they end infeasible, they begin again from a point that is much less so."""
     box = BoxBounds(*p.bounds)
     x = box.clip(x)

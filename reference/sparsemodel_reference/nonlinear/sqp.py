@@ -10,7 +10,7 @@ import sparsemodel as sm
 from sparsemodel_reference.nonlinear import cost
 from sparsemodel_reference.nonlinear.box import BoxBounds
 from sparsemodel_reference.nonlinear.descent import DescentProgress, is_far
-from sparsemodel_reference.nonlinear.ending import Proposal, offered, own_limit
+from sparsemodel_reference.nonlinear.ending import NonlinearIterate, offered, own_limit
 from sparsemodel_reference.nonlinear.lagrangian import LagrangianModel, Merit
 from sparsemodel_reference.nonlinear.restoration import with_restoration
 from sparsemodel_reference.nonlinear.shifted import LOOK_EVERY
@@ -40,7 +40,7 @@ def sqp(p: sm.Nonlinear, x0: Array, max_iter: int | None) -> Iterator[sm.Iterate
     return offered(p, x0, with_restoration(p, x0, partial(_steps, p)), own_limit(max_iter, 500 + x0.size))
 
 
-def _steps(p: sm.Nonlinear, box: BoxBounds, x: Array) -> Iterator[Proposal]:
+def _steps(p: sm.Nonlinear, box: BoxBounds, x: Array) -> Iterator[NonlinearIterate]:
     m, units, progress = p.sides[0].size, Units(p), DescentProgress(8)
     y, weights, shift, price = np.zeros(m), np.zeros(m), FIRST_SHIFT, LEAST_PRICE
     found = Solution(np.zeros(x.size), y, np.zeros(m, int), np.zeros(x.size, int))
@@ -72,7 +72,7 @@ def _steps(p: sm.Nonlinear, box: BoxBounds, x: Array) -> Iterator[Proposal]:
             shift = min(shift / length, MOST_SHIFT)
         if merit.is_lost:
             progress.note(np.inf, max_norm(found.u))
-        yield Proposal(x, y, is_near)
+        yield NonlinearIterate(x, y, is_near)
 
 
 def _steered(qp: Subproblem, price: float, guess: Solution) -> tuple[Solution, float]:

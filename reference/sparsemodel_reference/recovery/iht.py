@@ -1,4 +1,5 @@
 from collections.abc import Iterator
+from numbers import Real
 
 import numpy as np
 
@@ -16,7 +17,12 @@ def iht(task: Task, x0: Array, step: float | None = None, steps: int = 500) -> I
     A fixed `step` above 1/‖A‖² may diverge, which ends the run. It needs products alone, and one fit at the end, so it
     suits large operators. Blumensath and Davies (2009, 2010).
     """
-    require(step is None or 0 < step < np.inf, "step", step, "above 0, or None for the normalised step")
+    require(
+        step is None or (isinstance(step, Real) and 0 < step < np.inf),
+        "step",
+        step,
+        "above 0, or None for the normalised step",
+    )
     require_count("steps", steps)
     A, x = task.A, x0
     r = task.b - A @ x

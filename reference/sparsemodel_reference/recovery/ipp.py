@@ -1,5 +1,6 @@
 from collections.abc import Iterator
 from functools import partial
+from numbers import Real
 
 from sparsemodel_reference.recovery import cost
 from sparsemodel_reference.recovery.continuation import Projection, finished, require_steps, thresholds
@@ -30,7 +31,7 @@ def ipp(
     """
     shrinkages: dict[str, Shrinkage] = {"hard": hard, "soft": soft, "scad": partial(scad, a=a)}
     require(shrinkage in shrinkages, "shrinkage", shrinkage, "'hard', 'soft' or 'scad'")
-    require(2 < a < 1e100, "a", a, "above 2")
+    require(isinstance(a, Real) and 2 < a < 1e100, "a", a, "above 2")
     require_fraction("step", step)
     require_steps(inner, extrapolation)
     P, T = Projection(task), shrinkages[shrinkage]

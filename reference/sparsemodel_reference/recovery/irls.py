@@ -1,4 +1,5 @@
 from collections.abc import Iterator
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,7 @@ def irls_lp(
     Each step minimises Σ|xⱼ|²/(|lastⱼ|² + t²)^(1 - p/2) subject to ‖Ax - b‖ ≤ sigma, and the smoothing t falls. A step
     factorises a min(m, n) square matrix. Chartrand and Yin (2008).
     """
-    require(0 <= p < 1, "p", p, "at least 0 and below 1 (for 1, use the solver 'irls')")
+    require(isinstance(p, Real) and 0 <= p < 1, "p", p, "at least 0 and below 1 (for 1, use the solver 'irls')")
     require_count("inner", inner)
     P = Projection(task)
     if "system" not in task.A.shared:
