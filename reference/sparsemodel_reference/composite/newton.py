@@ -7,9 +7,8 @@ import scipy.sparse as sp
 
 import sparsemodel as sm
 from sparsemodel_reference.composite import cost
-from sparsemodel_reference.composite.descent import Evaluated, Smooth, register_smooth, stalled
-from sparsemodel_reference.composite.metric import scaled
-from sparsemodel_reference.shared.common import Array, conjugate_gradients, gram, inner
+from sparsemodel_reference.composite.descent import Evaluated, SmoothSum, register_smooth, stalled
+from sparsemodel_reference.shared.common import Array, conjugate_gradients, gram, inner, scaled
 
 LEAST_SHIFT = 1e-15
 
@@ -22,12 +21,13 @@ def _too_large(p: sm.Composite) -> str | None:
 
 @register_smooth("newton", _too_large, cost=cost.newton, claims=["monotone", "linear"])
 def newton(p: sm.Composite, x0: Array) -> Iterator[sm.Iterate]:
-    """Solve (∇²f + μD)d = -∇f by a factorisation, and search along d.
+    """Newton's method with a line search, and one factorisation of the Hessian in each step.
 
-    About ten steps, however the problem is conditioned, each of O(n²(m + n)) if the data are dense. Choose it for up
-    to a few thousand unknowns, or sparse data.
+    It solves (∇²f + μD)d = -∇f, where D is about the Hessian's diagonal and μ rises after a poor step. About ten steps,
+    however the problem is conditioned, each of O(n²(m + n)) if the data are dense. Choose it for up to a few thousand
+    unknowns, or sparse data. The shift is Levenberg's (1944).
     """
-    f, matrices = Smooth(p), [term.A.tomatrix() for term in p.terms]
+    f, matrices = SmoothSum(p), [term.A.tomatrix() for term in p.terms]
 
     def direction(at: Evaluated, curvature: Array, shift: Array) -> Array:
         halves = [
@@ -41,11 +41,11 @@ def newton(p: sm.Composite, x0: Array) -> Iterator[sm.Iterate]:
 
 @register_smooth("newton-cg", cost=cost.newton_cg, claims=["monotone", "linear"])
 def newton_cg(p: sm.Composite, x0: Array) -> Iterator[sm.Iterate]:
-    """Solve (∇²f + μD)d = -∇f roughly, by conjugate gradients, and ever more exactly as the gradient falls.
+    """Inexact Newton: each direction comes from conjugate gradients, ever more exactly as the gradient falls.
 
     It needs only products. Choose it for large smooth problems. Dembo, Eisenstat and Steihaug (1982).
     """
-    f, first = Smooth(p), 0.0
+    f, first = SmoothSum(p), 0.0
 
     def direction(at: Evaluated, curvature: Array, shift: Array) -> Array:
         nonlocal first
@@ -60,7 +60,7 @@ def newton_cg(p: sm.Composite, x0: Array) -> Iterator[sm.Iterate]:
     return _shifted(f, x0, direction)
 
 
-def _shifted(f: Smooth, x0: Array, direction: Callable[[Evaluated, Array, Array], Array]) -> Iterator[sm.Iterate]:
+def _shifted(f: SmoothSum, x0: Array, direction: Callable[[Evaluated, Array, Array], Array]) -> Iterator[sm.Iterate]:
     at, mu = f.start(x0), 1e-10
     while mu < 1e6:
         new = f.search(at, direction(at, f.f.curvature(at.z), mu * f.units(at)))

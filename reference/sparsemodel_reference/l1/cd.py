@@ -9,10 +9,11 @@ from sparsemodel_reference.shared.common import SLICE, WITH_A_MATRIX, Array, lea
 
 @sm.register("cd", solves=sm.Lasso, handles=WITH_A_MATRIX, family="proximal", claims=["monotone", "1/k", "linear"])
 def cd(p: sm.Lasso, x0: Array, max_iter: int | None = None) -> Iterator[sm.Iterate]:
-    """Cyclic coordinate descent: xⱼ ← soft(‖aⱼ‖²xⱼ + aⱼᴴr, lam·wⱼ) / (‖aⱼ‖² + l2), with r = b - Ax kept up to date.
+    """Cyclic coordinate descent: minimise exactly over one entry at a time, by a soft threshold.
 
-    An iteration is one sweep, at the cost of about one product with A. Column lengths do not slow it; correlated
-    columns do. `working-set` is the same method, tuned. Fu (1998); Friedman, Hastie, Höfling and Tibshirani (2007).
+    The update is xⱼ ← soft(‖aⱼ‖²xⱼ + aⱼᴴr, lam·wⱼ) / (‖aⱼ‖² + l2), with r = b - Ax kept up to date. An iteration is one
+    sweep, at the cost of about one product with A. Column lengths do not slow it; correlated columns do. `working-set`
+    is the same method, tuned. Fu (1998); Friedman, Hastie, Höfling and Tibshirani (2007).
     """
     A, entries = columns_of(p.A.matrix), entry_data(p)
     everything = np.arange(p.A.shape[1])
@@ -46,8 +47,12 @@ def sweep(
             j = chosen[position]
             square = lengths[j] * lengths[j]
             z = square * x[j] + (r[j] if gram else dot_column(A, places[position], r))
-            pull = z.real if nonneg[j] else abs(z)
-            new = z * ((1 - penalties[j] / pull) / (square + l2[j])) if pull > penalties[j] and square > 0 else 0 * z
+            correlation = z.real if nonneg[j] else abs(z)
+            new = (
+                z * ((1 - penalties[j] / correlation) / (square + l2[j]))
+                if correlation > penalties[j] and square > 0
+                else 0 * z
+            )
             if new != x[j]:
                 add_column(A, places[position], x[j] - new, r)
                 largest = max(largest, abs(new - x[j]) * np.sqrt(square + l2[j]))

@@ -7,17 +7,17 @@ from itertools import islice
 import numpy as np
 
 import sparsemodel as sm
-from sparsemodel_reference.composite.metric import ANY_COMPOSITE
 from sparsemodel_reference.nonlinear import cost
-from sparsemodel_reference.nonlinear.box import Box
-from sparsemodel_reference.nonlinear.descent import NOISE, Progress, is_far
-from sparsemodel_reference.nonlinear.ending import Point, offered, own_limit
+from sparsemodel_reference.nonlinear.box import BoxBounds
+from sparsemodel_reference.nonlinear.descent import NOISE, DescentProgress, is_far
+from sparsemodel_reference.nonlinear.ending import NonlinearIterate, offered, own_limit
 from sparsemodel_reference.nonlinear.envelope import Augmented
 from sparsemodel_reference.nonlinear.forward_backward import after_long_step, panoc_steps
 from sparsemodel_reference.nonlinear.restoration import with_restoration
 from sparsemodel_reference.nonlinear.shifted import newton_steps
 from sparsemodel_reference.nonlinear.units import Units
-from sparsemodel_reference.shared.common import Array, norm, require
+from sparsemodel_reference.shared.common import ANY_COMPOSITE, Array, norm
+from sparsemodel_reference.shared.options import require_between
 
 MOST_PENALTY, GROWTH = 1e12, 5.0
 ENOUGH = 0.25  # the share of the residual that a pass may leave without raising the penalty
@@ -31,17 +31,18 @@ LARGEST_FACTOR = 2000  # unknowns, up to which the Hessian of a pass is factoris
     "augmented-lagrangian", solves=sm.Nonlinear, handles=ANY_COMPOSITE, family="penalty", cost=cost.augmented_lagrangian
 )
 def augmented_lagrangian(p: sm.Nonlinear, x0: Array, max_iter: int | None, rho: float = 10.0) -> Iterator[sm.Iterate]:
-    """Minimise f(x) + g(x) + h(u) + ⟨y, z - u⟩ + ½ρ‖z - u‖² for z = (c(x), Kx - b), and add ρ(z - u) to y.
+    """The method of multipliers, for nonlinear constraints and for non-smooth terms behind a matrix.
 
-    A prox takes u out. A pass takes Newton's steps if all is smooth, and otherwise proximal gradient steps that L-BFGS
+    With z = (c(x), Kx - b), a pass minimises f(x) + g(x) + h(u) + ⟨y, z - u⟩ + ½ρ‖z - u‖², and adds ρ(z - u) to y. A
+    prox eliminates u. A pass takes Newton's steps if all is smooth, and otherwise proximal gradient steps that L-BFGS
     speeds up. ρ starts at `rho`, in the problem's own units, and rises after each pass that gains too little. It takes
     any problem. Hestenes (1969), Powell (1969), and De Marchi, Jia, Kanzow and Mehlitz (2023).
     """
-    require(isinstance(rho, int | float) and 0 < rho < MOST_PENALTY, "rho", rho, f"above 0 and below {MOST_PENALTY:g}")
+    require_between("rho", rho, 0, MOST_PENALTY)
     if _takes_newton_steps(p):
         points, most = with_restoration(p, x0, partial(_passes, p, rho, True)), 1500 + 5 * x0.size
     else:
-        points, most = _passes(p, rho, False, Box(*p.bounds), p.g.nearest(x0)), 10_000 + 10 * x0.size
+        points, most = _passes(p, rho, False, BoxBounds(*p.bounds), p.g.nearest(x0)), 10_000 + 10 * x0.size
     return offered(p, x0, points, own_limit(max_iter, most))
 
 
@@ -53,8 +54,8 @@ def _takes_newton_steps(p: sm.Nonlinear) -> bool:
     return not cost.dense_rows(p) and np.diff(p.jacobian(p.start).indptr).max(initial=0) <= LARGEST_FACTOR
 
 
-def _passes(p: sm.Nonlinear, rho: float, by_newton: bool, box: Box, x: Array) -> Iterator[Point]:
-    m, units, progress = p.sides[0].size, Units(p), Progress(5)
+def _passes(p: sm.Nonlinear, rho: float, by_newton: bool, box: BoxBounds, x: Array) -> Iterator[NonlinearIterate]:
+    m, units, progress = p.sides[0].size, Units(p), DescentProgress(5)
     y = np.zeros(m + p.h.b.size, x.dtype)
     least, before = np.zeros(y.size), None
     while rho <= MOST_PENALTY and not (progress.has_ended or is_far(x, p.value(x))):
@@ -68,7 +69,7 @@ def _passes(p: sm.Nonlinear, rho: float, by_newton: bool, box: Box, x: Array) ->
             if is_astray := not (np.abs(L.apart(x)) <= farthest * rows).all():
                 break
             error = norm(slopes * units.lengths) / units.size
-            yield Point(x, L.multipliers(x))
+            yield NonlinearIterate(x, L.multipliers(x))
             if error <= ROUGHLY * np.sqrt(rho) * norm(L.apart(x) / rows):
                 break
         if is_astray:
@@ -80,7 +81,7 @@ def _passes(p: sm.Nonlinear, rho: float, by_newton: bool, box: Box, x: Array) ->
         is_slow = not is_held and before is not None and residual > ENOUGH * norm(before / rows)
         rho, least, before = (GROWTH * rho, GROWTH * L.rho, L.apart(x)) if is_slow else (rho, 0 * least, L.apart(x))
         if max(error, residual) <= NEAR:
-            yield Point(x, y, is_near=True)
+            yield NonlinearIterate(x, y, is_near=True)
         if not y.size and (jumped := after_long_step(p, x)) is not None:
             x = jumped
         if not is_slow:
@@ -99,7 +100,7 @@ def _farthest(p: sm.Nonlinear, residuals: Array) -> Array:
     return farthest
 
 
-def _newton(L: Augmented, box: Box, x: Array) -> Iterator[tuple[Array, Array]]:
+def _newton(L: Augmented, box: BoxBounds, x: Array) -> Iterator[tuple[Array, Array]]:
     """The points of a pass, each with what is left of the gradient."""
     for count, (at, _) in enumerate(islice(newton_steps(L, box, x), NEWTON_STEPS)):
         is_held = ((at.x <= box.lower) & (at.gradient > 0)) | ((at.x >= box.upper) & (at.gradient < 0))

@@ -1,10 +1,12 @@
 from collections.abc import Iterator
+from numbers import Real
 
 import numpy as np
 
 from sparsemodel_reference.recovery.basis import pruned
 from sparsemodel_reference.recovery.task import Task, heuristic, kept, largest
-from sparsemodel_reference.shared.common import Array, norm, require, require_count
+from sparsemodel_reference.shared.common import Array, norm
+from sparsemodel_reference.shared.options import require, require_count
 
 
 @heuristic("iht", "greedy", needs_k=True)
@@ -15,7 +17,12 @@ def iht(task: Task, x0: Array, step: float | None = None, steps: int = 500) -> I
     A fixed `step` above 1/‖A‖² may diverge, which ends the run. It needs products alone, and one fit at the end, so it
     suits large operators. Blumensath and Davies (2009, 2010).
     """
-    require(step is None or 0 < step < np.inf, "step", step, "above 0, or None for the normalised step")
+    require(
+        step is None or (isinstance(step, Real) and 0 < step < np.inf),
+        "step",
+        step,
+        "above 0, or None for the normalised step",
+    )
     require_count("steps", steps)
     A, x = task.A, x0
     r = task.b - A @ x

@@ -4,15 +4,16 @@ import numpy as np
 
 import sparsemodel as sm
 from sparsemodel_reference.shared.common import ANY_SERIES, Array, inner
-from sparsemodel_reference.shared.residual_balancing import RELAXATION, AdaptivePenalty, share
+from sparsemodel_reference.shared.residual_balancing import RELAXATION, AdaptivePenalty, relative_norm
 
 
 @sm.register("admm", solves=sm.TrendFilter, handles=ANY_SERIES, family="splitting")
 def admm(p: sm.TrendFilter, x0: Array | None = None, rho: float | None = None) -> Iterator[sm.Iterate]:
-    """The alternating direction method of multipliers, split so that one half is an exact total-variation denoising.
+    """ADMM, split so that one half of each step is an exact total-variation denoising.
 
-    With a = the order-th derivative of x, it alternates a banded solve for x with denoising a, each O(n). `rho` is
-    adapted unless it is given. Choose it for rough answers at many nearby values of lam. Ramdas and Tibshirani (2016).
+    With a for the differences of x of the trend's order, it alternates a banded solve for x with denoising a, each
+    O(n). `rho` is adapted unless it is given. Choose it for rough answers at many nearby values of lam. Ramdas and
+    Tibshirani (2016).
     """
     series, k = p.series, p.order
     spacing = series.spacings[: series.rows + 1, -1] if k else np.ones(series.t.size)
@@ -38,5 +39,5 @@ def admm(p: sm.TrendFilter, x0: Array | None = None, rho: float | None = None) -
         previous, a = a, sm.prox.TotalVariation(p.lam).prox(target, 1 / rho)
         u = target - a
         if penalty.is_due():
-            penalty.balance(share(derivative - a, a), share(a - previous, u))
+            penalty.balance(relative_norm(derivative - a, a), relative_norm(a - previous, u))
         yield sm.Iterate(p.spread(series.polynomial + x), state=(a, u))

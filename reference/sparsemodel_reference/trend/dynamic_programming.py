@@ -7,7 +7,7 @@ from sparsemodel_reference.shared.common import ANY_SERIES
 from sparsemodel_reference.shared.cost import seconds
 
 
-def _refuses(p: sm.TrendFilter) -> str | None:
+def _refusal(p: sm.TrendFilter) -> str | None:
     return f"it takes trends of order 0, not {p.order}" if p.order else None
 
 
@@ -16,11 +16,11 @@ def _refuses(p: sm.TrendFilter) -> str | None:
     solves=sm.TrendFilter,
     handles=ANY_SERIES,
     family="direct",
-    refuses=_refuses,
+    refuses=_refusal,
     cost=lambda p: seconds(200 * p.y.size),
 )
 def dynamic_programming(p: sm.TrendFilter) -> Iterator[sm.Iterate]:
-    """Total-variation denoising of a series, exactly, in one pass each way.
+    """Dynamic programming: exact total-variation denoising of a series, in one pass each way.
 
     The least cost of the first i samples, as a function of xᵢ, has a piecewise linear derivative. A sample adds a line
     to it, and the penalty clips it at ±lam; going back, each xᵢ is xᵢ₊₁ clipped to those two points. Each knot is made

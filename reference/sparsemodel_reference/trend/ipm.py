@@ -21,13 +21,13 @@ WARM_STEPS = 25
     cost=cost,
 )
 def ipm(p: sm.TrendFilter, tol: float, x0: Array | None = None) -> Iterator[Array | sm.Iterate]:
-    """Mehrotra's predictor-corrector method on the dual box |v| ≤ lam, ending on the exact kinks.
+    """Primal-dual interior point with banded Newton systems, which ends on the exact kinks.
 
-    The slacks lam ∓ v pair with the parts z⁺ and z⁻ of Dx. Each Newton system is banded, and is solved in O(n) by a
-    Riccati recursion; it takes 10 to 25 of them. Once the kinks show, the spline that has them is solved for directly.
-    Choose it for orders 1 to 3. After Kim, Koh, Boyd and Gorinevsky (2009), with the indicators of Tapia (1980).
-
-    Other losses, shapes and seasons go to the interior point for sums of terms, and many series are taken in turn.
+    It is Mehrotra's predictor-corrector method on the dual box |v| ≤ lam, whose slacks lam ∓ v pair with the parts z⁺
+    and z⁻ of Dx. Each Newton system is banded, and is solved in O(n) by a Riccati recursion; it takes 10 to 25 of them.
+    Once the kinks show, the spline that has them is solved for directly. Choose it for orders 1 to 3. After Kim, Koh,
+    Boyd and Gorinevsky (2009), with the indicators of Tapia (1980). Other losses, shapes and seasons go to the interior
+    point for sums of terms, and many series are taken in turn.
     """
     if "many-series" in p.features:
         return in_turn(p, tol, ipm)
@@ -62,26 +62,26 @@ class DualPath:
     def __init__(self, p: sm.TrendFilter) -> None:
         self.series, self.lam, self.system = p.series, p.lam, p.series.system()
         m = p.series.rows
-        self.x, self.force = np.array(p.series.polynomial), p.series.detrended.copy()  # force = w∘(y - x) - Dᵀv
-        self.gap = inner(self.force, p.series.y - self.x) / 100
+        self.x, self.residual = np.array(p.series.polynomial), p.series.detrended.copy()  # w∘(y - x) - Dᵀv
+        self.gap = inner(self.residual, p.series.y - self.x) / 100
         self.slacks, self.parts = np.full((2, m), p.lam), np.full((2, m), self.gap / (2 * m * p.lam))
-        self.give, self.offset, self.targets = 2 * self.parts[0] / p.lam, np.zeros(m), np.empty((2, m))
+        self.inverse_weights, self.offset, self.targets = 2 * self.parts[0] / p.lam, np.zeros(m), np.empty((2, m))
         self.direction, self.falls = (np.empty(self.x.size), np.empty(m), np.empty(m)), np.empty(m)
 
     def step(self) -> float:
         """Returns the relative gap."""
         s, z, targets, (dx, dv, _) = self.slacks, self.parts, self.targets, self.direction
-        self.system.factorise(self.give).solve(self.force, self.offset, out=self.direction)
+        self.system.factorise(self.inverse_weights).solve(self.residual, self.offset, out=self.direction)
         curvature = _predict(s, z, dv, targets, self.falls)
         length = 1 / max(self.falls.max(), 1.0)
         sigma = min((1 - length + length**2 * curvature / self.gap) ** 3, MOST_CENTRING)
 
         _aim(s, z, sigma * self.gap / z.size, targets, self.offset)
-        self.system.solve(self.force, self.offset, out=self.direction)
+        self.system.solve(self.residual, self.offset, out=self.direction)
         _correct(s, z, dv, targets, self.falls)
         length = 1 / max(self.falls.max() / MARGIN, 1.0)
-        self.gap, variation = _advance(s, z, dv, targets, length, self.give, self.offset)
-        fit, infeasibility = _move(self.x, dx, self.force, length, self.series.y, self.series.w)
+        self.gap, variation = _advance(s, z, dv, targets, length, self.inverse_weights, self.offset)
+        fit, infeasibility = _move(self.x, dx, self.residual, length, self.series.y, self.series.w)
         return (self.gap + infeasibility) / (fit + self.lam * variation)
 
     def kinks(self) -> Array:
@@ -124,7 +124,7 @@ def _correct(s: Array, z: Array, dv: Array, dz: Array, falls: Array) -> None:
 
 @leaf
 def _advance(
-    s: Array, z: Array, dv: Array, dz: Array, length: float, give: Array, offset: Array
+    s: Array, z: Array, dv: Array, dz: Array, length: float, inverse_weights: Array, offset: Array
 ) -> tuple[float, float]:
     """Takes the step, sets up the next affine system, and returns the gap and ‖Dx‖₁."""
     gap = variation = 0.0
@@ -133,19 +133,19 @@ def _advance(
         s[1, i] += length * dv[i]
         z[0, i] += length * dz[0, i]
         z[1, i] += length * dz[1, i]
-        give[i], offset[i] = z[0, i] / s[0, i] + z[1, i] / s[1, i], z[1, i] - z[0, i]
+        inverse_weights[i], offset[i] = z[0, i] / s[0, i] + z[1, i] / s[1, i], z[1, i] - z[0, i]
         gap += s[0, i] * z[0, i] + s[1, i] * z[1, i]
         variation += abs(offset[i])
     return gap, variation
 
 
 @leaf
-def _move(x: Array, dx: Array, force: Array, length: float, y: Array, w: Array) -> tuple[float, float]:
-    """Returns the fit, and the work that the force left over could do."""
+def _move(x: Array, dx: Array, residual: Array, length: float, y: Array, w: Array) -> tuple[float, float]:
+    """Returns the fit, and a bound on what the residual adds to the gap."""
     fit = work = 0.0
     for i in range(x.size):
         x[i] += length * dx[i]
-        force[i] *= 1 - length
+        residual[i] *= 1 - length
         fit += w[i] * (y[i] - x[i]) ** 2 / 2
-        work += abs(force[i] * (y[i] - x[i]))
+        work += abs(residual[i] * (y[i] - x[i]))
     return fit, work

@@ -6,8 +6,8 @@ import sparsemodel as sm
 from sparsemodel_reference.program.ipm import ipm
 from sparsemodel_reference.shared.common import Array
 from sparsemodel_reference.truss import cost
-from sparsemodel_reference.truss.central_path import SPARE, CentralPath
-from sparsemodel_reference.truss.restricted import Restricted
+from sparsemodel_reference.truss.central_path import SPARE, TrussPath
+from sparsemodel_reference.truss.layout_path import LayoutPath
 
 MOST_STEPS = 1000
 FIRST_GOAL, PROGRESS = 0.1, 0.3  # it looks at all the bars when the error falls to this share of the last overstrain
@@ -16,29 +16,29 @@ MANY, MOST_NEW = 0.1, 0.5  # bars per free direction
 
 @sm.register("member-adding", solves=sm.Truss, family="active-set", cost=cost.member_adding)
 def member_adding(p: sm.Truss, tol: float) -> Iterator[sm.Iterate]:
-    """Solve loosely on the short bars, add those that the displacements overstrain, and go on from there.
+    """Member adding (column generation): start with the short bars, and add those that would be overstrained.
 
     A step of the interior-point method factorises the sparse stiffness matrix of the chosen bars. A look at all the
     bars is one pass, which works each out from its nodes and stores none. Choose it for ground structures. Gilbert and
     Tyas (2003); the warm starts are after Weldeyesus and Gondzio (2018).
     """
-    return _adding(CentralPath(p, p.starting_bars(), tol), tol)
+    return _adding(TrussPath(p, p.starting_bars(), tol), tol)
 
 
 @sm.register("member-adding", solves=sm.TrussLayout, family="active-set", cost=cost.of_layout)
 def member_adding_for_layouts(p: sm.TrussLayout, tol: float) -> Iterator[sm.Iterate]:
-    """Solve loosely on the short bars, add those that the load cases together overstrain, and go on from there.
+    """Member adding (column generation) for several load cases, which are tested together for overstrained bars.
 
     The steps are those of the interior point for linear programs, on the chosen bars. It does not start again when
     bars are added. Choose it for any layout. Gilbert and Tyas (2003); for several cases, He, Gilbert and Song (2019).
     """
-    path = Restricted(p, p.starting_bars(), tol)
+    path = LayoutPath(p, p.starting_bars(), tol)
     yield from _adding(path, tol)
     yield from _afresh(p, path.bars, tol)
     yield sm.Iterate(None, stopped="stalled", steps=0)
 
 
-def _adding(path: CentralPath | Restricted, tol: float) -> Iterator[sm.Iterate]:
+def _adding(path: TrussPath | LayoutPath, tol: float) -> Iterator[sm.Iterate]:
     p, goal = path.p, FIRST_GOAL
     for _ in range(MOST_STEPS):
         path.step()

@@ -5,10 +5,10 @@ import numpy as np
 import sparsemodel as sm
 from sparsemodel_reference.composite.interior import cost
 from sparsemodel_reference.composite.interior.augmented import AugmentedSystem
+from sparsemodel_reference.composite.interior.central_path import CentralPath, PathProgress
 from sparsemodel_reference.composite.interior.feasibility import rays
 from sparsemodel_reference.composite.interior.lifted import Lifted
 from sparsemodel_reference.composite.interior.lifting import is_known
-from sparsemodel_reference.composite.interior.path import CentralPath, Progress
 from sparsemodel_reference.composite.pdhg import proximal_point
 
 STEPS_PER_DIGIT = 2
@@ -27,12 +27,13 @@ def refusal(p: sm.Composite) -> str | None:
 
 @sm.register("ipm", solves=sm.Composite, family="interior-point", refuses=refusal, cost=cost.seconds)
 def ipm(p: sm.Composite, tol: float) -> Iterator[sm.Iterate]:
-    """Mehrotra's (1992) predictor-corrector method on the terms themselves, whose slacks are eliminated by hand.
+    """Primal-dual interior point that works on the terms themselves, with no conversion to a cone program.
 
-    That leaves a system of the size of x with the structure of the data, which is factorised once in each of 10 to 40
-    steps: as a band, dense, as low rank, or sparse. Choose it for anything that is badly conditioned, and for all but
-    the largest problems. If that system loses too many digits, it starts again with the augmented one. It proves
-    infeasibility too. After Aravkin, Burke and Pillonetto (2013).
+    It takes Mehrotra's (1992) predictor-corrector step, and eliminates each term's slacks. That leaves a system of the
+    size of x with the structure of the data, which is factorised once in each of 10 to 40 steps: as a band, dense, as
+    low rank, or sparse. Choose it for anything that is badly conditioned, and for all but the largest problems. If that
+    system loses too many digits, it starts again with the augmented one. It proves infeasibility too. After Aravkin,
+    Burke and Pillonetto (2013).
     """
     lifted = Lifted(p)
     if not lifted.pieces:
@@ -48,7 +49,7 @@ def _follow(path: CentralPath, tol: float) -> Generator[sm.Iterate, None, bool]:
     lifted, p = path.lifted, path.lifted.p
     per_step = path.system.seconds + cost.beside_factor(p)
     yield sm.Iterate(None, steps=0, expects=cost.STEPS * per_step)
-    progress, kept_back, is_in_doubt = Progress(), None, True
+    progress, kept_back, is_in_doubt = PathProgress(), None, True
     while True:
         before = path.error
         has_ended = not path.step() or progress.has_ended(path)

@@ -1,11 +1,11 @@
-"""Where the solutions along a path point to."""
+"""The start for the next value of lam on a path, by linear extrapolation."""
 
 import numpy as np
 
 from sparsemodel_reference.shared.common import Array
 
 
-class Course:
+class PathPredictor:
     """The last solutions, each of one or more arrays, for falling values of lam."""
 
     def __init__(self) -> None:
