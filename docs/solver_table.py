@@ -10,7 +10,7 @@ from sparsemodel.solving.registry import Method
 PAGE = Path(__file__).with_name("solver-table.md")
 
 SECTIONS = {
-    "[The l1 problems](l1.md)": "Lasso BasisPursuit BPDN LassoBall Dantzig LeastSquares",
+    "[The l1 problems](forms.md)": "Lasso BasisPursuit BPDN LassoBall Dantzig LeastSquares",
     "[Sums of terms](composite.md#solvers)": "Composite",
     "[Non-convex and nonlinear models](nonconvex.md#solvers)": "Nonlinear",
     "[Linear and quadratic programs](programs.md#solvers)": "LP QP",

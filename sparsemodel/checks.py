@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsemodel.arrays import Array, largest, read_only
+from sparsemodel.display import shorten
 from sparsemodel.errors import InputError
 
 # Certificates square products of A and b, and those must stay inside double precision.
@@ -163,6 +164,13 @@ def usable_hint(hint: Any, like: Array) -> Array | None:
         return None
     fits = y.size == like.size and np.can_cast(y.dtype, like.dtype) and np.isfinite(y).all()
     return y.astype(like.dtype, copy=False).reshape(like.shape) if fits else None
+
+
+def generator(seed: Any) -> np.random.Generator:
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise InputError(f"seed must be a whole number from 0 on, not {shorten(repr(seed))}.") from None
 
 
 def is_cvxpy_problem(thing: Any) -> bool:

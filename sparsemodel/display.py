@@ -38,7 +38,8 @@ class Table:
         def line(tag: str, cells: Sequence[str]) -> str:
             return "<tr>" + "".join(f'<{tag} style="text-align:left">{html.escape(c)}</{tag}>' for c in cells) + "</tr>"
 
-        lines = [line("th", self.header)] * bool(self.header) + [line("td", row) for row in self.rows]
+        lines = [line("th", self.header)] if self.header else []
+        lines += [line("td", row) for row in self.rows]
         notes = "".join(f"<p>{html.escape(note)}</p>" for note in self.notes)
         notes += "".join(f"<pre>{html.escape(listing)}</pre>" for listing in self.listings)
         return f"<p><b>{html.escape(self.title)}</b></p><table>{''.join(lines)}</table>{notes}"

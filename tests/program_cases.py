@@ -1,6 +1,7 @@
 """Linear and quadratic programs whose answers are known by construction, and copies of a program in disguise."""
 
 import csv
+from importlib.util import find_spec
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ import sparsemodel as sm
 
 PLUGINS = ["ipm", "active-set", "admm", "augmented-lagrangian", "barrier"]
 BACKENDS = ["clarabel", "ecos", "highs", "scs", "osqp"]
+INSTALLED_BACKENDS = [name for name in BACKENDS if name != "ecos" or find_spec("ecos")]
 TRAITS = ["plain", "degenerate", "dependent", "units", "spread", "free", "dense-column", "dense", "far-bounds", "zero"]
 
 

@@ -70,7 +70,7 @@ def simplex(form: Form) -> float | None:
     return START_SECONDS + SIMPLEX_ENTRY * entries + SIMPLEX_PIVOT * rows * float(np.sqrt(rows * entries))
 
 
-def why_too_large(form: Form) -> str | None:
+def why_too_large_to_factorise(form: Form) -> str | None:
     """For an interior-point method, which keeps a dense matrix on the entries of each semidefinite block."""
     sides = census(form).sides if isinstance(form, Conic | Composite) else []
     return linalg.too_large(3 * sum((n * (n + 1) / 2) ** 2 for n in sides))

@@ -1,1 +1,1 @@
-"""Problem classes: one file each, with its data, objective, CVXPY statement, certificate and rule of recognition."""
+"""Problem classes, a folder for each family: data, objective, CVXPY statement, certificate and recognition."""

@@ -36,6 +36,11 @@ FEATURES = {
 }
 """What a solver can declare in `handles`."""
 
+
+def features_among(present: Mapping[str, Any]) -> frozenset[str]:
+    return frozenset(feature for feature, has in present.items() if has)
+
+
 MATRICES = ("A", "W", "P", "A_ub", "A_eq")
 """The arguments that the named forms hold as operators."""
 
@@ -53,6 +58,8 @@ def derived_from(*arguments: str) -> Callable[[Callable[[Any], Value]], cached_p
 
 class Form(ABC):
     """A problem class: immutable, validated data. It is both the named problem and what a solver receives.
+
+    A matrix is not copied, so it must not be changed while a form holds it.
 
     What only some forms can do, such as checking a ray, is in `capabilities`.
     """
@@ -208,7 +215,8 @@ class Reduction:
 
     `value` maps the form's objective to the problem's, taken as one to minimise. `point` maps a point back, and `duals`
     a dual point, which may be None or no dual at all. With x = None, `duals` also serves for rays, unless there is a
-    `ray`. `start` and `dual_from` lead the other way, and may give None.
+    `ray`. `start` and `dual_from` lead the other way, and may give None. `surplus` is the constant that restating
+    put into the form's objective, as completing a square does. A gap is not measured against that part.
     """
 
     form: Form
@@ -218,6 +226,7 @@ class Reduction:
     point: Callable[[Any], Any] = _same
     start: Callable[[Any], Any] = _same
     ray: Callable[[Any, Any], Any] | None = None
+    surplus: float = 0.0
 
     @classmethod
     def keeping(cls, form: Form) -> Reduction:
@@ -235,4 +244,4 @@ class Reduction:
 
 
 Match = Reduction
-"""What a form's `match` returns: the reduction of a CVXPY problem, whose flat point it shares."""
+"""Its other name, which programs written for release 0.1 use."""

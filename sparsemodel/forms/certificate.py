@@ -151,10 +151,44 @@ def judge(
     if bounds is None:
         bounds = objective - gap if doubt is None else -math.inf, objective if infeasibility == 0 else math.inf
     bound, attained = (float(value) if math.isfinite(value) else None for value in bounds)
-    figures = float(objective), float(scale), noise
-    may_improve = inconclusive and not proves
     return Certificate(
-        proves, relative, infeasibility, reason, tol, *figures, dual, may_improve, bound, attained, kind, doubt
+        proves=proves,
+        gap=relative,
+        infeasibility=infeasibility,
+        reason=reason,
+        tol=tol,
+        objective=float(objective),
+        scale=float(scale),
+        rounding=noise,
+        dual=dual,
+        inconclusive=inconclusive and not proves,
+        bound=bound,
+        attained=attained,
+        kind=kind,
+        doubt=doubt,
+    )
+
+
+def unproven(tol: float, reason: str) -> Certificate:
+    return Certificate(None, math.inf, math.inf, reason, tol)
+
+
+def rescaled(verdict: Certificate, scale: float, tol: float) -> Certificate:
+    """The same evidence, judged with its gap relative to another scale."""
+    lower = -math.inf if verdict.bound is None else verdict.bound
+    upper = math.inf if verdict.attained is None else verdict.attained
+    return judge(
+        tol,
+        verdict.objective,
+        verdict.gap * verdict.scale,
+        scale,
+        infeasibility=verdict.infeasibility,
+        rounding=verdict.rounding * verdict.scale,
+        dual=verdict.dual,
+        doubt=verdict.doubt,
+        inconclusive=verdict.inconclusive,
+        bounds=(lower, upper),
+        kind=verdict.kind,
     )
 
 
@@ -172,14 +206,14 @@ def width(objective: float, lower: float, upper: float) -> float:
 
 def refuted(tol: float, ray: Any, size: float, share: float) -> Certificate:
     """Infeasible, by a checked ray. With a largest multiplier of 1 it gives 0 ≤ -size, a `share` of its terms."""
-    reason = f"a checked ray combines the constraints into a contradiction of {size:.1e}"
+    reason = f"a weighted sum of the constraints (result.ray) gives a contradiction of {size:.1e}"
     reason += f", which is {'only ' if share < FAINT else ''}{share:.1e} of its terms"
     return Certificate("infeasible", 0.0, 0.0, reason, tol, math.inf, dual=ray)
 
 
-def endless(tol: float, ray: Any) -> Certificate:
+def unbounded(tol: float, ray: Any) -> Certificate:
     """Unbounded, by a checked ray."""
-    reason = "a checked ray improves a feasible point without end"
+    reason = "from a feasible point the objective improves without limit, along result.ray"
     return Certificate("unbounded", 0.0, 0.0, reason, tol, -math.inf, dual=ray)
 
 

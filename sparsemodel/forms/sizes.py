@@ -18,14 +18,14 @@ def variable_sizes(magnitudes: Any, x: Array, limits: Array) -> Array:
     """
     sizes = np.minimum(np.abs(x), limits)
     columns = np.repeat(np.arange(x.size), np.diff(magnitudes.indptr))
-    for last in [False] * (ROUNDS - 1) + [True]:
+    for turn in range(ROUNDS):
         if sizes.all():
             break
         terms = (magnitudes @ sizes)[magnitudes.indices]
         rivalling = limits.copy()
         np.minimum.at(rivalling, columns[terms > 0], (terms / magnitudes.data)[terms > 0])
         found = (sizes == 0) & np.isfinite(rivalling)
-        if not last:  # a row that has yet to get its terms may know better than the limit
+        if turn < ROUNDS - 1:  # a row that has yet to get its terms may know better than the limit
             found &= (rivalling < limits) | ~(found & (rivalling < limits)).any()
         if not found.any():
             break

@@ -159,7 +159,8 @@ def _index(kind: str, parts: dict[str, Any]) -> Any:
     if isinstance(zone, str):
         from zoneinfo import ZoneInfo
 
-        dates = dates.tz_localize("UTC").tz_convert(ZoneInfo(zone))
+        # By its name, once that is known to be a zone's, so that each release of pandas picks its own class.
+        dates = dates.tz_localize("UTC").tz_convert(ZoneInfo(zone).key)
     elif zone is not None:
         dates = dates.tz_localize("UTC").tz_convert(datetime.timezone(datetime.timedelta(seconds=zone)))
     try:

@@ -68,7 +68,9 @@ def named_arrays(content: bytes, label: Path, max_bytes: int) -> dict[str, Any] 
     from scipy.io import loadmat
 
     _require_small_mat(content, label, max_bytes)
-    return {name: array for name, array in loadmat(io.BytesIO(content)).items() if not name.startswith("__")}
+    return {
+        name: array for name, array in loadmat(io.BytesIO(content), spmatrix=False).items() if not name.startswith("__")
+    }
 
 
 def _is_mat(content: bytes, label: Path) -> bool:
@@ -140,11 +142,11 @@ def _mat(content: bytes, label: Path, name: str | None, usual: list[str], notes:
     kinds = {own: (shape, kind) for own, shape, kind in whosmat(io.BytesIO(content))}
     if list(kinds.values()) == [((1, 1), "struct")]:  # as in the SuiteSparse collection: its fields are the arrays
         (outer,) = kinds
-        fields = loadmat(io.BytesIO(content))[outer][0, 0]
+        fields = loadmat(io.BytesIO(content), spmatrix=False)[outer][0, 0]
         field = None if name is None or name == outer else name.removeprefix(f"{outer}.")
         return fields[_chosen(list(fields.dtype.names), field, usual, label, notes)]
     chosen = _chosen(list(kinds), name, usual, label, notes)
-    return loadmat(io.BytesIO(content), variable_names=[chosen])[chosen]
+    return loadmat(io.BytesIO(content), variable_names=[chosen], spmatrix=False)[chosen]
 
 
 def _matrix_market(text: str, label: Path, limit: int) -> Any:
@@ -160,7 +162,7 @@ def _matrix_market(text: str, label: Path, limit: int) -> Any:
     content = f"{re.sub('(unsigned-)?integer', 'real', banner, flags=re.I)}\n{body}".encode()
     if 8 * mminfo(io.BytesIO(content))[2] > limit:
         raise too_large(label, limit)
-    return mmread(io.BytesIO(content))
+    return mmread(io.BytesIO(content), spmatrix=False)
 
 
 def _text(content: bytes, label: Path, name: str | None, dialect: Dialect, notes: list[str]) -> Any:

@@ -86,7 +86,7 @@ def mps_lines(p: QP, as_stated: bool = False) -> Iterator[str]:
     yield "BOUNDS"
     for column, (lower, upper) in zip(columns, p.bounds.tolist(), strict=True):
         yield from _bounds(f"{bounds} {column}", lower, upper)
-    P = sp.csc_array(sp.tril(p.P.matrix))
+    P = sp.csc_array(sp.tril(sp.csc_array(p.P.matrix)))
     if P.count_nonzero():
         yield "QUADOBJ"
         yield from (f"    {columns[j]} {columns[i]} {entry!r}" for j in range(p.q.size) for i, entry in _column(P, j))

@@ -7,10 +7,12 @@ import scipy.sparse as sp
 
 from sparsemodel.arrays import Array, index_type
 
-Block = tuple[Any, int, int]  # a dense or sparse matrix, or a vector for a diagonal, with its first row and column
+PlacedBlock = tuple[
+    Any, int, int
+]  # a dense or sparse matrix, or a vector for a diagonal, with its first row and column
 
 
-def from_blocks(*blocks: Block) -> Any:
+def from_blocks(*blocks: PlacedBlock) -> Any:
     """Their sum, just large enough to hold them: a CSC array if any is sparse, and otherwise a dense one."""
     shape = max(top + M.shape[0] for M, top, _ in blocks), max(left + M.shape[-1] for M, _, left in blocks)
     if not any(sp.issparse(M) for M, _, _ in blocks):

@@ -12,7 +12,7 @@ from sparsemodel.linalg.blocks import upper_triangle
 from sparsemodel.linalg.counts import announce
 from sparsemodel.linalg.factors import BandedCholesky, DenseCholesky, DenseLU, Factor, SparseLDL, SparseLU
 
-Kind = Literal["definite", "quasi-definite", "indefinite"]
+Definiteness = Literal["definite", "quasi-definite", "indefinite"]
 
 SMALL = 200  # rows up to which a dense Cholesky factor costs less than setting up a sparse one
 DENSE_SHARE = 1 / 20  # of the entries, from which a sparse factor fills in completely
@@ -20,7 +20,7 @@ BAND_FILL, LARGEST_BAND = 30, 10**8  # entries in a band: per entry of the matri
 RIDGE_GROWTH = 100.0 ** np.arange(8)
 
 
-def factorise(M: Any, kind: Kind = "definite", *, ridge: float = 0.0, many_solves: bool = False) -> Factor:
+def factorise(M: Any, kind: Definiteness = "definite", *, ridge: float = 0.0, many_solves: bool = False) -> Factor:
     """A factor of the symmetric or Hermitian M, dense or sparse, whose `solve(right)` gives the x with Mx = right.
 
     A "quasi-definite" matrix has a positive and a negative definite block on its diagonal. An "indefinite" one is
@@ -43,6 +43,8 @@ def factorise(M: Any, kind: Kind = "definite", *, ridge: float = 0.0, many_solve
 def is_definite(M: Any) -> bool:
     """Whether the symmetric or Hermitian M has a Cholesky factor."""
     M = _square(M)
+    if not np.isfinite(M.data if sp.issparse(M) else M).all():
+        return False
     try:
         if _is_filled(M):
             return bool(DenseCholesky(_dense(M)))

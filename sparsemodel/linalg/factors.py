@@ -31,6 +31,7 @@ class Factor(ABC):
 
     def solve(self, right: Array) -> Array:
         """The x with Mx = right, for one vector, real or complex."""
+        right = np.asarray(right)
         if self._is_real and right.dtype.kind == "c":
             return self._solve(right.real.copy()) + 1j * self._solve(right.imag.copy())
         return self._solve(right)

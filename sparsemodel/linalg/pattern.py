@@ -19,7 +19,7 @@ from sparsemodel.linalg.fill import SPARSE_SECONDS, factor_work
 from sparsemodel.linalg.memory import too_large
 
 # Seconds, as measured on bands and on grids of two and three dimensions.
-DENSE_SECONDS = 2.5e-11  # for each unit of Σ countⱼ² over the columns of a factor, in BLAS
+DENSE_FACTOR_SECONDS = 2.5e-11  # for each unit of Σ countⱼ² over the columns of a factor, in BLAS
 BAND_ROW, BAND_ENTRY = 4e-8, 1e-8
 SPARSE_ENTRY = 1e-8
 SUPERNODAL_ROW, SUPERNODAL_WORK = 4e-7, 5e-11
@@ -56,7 +56,7 @@ class Pattern:
     @staticmethod
     def band_seconds(size: int, width: float) -> float:
         """For a band with so many entries on each side of the diagonal."""
-        return size * (BAND_ROW + BAND_ENTRY * width + DENSE_SECONDS * width**2)
+        return size * (BAND_ROW + BAND_ENTRY * width + DENSE_FACTOR_SECONDS * width**2)
 
     def factorise(self, values: Array) -> Factor:
         """For these entries, in the order of the pattern's. Earlier factors may be overwritten.
@@ -90,7 +90,7 @@ class Pattern:
             M[self._columns, self._rows] = values
             return DenseCholesky(M)
 
-        return Method(DENSE_SECONDS * n * n * (n / 3 + 200), float(n) * n, factorise)
+        return Method(DENSE_FACTOR_SECONDS * n * n * (n / 3 + 200), float(n) * n, factorise)
 
     def _narrowing_order(self) -> Array:
         from scipy.sparse.csgraph import reverse_cuthill_mckee

@@ -56,6 +56,13 @@ def _stack(blocks: Sequence[Any], axis: int) -> Operator:
     return on_images(SideBySide([part.H for part in parts]), images.swapped).H
 
 
+def on_top(blocks: Sequence[Any]) -> Any:
+    """Matrices or operators, stacked into a matrix if all of them are."""
+    if len(blocks) == 1:
+        return blocks[0]
+    return vstack(blocks) if any(isinstance(block, Operator) for block in blocks) else join(blocks, axis=0)
+
+
 def join(matrices: Sequence[Any], axis: int) -> Any:
     """Dense and sparse matrices joined into one, which is dense if a third of it is stored anyway."""
     if 3 * sum(M.size for M in matrices) >= sum(M.shape[0] * M.shape[1] for M in matrices):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,10 @@ class Transform(Operator, trusted=True):
         self._image_shapes = Images.of(signal, signal if rows is None else self.shape[:1])
         # The call that makes it again, which is what a saved problem holds.
         self.recipe = maker.__name__, {"shape": signal} | ({} if rows is None else {"rows": self._rows}) | options
+        self._remake = partial(maker, **self.recipe[1])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._remake, ()
 
     def matvec(self, x: Array) -> Array:
         y = self._forward(x.reshape(self._signal)).reshape(-1)

@@ -102,7 +102,7 @@ def check_prox(function: Function, shape: Any = None, *, tol: float = 1e-6, seed
     tol, shape = checks.tolerance(tol), _shape_for(function, shape)
     trials, compared = [], 0
     with np.errstate(all="ignore"):
-        for v, step in _inputs(function, shape, np.random.default_rng(seed)):
+        for v, step in _inputs(function, shape, checks.generator(seed)):
             try:
                 found = list((_trials if function.convex else _trials_by_search)(function, v, step))
             except Exception as error:

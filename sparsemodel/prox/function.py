@@ -149,11 +149,14 @@ class Function(ABC):  # noqa: B024
 
     def _unstated(self, z: Any) -> Any:
         """As an atom that no rule of CVXPY's admits, so that CVXPY itself solves nothing in its place."""
-        if self.shape not in (None, z.shape) or not self._fits(z.shape):
-            raise InputError(
-                f"{self!r} cannot take an expression of shape {z.shape}. Reshape it, or check the parameters' lengths."
-            )
+        self._require_fit(z.shape)
         return Function.to_cvxpy(self, z)
+
+    def _require_fit(self, shape: tuple[int, ...]) -> None:
+        if self.shape not in (None, shape) or not self._fits(shape):
+            raise InputError(
+                f"{self!r} cannot take an expression of shape {shape}. Reshape it, or check the parameters' lengths."
+            )
 
     def _unchecked_statement(self, z: Any) -> Any:
         return self.to_cvxpy(z) if self.convex else self._unstated(z)

@@ -19,6 +19,7 @@ def soft_threshold(v: Any, threshold: Any) -> Array:
 def project_l1_ball(v: Any, radius: float, weights: Any = 1.0, steps: Any = 1.0) -> Array:
     """The x with Σ weightsⱼ|xⱼ| ≤ radius that is nearest to v, in the metric Σ |xⱼ - vⱼ|² / stepsⱼ."""
     v, radius = checks.numeric("v", v), checks.nonnegative("radius", radius)
+    weights, steps = np.asarray(weights), np.asarray(steps)
     sizes = weights * np.abs(v)
     if sizes.sum() <= radius:
         return v.copy()

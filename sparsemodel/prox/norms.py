@@ -171,6 +171,7 @@ class Groups(Function):
     def to_cvxpy(self, z: Any) -> Any:
         import cvxpy as cp
 
+        self._require_fit(z.shape)
         if self.labels is None:
             return cp.sum(cp.multiply(self.weights, cp.norm(z, 2, axis=1)))
         sizes, order = np.bincount(self.labels), np.argsort(self.labels, kind="stable")

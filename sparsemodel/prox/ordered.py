@@ -1,6 +1,7 @@
 """Functions that weigh the entries by their rank. A prox is a sort and a monotone fit, so its ties are exact."""
 
 import math
+from abc import abstractmethod
 from typing import Any
 
 import numpy as np
@@ -64,8 +65,8 @@ def _stated(z: Any, weights: Array) -> Any:
 class Ranked(ShiftInvariant):
     """The conjugate is 0 on the permutations of the weights and their mixtures, and infinite elsewhere."""
 
-    def _weights_for(self, count: int) -> Array:
-        raise NotImplementedError
+    @abstractmethod
+    def _weights_for(self, count: int) -> Array: ...
 
     def value(self, z: Array) -> float:
         return inner(self._weights_for(z.size), _falling(z))

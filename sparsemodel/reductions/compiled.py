@@ -24,7 +24,7 @@ from sparsemodel.forms.cone.form import ConeProgram
 from sparsemodel.forms.custom import CustomForm
 from sparsemodel.forms.generalized.form import GeneralizedLasso
 from sparsemodel.forms.nonlinear.form import Nonlinear
-from sparsemodel.forms.nonlinear.written import Multipliers, Written
+from sparsemodel.forms.nonlinear.written import DualOfReading, Written
 from sparsemodel.forms.program.qp import QP
 from sparsemodel.forms.trend.written import WrittenTrend, trend_among
 from sparsemodel.reductions.admission import as_conic, local_reading, plain_reading
@@ -158,7 +158,8 @@ class Compiled:
         return None
 
     @cached_property
-    def _composite(self) -> Reduction | None:
+    def terms(self) -> Reduction | None:
+        """The reading of a convex CVXPY problem as a sum of terms, whatever else it is."""
         reading = self._as(Composite)
         if reading is None or self.conic is None:
             return None
@@ -183,7 +184,7 @@ class Compiled:
     @property
     def is_trend(self) -> bool:
         """Whether it has been read as a sum of terms, and that has turned out to be a trend."""
-        terms = vars(self).get("_composite")
+        terms = vars(self).get("terms")
         return terms is not None and isinstance(terms.form, WrittenTrend)
 
     @property
@@ -201,41 +202,39 @@ class Compiled:
         early = self._has_only(prox.Squares) or (self.is_polyhedral and self._model and self._model.limits)
         if early:
             yield self.plain
-        if self._composite:
-            yield self._composite
+        if self.terms:
+            yield self.terms
         if not early:
             yield self.plain
 
     @cached_property
     def first(self) -> Reduction:
-        """The most specific. What is written as an LP is one, and so is a QP, unless one prox suffices for it."""
-        if self._named or self._has_only() or self._composite is None:
+        """The most specific reading: a named form, an LP, a QP too hard for one prox step, or a sum of terms."""
+        if self._named or self._has_only() or self.terms is None:
             return self._named or self.plain
-        form: Any = opened(self._composite.form)
+        form: Any = opened(self.terms.form)
         is_qp = self._has_only(prox.Squares) and not (form.splitting.h.is_smooth or form.dense_shape())
-        return self.plain if is_qp else self._composite
+        return self.plain if is_qp else self.terms
 
     @property
-    def as_terms(self) -> Reduction | None:
-        """The sum of terms, if its solvers may beat those of the first reading, whose matrices can be any at all."""
+    def second(self) -> Reduction | None:
+        """The sum of terms, where it may do better than the first reading.
+
+        That is so if the matrices of the first can be any at all, or if its surplus can hide the gap in rounding error.
+        """
         is_general = isinstance(self.first.form, Conic | GeneralizedLasso) and not self._has_only()
-        return self._composite if is_general else None
-
-    @property
-    def terms(self) -> Reduction | None:
-        """The reading of a convex CVXPY problem as a sum of terms, whatever else it is."""
-        return self._composite
+        return self.terms if is_general or self.first.surplus > 0 else None
 
     def reweighed(self, terms: Form) -> Compiled:
         """The problem at a new value of a Parameter, which is known to make these terms of those that it has now."""
-        assert self._composite is not None
+        assert self.terms is not None
         other = Compiled(self.source, self)
-        vars(other).update(_model=self._model, _named=None, _composite=replace(self._composite, form=terms))
+        vars(other).update(_model=self._model, _named=None, terms=replace(self.terms, form=terms))
         return other
 
     @property
     def terms_if_read(self) -> Form | None:
-        return self._composite.form if self.is_read and self._composite else None
+        return self.terms.form if self.is_read and self.terms else None
 
     @property
     def for_backends(self) -> Reduction:
@@ -312,7 +311,7 @@ class Compiled:
 
     def presenting(self, reading: Reduction) -> Reduction:
         """A trend that was recognised keeps its kinks and its picture, whichever reading a solver took."""
-        return (self.is_trend and self._composite) or reading
+        return (self.is_trend and self.terms) or reading
 
     def shown_later(self, reading: Reduction, problem: Any) -> Form | Callable[[], Form]:
         """The same for a result. An LP or QP that no solver has needed is made only if the user asks for it."""
@@ -370,7 +369,7 @@ class Compiled:
     def present_certificate(self, reading: Reduction, certificate: Certificate) -> Certificate:
         """With its bounds in the terms of the objective as the user wrote it."""
         form = reading.form
-        if isinstance(certificate.dual, Multipliers):  # its reading is no data, and could not be pickled
+        if isinstance(certificate.dual, DualOfReading):  # its reading is no data, and could not be pickled
             certificate = replace(certificate, dual=certificate.dual.dual)
         if certificate.passed and self.conic is not None and self.source.has_odd_powers:
             certificate = replace(certificate, reason=certificate.reason + AS_WRITTEN)

@@ -30,7 +30,7 @@ from sparsemodel.reductions.rule import Rule
 LONGEST_DENSE = 3000  # samples up to which the LASSO has a matrix, which coordinate descent and the homotopy need
 
 
-class RunningSums(Operator, trusted=True):
+class JumpsToTrend(Operator, trusted=True):
     """√w∘(I - Π)B."""
 
     _checked = True  # both products are the one symmetric solve
@@ -48,7 +48,7 @@ class RunningSums(Operator, trusted=True):
 
 def to_lasso(p: TrendFilter) -> Reduction:
     series = p.series
-    A = RunningSums(series)
+    A = JumpsToTrend(series)
     b = series.detrended * series.inverse_roots
     lasso = Lasso(A.toarray() if b.size <= LONGEST_DENSE else A, b, p.lam)
     return Reduction(lasso, point=lambda z: p.accept("x", p.with_jumps(z)), start=p.jumps_of)

@@ -64,6 +64,7 @@ class Walk:
             None if limit is None else checks.count("max_iter", limit),
             options={"seed": options.get("seed", 0)},
             clean=True,
+            raises_input_errors=True,
         )
         self._x0 = self._options.pop("x0", None)  # for the next solve, as users give it
         self._top: tuple[float, Proposal] | None = None  # in the model's units

@@ -52,17 +52,17 @@ def translated(problem: Any, solver: Any, options: dict[str, Any]) -> tuple[Any,
         options.setdefault("progress", True)
     if "best_of" in options:
         options.setdefault("starts", options.pop("best_of"))
-    warm_start = options.pop("warm_start", None)
-    if warm_start and _has_start(problem, solver):
+    warm_start, is_bisected = options.pop("warm_start", None), options.get("qcp") and not problem.is_dcp()
+    if warm_start and not is_bisected and _has_start(problem, solver):
         options.setdefault("x0", {variable: variable.value for variable in problem.variables()})
     elif warm_start is not None and not warm_start:
         with memory_of(problem) as memory:
             memory.last = memory.restated = None
-    if options.get("qcp") and not problem.is_dcp():
+    if is_bisected:
         options = {name: value for name, value in options.items() if name not in BISECTION}
         if "eps" in options:
             options.setdefault("atol", options.pop("eps"))
-    if solver is None and problem.is_dcp() | gp and (own := options.keys() - KEYWORDS):
+    if solver is None and (gp or problem.is_dcp()) and (own := options.keys() - KEYWORDS):
         solver = "scs" if "eps" in own else internals.default_solver(problem, gp)
     return "auto" if solver is None else solver, options
 

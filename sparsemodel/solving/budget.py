@@ -29,6 +29,7 @@ class Settings:
     atol: float = 0.0  # a gap that is accepted whatever the size of the objective, in its units
     dual0: Any = None  # a hint for the certificate of x0
     workspaces: dict[str, dict[str, Any]] | None = None  # what each solver has kept from earlier solves
+    raises_input_errors: bool = False  # such as a bad option; a study or a cross-check records them instead
 
     def offered_to(self, solver: str) -> dict[str, Any]:
         """The arguments that a solver may ask for, and that depend on neither the problem nor the budget."""

@@ -29,7 +29,7 @@ class Plan(NamedTuple):
     rival: float = math.inf  # the least estimate among the plans that follow it
 
     @property
-    def is_thorough(self) -> bool:
+    def is_interior_point(self) -> bool:
         """Whether it is a backend that ends after few steps, and has then tried all that it can."""
         return self.method.name in BACKENDS and BACKENDS[self.method.name].is_interior_point
 
@@ -48,17 +48,18 @@ def plan(
     """The first route that the solver takes, or why it takes none."""
     if solver.missing:
         return solver.missing
-    reasons, last = list[str](), list[str]()
+    reasons, for_convex_only = list[str](), list[str]()
     for route in compiled.routes(takes or solver.method_for, preferred):
         method = solver.method_for(route.rules[-1].target if route.rules else type(route.reading.form))
         assert method is not None
         if (reason := refusal(method, route, builds)) is None:
             return Plan(method, route)
+        # A solver of convex sums is not meant for a local problem, so its refusal counts as that of another form.
         is_for_convex = (
             "non-convex" not in method.handles and method.solves is Composite and is_local(route.reading.form)
         )
-        (last if is_for_convex else reasons).append(reason)
-    reasons += map(OtherForm, last)
+        (for_convex_only if is_for_convex else reasons).append(reason)
+    reasons += map(OtherForm, for_convex_only)
     served = ", ".join(form.__name__ for form in solver.forms)
     return reasons[0] if reasons else OtherForm(f"it solves {served}, not {type(compiled.recognised).__name__}")
 
@@ -70,7 +71,7 @@ def refusal(method: Method, route: Route, builds: bool = True) -> str | None:
         gets_written = rule is STATEMENT and written is not None and source.convex
         if reason := rule.refuses(written if gets_written else source):
             return reason
-        if Plan(method, route).is_thorough and (reason := cost.why_too_large(written or source)):
+        if Plan(method, route).is_interior_point and (reason := cost.why_too_large_to_factorise(written or source)):
             return reason
         features = rule.features(source)
         if gets_written and written and not features and not written.source.problem.is_qp():
@@ -86,8 +87,8 @@ def refusal(method: Method, route: Route, builds: bool = True) -> str | None:
 
 def serves_kind(solver: Solver, compiled: Compiled) -> bool:
     """Whether the solver is meant for problems of this kind, even if it declines this one."""
-    if solver.family == "backend":
-        return compiled.first.form.convex
+    if solver.is_backend:
+        return compiled.first.form.convex and not solver.missing
     if is_local(compiled.first.form):
         return not isinstance(plan(solver, compiled), OtherForm)
     kinds = (type(compiled.recognised), type(compiled.problem))
@@ -96,8 +97,7 @@ def serves_kind(solver: Solver, compiled: Compiled) -> bool:
 
 def plans(compiled: Compiled, builds: bool = True) -> dict[str, Plan | str]:
     """For every solver, the backends last."""
-    ordered = sorted(REGISTRY.solvers.values(), key=lambda solver: solver.family == "backend")
-    return {solver.name: plan(solver, compiled, builds=builds) for solver in ordered}
+    return {solver.name: plan(solver, compiled, builds=builds) for solver in REGISTRY.backends_last()}
 
 
 def plan_with_options(
@@ -116,7 +116,7 @@ def plan_with_options(
 def named(name: object, compiled: Compiled, options: Collection[str] = ()) -> Plan:
     """Of several routes it takes the one that it expects to be the quickest, if its method there has the options."""
     solver, preferred = REGISTRY.find(name), None
-    has_two_readings = compiled.as_terms is not None or (compiled.is_polyhedral and not compiled.is_named)
+    has_two_readings = compiled.second is not None or (compiled.is_polyhedral and not compiled.is_named)
     if has_two_readings and solver.costs.keys() >= {QP, Composite}:
         preferred = next((offer.reading for offer in offers(compiled, [solver])), None)
     found = plan_with_options(solver, compiled, options, preferred)

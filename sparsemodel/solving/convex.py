@@ -66,6 +66,8 @@ def _driven(compiled: Compiled, solver: Any, settings: Settings, budget: Budget,
 
 
 def _refuse_options(options: dict[str, Any]) -> None:
+    if "verbose" in options:
+        raise InputError("solve has no option 'verbose'. For a progress bar, pass progress=True.")
     if option := min(options.keys() - {"seed"}, default=None):
         raise InputError(
             f"solve has no option {option!r}.{checks.suggestion(option, KEYWORDS)} "

@@ -70,7 +70,7 @@ class Turns:
             certificate, ended = run.best.certificate, run.stopped if self._has_spent(run.stopped) else None
             if certificate.passed or certificate._is_final or certificate.claim or ended:
                 return ended
-            if run.plan.is_thorough and self._last_chance == math.inf and run.stopped != Stopped.TIME_LIMIT:
+            if run.plan.is_interior_point and self._last_chance == math.inf and run.stopped != Stopped.TIME_LIMIT:
                 self._last_chance = max(AFTER_FAILURE * self.budget.seconds, LEAST_CHANCE)
         return None
 

@@ -48,7 +48,7 @@ def offers(compiled: Compiled, solvers: Iterable[Solver] | None = None, builds: 
     Asking about the LP or QP in a CVXPY problem means compiling it, so that is done only if a backend would go first.
     """
     asked = [solver for solver in (REGISTRY.solvers.values() if solvers is None else solvers) if solver.costs]
-    own = [solver for solver in asked if solver.family != "backend"]
+    own = [solver for solver in asked if not solver.is_backend]
     first, written = compiled.first, compiled.conic
     found: list[Offer] = []
 
@@ -58,7 +58,7 @@ def offers(compiled: Compiled, solvers: Iterable[Solver] | None = None, builds: 
 
     if is_local(first.form):
         return _local_offers(compiled, own)
-    for reading in (first, compiled.as_terms):
+    for reading in (first, compiled.second):
         if reading is not None and (written is None or reading is not compiled.plain):
             ask(own, reading, compiled.shown(reading))
     form, compiling = written or compiled.shown(first), 0.0
@@ -71,5 +71,5 @@ def offers(compiled: Compiled, solvers: Iterable[Solver] | None = None, builds: 
                 ask(own, compiled.plain, program, compiling)
             form, compiling = (program, compiling) if isinstance(program, QP) else (form, 0.0)
     if written is None or not written.has_integers:
-        ask([solver for solver in asked if solver.family == "backend"], first, form, compiling)
+        ask([solver for solver in asked if solver.is_backend], first, form, compiling)
     return sorted(found, key=lambda offer: offer.seconds)

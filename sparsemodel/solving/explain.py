@@ -29,7 +29,7 @@ def recognize(problem: Any, *, nlp: bool = False) -> Form:
 def solvers(problem: Any = None, *, nlp: bool = False) -> list[Solver]:
     """The registered solvers, or those that can take `problem`. The backends come last."""
     if problem is None:
-        return sorted(REGISTRY.solvers.values(), key=lambda solver: solver.family == "backend")
+        return REGISTRY.backends_last()
     found = choice.plans(Compiled(problem, nlp=nlp))
     return [REGISTRY.solvers[name] for name, plan in found.items() if isinstance(plan, choice.Plan)]
 

@@ -72,14 +72,16 @@ def solved_in_logarithms(problem: Any, solver: Any, settings: Settings, budget: 
             )
         start = None if x0 is None else restated.logarithms(x0)
         inner = solved(restated.convex.problem, solver, replace(settings, atol=math.log1p(settings.tol)), budget, start)
-        if inner.status == "optimal" and not _judged(inner, settings).passed:  # a large logarithm needs more digits
+        if (
+            inner.status == Status.OPTIMAL and not _judged(inner, settings).passed
+        ):  # a large logarithm needs more digits
             finer = settings.tol / (2 * max(inner.certificate.scale, 1.0))
             inner = solved(restated.convex.problem, solver, replace(settings, tol=finer, atol=finer), budget)
 
     with np.errstate(over="ignore"):
         certificate, ray = _judged(inner, settings), inner.ray
         if ray is not None:
-            ray = restated.duals(ray) if inner.status == "infeasible" else restated.mapped(ray, np.array)
+            ray = restated.duals(ray) if inner.status == Status.INFEASIBLE else restated.mapped(ray, np.array)
         return replace(
             inner,
             status=inner.status if inner.x is None else Status.of_point(certificate),

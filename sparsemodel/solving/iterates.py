@@ -45,7 +45,7 @@ def trace(error: BaseException) -> str:
     return "".join(traceback.format_exception(error, limit=-20))[-8000:]
 
 
-def accepted(given: Any, form: Form, iterations: int) -> Iterate:
+def checked_iterate(given: Any, form: Form, iterations: int) -> Iterate:
     """A private copy of what the solver gave, which may go on to overwrite its own."""
     iterate = given if isinstance(given, Iterate) else Iterate(given)
     if iterate.stopped is not None and iterate.stopped not in list(Stopped):

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from sparsemodel import clock
-from sparsemodel.arrays import Array
+from sparsemodel.arrays import EPS, ROUNDING, Array
 from sparsemodel.forms.base import Form, Iterate, Reduction
 from sparsemodel.forms.capabilities import ChecksRays, HasDetails, MayBeNoisy
-from sparsemodel.forms.certificate import Certificate, false_ray, width
+from sparsemodel.forms.certificate import Certificate, false_ray, rescaled, unproven, width
 from sparsemodel.forms.composite.certificate import Assumed
 from sparsemodel.reductions.compiled import Compiled
 from sparsemodel.solving import precision
@@ -132,9 +132,24 @@ class Judge:
 
     def _verdict(self, iterate: Iterate, careful: bool) -> Certificate:
         verdict = precision.certified(self.form, iterate.x, iterate.dual, self.tol, careful)
+        if abs(verdict.objective - self.reading.surplus) < verdict.scale and self.reading.surplus:
+            verdict = self._without_surplus(iterate, verdict, careful)
         if self.atol and not verdict.passed:
             verdict = self._within_atol(iterate, verdict, careful)
         return self._search().confirmed(verdict) if isinstance(verdict, Assumed) else verdict
+
+    def _without_surplus(self, iterate: Iterate, verdict: Certificate, careful: bool) -> Certificate:
+        """The verdict with its gap measured against the user's objective, which is smaller than the form's."""
+        if verdict.infeasibility > self.tol:
+            return verdict
+        scale = abs(verdict.objective - self.reading.surplus)
+        noise = max(verdict.rounding, ROUNDING) * verdict.scale
+        scale = scale if scale > noise else 2 * noise / self.tol  # the objective is 0 to rounding error
+        if verdict.passed and verdict.gap * verdict.scale > self.tol * scale:  # the form has stopped searching too soon
+            finer = max(self.tol * scale / verdict.scale, EPS)
+            verdict = precision.certified(self.form, iterate.x, iterate.dual, finer, careful)
+        # The surplus makes the rounding error, so it must not end the search: the sum of terms has none.
+        return rescaled(replace(verdict, rounding=0.0), scale, self.tol)
 
     def _within_atol(self, iterate: Iterate, verdict: Certificate, careful: bool) -> Certificate:
         """A form seeks witnesses only for a point that may pass, so it is asked again with a tolerance to match."""
@@ -167,4 +182,4 @@ class Judge:
 
 
 def nothing(tol: float, reason: str) -> Judged:
-    return Judged(None, Certificate(None, math.inf, math.inf, reason, tol))
+    return Judged(None, unproven(tol, reason))

@@ -52,7 +52,7 @@ def require_options(solver: Solver, options: dict[str, Any]) -> None:
     refusals = []
     for method in solver.methods.values():
         try:
-            return method.check_options(options)
+            return method.check_options(options, "among its options")
         except InputError as refusal:
-            refusals.append(str(refusal).replace("=... to solve.", "=... among its options."))
+            refusals.append(str(refusal))
     raise InputError(refusals[0])

@@ -13,7 +13,7 @@ import numpy as np
 from sparsemodel import cvxpy_internals as internals
 from sparsemodel.arrays import ROUNDING, Array
 from sparsemodel.display import shorten
-from sparsemodel.forms.certificate import Certificate, Unchecked, judge, width
+from sparsemodel.forms.certificate import Certificate, Unchecked, judge, unproven, width
 from sparsemodel.forms.cone.conic import Conic
 from sparsemodel.solving.budget import Budget, Settings
 from sparsemodel.solving.convex import solved
@@ -132,7 +132,7 @@ class _Bisection:
 
     def certificate(self) -> Certificate:
         if self.x is None:
-            return Certificate(None, math.inf, math.inf, "no point was found", self.settings.tol)
+            return unproven(self.settings.tol, "no point was found")
         value, infeasibility = self.standing[1], self.evaluator.infeasibility(self.x)
         gap, tol, atol = width(value, self.bound, value), self.settings.tol, self.settings.atol
         is_within_atol = tol * abs(value) < gap <= atol

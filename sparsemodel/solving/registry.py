@@ -34,7 +34,7 @@ EVERY_ITERATE = "_every_iterate"
 
 CLAIMS = ("monotone", "1/k", "1/k^2", "linear")
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+SolverFunction = TypeVar("SolverFunction", bound=Callable[..., Any])
 Cost = Callable[[Any], float | None]
 
 
@@ -53,6 +53,7 @@ class Method:
     claims: tuple[str, ...] = ()
     stochastic: bool = False
     accuracy: float = 0.0  # the least tol that it is held to
+    is_backend: bool = False  # one of CVXPY's solvers, which no `family` makes of a plugin
 
     @cached_property
     def parameters(self) -> dict[str, inspect.Parameter]:
@@ -90,7 +91,7 @@ class Method:
                 arguments[name] = form.zeros() if name == "x0" else {} if name == "workspace" else None
         return self.function(form, **arguments)
 
-    def check_options(self, options: dict[str, Any]) -> None:
+    def check_options(self, options: dict[str, Any], where: str = "to solve") -> None:
         takes_any = any(p.kind == p.VAR_KEYWORD for p in self.parameters.values())
         for option in options:
             is_known = option in ("seed", *self.options) or (option == "workspace" and option in self.parameters)
@@ -102,7 +103,7 @@ class Method:
         if missing:
             data = f" If that is one of the problem's data: {self.wrapper_advice()}" if len(self.required) > 1 else ""
             raise InputError(
-                f"The solver {self.name!r} needs the option {missing[0]!r}. Pass {missing[0]}=... to solve.{data}"
+                f"The solver {self.name!r} needs the option {missing[0]!r}. Pass {missing[0]}=... {where}.{data}"
             )
 
     @cached_property
@@ -149,10 +150,14 @@ class Solver:
         return next((method.family for method in self.methods.values() if method.family), None)
 
     @property
+    def is_backend(self) -> bool:
+        return any(method.is_backend for method in self.methods.values())
+
+    @property
     def forms(self) -> list[type[Form]]:
         """Those that it is written for. Any form with a CVXPY statement reaches the cone program of a backend."""
-        is_backend = any(issubclass(form, ConeProgram) for form in self.methods)
-        return [Form] if is_backend else list(self.methods)  # type: ignore[type-abstract]
+        takes_cones = any(issubclass(form, ConeProgram) for form in self.methods)
+        return [Form] if takes_cones else list(self.methods)  # type: ignore[type-abstract]
 
     @property
     def exact(self) -> bool:
@@ -210,6 +215,9 @@ class Registry:
         self.discover()
         return self._solvers
 
+    def backends_last(self) -> list[Solver]:
+        return sorted(self.solvers.values(), key=lambda solver: solver.is_backend)
+
     def discover(self) -> None:
         """Load the entry points, once. Each is a module that registers as it is imported, or a function that does."""
         with self._lock:
@@ -266,7 +274,8 @@ class Registry:
         if not isinstance(name, str):
             if "cvxpy" in sys.modules and (backend := other_backend(name)) is not None:
                 return _as_solver(backend)
-            raise InputError(f"A solver is given by its name, not as {shorten(repr(name))}. Register it first.")
+            remedy = "Register it first." if callable(name) else "Pass 'auto' or a name such as 'fista'."
+            raise InputError(f"A solver is given by its name, not as {shorten(repr(name))}. {remedy}")
         if found := solvers.get(name) or solvers.get(name.lower()):  # CVXPY spells its backends in capitals
             return found
         if name.lower() not in self._others and (backend := other_backend(name)) is not None:
@@ -284,16 +293,14 @@ class Registry:
 def _as_solver(backend: Backend) -> Solver:
     costs: dict[type, Cost] = {} if backend.cost is None else {Form: backend.cost}
     solver = Solver(backend.name, installed=True, missing=backend.why_missing())
-    solver.add(
-        Method(
-            backend.name, backend, backend.solves, frozenset(backend.handles), True, "backend", backend.refuses, costs
-        )
-    )
+    declared = backend.solves, frozenset(backend.handles), True, "backend", backend.refuses, costs
+    solver.add(Method(backend.name, backend, *declared, is_backend=True))
     return solver
 
 
 def _as_nonlinear_solver(name: str) -> Solver:
-    method = Method(name, nonlinear.through_cvxpy(name), Written, frozenset(), True, "backend", nonlinear.refusal)
+    call = nonlinear.through_cvxpy(name)
+    method = Method(name, call, Written, frozenset(), True, "backend", nonlinear.refusal, is_backend=True)
     return Solver(name, True, {Written: method})
 
 
@@ -315,12 +322,13 @@ def register(
     claims: Iterable[str] = (),
     stochastic: bool = False,
     accuracy: float | None = None,
-) -> Callable[[Function], Function]:
+) -> Callable[[SolverFunction], SolverFunction]:
     """A decorator that makes a function, or a generator of points, a solver for one or more forms.
 
     `handles` lists what it takes beyond the plain real problem: "weights", "nonneg", "l2", "per-entry", "complex",
-    "matrix-free", "many-signals", for sums of terms "non-convex", for trends "sample-weights" and "times", and for
-    dictionaries "coherence-bound" and "coherence-penalty".
+    "matrix-free", "many-signals", for sums of terms "non-convex", for trends "sample-weights", "times", "losses",
+    "monotone", "seasons" and "many-series", and for dictionaries "coherence-bound" and "coherence-penalty".
+    `family` is a word for tables, such as "proximal"; "active-set" and "direct" also say that its zeros are exact.
     `exact=False` declares a heuristic. `refuses(form)` may return a reason to decline a problem.
     `cost(form)` estimates its seconds, and `auto` tries the solvers in that order. With no `cost`, or where it returns
     None, the solver runs only by name. A dict gives a function for each class of form, which may also be one that
@@ -346,7 +354,7 @@ def register(
     if not all(isinstance(kind, type) and issubclass(kind, Form) and callable(each) for kind, each in costs.items()):
         raise InputError(f"cost must be a function from the form to seconds or None, not {shorten(repr(cost))}.")
 
-    def decorate(function: Function) -> Function:
+    def decorate(function: SolverFunction) -> SolverFunction:
         if not callable(function) or not inspect.signature(function).parameters:
             raise InputError(f"The solver {name!r} must be a function whose first argument is the problem.")
         declared = features, exact, family, refuses, costs, claimed, bool(stochastic), limit

@@ -61,6 +61,7 @@ class Stopped(Word):
     ERROR = "error"
 
 
+BY_ITSELF = (Stopped.CONVERGED, Stopped.STALLED)
 LIMITS = (Stopped.ITERATION_LIMIT, Stopped.TIME_LIMIT, Stopped.INTERRUPTED)
 
 
@@ -116,6 +117,12 @@ class _OnDemand:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Result(Report):
+    """What `solve` returns.
+
+    `status` says what is proven of the point `x`, `certificate` how, and `stopped` why the solver ended. If nothing is
+    proven, `remedy` says what to try. What a form adds, such as a trend's `kinks`, are attributes too.
+    """
+
     status: Status
     stopped: Stopped
     x: Any
@@ -201,7 +208,7 @@ class Result(Report):
             return None
         if self.certificate.claim is not None:
             return "Nothing can check this verdict. Another solver can give a second opinion."
-        has_ended = self.stopped in (Stopped.CONVERGED, Stopped.STALLED)
+        has_ended = self.stopped in BY_ITSELF
         if self.certificate.kind == "stationarity" and has_ended:
             return self.certificate.remedy or _LOCAL_REMEDIES[self.status == Status.FEASIBLE]
         if self.heuristic and has_ended:

@@ -22,11 +22,11 @@ from sparsemodel.solving import precision
 from sparsemodel.solving.budget import LEAST_JUDGING, Budget, Settings
 from sparsemodel.solving.choice import Plan
 from sparsemodel.solving.cleaning import cleaned, with_a_value
-from sparsemodel.solving.iterates import BadIterate, accepted, failure
+from sparsemodel.solving.iterates import BadIterate, checked_iterate, failure
 from sparsemodel.solving.judged import Account, Judge, Judged, nothing
 from sparsemodel.solving.pace import Pace
 from sparsemodel.solving.progress import ProgressBar
-from sparsemodel.solving.result import LIMITS, Checkpoint, Result, Status, Step, Stopped
+from sparsemodel.solving.result import BY_ITSELF, LIMITS, Checkpoint, Result, Status, Step, Stopped
 from sparsemodel.solving.watch import Watch
 
 DEFAULT_MAX_ITER = 1_000_000
@@ -83,7 +83,7 @@ class Run:
             self.observer.begins(self)
         self._rival, self._began = rival, clock.now() - self.seconds
         self._pace.begin_turn(self.seconds, rival)
-        patience = math.inf if self.plan.is_thorough else max(PATIENCE * rival, LEAST_JUDGING)
+        patience = math.inf if self.plan.is_interior_point else max(PATIENCE * rival, LEAST_JUDGING)
         self._judge = replace(self._judge, patience=patience)
         try:
             with np.errstate(all="ignore"):  # divergence is reported once, as a status
@@ -253,7 +253,7 @@ class Run:
 
     def _points(self, supplied: Iterator[Any] | None) -> Generator[Any, None, None]:
         """The solver as a generator, whether it returns, yields, or does both."""
-        if supplied is None and self.plan.is_thorough and self._rival < math.inf:
+        if supplied is None and self.plan.is_interior_point and self._rival < math.inf:
             with clock.preparing():
                 seconds = cost.after_compiling(cast(ConeData, self.plan.route.given), max(self._rival, LEAST_JUDGING))
             if seconds is not None:
@@ -262,7 +262,11 @@ class Run:
         if isinstance(answer, Iterator):
             answer = yield from cast(Generator[Any, None, Any], answer)
         if answer is not None:
-            yield answer if not isinstance(answer, Iterate) or answer.stopped else replace(answer, stopped="converged")
+            yield (
+                answer
+                if not isinstance(answer, Iterate) or answer.stopped
+                else replace(answer, stopped=Stopped.CONVERGED)
+            )
         elif self.given is None:
             raise BadIterate("the solver ended without giving a point")
 
@@ -284,7 +288,7 @@ class Run:
     def _time_limit(self) -> float | None:
         """A backend does not come back between its steps. If those may be very many, it is told beforehand."""
         left, own = self.budget.seconds_left, self._judge.patience
-        self._has_own_limit = self.plan.method.family == "backend" and own < (math.inf if left is None else left)
+        self._has_own_limit = self.plan.method.is_backend and own < (math.inf if left is None else left)
         return own if self._has_own_limit else left
 
     def _started(self) -> Any:
@@ -304,13 +308,13 @@ class Run:
     def step(self, points: Iterator[Any]) -> Iterate | Stopped:
         """The solver's next iterate, or why there is none."""
         try:
-            return accepted(self._timed(points), self.plan.route.given, self.iterations)
+            return checked_iterate(self._timed(points), self.plan.route.given, self.iterations)
         except StopIteration:
             return Stopped.CONVERGED
         except clock.OutOfTime:
             return Stopped.TIME_LIMIT
         except InputError as error:
-            if self.settings.clean:  # the caller's mistake, such as a bad option, and the caller is there to hear it
+            if self.settings.raises_input_errors:
                 raise
             self.error = error
         except (Exception, SystemExit) as error:
@@ -373,7 +377,7 @@ class Run:
             self._judge_latest(careful=careful and not self.form.convex)  # without convexity cheap proofs are rare
         if careful and not self.best.certificate.passed and not self._was_careful:
             self._judge_latest(careful=True)
-        if careful and not self.given.complete and stopped in (Stopped.CONVERGED, Stopped.STALLED):
+        if careful and not self.given.complete and stopped in BY_ITSELF:
             self._clean(is_complete=False)
         if self.settings.x0 is not None and self._start is not None and self._start.rank < self.best.rank:
             self.best = self._start

@@ -12,7 +12,7 @@ from sparsemodel import checks
 from sparsemodel.backends import cost
 from sparsemodel.errors import InputError, NoSuchSolver, UnprovenWarning, warn
 from sparsemodel.forms.base import Iterate
-from sparsemodel.forms.certificate import Certificate
+from sparsemodel.forms.certificate import Certificate, unproven
 from sparsemodel.forms.cone.conic import Conic
 from sparsemodel.forms.custom import CustomForm
 from sparsemodel.reductions.compiled import Compiled
@@ -20,7 +20,8 @@ from sparsemodel.solving.budget import Budget, Settings
 from sparsemodel.solving.convex import solved
 from sparsemodel.solving.iterates import failure
 from sparsemodel.solving.judged import Judge
-from sparsemodel.solving.result import Result, Status, Step, Stopped
+from sparsemodel.solving.registry import REGISTRY
+from sparsemodel.solving.result import BY_ITSELF, Result, Status, Step
 
 
 def solve(
@@ -58,6 +59,7 @@ def solve(
         callback=callback,
         options=options if starts is None else options | {"starts": starts},
         clean=True,
+        raises_input_errors=True,
         atol=checks.nonnegative("atol", atol),
     )
     if callback is not None and not callable(callback):
@@ -74,10 +76,14 @@ def solve(
     elif qcp and not problem.is_dcp():
         from sparsemodel.solving.quasiconvex import solved_by_bisection
 
+        if x0 is not None:
+            warn("x0 is not used with qcp=True, since the bisection needs no start.")
         result = solved_by_bisection(problem, solver, settings, budget)
     elif is_cvxpy and not problem.variables():
         from sparsemodel.solving.constant import evaluated
 
+        if solver != "auto":
+            REGISTRY.find(solver)
         result = evaluated(problem, settings.tol) or solved(problem, solver, settings, budget, x0)
     else:
         result = solved(problem, solver, settings, budget, x0, nlp)
@@ -91,7 +97,7 @@ def solve(
 
 def _warn_if_unproven(result: Result, category: type[Warning]) -> None:
     """Not where no proof was promised: for a heuristic that has run its course, or a verdict that cannot be checked."""
-    certificate, ended = result.certificate, result.stopped in (Stopped.CONVERGED, Stopped.STALLED)
+    certificate, ended = result.certificate, result.stopped in BY_ITSELF
     is_heuristic = result.heuristic and certificate.kind != "stationarity"
     if certificate.passed or certificate.claim or (is_heuristic and result.status == Status.FEASIBLE and ended):
         return
@@ -127,7 +133,7 @@ def certify(
     tol, compiled = checks.tolerance(tol), Compiled(problem, nlp=nlp)
     reading, point, budget = compiled.first, compiled.point("x", x), Budget(Settings(tol))
     if not np.isfinite(point).all():
-        return Certificate(None, np.inf, np.inf, "x contains NaN or infinity", tol)
+        return unproven(tol, "x contains NaN or infinity")
     with np.errstate(all="ignore"):
         judge = Judge(compiled, reading, tol, budget, checks.nonnegative("atol", atol))
         verdict = judge(Iterate(point, compiled.accept_dual(reading, dual)), careful=True).certificate

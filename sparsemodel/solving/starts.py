@@ -8,7 +8,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from sparsemodel import clock
+from sparsemodel import checks, clock
 from sparsemodel.arrays import Array, norm
 from sparsemodel.errors import InputError
 from sparsemodel.forms.base import Form
@@ -20,7 +20,7 @@ from sparsemodel.reductions.compiled import Compiled
 from sparsemodel.solving import choice
 from sparsemodel.solving.budget import Budget, Settings
 from sparsemodel.solving.driver import drive
-from sparsemodel.solving.result import LIMITS, Status
+from sparsemodel.solving.result import LIMITS, Status, Stopped
 from sparsemodel.solving.run import Observer, Run
 
 ROUGHLY = 1e-3  # the tolerance to which the relaxation is solved
@@ -36,7 +36,7 @@ class Starts:
         self._form = cast(Any, form)
         self._p: Nonlinear = self._form._as_nonlinear()
         self._written = self._form if isinstance(self._form, Written) else None
-        self._rng = np.random.default_rng(settings.options.get("seed", 0))
+        self._rng = checks.generator(settings.options.get("seed", 0))
         with np.errstate(all="ignore"):
             self.first = self._first(settings)
 
@@ -90,7 +90,7 @@ class Starts:
             if form.splitting.h.is_smooth:  # every iterate is then feasible, so its objective tells how good it is
                 return _mostly_solved(Run(next(plans), settings, Budget(settings), Observer()), form)
             run = drive(plans, settings)
-            if run.stopped == "interrupted":
+            if run.stopped == Stopped.INTERRUPTED:
                 raise KeyboardInterrupt
             return run.best.x
         return None
@@ -155,7 +155,7 @@ def best_of_starts(
     best = last = run_from(starts.first)
     with suppress(clock.OutOfTime):
         for x0 in starts.others(count - 1):
-            is_spent = last.stopped in LIMITS and (settings.max_iter or last.stopped != "iteration_limit")
+            is_spent = last.stopped in LIMITS and (settings.max_iter or last.stopped != Stopped.ITERATION_LIMIT)
             if is_spent or best.best.status == Status.OPTIMAL:
                 break
             best = min(best, last := run_from(x0), key=Run.standing)

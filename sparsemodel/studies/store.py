@@ -153,7 +153,7 @@ class Store:
             if self._is_networked:
                 locks.require_no_other_machine(self.path)
             address = f"{uri_of(self.path)}?mode={mode}"
-            with contextlib.closing(sqlite3.connect(address, WAIT, isolation_level=None, uri=True)) as db:
+            with contextlib.closing(sqlite3.connect(address, timeout=WAIT, isolation_level=None, uri=True)) as db:
                 yield db
         except sqlite3.Error as error:
             raise self._error(error) from None

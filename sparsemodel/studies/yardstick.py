@@ -47,7 +47,7 @@ def find_optimum(compiled: Compiled, tol: float, time_limit: float | None) -> Op
     if not compiled.first.form.convex:
         return None
     plans = (plan for plan, _ in choice.automatic(compiled) if REGISTRY.find(plan.method.name).installed)
-    settings = Settings(min(tol, max(tol / FINER, FINEST)), time_limit=time_limit, clean=True)
+    settings = Settings(min(tol, max(tol / FINER, FINEST)), time_limit=time_limit, clean=True, raises_input_errors=True)
     run = drive(itertools.chain([next(plans)], plans), settings)
     c, value = run.best.certificate, run.reading.value
     is_near = run.best.status == Status.OPTIMAL or (c.doubt is None and max(c.gap, c.infeasibility) <= tol)

@@ -1,1 +1,1 @@
-"""CVXPY trees read into neutral terms, evaluated at points, and compiled to cone programs."""
+"""CVXPY trees read as sums of known functions of affine maps."""

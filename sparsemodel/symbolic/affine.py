@@ -148,7 +148,7 @@ def linear_map(node: Any, kind: str) -> tuple[Any, list[Any]]:
         return Entries(np.zeros(n, int), (n + 1) * np.arange(n), np.ones(n), 1), node.args
     if kind in ("linear", "cumsum", "trace", "imag") and (found := _differentiated(node)) is not None:
         return found
-    raise Unrecognised(f"{shorten(node)} is not a term that it knows")
+    raise Unrecognised(f"sparsemodel has no specialised solver for {shorten(node)}")
 
 
 def summing(node: Any) -> Entries:

@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from sparsemodel import prox
 from sparsemodel.arrays import EPS, Array, largest, norm
 from sparsemodel.operators import Operator
-from sparsemodel.operators.blocks import join, vstack
+from sparsemodel.operators.blocks import join, on_top
 from sparsemodel.symbolic.errors import Unrecognised
 from sparsemodel.symbolic.layout import Layout
 from sparsemodel.symbolic.maps import FEW, AffineMap, uniform
@@ -55,11 +55,6 @@ class Summand:
     def function(self) -> str:
         """The word for its class."""
         return WORDS[type(self.f)][0] if type(self.f) in WORDS else "own"
-
-    @property
-    def detail(self) -> Any:
-        """Huber's M, the axis of groups, or the user's function."""
-        return {"huber": getattr(self.f, "M", None), "groups": self.axis, "own": self.f}.get(self.function)
 
 
 @dataclass
@@ -109,7 +104,7 @@ class Total:
         if not self.of(prox.L2):
             self.require_only(prox.Squares)
             fit = self.squares(self.linear, ridge=False)
-            return NormFit(fit.A, fit.b, fit.scale / 2, 2, fit.constant + self.constant)
+            return NormFit(fit.A, fit.b, fit.scale / 2, 2, fit.constant + self.constant, fit.surplus)
         if len(self.terms) > 1 or self.linear.any() or not self.terms[0].weight > 0:
             raise Unrecognised("it has a 2-norm beside other terms")
         factor, A, b = linear_system(self.terms[0].affine, self.layout)
@@ -146,6 +141,11 @@ class StackedSquares:
     l2: Array
     constant: float
 
+    @property
+    def surplus(self) -> float:
+        """What absorbing a linear term has added to the part in brackets."""
+        return -self.constant / self.scale
+
 
 @dataclass(frozen=True)
 class NormFit:
@@ -156,6 +156,7 @@ class NormFit:
     scale: float
     power: int
     constant: float
+    surplus: float = 0.0  # what absorbing a linear term has added to ½‖Ax - b‖²
 
     def value(self, length: float) -> float:
         return self.scale * length**self.power + self.constant
@@ -229,7 +230,7 @@ class Equations:
     def __init__(self, limits: list[Limit], layout: Layout) -> None:
         self._sources = [limit.source for limit in limits]
         self._factors, blocks, self._sides = zip(*(linear_system(limit.left, layout) for limit in limits), strict=True)
-        self.A, self.b = _on_top(list(blocks)), np.concatenate(self._sides)
+        self.A, self.b = on_top(list(blocks)), np.concatenate(self._sides)
 
     def duals(self, multipliers: Array) -> dict[Any, Any]:
         duals, parts = {}, np.split(multipliers, np.cumsum([b.size for b in self._sides])[:-1])
@@ -244,12 +245,6 @@ class Equations:
             y = np.ravel(duals[source], order="F") * np.conj(factor)
             parts.append(y if b.size == source.size else np.concatenate([y.real, y.imag]))
         return np.concatenate(parts)
-
-
-def _on_top(blocks: list[Any]) -> Any:
-    if len(blocks) == 1:
-        return blocks[0]
-    return vstack(blocks) if any(isinstance(block, Operator) for block in blocks) else join(blocks, axis=0)
 
 
 def in_shape_of(constraint: Any, dual: Any) -> Any:
@@ -305,7 +300,7 @@ def _stack(terms: list[Summand], layout: Layout) -> tuple[float, Any, Array]:
     if len(systems) == 1:
         return systems[0]
     scale = max(systems, key=lambda system: system[2].size)[0]
-    A = _on_top([A * math.sqrt(weight / scale) for weight, A, _ in systems])
+    A = on_top([A * math.sqrt(weight / scale) for weight, A, _ in systems])
     return scale, A, np.concatenate([b * math.sqrt(weight / scale) for weight, _, b in systems])
 
 

@@ -93,7 +93,7 @@ def _read_constraint(constraint: Any, layout: Layout) -> Limit:
     if relation == "second_order_cone":
         return _cones(constraint.args[0], constraint.args[1], constraint.axis, constraint)
     if relation not in internals.RELATIONS or constraint.size == 0:
-        raise Unrecognised(f"the constraint {shorten(constraint)} is not of a kind that it knows")
+        raise Unrecognised(f"sparsemodel has no specialised solver for the constraint {shorten(constraint)}")
     left = -constraint.expr if relation == ">=" else constraint.expr
     if left.is_affine():
         return Limit("==" if relation == "==" else "<=", read_affine(left), constraint)
@@ -130,4 +130,4 @@ def _as_max_norm(constraint: Any) -> Any:
         bound = uniform(dense_constant(constraint.args[1]))
         if np.ndim(bound) == 0 and constraint.args[0].size == constraint.size:
             return cp.max(constraint.args[0]) - bound
-    raise Unrecognised(f"the constraint {shorten(constraint)} is not of a kind that it knows")
+    raise Unrecognised(f"sparsemodel has no specialised solver for the constraint {shorten(constraint)}")

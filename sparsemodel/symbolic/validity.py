@@ -92,7 +92,8 @@ def require_numbers(leaves: list[Any], allow_infinity: bool = True) -> None:
 def _fault(problem: Any) -> str:
     for grammar, option, is_met in (("geometric", "gp", problem.is_dgp), ("quasiconvex", "qcp", problem.is_dqcp)):
         if is_met():
-            return f"{_culprit(problem)} As it stands it is a {grammar} program, which {option}=True solves. {DOORS}"
+            remedy = f"As it stands it is a {grammar} program, which solve takes with {option}=True."
+            return f"{_culprit(problem)} {remedy} {DOORS}"
     return f"{_culprit(problem)} {DOORS}"
 
 

@@ -141,7 +141,7 @@ def _report(truth: Truth, entries: list[Entry], rows: list[Row], were_named: boo
         exact = (entry.solver.method_for(type(truth.compiled.first.form)) or entry.solver).exact
         must_agree = were_named and exact and truth.certified
         wrong = row.verdict in (Verdict.DISAGREES, Verdict.ERROR) or (must_agree and row.verdict not in RIGHT)
-        if wrong and entry.solver.family != "backend":
+        if wrong and not entry.solver.is_backend:
             faults.append(f"NOT OK: the verdict on {row.solver} is {row.verdict!r}.")
     return CrossCheck(not faults, truth.result, rows, faults)
 

@@ -19,7 +19,7 @@ from sparsemodel.forms.base import Reduction
 from sparsemodel.forms.capabilities import Enumerates, is_local
 from sparsemodel.forms.composite.form import Composite
 from sparsemodel.forms.l1.weighted import Weighted
-from sparsemodel.forms.nonlinear.written import Multipliers, Written
+from sparsemodel.forms.nonlinear.written import DualOfReading, Written
 from sparsemodel.forms.truss.structure import Structure
 from sparsemodel.reductions.compiled import Compiled, Route
 from sparsemodel.reductions.to_cone_programs import STATEMENT
@@ -99,7 +99,8 @@ def ground_truth(
         return _enumerated(compiled, tol)
 
     def judged_on(reading: Reduction) -> Truth:
-        return _search(compiled, reading, solvers, Settings(tol, time_limit=time_limit, clean=True, atol=atol))
+        settings = Settings(tol, time_limit=time_limit, clean=True, atol=atol, raises_input_errors=True)
+        return _search(compiled, reading, solvers, settings)
 
     found = judged_on(compiled.for_backends)
     if first is not compiled.for_backends:
@@ -112,7 +113,7 @@ def ground_truth(
 
 def _backend(name: Any) -> Solver:
     solver = REGISTRY.find(name)
-    if solver.family != "backend":
+    if not solver.is_backend:
         raise InputError(
             f"truth must be one of CVXPY's solvers, and {solver.name!r} is a plugin. "
             f"Name one of {', '.join(BACKENDS)}, or another that cvxpy.installed_solvers() lists."
@@ -161,7 +162,7 @@ def _local(compiled: Compiled, settings: Settings, solver: Solver | None) -> Tru
             if not isinstance(found := enumerated(form, settings.tol), str):
                 verdict = found.certificate
                 if isinstance(reading.form, Written) and verdict.dual is not None:
-                    verdict = replace(verdict, dual=Multipliers(reading.form.with_terms, verdict.dual))
+                    verdict = replace(verdict, dual=DualOfReading(reading.form.with_terms, verdict.dual))
                 account = Account("enumeration", Stopped.CONVERGED, found.nodes, clock.now() - began, [])
                 return Truth(compiled, reading, Judged(found.x, verdict), account)
     plan = None if solver is None else choice.named(solver, compiled)

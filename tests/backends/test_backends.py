@@ -1,5 +1,6 @@
 import signal
 from contextlib import contextmanager
+from dataclasses import replace
 
 import cvxpy as cp
 import numpy as np
@@ -7,7 +8,9 @@ import pytest
 
 import sparsemodel as sm
 from program_cases import BACKENDS, fault, planted
+from sparsemodel.backends.ecos import ECOS
 from sparsemodel.backends.interrupt import noting_ctrl_c
+from sparsemodel.solving import registry
 from sparsemodel.solving.registry import REGISTRY
 from sparsemodel.validation.conformance import cases_for
 
@@ -58,6 +61,7 @@ def test_ctrl_c_stops_a_backend_that_does_not_watch_for_it(backend, monkeypatch)
     assert result.stopped == "interrupted" and result.x is not None and result.iterations < whole.iterations / 2
 
 
+@pytest.mark.battery
 def test_a_backend_is_given_the_batteries_of_the_forms_that_reach_it():
     names = {case.split(":")[0] for case in cases_for(REGISTRY.find("clarabel"), seed=0)}
     assert {"Lasso", "QP", "Truss"} <= names
@@ -68,3 +72,14 @@ def test_a_squared_norm_is_not_given_to_a_backend_without_cones(name):
     x = cp.Variable(2)
     with pytest.raises(sm.InputError, match="second-order"):
         sm.solve(cp.Problem(cp.Minimize(cp.norm(x - [3, 1]) ** 2 + cp.norm1(x))), name)
+
+
+def test_a_backend_that_is_not_installed_says_how_to_get_it_and_is_otherwise_left_out(monkeypatch):
+    absent = registry._as_solver(replace(ECOS, module="no_such_package"))
+    monkeypatch.setitem(REGISTRY.solvers, "ecos", absent)
+    p = sm.LP([-1, -2], [[1, 1]], [3])
+    for call in (lambda: sm.solve(p, "ecos"), lambda: sm.crosscheck(p, ["ipm"], truth="ecos")):
+        with pytest.raises(sm.InputError, match="not installed .`pip install no_such_package`"):
+            call()
+    report = sm.crosscheck(p)
+    assert report.ok and "ecos" not in [row.solver for row in report.rows] + sm.explain(p).fallbacks

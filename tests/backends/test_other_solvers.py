@@ -44,6 +44,7 @@ def test_integers_and_booleans_stay_whole(name):
     assert (*x.value, *z.value) == pytest.approx([0, 3, 0, 1])
 
 
+@pytest.mark.processes
 def test_it_enters_a_study():
     frame = sm.compare([problem("BasisPursuit"), problem("Lasso")], ["SCIPY", "piqp"], progress=False).to_frame()
     assert frame["status"].tolist() == ["optimal", "optimal", "skipped", "optimal"]

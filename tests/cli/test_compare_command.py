@@ -15,6 +15,8 @@ from sparsemodel.cli import main
 from sparsemodel.cli.study_spec import read_study
 from study_cases import ROOT, VERSION_1
 
+pytestmark = pytest.mark.processes
+
 STUDY = """
 title = "Zürich"
 solvers = ["ipm", { name = "fista", label = "plain", options = { restart = false } }]

@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 import sparsemodel as sm
+from program_cases import INSTALLED_BACKENDS
 from saved_forms import FORMS
 from sparsemodel.cli import main
 
@@ -113,7 +114,7 @@ def test_an_unproven_answer_exits_with_1_and_names_the_flag_to_raise(run):
 def test_check_holds_every_solver_against_the_truth(run):
     checked = run("check", WORKSHOP, "--json", "--out", "out.csv")
     assert (checked.status, checked.json["ok"], checked.json["truth"]["objective"]) == (0, True, pytest.approx(2250))
-    assert [row["verdict"] for row in table("out.csv")] == ["agrees"] * 10
+    assert [row["verdict"] for row in table("out.csv")] == ["agrees"] * (5 + len(INSTALLED_BACKENDS))
 
 
 def test_a_wrong_plugin_makes_check_exit_with_1(run):

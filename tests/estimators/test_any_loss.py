@@ -21,7 +21,7 @@ W = np.random.default_rng(0).integers(0, 4, M) / 2
 WORDS = {2: np.array(["no", "yes"])[LABELS.astype(int)], 3: np.array(list("abc"))[CLASSES.argmax(axis=1)]}
 EXACT = {"tol": 1e-12, "max_iter": 1_000_000}
 SAGA = {"solver": "saga", "tol": 1e-10, "max_iter": 100_000}
-SAGA |= {"penalty": "elasticnet"} if linear_model.LogisticRegression().penalty == "l2" else {}
+SAGA |= {"penalty": "elasticnet"} if linear_model.LogisticRegression().get_params().get("penalty") == "l2" else {}
 STORAGES = pytest.mark.parametrize("storage", [np.asarray, sp.csr_array])
 
 

@@ -9,6 +9,7 @@ import shutil
 import tomllib
 from pathlib import Path
 
+import cvxpy as cp
 import numpy as np
 import pandas as pd
 import pytest
@@ -41,6 +42,8 @@ def command(*arguments):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.stem)
 def test_the_code_of_each_page_runs_and_its_assertions_hold(page, capsys):
+    if "nlp=True" in "".join(blocks(page, "python")) and not hasattr(cp.Problem, "is_dnlp"):
+        pytest.skip("CVXPY has derivatives from 1.9 on")
     exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), {"__name__": "manual"})
     printed = capsys.readouterr().out.split()
     for shown in blocks(page, "text") if page.stem != "contributing" else []:  # that one is a diagram

@@ -14,6 +14,7 @@ from sparsemodel.cli import app
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
+@pytest.mark.processes
 def test_the_example_package_installs_is_found_and_passes_its_own_suite(tmp_path):
     install = ["pip", "install", "-q", "--no-deps", "--no-index", "--no-build-isolation", "--target", tmp_path]
     subprocess.run([sys.executable, "-m", *install, EXAMPLES / "plugin"], check=True)

@@ -44,6 +44,7 @@ def test_a_program_that_ran_out_of_iterations_has_claimed_nothing():
 
 
 @pytest.mark.parametrize("layout", ["way", "way.T"])
+@pytest.mark.processes
 def test_a_study_takes_its_iterates_its_times_and_its_counts(layout):
     way = "way = np.outer([0.5, 0.99, 1], x); "  # square, so that only x tells the rows from the columns
     code = READ + way + f"np.savez(sys.argv[2], x=x, iterates={layout}, times=[1, 2, 4], count_prox=9)"
@@ -77,6 +78,7 @@ FAULTS = {
 }
 
 
+@pytest.mark.processes
 def test_each_way_to_fail_costs_one_row_with_the_cause():
     for name, (code, *_) in FAULTS.items():
         program(code, name, hard_limit=1 if name == "hangs" else 60)
@@ -114,6 +116,7 @@ def test_no_shell_reads_the_command(tmp_path):
     assert list(tmp_path.iterdir()) == []
 
 
+@pytest.mark.processes
 def test_a_study_runs_a_program_again_once_its_file_has_changed(tmp_path):
     script, store = tmp_path / "solver.py", tmp_path / "s.db"
     sm.external(

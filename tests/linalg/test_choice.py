@@ -67,3 +67,8 @@ def test_a_singular_matrix_needs_a_ridge_and_an_indefinite_one_is_told(store):
 def test_bad_input_is_named(call, words):
     with pytest.raises(sm.InputError, match=words):
         call()
+
+
+@pytest.mark.parametrize("entry", [np.nan, np.inf])
+def test_a_matrix_that_is_not_finite_is_not_definite(entry):
+    assert not linalg.is_definite(np.diag([1.0, entry]))

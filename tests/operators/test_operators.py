@@ -1,3 +1,5 @@
+import pickle
+
 import cvxpy as cp
 import numpy as np
 import pylops
@@ -169,3 +171,8 @@ def test_a_quarter_of_a_million_unknowns_are_certified_from_cvxpy_without_a_matr
     lower = (b @ r - sigma * np.linalg.norm(r)) / np.abs(A.H @ r).max()
     assert np.linalg.norm(r) <= sigma * (1 + 1e-6) and np.abs(x.value).sum() <= lower * (1 + 1e-4)
     assert np.linalg.norm(x.value - planted) < 0.02 * np.linalg.norm(planted)
+
+
+@pytest.mark.parametrize("A", [op.fourier(8, [1, 5]), op.dct((4, 2)), op.hadamard(8), op.wavelet(8, "haar")], ids=repr)
+def test_a_transform_survives_pickling(A):
+    assert (pickle.loads(pickle.dumps(A)).toarray() == A.toarray()).all()

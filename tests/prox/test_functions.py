@@ -155,3 +155,9 @@ def test_a_bad_statement_is_named(statement, words):
     f.to_cvxpy = statement
     with pytest.raises(sm.InputError, match=words):
         f(cp.Variable(3))
+
+
+@pytest.mark.parametrize("groups", [prox.Groups([0, 0, 1]), prox.Groups()], ids=repr)
+def test_groups_must_cover_their_expression(groups):
+    with pytest.raises(sm.InputError, match=r"shape \(5,\)"):
+        groups(cp.Variable(5))

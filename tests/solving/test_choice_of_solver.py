@@ -8,6 +8,7 @@ import scipy.sparse as sp
 
 import sparsemodel as sm
 from l1_problems import problem
+from program_cases import INSTALLED_BACKENDS
 from sparsemodel.solving import registry
 
 P = problem("Lasso")
@@ -72,7 +73,8 @@ def test_auto_does_not_wait_for_a_slow_iteration_when_a_direct_method_is_cheap()
 def test_explain_says_why_a_problem_is_no_named_form():
     x = cp.Variable(3)
     text = repr(sm.explain(cp.Problem(cp.Minimize(cp.norm(x, 3) + cp.norm1(x)))))
-    assert "Conic" in text and "Pnorm" in text and "clarabel" in text and "ecos has no time limit" in text
+    assert "Conic" in text and "Pnorm" in text and "clarabel" in text
+    assert ("ecos has no time limit" in text) == ("ecos" in INSTALLED_BACKENDS)
 
 
 @pytest.mark.parametrize(
@@ -126,3 +128,9 @@ def test_auto_blames_no_limit_that_the_user_did_not_set(monkeypatch):
     with pytest.warns(sm.UnprovenWarning):
         result = sm.solve(sm.Lasso(np.eye(2), [3, 1], 2))
     assert (result.solver, result.stopped) == ("near", "converged")
+
+
+def test_explain_prints_the_refusals_only_when_asked():
+    p = problem("Lasso", nonneg=True)
+    assert "tnipm" not in str(sm.explain(p)) and "verbose=True" in str(sm.explain(p))
+    assert "tnipm, irls: it does not handle sign constraints" in str(sm.explain(p, verbose=True))

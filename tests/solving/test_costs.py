@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import sparsemodel as sm
+from program_cases import INSTALLED_BACKENDS
 
 P = sm.Lasso(np.eye(2), [3, 1], 2)
 
@@ -24,7 +25,7 @@ def test_the_least_estimate_goes_first_by_name_and_in_cvxpy():
 def test_a_slow_solver_comes_after_the_first_backend_and_one_without_an_estimate_never():
     sm.register("slow", solves=sm.Lasso, cost=lambda p: 1e6)(threshold)
     sm.register("shy", solves=sm.Lasso, cost=lambda p: None)(threshold)
-    assert sm.explain(P).fallbacks == ["working-set", "clarabel", "slow", "ecos", "highs", "scs"]
+    assert sm.explain(P).fallbacks == ["working-set", "clarabel", "slow", *INSTALLED_BACKENDS[1:-1]]
 
 
 def test_a_wrong_solver_that_is_picked_is_passed_over():

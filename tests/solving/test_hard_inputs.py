@@ -137,3 +137,54 @@ def test_the_large_side_of_a_cone_does_not_pass_its_small_side_for_zero(product,
         assert (certificate.bound or 0) <= 1 + 1e-9 and (certificate.attained or 1) >= 1 - 1e-6
     result = sm.solve(problem)
     assert result.status != "optimal" or result.objective == pytest.approx(1, rel=2e-6)
+
+
+@pytest.mark.parametrize("big", [1e1, 1e4, 1e6])
+@pytest.mark.parametrize("shape", ["l1", "signs", "differences", "ball"])
+def test_completing_a_square_does_not_loosen_the_tolerance(shape, big):
+    x, D = cp.Variable(2), np.array([[-1.0, 1.0]])
+    rest, constraints, optimum = {
+        "l1": (big * cp.norm1(x) - np.array([big + 1, big + 2]) @ x, [], -2.5),
+        "signs": (np.array([big, -2]) @ x, [x >= 0], -2.0),
+        "differences": (big * cp.norm1(D @ x) - (big + 1) * D[0] @ x, [], -1.0),
+        "ball": (-np.array([big, 1]) @ x, [cp.norm1(x) <= 1 / big], 0.5 / big**2 - 1),
+    }[shape]
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(x) / 2 + rest), constraints)
+    assert not sm.certify(problem, np.zeros(2)).passed
+    result = sm.solve(problem)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(optimum))
+
+
+def test_an_optimum_of_zero_is_proven_after_completing_a_square():
+    x = cp.Variable(2)
+    result = sm.solve(cp.Problem(cp.Minimize(cp.sum_squares(x) / 2 - np.array([3, 4]) @ x + 5 * cp.norm1(x))), "lars")
+    assert result.status == "optimal" and not x.value.any()
+
+
+@pytest.mark.parametrize("problem", [sm.Truss.cantilever(2, 2), sm.TrendFilter([1.0, 3, 2, 5], 0.1)], ids=repr)
+def test_a_ragged_dual_is_a_useless_hint(problem):
+    assert sm.certify(problem, sm.solve(problem).x, dual=[[1], [1, 2]]).passed
+
+
+def test_a_count_with_a_weight_keeps_every_entry_that_it_allows():
+    x = cp.Variable(5)
+    sm.solve(cp.Problem(cp.Minimize(cp.sum_squares(x - np.arange(1, 6))), [0.1 * sm.prox.L0()(x) <= 0.3]))
+    assert x.value == pytest.approx([0, 0, 3, 4, 5])
+
+
+def test_bad_arguments_are_named_on_every_route():
+    y, terms = cp.Variable(pos=True), [sm.Term(sm.prox.Squares(), 2, 1.0), sm.Term(sm.prox.MCP(0.1), 2)]
+    ratio = cp.Problem(cp.Minimize(-cp.sqrt(y) / (y + 1)), [y <= 5])
+    calls = {
+        "bogus": lambda: sm.solve(ratio, "clarabel", qcp=True, bogus=1),
+        "no solver 'nonsense'": lambda: sm.solve(cp.Problem(cp.Minimize(1)), "nonsense"),
+        "seed must be": lambda: sm.solve(sm.Composite(terms), seed=-1),
+        "progress=True": lambda: sm.solve(sm.Composite(terms), verbose=True),
+        "constant is complex": lambda: sm.Composite(terms, constant=2j),
+        "no term is left": lambda: sm.Composite([sm.Term(sm.prox.L1(), 5)]).with_lam(0),
+    }
+    for words, call in calls.items():
+        with pytest.raises(sm.InputError, match=words):
+            call()
+    with pytest.warns(sm.SparseModelWarning, match="x0 is not used"):
+        sm.solve(ratio, qcp=True, x0=[1.0])

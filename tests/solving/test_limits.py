@@ -88,9 +88,10 @@ def test_the_call_is_back_in_time(name):
     assert result.stopped == "time_limit" or name == "an enumeration"
 
 
-def test_a_backend_that_runs_apart_hands_back_its_answer(monkeypatch):
+@pytest.mark.parametrize("backend", ["clarabel", "ecos"])
+def test_a_backend_that_runs_apart_hands_back_its_answer(backend, monkeypatch):
     monkeypatch.setattr("sparsemodel.backends.base.step_seconds", lambda *_: np.inf)
-    assert sm.solve(sm.LP([-1, -2], [[1, 1]], [3]), "ecos", time_limit=50).objective == pytest.approx(-6)
+    assert sm.solve(sm.LP([-1, -2], [[1, 1]], [3]), backend, time_limit=50).objective == pytest.approx(-6)
     with pytest.raises(sm.InputError, match="nonsense"):
         sm.solve(sm.LP([-1, -2], [[1, 1]], [3]), "clarabel", time_limit=50, nonsense=1)
 

@@ -288,3 +288,7 @@ def test_a_form_does_not_share_its_matrix_with_a_parameter():
     first = sm.solve(problem).form
     M.value[...] *= 3
     assert sm.solve(problem).form.A.norm() == pytest.approx(3 * first.A.norm()) and (first.A.matrix == A).all()
+
+
+def test_a_new_matrix_may_have_another_number_of_columns():
+    assert sm.solve(sm.Lasso(np.eye(3), [3, 2, 1], 1).with_data(A=np.eye(3, 2))).x == pytest.approx([2, 1])

@@ -189,7 +189,16 @@ def nearest_whole_point():
     return cp.Problem(cp.Minimize(cp.norm(x - [0.3, 2.6]))), 0.5
 
 
-@pytest.mark.parametrize("model", [finite_set, some_entries_whole, boolean_and_integer, logic, nearest_whole_point])
+@pytest.mark.parametrize(
+    "model",
+    [
+        finite_set,
+        some_entries_whole,
+        boolean_and_integer,
+        logic,
+        pytest.param(nearest_whole_point, id="a cone, by ecos"),
+    ],
+)
 def test_an_integer_problem_gets_its_solvers_verdict_as_unchecked(model):
     problem, value = model()
     result = sm.solve(problem)

@@ -5,6 +5,7 @@ import re
 import sqlite3
 import time
 from dataclasses import dataclass
+from types import SimpleNamespace
 
 import cvxpy as cp
 import numpy as np
@@ -98,6 +99,7 @@ def test_forms_and_functions_of_your_own_reach_the_workers():
     assert rows["recovery_error"][0] == 0
 
 
+@pytest.mark.processes
 def test_only_the_solvers_own_work_is_timed_and_none_inherits_anothers(tmp_path, monkeypatch):
     (tmp_path / "slow_to_import.py").write_text("import time; time.sleep(0.3)")
     monkeypatch.syspath_prepend(tmp_path)
@@ -213,3 +215,9 @@ def test_bad_input_is_refused_before_anything_is_stored(change, message, tmp_pat
     with pytest.raises(sm.InputError, match=re.escape(message)):
         sm.compare(**{"problems": small_lasso(), "solvers": "fista", "store": tmp_path / "s.db"} | change)
     assert list(tmp_path.iterdir()) == []
+
+
+def test_a_memory_limit_that_the_system_cannot_enforce_is_warned_of(monkeypatch):
+    monkeypatch.setattr("sparsemodel.studies.runner.sys", SimpleNamespace(platform="darwin"))
+    with pytest.raises(sm.SparseModelWarning, match="only on Linux"):
+        sm.compare(small_lasso(), ["fista"], memory_limit=2**31)

@@ -16,6 +16,8 @@ from sparsemodel.studies.instances import Instances
 from sparsemodel.workers.shipping import Shipper, unpack
 from study_cases import small_lasso
 
+pytestmark = pytest.mark.processes
+
 SOURCE = """
 import functools
 import numba

@@ -5,6 +5,8 @@ import pytest
 
 import sparsemodel as sm
 
+pytestmark = pytest.mark.processes
+
 
 def fan(degrees, lines=5):
     """Lines of the plane, each this far from the last. Up to 180°/lines, the optimum, the coherence is its cosine."""

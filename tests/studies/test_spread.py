@@ -18,6 +18,8 @@ from distributed import Client, LocalCluster
 import sparsemodel as sm
 from study_cases import ROOT, timeless
 
+pytestmark = pytest.mark.processes
+
 SCRIPT = """
 import sys
 import numpy as np

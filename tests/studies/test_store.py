@@ -9,12 +9,13 @@ import shutil
 import sqlite3
 import subprocess
 import sys
+from pathlib import PurePosixPath, PureWindowsPath
 
 import pytest
 
 import sparsemodel as sm
 from sparsemodel.studies import locks
-from sparsemodel.studies.store import Store
+from sparsemodel.studies.store import Store, uri_of
 from study_cases import VERSION_1, VERSION_2, small_lasso
 
 
@@ -179,3 +180,15 @@ def test_on_a_network_one_machine_writes_at_a_time_and_without_shared_memory(tmp
                 use()
     assert sm.compare(small_lasso(), "ista", store=store).missing == 0
     assert list(folder.iterdir()) == [store]
+
+
+@pytest.mark.parametrize(
+    ("path", "uri"),
+    [
+        (PureWindowsPath(r"\\server\share\a b.db"), "file:////server/share/a%20b.db"),
+        (PureWindowsPath(r"C:\runs\50%.db"), "file:///C:/runs/50%25.db"),
+        (PurePosixPath("/runs/why?#.db"), "file:///runs/why%3F%23.db"),
+    ],
+)
+def test_the_uri_of_a_store_names_no_host(path, uri):
+    assert uri_of(path) == uri

@@ -12,6 +12,8 @@ import plain_solvers as plain
 import sparsemodel as sm
 from study_cases import small_lasso
 
+pytestmark = pytest.mark.processes
+
 LEVELS = [10.0**-digits for digits in range(1, 7)]
 TIGHT = {"solver": "CLARABEL", "tol_gap_abs": 1e-12, "tol_gap_rel": 1e-12, "tol_feas": 1e-12}
 

@@ -10,6 +10,8 @@ import sparsemodel as sm
 from sparsemodel.validation.battery.hardest import QUADRATIC, claim_cases
 from sparsemodel.validation.examination import Conditions, examine
 
+pytestmark = pytest.mark.battery
+
 
 def descent(p, length=lambda k: 1.0, momentum=lambda k: 0.0, shown=lambda k, x, mean: x):
     A = p.A.toarray()

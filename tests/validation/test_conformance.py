@@ -101,6 +101,7 @@ def test_each_planted_optimum_is_one_and_each_case_can_be_written_down(form):
         assert names["problem"].objective(x) == pytest.approx(problem.objective(x), rel=1e-12), case.name
 
 
+@pytest.mark.battery
 def test_a_failure_is_shrunk_to_a_snippet_that_fails_again(capsys):
     sm.register("doubled", solves=sm.Lasso)(lambda p: plain.irls(p, "twice lam"))
     report = sm.conformance("doubled")
@@ -219,6 +220,7 @@ def test_bad_input_is_named(call, words):
         call()
 
 
+@pytest.mark.battery
 def test_an_easy_case_that_was_not_waited_for_is_not_called_hard():
     sm.register("doubled", solves=sm.Lasso)(lambda p: (x / 2 for x in plain.ista(p)))
     notes = str(sm.conformance("doubled")).splitlines()

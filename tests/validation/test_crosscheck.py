@@ -10,6 +10,7 @@ import pytest
 import plain_solvers as plain
 import sparsemodel as sm
 from l1_problems import problem
+from program_cases import INSTALLED_BACKENDS
 
 P = problem("Lasso")
 
@@ -34,7 +35,7 @@ def test_a_five_line_solver_agrees_beside_all_the_others():
     sm.register("my-ista", solves=sm.Lasso)(ista())
     report = sm.crosscheck(P)
     assert report.ok and report.truth.status == "optimal"
-    assert {"my-ista", "lars", "clarabel", "ecos", "osqp", "scs", "highs"} <= {row.solver for row in report.rows}
+    assert {"my-ista", "lars", *INSTALLED_BACKENDS} <= {row.solver for row in report.rows}
     assert {row.verdict for row in report.rows} == {"agrees"}
 
 
@@ -270,3 +271,15 @@ def test_a_function_of_the_data_gets_a_wrapper_that_works():
             sm.solve(problem, "bare")
         exec(str(refusal.value).partition("Wrap it: ")[2], {"sm": sm, function.__name__: function})
         assert sm.solve(problem, "bare").x.tolist() == [2, 0]
+
+
+def test_a_plugin_that_calls_itself_a_backend_is_judged_as_any_other():
+    sm.register("wrong", solves=sm.Lasso, family="backend")(lambda p: p.zeros() + 1)
+    assert not sm.crosscheck(P, ["wrong"]).ok
+    with pytest.raises(sm.InputError, match="is a plugin"):
+        sm.crosscheck(P, ["fista"], truth="wrong")
+
+
+def test_skipped_solvers_share_a_line_below_the_table():
+    text = str(sm.crosscheck(problem("Lasso", nonneg=True), ["tnipm", "fista", "irls"]))
+    assert "\ntnipm, irls skipped: it does not handle sign constraints.\n" in text and "fista" in text

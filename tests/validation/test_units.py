@@ -8,6 +8,8 @@ from sparsemodel.validation.battery import BATTERIES, battery
 from sparsemodel.validation.conformance import Examiner, Failure
 from sparsemodel.validation.examination import Conditions, examine
 
+pytestmark = pytest.mark.battery
+
 
 def case_of(form, name):
     return next(case for case in battery(form, 0) if case.name == name)

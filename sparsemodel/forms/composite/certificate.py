@@ -16,7 +16,7 @@ from sparsemodel.forms.certificate import Certificate, judge, lacking, width
 from sparsemodel.forms.composite import restoring
 from sparsemodel.forms.composite.multipliers import Balancing, mended
 from sparsemodel.forms.composite.term import Term
-from sparsemodel.forms.composite.witnesses import Multipliers, Point, SumOfTerms
+from sparsemodel.forms.composite.witnesses import EvaluatedPoint, Multipliers, SumOfTerms
 
 ZERO_SHARE = 1e-6  # of the size of the terms: the scale of an optimum that is shown to be zero
 HOPEFUL = 100  # times the gap that is allowed
@@ -31,7 +31,7 @@ class Assumed(Certificate):
 
 
 def certify(form: SumOfTerms, x: Array, hint: Array | None, tol: float, careful: bool) -> Certificate:
-    at = Point(form, x)
+    at = EvaluatedPoint(form, x)
     # Where the constant cancels against the terms, what is left is what the user sees.
     level = min(0.0, form.constant, key=lambda level: abs(at.objective - level))
     trial = Trial(at, abs(at.objective - level), tol)
@@ -54,7 +54,7 @@ def certify(form: SumOfTerms, x: Array, hint: Array | None, tol: float, careful:
 
 def misfit(form: SumOfTerms, x: Array, dual: Array) -> float:
     """How far the multipliers of the terms that are split off are from suiting an optimal x, relative."""
-    at, y = Point(form, x), form.splitting.multipliers(dual)
+    at, y = EvaluatedPoint(form, x), form.splitting.multipliers(dual)
     scale = abs(at.objective - form.constant)
     search = Balancing(at, y, scale, 1e-3)
     rough, cost = search.untouched()
@@ -65,10 +65,10 @@ def misfit(form: SumOfTerms, x: Array, dual: Array) -> float:
 class Trial:
     """One point, and the best witnesses so far."""
 
-    def __init__(self, at: Point, scale: float, tol: float) -> None:
+    def __init__(self, at: EvaluatedPoint, scale: float, tol: float) -> None:
         self.at, self.scale, self.tol, self.allowed = at, scale, tol, tol * scale
         self.dual: Multipliers | None = None
-        self.primal: Point | None = at if at.is_feasible else None
+        self.primal: EvaluatedPoint | None = at if at.is_feasible else None
         self.estimate = math.inf  # of the gap, without a witness
         self.y = np.broadcast_to(at.z.dtype.type(0), at.z.shape)  # those of the witness, or else of the estimate
         self._measured: tuple[Array, float] | None = None
@@ -96,7 +96,7 @@ class Trial:
         return math.inf if self.dual is None else self._shortfall(self.dual) + self.dual.charge
 
     def _shortfall(self, dual: Multipliers) -> float:
-        return self.at.objective + self.at.worth_of_violations(dual.y) - dual.value
+        return self.at.objective + self.at.priced_violation(dual.y) - dual.value
 
     def _offer(self, dual: Multipliers, is_checked: bool) -> None:
         """The check takes a pass over the data, so unless it is asked for, it is spent only on what might pass."""
@@ -173,8 +173,8 @@ class Trial:
         hidden = at.hidden(y)  # it enters the lower bound twice, by Kx and by Kᴴy
         rounding = at.rounding(y, self.allowed / 100) + 2 * hidden + (0.0 if self.dual is None else self.dual.charge)
         lower = -math.inf if self.dual is None else self.dual.value - rounding
-        upper = math.inf if self.primal is None else self.primal.objective + self.primal.worth_of_violations(y) + hidden
-        shortfall = self.estimate if self.dual is None else at.objective + at.worth_of_violations(y) - lower
+        upper = math.inf if self.primal is None else self.primal.objective + self.primal.priced_violation(y) + hidden
+        shortfall = self.estimate if self.dual is None else at.objective + at.priced_violation(y) - lower
         if self.dual is not None and self.primal is not None:
             gap, doubt = max(shortfall, width(at.objective, lower, upper)), None
         else:

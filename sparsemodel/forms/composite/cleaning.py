@@ -16,7 +16,7 @@ import scipy.sparse as sp
 from sparsemodel import prox
 from sparsemodel.arrays import Array, largest, norm, positive
 from sparsemodel.forms.composite.term import Term
-from sparsemodel.forms.composite.witnesses import Point
+from sparsemodel.forms.composite.witnesses import EvaluatedPoint
 from sparsemodel.forms.noise import noise_level
 from sparsemodel.operators.deferred import Deferred
 from sparsemodel.prox.ordered import Ranked
@@ -38,9 +38,9 @@ def cleaned(form: Any, x: Array, y: Array | None, tol: float) -> Array | None:
     for z in _by_sizes(form, x, tol) if y is None else _by_multipliers(form, x, y):
         if not _is_cleaner(z, x):
             return x
-        before = before or Point(form, x)
-        after, whole = Point(form, z), form.splitting.dual(form.splitting.h.b * 0 if y is None else y)
-        loss = after.objective + after.worth_of_violations(whole) - before.objective - before.worth_of_violations(whole)
+        before = before or EvaluatedPoint(form, x)
+        after, whole = EvaluatedPoint(form, z), form.splitting.dual(form.splitting.h.b * 0 if y is None else y)
+        loss = after.objective + after.priced_violation(whole) - before.objective - before.priced_violation(whole)
         scale = min(abs(before.objective), abs(before.objective - form.constant))
         if loss <= HARMLESS * tol * scale + before.rounding(whole, np.inf) and (
             y is not None or _holds(after, scale, tol)
@@ -49,7 +49,7 @@ def cleaned(form: Any, x: Array, y: Array | None, tol: float) -> Array | None:
     return None
 
 
-def _holds(at: Point, scale: float, tol: float) -> bool:
+def _holds(at: EvaluatedPoint, scale: float, tol: float) -> bool:
     return at.form._constraints.infeasibility(at, np.zeros_like(at.z), scale, tol) <= tol
 
 

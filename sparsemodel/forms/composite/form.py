@@ -14,7 +14,7 @@ from sparsemodel import checks, prox
 from sparsemodel.arrays import Array, inner, largest, read_only
 from sparsemodel.checks import usable_hint
 from sparsemodel.errors import InputError
-from sparsemodel.forms.base import Form, Iterate, Match, Statement, derived_from
+from sparsemodel.forms.base import Form, Iterate, Reduction, Statement, derived_from, features_among
 from sparsemodel.forms.certificate import Certificate, Witness, false_ray
 from sparsemodel.forms.composite import cleaning
 from sparsemodel.forms.composite.certificate import certify, misfit
@@ -61,8 +61,10 @@ class Composite(HasTerms, Form):
         for term in terms:
             if dtype.kind == "c" and not term.function.takes_complex:
                 raise InputError(f"{term.function!r} needs real data, and the problem is complex. Split it into parts.")
-        constant = float(checks.vector("constant", constant, 1, "problem")[0].real)
-        self._assign(terms=terms, linear=read_only(c.astype(dtype, copy=False)), constant=constant)
+        constant = checks.vector("constant", constant, 1, "problem")[0]
+        if constant.imag:
+            raise InputError("constant is complex, but an objective is real. Pass its real part.")
+        self._assign(terms=terms, linear=read_only(c.astype(dtype, copy=False)), constant=float(constant.real))
 
     @cached_property
     def convex(self) -> bool:  # type: ignore[override]
@@ -96,6 +98,8 @@ class Composite(HasTerms, Form):
         """With lam times the `penalty` as it stands here. For MCP and SCAD, their own lam is multiplied."""
         lam = checks.nonnegative("lam", lam)
         new = {term: self._varied(term, lam) for term in self.penalty}
+        if not lam and len(new) == len(self.terms):
+            raise InputError("At lam = 0 no term is left, since all belong to the penalty. Use a lam above 0.")
         if not lam:
             return self._with_terms([term for term in self.terms if term not in new], ())
         other = self._reweighed([new.get(term, term) for term in self.terms])
@@ -157,7 +161,7 @@ class Composite(HasTerms, Form):
     def features(self) -> frozenset[str]:
         present = {"complex": self.linear.dtype.kind == "c", "matrix-free": self.dense_shape() is not None}
         present["non-convex"] = not self.convex
-        return frozenset(feature for feature, has in present.items() if has)
+        return features_among(present)
 
     def _unstated(self) -> prox.Function | None:
         return next((term.function for term in self.terms if not term.function._defines("to_cvxpy")), None)
@@ -230,7 +234,7 @@ class Composite(HasTerms, Form):
         return Statement(problem, x, witnessed=True)
 
     @classmethod
-    def match(cls, model: Model) -> Match:
+    def match(cls, model: Model) -> Reduction:
         from sparsemodel.forms.composite.recognition import CompositeParts  # which imports CVXPY, and that is slow
 
         try:
@@ -240,7 +244,7 @@ class Composite(HasTerms, Form):
         except InputError as error:  # in the names of a term, which the user never chose; a backend may still take it
             raise Unrecognised(f"in one term, {error}") from None
         form._assign(_anchor=found.anchor(form))
-        return Match(form, lambda value: value + found.rest, lambda _, dual: found.duals(form.stack, dual))
+        return Reduction(form, lambda value: value + found.rest, lambda _, dual: found.duals(form.stack, dual))
 
     def certificate(self, x: Array, dual: Any, tol: float, careful: bool) -> Certificate:
         if not self.convex:

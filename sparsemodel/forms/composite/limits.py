@@ -12,7 +12,7 @@ import scipy.sparse as sp
 
 from sparsemodel import cvxpy_internals as internals
 from sparsemodel import prox
-from sparsemodel.arrays import Array
+from sparsemodel.arrays import ROUNDING, Array
 from sparsemodel.errors import InputError
 from sparsemodel.forms.composite.rows import KEPT_APART, Rows
 from sparsemodel.forms.composite.sequences import chain_of
@@ -152,7 +152,7 @@ class Sets:
         kinds = {type(term.f) for term in left.terms}
         if kinds == {prox.L0} and not left.linear.any() and room >= 0 and (weight := _one_weight(left.terms)):
             rows = Rows.stacked([Rows.of(term.affine, self.layout) for term in left.terms])
-            self._add(prox.Cardinality(math.floor(min(room / weight, rows.b.size))), rows)
+            self._add(prox.Cardinality(math.floor(min(room / weight * (1 + ROUNDING), rows.b.size))), rows)
             return
         summed = kinds in ({prox.L1}, {prox.Squares})
         if not (summed or (len(left.terms) == 1 and kinds <= {prox.L2, prox.LInf})) or left.linear.any():

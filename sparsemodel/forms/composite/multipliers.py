@@ -15,7 +15,7 @@ import scipy.sparse as sp
 from sparsemodel.arrays import EPS, Array, largest, largest_ratio, norm, positive
 from sparsemodel.forms.composite.splitting import Layer, Stack
 from sparsemodel.forms.composite.term import Term
-from sparsemodel.forms.composite.witnesses import Multipliers, Point, into_domain
+from sparsemodel.forms.composite.witnesses import EvaluatedPoint, Multipliers, into_domain
 from sparsemodel.linalg.least_change import SMALL_OPERATOR, least_change, settled
 from sparsemodel.operators import operator
 from sparsemodel.operators.blocks import join
@@ -38,7 +38,7 @@ class Shared(NamedTuple):
 class Balancing:
     """From one guess at the multipliers of h."""
 
-    def __init__(self, at: Point, y: Array, scale: float, tol: float) -> None:
+    def __init__(self, at: EvaluatedPoint, y: Array, scale: float, tol: float) -> None:
         self.at, self.scale, self.tol, self.split = at, scale, tol, at.form.splitting
         self.z = self.split.multipliers(at.nearest)
         self.y = self._clipped(y)

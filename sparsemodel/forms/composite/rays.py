@@ -12,7 +12,7 @@ import numpy as np
 from sparsemodel.arrays import MARGIN, Array, inner, largest, positive
 from sparsemodel.forms.certificate import Certificate, false_ray, refuted
 from sparsemodel.forms.composite.multipliers import adjoint_rows
-from sparsemodel.forms.composite.witnesses import Multipliers, Point
+from sparsemodel.forms.composite.witnesses import EvaluatedPoint, Multipliers
 from sparsemodel.linalg.least_change import least_change, settled
 from sparsemodel.prox import Box
 
@@ -26,7 +26,7 @@ def contradiction(form: Any, hint: Array, tol: float) -> Certificate:
     if not chosen or any(term.A.roundoff for term, _ in chosen):
         return false_ray(tol, "infeasible")
     sets = type(form)([term for term, _ in chosen], np.zeros_like(form.linear))
-    at = Point(sets, sets.zeros())
+    at = EvaluatedPoint(sets, sets.zeros())
     for dual in _candidates(at, np.concatenate([hint[rows] for _, rows in chosen])):
         # What the rounding error of Kᴴy hides grows with x, which is as large as the sets force it to be.
         terms = _terms(sets, dual.y, sets.splitting.g.nearest(at.x))
@@ -48,7 +48,7 @@ def _terms(sets: Any, y: Array, x: Array) -> float:
     return total
 
 
-def _candidates(at: Point, hint: Array) -> Iterator[Multipliers]:
+def _candidates(at: EvaluatedPoint, hint: Array) -> Iterator[Multipliers]:
     """The hint with less and less of it taken for zero, and the least relative change that balances the rest."""
     stack, every = at.form.stack, np.arange(at.x.size)
     units = 1 / positive(stack.K.column_scales)

@@ -9,10 +9,10 @@ import scipy.sparse as sp
 from sparsemodel.arrays import EPS, Array, largest, norm
 from sparsemodel.forms.composite.splitting import Layers
 from sparsemodel.forms.composite.term import Term
-from sparsemodel.forms.composite.witnesses import Point
+from sparsemodel.forms.composite.witnesses import EvaluatedPoint
 from sparsemodel.linalg.least_change import SMALL_OPERATOR, least_change, settled
-from sparsemodel.operators import Operator, operator, vstack
-from sparsemodel.operators.blocks import join
+from sparsemodel.operators import Operator, operator
+from sparsemodel.operators.blocks import on_top
 from sparsemodel.prox import Box
 from sparsemodel.prox.function import Cone
 from sparsemodel.prox.sets import Ball
@@ -23,19 +23,19 @@ ENDLESS = 1e100  # a proximal step that goes all the way to the function's minim
 LITTLE = 1e-3  # of a variable's size
 FAR_ALONG = 2.0**10  # times x: where a loss that only tends to 0 has vanished
 
-Equations = tuple[Any, Array]  # combinations of a term's rows, and how much each should change
+RowChanges = tuple[Any, Array]  # combinations of a term's rows, and how much each should change
 
 
-def feasible_point(at: Point, y: Array, sizes: Array) -> Point | None:
+def feasible_point(at: EvaluatedPoint, y: Array, sizes: Array) -> EvaluatedPoint | None:
     """`y` tells which sets bind, and `sizes` how freely each variable moves."""
     aims = [Aim(term, rows, y[rows]) for term, rows in at.form.stack if term.is_set]
     return next((u for u in _moves(at, aims, sizes) if u.is_feasible), None)
 
 
-def points_of_no_cost(at: Point, y: Array, sizes: Array) -> Iterator[Point]:
+def points_of_no_cost(at: EvaluatedPoint, y: Array, sizes: Array) -> Iterator[EvaluatedPoint]:
     """Feasible points at which the objective may be 0: the origin, far along x, where each term is least, and x."""
     for factor in (0.0, FAR_ALONG):
-        if (u := Point(at.form, factor * at.x)).is_feasible:
+        if (u := EvaluatedPoint(at.form, factor * at.x)).is_feasible:
             yield u
     aims = [Aim(term, rows, y[rows]) for term, rows in at.form.stack]
     yield from (u for u in _moves(at, aims, sizes) if u.is_feasible)
@@ -50,7 +50,7 @@ class Aim:
         self.term, self._rows, self._normal = term, rows, normal
         self._goals, self._held = np.zeros_like(normal), np.zeros(normal.size, bool)
 
-    def equations(self, at: Point, turn: int) -> Equations | None:
+    def equations(self, at: EvaluatedPoint, turn: int) -> RowChanges | None:
         term, f, z = self.term, self.term.function, at.z[self._rows]
         near = at.nearest[self._rows] if term.is_set else term.prox(z, ENDLESS)
         is_off, distance = term.means(np.abs(near - z)) > at.noise(term, self._rows) / 16, norm(near - z)
@@ -76,21 +76,21 @@ class Aim:
         return self._normal.conj()[None] / norm(self._normal), np.array([-overshoot * distance])
 
 
-def _rows_toward(chosen: Array, change: Array) -> Equations | None:
+def _rows_toward(chosen: Array, change: Array) -> RowChanges | None:
     return (sp.eye_array(chosen.size, format="csr")[chosen], change[chosen]) if chosen.any() else None
 
 
-def _moves(at: Point, aims: list[Aim], sizes: Array) -> Iterator[Point]:
+def _moves(at: EvaluatedPoint, aims: list[Aim], sizes: Array) -> Iterator[EvaluatedPoint]:
     g, x = at.form.splitting.g, at.x
     aims = [aim for aim in aims if not (type(aim.term.function) is Box and aim.term in g.terms)]  # clipping meets those
     for turn in range(ROUNDS):
         x = g.nearest(x)
-        at = at if turn == 0 and (x == at.x).all() else Point(at.form, x)
+        at = at if turn == 0 and (x == at.x).all() else EvaluatedPoint(at.form, x)
         yield at
         found = [(aim.term.A, *equations) for aim in aims if (equations := aim.equations(at, turn)) is not None]
         if not any(wanted.any() for _, _, wanted in found):
             return
-        M = _stacked([_combined(A, combinations) for A, combinations, _ in found])
+        M = on_top([_combined(A, combinations) for A, combinations, _ in found])
         change = least_change(M, _freedom(x, sizes, g, turn))(np.concatenate([wanted for _, _, wanted in found]))
         if not np.isfinite(change).all():
             return
@@ -104,12 +104,6 @@ def _combined(A: Operator, combinations: Any) -> Any:
         return operator(combinations) @ A
     dense = combinations.toarray() if sp.issparse(combinations) else combinations
     return (A.H @ dense.conj().T).conj().T
-
-
-def _stacked(blocks: list[Any]) -> Any:
-    if len(blocks) == 1:
-        return blocks[0]
-    return vstack(blocks) if any(isinstance(block, Operator) for block in blocks) else join(blocks, axis=0)
 
 
 def _freedom(x: Array, sizes: Array, g: Layers, turn: int) -> Array:

@@ -37,7 +37,10 @@ class Term:
 
     def __init__(self, function: Function, A: Any, b: Any = 0.0, *, weight: float = 1.0, shape: Any = None) -> None:
         if not isinstance(function, Function):
-            raise InputError(f"A term needs an instance of sparsemodel.prox.Function, not {shorten(repr(function))}.")
+            raise InputError(
+                f"A term needs an instance of sparsemodel.prox.Function, such as prox.L1(), "
+                f"not {shorten(repr(function))}."
+            )
         function._require_definition()
         if isinstance(A, int | np.integer):
             A = sp.eye_array(checks.count("A", A, 1), format="csc")

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from sparsemodel.arrays import Array, largest_ratio
 from sparsemodel.forms.composite.splitting import Stack
-from sparsemodel.forms.composite.witnesses import Point
+from sparsemodel.forms.composite.witnesses import EvaluatedPoint
 from sparsemodel.forms.sizes import variable_sizes
 from sparsemodel.prox import Box, Simplex
 from sparsemodel.prox.sets import Ball
@@ -21,7 +21,7 @@ class Constraints:
     def __init__(self, stack: Stack) -> None:
         self._stack, self._n = stack, stack.K.shape[1]
 
-    def infeasibility(self, at: Point, y: Array, scale: float, tol: float) -> float:
+    def infeasibility(self, at: EvaluatedPoint, y: Array, scale: float, tol: float) -> float:
         """The largest violation beyond rounding error, against a set's own size, or else that of its variables."""
         if at.is_feasible:
             return 0.0
@@ -39,7 +39,7 @@ class Constraints:
             worst = max(worst, largest_ratio(miss, terms))
         return worst
 
-    def sizes(self, at: Point, y: Array, scale: float, tol: float) -> Array:
+    def sizes(self, at: EvaluatedPoint, y: Array, scale: float, tol: float) -> Array:
         """Those of the variables, at the multipliers y and an objective of this `scale`."""
         prices = np.abs(at.form.linear)
         for term, rows in self._stack:

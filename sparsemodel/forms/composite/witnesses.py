@@ -46,7 +46,7 @@ class SumOfTerms(Protocol):
     def splitting(self) -> Splitting: ...
 
 
-class Point:
+class EvaluatedPoint:
     """x, with the argument z of each term, and the `nearest` one that its set holds."""
 
     def __init__(self, form: SumOfTerms, x: Array) -> None:
@@ -120,7 +120,7 @@ class Point:
             blur += sum(abs(term.cost(self.z[rows] + sign * self.noise(term, rows)) - cost) for sign in (-1, 1))
         return blur
 
-    def worth_of_violations(self, y: Array) -> float:
+    def priced_violation(self, y: Array) -> float:
         return sum((inner(np.abs(y[rows]), miss) for _, rows, miss in self.misses()), 0.0)
 
     def rounding(self, y: Array, harmless: float) -> float:
@@ -192,7 +192,7 @@ def _by_prox(term: Term, y: Array, z: Array, scale: float) -> Slope:
 class Multipliers:
     """y, each part moved into the domain of its conjugate, and the `value` that it proves if it `is_balanced`."""
 
-    def __init__(self, at: Point, y: Array, scale: float) -> None:
+    def __init__(self, at: EvaluatedPoint, y: Array, scale: float) -> None:
         self.at, form = at, at.form
         slopes = [slope_near(term, y[rows], at.nearest[rows], scale) for term, rows in form.stack]
         self.y, self.touching = np.concatenate([slope.y for slope in slopes]), [slope.touching for slope in slopes]

@@ -61,8 +61,9 @@ class VariableBounds:
 
     def contradiction(self) -> Array | None:
         """If a variable's bounds cross, the y that combines the two."""
-        for j in np.flatnonzero(self.lower > self.upper)[:1]:
-            unit = np.zeros(self.lower.size)
-            unit[j] = 1
-            return self.multipliers(unit) + self.multipliers(-unit)
-        return None
+        crossed = np.flatnonzero(self.lower > self.upper)
+        if not crossed.size:
+            return None
+        unit = np.zeros(self.lower.size)
+        unit[crossed[0]] = 1
+        return self.multipliers(unit) + self.multipliers(-unit)

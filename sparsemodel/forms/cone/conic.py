@@ -224,8 +224,8 @@ class Conic(Form):
             return standard.by_constraint(found.best[0].own_terms / found.units.rows) if is_witness else {}
 
         infeasibility = self.evaluator.infeasibility(x, sizes, terms=terms)
-        worth = self.evaluator.priced_violation(x, pair.duals)
-        verdict = held_against(found, cost, worth, infeasibility, careful, standard.program.offset)
+        priced = self.evaluator.priced_violation(x, pair.duals)
+        verdict = held_against(found, cost, priced, infeasibility, careful, standard.program.offset)
         verdict = replace(verdict, dual=pair)
         if "approximated" in self.source.kinds and not verdict.passed and found.estimate <= found.tol * found.scale / 2:
             value = found.given[0].value / found.units.cost + standard.program.offset

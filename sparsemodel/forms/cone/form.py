@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from sparsemodel.arrays import EPS, ROUNDING, Array, ratio
 from sparsemodel.checks import usable_hint
 from sparsemodel.forms.base import Form, Iterate, Statement
-from sparsemodel.forms.certificate import Certificate, Witness, endless, false_ray, judge, lacking, refuted, width
+from sparsemodel.forms.certificate import Certificate, Witness, false_ray, judge, lacking, refuted, unbounded, width
 from sparsemodel.forms.cone import rays
 from sparsemodel.forms.cone.certificate import Optimum, feasible_point, optimum_near
 from sparsemodel.forms.cone.program import ConeData
@@ -52,8 +52,8 @@ class ConeProgram(ConeData, Form):
         found = optimum_near(self, witness.x, witness.dual, tol, careful, witness.inside)
         own = found.given[0] if witness.x is x else Primal(found.p, x / found.units.columns)
         objective, infeasibility = own.value / found.units.cost, found.infeasibility(own)
-        worth = own.charge(found.best[1].y) / found.units.cost
-        verdict = held_against(found, objective, worth, infeasibility, careful)
+        priced = own.charge(found.best[1].y) / found.units.cost
+        verdict = held_against(found, objective, priced, infeasibility, careful)
         return replace(verdict, proves=None, reason=UNPROVABLE, attained=None) if self.integers else verdict
 
     def cleaned(self, x: Array, dual: Any, tol: float) -> Iterate | None:
@@ -75,7 +75,7 @@ class ConeProgram(ConeData, Form):
         direction = None if hint is None or self.integers else rays.unbounded_ray(self, hint)
         if direction is None or feasible_point(self, x) is None:
             return false_ray(tol, "unbounded", inconclusive=direction is not None and self.is_polyhedral)
-        return endless(tol, direction)
+        return unbounded(tol, direction)
 
     def to_cvxpy(self) -> Statement:
         import cvxpy as cp
@@ -132,14 +132,17 @@ def is_clean(found: Optimum) -> bool:
 
 
 def held_against(
-    found: Optimum, objective: float, worth: float, infeasibility: float, careful: bool, offset: float = 0
+    found: Optimum, objective: float, priced: float, infeasibility: float, careful: bool, offset: float = 0
 ) -> Certificate:
-    """The verdict on a point whose violations are `worth` so much. Its objective is the program's plus `offset`."""
+    """The verdict on a point whose objective is the program's plus `offset`.
+
+    `priced` is the sum of its violations, each times its multiplier.
+    """
     lower, upper = (value + offset for value in found.bounds)
     scale, needs_inside = found.scale, found.needs_inside
     rounding = found.rounding + 2 * EPS * abs(offset)
     if found.is_complete:
-        gap = max(width(objective, lower, upper), objective + worth - lower) + 2 * EPS * abs(offset)
+        gap = max(width(objective, lower, upper), objective + priced - lower) + 2 * EPS * abs(offset)
         doubt = TOO_LARGE if needs_inside else None
     else:
         gap = found.estimate + abs(objective - offset - found.given[0].value / found.units.cost)

@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from sparsemodel import checks
 from sparsemodel.arrays import Array, largest, norm, ratio, read_only
 from sparsemodel.errors import InputError
-from sparsemodel.forms.base import Form
+from sparsemodel.forms.base import Form, features_among
 from sparsemodel.forms.certificate import Certificate, judge
 from sparsemodel.forms.dictionary import angles, codes
 
@@ -65,7 +65,7 @@ class DictionaryLearning(Form):
             "coherence-bound": self.max_coherence is not None and self.max_coherence < 1,
             "coherence-penalty": self.lam > 0,
         }
-        return frozenset(feature for feature, has in present.items() if has)
+        return features_among(present)
 
     def describe(self) -> str:
         dim, signals = self.Y.shape

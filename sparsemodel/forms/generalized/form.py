@@ -19,14 +19,14 @@ from sparsemodel import checks, prox
 from sparsemodel.arrays import EPS, ROUNDING, Array, inner, largest, norm, read_only
 from sparsemodel.checks import usable_hint
 from sparsemodel.errors import InputError
-from sparsemodel.forms.base import Iterate, Match, Statement, derived_from
+from sparsemodel.forms.base import Iterate, Reduction, Statement, derived_from
 from sparsemodel.forms.certificate import Certificate, Witness, judge
 from sparsemodel.forms.generalized.saddle import Saddle, Solve
 from sparsemodel.forms.l1.exactness import orthogonal_part
 from sparsemodel.forms.l1.linear_data import LinearData
 from sparsemodel.forms.trend.recognition import require_plain
 from sparsemodel.operators import Operator, operator
-from sparsemodel.operators.blocks import join, vstack
+from sparsemodel.operators.blocks import on_top, vstack
 from sparsemodel.operators.subspace import Span, correlation_noise, correlation_terms, unexplained
 from sparsemodel.symbolic.errors import Unrecognised
 from sparsemodel.symbolic.model import Model, linear_system
@@ -148,7 +148,7 @@ class GeneralizedLasso(LinearData):
         )
 
     @classmethod
-    def match(cls, model: Model) -> Match:
+    def match(cls, model: Model) -> Reduction:
         require_plain(model, prox.Squares, prox.L1)
         total, blocks = model.objective, []
         for term in total.of(prox.L1):
@@ -160,10 +160,8 @@ class GeneralizedLasso(LinearData):
             raise Unrecognised("it has no l1 norm")
         fit, top = total.squares(total.linear, ridge=False), max(weight for weight, _ in blocks)
         parts = [W if weight == top else W * (weight / top) for weight, W in blocks]
-        if len(parts) > 1:
-            parts = [vstack(parts) if any(isinstance(W, Operator) for W in parts) else join(parts, axis=0)]
-        form = cls(fit.A, fit.b, parts[0], top / fit.scale)
-        return Match(form, lambda value: fit.scale * value + fit.constant + total.constant)
+        form = cls(fit.A, fit.b, on_top(parts), top / fit.scale)
+        return Reduction(form, lambda value: fit.scale * value + fit.constant + total.constant, surplus=fit.surplus)
 
     def cleaned(self, x: Array, dual: Any, tol: float) -> Iterate | None:
         v, z = self._hint(dual), self.W @ x

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from sparsemodel.arrays import Array
-from sparsemodel.forms.base import Match, Statement
+from sparsemodel.forms.base import Reduction, Statement
 from sparsemodel.forms.l1.pursuit import Pursuit
 from sparsemodel.symbolic.errors import Unrecognised
 from sparsemodel.symbolic.model import Equations, Model
@@ -38,7 +38,7 @@ class BasisPursuit(Pursuit):
         return Statement(problem, x, lambda duals: -np.ravel(duals[fit]))
 
     @classmethod
-    def match(cls, model: Model) -> Match:
+    def match(cls, model: Model) -> Reduction:
         scale, weights = model.objective.as_l1_norm(model.nonneg)
         if not model.limits or any(limit.relation != "==" for limit in model.limits):
             raise Unrecognised("its constraints are not Ax = b alone")
@@ -51,4 +51,4 @@ class BasisPursuit(Pursuit):
         def dual_from(given: Mapping[Any, Any]) -> Array:
             return equations.multipliers(given) / -scale
 
-        return Match(form, lambda value: scale * value + model.objective.constant, duals, dual_from)
+        return Reduction(form, lambda value: scale * value + model.objective.constant, duals, dual_from)

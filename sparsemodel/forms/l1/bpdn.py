@@ -8,7 +8,7 @@ from typing import Any
 
 from sparsemodel import checks
 from sparsemodel.arrays import Array, norm
-from sparsemodel.forms.base import Match, Statement
+from sparsemodel.forms.base import Reduction, Statement
 from sparsemodel.forms.l1.pursuit import Pursuit
 from sparsemodel.symbolic.errors import Unrecognised
 from sparsemodel.symbolic.model import Model, in_shape_of
@@ -45,7 +45,7 @@ class BPDN(Pursuit):
         return Statement(problem, x, lambda duals: duals[fit])
 
     @classmethod
-    def match(cls, model: Model) -> Match:
+    def match(cls, model: Model) -> Reduction:
         scale, weights = model.objective.as_l1_norm(model.nonneg)
         limit = model.only_limit("||Ax - b|| <= sigma")
         fit = limit.left.as_fit()
@@ -59,4 +59,4 @@ class BPDN(Pursuit):
             own = {limit.source: in_shape_of(limit.source, scale * norm(y) / fit.slope(form.sigma))}
             return own | form._sign_duals(model, scale, x, form.A.H @ y)
 
-        return Match(form, lambda value: scale * value + model.objective.constant, duals, lambda d: d[limit.source])
+        return Reduction(form, lambda value: scale * value + model.objective.constant, duals, lambda d: d[limit.source])

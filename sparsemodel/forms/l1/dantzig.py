@@ -12,7 +12,7 @@ import numpy as np
 
 from sparsemodel import checks
 from sparsemodel.arrays import EPS, Array, inner, largest, norm, positive, ratio
-from sparsemodel.forms.base import Match, Statement
+from sparsemodel.forms.base import Reduction, Statement
 from sparsemodel.forms.l1.constrained import Constrained, LowerBound
 from sparsemodel.forms.l1.exactness import residual_terms
 from sparsemodel.forms.l1.refinement import Split
@@ -67,7 +67,7 @@ class Dantzig(Constrained):
         return None if self.A.storage == "sparse" else (max(m, n), n)
 
     @classmethod
-    def match(cls, model: Model) -> Match:
+    def match(cls, model: Model) -> Reduction:
         scale, weights = model.objective.as_l1_norm(model.nonneg)
         limit = model.only_limit("||A'(Ax - b)||_inf <= lam")
         left, layout = limit.left, model.objective.layout
@@ -86,7 +86,7 @@ class Dantzig(Constrained):
             sizes = scale * np.abs(z) / gain
             return {limit.source: in_shape_of(limit.source, sizes if limit.source.size > 1 else sizes.sum())}
 
-        return Match(form, lambda value: scale * value + model.objective.constant, duals)
+        return Reduction(form, lambda value: scale * value + model.objective.constant, duals)
 
     @cached_property
     def _split(self) -> Split:

@@ -21,7 +21,7 @@ from sparsemodel import checks
 from sparsemodel.arrays import EPS, Array, inner, largest, largest_ratio, norm, positive, read_only
 from sparsemodel.checks import usable_hint
 from sparsemodel.errors import InputError
-from sparsemodel.forms.base import Iterate, Match, Statement, derived_from
+from sparsemodel.forms.base import Iterate, Reduction, Statement, derived_from
 from sparsemodel.forms.certificate import Certificate, judge
 from sparsemodel.forms.l1.exactness import beyond_rounding
 from sparsemodel.forms.l1.face import descend_on_face, residual_without
@@ -118,7 +118,7 @@ class Lasso(Weighted):
         return Statement(cp.Problem(cp.Minimize(total), self._sign_constraints(x)), x)
 
     @classmethod
-    def match(cls, model: Model) -> Match:
+    def match(cls, model: Model) -> Reduction:
         total = model.objective
         model.require_unconstrained()
         total.require_only(Squares, L1)
@@ -132,7 +132,9 @@ class Lasso(Weighted):
         def duals(x: Array | None, theta: Array) -> dict[Any, Any]:
             return form._sign_duals(model, fit.scale, x, form.A.H @ theta, form.lam) if model.signs else {}
 
-        return Match(form, lambda value: fit.scale * value + fit.constant + total.constant, duals)
+        return Reduction(
+            form, lambda value: fit.scale * value + fit.constant + total.constant, duals, surplus=fit.surplus
+        )
 
     def is_well_conditioned(self) -> bool:
         # Along the null space of A only the penalty moves a point, and a faint one moves it by less than rounding.

@@ -15,7 +15,7 @@ import numpy as np
 
 from sparsemodel import checks
 from sparsemodel.arrays import EPS, MARGIN, Array, inner, largest, largest_ratio, norm, ratio
-from sparsemodel.forms.base import Match, Statement
+from sparsemodel.forms.base import Reduction, Statement
 from sparsemodel.forms.l1.constrained import Constrained, LowerBound
 from sparsemodel.forms.l1.exactness import beyond_rounding
 from sparsemodel.forms.l1.face import Segment
@@ -64,7 +64,7 @@ class LassoBall(Constrained):
         return Statement(cp.Problem(cp.Minimize(0.5 * cp.sum_squares(Ax - self.b)), constraints), x)
 
     @classmethod
-    def match(cls, model: Model) -> Match:
+    def match(cls, model: Model) -> Reduction:
         limit = model.only_limit("||x||_1 <= tau")
         size, weights = limit.left.as_l1_norm(model.nonneg)
         if not 0 <= -limit.left.constant < math.inf:
@@ -78,7 +78,7 @@ class LassoBall(Constrained):
             lam = largest_ratio(form.pull(c)[penalised], form.weights[penalised])
             return {limit.source: in_shape_of(limit.source, lam / size)} | form._sign_duals(model, 1.0, x, c, lam)
 
-        return Match(form, lambda value: fit.value(math.sqrt(2 * value)), duals)
+        return Reduction(form, lambda value: fit.value(math.sqrt(2 * value)), duals, surplus=fit.surplus)
 
     @cached_property
     def _split(self) -> Split:

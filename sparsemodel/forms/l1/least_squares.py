@@ -10,7 +10,7 @@ import numpy as np
 
 from sparsemodel import checks, prox
 from sparsemodel.arrays import Array, largest, norm, ratio
-from sparsemodel.forms.base import Iterate, Match, Statement
+from sparsemodel.forms.base import Iterate, Reduction, Statement
 from sparsemodel.forms.certificate import Certificate, judge
 from sparsemodel.forms.l1.lasso import Lasso
 from sparsemodel.forms.l1.linear_data import LinearData
@@ -51,7 +51,7 @@ class LeastSquares(LinearData):
         return self._as_lasso.to_cvxpy()
 
     @classmethod
-    def match(cls, model: Model) -> Match:
+    def match(cls, model: Model) -> Reduction:
         total = model.objective
         if model.limits or model.nonneg.any():
             raise Unrecognised("it has constraints")
@@ -61,7 +61,7 @@ class LeastSquares(LinearData):
             fit = total.squares(total.linear, ridge=False)
         # The user's statement is content with any minimiser.
         form = cls(fit.A, fit.b, fit.l2[0], min_norm=False)
-        return Match(form, lambda value: fit.scale * value + fit.constant + total.constant)
+        return Reduction(form, lambda value: fit.scale * value + fit.constant + total.constant, surplus=fit.surplus)
 
     def cleaned(self, x: Array, dual: Any, tol: float) -> Iterate | None:
         if self.l2:

@@ -10,7 +10,7 @@ import numpy as np
 
 from sparsemodel import checks
 from sparsemodel.arrays import EPS, MARGIN, Array, norm, read_only
-from sparsemodel.forms.base import Form, derived_from
+from sparsemodel.forms.base import Form, derived_from, features_among
 from sparsemodel.forms.l1.exactness import mended_solution
 from sparsemodel.operators import Operator, operator
 from sparsemodel.operators.subspace import Span
@@ -38,7 +38,7 @@ class LinearData(Form):
 
     def _features(self, present: Mapping[str, Any]) -> frozenset[str]:
         present = {**present, "complex": self.is_complex, "matrix-free": self.A.storage == "matrix-free"}
-        return frozenset(feature for feature, has in present.items() if has)
+        return features_among(present)
 
     def dense_shape(self) -> tuple[int, int] | None:
         return self.A._dense_shape

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -27,6 +27,11 @@ class Weighted(LinearData):
     def __init__(self, A: Any, b: Any, weights: Any, nonneg: Any) -> None:
         super().__init__(A, b)
         self._assign(weights=self._checked_weights(weights), nonneg=self._checked_signs(nonneg))
+
+    def with_data(self, **data: Any) -> Self:
+        if "A" in data and not self._is_weighted:  # it may have another number of columns
+            data.setdefault("weights", None)
+        return super().with_data(**data)
 
     def _checked_weights(self, weights: Any) -> Array:
         n = self.A.shape[1]
@@ -73,7 +78,7 @@ class Weighted(LinearData):
         return float(self.weights @ np.abs(x))
 
     def pull(self, c: Array) -> Array:
-        """How hard correlations c pull each entry away from zero: |c|, or c itself where x ≥ 0."""
+        """The correlations c as the optimality conditions bound them: |c|, or c itself where x ≥ 0."""
         return np.abs(c) if self.nonneg is False else np.where(self.nonneg, c, np.abs(c))
 
     def _signed(self, x: Array) -> Array:

@@ -42,7 +42,7 @@ def certify(p: Any, x: Array, hint: Array | None, tol: float, careful: bool) -> 
         if fall := _fall(at, found):
             return _verdict(at, found._replace(error=fall), curvature, FALLS)
     verdict = _verdict(at, found, curvature)
-    return _without_jump(at, curvature, _confirmed(at, found, verdict)) if verdict.passed else verdict
+    return _without_jump(at, curvature, _confirmed(at, verdict)) if verdict.passed else verdict
 
 
 def _best_balance(at: Conditions, hint: Array | None, careful: bool) -> tuple[Balance, Array]:
@@ -147,7 +147,7 @@ def _without_jump(at: Conditions, curvature: Array, verdict: Certificate) -> Cer
     return replace(ShortSteps(**vars(verdict)), proves=None, reason=reason, gap=error, stationarity=error)
 
 
-def _confirmed(at: Conditions, found: Balance, verdict: Certificate) -> Certificate:
+def _confirmed(at: Conditions, verdict: Certificate) -> Certificate:
     """A user's gradient and prox are not taken on trust: near this point they must agree with the function's value."""
     for term in at.p.terms:
         f, z = term.function, term.argument(at.x)

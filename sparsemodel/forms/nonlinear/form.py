@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from sparsemodel import prox
 from sparsemodel.arrays import Array, inner, norm, positive
 from sparsemodel.checks import usable_hint
-from sparsemodel.forms.base import Form
+from sparsemodel.forms.base import Form, features_among
 from sparsemodel.forms.certificate import Certificate
 from sparsemodel.forms.composite.splitting import Layers, Splitting, Stack
 from sparsemodel.forms.composite.term import HasTerms, Term
@@ -207,7 +207,7 @@ class Nonlinear(HasTerms, Form):
     @cached_property
     def features(self) -> frozenset[str]:
         present = {"complex": self.linear.dtype.kind == "c", "matrix-free": self.dense_shape() is not None}
-        return frozenset(feature for feature, has in present.items() if has)
+        return features_among(present)
 
     def describe(self) -> str:
         count, names = self.sides[0].size, dict.fromkeys(repr(term.function) for term in self.penalties)

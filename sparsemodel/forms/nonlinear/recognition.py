@@ -28,7 +28,7 @@ from sparsemodel.symbolic.source import Source
 from sparsemodel.symbolic.terms import read_sum
 from sparsemodel.symbolic.validity import has_signed_power
 
-Summand = tuple[Any, Any]  # an expression, and the weight of its entries
+WeightedNode = tuple[Any, Any]  # an expression, and the weight of its entries
 
 
 class Reading:
@@ -69,9 +69,9 @@ class Reading:
             duals[constraint.id] = in_shape_of(constraint, dual[first:end])
         return duals
 
-    def _sorted(self, summands: list[Summand]) -> tuple[list[Summand], list[Summand]]:
+    def _sorted(self, summands: list[WeightedNode]) -> tuple[list[WeightedNode], list[WeightedNode]]:
         """Those that are terms, and the others."""
-        known, other = list[Summand](), list[Summand]()
+        known, other = list[WeightedNode](), list[WeightedNode]()
         for node, weight in summands:
             (known if self._is_known(node, weight) else other).append((node, weight))
         return known, other
@@ -101,7 +101,7 @@ class Reading:
             return constraint.is_dcp() and not self._is_misread(constraint)
         return constraint.expr.is_affine() and Rows.of(read_affine(constraint.expr), self._layout).is_selection
 
-    def _read(self, known: list[Summand], limits: list[Any]) -> CompositeParts:
+    def _read(self, known: list[WeightedNode], limits: list[Any]) -> CompositeParts:
         layout = Layout([*self._layout.variables, *self._lifting.variables])
         cost = internals.total([node if weight == 1 else weight * node for node, weight in known])
         try:
@@ -112,7 +112,7 @@ class Reading:
                 "affine expression, and stand in the objective with a positive weight, or be a set."
             ) from None
 
-    def _smoothed(self, summands: list[Summand], constraints: list[Any]) -> _Rows | None:
+    def _smoothed(self, summands: list[WeightedNode], constraints: list[Any]) -> _Rows | None:
         if not (summands or constraints):
             return None
         for node, _ in summands:
@@ -198,7 +198,7 @@ class _Rows:
         return Curved(internals.SmoothMap(self._expressions, variables), weights, squares, C, d, equations)
 
 
-def _summands(root: Any, weight: Any, through_sums: bool = False) -> Iterator[Summand]:
+def _summands(root: Any, weight: Any, through_sums: bool = False) -> Iterator[WeightedNode]:
     """Of the same size as the root, unless they are reached `through_sums` of entries."""
     pending = [(root, weight)]
     while pending:
@@ -242,7 +242,7 @@ def _left_side(constraint: Any) -> Any:
     return -constraint.expr if internals.kind(constraint) == ">=" else constraint.expr
 
 
-def _require_grammar(summands: list[Summand], constraints: list[Any]) -> None:
+def _require_grammar(summands: list[WeightedNode], constraints: list[Any]) -> None:
     faults = [f"the term {shorten(node)}" for node, w in summands if not cp.Minimize(np.sign(w) * node).is_dnlp()]
     faults += [f"the constraint {shorten(constraint)}" for constraint in constraints if not constraint.is_dnlp()]
     if faults:

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from sparsemodel.forms.nonlinear.recognition import Reading
 
 
-class Multipliers(NamedTuple):
+class DualOfReading(NamedTuple):
     """A dual point, with the reading that it belongs to."""
 
     reading: Reading
@@ -90,12 +90,12 @@ class Written(Form):
         n = self.conic.layout.size
         return Reduction(
             form or reading.form,
-            duals=lambda _, dual: None if dual is None else Multipliers(reading, dual),
+            duals=lambda _, dual: None if dual is None else DualOfReading(reading, dual),
             point=lambda x: x[:n],
             start=reading.lifted,
         )
 
-    def duals(self, _: Any, found: Multipliers) -> dict[Any, Any]:
+    def duals(self, _: Any, found: DualOfReading) -> dict[Any, Any]:
         by_id = found.reading.duals(found.dual)
         return {c: by_id[c.id] for c in self.conic.source.problem.constraints if c.id in by_id}
 
@@ -110,9 +110,9 @@ class Written(Form):
         def judged(reading: Reading, hint: Any) -> Certificate:
             form = self.shown if reading is self.with_terms else reading.form
             verdict = form.certificate(reading.lifted(x), hint, tol, careful)
-            return replace(verdict, dual=None if verdict.dual is None else Multipliers(reading, verdict.dual))
+            return replace(verdict, dual=None if verdict.dual is None else DualOfReading(reading, verdict.dual))
 
-        reading, hint = dual if isinstance(dual, Multipliers) else (self.with_terms, None)
+        reading, hint = dual if isinstance(dual, DualOfReading) else (self.with_terms, None)
         verdict = judged(reading, hint)
         if verdict.passed or reading is self.with_terms or not careful:
             return verdict

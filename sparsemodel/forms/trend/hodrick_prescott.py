@@ -9,7 +9,7 @@ import numpy as np
 
 from sparsemodel import prox
 from sparsemodel.arrays import Array
-from sparsemodel.forms.base import Iterate, Match, Statement
+from sparsemodel.forms.base import Iterate, Reduction, Statement
 from sparsemodel.forms.trend import recognition
 from sparsemodel.forms.trend.smoothing import Smoothing
 from sparsemodel.forms.trend.solution import Cycle
@@ -70,7 +70,7 @@ class HodrickPrescott(Smoothing):
         return Statement(cp.Problem(cp.Minimize(fit + self.lam * cp.sum_squares(Dx))), x)
 
     @classmethod
-    def match(cls, model: Model) -> Match:
+    def match(cls, model: Model) -> Reduction:
         recognition.require_plain(model, prox.Squares)
         terms = model.objective.of(prox.Squares)
         found = [recognition.differences(term, model) for term in terms] if len(terms) > 1 else []
@@ -79,4 +79,4 @@ class HodrickPrescott(Smoothing):
         fit = recognition.fit([term for term, penalty in zip(terms, found, strict=True) if not penalty], model, order=1)
         form = cls(fit.y, sum(penalty[1] for penalty in found if penalty) / fit.scale, fit.w)
         form._assign(_as_written=True)
-        return Match(form, lambda value: fit.scale * value + fit.constant)
+        return Reduction(form, lambda value: fit.scale * value + fit.constant)

@@ -78,7 +78,7 @@ class Loss:
         return settings.get(self.name, "Poisson loss" if self.name == "poisson" else f"{self.name} loss")
 
 
-def checked_settings(loss: Any, delta: Any, quantile: Any) -> float | None:
+def checked_quantile(loss: Any, delta: Any, quantile: Any) -> float | None:
     """The quantile, which is the median unless it is given."""
     if not isinstance(loss, str) or loss not in LOSSES:
         raise InputError(

@@ -2,6 +2,8 @@
 
     w∘x + Dᵀv = force,        z = Dx = offset + give∘(v - centre),        give ≥ 0
 
+`give` is the inverse of the penalty's curvature in each row: 0 holds z at `offset`, and infinity holds v at `centre`.
+
 The scaled divided differences s = (x, x', ..., x⁽ᵏ⁾) at a sample are a state that moves as sⱼ += hⱼ·sⱼ₊₁ and sₖ += z.
 So this is a problem of optimal control, and a Riccati recursion solves it in O(n·k²). The cost to go, ½sᵀPs - qᵀs, is
 kept as P = Uᵀdiag(d)U and updated by the rotations of Gentleman (1973). No difference of values is ever taken.

@@ -148,7 +148,7 @@ def _indicators(labels: Array) -> Any:
     return sp.csr_array((np.ones(rows.size), (rows, np.arange(rows.size))))
 
 
-def checked_settings(period: Any, drift: Any, centre: Any) -> tuple[tuple[float, ...], tuple[float, ...]]:
+def checked_periods(period: Any, drift: Any, centre: Any) -> tuple[tuple[float, ...], tuple[float, ...]]:
     """The periods and their drifts."""
     if not isinstance(centre, str) or centre not in CENTRES:
         raise InputError(f"centre says which cycles add up to 0: 'each' or 'first', not {centre!r}.")

@@ -7,6 +7,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -14,7 +15,7 @@ import numpy as np
 from sparsemodel import checks
 from sparsemodel.arrays import EPS, Array, inner, largest, norm
 from sparsemodel.errors import InputError
-from sparsemodel.forms.base import Form, Iterate, accepted
+from sparsemodel.forms.base import Form, Iterate, accepted, features_among
 from sparsemodel.forms.certificate import Certificate, judge
 from sparsemodel.forms.trend import samples
 from sparsemodel.forms.trend.certificate import Primal
@@ -81,7 +82,7 @@ class Smoothing(Form):
     def features(self) -> frozenset[str]:
         timed = self._pooling.place is not None or not self.series.unit_steps
         present = {"sample-weights": (self.series.w != 1).any(), "times": timed}
-        return frozenset(feature for feature, has in present.items() if has)
+        return features_among(present)
 
     def accept(self, name: str, x: Any) -> Array:
         return self._accept_trend(name, x)
@@ -192,8 +193,8 @@ class Smoothing(Form):
 
     def _duals(self, spline: Spline | None, hint: Any) -> list[tuple[Array, Any]]:
         found: list[tuple[Array, Any]] = [] if spline is None else [(spline.v, spline.v_low)]
-        if hint is not None and np.shape(hint) == (self.series.rows,) and np.asarray(hint).dtype.kind in "iuf":
-            found.append((np.asarray(hint, float), 0.0))
+        if (v := checks.usable_hint(hint, np.empty(self.series.rows))) is not None:
+            found.append((v, 0.0))
         return found
 
     def _judged(
@@ -215,7 +216,8 @@ class Smoothing(Form):
         scale = max(primal.value, self._floor(tol) / tol)
         if self.lam and math.isfinite(primal.value) and gap + lost > tol * scale:
             # Every run starts by judging zeros, and is spared a solve for that.
-            for v, v_low in _chained(duals, self._cheap_duals(primal) if primal.x.any() else iter(())):
+            cheap = self._cheap_duals(primal) if primal.x.any() else ()
+            for v, v_low in chain(duals, ((v, 0.0) for v in cheap)):
                 bound, error, v = primal.gap(v, v_low)
                 if bound < gap:
                     gap, rounding, best = bound, error, v
@@ -254,8 +256,3 @@ class Smoothing(Form):
         extras = {f"{missing} missing": missing, "weights": vars(self)["sample_weight"] is not None}
         parts = [type(self).__name__, f"{many}{len(self.y)} samples", *settings, f"lam = {self.lam:.6g}"]
         return ", ".join(parts + [words for words, has in extras.items() if has])
-
-
-def _chained(given: list[tuple[Array, Any]], built: Iterator[Array]) -> Iterator[tuple[Array, Any]]:
-    yield from given
-    yield from ((v, 0.0) for v in built)

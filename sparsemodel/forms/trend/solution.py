@@ -170,7 +170,7 @@ class PiecewiseTrend(Decomposition):
         if ("f" if dates is None else dates.dtype.kind) != wanted:
             words = {"f": "numbers", "M": "dates", "m": "durations"}[wanted]
             counted = " (the samples are at 0, 1, 2, ...)" if own is None else ""
-            raise InputError(f"The times of this trend are {words}{counted}. Pass {words} to predict.")
+            raise InputError(f"The times of this trend are {words}{counted}. Pass {words}.")
         if own is None and _has_own_numbers(index := self._problem.index):
             warn(
                 f"The index of y, which begins at {index[0]}, was not used as times: predict counts the samples 0, 1, "

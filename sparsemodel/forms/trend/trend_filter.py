@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from sparsemodel import checks, prox
 from sparsemodel.arrays import Array, largest, read_only
 from sparsemodel.display import shorten
 from sparsemodel.errors import InputError
-from sparsemodel.forms.base import Iterate, Match, Statement, added, argument_names
+from sparsemodel.forms.base import Iterate, Reduction, Statement, added, argument_names, features_among
 from sparsemodel.forms.certificate import Certificate
 from sparsemodel.forms.trend import losses, recognition, samples, seasons
 from sparsemodel.forms.trend.certificate import Primal
@@ -92,8 +92,8 @@ class TrendFilter(Smoothing):
             raise InputError(f"monotone must be 'increasing', 'decreasing' or None, not {shorten(repr(monotone))}.")
         t = samples.dates_of(self.index) if t is None else t
         self._assign(order=order, t=None if t is None else samples.times(t, len(self.y)), monotone=monotone)
-        self._assign(loss=loss, quantile=losses.checked_settings(loss, delta, quantile))
-        periods, drifts = seasons.checked_settings(period, drift, centre)
+        self._assign(loss=loss, quantile=losses.checked_quantile(loss, delta, quantile))
+        periods, drifts = seasons.checked_periods(period, drift, centre)
         if periods:
             self._assign(period=_one_or_all(periods), drift=_one_or_all(drifts), centre=centre)
         if self.y.ndim > 1:
@@ -103,6 +103,16 @@ class TrendFilter(Smoothing):
         self._assign(delta=None if delta is None else losses.checked_delta(delta))
         if self._is_general:
             self._assign(delta=self._observations.loss.delta or None)
+
+    def with_data(self, **data: Any) -> Self:
+        """As for any form. What came with the old y or the old loss, its dates or its setting, goes with that."""
+        dates = samples.dates_of(self.index)
+        has_new_index = "index" in data or ("y" in data and samples.unlabelled(data["y"])[1] is not None)
+        if has_new_index and dates is not None and self.t is not None and np.array_equal(dates, self.t):
+            data.setdefault("t", None)
+        if data.get("loss", self.loss) != self.loss:
+            data = {"delta": None, "quantile": None} | data
+        return super().with_data(**data)
 
     def _split(self, sample_weight: Any, delta: Any) -> None:
         """Makes a problem of each column, which checks it."""
@@ -142,7 +152,7 @@ class TrendFilter(Smoothing):
         if self.loss == "poisson":
             losses.require_counts(self.y, used)
         dates = self.t if self.t is not None and self.t.dtype.kind in "Mm" else None
-        periods, drifts = seasons.checked_settings(self.period, self.drift, self.centre)
+        periods, drifts = seasons.checked_periods(self.period, self.drift, self.centre)
         found = seasons.seasons_of(periods, drifts, self.centre, series.t, series.t[series.w > 0], dates)
         where = self.spread(np.arange(series.t.size))[used]
         loss = Loss(self.loss, self.delta or 0.0, self.quantile or 0.5)
@@ -173,9 +183,9 @@ class TrendFilter(Smoothing):
         if self.y.ndim > 1:
             return frozenset({"many-series"}).union(*(column.features for column in vars(self)["_columns"]))
         present = {"losses": self.loss != "squared", "monotone": self.monotone, "seasons": self.period}
-        return super().features | {feature for feature, has in present.items() if has}
+        return super().features | features_among(present)
 
-    def as_terms(self) -> Match:
+    def as_terms(self) -> Reduction:
         """One series with another loss, a shape or seasons as a `Composite`, whose dual is this problem's too.
 
         The point of such a problem is the trend, followed by the levels of its seasons. `back` makes it.
@@ -283,7 +293,7 @@ class TrendFilter(Smoothing):
             settings.append(f"{self.loss} loss" if self.y.ndim > 1 else str(self._observations.loss))
         if self.monotone:
             settings.append(self.monotone)
-        for period, drift in zip(*seasons.checked_settings(self.period, self.drift, self.centre), strict=True):
+        for period, drift in zip(*seasons.checked_periods(self.period, self.drift, self.centre), strict=True):
             settings.append(f"{'drifting ' if drift else ''}season of {period:g}")
         if "times" in self.features:
             settings.append("uneven times")
@@ -305,7 +315,7 @@ class TrendFilter(Smoothing):
         return Statement(cp.Problem(cp.Minimize(0.5 * fit + self.lam * cp.norm1(Dx)), ties), x)
 
     @classmethod
-    def match(cls, model: Model) -> Match:
+    def match(cls, model: Model) -> Reduction:
         recognition.require_plain(model, prox.Squares, prox.L1)
         penalties = [recognition.differences(term, model) for term in model.objective.of(prox.L1)]
         orders = {None if penalty is None else penalty[0] for penalty in penalties}
@@ -315,7 +325,7 @@ class TrendFilter(Smoothing):
         lam = sum(penalty[1] for penalty in penalties if penalty) / (2 * fit.scale)
         form = cls(fit.y, lam, order, sample_weight=fit.w)
         form._assign(_as_written=True)
-        return Match(form, lambda value: 2 * fit.scale * value + fit.constant)
+        return Reduction(form, lambda value: 2 * fit.scale * value + fit.constant)
 
 
 def _one_or_all(numbers: tuple[float, ...]) -> Any:

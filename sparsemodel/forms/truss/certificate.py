@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from sparsemodel.arrays import EPS, Array, largest, norm, ratio
+from sparsemodel.checks import usable_hint
 from sparsemodel.forms.base import Iterate
 from sparsemodel.forms.certificate import Certificate, judge
 from sparsemodel.forms.truss.elastic import GroundStructure
@@ -106,9 +107,8 @@ class Proof:
         """The point without the bars of negligible force, with the others' forces moved to carry the same load."""
         p, shares = self.p, np.abs(self.x) / (largest(self.x) or 1.0)
         slacks = 1e-6 if v is None else np.maximum(1 - np.sign(self.x) * (self.A.T @ v), 1e-12)
-        nearly = (
-            None  # on a fine grid some true bars are as thin as those, and a trace of the load is left without them
-        )
+        # On a fine grid some true bars are as thin as those, and a trace of the load is left without them.
+        nearly = None
         for caution in (1.0, 1e-3, 1e-6):
             kept = np.flatnonzero(shares > caution * slacks)
             frame, x = Frame(self.A[:, kept], np.abs(self.x[kept])), self.x[kept]
@@ -132,7 +132,5 @@ class Proof:
 
 def usable(p: GroundStructure, v: Any) -> Array | None:
     """A hint as a vector over the free directions. It may also have a row per node."""
-    if v is None or np.asarray(v).dtype.kind not in "iuf" or not np.isfinite(v).all():
-        return None
-    v = np.asarray(v, float)
-    return v[~p.supports] if v.shape == p.nodes.shape else v if v.shape == p.f.shape else None
+    at_nodes = usable_hint(v, p.nodes)
+    return usable_hint(v, p.f) if at_nodes is None else at_nodes[~p.supports]

@@ -35,7 +35,7 @@ def read_dates(column: Array, order: str | None, fault: Fault, notes: list[str])
         stamps = parsed([spelled[day] + clock for day, clock in zip(days, clocks, strict=True)])
     if np.isnat(stamps).any():
         raise fault(known[np.isnat(stamps).argmax()], "is not a date and time. Write it as 2024-01-31 14:30.")
-    dates = np.full(len(column), np.datetime64("NaT"), stamps.dtype)
+    dates = np.full(len(column), "NaT", stamps.dtype)
     dates[known] = stamps
     return dates
 

@@ -225,3 +225,15 @@ def test_predicting_by_an_index_that_was_not_used_as_times_brings_a_warning():
         assert sm.solve(sm.TrendFilter(y, 1)).predict(1880) == pytest.approx(3760)
     assert sm.solve(sm.TrendFilter(y, 1, t=y.index)).predict(1880) == pytest.approx(18)
     assert sm.solve(sm.TrendFilter(y.reset_index(drop=True), 1)).predict(9) == pytest.approx(18)
+
+
+@pytest.mark.parametrize("length", [30, 20])
+def test_a_new_series_brings_its_own_dates(length):
+    daily = sm.TrendFilter(pd.Series(walk(30), pd.date_range("2020-01-01", periods=30)), 1.0)
+    weekly = pd.Series(walk(length), pd.date_range("2023-01-01", periods=length, freq="7D"))
+    assert sm.solve(daily.with_data(y=weekly)).objective == pytest.approx(sm.solve(sm.TrendFilter(weekly, 1)).objective)
+    assert (daily.with_data(y=-walk(30)).t == daily.t).all()
+
+
+def test_a_new_loss_leaves_the_old_ones_setting_behind():
+    assert sm.TrendFilter(walk(30), 1.0, loss="huber").with_data(loss="absolute").delta is None

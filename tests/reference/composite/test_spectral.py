@@ -36,10 +36,10 @@ def in_cone(statement):
     return cp.Problem(cp.Minimize(cost), constraints)
 
 
-def agrees(problem, solver, **options):
-    result = sm.solve(problem, solver, **options)
+def agrees(problem, solver, same=None, **options):
+    result, same = sm.solve(problem, solver, **options), same or cp.Problem(problem.objective, problem.constraints)
     assert result.status == "optimal"
-    assert result.objective == pytest.approx(cp.Problem(problem.objective, problem.constraints).solve("CLARABEL"), 3e-6)
+    assert result.objective == pytest.approx(same.solve("CLARABEL"), 3e-6)
 
 
 PRECISIONS = {
@@ -70,7 +70,11 @@ CONES = {
 @pytest.mark.parametrize("samples", [4, 30])
 @pytest.mark.parametrize("name", PRECISIONS)
 def test_precision_matrices_agree_with_clarabel(name, samples, solver):
-    agrees(likelihood(covariance(1, samples), PRECISIONS[name]), solver)
+    # Clarabel gets symmetry as a constraint, since CVXPY 1.8 miscompiles `pos` of a symmetric variable.
+    plain = likelihood(covariance(1, samples), PRECISIONS[name], symmetric=False)
+    (T,) = plain.variables()
+    same = cp.Problem(plain.objective, [*plain.constraints, cp.upper_tri(T - T.T) == 0])
+    agrees(likelihood(covariance(1, samples), PRECISIONS[name]), solver, same)
 
 
 @pytest.mark.parametrize("solver", SOLVERS)

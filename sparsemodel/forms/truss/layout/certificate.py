@@ -105,7 +105,7 @@ def _balancing(frames: Sequence[Frame], left: Array, noise: float) -> Array | No
     return None
 
 
-class Proof:
+class LayoutProof:
     """A point, on the bars that it uses."""
 
     def __init__(self, p: LayoutData, x: Array) -> None:

@@ -13,7 +13,7 @@ from sparsemodel.forms.certificate import Certificate
 from sparsemodel.forms.truss import geometry
 from sparsemodel.forms.truss.grid import Grid
 from sparsemodel.forms.truss.layout import collapse
-from sparsemodel.forms.truss.layout.certificate import Proof, usable
+from sparsemodel.forms.truss.layout.certificate import LayoutProof, usable
 from sparsemodel.forms.truss.layout.data import LayoutData, overlaps_pay, read_cases
 from sparsemodel.forms.truss.layout.program import BarProgram
 from sparsemodel.forms.truss.layout.solution import Layout
@@ -71,10 +71,10 @@ class TrussLayout(LayoutData):
         return float(self.costs @ self._split(x)[0])
 
     def certificate(self, x: Array, dual: Any, tol: float, careful: bool) -> Certificate:
-        return Proof(self, x).certificate(usable(self, dual), tol, careful)
+        return LayoutProof(self, x).certificate(usable(self, dual), tol, careful)
 
     def cleaned(self, x: Array, dual: Any, tol: float) -> Iterate | None:
-        return Proof(self, x).cleaned(usable(self, dual), tol)
+        return LayoutProof(self, x).cleaned(usable(self, dual), tol)
 
     def suspected_ray(self, careful: bool) -> Any:
         return collapse.mechanisms(self) or None
