@@ -230,7 +230,7 @@ class L0(Penalty):
 
 def _one_weight(penalty: Penalty) -> float:
     if np.ndim(penalty.weights):
-        raise InputError(f"{penalty!r} has a weight for each entry. Give it a single weight.")
+        raise InputError(f"{penalty!r} has a weight for each entry. Give it one weight.")
     return penalty.weights
 
 

@@ -56,7 +56,8 @@ class Network:
         # Rounding must not leave a pivot of zero where the weights of a tree dwarf all that ties it down.
         S.setdiag(diagonal := (1 + 1e-14) * S.diagonal())
         upper = sp.triu(S, 1, format="csr")
-        tree = minimum_spanning_tree(-abs(upper)).astype(bool)
+        indices = sp.safely_cast_index_arrays(upper)  # older releases of SciPy take only those of 32 bits
+        tree = minimum_spanning_tree(sp.csr_array((-abs(upper.data), *indices), upper.shape)).astype(bool)
         factor = sm.linalg.SparseLDL(sp.csc_array(upper.multiply(tree + tree.T) + sp.diags_array(diagonal)))
 
         def solve(right: Array) -> Array:

@@ -22,6 +22,7 @@ def as_terms(p: sm.TrendFilter, tol: float) -> Iterator[sm.Iterate]:
     """A point that may pass is offered with its exact kinks. If those do not show yet, further steps sharpen them."""
     terms: Any = p.as_terms()
     smeared: list[sm.Iterate] = []
+    splines: list[Any] = []
     for iterate in on_terms(terms.form, tol):
         found = replace(terms.back(iterate), expects=iterate.expects)
         if not found.check:
@@ -30,9 +31,13 @@ def as_terms(p: sm.TrendFilter, tol: float) -> Iterator[sm.Iterate]:
         exact = p.cleaned(found.x, found.dual, tol)
         yield replace(exact or found, check=True, steps=found.steps, stopped=None)
         smeared.append(replace(found, steps=0))
+        splines += [exact.x] if exact else []
         if len(smeared) == MOST_TRIES or found.stopped:
+            if splines:  # near rounding error, the best spline and the best dual may come from different steps
+                best = min(splines, key=p.objective)
+                yield from (sm.Iterate(best, each.dual, check=True, steps=0) for each in smeared)
             yield from smeared
-            smeared = []
+            smeared, splines = [], []
 
 
 def in_turn(p: sm.TrendFilter, tol: float, solver: Callable[..., Iterator[Any]]) -> Iterator[sm.Iterate]:
