@@ -36,7 +36,12 @@ FORMS = {
     "least-squares": lambda: sm.LeastSquares(A, b, 0.5, min_norm=False),
     "generalized-lasso": lambda: sm.GeneralizedLasso(A, b, ops.difference(6), 0.5),
     "dated-trend": lambda: sm.TrendFilter(
-        pd.Series(y, pd.to_datetime(days, unit="D", utc=True).tz_convert("Asia/Tokyo").rename("day"), name="prix €"), 2
+        pd.Series(
+            y,
+            pd.to_datetime(days, unit="D", utc=True).as_unit("us").tz_convert("Asia/Tokyo").rename("day"),
+            name="prix €",
+        ),
+        2,
     ),
     "weighted-trend": lambda: sm.TrendFilter(y, 0.5, 0, days[::-1], w + 1, index=list("abcdef"), name=("a", 1)),
     "quarterly-cycle": lambda: sm.HodrickPrescott(

@@ -38,7 +38,7 @@ def test_a_ray_that_leaves_dust_on_the_bounds_is_refined(backend, data):
 @pytest.mark.filterwarnings("ignore::sparsemodel.UnprovenWarning")
 def test_highs_is_not_believed_on_qshare1b(data):
     result = sm.solve(sm.read_mps(data / "maros-meszaros" / "QSHARE1B.QPS"), "highs")
-    assert result.x is not None
+    assert result.solver == "highs" and result.error is None  # what it answers varies with its release
     assert (result.status == "optimal") == (result.objective == pytest.approx(720078.32))
 
 

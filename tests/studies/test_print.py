@@ -99,7 +99,8 @@ def test_in_one_column_the_legend_is_inside_and_clear_and_no_label_is_cut(study,
     figure = Figure((6.4, 4.8) if is_resized else (3.3, 2.5), layout="constrained")
     ax = study.plot(kind, ax=figure.subplots(), where={"solver": ["ista", "fista", "plain", "ipm"]})
     figure.set_size_inches(3.3, 2.5)
-    with warnings.catch_warnings(action="error", category=UserWarning):  # a layout that fails says so by one
+    with warnings.catch_warnings(action="error"):
+        warnings.simplefilter("ignore", DeprecationWarning)  # those of an older Matplotlib's own parser
         figure.draw_without_rendering()
     legend = ax.get_legend().get_window_extent()
     assert ax.bbox.contains(*legend.min) and ax.bbox.contains(*legend.max)

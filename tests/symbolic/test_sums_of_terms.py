@@ -106,6 +106,8 @@ def test_explain_shows_the_terms_and_the_splitting_or_the_term_that_stopped_it()
     x = cp.Variable(6, name="x")
     text = str(sm.explain(cp.Problem(cp.Minimize(huber(x) + cp.norm1(x) + cp.norm1(cp.diff(x, 2))))))
     assert all(words in text for words in ("by its prox", "L1(x)", "Huber(Ax - b)", "split off", "primal-dual"))
-    assert "(x, 3) is not a term" in str(sm.explain(cp.Problem(cp.Minimize(huber(x) + cp.norm(x, 3)))))
+    assert "no specialised solver for PnormApprox(x, 3)" in str(
+        sm.explain(cp.Problem(cp.Minimize(huber(x) + cp.norm(x, 3))))
+    )
     with pytest.raises(sm.InputError, match=r"the term .*x.* is not convex"):
         sm.solve(cp.Problem(cp.Minimize(huber(x) + cp.sum(cp.sqrt(x)))))

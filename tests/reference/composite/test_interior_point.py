@@ -73,10 +73,10 @@ SEEDS = [(seed, further) for seed in (*range(100, 130), 54, 171, 189, 195, 257, 
 def test_it_proves_random_problems_in_any_units_and_in_few_steps(seed, further, without_backends):
     units, cost = [(1, 1), (1e6, 1e-7), (1e-7, 1e6)][seed % 3]
     compiled, truth = Compiled(random_problem(seed, units, cost, further)[0]), random_problem(seed, further=further)[0]
-    result = sm.solve(compiled._composite.form, "ipm")
+    result = sm.solve(compiled.terms.form, "ipm")
     truth.solve(solver="CLARABEL")
     assert result.status == truth.status.removesuffix("_inaccurate") and result.iterations <= 40
-    value = compiled.sense * compiled._composite.value(result.objective)
+    value = compiled.sense * compiled.terms.value(result.objective)
     assert value / cost == pytest.approx(truth.value, rel=1e-5, abs=1e-7)
 
 
