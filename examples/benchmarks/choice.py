@@ -1,4 +1,4 @@
-"""The choice that `auto` makes, on a grid of problems, against each of our own solvers and against plain CVXPY."""
+"""The choice that `auto` makes, on a grid of problems, against our own solvers, the peers and plain CVXPY."""
 
 import itertools
 import math
@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+import lasso_peers
 import sparsemodel as sm
 from l1_data import SEED, sparse_vector
 
@@ -35,7 +36,7 @@ def matrix(rng: np.random.Generator, shape: tuple[int, int], layout: str, column
     return np.ascontiguousarray(A) if layout == "by rows" else A
 
 
-def problems() -> Iterator[tuple[str, Callable[[], Any]]]:
+def problems() -> Iterator[tuple[str, partial]]:
     """Each call builds its form anew, so that no solve inherits another's work."""
     for shape, layout, columns in itertools.product(SHAPES, LAYOUTS, COLUMNS):
         rng = np.random.default_rng(SEED)
@@ -72,9 +73,18 @@ def plain_cvxpy(build: Callable[[], Any], budget: float) -> float:
     return time.perf_counter() - began
 
 
+def best_peer(lasso: sm.Lasso, A: Any, ours: float) -> tuple[str, float]:
+    """One that is not accurate by the time that it takes thrice as long as we do is given up, and counts at that."""
+    found = lasso_peers.timings(A, np.array(lasso.b), lasso.lam, patience=3 * ours, enough=0.05)
+    times = {name: min(timing.seconds if timing.reached else math.inf, 3 * ours) for name, timing in found.items()}
+    return min(times.items(), key=lambda item: item[1], default=("none", math.inf))
+
+
 def run(only: str = "") -> None:
     print("\nauto on a grid. Shown are the problems on which another solver is 1.5 times as fast, or more")
-    behind_own, behind_cvxpy = [], []
+    behind_own, behind_cvxpy, behind_peers = [], [], []
+    for A in (np.eye(3, order="F"), np.eye(3), sp.eye_array(3, format="csr")):  # some peers compile at their first call
+        lasso_peers.timings(A, np.ones(3), 0.1, enough=0.0)
     for name, build in problems():
         if only not in name:
             continue
@@ -85,9 +95,13 @@ def run(only: str = "") -> None:
             best = min(others, key=others.__getitem__)
             behind_own.append(max(ours / others[best], 1.0))
             behind_cvxpy.append(ours / plain_cvxpy(build, ours))
-        if not max(behind_own[-1], behind_cvxpy[-1]) < 1.5:
-            rival = f"{best} {behind_own[-1]:.1f}x, CVXPY {behind_cvxpy[-1]:.1f}x"
+            peer, theirs = best_peer(build(), build.args[0], ours) if build.func is sm.Lasso else ("none", math.inf)
+            behind_peers += [ours / theirs] if theirs < math.inf else []
+        if not max(behind_own[-1], behind_cvxpy[-1], ours / theirs) < 1.5:
+            rival = f"{best} {behind_own[-1]:.1f}x, {peer} {ours / theirs:.1f}x, CVXPY {behind_cvxpy[-1]:.1f}x"
             print(f"  {name}: {result.solver} {ours:.4f} s, {result.support.size} non-zeros; {rival}", flush=True)
-    for label, ratios in (("the best of our own", behind_own), ("plain CVXPY, at most", behind_cvxpy)):
+    rivals = {"the best of our own": behind_own, "the best peer": behind_peers, "plain CVXPY, at most": behind_cvxpy}
+    for label, ratios in ((label, ratios) for label, ratios in rivals.items() if ratios):
         summary = f"median {statistics.median(ratios):.2f}, worst {max(ratios):.2f}"
-        print(f"  time over {label}: {summary}; within 2x on {sum(r <= 2 for r in ratios)} of {len(ratios)}")
+        counts = f"at most 1x on {sum(r <= 1 for r in ratios)}, 2x on {sum(r <= 2 for r in ratios)} of {len(ratios)}"
+        print(f"  time over {label}: {summary}; {counts}")

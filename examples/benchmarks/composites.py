@@ -52,7 +52,7 @@ def logistic(fraction: float) -> None:
         return model.fit(A, labels).coef_.ravel()
 
     peers = _installed({"skglm": ("skglm", skglm), "scikit-learn": ("sklearn", liblinear)}, gap)
-    show(f"Sparse logistic regression, 1000 x 5000, lam_max/{1 / fraction:g}", timed(ours, gap), peers, 1)
+    show(f"Sparse logistic regression, 1000 x 5000, lam_max/{1 / fraction:g}", timed(ours, gap), peers)
 
 
 def group_lasso(fraction: float) -> None:
@@ -78,7 +78,7 @@ def group_lasso(fraction: float) -> None:
         return __import__(package).GroupLasso(10, lam / m, tol=tol, fit_intercept=False).fit(A, b).coef_
 
     peers = _installed({name: (name, partial(by, name)) for name in ("skglm", "celer")}, gap)
-    show(f"Group lasso, 1000 x 5000 in groups of 10, lam_max/{1 / fraction:g}", timed(ours, gap), peers, 1)
+    show(f"Group lasso, 1000 x 5000 in groups of 10, lam_max/{1 / fraction:g}", timed(ours, gap), peers)
 
 
 def _installed(peers: dict[str, tuple[str, Any]], gap: Callable[[Any], float]) -> dict[str, Timing]:
@@ -110,7 +110,7 @@ def against_backends(name: str, stated: Callable[[], cp.Problem], backends: dict
             (problem := stated()).solve(**options)
         seconds[who], values[who] = time.perf_counter() - began, problem.objective.value
     timings = {who: Timing(seconds[who], values[who] / min(values.values()) - 1) for who in values}
-    show(name, timings.pop("sparsemodel"), timings, 10)
+    show(name, timings.pop("sparsemodel"), timings)
 
 
 def small_problems(count: int = 200) -> None:
@@ -129,7 +129,7 @@ def small_problems(count: int = 200) -> None:
     print(
         f"\n{count} small random problems: our time over plain CVXPY's is {statistics.median(ratios):.2f} in the median"
     )
-    print(f"  and {np.percentile(ratios, 90):.2f} at the 90th percentile (target: a median of at most 2)", flush=True)
+    print(f"  and {np.percentile(ratios, 90):.2f} at the 90th percentile", flush=True)
 
 
 def run() -> None:

@@ -70,8 +70,7 @@ def run() -> None:
             enough = [point.iteration for point in history if 2 * point.objective <= reached**2 * Y.size]
             sweeps = max(enough[0], 1) if enough else MOST_SWEEPS
             own = row(f"sparsemodel, {sweeps} sweeps", lambda n=sweeps: ours(max_iter=n))[0]
-            aim = " (target 3x)" * (name == "scikit-learn")
-            print(f"  ratio to {name}: {seconds / own:.2f}x{aim}{'' if enough else ', without reaching its error'}")
+            print(f"  ratio to {name}: {seconds / own:.2f}x{'' if enough else ', without reaching its error'}")
         row("sparsemodel, to the end", ours)
         for solver in ("ksvd", "mod"):
             row(f"{solver}, 10 sweeps", lambda name=solver: ours(name, sweeps=10))

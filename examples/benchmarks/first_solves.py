@@ -63,4 +63,4 @@ def run() -> None:
                 ratios.append(ours / min(theirs, _seconds(cp.Problem.solve, stated)))
     median, high = np.percentile(ratios, [50, 99])
     print(f"\nfirst solve of {len(ratios)} small problems, over CVXPY's time")
-    print(f"  median {median:.2f}x (target at most 1.5x), 99th percentile {high:.1f}x (target at most 5x)", flush=True)
+    print(f"  median {median:.2f}x, 99th percentile {high:.1f}x", flush=True)

@@ -35,7 +35,7 @@ def run() -> None:
 
     ours = timed(lambda: sm.solve(sm.SparseApproximation(A, b, k=100)).x, distance)
     others = {name: timed(call, distance) for name, call in peers(A, b, 100).items()}
-    show("OMP, Gaussian 1000 x 5000, 100 non-zeros", ours, others, 1.5)
+    show("OMP, Gaussian 1000 x 5000, 100 non-zeros", ours, others)
 
     rng = np.random.default_rng(SEED)
     D, B = rng.standard_normal((64, 256)), np.asfortranarray(rng.standard_normal((64, 20_000)))
@@ -49,4 +49,4 @@ def run() -> None:
     ours = timed(lambda: sm.solve(sm.SparseApproximation(D, B, k=10)).x, unfinished)
     others = {name: timed(call, unfinished) for name, call in peers(D, B, 10).items()}
     # SPAMS's omp picks the atom that lowers the residual most, which is a close relative of this rule.
-    show("OMP of 20,000 signals, 64 x 256 dictionary, 10 atoms each", ours, others, 1.0)
+    show("OMP of 20,000 signals, 64 x 256 dictionary, 10 atoms each", ours, others)

@@ -21,27 +21,35 @@ class Timing:
         return self.error <= TOL
 
 
-def timed(call: Callable[[], Any], error: Callable[[Any], float], warm: bool = False) -> Timing:
-    """The median of repeated calls, after one that warms up."""
-    time.sleep(0.2)  # lets the BLAS threads of whatever ran before go to sleep
+def timed(call: Callable[[], Any], error: Callable[[Any], float], warm: bool = False, enough: float = 1.0) -> Timing:
+    """The median of repeated calls, after one that warms up, until they have taken `enough` seconds."""
+    time.sleep(0.2 * enough)  # lets the BLAS threads of whatever ran before go to sleep
     with warnings.catch_warnings(action="ignore"):
         seconds, answer = _once(call)
         if warm and seconds > LONG:
             return Timing(seconds, error(answer))
         times = [_once(call)[0]]
-        while sum(times) < 1.0 or (len(times) < 3 and times[0] < LONG):
+        while sum(times) < enough or (len(times) < 3 and times[0] < LONG):
             times.append(_once(call)[0])
     return Timing(statistics.median(times), error(answer))
 
 
-def at_loosest(call: Callable[[float], Any], settings: Iterable[float], error: Callable[[Any], float]) -> Timing:
+def at_loosest(
+    call: Callable[[float], Any],
+    settings: Iterable[float],
+    error: Callable[[Any], float],
+    patience: float = 10 * LONG,
+    enough: float = 1.0,
+) -> Timing:
     """A peer at the loosest of its own tolerances that reaches TOL; failing that, at the last one tried."""
     for setting in settings:
         with warnings.catch_warnings(action="ignore"):
             seconds, answer = _once(lambda s=setting: call(s))
-        if error(answer) <= TOL or seconds > 10 * LONG:
+        if error(answer) <= TOL or seconds > patience:
             break
-    return Timing(seconds, error(answer)) if seconds > 3 * LONG else timed(lambda: call(setting), error, warm=True)
+    if seconds > min(3 * LONG, patience):
+        return Timing(seconds, error(answer))
+    return timed(lambda: call(setting), error, True, enough)
 
 
 def _once(call: Callable[[], Any]) -> tuple[float, Any]:
@@ -50,7 +58,7 @@ def _once(call: Callable[[], Any]) -> tuple[float, Any]:
     return time.perf_counter() - began, answer
 
 
-def show(problem: str, ours: Timing, peers: dict[str, Timing], target: float | None, note: str = "") -> None:
+def show(problem: str, ours: Timing, peers: dict[str, Timing], note: str = "") -> None:
     """One row: our time, each peer's, and the ratio to the best peer that reached the accuracy."""
     print(f"\n{problem}{f'  ({note})' if note else ''}")
     for name, timing in {"sparsemodel": ours, **peers}.items():
@@ -59,5 +67,4 @@ def show(problem: str, ours: Timing, peers: dict[str, Timing], target: float | N
     rivals = {name: timing for name, timing in peers.items() if timing.reached} or peers
     if rivals:
         best = min(rivals, key=lambda name: rivals[name].seconds)
-        aim = f" (target {target:g}x)" if target else ""
-        print(f"  ratio to {best}: {rivals[best].seconds / ours.seconds:.2f}x{aim}", flush=True)
+        print(f"  ratio to {best}: {rivals[best].seconds / ours.seconds:.2f}x", flush=True)

@@ -21,12 +21,12 @@ def with_lam(A: Any, b: np.ndarray, fraction: float) -> tuple[Any, np.ndarray, f
     return A, b, fraction * np.abs(A.T @ b).max()
 
 
-def correlated(m: int, n: int, k: int, fraction: float) -> tuple[Any, np.ndarray, float]:
-    """Neighbouring columns correlate by 0.6, and the signal is three times the noise."""
+def correlated(m: int, n: int, k: int, fraction: float, rho: float = 0.6) -> tuple[Any, np.ndarray, float]:
+    """Neighbouring columns correlate by rho, and the signal is three times the noise."""
     rng = np.random.default_rng(SEED)
     A = np.asfortranarray(rng.standard_normal((m, n)))
     for left, column in zip(A.T, A.T[1:], strict=False):
-        column[:] = 0.6 * left + 0.8 * column
+        column[:] = rho * left + np.sqrt(1 - rho**2) * column
     signal, noise = A @ sparse_vector(rng, n, k), rng.standard_normal(m)
     return with_lam(A, signal + np.linalg.norm(signal) / np.linalg.norm(noise) / 3 * noise, fraction)
 

@@ -92,21 +92,16 @@ def solved_first(solve: Solve, build: Callable[[], cp.Problem]) -> Timing:
     return _median([_once(solve, build()) for _ in range(1 + REPEATS)][1:])
 
 
-ROWS: list[tuple[str, Any, Any, float]] = [
+ROWS: list[tuple[str, Any, Any]] = [
     *(
-        (
-            f"control, {how}, {limits} limits, solved again",
-            solved_again,
-            partial(control, how == "vectorised", limit),
-            1,
-        )
+        (f"control, {how}, {limits} limits, solved again", solved_again, partial(control, how == "vectorised", limit))
         for how in ("vectorised", "built in a loop")
         for limits, limit in (("tight", 0.5), ("wide", 2.0))
     ),
-    ("LASSO 100 x 300, solved again for a new b", solved_again, lasso, 3),
-    ("cumsum in constraints over 8,760 steps", solved_first, battery, 1 / 1.5),
-    ("800 scalar Variables, a term each", solved_first, partial(scalars, 800), 1),
-    ("3,200 scalar Variables, a term each", solved_first, partial(scalars, 3200), 1),
+    ("LASSO 100 x 300, solved again for a new b", solved_again, lasso),
+    ("cumsum in constraints over 8,760 steps", solved_first, battery),
+    ("800 scalar Variables, a term each", solved_first, partial(scalars, 800)),
+    ("3,200 scalar Variables, a term each", solved_first, partial(scalars, 3200)),
 ]
 PEERS = {"problem.solve()": cp.Problem.solve, "with Clarabel": partial(cp.Problem.solve, solver=cp.CLARABEL)}
 
@@ -114,6 +109,6 @@ PEERS = {"problem.solve()": cp.Problem.solve, "with Clarabel": partial(cp.Proble
 def run() -> None:
     """The peers run at their own tolerances, and are taken at their word."""
     with warnings.catch_warnings(action="ignore"):
-        for name, measure, build, target in ROWS:
+        for name, measure, build in ROWS:
             peers = {peer: measure(solve, build) for peer, solve in PEERS.items()}
-            show(name, measure(sm.solve, build), peers, target)
+            show(name, measure(sm.solve, build), peers)

@@ -84,12 +84,12 @@ def within(seconds: float, method: Any, settings: dict[str, Any], optimum: float
 def run() -> None:
     optimum = sm.solve(cantilever(), tol=1e-8, progress=False).certificate.bound
     ours = timed(lambda: sm.solve(cantilever(), progress=False).volume, lambda volume: abs(volume / optimum - 1))
-    for note, method, names, target in (
-        ("member adding in CVXPY", by_adding, list(SETTINGS)[:3], 1),  # it needs the duals of an interior point
-        ("all the bars", on_bars, list(SETTINGS), 10),
+    for note, method, names in (
+        ("member adding in CVXPY", by_adding, list(SETTINGS)[:3]),  # it needs the duals of an interior point
+        ("all the bars", on_bars, list(SETTINGS)),
     ):
         peers: dict[str, Timing] = {}
         for name in names:
             limit = min([PATIENCE * ours.seconds, *(other.seconds for other in peers.values() if other.reached)])
             peers[name] = within(limit, method, SETTINGS[name], optimum)
-        show("Cantilever of 41 x 20 nodes, 204,857 bars, two load cases", ours, peers, target, note)
+        show("Cantilever of 41 x 20 nodes, 204,857 bars, two load cases", ours, peers, note)

@@ -28,8 +28,8 @@ def stated_and_solved(A: Any, b: np.ndarray, lam: float, backend: str | None = N
 
 
 def run() -> None:
-    for m, n, k, fraction, target in ((30, 60, 5, 0.1, 5), (500, 2500, 25, 0.05, 200)):
+    for m, n, k, fraction in ((30, 60, 5, 0.1), (500, 2500, 25, 0.05)):
         data = correlated(m, n, k, fraction)
         gap, tolerances = partial(lasso_gap, *data), 10.0 ** -np.arange(4, 11)
         peers = {name: at_loosest(partial(stated_and_solved, *data, name), tolerances, gap) for name in ACCURACY}
-        show(f"LASSO {m} x {n} written in CVXPY", timed(partial(stated_and_solved, *data), gap), peers, target)
+        show(f"LASSO {m} x {n} written in CVXPY", timed(partial(stated_and_solved, *data), gap), peers)

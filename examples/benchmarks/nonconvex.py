@@ -70,7 +70,7 @@ def compare(fraction: float, draws: int = 10) -> None:
     }
     peers = {name: medians[name] for name in medians.keys() & {"skglm"}}
     for name in ("as terms", "in CVXPY"):
-        show(f"MCP 1000 x 5000, lam = {fraction} of the largest, {name}", medians[name], peers, 1.0, f"{draws} draws")
+        show(f"MCP 1000 x 5000, lam = {fraction} of the largest, {name}", medians[name], peers, f"{draws} draws")
         for peer in peers:
             ratios = np.divide(values[name], values[peer])
             print(

@@ -47,7 +47,7 @@ def compare(name: str, A: Any, b: np.ndarray, lam_max: float, slow_peers: bool) 
         for peer, (package, call, settings) in calls.items()
         if find_spec(package)
     }
-    show(f"Path of 100 values, {name}", ours, peers, 1.5 if slow_peers else 3)
+    show(f"Path of 100 values, {name}", ours, peers)
 
 
 def run() -> None:

@@ -23,7 +23,7 @@ import scipy.sparse as sp
 import sparsemodel as sm
 from harness import TOL, Timing, show
 
-SHIFT = 0.01  # seconds
+LONGER = 0.005  # seconds, from which the fixed cost of a call no longer decides
 PEER_LIMIT = 2.0  # seconds
 TOLERANCES = (1e-6, 1e-7, 1e-8, 1e-10)
 
@@ -116,9 +116,9 @@ def measured(calls: list[Callable[[], Any]], known: Known) -> Timing:
     return Timing(statistics.median(times), error)
 
 
-def shifted_mean(timings: list[Timing]) -> Timing:
-    """A miss counts at the time that it took, and is listed apart."""
-    seconds = statistics.geometric_mean(timing.seconds + SHIFT for timing in timings) - SHIFT
+def mean(timings: list[Timing]) -> Timing:
+    """Geometric. A miss counts at the time that it took, and is listed apart."""
+    seconds = statistics.geometric_mean(timing.seconds for timing in timings)
     return Timing(seconds, max(timing.error for timing in timings if timing.reached))
 
 
@@ -135,15 +135,14 @@ def run() -> None:
             print(f"  {known.name:<10}", *cells, sep="  ", flush=True)
             groups[name].append(row)
         every += groups[name]
-    for name, rows in (groups | {"both": every}).items():
+    longer = [row for row in every if row["Clarabel"].seconds >= LONGER]
+    for name, rows in (groups | {"both": every, f"from {LONGER} s in Clarabel": longer}).items():
         if rows:
-            means = {who: shifted_mean([row[who] for row in rows]) for who in rows[0]}
+            means = {who: mean([row[who] for row in rows]) for who in rows[0]}
             missed = ", ".join(f"{who} {sum(not row[who].reached for row in rows)}" for who in means)
-            title = f"{name}, {len(rows)} problems: geometric mean, shifted by {SHIFT} s"
-            show(title, means["ours"], {"Clarabel": means["Clarabel"]}, 0.5, f"missed: {missed}")
+            title = f"{name}, {len(rows)} problems: geometric mean"
+            show(title, means["ours"], {"Clarabel": means["Clarabel"]}, f"missed: {missed}")
             print(f"  ratio to HiGHS: {means['HiGHS'].seconds / means['ours'].seconds:.2f}x")
-            plain = statistics.geometric_mean(row["Clarabel"].seconds / row["ours"].seconds for row in rows)
-            print(f"  ratio to Clarabel without the shift: {plain:.2f}x")
 
 
 def survey(seconds: float) -> None:

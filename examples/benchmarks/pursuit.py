@@ -37,7 +37,7 @@ def run() -> None:
         return max(abs(np.abs(x).sum() / np.abs(planted).sum() - 1), np.linalg.norm(A @ x - b) / np.linalg.norm(b))
 
     ours = timed(lambda: sm.solve(sm.BasisPursuit(A, b)).x, error)
-    show("Basis pursuit, Gaussian 500 x 2000, 100 non-zeros", ours, spgl1(A, b, 0.0, error, range(3, 10)), 3)
+    show("Basis pursuit, Gaussian 500 x 2000, 100 non-zeros", ours, spgl1(A, b, 0.0, error, range(3, 10)))
 
     D, y, sigma = cosine_sensing(2**18)
     gap = partial(bpdn_gap, D, y, sigma)
@@ -47,4 +47,4 @@ def run() -> None:
     vectors = tracemalloc.get_traced_memory()[1] / (8 * D.shape[1])
     tracemalloc.stop()
     peers = spgl1(D, y, sigma, gap, range(6, 10, 2))
-    show("BPDN, 65,536 of 262,144 DCT rows, matrix-free", ours, peers, None, f"peak {vectors:.0f} vectors")
+    show("BPDN, 65,536 of 262,144 DCT rows, matrix-free", ours, peers, f"peak {vectors:.0f} vectors")

@@ -40,7 +40,7 @@ def beside_separate_solves(title: str, objective: Objective, min_ratio: float) -
         return max(abs(one.objective / other.objective - 1) for one, other in zip(results, first.results, strict=True))
 
     first = path()
-    show(title, timed(lambda: path().results, apart), {"separate solves": timed(separately, apart, warm=True)}, 3)
+    show(title, timed(lambda: path().results, apart), {"separate solves": timed(separately, apart, warm=True)})
 
 
 def tall_lasso() -> None:
@@ -55,7 +55,7 @@ def tall_lasso() -> None:
         return float(np.abs(model.mse_path_ / exact - 1).max())
 
     peer = at_loosest(lambda tol: linear_model.LassoCV(tol=tol).fit(A, b), 10.0 ** -np.arange(4, 11), error)
-    show("LassoCV, 50,000 x 100", timed(lambda: estimators.LassoCV().fit(A, b), error), {"scikit-learn": peer}, 1.5)
+    show("LassoCV, 50,000 x 100", timed(lambda: estimators.LassoCV().fit(A, b), error), {"scikit-learn": peer})
 
 
 def logistic_paths(A: np.ndarray, y: np.ndarray) -> None:
@@ -96,7 +96,7 @@ def logistic_paths(A: np.ndarray, y: np.ndarray) -> None:
     liblinear = partial(searched, linear_model, solver="liblinear", intercept_scaling=1e3, max_iter=10_000)
     peers = {"skglm": at_loosest(by_skglm, tolerances, excess)}
     peers["scikit-learn"] = at_loosest(lambda tol: liblinear(tol=tol), tolerances, excess)
-    show("Logistic paths in five folds, leukemia", timed(partial(searched, estimators), excess), peers, 1)
+    show("Logistic paths in five folds, leukemia", timed(partial(searched, estimators), excess), peers)
 
 
 def run() -> None:

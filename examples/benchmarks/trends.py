@@ -2,6 +2,7 @@
 
 import tracemalloc
 import warnings
+from importlib.util import find_spec
 from typing import Any
 
 import cvxpy as cp
@@ -62,12 +63,29 @@ def speed() -> None:
     long = timed(lambda: ours(longer), gap_of(longer))
     written = timed(lambda: sm.solve(stated(y, LAM), progress=False).flat, gap)
     peers = {"Clarabel": at_loosest(lambda tol: clarabel(stated(y, LAM), tol), TOLERANCES, gap)}
-    show("Trend of 100,000 samples", named, peers, 40)
-    show("The same, written in CVXPY", written, peers, None)
-    show("Trend of 1,000,000 samples", long, {}, None)
+    show("Trend of 100,000 samples", named, peers)
+    show("The same, written in CVXPY", written, peers)
+    show("Trend of 1,000,000 samples", long, {})
     small, large = peak_megabytes(y), peak_megabytes(longer)
-    print(f"  time: {long.seconds / named.seconds:.1f}x that of 100,000 (target at most 15x)")
-    print(f"  memory: {large:.0f} MB against {small:.0f} MB, {large / small:.1f}x (target at most 12x)")
+    print(f"  time: {long.seconds / named.seconds:.1f}x that of 100,000")
+    print(f"  memory: {large:.0f} MB against {small:.0f} MB, {large / small:.1f}x")
+
+
+def steps() -> None:
+    """Order 0, beside Condat's direct method, which gives no proof."""
+    y = series(1_000_000)
+    bound = sm.solve(sm.TrendFilter(y, LAM, order=0), progress=False).certificate.bound
+
+    def gap(x: np.ndarray) -> float:
+        return abs(1 - bound / (np.sum((y - x) ** 2) / 2 + LAM * np.abs(np.diff(x)).sum()))
+
+    peers = {}
+    if find_spec("condat_tv"):
+        from condat_tv import tv_denoise
+
+        peers["condat-tv"] = timed(lambda: tv_denoise(y, LAM), gap)
+    named = timed(lambda: sm.solve(sm.TrendFilter(y, LAM, order=0), progress=False).x, gap)
+    show("Trend of order 0, 1,000,000 samples", named, peers)
 
 
 def robust() -> None:
@@ -87,8 +105,8 @@ def robust() -> None:
     named = timed(lambda: sm.solve(sm.TrendFilter(y, LAM, loss="huber", delta=DELTA), progress=False).x, gap)
     recognised = timed(lambda: sm.solve(written(), progress=False).flat, gap)
     peers = {"Clarabel": at_loosest(lambda tol: clarabel(written(), tol), TOLERANCES, gap)}
-    show("Robust trend of 100,000 samples", named, peers, 15)
-    show("The same, written in CVXPY", recognised, peers, None)
+    show("Robust trend of 100,000 samples", named, peers)
+    show("The same, written in CVXPY", recognised, peers)
 
 
 def boundary() -> None:
@@ -108,5 +126,6 @@ def boundary() -> None:
 
 def run() -> None:
     speed()
+    steps()
     robust()
     boundary()

@@ -30,7 +30,7 @@ def against_ecos() -> None:
     began, x = time.perf_counter(), cp.Variable(truss.bar_count)
     cp.Problem(cp.Minimize(cp.norm1(x)), [A @ x == f]).solve("ECOS", abstol=1e-6, reltol=1e-6, feastol=1e-6)
     ecos = Timing(time.perf_counter() - began, error(x.value))
-    show("Bridge of 16 x 50 nodes, 194,810 bars", ours, {"ECOS": ecos}, 20)
+    show("Bridge of 16 x 50 nodes, 194,810 bars", ours, {"ECOS": ecos})
 
 
 def cantilever(side: int) -> str:
@@ -50,7 +50,7 @@ def peak_memory() -> str:
 
 
 def run() -> None:
-    for side, target in ((30, ""), (50, " (target under 2 GB)"), (60, "")):
+    for side in (30, 50, 60):
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
-            print(fresh.submit(cantilever, side).result() + target, flush=True)
+            print(fresh.submit(cantilever, side).result(), flush=True)
     against_ecos()

@@ -19,8 +19,12 @@ class Matrix(Operator, trusted=True):
 
     def __init__(self, matrix: Any, gather_share: float) -> None:
         super().__init__(matrix.shape, matrix.dtype)
-        self.matrix, self._transpose = matrix, matrix.T
+        self.matrix = matrix
         self._gather_below = gather_share * self.shape[1] if matrix.size > self._SMALL else 0
+
+    @cached_property
+    def _transpose(self) -> Any:
+        return self.matrix.T
 
     def matvec(self, x: Array) -> Array:
         if self._gather_below and (used := np.flatnonzero(x != 0)).size < self._gather_below:

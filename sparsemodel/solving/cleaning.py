@@ -23,9 +23,7 @@ def cleaned(plan: Plan, judge: Judge, latest: Iterate, last: Judged, best: Judge
     form, x, before = plan.route.reading.form, last.x, last.certificate
     if not isinstance(form, Cleans) or x is None:
         return best
-    # At a degenerate vertex even such a method leaves a rounding error in place of a zero.
-    has_own_zeros = plan.method.family in ("active-set", "direct")
-    if before.passed and not is_complete and has_own_zeros and (isinstance(form, MayBeNoisy) or looks_clean(x, EPS)):
+    if before.passed and not is_complete and _has_own_zeros(plan, x):
         return replace(best, is_clean=True)
     if before.passed and not (is_complete or isinstance(form, MayBeNoisy)) and looks_clean(x, before.tol):
         return best
@@ -41,6 +39,13 @@ def cleaned(plan: Plan, judge: Judge, latest: Iterate, last: Judged, best: Judge
     if after.certificate.passed and (before.passed or is_complete or near):
         return replace(after, is_clean=True)
     return best
+
+
+def _has_own_zeros(plan: Plan, x: Array) -> bool:
+    """At a degenerate vertex even an active-set method leaves a rounding error in place of a zero."""
+    if plan.method.family == "active-set":
+        return isinstance(plan.route.reading.form, MayBeNoisy) or looks_clean(x, EPS)
+    return plan.method.family == "direct"
 
 
 def with_a_value(judge: Judge, best: Judged) -> Judged:

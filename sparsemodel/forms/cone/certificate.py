@@ -133,6 +133,11 @@ class Optimum:
     @property
     def is_promising(self) -> bool:
         """Whether the given pair is near enough to the optimum, or to an optimum of 0, for a search to pay."""
+        primal = self.given[0]
+        if largest(primal.violation) > math.sqrt(self.tol) * max(
+            largest(primal.x), 1.0
+        ):  # a small gap then says nothing
+            return False
         if self.estimate <= 3 * self.tol * self.scale:
             return True
         is_cone = not self.p.b.any()  # then the optimum is 0, if there is one, and the data give it no scale

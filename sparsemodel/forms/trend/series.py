@@ -92,8 +92,15 @@ class Series:
         return self._least_squares[1]
 
     @cached_property
-    def _least_squares(self) -> tuple[Array, Array, Array]:
-        return self.rigid.solve(self.w * self.y)
+    def _least_squares(self) -> tuple[Array, Array]:
+        return self.balance(self.w * self.y)
+
+    def balance(self, force: Array) -> tuple[Array, Array]:
+        """The polynomial x, and the v, with w∘x + Dᵀv = force. For order 0 they are a mean and running sums."""
+        if self.order:
+            return self.rigid.solve(force)[:2]
+        x = np.full(force.size, force.sum() / self.w.sum())
+        return x, np.cumsum((self.w * x - force)[:-1])
 
     @cached_property
     def detrended(self) -> Array:

@@ -14,7 +14,7 @@ from sparsemodel.arrays import Array, inner
 from sparsemodel.errors import InputError, warn
 from sparsemodel.forms.trend import samples
 from sparsemodel.forms.trend.smoothing import Smoothing
-from sparsemodel.forms.trend.spline import Spline, spline_of
+from sparsemodel.forms.trend.spline import Spline, nearest_with_jumps, spline_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,6 +56,18 @@ class Cycle(Decomposition):
 class PiecewiseTrend(Decomposition):
     _levels: Array | None = None  # of the seasons
 
+    @cached_property
+    def spline(self) -> Spline | None:
+        """The trend before it was rounded, if the solver gave that. `certify` and `x0` take it."""
+        series, x = self._form.series, self._values[0]
+        if self._spline is None and series.order == 0:  # its flat pieces are exact as they are
+            return nearest_with_jumps(series, x, np.diff(x))
+        return self._spline
+
+    @property
+    def _spline(self) -> Spline | None:
+        return spline_of(self._x)
+
     @property
     def season(self) -> Any:
         """The sum of the seasons at each sample; zeros if there is none."""
@@ -86,16 +98,16 @@ class PiecewiseTrend(Decomposition):
 
     @cached_property
     def _values(self) -> tuple[Array, Any]:
-        return self._form.gather(self._x), 0.0 if self.spline is None else self.spline.x_low
+        return self._form.gather(self._x), 0.0 if self._spline is None else self._spline.x_low
 
     @cached_property
     def _jumps(self) -> Array:
         series, x = self._form.series, self._values[0]
-        if self.spline is None:
+        if self._spline is None:
             z = series.differences(x)
             return np.where(np.abs(z) > series.rounding_level(x), z, 0.0)
         # A kink that is tied with none has the size of rounding error, which shows in its share of the objective.
-        z, lam = self.spline.jumps, self._form.lam
+        z, lam = self._spline.jumps, self._form.lam
         return np.where(lam * np.abs(z) >= 1e-14 * (self._deviance + lam * np.abs(z).sum()), z, 0.0)
 
     @property

@@ -268,7 +268,7 @@ class TrendFilter(Smoothing):
         return search(self.series, self.lam, likely_jumps(self.series, x), SEARCH_STEPS)
 
     def _cheap_duals(self, primal: Primal) -> Iterator[Array]:
-        yield self.series.rigid.solve(self.series.w * primal.r)[1]
+        yield self.series.balance(self.series.w * primal.r)[1]
 
     def obvious(self) -> Iterate | None:
         if isinstance(self._model, GeneralTrend):
