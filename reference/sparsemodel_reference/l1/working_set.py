@@ -17,7 +17,8 @@ FIRST_SIZE = 100
 LEAST_SHARE = 0.01  # of the columns: sweeps over fewer would cost next to nothing beside the pass over them all
 GROWTH = 1.5
 PROGRESS = 0.05  # a round ends when no move exceeds this share of the worst violation at its start
-GRAM_PROGRESS = 1e-5  # the same with the whole Gram matrix, where sweeps cost little beside a round's passes
+FULL_PROGRESS = 1e-5  # the same where sweeps cost little beside a round's passes, as with the whole Gram matrix
+CHEAP_SWEEP = 1 / 30  # the share of a pass up to which a sweep costs that little
 FIRST_SWEEPS = 3
 LAST_ROUNDS = 3  # that a run takes once its working set has stopped growing
 MOST_SWEEPS = {False: 10_000, True: 200}  # in a round, for real and for complex data, which get no Newton steps
@@ -68,10 +69,11 @@ def working_set(p: sm.Lasso, x0: Array, tol: float, workspace: dict[str, Any] | 
             admitted = chosen[x[chosen] == 0]
         if newton.whole is None:
             block, places = (A, chosen) if A else (columns_of(p.A.submatrix(chosen)), np.arange(chosen.size))
-            sweep_cost, progress = 2 * chosen.size * (sm.linalg.entries(p.A) / x.size + 10), PROGRESS
+            sweep_cost = 2 * chosen.size * (sm.linalg.entries(p.A) / x.size + 10)
+            progress = FULL_PROGRESS if chosen.size <= CHEAP_SWEEP * x.size else PROGRESS
         else:
             block, chosen = columns_of(newton.whole.T), np.arange(x.size)
-            places, sweep_cost, progress, r = chosen, x.size * (x.size / 2 + 20), GRAM_PROGRESS, c
+            places, sweep_cost, progress, r = chosen, x.size * (x.size / 2 + 20), FULL_PROGRESS, c
             r[S] += entries[2][S] * x[S]
         move, enough, in_round = np.inf, max(progress * violation, noise), 0.0
         allowed = min(SLICE, MOST_SWEEPS[p.is_complex] * sweep_cost)
