@@ -61,7 +61,9 @@ def working_set(p: sm.Lasso, x0: Array, tol: float, workspace: dict[str, Any] | 
         least_violation, least_objective = min(violation, least_violation), min(objective, least_objective)
 
         excess[S] = np.inf
-        chosen = largest_of(excess, int(max(FIRST_SIZE, LEAST_SHARE * x.size, GROWTH * S.size)))
+        # A column that meets its condition is taken along only while that costs little.
+        useful = max(np.count_nonzero(excess > 0), CHEAP_SWEEP * x.size, 1)
+        chosen = largest_of(excess, int(min(useful, max(FIRST_SIZE, LEAST_SHARE * x.size, GROWTH * S.size))))
         if newton.whole is None and forming < np.inf:
             if _seconds_ahead(p.A, excess, chosen.size, x[admitted], last_round) > forming:
                 newton.whole = whole_gram(p.A)
