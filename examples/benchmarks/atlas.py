@@ -22,7 +22,9 @@ from atlas_models import MODELS, Draw, Stated
 from atlas_specialists import SPECIALISTS
 from further_models import MODELS as FURTHER
 from harness import TOL, at_loosest
+from headline import MODELS as HEADLINE
 
+EVERY = MODELS | FURTHER | HEADLINE
 PEER_SECONDS = 30  # after which a backend is ended. That time then counts as its own
 ACCURACIES = {  # each backend's words for its tolerance, and the values that are tried, loosest first
     "CLARABEL": (("tol_gap_abs", "tol_gap_rel", "tol_feas"), (1e-6, 1e-8)),
@@ -33,7 +35,7 @@ ACCURACIES = {  # each backend's words for its tolerance, and the values that ar
 
 
 def _stated(name: str, seed: int, scale: float) -> Stated:
-    return (MODELS | FURTHER)[name](Draw(seed, scale))
+    return EVERY[name](Draw(seed, scale))
 
 
 def _median(model: tuple[str, int, float], solve: Callable[[cp.Problem], Any]) -> tuple[float, cp.Problem, Any]:
@@ -136,6 +138,6 @@ if __name__ == "__main__":
     parser.add_argument("--scale", type=float, default=1.0)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
-    for unknown in set(options.names) - {*MODELS, *FURTHER}:
-        parser.error(f"there is no model {unknown!r}; choose from {', '.join(MODELS | FURTHER)}")
+    for unknown in set(options.names) - set(EVERY):
+        parser.error(f"there is no model {unknown!r}; choose from {', '.join(EVERY)}")
     run(options.names or list(FURTHER if options.further else MODELS), options.seed, options.scale)

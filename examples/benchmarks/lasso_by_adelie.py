@@ -1,5 +1,6 @@
 """Prints adelie's seconds and duality gap on a saved LASSO: python lasso_by_adelie.py FILE"""
 
+import logging
 import sys
 from functools import partial
 
@@ -17,11 +18,12 @@ def solve(A: np.ndarray, b: np.ndarray, lams: np.ndarray, tol: float) -> np.ndar
 
 
 if __name__ == "__main__":
+    logging.disable()  # of the paths that do not converge
     with np.load(sys.argv[1]) as saved:
         A, b, lam = np.asfortranarray(saved["A"]), saved["b"], float(saved["lam"])
     # It screens along a path, so it is given the quickest of three.
     paths = [np.geomspace(lam, np.abs(b @ A).max(), count, endpoint=False)[::-1] for count in (1, 3, 10)]
-    tolerances, gap = 10.0 ** -np.arange(7, 25), partial(lasso_gap, A, b, lam)
-    timings = [at_loosest(partial(solve, A, b, lams), tolerances, gap, patience=3) for lams in paths]
+    tolerances, gap = 10.0 ** -np.arange(10, 25), partial(lasso_gap, A, b, lam)
+    timings = [at_loosest(partial(solve, A, b, lams), tolerances, gap, patience=1, enough=0.3) for lams in paths]
     best = min(timings, key=lambda timing: (not timing.reached, timing.seconds))
     print(best.seconds, best.error)

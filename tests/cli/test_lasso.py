@@ -70,9 +70,7 @@ def test_the_held_out_score_is_that_of_folds_which_are_filled_and_standardised_o
 @pytest.mark.parametrize(("y", "options"), [(SOLD, ""), (1 * (SOLD == "yes"), "--loss logistic"), (KIND, "")])
 def test_classes_get_scikit_learns_probabilities(lasso, y, options):
     found = lasso(WHOLE.assign(y=y), f"--lam 4 --tol 1e-10 --predict new.csv {options}", new=WHOLE.iloc[:7, ::-1])
-    has_penalty = linear_model.LogisticRegression().get_params().get("penalty") == "l2"
-    elastic = {"penalty": "l1"} if has_penalty else {"l1_ratio": 1}
-    peer, _ = standardised(linear_model.LogisticRegression(C=1 / 4, solver="saga", tol=1e-10, **elastic), WHOLE, y)
+    peer, _ = standardised(linear_model.LogisticRegression(C=1 / 4, solver="saga", tol=1e-10, l1_ratio=1), WHOLE, y)
     assert found["classes"] == list(map(str, peer.classes_)) and found["accuracy"] == peer.score(WHOLE, y)
     assert np.transpose(list(found["probabilities"].values())) == pytest.approx(peer.predict_proba(WHOLE[:7]), abs=1e-5)
     assert found["predictions"] == list(map(str, peer.predict(WHOLE[:7])))

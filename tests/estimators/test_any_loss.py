@@ -21,7 +21,6 @@ W = np.random.default_rng(0).integers(0, 4, M) / 2
 WORDS = {2: np.array(["no", "yes"])[LABELS.astype(int)], 3: np.array(list("abc"))[CLASSES.argmax(axis=1)]}
 EXACT = {"tol": 1e-12, "max_iter": 1_000_000}
 SAGA = {"solver": "saga", "tol": 1e-10, "max_iter": 100_000}
-SAGA |= {"penalty": "elasticnet"} if linear_model.LogisticRegression().get_params().get("penalty") == "l2" else {}
 STORAGES = pytest.mark.parametrize("storage", [np.asarray, sp.csr_array])
 
 
@@ -51,7 +50,7 @@ def test_a_weighted_classifier_is_scikit_learns(storage, classes, options):
 def test_a_cross_validated_classifier_is_scikit_learns(classes, options):
     options = options | {"Cs": [1, 0.2, 0.5], "l1_ratios": np.array([0.3, 1]), "cv": 3}
     ours = estimators.LogisticRegressionCV(**options, tol=1e-9).fit(A, WORDS[classes])
-    peer = linear_model.LogisticRegressionCV(**options, **SAGA).fit(A, WORDS[classes])
+    peer = linear_model.LogisticRegressionCV(**options, **SAGA, use_legacy_attributes=True).fit(A, WORDS[classes])
     assert pytest.approx(peer.C_) == ours.C_ and ours.l1_ratio_ == pytest.approx(peer.l1_ratio_)
     assert all(ours.scores_[name] == pytest.approx(peer.scores_[name], abs=1e-5) for name in peer.scores_)
     assert ours.coef_ == pytest.approx(peer.coef_, abs=1e-4)
