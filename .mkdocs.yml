@@ -44,45 +44,40 @@ plugins:
             filters: ["!^_"]
 
 nav:
-  - Getting started: index.md
-  - gallery.md
   - Tutorials:
+      - index.md
       - prototyping.md
       - write-a-solver.md
       - comparing.md
       - l1-to-l0.md
-  - Solving:
-      - solving.md
+      - gallery.md
+  - How-to guides:
       - cvxpy.md
-      - paths.md
-      - solvers.md
-      - certificates.md
-      - limits.md
-  - Problems:
-      - forms.md
-      - l1.md
       - composite.md
+      - paths.md
       - nonconvex.md
       - programs.md
       - trends.md
       - trusses.md
       - recovery.md
       - dictionaries.md
-  - Tools:
-      - cli.md
+      - operators.md
       - tables.md
       - estimators.md
-      - operators.md
-      - guarantees.md
       - studies.md
       - external.md
-  - Reference:
-      - solver-table.md
-      - plugins.md
-      - duals.md
-      - files.md
-      - api.md
-  - The project:
+  - Explanations:
+      - certificates.md
+      - solvers.md
+      - limits.md
       - benchmarks.md
       - reproductions.md
+  - Reference:
+      - solving.md
+      - forms.md
+      - solver-table.md
+      - plugins.md
+      - cli.md
+      - files.md
+      - api.md
       - contributing.md

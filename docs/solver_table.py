@@ -10,7 +10,7 @@ from sparsemodel.solving.registry import Method
 PAGE = Path(__file__).with_name("solver-table.md")
 
 SECTIONS = {
-    "[The l1 problems](forms.md)": "Lasso BasisPursuit BPDN LassoBall Dantzig LeastSquares",
+    "[The l1 problems](forms.md#the-l1-forms)": "Lasso BasisPursuit BPDN LassoBall Dantzig LeastSquares",
     "[Sums of terms](composite.md#solvers)": "Composite",
     "[Non-convex and nonlinear models](nonconvex.md#solvers)": "Nonlinear",
     "[Linear and quadratic programs](programs.md#solvers)": "LP QP",
@@ -25,10 +25,16 @@ INTRODUCTION = """\
 <!-- Written by docs/solver_table.py. Do not edit. -->
 # All solvers
 
-[Choosing a solver](solvers.md) says which to take. *Handles* is what a solver takes
-[beyond the plain real problem](plugins.md#registering); it may still decline one, and `sm.explain` then says why.
-Options are shown with their defaults, and go to `sm.solve` as keywords. A star marks a declared heuristic.
-[Claims](plugins.md#claims) are tested. Each solver's docstring gives its iteration, its cost and its authors.
+This page lists every solver that comes with the library. `sm.solve` [chooses one for you](solvers.md). To choose your
+own, pass its name and any options, as in `sm.solve(problem, "fista", restart=False)`.
+
+- *Handles* lists the [optional features](plugins.md#registering) of a problem that the solver supports. It may still
+  decline a problem, and `sm.explain(problem, verbose=True)` then says why.
+- *Options* are shown with their defaults.
+- *Claims* are the [convergence properties](plugins.md#claims) that the test suite checks.
+- A star marks a heuristic, which need not find the optimum.
+
+Each solver's docstring gives its iteration, its cost and its authors.
 """
 
 
@@ -38,7 +44,7 @@ def row(methods: list[Method]) -> str:
     name = f"`{first.name}`" + ("" if first.exact else "\\*")
     summary = (inspect.getdoc(first.function) or "").partition("\n")[0]
     method = summary.replace("|", "\\|").replace("*", "\\*")
-    if first.family == "backend":
+    if first.is_backend:
         return f"| {name}: any convex form | {method} | all | its own | |"
     forms = ", ".join(each.solves.__name__ for each in methods)
     options = ", ".join(f"`{option}={first.parameters[option].default!r}`" for option in first.options)

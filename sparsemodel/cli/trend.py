@@ -80,8 +80,6 @@ def trend(
     if lam is not None and kinks is not None:
         raise InputError("--lam and --kinks both set the penalty. Pass only one of them.")
     tables.check_rule(rule)
-    if (lam is not None or kinks is not None) and (folds is not None or rule is not None):
-        tables.tell(["--folds and --rule are for cross-validation, so they have no effect beside --lam or --kinks."])
     search: dict[str, Any] = {"kinks": kinks}
     if lam is None and kinks is None:
         search = {"gap": "auto" if folds is None and rule is None else 0, "rule": rule or "min"}
@@ -107,6 +105,8 @@ def trend(
 
     if folds_used:
         tables.tell([f"Choosing lam by {folds_used}-fold cross-validation. --lam or --kinks sets it instead."])
+    elif folds is not None or rule is not None:
+        tables.tell(["--folds and --rule are for cross-validation, so they have no effect beside --lam or --kinks."])
     options = {"solver": solver, "tol": tol, "time_limit": time_limit}
     fits = TrendReport([_fit(problem, chosen_by, search, options) for problem in problems], time_name)
     print(output.as_json(fits.fields()) if json else fits.report())

@@ -29,3 +29,7 @@ def test_text_in_place_of_a_number_is_refused_by_name(problem, solver, option):
 def test_a_numpy_number_is_a_number(rho):
     result = sm.solve(sm.GeneralizedLasso(np.eye(2), B, np.eye(2), 1.0), "admm", rho=rho, tol=1e-8)
     assert result.x == pytest.approx(B - 1, abs=1e-3)
+
+
+def test_a_number_may_come_in_an_array():
+    assert sm.solve(sm.Lasso(np.eye(2), [3, 1], 2), "admm", relaxation=np.array(1.5)).status == "optimal"

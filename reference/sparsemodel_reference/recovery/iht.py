@@ -1,12 +1,11 @@
 from collections.abc import Iterator
-from numbers import Real
 
 import numpy as np
 
 from sparsemodel_reference.recovery.basis import pruned
 from sparsemodel_reference.recovery.task import Task, heuristic, kept, largest
 from sparsemodel_reference.shared.common import Array, norm
-from sparsemodel_reference.shared.options import require, require_count
+from sparsemodel_reference.shared.options import is_number, require, require_count
 
 
 @heuristic("iht", "greedy", needs_k=True)
@@ -18,7 +17,7 @@ def iht(task: Task, x0: Array, step: float | None = None, steps: int = 500) -> I
     suits large operators. Blumensath and Davies (2009, 2010).
     """
     require(
-        step is None or (isinstance(step, Real) and 0 < step < np.inf),
+        step is None or (is_number(step) and 0 < step < np.inf),
         "step",
         step,
         "above 0, or None for the normalised step",

@@ -1,13 +1,12 @@
 from collections.abc import Iterator
 from functools import partial
-from numbers import Real
 
 from sparsemodel_reference.recovery import cost
 from sparsemodel_reference.recovery.continuation import Projection, finished, require_steps, thresholds
 from sparsemodel_reference.recovery.shrinkage import Shrinkage, hard, scad, soft
 from sparsemodel_reference.recovery.task import Task, heuristic
 from sparsemodel_reference.shared.common import Array
-from sparsemodel_reference.shared.options import require, require_fraction
+from sparsemodel_reference.shared.options import is_number, require, require_fraction
 
 
 @heuristic("ipp", "non-convex", cost=cost.ipp)
@@ -31,7 +30,7 @@ def ipp(
     """
     shrinkages: dict[str, Shrinkage] = {"hard": hard, "soft": soft, "scad": partial(scad, a=a)}
     require(shrinkage in shrinkages, "shrinkage", shrinkage, "'hard', 'soft' or 'scad'")
-    require(isinstance(a, Real) and 2 < a < 1e100, "a", a, "above 2")
+    require(is_number(a) and 2 < a < 1e100, "a", a, "above 2")
     require_fraction("step", step)
     require_steps(inner, extrapolation)
     P, T = Projection(task), shrinkages[shrinkage]

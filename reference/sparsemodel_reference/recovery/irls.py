@@ -1,5 +1,4 @@
 from collections.abc import Iterator
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ from sparsemodel_reference.recovery.continuation import Projection, finished, th
 from sparsemodel_reference.recovery.task import Task, heuristic
 from sparsemodel_reference.shared.common import Array, norm
 from sparsemodel_reference.shared.normal_system import NormalSystem
-from sparsemodel_reference.shared.options import require, require_count
+from sparsemodel_reference.shared.options import is_number, require, require_count
 
 
 def _too_large(problem: Any) -> str | None:
@@ -25,7 +24,7 @@ def irls_lp(
     Each step minimises Σ|xⱼ|²/(|lastⱼ|² + t²)^(1 - p/2) subject to ‖Ax - b‖ ≤ sigma, and the smoothing t falls. A step
     factorises a min(m, n) square matrix. Chartrand and Yin (2008).
     """
-    require(isinstance(p, Real) and 0 <= p < 1, "p", p, "at least 0 and below 1 (for 1, use the solver 'irls')")
+    require(is_number(p) and 0 <= p < 1, "p", p, "at least 0 and below 1 (for 1, use the solver 'irls')")
     require_count("inner", inner)
     P = Projection(task)
     if "system" not in task.A.shared:

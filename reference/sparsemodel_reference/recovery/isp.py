@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Iterator
-from numbers import Real
 
 from sparsemodel_reference.recovery.continuation import Projection, finished, shrink_and_project, thresholds
 from sparsemodel_reference.recovery.shrinkage import Shrinkage, hard, smooth_l0, smooth_l1, soft
 from sparsemodel_reference.recovery.task import Task, heuristic
 from sparsemodel_reference.shared.common import Array
-from sparsemodel_reference.shared.options import require
+from sparsemodel_reference.shared.options import is_number, require
 
 SHRINKAGES: dict[str, Shrinkage] = {"hard": hard, "l0": smooth_l0, "soft": soft, "l1": smooth_l1}
 
@@ -52,5 +51,5 @@ def imat(task: Task, rate: float = 0.035, floor: float = 1e-8, refit: bool = Tru
     x ← P(hard(x, t)), where t falls as exp(-rate·step) and P projects on ‖Ax - b‖ ≤ sigma. For samples of an orthogonal
     transform, P puts the known samples back. A step costs a product with A and one with Aᴴ. Marvasti and others (2012).
     """
-    require(isinstance(rate, Real) and 1e-9 < rate < 700, "rate", rate, "above 0, such as 0.035")
+    require(is_number(rate) and 1e-9 < rate < 700, "rate", rate, "above 0, such as 0.035")
     return isp(task, "hard", 0.0, math.exp(-rate), 1, floor, refit)

@@ -4,7 +4,14 @@ import math
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
+
 import sparsemodel as sm
+
+
+def is_number(value: Any) -> bool:
+    """A real one, which may come in an array."""
+    return isinstance(value.item() if isinstance(value, np.ndarray) and value.size == 1 else value, Real)
 
 
 def require(holds: bool, option: str, value: object, wanted: str) -> None:
@@ -21,11 +28,11 @@ def require_count(option: str, value: Any) -> None:
 
 
 def require_fraction(option: str, value: Any) -> None:
-    require(isinstance(value, Real) and 0 < float(value) <= 1, option, value, "above 0 and at most 1")
+    require(is_number(value) and 0 < value <= 1, option, value, "above 0 and at most 1")
 
 
 def require_between(option: str, value: Any, low: float, high: float = math.inf, closed: bool = False) -> None:
     """Above `low`, or at it if `closed`, and below `high`."""
-    holds = isinstance(value, Real) and (low < float(value) < high or (closed and value == low))
+    holds = is_number(value) and (low < value < high or (closed and value == low))
     wanted = f"{'at least' if closed else 'above'} {low:g} and {'finite' if high == math.inf else f'below {high:g}'}"
     require(holds, option, value, wanted)

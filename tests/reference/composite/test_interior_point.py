@@ -133,3 +133,11 @@ def test_options_still_reach_the_method_for_quadratic_programs():
     problem = cp.Problem(cp.Minimize(cp.sum(cp.pos(1 - A @ w)) + cp.sum_squares(w)))
     assert isinstance(sm.solve(problem, "ipm", jump=False).form, sm.QP)
     assert isinstance(sm.solve(problem, "ipm").form, sm.Composite)
+
+
+def test_a_minimax_fit_on_a_fine_grid_is_centred_enough_to_take_few_steps():
+    h, angles = cp.Variable(60), np.linspace(0, np.pi, 1000)
+    response = np.cos(np.outer(angles, np.arange(60)))
+    passed, stopped = response[angles <= 1] @ h, response[angles >= 1 + 4 / 60] @ h
+    result = sm.solve(cp.Problem(cp.Minimize(cp.norm_inf(stopped)), [passed <= 1.02, passed >= 0.98]), "ipm")
+    assert result.status == "optimal" and result.iterations < 30

@@ -9,6 +9,7 @@ from sparsemodel_reference.shared.common import EPS, Array
 
 MARGIN = 0.99  # of the way to the boundary
 MOST_CENTRING = 0.05  # among many pairs some always block the predictor, however well the rest are centred
+LONG_STEP = 0.5  # a step that went further shows that they are, and so lets that limit apply
 SHORT_STEP = 0.1  # a corrected step that is no longer than this has been misled
 RECENTRING = 0.3  # the σ of the plain step that takes its place
 ABREAST = 0.05  # of the curved pieces' `lag`: a gap that falls below it pins the point to the boundary
@@ -82,7 +83,9 @@ class CentralPath:
 
     def _predicted_and_corrected(self) -> tuple[NewtonStep, float]:
         _, length = self._direction(None, is_last=False)
-        sigma = min(max(self._gap_after(min(length / MARGIN, 1.0)) / self.gap, 0.0) ** 3, MOST_CENTRING)
+        sigma = min(max(self._gap_after(min(length / MARGIN, 1.0)) / self.gap, 0.0) ** 3, 1.0)
+        if self.length > LONG_STEP:
+            sigma = min(sigma, MOST_CENTRING)
         aim = max(sigma * self.gap, min(ABREAST * self.lag, self.gap))
         step, length = self._direction(aim / self.count, is_last=True)
         overshoots = self._gap_after(length) > self.gap > self.primal + self.dual
