@@ -62,7 +62,7 @@ def working_set(p: sm.Lasso, x0: Array, tol: float, workspace: dict[str, Any] | 
 
         excess[S] = np.inf
         # A column that meets its condition is taken along only while that costs little.
-        useful = max(np.count_nonzero(excess > 0), CHEAP_SWEEP * x.size, 1)
+        useful = max(int(np.count_nonzero(excess > 0)), CHEAP_SWEEP * x.size, 1)
         chosen = largest_of(excess, int(min(useful, max(FIRST_SIZE, LEAST_SHARE * x.size, GROWTH * S.size))))
         if newton.whole is None and forming < np.inf:
             if _seconds_ahead(p.A, excess, chosen.size, x[admitted], last_round) > forming:
