@@ -11,7 +11,6 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsemodel.arrays import Array, largest, read_only
-from sparsemodel.display import shorten
 from sparsemodel.errors import InputError
 
 # Certificates square products of A and b, and those must stay inside double precision.
@@ -170,7 +169,7 @@ def generator(seed: Any) -> np.random.Generator:
     try:
         return np.random.default_rng(seed)
     except (TypeError, ValueError):
-        raise InputError(f"seed must be a whole number from 0 on, not {shorten(repr(seed))}.") from None
+        raise InputError(f"seed must be a whole number from 0 on, not {seed!r:.70}.") from None
 
 
 def is_cvxpy_problem(thing: Any) -> bool:
