@@ -41,7 +41,8 @@ class Transform(Operator, trusted=True):
         self._remake = partial(maker, **self.recipe[1])
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return self._remake, ()
+        """Its two maps are closures, which cannot be pickled, so they are made again."""
+        return self._remake, (), {name: v for name, v in vars(self).items() if name not in ("_forward", "_adjoint")}
 
     def matvec(self, x: Array) -> Array:
         y = self._forward(x.reshape(self._signal)).reshape(-1)

@@ -72,9 +72,8 @@ def solved_in_logarithms(problem: Any, solver: Any, settings: Settings, budget: 
             )
         start = None if x0 is None else restated.logarithms(x0)
         inner = solved(restated.convex.problem, solver, replace(settings, atol=math.log1p(settings.tol)), budget, start)
-        if (
-            inner.status == Status.OPTIMAL and not _judged(inner, settings).passed
-        ):  # a large logarithm needs more digits
+        # A large logarithm needs more digits.
+        if inner.status == Status.OPTIMAL and not _judged(inner, settings).passed:
             finer = settings.tol / (2 * max(inner.certificate.scale, 1.0))
             inner = solved(restated.convex.problem, solver, replace(settings, tol=finer, atol=finer), budget)
 

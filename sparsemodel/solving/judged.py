@@ -142,9 +142,9 @@ class Judge:
         """The verdict with its gap measured against the user's objective, which is smaller than the form's."""
         if verdict.infeasibility > self.tol:
             return verdict
-        scale = abs(verdict.objective - self.reading.surplus)
-        noise = max(verdict.rounding, ROUNDING) * verdict.scale
-        scale = scale if scale > noise else 2 * noise / self.tol  # the objective is 0 to rounding error
+        known = abs(verdict.objective - self.reading.surplus) - ROUNDING * verdict.scale
+        # At an objective of 0, the gap may be what rounding the residual makes of its square, and no more.
+        scale = max(known, ROUNDING**2 * verdict.scale / self.tol)
         if verdict.passed and verdict.gap * verdict.scale > self.tol * scale:  # the form has stopped searching too soon
             finer = max(self.tol * scale / verdict.scale, EPS)
             verdict = precision.certified(self.form, iterate.x, iterate.dual, finer, careful)

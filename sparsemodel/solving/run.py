@@ -262,11 +262,8 @@ class Run:
         if isinstance(answer, Iterator):
             answer = yield from cast(Generator[Any, None, Any], answer)
         if answer is not None:
-            yield (
-                answer
-                if not isinstance(answer, Iterate) or answer.stopped
-                else replace(answer, stopped=Stopped.CONVERGED)
-            )
+            claims_convergence = isinstance(answer, Iterate) and not answer.stopped
+            yield replace(answer, stopped=Stopped.CONVERGED) if claims_convergence else answer
         elif self.given is None:
             raise BadIterate("the solver ended without giving a point")
 

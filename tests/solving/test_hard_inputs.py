@@ -139,7 +139,7 @@ def test_the_large_side_of_a_cone_does_not_pass_its_small_side_for_zero(product,
     assert result.status != "optimal" or result.objective == pytest.approx(1, rel=2e-6)
 
 
-@pytest.mark.parametrize("big", [1e1, 1e4, 1e6])
+@pytest.mark.parametrize("big", [1e1, 1e4, 1e6, 1e8])
 @pytest.mark.parametrize("shape", ["l1", "signs", "differences", "ball"])
 def test_completing_a_square_does_not_loosen_the_tolerance(shape, big):
     x, D = cp.Variable(2), np.array([[-1.0, 1.0]])
