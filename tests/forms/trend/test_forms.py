@@ -237,3 +237,12 @@ def test_a_new_series_brings_its_own_dates(length):
 
 def test_a_new_loss_leaves_the_old_ones_setting_behind():
     assert sm.TrendFilter(walk(30), 1.0, loss="huber").with_data(loss="absolute").delta is None
+
+
+def test_steps_are_proven_without_a_search_and_have_a_spline():
+    y, w = walk(60), np.arange(1.0, 61)
+    problem = sm.TrendFilter(y, 40.0, order=0, sample_weight=w)
+    result = sm.solve(problem, "dynamic-programming")
+    assert problem.certificate(result.x, None, 1e-9, careful=False).passed
+    assert result.dual == pytest.approx(np.cumsum(w * (result.x - y))[:-1])
+    assert result.spline.x == pytest.approx(result.x) and sm.certify(problem, result.spline).passed
