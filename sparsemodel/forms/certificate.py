@@ -173,17 +173,17 @@ def unproven(tol: float, reason: str) -> Certificate:
     return Certificate(None, math.inf, math.inf, reason, tol)
 
 
-def rescaled(verdict: Certificate, scale: float, tol: float) -> Certificate:
-    """The same evidence, judged with its gap relative to another scale."""
-    lower = -math.inf if verdict.bound is None else verdict.bound
-    upper = math.inf if verdict.attained is None else verdict.attained
+def rejudged(verdict: Certificate, scale: float, tol: float, error: float = 0.0) -> Certificate:
+    """The same evidence, with its gap relative to `scale`, and widened by a further absolute rounding `error`."""
+    lower = -math.inf if verdict.bound is None else verdict.bound - error
+    upper = math.inf if verdict.attained is None else verdict.attained + error
     return judge(
         tol,
         verdict.objective,
-        verdict.gap * verdict.scale,
+        verdict.gap * verdict.scale + error,
         scale,
         infeasibility=verdict.infeasibility,
-        rounding=verdict.rounding * verdict.scale,
+        rounding=verdict.rounding * verdict.scale + error,
         dual=verdict.dual,
         doubt=verdict.doubt,
         inconclusive=verdict.inconclusive,

@@ -10,7 +10,7 @@ from sparsemodel import clock
 from sparsemodel.arrays import EPS, ROUNDING, Array
 from sparsemodel.forms.base import Form, Iterate, Reduction
 from sparsemodel.forms.capabilities import ChecksRays, HasDetails, MayBeNoisy
-from sparsemodel.forms.certificate import Certificate, false_ray, rescaled, unproven, width
+from sparsemodel.forms.certificate import Certificate, false_ray, rejudged, unproven, width
 from sparsemodel.forms.composite.certificate import Assumed
 from sparsemodel.reductions.compiled import Compiled
 from sparsemodel.solving import precision
@@ -149,7 +149,7 @@ class Judge:
             finer = max(self.tol * scale / verdict.scale, EPS)
             verdict = precision.certified(self.form, iterate.x, iterate.dual, finer, careful)
         # The surplus makes the rounding error, so it must not end the search: the sum of terms has none.
-        return rescaled(replace(verdict, rounding=0.0), scale, self.tol)
+        return rejudged(replace(verdict, rounding=0.0), scale, self.tol)
 
     def _within_atol(self, iterate: Iterate, verdict: Certificate, careful: bool) -> Certificate:
         """A form seeks witnesses only for a point that may pass, so it is asked again with a tolerance to match."""

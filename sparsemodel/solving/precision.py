@@ -9,7 +9,7 @@ import numpy as np
 from sparsemodel.arrays import Array, inner
 from sparsemodel.forms.base import Form
 from sparsemodel.forms.capabilities import ChecksRays, HasOperators
-from sparsemodel.forms.certificate import Certificate, false_ray, judge
+from sparsemodel.forms.certificate import Certificate, false_ray, rejudged
 from sparsemodel.forms.cone.conic import ConePair
 
 LEAST_ROOM = 50  # times the roundoff: a witness is feasible to a few of them, and a solver must get within tol
@@ -62,21 +62,7 @@ def _with_columns_priced(verdict: Certificate, error: float) -> Certificate:
     price = error * inner(np.abs(pair.y), abs(pair.standard.program.A) @ np.abs(pair.x))
     if not (price and math.isfinite(verdict.gap)):
         return verdict
-    lower = -math.inf if verdict.bound is None else verdict.bound - price
-    upper = math.inf if verdict.attained is None else verdict.attained + price
-    return judge(
-        verdict.tol,
-        verdict.objective,
-        verdict.gap * verdict.scale + price,
-        verdict.scale,
-        infeasibility=verdict.infeasibility,
-        rounding=verdict.rounding * verdict.scale + price,
-        dual=pair,
-        doubt=verdict.doubt,
-        inconclusive=verdict.inconclusive,
-        bounds=(lower, upper),
-        kind=verdict.kind,
-    )
+    return rejudged(verdict, verdict.scale, verdict.tol, error=price)
 
 
 def _raised(tol: float, needed: float) -> float:

@@ -134,9 +134,8 @@ class Optimum:
     def is_promising(self) -> bool:
         """Whether the given pair is near enough to the optimum, or to an optimum of 0, for a search to pay."""
         primal = self.given[0]
-        if largest(primal.violation) > math.sqrt(self.tol) * max(
-            largest(primal.x), 1.0
-        ):  # a small gap then says nothing
+        # The gap of a plainly infeasible point says nothing.
+        if largest(primal.violation) > math.sqrt(self.tol) * max(largest(primal.x), 1.0):
             return False
         if self.estimate <= 3 * self.tol * self.scale:
             return True
